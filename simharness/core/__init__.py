@@ -1,0 +1,1 @@
+"""What every layer shares: scans, fields, seen space, the registry and errors."""

@@ -1,0 +1,104 @@
+"""A distance field: all that a planner may know of the world."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_points, in_3d
+from simharness.core.errors import InputError, PluginError
+from simharness.core.handle import FieldHandle, evaluate
+from simharness.core.sampled import sample_on_demand
+
+GRADIENT_STEP_M = 0.01
+
+
+class Field(ABC):
+    """Distance in metres to the nearest obstacle, negative inside one."""
+
+    dim: int = 3
+    bounds: Array | None = None
+    """A box, (2, dim), that paths must stay inside; None for no limit."""
+
+    @property
+    def extent(self) -> Array | None:
+        """A box, (2, dim), around the obstacles known so far; None if the field cannot say."""
+        return self.bounds
+
+    @abstractmethod
+    def distance(self, points: ArrayLike) -> Array:
+        """(N, dim) world points to (N,) distances."""
+
+    def gradient(self, points: ArrayLike) -> Array:
+        """(N, dim) world points to (N, dim) gradients, by central differences unless overridden."""
+        points = as_points(points, self.dim)
+        steps = np.eye(self.dim) * GRADIENT_STEP_M
+        slopes = [self.distance(points + step) - self.distance(points - step) for step in steps]
+        return np.stack(slopes, axis=1) / (2 * GRADIENT_STEP_M)
+
+    def compiled(self, resolution: float = 0.1) -> AbstractContextManager[FieldHandle]:
+        """The field for compiled code, valid inside the `with` block while the field does not change.
+
+        By default `distance` is sampled in batches on the lattice of multiples of `resolution`.
+        """
+        return sample_on_demand(self.distance, self.dim, resolution)
+
+
+class NativeField(Field):
+    """A field whose distance is compiled code."""
+
+    @abstractmethod
+    def _native(self) -> tuple[int, Array]:
+        """The address of a `field_function`, and the array that it is given as its context."""
+
+    @contextmanager
+    def compiled(self, resolution: float = 0.1) -> Iterator[FieldHandle]:
+        function, context = self._native()
+        yield FieldHandle(function, context.ctypes.data)
+
+    def distance(self, points: ArrayLike) -> Array:
+        points = in_3d(as_points(points, self.dim))
+        with self.compiled() as handle:
+            return evaluate(handle, points)
+
+
+class CheckedField(Field):
+    """Any object with a `distance` method as a `Field`, whose answers are checked."""
+
+    FAR_M = 1e3  # stands in for +inf, which an empty map may well return
+
+    def __init__(self, wrapped: Any) -> None:
+        if not callable(getattr(wrapped, "distance", None)):
+            raise InputError(f"{type(wrapped).__name__} is not a field: it has no distance(points) method")
+        self.wrapped = wrapped
+        self.dim = getattr(wrapped, "dim", 3)
+        self.bounds = getattr(wrapped, "bounds", None)
+
+    def distance(self, points: ArrayLike) -> Array:
+        points = as_points(points, self.dim)
+        if not len(points):
+            return np.empty(0)
+        answer = self._checked("distance", self.wrapped.distance(points.copy()), (len(points),))
+        return np.clip(answer, -self.FAR_M, self.FAR_M)
+
+    def gradient(self, points: ArrayLike) -> Array:
+        if not hasattr(self.wrapped, "gradient"):
+            return super().gradient(points)
+        points = as_points(points, self.dim)
+        return self._checked("gradient", self.wrapped.gradient(points.copy()), points.shape)
+
+    def _checked(self, method: str, answer: Any, shape: tuple[int, ...]) -> Array:
+        name = f"{type(self.wrapped).__name__}.{method}"
+        values = np.asarray(answer, dtype=np.float64)
+        if values.shape != shape:
+            raise PluginError(f"{name} returned shape {values.shape}, not {shape}")
+        if np.isnan(values).any():
+            raise PluginError(f"{name} returned NaN at {np.isnan(values).sum()} of {shape[0]} points")
+        return values
+
+
+def as_field(field: Any) -> Field:
+    return field if isinstance(field, Field) else CheckedField(field)

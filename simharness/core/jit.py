@@ -1,0 +1,97 @@
+"""Numba decorators with the project's settings, and a cache that notices edits to callees.
+
+Numba checks only the file that defines a function, so a kernel would keep running an old copy of a
+callee from another file. Each module's cache folder is therefore named after its source and that of
+every compiled module it imports.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba import types
+from numba.extending import intrinsic
+
+from simharness.core.paths import PACKAGE, cache_dir
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}, "cache": True}
+
+
+@cache
+def _compiled_sources(module: str) -> frozenset[bytes]:
+    path = PACKAGE.parent / f"{module.replace('.', '/')}.py"
+    source = path.read_bytes() if path.is_file() else b""
+    if b"simharness.core.jit" not in source:
+        return frozenset()
+    imported = {name.decode() for name in re.findall(rb"^from (simharness[\w.]+) import", source, re.M)}
+    return frozenset({source}).union(*(_compiled_sources(name) for name in imported))
+
+
+def _decorate(decorator: Callable[[Any], Any], function: Callable[..., Any]) -> Any:
+    digest = hashlib.sha256(b"".join(sorted(_compiled_sources(function.__module__)))).hexdigest()[:16]
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_dir("kernels"))
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(root / digest)
+    try:
+        return decorator(function)
+    finally:
+        config.CACHE_DIR = previous
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, or that allocates arrays."""
+    return _decorate(numba.njit(nogil=True, **_OPTIONS), function)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only other kernels call. It cannot allocate or return an array.
+
+    In exchange it skips reference counting, which otherwise dominates calls that take tuples of arrays.
+    """
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return _decorate(numba.njit(**{**_OPTIONS, **options, "cache": False}), function)
+
+
+def field_function(function: Callable[[float, float, float, int], float]) -> Callable[[], int]:
+    """Compile `double f(x, y, z, void* context)` on first use. The result gives its address when called.
+
+    The context arrives as an integer address; read it with `pointer`.
+    """
+    signature = types.float64(types.float64, types.float64, types.float64, types.intp)
+    compiled = cache(lambda: _decorate(numba.cfunc(signature, **_OPTIONS), function))
+    return lambda: compiled().address
+
+
+def _pointer(typing_context: Any, address: Any, dtype: Any) -> Any:
+    """In compiled code, an integer address as a typed pointer, for indexing or `numba.carray`."""
+    result = types.CPointer(dtype.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(result))
+
+    return result(types.intp, dtype), generate
+
+
+def _call_field(typing_context: Any, function: Any, field_context: Any, x: Any, y: Any, z: Any) -> Any:
+    """In compiled code, call the field function at an address."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        from llvmlite import ir
+
+        address, data, *point = arguments
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3 + [data.type])
+        return builder.call(builder.inttoptr(address, kind.as_pointer()), [*point, data])
+
+    return types.float64(types.intp, types.intp, types.float64, types.float64, types.float64), generate
+
+
+pointer: Any = intrinsic(_pointer)
+call_field: Any = intrinsic(_call_field)

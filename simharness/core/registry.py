@@ -1,0 +1,76 @@
+"""Names for mappers and planners: built in, registered by decorator, or found as entry points."""
+
+import difflib
+import inspect
+import pkgutil
+from collections.abc import Callable, Iterable
+from importlib.metadata import entry_points
+from typing import Any, TypeVar
+
+from simharness.core.errors import InputError
+
+Factory = TypeVar("Factory", bound=Callable[..., Any])
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a misspelt name: the likeliest one, then all of them."""
+    names = sorted(valid)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" (did you mean '{close[0]}'?)" if close else ""
+    return InputError(f"unknown {kind} '{name}'{hint}; choose from: {', '.join(names)}")
+
+
+class Registry:
+    """Factories by name. Built-in ones are `module:attribute` strings, imported on first use."""
+
+    def __init__(self, kind: str, built_in: dict[str, str]) -> None:
+        self.kind = kind
+        self._built_in = built_in
+        self._registered: dict[str, Callable[..., Any]] = {}
+
+    def register(self, name: str) -> Callable[[Factory], Factory]:
+        """A decorator that makes a class or function available under `name`."""
+        if not isinstance(name, str):
+            raise InputError(f'register needs a name: write @{self.kind}s.register("name")')
+        if name in self._built_in:
+            raise InputError(f"'{name}' is a built-in {self.kind}; register yours under another name")
+
+        def add(factory: Factory) -> Factory:
+            self._registered[name] = factory
+            return factory
+
+        return add
+
+    def names(self) -> list[str]:
+        """Every name that `create` accepts."""
+        return sorted({*self._built_in, *self._registered, *self._entry_points().names})
+
+    def factory(self, name: str) -> Callable[..., Any]:
+        """What is known under `name`, or what a dotted path such as `package.Class` leads to."""
+        if name in self._built_in:
+            return pkgutil.resolve_name(self._built_in[name])
+        if name in self._registered:
+            return self._registered[name]
+        installed = self._entry_points()
+        if name not in installed.names and "." not in str(name):
+            raise unknown_name(self.kind, name, self.names())
+        try:
+            return installed[name].load() if name in installed.names else pkgutil.resolve_name(name)
+        except (ImportError, AttributeError, ValueError) as error:
+            raise InputError(f"the {self.kind} '{name}' cannot be imported: {error}") from error
+
+    def build(self, name: str, options: dict[str, Any], offered: dict[str, Any] | None = None) -> Any:
+        """Call the factory with `options`, and with those of `offered` that it names as parameters."""
+        factory = self.factory(name)
+        signature = inspect.signature(factory)
+        wanted = {key: value for key, value in (offered or {}).items() if key in signature.parameters}
+        arguments = {**wanted, **options}
+        try:
+            signature.bind(**arguments)
+        except TypeError as error:
+            accepted = ", ".join(signature.parameters) or "none"
+            raise InputError(f"{self.kind} '{name}': {error}; its options are: {accepted}") from error
+        return factory(**arguments)
+
+    def _entry_points(self) -> Any:
+        return entry_points(group=f"simharness.{self.kind}s")

@@ -1,0 +1,82 @@
+"""Map files: a NumPy archive of plain arrays with a version and a kind, opened without pickle."""
+
+import json
+import pkgutil
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.core.paths import atomic_path
+from simharness.mappers.base import Mapper
+
+FORMAT = 1
+MAX_UNPACKED_BYTES = 3 << 30
+
+# Each restorer takes (settings, arrays). It must refuse arrays that would send compiled code out of
+# bounds, by raising ValueError.
+_RESTORERS = {
+    "oren": "simharness.mappers.oren.archive:restore",
+    "octomap": "simharness.mappers.octomap.archive:restore",
+    "samples": "simharness.mappers.samples:restore",
+    "truth": "simharness.mappers.truth:restore",
+}
+
+
+def write_map(path: str | Path, kind: str, settings: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Write to exactly `path`, atomically. `settings` must be JSON."""
+    header = {"format": np.array(FORMAT), "kind": np.array(kind), "settings": np.array(json.dumps(settings))}
+    with atomic_path(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file:
+        for name, array in {**header, **arrays}.items():
+            with file.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+def load_map(path: str | Path) -> Mapper:
+    """Open a saved map, or the one in a run folder."""
+    path = Path(path)
+    if path.is_dir():
+        path /= "map.npz"
+    if not path.is_file():
+        raise InputError(f"{path}: no such map file")
+    try:
+        arrays = _read_arrays(path)
+        version, kind = int(arrays.pop("format")), str(arrays.pop("kind"))
+        if version != FORMAT:
+            raise InputError(f"it has map format {version} and this version reads {FORMAT}; upgrade simharness")
+        if kind not in _RESTORERS:
+            raise InputError(f"it holds an unknown kind of map, '{kind}'")
+        settings = json.loads(str(arrays.pop("settings")))
+        return pkgutil.resolve_name(_RESTORERS[kind])(settings, arrays)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except KeyError as error:
+        raise InputError(f"{path}: not a simharness map: it has no {error}") from error
+    except _DAMAGE as error:
+        raise InputError(f"{path}: not a simharness map, or damaged: {error}") from error
+
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, TypeError, RuntimeError, MemoryError)
+
+
+def _read_arrays(path: Path) -> dict[str, Array]:
+    with zipfile.ZipFile(path) as file:
+        if sum(member.file_size for member in file.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GB")
+        return {
+            name.removesuffix(".npy"): np.lib.format.read_array(file.open(name), allow_pickle=False)
+            for name in file.namelist()
+        }
+
+
+def stored(arrays: dict[str, Array], name: str, dtype: type, *shape: int | None) -> Array:
+    """An array of a map file, checked for type, shape (None: any length) and finiteness."""
+    array = arrays[name]
+    fits = array.ndim == len(shape) and all(n in (None, m) for n, m in zip(shape, array.shape, strict=True))
+    if array.dtype != dtype or not fits or not np.isfinite(array).all():
+        raise ValueError(f"'{name}' has the wrong type, shape or values")
+    return np.require(array, requirements=["C", "W", "A"])

@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", RAY_USAGE_STATS_ENABLED="0")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public test files."""
+    folder = os.environ.get("SIMHARNESS_TEST_DATA")
+    if not folder:
+        pytest.skip("SIMHARNESS_TEST_DATA is not set")
+    return Path(folder).resolve()
