@@ -1,0 +1,76 @@
+"""What a task is given."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+
+from simharness.core.arrays import as_positive
+from simharness.core.registry import unknown_name
+from simharness.formats.recording import Recording
+from simharness.mappers import Mapper
+from simharness.planners import Planner
+from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig
+from simharness.worlds.world import World
+
+Advance = Callable[[float], None]
+Progress = Callable[[str, float | None], AbstractContextManager[Advance]]
+"""`with progress("what", total or None) as advance:` then `advance(amount)` as work gets done."""
+
+
+@contextmanager
+def silent(description: str, total: float | None) -> Iterator[Advance]:
+    yield lambda amount: None
+
+
+@dataclass
+class Limits:
+    clearance: float = 0.35
+    """Metres from the vehicle's centre."""
+    v_max: float = 4.0
+    a_max: float = 6.0
+
+    def __post_init__(self) -> None:
+        for name in ("clearance", "v_max", "a_max"):
+            as_positive(getattr(self, name), f"limits.{name}")
+
+
+@dataclass
+class TaskSettings:
+    name: str = "plan"
+    survey_s: float | None = None
+    """End the survey after this much flight; None flies all of it."""
+    timeout_s: float | None = None
+    """Flight time allowed to `navigate`; None derives it from the route and the speed limit."""
+    latency: str = "fixed"
+    """`fixed` charges `delay_s` for each replan; `measured` charges what mapping and planning took."""
+    delay_s: float = 0.1
+
+    def __post_init__(self) -> None:
+        if self.name not in ("plan", "map", "navigate"):
+            raise unknown_name("task", self.name, ("plan", "map", "navigate"))
+        if self.latency not in ("fixed", "measured"):
+            raise unknown_name("task.latency", self.latency, ("fixed", "measured"))
+        as_positive(self.delay_s, "task.delay_s", or_zero=True)
+        for name in ("survey_s", "timeout_s"):
+            if getattr(self, name) is not None:
+                as_positive(getattr(self, name), f"task.{name}")
+
+
+@dataclass
+class Experiment:
+    source: World | Recording
+    make_mapper: Callable[[], Mapper]
+    """Called twice: a throwaway instance takes the compilation, so that no timing includes it."""
+    make_planner: Callable[[], Planner]
+    task: TaskSettings = field(default_factory=TaskSettings)
+    limits: Limits = field(default_factory=Limits)
+    sensor: SensorConfig = field(default_factory=SensorConfig)
+    vehicle: VehicleConfig = field(default_factory=VehicleConfig)
+    disturbances: Disturbances = field(default_factory=Disturbances)
+    unknown: str = "blocked"
+    seed: int = 0
+    progress: Progress = silent
+
+    def __post_init__(self) -> None:
+        if self.unknown not in ("blocked", "free"):
+            raise unknown_name("value of unknown", self.unknown, ("blocked", "free"))

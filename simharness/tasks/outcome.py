@@ -1,0 +1,35 @@
+"""What a task gives back. It is filled in as the task goes, so a failure keeps what came before it."""
+
+from dataclasses import dataclass, field
+
+from simharness.core.arrays import Array
+from simharness.core.seen import SeenSpace
+from simharness.mappers import Mapper
+from simharness.trajectory import Trajectory
+
+
+@dataclass
+class Outcome:
+    status: str = "error"
+    message: str = ""
+    metrics: dict[str, float] = field(default_factory=dict)
+    traceback: str | None = None
+    """Set when a mapper or planner raised."""
+    mapper: Mapper | None = None
+    seen: SeenSpace | None = None
+    update_seconds: list[float] = field(default_factory=list)
+    """Per frame."""
+    survey: Array | None = None
+    """Positions flown while surveying, or a recording's sensor positions: (N, 3)."""
+    path: Array | None = None
+    """The planner's path, (N, 3); under `navigate`, the first one."""
+    corridor: Array | None = None
+    """(M, 4): x, y, z, radius."""
+    trajectory: Trajectory | None = None
+    """The reference that was flown, from the start of `flight`."""
+    flight: Array | None = None
+    """(K, 13), in the columns of flight.csv."""
+    clearance: Array | None = None
+    """Distance to the true mesh for each row of `flight`, (K,)."""
+    yaw: Array | None = None
+    """Reference yaw for each row of `flight`, (K,)."""
