@@ -1,0 +1,136 @@
+"""Any mesh, point cloud or OctoMap as triangles, in metres with Z up."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.core.registry import unknown_name
+from simharness.core.scan import MAX_COORDINATE_M
+from simharness.formats.bt import read_bt
+from simharness.formats.dae import read_dae
+from simharness.formats.files import blame, check_file
+from simharness.formats.gltf import read_gltf
+from simharness.formats.limits import MAX_EXTENT_M, MAX_POINTS, MAX_TRIANGLES, check_count
+from simharness.formats.obj import read_obj
+from simharness.formats.pcd import read_pcd
+from simharness.formats.ply import read_ply
+from simharness.formats.shape import Shape
+from simharness.formats.stl import read_stl
+from simharness.formats.voxels import cloud_surface
+
+__all__ = ["READERS", "UNITS", "Geometry", "load_geometry"]
+
+UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+READERS = {
+    ".obj": read_obj,
+    ".stl": read_stl,
+    ".ply": read_ply,
+    ".glb": read_gltf,
+    ".gltf": read_gltf,
+    ".dae": read_dae,
+    ".pcd": read_pcd,
+    ".bt": read_bt,
+}
+_SIGNATURES = {
+    (b"ply\n", b"ply\r"): ("a PLY file", ".ply"),
+    (b"glTF",): ("a GLB file", ".glb .gltf"),
+    (b"# .PCD",): ("a PCD file", ".pcd"),
+    (b"# Octomap OcTree binary",): ("an OctoMap", ".bt"),
+    (b"#ROSBAG", b"\x89MCAP"): ("a ROS bag (use env=recording)", ""),
+    (b"PK\x03\x04", b"\x1f\x8b"): ("an archive (unpack it)", ""),
+    (b"\x89PNG", b"\xff\xd8\xff"): ("an image", ""),
+    (b"<!DOCTYPE html", b"<!doctype html", b"<html"): ("a web page", ""),
+}
+_TO_Z_UP = {"x": ([1, 2, 0], [-1, -1, 1]), "y": ([0, 2, 1], [1, -1, 1]), "z": ([0, 1, 2], [1, 1, 1])}
+
+
+class Geometry(NamedTuple):
+    vertices: Array
+    """(V, 3) float64, metres, Z up; each is finite and belongs to a face."""
+    faces: Array
+    """(F, 3) int64; each has an area."""
+
+
+def load_geometry(path: str | Path, units: str | None = None, up: str | None = None) -> Geometry:
+    """Read a mesh, point cloud or `.bt`. `units` and `up` override what the file states."""
+    if units is not None and units not in UNITS:
+        raise unknown_name("value of env.units", units, UNITS)
+    if up not in (None, "z", "y"):
+        raise unknown_name("value of env.up", str(up), ("z", "y"))
+    path = Path(path).expanduser()
+    with blame(path), np.errstate(all="ignore"):  # NaN and overflow are dealt with below
+        shape = _read(path)
+        unit_m = shape.unit_m if units is None else UNITS[units]
+        axes, signs = _TO_Z_UP[up or shape.up]
+        vertices = np.ascontiguousarray(shape.vertices[:, axes])
+        vertices *= np.multiply(signs, unit_m)
+        vertices, faces = (
+            _sound_mesh(vertices, shape.faces) if len(shape.faces) else (_sound_points(vertices), None)
+        )
+        _check_extent(vertices, unit_m)
+        return Geometry(*cloud_surface(vertices)) if faces is None else Geometry(vertices, faces)
+
+
+def _read(path: Path) -> Shape:
+    head, suffix = check_file(path).lstrip(), path.suffix.lower()
+    if suffix not in READERS:
+        raise InputError(f"its extension is not one of {' '.join(READERS)}")
+    for starts, (kind, suffixes) in _SIGNATURES.items():
+        if head.startswith(starts) and suffix not in suffixes.split():
+            raise InputError(f"it is {kind}, not the {suffix} that its name says")
+    shape = READERS[suffix](path)
+    check_count(len(shape.faces), MAX_TRIANGLES, "triangles")
+    check_count(len(shape.vertices), MAX_POINTS, "points")
+    if not len(shape.vertices):
+        raise InputError("it holds no triangles or points")
+    return shape
+
+
+def _sound_mesh(vertices: Array, faces: Array) -> tuple[Array, Array]:
+    """Without the faces that are not finite or have no area, and the vertices that no face uses."""
+    kept = []
+    for batch in np.array_split(faces, 1 + len(faces) // 500_000):
+        a, b, c = (vertices[batch[:, corner]] for corner in range(3))
+        areas = np.abs(np.cross(b - a, c - a)).sum(axis=1)
+        kept.append(batch[np.isfinite(areas) & (areas > 0)])
+    faces = np.concatenate(kept)
+    if not len(faces):
+        raise InputError("none of its triangles is finite and has an area")
+    used = np.zeros(len(vertices), bool)
+    used[faces] = True
+    return vertices[used], (np.cumsum(used) - 1)[faces]
+
+
+def _sound_points(points: Array) -> Array:
+    """Without NaN, and without the zeros that scanners write for a ray that did not return."""
+    keep, zero = np.isfinite(points).all(axis=1), ~points.any(axis=1)
+    if zero.sum() > 1:
+        keep &= ~zero
+    if not keep.any():
+        raise InputError("all of its points are NaN, infinite or zero")
+    return points[keep]
+
+
+def _check_extent(vertices: Array, unit_m: float) -> None:
+    low, high = vertices.min(axis=0), vertices.max(axis=0)
+    size = high - low
+    if size.max() > MAX_EXTENT_M:
+        options = [
+            f"env.units={name} ({size.max() / unit_m * UNITS[name]:.4g} m across)"
+            for name in ("mm", "cm", "in", "ft", "m")
+            if size.max() / unit_m * UNITS[name] <= MAX_EXTENT_M
+        ]
+        advice = (
+            f"try {' or '.join(options[:2])}"
+            if options
+            else "no env.units would fit it: remove stray vertices"
+        )
+        measures = " × ".join(f"{side:.6g}" for side in size)
+        raise InputError(
+            f"it measures {measures} m, past the limit of {MAX_EXTENT_M:,.0f} m a side; {advice}"
+        )
+    if np.abs([low, high]).max() > MAX_COORDINATE_M:
+        raise InputError(f"it lies more than {MAX_COORDINATE_M:g} m from the origin; check env.units")

@@ -1,0 +1,74 @@
+"""STL, binary or ASCII."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.formats.files import read_bytes
+from simharness.formats.limits import MAX_TRIANGLES, check_count
+from simharness.formats.shape import Shape
+from simharness.formats.text import blocks, decode, to_numbers, wide_encoding
+
+_HEADER_BYTES = 84
+_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+_VERTEX = re.compile(r"\bvertex\s+(\S+)\s+(\S+)\s+(\S+)")
+
+
+def read_stl(path: Path) -> Shape:
+    data = read_bytes(path)
+    count = int.from_bytes(data[80:_HEADER_BYTES], "little")
+    spare = len(data) - _HEADER_BYTES - count * _FACET.itemsize
+    # Binary files may begin with "solid" too, so the size decides.
+    if spare != 0 and (wide_encoding(data) or b"\0" not in data[:1024].rstrip(b"\0")):
+        return _welded(_ascii_corners(decode(data)))
+    if spare < 0:
+        raise InputError(
+            f"it is truncated or not an STL file: {len(data):,} bytes cannot hold {count:,} triangles"
+        )
+    if count == 0 and spare % _FACET.itemsize == 0:  # writers that stream leave the count at zero
+        count = spare // _FACET.itemsize
+    check_count(count, MAX_TRIANGLES, "triangles")
+    return _welded(np.frombuffer(data, _FACET, count, _HEADER_BYTES)["corners"].reshape(-1, 3))
+
+
+def _ascii_corners(text: str) -> Array:
+    text = text.lower()
+    facets = text.count("endloop")
+    check_count(facets, MAX_TRIANGLES, "triangles")
+    if "facet" not in text:
+        raise InputError("it holds no STL facets")
+    found = (
+        [word for vertex in _VERTEX.findall(_unnamed(block)) for word in vertex] for block in blocks(text)
+    )
+    corners = np.concatenate([to_numbers(words) for words in found]).reshape(-1, 3)
+    if len(corners) != 3 * facets or text.rfind("endsolid") < text.rfind("endloop") > text.rfind("end solid"):
+        raise InputError("it is truncated or damaged: a facet is incomplete, or `endsolid` is missing")
+    return corners
+
+
+def _unnamed(block: str) -> str:
+    """Without the names of solids, which could be mistaken for keywords."""
+    return re.sub(r"solid(?:(?!facet).)*", "", block)
+
+
+def _welded(corners: Array) -> Shape:
+    """STL repeats each vertex for every triangle that touches it."""
+    order = np.lexsort(corners.T)
+    ordered = corners[order]
+    fresh = np.ones(len(order), bool)
+    fresh[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    indices = np.empty(len(order), np.int64)
+    indices[order] = np.cumsum(fresh) - 1
+    return Shape(ordered[fresh].astype(np.float64), indices.reshape(-1, 3))
+
+
+def write_stl(path: Path, vertices: Array, faces: Array) -> None:
+    corners = vertices[faces]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    facets = np.zeros(len(faces), _FACET)
+    facets["corners"] = corners
+    facets["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
+    path.write_bytes(b"metres, Z up".ljust(80) + len(faces).to_bytes(4, "little") + facets.tobytes())

@@ -1,0 +1,139 @@
+"""The one place where text is decoded and split into numbers."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.formats.files import blame, read_bytes
+from simharness.formats.limits import MAX_TEXT_BYTES, check_count
+
+__all__ = ["read_numbers", "read_text"]
+
+_BLOCK = 1 << 21  # characters split at once, which bounds the memory taken by small strings
+_COMMENT = re.compile(r"#.*|^[ \t]*(?://|%).*", re.M)
+_DECIMAL_COMMA = re.compile(r"(?<![\d.,])\d+,\d+[ \t;]+[-+]?\d|\d[ \t;]+[-+]?\d+,\d+(?![\d.,])")
+_SPELLINGS = {";": " ", '"': " ", "\ufeff": " ", "\u200b": "", "\x1a": " ", "\0": " ", "\u2212": "-"}
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 if a byte-order mark or the pattern of zero bytes says so."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = data[0:16:2], data[1:16:2]
+    if all(even) and odd and not any(odd):
+        return "utf-16-le"
+    if all(odd) and odd and not any(even):
+        return "utf-16-be"
+    return None
+
+
+def decode(data: bytes) -> str:
+    """Text with Unix line ends, however it was saved."""
+    check_count(len(data), MAX_TEXT_BYTES, "bytes of text", "save it in a binary format, or crop it")
+    encoding = wide_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError("its UTF-16 or UTF-32 text is damaged or truncated") from None
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a").lstrip("\ufeff")
+    if "\0" in text:
+        raise InputError("it holds binary data where text was expected")
+    if not text or text.isspace():
+        raise InputError("it holds no data")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def read_text(path: str | Path) -> str:
+    """A file's text with Unix line ends: UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    with blame(path):
+        return decode(read_bytes(path))
+
+
+def split_header(data: bytes, last_line: bytes) -> tuple[list[list[str]], bytes]:
+    """The words of each header line, up to the one that the pattern `last_line` matches, and the rest."""
+    if wide_encoding(data):
+        data = decode(data).encode()
+    pattern = rb"(?:^|[\r\n])[ \t]*" + last_line + rb"[ \t,;]*(\r*\n|\r|\Z)"
+    end = re.search(pattern, data[: 1 << 20], re.I)
+    if end is None:
+        raise InputError("its header does not end: the file is truncated, or not what its extension says")
+    header = decode(data[: end.end()].replace(b"\0", b" "))
+    return [words for _, words in rows(header)], data[end.end() :]
+
+
+def blocks(text: str) -> Iterator[str]:
+    """Runs of whole lines, with comments removed and only white space between values."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        block, start = text[start:end], end
+        if "#" in block or "%" in block or "//" in block:
+            block = _COMMENT.sub("", block)
+        if "," in block:
+            block = block.replace(",", "." if _DECIMAL_COMMA.search(block) else " ")
+        for spelling, plain in _SPELLINGS.items():
+            block = block.replace(spelling, plain)
+        yield block
+
+
+def rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    """The number and the words of each line that has any."""
+    first = 1
+    for block in blocks(text):
+        for number, line in enumerate(block.split("\n"), first):
+            if words := line.split():
+                yield number, words
+        first += block.count("\n")
+
+
+def to_numbers(words: list[str], line: int | None = None) -> Array:
+    try:
+        return np.array(words, dtype=np.float64)
+    except ValueError:
+        word = next(word for word in words if not is_number(word))
+        raise InputError(f"{f'line {line}: ' if line else ''}{word[:40]!r} is not a number") from None
+
+
+def is_number(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True
+
+
+def all_numbers(text: str) -> Array:
+    """Every value in `text`, in order."""
+    return np.concatenate([np.empty(0), *(to_numbers(block.split()) for block in blocks(text))])
+
+
+def to_count(word: str, what: str) -> int:
+    if not (word.isascii() and word.isdigit() and len(word) < 30):
+        raise InputError(f"{what} must be a whole number, not {word[:40]!r}")
+    return int(word)
+
+
+def read_numbers(path: str | Path) -> Array:
+    """A table of numbers, (rows, columns). Comments, blank lines and headings above it are skipped."""
+    with blame(path):
+        table: list[Array] = []
+        for line, words in rows(read_text(path)):
+            if not table and not is_number(words[0]) and 2 * sum(map(is_number, words)) <= len(words):
+                continue
+            table.append(to_numbers(words, line))
+            if len(words) != len(table[0]):
+                raise InputError(
+                    f"line {line} has {len(words)} numbers, but the first row has {len(table[0])}"
+                )
+        if not table:
+            raise InputError("it holds no numbers")
+        return np.stack(table)
