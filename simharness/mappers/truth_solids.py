@@ -1,0 +1,69 @@
+"""Which parts of a mesh are solid.
+
+A closed box may be a crate or a room, and real files orient both either way. Calling a room solid would
+block all flight, while missing a solid only loses the sign inside it, so doubt means not solid.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from simharness.core.arrays import Array
+
+MAX_FACES = 1_000_000  # larger meshes stay unsigned, to keep loading quick
+HULL_SHARE = 0.25  # a shell whose box is this much of the whole mesh's may be the world's own walls
+ROOM_SIDE_M = 1.8
+
+
+def solid_faces(vertices: Array, faces: Array, connected: Array | None = None) -> Array:
+    """(F,) bool: faces of shells that are closed, face outward and cannot be taken for a room.
+
+    `connected`, (K, 3), are the ends of a flight: a room-sized shell around all of them is a room.
+    """
+    if len(faces) > MAX_FACES:
+        return np.zeros(len(faces), bool)
+    vertices, faces = _welded(vertices, faces)
+    tails, heads = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+    edges = coo_array((np.ones(len(tails), np.int32), (tails, heads)), shape=(len(vertices),) * 2).tocsr()
+    count, shells = connected_components(edges, directed=False)
+    shell_of_face = shells[faces[:, 0]]
+
+    closed = np.ones(count, bool)
+    closed[shells[(edges - edges.T).nonzero()[0]]] = False  # in a closed shell each edge runs both ways
+    low, high = np.full((count, 3), np.inf), np.full((count, 3), -np.inf)
+    np.minimum.at(low, shells, vertices)
+    np.maximum.at(high, shells, vertices)
+    a, b, c = (vertices - low[shells])[faces.T]
+    volumes = np.bincount(shell_of_face, np.einsum("ij,ij->i", a, np.cross(b, c)) / 6, count)
+
+    sizes = high - low
+    solid = closed & (volumes > 1e-12) & (sizes.prod(axis=1) < HULL_SHARE * np.ptp(vertices, axis=0).prod())
+    room_sized = np.flatnonzero(solid & (sizes.min(axis=1) >= ROOM_SIDE_M))
+    solid[_furnished(room_sized, low, high)] = False
+    if connected is not None:
+        around = ((low[room_sized, None] < connected) & (connected < high[room_sized, None])).all(axis=(1, 2))
+        solid[room_sized[around]] = False
+    return solid[shell_of_face]
+
+
+def _welded(vertices: Array, faces: Array) -> tuple[Array, Array]:
+    """The mesh with equal vertices merged."""
+    order = np.lexsort(vertices.T)
+    is_new = np.concatenate([[True], np.diff(vertices[order], axis=0).any(axis=1)])
+    merged = np.empty(len(vertices), np.int64)
+    merged[order] = np.cumsum(is_new) - 1
+    return vertices[order[is_new]], merged[faces]
+
+
+def _furnished(shells: Array, low: Array, high: Array) -> list[int]:
+    """Those of `shells` whose box holds the middle of another shell with a smaller footprint."""
+    middles, footprints = (low + high) / 2, (high - low)[:, :2].prod(axis=1)
+    order = np.argsort(middles[:, 0])
+    starts, ends = np.searchsorted(middles[order, 0], [low[shells, 0], high[shells, 0]])
+    furnished = []
+    for shell, start, end in zip(shells, starts, ends, strict=True):
+        others = order[start:end]
+        within = ((low[shell] < middles[others]) & (middles[others] < high[shell])).all(axis=1)
+        if (footprints[others[within]] < footprints[shell]).any():
+            furnished.append(shell)
+    return furnished

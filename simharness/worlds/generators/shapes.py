@@ -1,0 +1,105 @@
+"""Closed, outward-facing primitives, collected into one mesh."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import ConvexHull
+
+from simharness.core.arrays import Array
+
+Point = Sequence[float] | Array
+
+
+class Shapes:
+    """A mesh under construction. Shapes may overlap."""
+
+    def __init__(self) -> None:
+        self._vertices: list[Array] = []
+        self._faces: list[Array] = []
+        self._count = 0
+
+    def mesh(self) -> tuple[Array, Array]:
+        """Vertices (V, 3), rounded as a PLY file stores them, and triangles (F, 3)."""
+        return np.vstack(self._vertices).astype(np.float32).astype(np.float64), np.vstack(self._faces)
+
+    def add(self, vertices: Array, faces: Array) -> None:
+        """One closed shell, wound consistently either way."""
+        a, b, c = (vertices - vertices[0])[faces.T]
+        outward = np.sum(a * np.cross(b, c)) > 0
+        self._vertices.append(vertices)
+        self._faces.append((faces if outward else faces[:, ::-1]) + self._count)
+        self._count += len(vertices)
+
+    def loft(self, rings: ArrayLike) -> None:
+        """A skin over convex cross-sections, (rings, sides, 3), capped at both ends."""
+        rings = np.asarray(rings, np.float64)
+        self.add(rings.reshape(-1, 3), _loft_faces(*rings.shape[:2]))
+
+    def box(self, low: Point, high: Point) -> None:
+        """An axis-aligned box between two opposite corners."""
+        outline = [(low[0], low[1]), (high[0], low[1]), (high[0], high[1]), (low[0], high[1])]
+        self.loft([[(x, y, z) for x, y in outline] for z in (low[2], high[2])])
+
+    def block(self, base: Point, size: Point, yaw: float = 0.0, taper: Point = (1.0, 1.0)) -> None:
+        """A box standing on `base`, turned by `yaw` radians, its top scaled by `taper` in x and y."""
+        outline = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * np.array(size[:2]) / 2
+        turn = np.array([[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]])
+        levels = (outline, 0.0), (outline * taper, size[2])
+        self.loft([np.column_stack([ring @ turn, np.full(4, z)]) + base for ring, z in levels])
+
+    def tube(self, spine: ArrayLike, radii: ArrayLike, sides: int = 8) -> None:
+        """A round bar along a nearly straight `spine` (K, 3), with one radius or one per point."""
+        spine = np.asarray(spine, np.float64)
+        axis = spine[-1] - spine[0]
+        across = np.cross(axis, np.eye(3)[np.argmin(np.abs(axis))])
+        frame = np.array([across, np.cross(axis, across)])
+        frame /= np.linalg.norm(frame, axis=1, keepdims=True)
+        angles = (np.arange(sides) + 0.5) * 2 * np.pi / sides
+        circle = np.column_stack([np.cos(angles), np.sin(angles)]) @ frame
+        self.loft(spine[:, None] + np.reshape(radii, (-1, 1, 1)) * circle)
+
+    def blob(self, centre: Point, radii: Point, rng: np.random.Generator, points: int) -> None:
+        """A lumpy ellipsoid of about twice as many triangles as `points`."""
+        directions, faces = _sphere(points)
+        self.add(directions * rng.uniform(0.8, 1.0, (points, 1)) * radii + centre, faces)
+
+    def terrain(self, xs: Array, ys: Array, heights: Array, bottom: float) -> None:
+        """Ground with `heights` (len(xs), len(ys)), closed by a skirt and a flat underside."""
+        top = np.stack([*np.meshgrid(xs, ys, indexing="ij"), heights], axis=-1).reshape(-1, 3)
+        grid = np.arange(len(top)).reshape(heights.shape)
+        rim = np.concatenate([grid[:-1, 0], grid[-1, :-1], grid[:0:-1, -1], grid[0, :0:-1]])
+        under = np.vstack([top[rim], top.mean(axis=0)])
+        under[:, 2] = bottom
+        foot = len(top) + np.arange(len(rim))
+        faces = [
+            _quads(grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]),
+            _quads(rim, foot, np.roll(foot, -1), np.roll(rim, -1)),
+            np.column_stack([np.roll(foot, -1), foot, np.full(len(foot), foot[-1] + 1)]),
+        ]
+        self.add(np.vstack([top, under]), np.vstack(faces))
+
+
+def _quads(a: Array, b: Array, c: Array, d: Array) -> Array:
+    return np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
+
+
+@cache
+def _loft_faces(rings: int, sides: int) -> Array:
+    index = np.arange(rings * sides).reshape(rings, sides)
+    following = np.roll(index, -1, axis=1)
+    fan = np.array([(0, i, i + 1) for i in range(1, sides - 1)])
+    skin = _quads(index[:-1], following[:-1], following[1:], index[1:])
+    return np.vstack([skin, fan[:, ::-1], index[-1][fan]])
+
+
+@cache
+def _sphere(points: int) -> tuple[Array, Array]:
+    """Evenly spread unit vectors (a Fibonacci lattice) and outward triangles over them."""
+    z, angles = 1 - (2 * np.arange(points) + 1) / points, np.arange(points) * np.pi * (3 - np.sqrt(5))
+    directions = np.column_stack([np.sqrt(1 - z**2) * np.cos(angles), np.sqrt(1 - z**2) * np.sin(angles), z])
+    faces = ConvexHull(directions).simplices.astype(np.int64)
+    inward = np.linalg.det(directions[faces]) < 0
+    faces[inward] = faces[inward, ::-1]
+    return directions, faces

@@ -1,0 +1,86 @@
+"""The space that a vehicle can reach, as a graph on a coarse lattice."""
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from simharness.core.arrays import Array
+from simharness.core.field import Field
+
+USUAL_NODES = 120_000
+MAX_NODES = 1_000_000
+SPACING_RANGE_M = 0.12, 0.5  # exceeded only where `MAX_NODES` demands it
+
+
+class Lattice:
+    """Nodes filling `bounds`, joined to their six neighbours wherever the step provably keeps `clearance`."""
+
+    def __init__(self, field: Field, bounds: Array, clearance: float) -> None:
+        self.field, self.bounds, self.clearance = field, bounds, clearance
+        self.shape = _shape(bounds[1] - bounds[0])
+        self.steps = (bounds[1] - bounds[0]) / self.shape
+        self.points = bounds[0] + (np.indices(self.shape).reshape(3, -1).T + 0.5) * self.steps
+        self.distances = field.distance(self.points)
+        self.graph = self._graph()
+        self.regions = connected_components(self.graph, directed=False)[1]
+        """Per node, a label shared by all that it can reach."""
+
+    def _graph(self) -> csr_array:
+        index = np.arange(len(self.points), dtype=np.int32).reshape(self.shape)
+        edges = []
+        for axis, step in enumerate(self.steps):
+            tails, heads = np.delete(index, -1, axis).ravel(), np.delete(index, 0, axis).ravel()
+            safe = clearance_between(self.distances[tails], self.distances[heads], step) >= self.clearance
+            edges.append((np.full(safe.sum(), step), tails[safe], heads[safe]))
+        lengths, tails, heads = map(np.concatenate, zip(*edges, strict=True))
+        return coo_array((lengths, (tails, heads)), shape=(index.size, index.size)).tocsr()
+
+    def travel(self, node: int) -> Array:
+        """Metres along the lattice from `node` to every node; infinite where there is no way."""
+        return dijkstra(self.graph, directed=False, indices=node)
+
+    def node_near(self, point: Array) -> int | None:
+        """A free node close to `point` with nothing in between, in the largest region that has one."""
+        gaps = np.linalg.norm(self.points - point, axis=1)
+        near = np.flatnonzero((gaps < 1 + 2 * self.steps.max()) & (self.distances >= self.clearance))
+        near = near[np.argsort(gaps[near], kind="stable")[:200]]
+        needed = 0.9 * min(self.clearance, float(self.field.distance(point)[0]))
+        starts = np.broadcast_to(point, (len(near), 3))
+        near = near[clearance_along(self.field, starts, self.points[near], 24) > max(needed, 0.0)]
+        return int(near[np.argmax(np.bincount(self.regions)[self.regions[near]])]) if len(near) else None
+
+    def enclosed(self) -> Array:
+        """Per node, whether it is indoors: surfaces lie on all four sides, or above, below and on two."""
+        distances = np.abs(self.distances).reshape(self.shape)
+        sides = []
+        for axis, step in enumerate(self.steps):
+            touching = distances <= 0.55 * step  # any surface across this row passes so near to a node
+            sides.append(np.logical_or.accumulate(touching, axis).ravel())
+            sides.append(np.flip(np.logical_or.accumulate(np.flip(touching, axis), axis), axis).ravel())
+        walls = np.sum(sides[:4], axis=0)
+        return (walls == 4) | ((walls >= 2) & sides[4] & sides[5])
+
+    def margins(self) -> Array:
+        """Per node, the distance to the nearest face of the bounds."""
+        return np.minimum(self.points - self.bounds[0], self.bounds[1] - self.points).min(axis=1)
+
+
+def clearance_between(first: Array, second: Array, length: float | Array) -> Array:
+    """A lower bound on the distance along a segment, given that at its ends: the waist of the two balls."""
+    along = np.clip((length**2 + first**2 - second**2) / np.maximum(2 * length, 1e-12), 0, length)
+    return np.minimum(np.sqrt(np.maximum(first**2 - along**2, 0)), np.minimum(first, second))
+
+
+def clearance_along(field: Field, starts: Array, ends: Array, pieces: int) -> Array:
+    """A lower bound on the distance along each segment, (N,), from `pieces` + 1 samples of it."""
+    samples = np.linspace(starts, ends, pieces + 1)
+    distances = field.distance(samples.reshape(-1, 3)).reshape(pieces + 1, -1)
+    lengths = np.linalg.norm(ends - starts, axis=1) / pieces
+    return clearance_between(distances[:-1], distances[1:], lengths).min(axis=0)
+
+
+def _shape(size: Array) -> tuple[int, ...]:
+    spacing = np.clip(np.cbrt(size.prod() / USUAL_NODES), *SPACING_RANGE_M)
+    while np.ceil(size / spacing).prod() > MAX_NODES:
+        spacing *= 1.05
+    return tuple(int(count) for count in np.ceil(size / spacing))

@@ -1,0 +1,119 @@
+"""From a name, a world file or a bare mesh to a `World`."""
+
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_positive
+from simharness.core.errors import InputError
+from simharness.core.paths import bundled
+from simharness.core.registry import unknown_name
+from simharness.mappers.truth import Truth
+from simharness.worlds import size
+from simharness.worlds.endpoints import pick_endpoints
+from simharness.worlds.generators import NAMES, generate
+from simharness.worlds.size import describe
+from simharness.worlds.world import World
+from simharness.worlds.world_file import SUFFIXES, Placement, WorldFile, checked_route_value, read_world_file
+
+__all__ = ["NAMES", "describe", "load_world"]
+
+
+def load_world(
+    name_or_path: str | Path,
+    *,
+    start: ArrayLike | None = None,
+    goal: ArrayLike | None = None,
+    via: ArrayLike | None = None,
+    bounds: ArrayLike | None = None,
+    units: str | None = None,
+    up: str | None = None,
+    layout: int = 0,
+    route: int = 0,
+    clearance: float = 0.35,
+) -> World:
+    """Open a reference world by name, or a world file, mesh, point cloud or OctoMap file by path.
+
+    `start`, `goal`, `via` and `bounds` override the world's. `layout` N generates another mesh of a
+    reference world. `route` N draws another start and goal, as is done wherever they are missing, joined
+    by a way that keeps `clearance`.
+    """
+    layout, route = _as_seed(layout, "env.layout"), _as_seed(route, "env.route")
+    clearance = as_positive(clearance, "limits.clearance")
+    options = {"start": start, "goal": goal, "via": via, "bounds": bounds}
+    given = {key: checked_route_value(key, v, "env.") for key, v in options.items() if v is not None}
+    file = _open(name_or_path)
+    if layout and name_or_path not in NAMES:
+        raise InputError(f"{name_or_path}: env.layout applies only to {', '.join(NAMES)}")
+    if (units or up) and name_or_path in NAMES:
+        raise InputError(f"{name_or_path}: env.units and env.up apply only to your own files")
+    vertices, faces = generate(file.name, layout) if layout else file.load_mesh(units, up)
+
+    stated = dict(file.route)
+    anchor = stated.get("start") if route else None
+    if route:
+        stated = {key: stated[key] for key in ("bounds", "survey") if key in stated}
+    try:
+        return World(
+            file.name, vertices, faces, **_complete(vertices, faces, stated | given, clearance, route, anchor)
+        )
+    except InputError as error:
+        raise InputError(f"{name_or_path}: {error}") from error
+
+
+def _as_seed(value: int, name: str) -> int:
+    if not isinstance(value, Integral) or value < 0:
+        raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")
+    return int(value)
+
+
+def _open(name_or_path: str | Path) -> WorldFile:
+    if name_or_path in NAMES:
+        return read_world_file(bundled("envs", f"{name_or_path}.yaml"))
+    if not isinstance(name_or_path, str | Path):
+        raise InputError(f"a world is a name or a path, not {name_or_path!r:.60}")
+    path = Path(name_or_path).expanduser()
+    if not path.suffix and len(path.parts) <= 1 and not path.is_file():
+        raise unknown_name("world", name_or_path, NAMES)
+    return (
+        read_world_file(path) if path.suffix.lower() in SUFFIXES else WorldFile(path.stem, [Placement(path)])
+    )
+
+
+def _complete(
+    vertices: Array, faces: Array, stated: dict[str, Array], clearance: float, seed: int, anchor: Array | None
+) -> dict[str, Array]:
+    """`stated`, checked, with whichever of bounds, start and goal it lacks."""
+    extent = size.extent_of(vertices)
+    size.check_mesh_size(extent)
+    bounds = stated["bounds"] if "bounds" in stated else size.default_bounds(vertices, faces)
+    size.check_bounds_size(bounds)
+    _check_inside(stated, bounds, extent)
+    if "start" in stated and "goal" in stated:
+        return stated | {"bounds": bounds}
+
+    field, given = Truth(vertices, faces), (stated.get("start"), stated.get("goal"))
+    for box in [bounds] if "bounds" in stated else [bounds, size.widened(bounds)]:
+        if ends := pick_endpoints(field, box, clearance, seed, given, anchor):
+            return stated | {"bounds": box, "start": ends[0], "goal": ends[1]}
+    raise InputError(
+        f"found no room for a flight with {clearance:g} m of clearance: give env.start and env.goal, or "
+        f"wider env.bounds ({size.measurements(extent)})"
+    )
+
+
+def _check_inside(stated: dict[str, Array], bounds: Array, extent: Array) -> None:
+    for key, label in {
+        "start": "start",
+        "goal": "goal",
+        "via": "via point",
+        "survey": "survey point",
+    }.items():
+        for point in np.reshape(stated.get(key, []), (-1, 3)):
+            if (point < bounds[0]).any() or (point > bounds[1]).any():
+                raise InputError(
+                    f"the {label} {size.listed(point)} is outside the flight bounds, {size.listed(bounds[0])} "
+                    f"to {size.listed(bounds[1])}: move it or set env.bounds ({size.measurements(extent)})"
+                )

@@ -1,0 +1,98 @@
+"""How large a world may be, the bounds of one that states none, and hints when its size looks wrong."""
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.worlds.world import World
+
+MAX_MESH_SIDE_M = 100_000.0
+MAX_HEIGHT_M = 500.0
+MAX_BOUNDS_SIDE_M = 2_000.0
+MAX_BOUNDS_M3 = 2e8
+
+MARGIN_M = 2.0
+FLAT_M = 2.0
+FLOOR_SHARE = 0.25
+
+_SHRINK = "if the file is not in metres, try env.units=mm (or cm, in, ft)"
+_TURN = "if it lies on its side, try env.up=y or env.up=z"
+
+
+def extent_of(vertices: Array) -> Array:
+    return np.stack([vertices.min(axis=0), vertices.max(axis=0)])
+
+
+def check_mesh_size(extent: Array) -> None:
+    size = extent[1] - extent[0]
+    if not (size.max() <= MAX_MESH_SIDE_M and size[2] <= MAX_HEIGHT_M):
+        raise InputError(
+            f"the mesh measures {_metres(size)}, past the limit of {MAX_MESH_SIDE_M:,.0f} m a side and "
+            f"{MAX_HEIGHT_M:.0f} m in height; {_SHRINK}; {_TURN}"
+        )
+
+
+def check_bounds_size(bounds: Array) -> None:
+    size = bounds[1] - bounds[0]
+    if size.max() > MAX_BOUNDS_SIDE_M or size.prod() > MAX_BOUNDS_M3:
+        raise InputError(
+            f"the flight bounds measure {_metres(size)}, past the limit of {MAX_BOUNDS_SIDE_M:,.0f} m a side "
+            f"and {MAX_BOUNDS_M3:,.0f} m³; {_SHRINK}, or choose a part with env.bounds"
+        )
+
+
+def default_bounds(vertices: Array, faces: Array) -> Array:
+    """The mesh's box, with room added around what has no floor or is narrow, and above what is flat."""
+    bounds = extent_of(vertices)
+    size = bounds[1] - bounds[0]
+    a, b, c = vertices[:, :2][faces.T]
+    (ux, uy), (vx, vy) = (b - a).T, (c - a).T
+    covered = np.abs(ux * vy - uy * vx).sum() / 2
+    if covered < FLOOR_SHARE * size[0] * size[1] or size[:2].min() < FLAT_M:
+        bounds[:, :2] += [[-MARGIN_M], [MARGIN_M]]
+    if size[2] < FLAT_M:
+        bounds[1, 2] += 1.5 * MARGIN_M
+    return bounds
+
+
+def widened(bounds: Array) -> Array:
+    """`bounds` with room on all sides and above."""
+    return bounds + MARGIN_M * np.array([[-1, -1, 0], [1, 1, 1]])
+
+
+def size_hint(extent: Array) -> str:
+    """Which option to try if the mesh's size is implausible; else empty."""
+    size = extent[1] - extent[0]
+    if size.max() < 2:
+        return "that is tiny for a world: if the file states the wrong units, try env.units=m (or ft, in, cm)"
+    if size.max() > 500 or size[2] > 100:
+        return f"that is very large: {_SHRINK}"
+    if size[2] > max(1.5 * size[1], 4.0):
+        return f"that is tall for its footprint: {_TURN}"
+    return ""
+
+
+def measurements(extent: Array) -> str:
+    """The mesh's size, with the hint if there is one."""
+    return "; ".join(filter(None, [f"the mesh measures {_metres(extent[1] - extent[0])}", size_hint(extent)]))
+
+
+def describe(world: World) -> str:
+    """A few lines for the user: size in metres, triangles, bounds, start, goal and any hint."""
+    extent = extent_of(world.vertices)
+    lines = [
+        f"{world.name}: {_metres(extent[1] - extent[0])}, {len(world.faces):,} triangles",
+        f"bounds [{listed(world.bounds[0])},{listed(world.bounds[1])}]",
+        f"start {listed(world.start)}, goal {listed(world.goal)}",
+    ]
+    hint = size_hint(extent)
+    return "\n".join([*lines, f"hint: {hint}"] if hint else lines)
+
+
+def listed(point: Array) -> str:
+    """A point as it is typed on the command line."""
+    return "[" + ",".join(f"{round(float(value), 3) + 0.0:.12g}" for value in point) + "]"
+
+
+def _metres(size: Array) -> str:
+    return " × ".join(f"{side:,.1f}" if 1 <= side < 1e9 else f"{side:.2g}" for side in size) + " m"

@@ -1,0 +1,168 @@
+"""World files: YAML that places meshes and gives flight bounds, a route and survey waypoints."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from scipy.spatial.transform import Rotation
+
+from simharness.core.arrays import Array, as_bounds, as_point, as_points
+from simharness.core.errors import InputError
+from simharness.core.registry import unknown_name
+from simharness.formats.geometry import load_geometry
+from simharness.formats.limits import MAX_TRIANGLES
+from simharness.formats.text import read_text
+
+FORMAT = 1
+SUFFIXES = (".yaml", ".yml")
+MAX_CHARACTERS = 1_000_000
+MAX_POINTS = 1_000
+
+_ROUTE_KEYS = {
+    "bounds": as_bounds,
+    "start": as_point,
+    "goal": as_point,
+    "via": as_points,
+    "survey": as_points,
+}
+_KEYS = ("format", "name", "meshes", *_ROUTE_KEYS)
+_MESH_KEYS = ("path", "position", "rotation", "scale", "units", "up")
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A mesh file, converted to metres and Z up, then scaled, rotated and moved."""
+
+    path: Path
+    units: str | None = None
+    up: str | None = None
+    linear: Array = field(default_factory=lambda: np.eye(3))
+    position: Array = field(default_factory=lambda: np.zeros(3))
+
+
+@dataclass(frozen=True)
+class WorldFile:
+    name: str
+    meshes: list[Placement]
+    route: dict[str, Array] = field(default_factory=dict)
+    """Those of bounds, start, goal, via and survey that the file gives."""
+
+    def load_mesh(self, units: str | None = None, up: str | None = None) -> tuple[Array, Array]:
+        """All meshes as one. `units` and `up` apply to those that state none of their own."""
+        vertices: list[Array] = []
+        faces: list[Array] = []
+        count = triangles = 0
+        for mesh in self.meshes:
+            geometry = load_geometry(mesh.path, units=mesh.units or units, up=mesh.up or up)
+            triangles += len(geometry.faces)
+            if triangles > MAX_TRIANGLES:
+                raise InputError(f"{mesh.path}: it takes the world past {MAX_TRIANGLES:,} triangles")
+            mirrored = np.linalg.det(mesh.linear) < 0
+            vertices.append(geometry.vertices @ mesh.linear.T + mesh.position)
+            faces.append(geometry.faces[:, :: -1 if mirrored else 1].astype(np.int64) + count)
+            count += len(geometry.vertices)
+        return np.vstack(vertices), np.vstack(faces)
+
+
+def read_world_file(path: Path) -> WorldFile:
+    text = read_text(path)
+    try:
+        entries = _checked_mapping(_parse(text), _KEYS, "a world file")
+        if entries.get("format", FORMAT) != FORMAT:
+            raise InputError(f"format is {entries['format']!r:.40} and this version reads {FORMAT}")
+        meshes = entries.get("meshes")
+        if not meshes:
+            raise InputError("it names no mesh: add 'meshes: [{path: site.obj}]'")
+        placements = [_placement(m, path.parent) for m in (meshes if isinstance(meshes, list) else [meshes])]
+        route = {key: checked_route_value(key, entries[key]) for key in _ROUTE_KEYS if key in entries}
+        return WorldFile(_word(entries, "name") or path.stem, placements, route)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def checked_route_value(key: str, value: Any, prefix: str = "") -> Array:
+    """Bounds, a point or a list of points, whichever `key` holds."""
+    array = _ROUTE_KEYS[key](value, 3, prefix + key)
+    if len(array) > MAX_POINTS:
+        raise InputError(f"{prefix}{key} has {len(array):,} points; the limit is {MAX_POINTS:,}")
+    return array
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, which YAML would resolve silently."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise InputError(f"line {key.start_mark.line + 1}: '{key.value}' is given twice")
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def _parse(text: str) -> Any:
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"it is longer than a world file's limit of {MAX_CHARACTERS:,} characters")
+    try:
+        document = yaml.load(text.expandtabs(2).replace("\N{NO-BREAK SPACE}", " "), _Loader)
+    except InputError:
+        raise
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise InputError(f"{line}not valid YAML: {error.problem}") from error
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from error
+    _check_size(document)
+    return document
+
+
+def _check_size(document: Any) -> None:
+    """Aliases let a short file expand without end."""
+    pending = [document]
+    for _ in range(MAX_CHARACTERS):
+        if not pending:
+            return
+        if len(pending) > MAX_CHARACTERS:
+            break
+        value = pending.pop()
+        if isinstance(value, dict | list | tuple):
+            pending.extend(value.values() if isinstance(value, dict) else value)
+    raise InputError(f"its aliases expand to more than {MAX_CHARACTERS:,} values")
+
+
+def _checked_mapping(value: Any, keys: tuple[str, ...], what: str) -> dict[str, Any]:
+    """`value` without its empty entries."""
+    if not isinstance(value, dict):
+        raise InputError(f"{what} must be 'key: value' pairs with keys from: {', '.join(keys)}")
+    for key in value:
+        if key not in keys:
+            raise unknown_name("key", key, keys)
+    return {key: entry for key, entry in value.items() if entry is not None}
+
+
+def _word(entries: dict[str, Any], key: str) -> str | None:
+    if isinstance(entries.get(key), dict | list):
+        raise InputError(f"{key} must be text, not a list or mapping")
+    return str(entries[key]) if key in entries else None
+
+
+def _placement(entry: Any, folder: Path) -> Placement:
+    entries = _checked_mapping({"path": entry} if isinstance(entry, str) else entry, _MESH_KEYS, "a mesh")
+    name = _word(entries, "path")
+    if not name or "\0" in name:
+        raise InputError("each mesh needs a path")
+    scale = entries.get("scale", 1)
+    scale = as_point(scale if isinstance(scale, list) else [scale] * 3, name="scale")
+    if not scale.all():
+        raise InputError("scale must not be zero")
+    angles = as_point(entries.get("rotation", [0, 0, 0]), name="rotation (roll, pitch, yaw in degrees)")
+    return Placement(
+        folder / name.replace("\\", "/"),
+        _word(entries, "units"),
+        _word(entries, "up"),
+        Rotation.from_euler("xyz", angles, degrees=True).as_matrix() * scale,
+        as_point(entries.get("position", [0, 0, 0]), name="position"),
+    )
