@@ -1,0 +1,7 @@
+# Two halls, 56 × 26 m in all. The route ends on the mezzanine.
+format: 1
+meshes:
+  - path: ../assets/worlds/warehouse.ply
+bounds: [[0, 0, 0], [56, 26, 6.2]]
+start: [2.5, 23, 1.5]
+goal: [53.5, 23, 4.5]
