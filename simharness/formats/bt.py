@@ -38,7 +38,7 @@ def read_cells(path: str | Path) -> tuple[Array, float]:
     with blame(path):
         data = read_bytes(path)
         if not data.startswith(_SIGNATURE):
-            raise InputError("it is not an OctoMap binary tree (OctoMap's convert_octree turns .ot into .bt)")
+            raise InputError("it is not an OctoMap binary tree (convert_octree turns .ot into .bt)")
         lines, body = split_header(data, b"data")
         header = {words[0]: words[1] for words in lines if len(words) > 1}
         resolution = as_positive(float(to_numbers([header.get("res", "0")])[0]), "its resolution")

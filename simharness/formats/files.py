@@ -1,7 +1,9 @@
 """The checks that every input file gets, and putting the file's name on what goes wrong."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from simharness.core.errors import InputError
@@ -52,6 +54,24 @@ def read_bytes(path: str | Path) -> bytes:
     with blame(path):
         check_count(Path(path).stat().st_size, MAX_FILE_BYTES, "bytes")
         return Path(path).read_bytes()
+
+
+def listing(folder: Path, pattern: str) -> list[Path]:
+    """What matches the lower-case `pattern` in any case, hidden files aside, with 2 sorted before 10."""
+    entries = folder.iterdir() if folder.is_dir() else ()
+    found = [path for path in entries if path.name[0] != "." and fnmatchcase(path.name.lower(), pattern)]
+    return sorted(found, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(24), path.name))
+
+
+def first_file(folders: Iterable[Path], names: Iterable[str]) -> Path | None:
+    """The first of `names`, in any case, in the first of `folders` that has one."""
+    for folder in folders:
+        with suppress(PermissionError):
+            present = {path.name.lower(): path for path in folder.iterdir()} if folder.is_dir() else {}
+            for name in names:
+                if name in present and present[name].is_file():
+                    return present[name]
+    return None
 
 
 @contextmanager

@@ -59,7 +59,15 @@ class Frames(NamedTuple):
     """How many frames have a pose."""
     stream: Callable[[Sequence[int]], Iterator[Scan]]
     """Yields the posed frames with these ascending indices."""
-    unposed: int = 0
+    notes: Sequence[str] = ()
+    """What was assumed or left out."""
+
+
+def unposed_note(poses: Sequence[Array | None]) -> list[str]:
+    missing = sum(pose is None for pose in poses)
+    return (
+        [f"{missing} of {len(poses)} frames have no pose at their time and are left out"] if missing else []
+    )
 
 
 def camera_matrix(values: Array, name: str) -> Array:

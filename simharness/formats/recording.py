@@ -8,7 +8,11 @@ from typing import Any
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
-from simharness.formats.files import blame
+from simharness.formats.bag import bag_frames
+from simharness.formats.cloud_folder import cloud_frames
+from simharness.formats.depth_folder import depth_frames
+from simharness.formats.files import blame, check_file, listing
+from simharness.formats.flight import flight_frames
 from simharness.formats.frames import Frames, RecordingOptions
 
 __all__ = ["Recording", "RecordingOptions", "open_recording"]
@@ -19,8 +23,8 @@ class Recording:
 
     def __init__(self, name: str, frames: Frames, stride: int = 1) -> None:
         self.name = name
-        self.unposed = frames.unposed
-        """How many frames are left out because no pose covers them."""
+        self.notes = list(frames.notes)
+        """What was assumed or left out, for the user to read."""
         self._stream, self._chosen = frames.stream, range(0, frames.total, stride)
 
     def __len__(self) -> int:
@@ -44,4 +48,16 @@ def open_recording(path: str | Path, **options: Any) -> Recording:
 
 
 def _find_frames(path: Path, options: RecordingOptions) -> Frames:
-    raise InputError("it is not a recording")
+    if not path.exists():
+        raise InputError("no such file or folder")
+    for reader in (flight_frames, depth_frames, cloud_frames, bag_frames):
+        if frames := reader(path, options):
+            return frames
+    if path.is_file():
+        check_file(path)
+        raise InputError("it is not a ROS bag; give the folder of a recording, or use env=file for a world")
+    held = [entry.name + "/" * entry.is_dir() for entry in listing(path, "*")]
+    raise InputError(
+        "it has no depth images, point clouds or bag in a known layout; "
+        f"it holds {', '.join(held[:12]) or 'nothing'}{' and more' * (len(held) > 12)}"
+    )

@@ -1,0 +1,173 @@
+"""Where a bag's sensor was: from its TF tree, or from odometry and the sensor's mounting."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.formats.bag_reader import Bag
+from simharness.formats.frames import RecordingOptions
+from simharness.formats.poses import PoseTrack
+from simharness.formats.ros_messages import frame_name
+
+Transform = Callable[[float], Array | None]
+"""A 4×4 transform at a time, or None where it was not recorded."""
+
+_POSE_KINDS = ("Odometry", "PoseStamped", "PoseWithCovarianceStamped", "TransformStamped")
+_WORLD_FRAMES = ("map", "world", "odom")
+_OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+
+
+class SensorPoses(NamedTuple):
+    at: Transform
+    source: str
+    data_to_world: Transform | None = None
+    """Set when the readings are already in a world frame, and not in the sensor's."""
+
+
+def _row(time: float, placement: Any) -> tuple[float, ...]:
+    """A Pose or a Transform as t x y z qx qy qz qw."""
+    is_pose = hasattr(placement, "position")
+    p, q = (
+        (placement.position, placement.orientation)
+        if is_pose
+        else (placement.translation, placement.rotation)
+    )
+    return time, p.x, p.y, p.z, q.x, q.y, q.z, q.w
+
+
+class _Tree:
+    """TF: each frame's parent, and its poses in that parent."""
+
+    def __init__(self, bag: Bag) -> None:
+        self._rows: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
+        self._latched: set[tuple[str, str]] = set()
+        for message in bag.messages(bag.topics("TFMessage", "tfMessage")):
+            for link in message.body.transforms:
+                edge = frame_name(link.child_frame_id), frame_name(link.header.frame_id)
+                self._rows[edge].extend(_row(message.time(link.header), link.transform))
+                if message.topic.endswith("tf_static"):
+                    self._latched.add(edge)
+        # A frame that was given two parents keeps the one that was published more.
+        self.parents = dict(sorted(self._rows, key=lambda edge: len(self._rows[edge])))
+
+    def ancestry(self, frame: str) -> list[str]:
+        chain = [frame]
+        while chain[-1] in self.parents and self.parents[chain[-1]] not in chain:
+            chain.append(self.parents[chain[-1]])
+        return chain
+
+    def track(self, frame: str) -> PoseTrack:
+        edge = frame, self.parents[frame]
+        rows = np.array(self._rows[edge]).reshape(-1, 8)
+        # Fixed mountings are also published on /tf, now and then or only once.
+        static = edge in self._latched or bool((rows[:, 1:] == rows[0, 1:]).all())
+        return PoseTrack(rows, f"{edge[1]} → {frame}: transform", static=static)
+
+    def moves(self, frame: str, ancestor: str) -> bool:
+        chain = self.ancestry(frame)
+        return any(not self.track(link).static for link in chain[: chain.index(ancestor)])
+
+    def between(self, target: str, source: str) -> Transform | None:
+        """From `source` to `target`, or None if TF does not join them."""
+        up, down = self.ancestry(source), self.ancestry(target)
+        shared = next((frame for frame in up if frame in down), None)
+        if shared is None:
+            return None
+        rise, fall = (
+            _chain(*(self.track(f).at for f in reversed(side[: side.index(shared)]))) for side in (up, down)
+        )
+        return _chain(lambda time: None if (pose := fall(time)) is None else np.linalg.inv(pose), rise)
+
+    def describe(self) -> str:
+        links = [f"{parent} → {child}" for child, parent in sorted(self.parents.items())]
+        return f"TF has {', '.join(links[:30])}" if links else "there is no TF"
+
+
+def _chain(*transforms: Transform) -> Transform:
+    def at(time: float) -> Array | None:
+        product = np.eye(4)
+        for transform in transforms:
+            if (pose := transform(time)) is None:
+                return None
+            product = product @ pose
+        return product
+
+    return at
+
+
+def sensor_poses(bag: Bag, sensor: str, is_camera: bool, options: RecordingOptions) -> SensorPoses:
+    """TF if it carries the sensor through a world frame, else odometry, unless the options choose."""
+    tree, topics = _Tree(bag), bag.topics(*_POSE_KINDS)
+    world = (
+        _tf_world(tree, sensor, bool(topics))
+        if options.world_frame is None
+        else frame_name(options.world_frame)
+    )
+    if options.pose_topic is None:
+        if world and world != sensor and (transform := tree.between(world, sensor)):
+            return SensorPoses(transform, f"TF, {world} → {sensor}")
+        if not topics:
+            raise bag.refusal(
+                f"it has no poses for the frame {sensor!r}{f' in {world!r}' if world else ''}: {tree.describe()}, "
+                "and there is no odometry. If the sensor did not move, set env.stationary=true"
+            )
+        topics = bag.topics("Odometry") or topics  # bare poses are often goals or set-points
+    topic = bag.choose(topics, options.pose_topic, "env.pose_topic", "odometry or poses")
+    return _from_odometry(bag, tree, topic, sensor, is_camera, options)
+
+
+def _tf_world(tree: _Tree, sensor: str, has_odometry: bool) -> str | None:
+    """The frame above the sensor that stands still, if there is one."""
+    above = tree.ancestry(sensor)[1:]
+    if not above or sensor in _WORLD_FRAMES:
+        return None
+    for world in (frame for name in _WORLD_FRAMES for frame in above if frame.rpartition("/")[2] == name):
+        return world if tree.moves(sensor, world) or not has_odometry else None
+    on_vehicle = above[-1].rpartition("/")[2].startswith(("base", "body"))
+    return above[-1] if not on_vehicle and tree.moves(sensor, above[-1]) else None
+
+
+def _read_odometry(bag: Bag, topic: str) -> tuple[PoseTrack, str, str]:
+    """The poses, their world frame, and the frame that they place, which bare poses leave empty."""
+    rows = array("d")
+    for message in bag.messages([topic]):
+        placement = message.body.transform if hasattr(message.body, "transform") else message.body.pose
+        rows.extend(_row(message.time(message.body.header), getattr(placement, "pose", placement)))
+    first = bag.first(topic)
+    track = PoseTrack(np.array(rows).reshape(-1, 8), f"{topic}: pose")
+    return track, frame_name(first.header.frame_id), frame_name(getattr(first, "child_frame_id", ""))
+
+
+def _from_odometry(
+    bag: Bag, tree: _Tree, topic: str, sensor: str, is_camera: bool, options: RecordingOptions
+) -> SensorPoses:
+    track, origin, body = _read_odometry(bag, topic)
+    world = frame_name(options.world_frame or origin)
+    placing = tree.between(world, origin)
+    if placing is None:
+        raise bag.refusal(
+            f"env.world_frame={world} is not joined to {topic}'s frame {origin!r}: {tree.describe()}"
+        )
+    source = f"{topic} ({track.span()})"
+    if sensor and sensor == origin and not is_camera:
+        return SensorPoses(_chain(placing, track.at), f"{source}, where the rays are taken to start", placing)
+    if not body:
+        chain = [frame for frame in tree.ancestry(sensor) if frame not in (origin, *_WORLD_FRAMES)] or [
+            sensor
+        ]
+        body = "base_link" if "base_link" in chain else chain[-1]
+    if mounting := tree.between(body, sensor):
+        return SensorPoses(_chain(placing, track.at, mounting), f"{source}, as the pose of {body}")
+    if options.pose_topic is None:
+        raise bag.refusal(
+            f"{topic} gives the pose of {body!r}, but nothing joins that to the sensor's frame {sensor!r}: "
+            f"{tree.describe()}. If the sensor sits at that pose, set env.pose_topic={topic}"
+        )
+    if (is_camera or "optical" in sensor) and "optical" not in body:
+        forward = _chain(placing, track.at, lambda time: _OPTICAL_TO_BODY)
+        return SensorPoses(forward, f"{source}, with the camera taken to look along X of {body}")
+    return SensorPoses(_chain(placing, track.at), f"{source}, with the sensor taken to sit at {body}")

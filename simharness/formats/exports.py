@@ -1,0 +1,78 @@
+"""Taking results away: the map as a mesh or an OctoMap, the trajectory, and a flight as a recording."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_bounds, as_points, as_positive
+from simharness.core.errors import InputError
+from simharness.core.field import Field, as_field
+from simharness.core.isosurface import nodes_near_surface
+from simharness.formats.bt import write_bt
+from simharness.formats.files import writing
+from simharness.formats.flight import RecordingWriter
+from simharness.formats.gltf import write_glb
+from simharness.formats.obj import write_obj
+from simharness.formats.ply import write_ply
+from simharness.formats.polygons import as_indices
+from simharness.formats.stl import write_stl
+from simharness.formats.trajectory_files import write_polynomials, write_tum
+
+__all__ = ["RecordingWriter", "occupied_centres", "write_bt", "write_mesh", "write_polynomials", "write_tum"]
+
+_MESH_WRITERS = {".ply": write_ply, ".obj": write_obj, ".stl": write_stl, ".glb": write_glb}
+_TILE = 256  # cells per side searched at once, which bounds memory
+
+
+def write_mesh(path: str | Path, vertices: ArrayLike, faces: ArrayLike) -> None:
+    """Write triangles, in metres with Z up, in the format that the extension names."""
+    with writing(path) as draft:
+        writer = _MESH_WRITERS.get(Path(path).suffix.lower())
+        if writer is None:
+            raise InputError(f"a mesh is written as one of {' '.join(_MESH_WRITERS)}")
+        vertices, faces = as_points(vertices, name="vertices"), as_points(faces, name="faces")
+        if not len(faces):
+            raise InputError("there are no triangles to write")
+        writer(draft, vertices, as_indices(faces, len(vertices)))
+
+
+def occupied_centres(field: Field, resolution: float, bounds: ArrayLike | None = None) -> Array:
+    """Centres, (N, 3), of the OctoMap cells that the field's surface passes through or lies just above.
+
+    `bounds` defaults to the field's extent. The cells form a shell without gaps; solids stay hollow.
+    """
+    field, resolution = as_field(field), as_positive(resolution, "resolution")
+    if bounds is None and field.extent is None:
+        raise InputError("this map does not state its extent, so bounds are needed")
+    box = as_bounds(field.extent + np.array([[-1], [1]]) * resolution if bounds is None else bounds)
+    low, high = np.floor(box / resolution).astype(int)
+    shifted, found = _Shifted(field, resolution / 2), []
+    for corner in np.indices((high - low) // _TILE + 1).reshape(3, -1).T * _TILE + low:
+        tile = np.stack([corner - 0.25, np.minimum(corner + _TILE - 1, high) + 0.25]) * resolution
+        nodes, distances = nodes_near_surface(shifted, resolution, tile, resolution)
+        centres = (nodes + 0.5) * resolution
+        found.append(centres[_occupied(field, centres, distances, resolution)])
+    return np.concatenate(found)
+
+
+def _occupied(field: Field, centres: Array, distances: Array, resolution: float) -> Array:
+    """Cells whose centre is within half a cell of the surface, or behind it."""
+    occupied = distances < 0.499 * resolution
+    # A surface on a cell's face belongs to the cell behind it. A sheet has no behind, and takes both.
+    (touching,) = np.nonzero(~occupied & (distances < 0.501 * resolution))
+    if len(touching):
+        slopes = field.gradient(centres[touching])
+        slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-9)
+        occupied[touching] = field.distance(centres[touching] - resolution * slopes) >= 0.499 * resolution
+    return occupied
+
+
+class _Shifted(Field):
+    """A field moved so that lattice nodes fall on the centres of OctoMap's cells."""
+
+    def __init__(self, field: Field, offset: float) -> None:
+        self.field, self.offset = field, offset
+
+    def distance(self, points: ArrayLike) -> Array:
+        return self.field.distance(np.add(points, self.offset))

@@ -1,0 +1,122 @@
+"""A simulated flight as a recording that loses nothing: recording.json, and an .npz for each frame."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from tokenize import TokenError
+from typing import Self
+
+import numpy as np
+
+from simharness.core.arrays import Array, as_positive
+from simharness.core.errors import InputError
+from simharness.core.scan import MAX_RANGE_M, Scan
+from simharness.formats.files import blame, check_file, listing, read_bytes, writing
+from simharness.formats.frames import Frames, RecordingOptions
+from simharness.formats.limits import MAX_FILE_BYTES, check_count
+from simharness.formats.text import read_text
+
+__all__ = ["RecordingWriter"]
+
+FORMAT = 1
+_MANIFEST = "recording.json"
+_DAMAGE = (
+    ValueError, LookupError, TypeError, EOFError, RuntimeError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error,
+)  # fmt: skip
+
+
+class RecordingWriter:
+    """Stores scans so that `open_recording(folder)` gives them back exactly. Also a context manager."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder, self.frames = Path(folder), 0
+        with blame(folder):
+            if (self.folder / _MANIFEST).exists() or listing(self.folder / "frames", "*"):
+                raise InputError("it already holds a recording; remove it or choose another folder")
+        self._write_manifest(None)  # a flight that is cut short can still be read
+
+    def add(self, scan: Scan) -> None:
+        if scan.depth is None:
+            arrays = {"points": scan.points, "misses": scan.misses}
+        else:
+            arrays = {
+                "depth": scan.depth,
+                "intrinsics": np.asarray(scan.intrinsics),
+                "max_range": np.array(scan.max_range),
+            }
+        with (
+            writing(_frame_path(self.folder, self.frames)) as draft,
+            zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            for name, array in {"pose": scan.pose, **arrays}.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+        self.frames += 1
+
+    def close(self) -> None:
+        self._write_manifest(self.frames)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _write_manifest(self, frames: int | None) -> None:
+        with writing(self.folder / _MANIFEST) as draft:
+            draft.write_text(json.dumps({"format": FORMAT, "frames": frames}) + "\n")
+
+
+def _frame_path(folder: Path, index: int) -> Path:
+    return folder / "frames" / f"{index:06d}.npz"
+
+
+def flight_frames(folder: Path, options: RecordingOptions) -> Frames | None:
+    if not (folder / _MANIFEST).is_file():
+        return None
+    with blame(folder / _MANIFEST, *_DAMAGE):
+        manifest = json.loads(read_text(folder / _MANIFEST))
+        if manifest["format"] != FORMAT:
+            raise InputError(f"it has format {manifest['format']!r}, and this version reads format {FORMAT}")
+        closed = manifest["frames"] is not None
+        indices = range(manifest["frames"] if closed else len(listing(folder / "frames", "*.npz")))
+    for index in indices:
+        check_file(_frame_path(folder, index))
+
+    def stream(chosen: Sequence[int]) -> Iterator[Scan]:
+        return (_read_frame(_frame_path(folder, index), options.max_range or np.inf) for index in chosen)
+
+    return Frames(
+        len(indices), stream, [] if closed else ["the flight was cut short while it was being recorded"]
+    )
+
+
+def _read_frame(path: Path, reach: float) -> Scan:
+    with blame(path, *_DAMAGE), np.errstate(all="ignore"):
+        with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
+            check_count(sum(entry.file_size for entry in archive.infolist()), MAX_FILE_BYTES, "bytes")
+            arrays = {
+                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
+                for name in archive.namelist()
+            }
+        scan = _depth_scan(arrays, reach) if "depth" in arrays else _lidar_scan(arrays, reach)
+        # Checking a pose makes it orthogonal again, which would change its last digits.
+        exact = np.array(arrays["pose"], np.float64, order="C")
+        return replace(scan, pose=exact) if np.allclose(exact, scan.pose, rtol=0, atol=1e-12) else scan
+
+
+def _depth_scan(arrays: dict[str, Array], reach: float) -> Scan:
+    depth, free_to = arrays["depth"], as_positive(float(arrays["max_range"]), "max_range", or_zero=True)
+    depth = np.where(np.isfinite(depth) & (depth > reach), np.nan, depth)
+    scan = Scan.from_depth(depth, arrays["intrinsics"], arrays["pose"])
+    return replace(scan, max_range=min(free_to, reach, MAX_RANGE_M))
+
+
+def _lidar_scan(arrays: dict[str, Array], reach: float) -> Scan:
+    points, misses = arrays["points"], arrays["misses"]
+    misses = misses * np.minimum(1, reach / np.linalg.norm(misses, axis=1, keepdims=True))
+    return Scan.from_points(points[np.linalg.norm(points, axis=1) <= reach], arrays["pose"], misses)

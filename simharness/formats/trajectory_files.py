@@ -1,0 +1,64 @@
+"""Trajectories for other tools: TUM poses, and polynomial coefficients."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_numbers, as_points
+from simharness.core.errors import InputError
+from simharness.formats.files import writing
+
+_GRAVITY = np.array([0, 0, 9.81])
+
+
+def write_tum(
+    path: str | Path, times: ArrayLike, positions: ArrayLike, accelerations: ArrayLike, yaw: ArrayLike = 0.0
+) -> None:
+    """Rows of t x y z qx qy qz qw: the body's Z lies along the thrust, and its X heads along `yaw`."""
+    from scipy.spatial.transform import Rotation
+
+    with writing(path) as draft:
+        times, yaw = as_numbers(times, "times"), as_numbers(yaw, "yaw")
+        positions, thrust = (
+            as_points(positions, name="positions"),
+            as_points(accelerations, name="accelerations"),
+        )
+        if not times.shape == (len(positions),) == (len(thrust),) or yaw.shape not in ((), times.shape):
+            raise InputError("times, positions, accelerations and yaw must have one row for each pose")
+        if not (len(times) and np.isfinite(times).all() and np.isfinite(yaw).all()):
+            raise InputError("times and yaw must be finite, and there must be at least one pose")
+        yaw = np.broadcast_to(yaw, times.shape)
+        up = _unit(thrust + _GRAVITY, np.array([0.0, 0, 1]))
+        side = np.stack([-np.sin(yaw), np.cos(yaw), 0 * yaw], axis=1)
+        forward = _unit(np.cross(side, up), np.cross(side, [0, 0, 1]))
+        quaternions = Rotation.from_matrix(np.stack([forward, np.cross(up, forward), up], axis=2)).as_quat()
+        table = np.column_stack([times, positions, quaternions])
+        np.savetxt(draft, table, fmt="%.9f", header="timestamp tx ty tz qx qy qz qw")
+
+
+def _unit(vectors: Array, fallback: Array) -> Array:
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.where(lengths > 1e-9, vectors / np.maximum(lengths, 1e-9), fallback)
+
+
+def write_polynomials(path: str | Path, coefficients: ArrayLike, durations: ArrayLike) -> None:
+    """CSV with a row for each piece: duration, x^0 … x^7, y^0 … and so on, in the piece's own time.
+
+    `coefficients` is (P, 8, dim), in ascending powers.
+    """
+    with writing(path) as draft:
+        coefficients, durations = as_numbers(coefficients, "coefficients"), as_numbers(durations, "durations")
+        if coefficients.ndim != 3 or coefficients.shape[2] > 3 or durations.shape != coefficients.shape[:1]:
+            shapes = f"{coefficients.shape} and {durations.shape}"
+            raise InputError(
+                f"coefficients and durations must have shapes (P, 8, dim) and (P,), not {shapes}"
+            )
+        _, order, dim = coefficients.shape
+        table = np.column_stack([durations, coefficients.transpose(0, 2, 1).reshape(-1, order * dim)])
+        if not np.isfinite(table).all():
+            raise InputError("coefficients and durations must be finite")
+        names = [f"{axis}^{power}" for axis in "xyz"[:dim] for power in range(order)]
+        np.savetxt(
+            draft, table, fmt="%.17g", delimiter=",", header=",".join(["duration", *names]), comments=""
+        )
