@@ -21,16 +21,29 @@ class Lattice:
         self.steps = (bounds[1] - bounds[0]) / self.shape
         self.points = bounds[0] + (np.indices(self.shape).reshape(3, -1).T + 0.5) * self.steps
         self.distances = field.distance(self.points)
+        self._unsigned = np.abs(self.distances).reshape(self.shape)
+        self._ease_off_obstacles()
         self.graph = self._graph()
         self.regions = connected_components(self.graph, directed=False)[1]
         """Per node, a label shared by all that it can reach."""
+
+    def _ease_off_obstacles(self) -> None:
+        """Move nodes that are only just blocked into the clear, to find doorways narrower than a step."""
+        shortfall = np.hypot(self.clearance + 0.01, self.steps.max() / 2) - self.distances
+        tight = np.flatnonzero((shortfall > 0) & (shortfall < self.steps.max() / 2) & (self.distances > 0))
+        moved = self.points[tight] + self.field.gradient(self.points[tight]) * shortfall[tight, None]
+        moved = np.clip(moved, *self.bounds)
+        distances = self.field.distance(moved)
+        better = distances > self.distances[tight]
+        self.points[tight[better]], self.distances[tight[better]] = moved[better], distances[better]
 
     def _graph(self) -> csr_array:
         index = np.arange(len(self.points), dtype=np.int32).reshape(self.shape)
         edges = []
         for axis, step in enumerate(self.steps):
             tails, heads = np.delete(index, -1, axis).ravel(), np.delete(index, 0, axis).ravel()
-            safe = clearance_between(self.distances[tails], self.distances[heads], step) >= self.clearance
+            gaps = np.linalg.norm(self.points[tails] - self.points[heads], axis=1)
+            safe = clearance_between(self.distances[tails], self.distances[heads], gaps) >= self.clearance
             edges.append((np.full(safe.sum(), step), tails[safe], heads[safe]))
         lengths, tails, heads = map(np.concatenate, zip(*edges, strict=True))
         return coo_array((lengths, (tails, heads)), shape=(index.size, index.size)).tocsr()
@@ -51,10 +64,9 @@ class Lattice:
 
     def enclosed(self) -> Array:
         """Per node, whether it is indoors: surfaces lie on all four sides, or above, below and on two."""
-        distances = np.abs(self.distances).reshape(self.shape)
         sides = []
         for axis, step in enumerate(self.steps):
-            touching = distances <= 0.55 * step  # any surface across this row passes so near to a node
+            touching = self._unsigned <= 0.55 * step  # any surface across this row passes so near to a node
             sides.append(np.logical_or.accumulate(touching, axis).ravel())
             sides.append(np.flip(np.logical_or.accumulate(np.flip(touching, axis), axis), axis).ravel())
         walls = np.sum(sides[:4], axis=0)

@@ -114,6 +114,7 @@ def _check_inside(stated: dict[str, Array], bounds: Array, extent: Array) -> Non
         for point in np.reshape(stated.get(key, []), (-1, 3)):
             if (point < bounds[0]).any() or (point > bounds[1]).any():
                 raise InputError(
-                    f"the {label} {size.listed(point)} is outside the flight bounds, {size.listed(bounds[0])} "
-                    f"to {size.listed(bounds[1])}: move it or set env.bounds ({size.measurements(extent)})"
+                    f"the {label} {size.listed(point)} is outside the flight bounds, "
+                    f"{size.listed(bounds[0])} to {size.listed(bounds[1])}: move it or set env.bounds "
+                    f"({size.measurements(extent)})"
                 )

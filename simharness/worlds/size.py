@@ -4,11 +4,10 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
+from simharness.formats.limits import MAX_EXTENT_M
 from simharness.worlds.world import World
 
-MAX_MESH_SIDE_M = 100_000.0
 MAX_HEIGHT_M = 500.0
-MAX_BOUNDS_SIDE_M = 2_000.0
 MAX_BOUNDS_M3 = 2e8
 
 MARGIN_M = 2.0
@@ -25,18 +24,18 @@ def extent_of(vertices: Array) -> Array:
 
 def check_mesh_size(extent: Array) -> None:
     size = extent[1] - extent[0]
-    if not (size.max() <= MAX_MESH_SIDE_M and size[2] <= MAX_HEIGHT_M):
+    if not (size.max() <= MAX_EXTENT_M and size[2] <= MAX_HEIGHT_M):
         raise InputError(
-            f"the mesh measures {_metres(size)}, past the limit of {MAX_MESH_SIDE_M:,.0f} m a side and "
+            f"the mesh measures {_metres(size)}, past the limit of {MAX_EXTENT_M:,.0f} m a side and "
             f"{MAX_HEIGHT_M:.0f} m in height; {_SHRINK}; {_TURN}"
         )
 
 
 def check_bounds_size(bounds: Array) -> None:
     size = bounds[1] - bounds[0]
-    if size.max() > MAX_BOUNDS_SIDE_M or size.prod() > MAX_BOUNDS_M3:
+    if size.max() > MAX_EXTENT_M or size.prod() > MAX_BOUNDS_M3:
         raise InputError(
-            f"the flight bounds measure {_metres(size)}, past the limit of {MAX_BOUNDS_SIDE_M:,.0f} m a side "
+            f"the flight bounds measure {_metres(size)}, past the limit of {MAX_EXTENT_M:,.0f} m a side "
             f"and {MAX_BOUNDS_M3:,.0f} m³; {_SHRINK}, or choose a part with env.bounds"
         )
 

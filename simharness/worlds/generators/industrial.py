@@ -49,8 +49,9 @@ def _building(
     gable = [(near, 0), (far, 0), (far, eaves), ((near + far) / 2, eaves + 1.3), (near, eaves)]
     rings = np.array([[(end[along], across, z) for across, z in gable] for end in (low, high)])
     shapes.loft(rings[..., [along, 1 - along, 2]])
+    walls = [far + 0.05] if along else [near - 0.05, far + 0.05]  # the wings abut the cross building
     for station in np.arange(low[along] + 0.8, high[along] - 0.5, 2.8):
-        for wall in (near - 0.05, far + 0.05):
+        for wall in walls:
             shapes.block((wall, station, 0) if along else (station, wall, 0), (0.3, 0.3, eaves))
 
 

@@ -1,0 +1,62 @@
+"""What a forward-looking camera sees of the reachable space from each station and heading."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from simharness.core.arrays import Array
+
+TARGETS = 4_000
+HEADINGS = 16
+# A little inside the default camera's 87° × 71° and 8 m, since the flight only approximates the tour.
+RANGE_M = 7.0
+HALF_WIDTH, HALF_HEIGHT = np.radians(40.0), np.radians(30.0)
+SIDES = 4
+EXTRA_SIDE_WORTH = 0.15  # of seeing a target at all
+
+
+class Coverage:
+    """Views are sets of bits in an integer: one per target and side that it is seen from."""
+
+    def __init__(self, vertices: Array, faces: Array, stations: Array, targets: Array) -> None:
+        self.count = len(targets)
+        pairs = KDTree(stations).sparse_distance_matrix(KDTree(targets), RANGE_M, output_type="ndarray")
+        pairs = np.sort(pairs[pairs["v"] > 0], order=["i", "j"])
+        rays = targets[pairs["j"]] - stations[pairs["i"]]
+        level = np.abs(rays[:, 2]) <= pairs["v"] * np.sin(HALF_HEIGHT)
+        pairs, rays = pairs[level], rays[level]
+        clear = _unobstructed(vertices, faces, stations[pairs["i"]], rays)
+        pairs, rays = pairs[clear], rays[clear]
+        self._bearings = np.arctan2(rays[:, 1], rays[:, 0])
+        sides = np.round(self._bearings / (2 * np.pi) * SIDES).astype(np.int64) % SIDES
+        self._bits = sides * self.count + pairs["j"]
+        self._first = np.searchsorted(pairs["i"], np.arange(len(stations) + 1))
+        self._views: dict[tuple[int, int], int] = {}
+
+    def view(self, station: int, yaw: float) -> int:
+        """What is seen from a station, facing `yaw` radians."""
+        key = station, round(yaw / (2 * np.pi) * HEADINGS) % HEADINGS
+        if key not in self._views:
+            rays = slice(self._first[station], self._first[station + 1])
+            ahead = np.cos(self._bearings[rays] - key[1] * 2 * np.pi / HEADINGS) >= np.cos(HALF_WIDTH)
+            bits = np.zeros(SIDES * self.count, bool)
+            bits[self._bits[rays][ahead]] = True
+            self._views[key] = int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
+        return self._views[key]
+
+    def score(self, views: int) -> float:
+        """The share of targets seen, plus a little for each further side that they are seen from."""
+        any_side = 0
+        for side in range(SIDES):
+            any_side |= views >> (side * self.count)
+        seen = (any_side & ((1 << self.count) - 1)).bit_count()
+        return (seen + EXTRA_SIDE_WORTH * (views.bit_count() - seen)) / self.count
+
+
+def _unobstructed(vertices: Array, faces: Array, origins: Array, rays: Array) -> Array:
+    """Whether each segment from an origin along its ray misses the mesh, (N,)."""
+    from embreex import mesh_construction, rtcore_scene
+
+    centre = vertices.mean(axis=0)  # Embree works in single precision
+    scene = rtcore_scene.EmbreeScene()
+    mesh_construction.TriangleMesh(scene, (vertices - centre).astype(np.float32), faces.astype(np.int32))
+    return scene.run((origins - centre).astype(np.float32), rays.astype(np.float32), query="DISTANCE") > 1
