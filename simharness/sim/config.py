@@ -1,7 +1,9 @@
 """Settings of the sensor, the vehicle and its disturbances. They double as OmegaConf schemas."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
+from typing import Any, TypeVar
 
 from simharness.core.arrays import as_point, as_positive
 from simharness.core.errors import InputError
@@ -14,6 +16,8 @@ CONTROL_HZ = 120
 GRAVITY = 9.81
 MAX_IMAGE_SIDE = 4096
 MAX_WIND_MPS = 50.0
+
+Config = TypeVar("Config")
 
 
 @dataclass
@@ -55,9 +59,7 @@ class SensorConfig:
         )
         if self.min_range >= self.max_range:
             raise InputError(f"sensor.max_range must be above sensor.min_range, which is {self.min_range}")
-        rates = [rate for rate in range(1, CONTROL_HZ + 1) if CONTROL_HZ % rate == 0]
-        if self.rate_hz not in rates:
-            raise InputError(f"sensor.rate_hz must divide {CONTROL_HZ}: one of {rates}, not {self.rate_hz!r}")
+        self.rate_hz = check_rate(self.rate_hz, "sensor.rate_hz")
 
     @property
     def exact(self) -> bool:
@@ -99,6 +101,29 @@ class Disturbances:
         if abs(as_point(self.wind, name="disturbances.wind")).max() > MAX_WIND_MPS:
             raise InputError(f"disturbances.wind must be within ±{MAX_WIND_MPS:g} m/s, not {self.wind}")
         _check_within(self, "disturbances", gust=(0, MAX_WIND_MPS), drift=(0, 1), yaw_drift=(0, 1))
+
+
+def check_rate(hertz: float, name: str) -> int:
+    """A rate that falls on whole control steps."""
+    rates = [rate for rate in range(1, CONTROL_HZ + 1) if CONTROL_HZ % rate == 0]
+    if hertz not in rates:
+        raise InputError(f"{name} must divide {CONTROL_HZ}: one of {rates}, not {hertz!r}")
+    return int(hertz)
+
+
+def as_config(schema: type[Config], value: Any, name: str) -> Config:
+    """A checked copy of a config, given as itself, a dict of changes, None, or a sensor's preset name."""
+    if schema is SensorConfig and isinstance(value, str):
+        if value not in SENSORS:
+            raise unknown_name(name, value, SENSORS)
+        value = SENSORS[value]
+    options = vars(value) if isinstance(value, schema) else value or {}
+    if not isinstance(options, Mapping):
+        raise InputError(f"{name} must be a {schema.__name__} or a dict of its fields, not {value!r}")
+    valid = vars(schema())
+    for option in options.keys() - valid:
+        raise unknown_name(f"{name} option", option, valid)
+    return schema(**options)
 
 
 def _check_within(config: object, group: str, **ranges: tuple[float, float]) -> None:

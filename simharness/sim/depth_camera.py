@@ -6,18 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simharness.core.arrays import Array, as_points, as_pose
+from simharness.core.arrays import Array, as_pose
 from simharness.core.camera import intrinsics_from_fov
-from simharness.core.errors import InputError
 from simharness.core.jit import inner, kernel
 from simharness.sim.config import SensorConfig
+from simharness.sim.mesh import checked_mesh, clustered, enclosing_boxes
+from simharness.sim.vectors import Vector, cross, dot
 
 __all__ = ["DepthCamera"]
 
 FAN_OUT = 32  # triangles per cluster, and clusters per group
 SEAM_PX = 1e-6  # triangles are widened by this, so that no pixel falls between two that share an edge
-
-Vector = tuple[float, float, float]
 
 
 class Scene(NamedTuple):
@@ -48,34 +47,9 @@ class DepthCamera:
         return image
 
 
-def checked_mesh(vertices: ArrayLike, faces: ArrayLike) -> tuple[Array, Array]:
-    """Vertices (V, 3) float64 and faces (F, 3) int32 that compiled code can index safely."""
-    vertices, faces = as_points(vertices, name="vertices"), np.asarray(faces)
-    if faces.ndim != 2 or faces.shape[1] != 3 or faces.dtype.kind not in "iu" or len(faces) == 0:
-        raise InputError(f"faces must be integers of shape (F, 3), not {faces.dtype} of shape {faces.shape}")
-    if faces.min() < 0 or faces.max() >= len(vertices):
-        raise InputError(f"faces must index the {len(vertices)} vertices")
-    return vertices, faces.astype(np.int32, order="C")
-
-
-def spatial_order(vertices: Array, faces: Array) -> Array:
-    """`faces` reordered so that any run of them is compact."""
-    from scipy.spatial import cKDTree
-
-    centres = (vertices[faces[:, 0]] + vertices[faces[:, 1]] + vertices[faces[:, 2]]) / 3
-    return faces[cKDTree(centres, leafsize=8, compact_nodes=False).indices]
-
-
 def _build_scene(vertices: Array, faces: Array) -> Scene:
-    faces = spatial_order(vertices, faces)
-    corners = vertices[faces.ravel()]
-    clusters = _boxes(corners, corners, 3 * FAN_OUT)
-    return Scene(vertices, faces, clusters, _boxes(clusters[:, 0], clusters[:, 1], FAN_OUT))
-
-
-def _boxes(lows: Array, highs: Array, run: int) -> Array:
-    starts = np.arange(0, len(lows), run)
-    return np.stack([np.minimum.reduceat(lows, starts), np.maximum.reduceat(highs, starts)], axis=1)
+    faces, clusters = clustered(vertices, faces, FAN_OUT)
+    return Scene(vertices, faces, clusters, enclosing_boxes(clusters[:, 0], clusters[:, 1], FAN_OUT))
 
 
 @kernel
@@ -134,11 +108,6 @@ def _box_in_view(
 
 
 @inner
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inner
 def _edge_limits(edge: Vector, scale: float) -> tuple[float, float, float, float]:
     """The half-plane `scale × edge · (column, row, 1) ≥ 0` as limits on the column.
 
@@ -162,8 +131,8 @@ def _draw(a: Vector, b: Vector, c: Vector, image: Array) -> None:
         row_a, row_b, row_c = a[1] / a[2], b[1] / b[2], c[1] / c[2]
         top = max(top, math.ceil(min(row_a, row_b, row_c) - SEAM_PX))
         bottom = min(bottom, math.floor(max(row_a, row_b, row_c) + SEAM_PX))
-    bc, ca, ab = _cross(b, c), _cross(c, a), _cross(a, b)
-    volume = a[0] * bc[0] + a[1] * bc[1] + a[2] * bc[2]
+    bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
+    volume = dot(a, bc)
     if top > bottom or abs(volume) < 1e-6:  # degenerate, or seen edge-on
         return
     scale = 1 / volume

@@ -1,0 +1,77 @@
+"""The three meanings of an action: four numbers from -1 to 1, turned into rotor thrusts each control step."""
+
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.sim.controller import (
+    GOAL_ACCELERATION,
+    GOAL_JERK,
+    GOAL_VELOCITY,
+    GOAL_YAW,
+    GOAL_YAW_RATE,
+    SETPOINT_SIZE,
+    STEP_S,
+    Controller,
+)
+from simharness.sim.state import QUATERNION, yaw_of
+from simharness.sim.vehicle import Airframe, mix
+
+FULL_SPEED_MPS = 4.0
+FULL_YAW_RATE = 3.0
+MAX_ACCELERATION = 6.0
+VELOCITY_LAG_S, ACCELERATION_LAG_S = 0.25, 0.06  # together, close to critically damped
+
+
+class Actions:
+    """Made anew for each episode, from the state that it starts in."""
+
+    def __init__(self, airframe: Airframe, state: Array) -> None:
+        self._airframe = airframe
+
+    def thrusts(self, action: Array, state: Array) -> Array:
+        raise NotImplementedError
+
+
+class Rotors(Actions):
+    """Each rotor's thrust, from none to its maximum."""
+
+    def thrusts(self, action: Array, state: Array) -> Array:
+        return (action + 1) * (self._airframe.max_thrust / 2)
+
+
+class ThrustTorque(Actions):
+    """Total thrust from none to the maximum, then body torques as shares of the most that the rotors give."""
+
+    def thrusts(self, action: Array, state: Array) -> Array:
+        half_ranges = np.abs(self._airframe.to_wrench).sum(axis=1) * self._airframe.max_thrust / 2
+        return mix(self._airframe, (action + np.array([1, 0, 0, 0])) * half_ranges)
+
+
+class Velocity(Actions):
+    """World velocity and yaw rate. A smooth reference chases them, and the controller tracks that."""
+
+    def __init__(self, airframe: Airframe, state: Array) -> None:
+        super().__init__(airframe, state)
+        self._controller = Controller(airframe)
+        self._setpoint = np.zeros(SETPOINT_SIZE)
+        self._setpoint[:GOAL_VELOCITY], self._setpoint[GOAL_YAW] = state[:QUATERNION], yaw_of(state)
+
+    def thrusts(self, action: Array, state: Array) -> Array:
+        setpoint = self._setpoint
+        wanted = (action[:3] * FULL_SPEED_MPS - setpoint[GOAL_VELOCITY:GOAL_ACCELERATION]) / VELOCITY_LAG_S
+        wanted *= MAX_ACCELERATION / max(math.hypot(*wanted), MAX_ACCELERATION)
+        setpoint[GOAL_JERK:GOAL_YAW] = (wanted - setpoint[GOAL_ACCELERATION:GOAL_JERK]) / ACCELERATION_LAG_S
+        setpoint[GOAL_YAW_RATE] = action[3] * FULL_YAW_RATE
+        thrusts = self._controller.thrusts(state, setpoint)
+        setpoint[:GOAL_JERK] += setpoint[GOAL_VELOCITY:GOAL_YAW] * STEP_S
+        setpoint[GOAL_YAW] += setpoint[GOAL_YAW_RATE] * STEP_S
+        return thrusts
+
+
+ACTION_TYPES: dict[str, type[Actions]] = {
+    "velocity": Velocity,
+    "thrust_torque": ThrustTorque,
+    "rotors": Rotors,
+}

@@ -1,0 +1,147 @@
+"""A geometric tracking controller on SE(3), with feed-forward from differential flatness.
+
+Tilt and heading errors are kept apart, so that a large turn never disturbs the direction of thrust.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import inner, kernel
+from simharness.sim.config import CONTROL_HZ, GRAVITY
+from simharness.sim.state import POSITION, QUATERNION, RATES, VELOCITY
+from simharness.sim.vectors import (
+    Axes,
+    Vector,
+    axes_at,
+    capped,
+    cross,
+    dot,
+    norm,
+    plus,
+    scaled,
+    to_body,
+    vector_at,
+)
+from simharness.sim.vehicle import Airframe, lag_response, mix
+
+SETPOINT_SIZE = 14
+GOAL_POSITION, GOAL_VELOCITY, GOAL_ACCELERATION, GOAL_JERK, GOAL_YAW, GOAL_YAW_RATE = 0, 3, 6, 9, 12, 13
+
+STEP_S = 1 / CONTROL_HZ
+MAX_BANDWIDTH = 25.0  # rad/s, for the tilt loop at this control rate
+LED_LAG_S = 0.01  # commands overshoot so that the rotors behave as if their lag were this
+MAX_CORRECTION = 8.0  # m/s² of feedback
+MAX_TURN_CORRECTION = 3.0  # rad/s
+
+
+class Gains(NamedTuple):
+    """Per unit of mass or inertia, which the control law multiplies back in."""
+
+    position: float
+    velocity: float
+    integral: float
+    tilt: float
+    tilt_rate: float
+    yaw: float
+    yaw_rate: float
+
+
+class Controller:
+    """Turns a state and a set-point into rotor thrusts, once per control step."""
+
+    def __init__(self, airframe: Airframe) -> None:
+        self._airframe = airframe
+        self._gains = derive_gains(airframe)
+        self.reset()
+
+    def reset(self) -> None:
+        """Start from a steady hover."""
+        self._integral = np.zeros(3)
+        self._wrench = np.array([self._airframe.mass * GRAVITY, 0, 0, 0])
+
+    def thrusts(self, state: Array, setpoint: Array) -> Array:
+        """`setpoint` is position, velocity, acceleration, jerk, yaw and yaw rate: (14,). Returns N, (4,)."""
+        return _control(self._airframe, self._gains, state, setpoint, self._integral, self._wrench)
+
+
+def derive_gains(airframe: Airframe) -> Gains:
+    """As fast as the vehicle's angular acceleration and motor lag allow, each loop slower than the one inside."""
+    hover = airframe.mass * GRAVITY / 4
+    torques = np.abs(airframe.to_wrench[1:]).sum(axis=1) * min(hover, airframe.max_thrust - hover)
+    roll, pitch, yaw = (torques / airframe.inertia).tolist()
+    tilt = min(MAX_BANDWIDTH, 2 * math.sqrt(min(roll, pitch)), 1.5 / max(airframe.motor_lag, STEP_S))
+    turn, move = min(tilt / 2, 2.5 * math.sqrt(yaw)), tilt / 5
+    return Gains(move**2, 1.8 * move, 0.2 * move**3, tilt / 1.8, 1.8 * tilt, turn / 2, 2 * turn)
+
+
+@kernel
+def _control(
+    airframe: Airframe, gains: Gains, state: Array, setpoint: Array, integral: Array, expected: Array
+) -> Array:
+    """`integral` (m/s²) and `expected`, the wrench that the rotors should have reached, carry over."""
+    axes, velocity = axes_at(state, QUATERNION), vector_at(state, VELOCITY)
+    # Drag acts in the rotor plane: the body's Z axis lies along a + g + drag × v, and thrust is what is left.
+    push = plus(_acceleration(gains, state, setpoint, integral), airframe.drag, velocity)
+    push = (push[0], push[1], max(push[2] + GRAVITY, 0.1 * GRAVITY))
+    push_rate = plus(vector_at(setpoint, GOAL_JERK), airframe.drag, vector_at(setpoint, GOAL_ACCELERATION))
+    lift = dot(plus(push, -airframe.drag, velocity), axes[2]) + (LED_LAG_S + STEP_S / 2) * dot(
+        push_rate, axes[2]
+    )
+    torque = _torque(
+        airframe, gains, _body_rates(gains, axes, push, push_rate, setpoint), vector_at(state, RATES)
+    )
+    wanted = (airframe.mass * lift, torque[0], torque[1], torque[2])
+
+    response = lag_response(airframe.motor_lag, STEP_S)
+    lead = max(lag_response(LED_LAG_S, STEP_S) / response, 1.0)
+    wrench = np.empty(4)
+    for i in range(4):
+        wrench[i] = expected[i] + lead * (wanted[i] - expected[i])
+    thrusts = mix(airframe, wrench)
+    for i in range(4):
+        expected[i] *= 1 - response
+        for rotor in range(4):
+            expected[i] += response * airframe.to_wrench[i, rotor] * thrusts[rotor]
+    return thrusts
+
+
+@inner
+def _acceleration(gains: Gains, state: Array, setpoint: Array, integral: Array) -> Vector:
+    """The reference acceleration plus feedback. The integral, which cancels wind, rests while that saturates."""
+    behind = plus(vector_at(setpoint, GOAL_POSITION), -1.0, vector_at(state, POSITION))
+    slower = plus(vector_at(setpoint, GOAL_VELOCITY), -1.0, vector_at(state, VELOCITY))
+    pull = capped(scaled(behind, gains.position), MAX_CORRECTION)
+    if gains.position * norm(behind) < MAX_CORRECTION:
+        for axis in range(3):
+            integral[axis] += gains.integral * behind[axis] * STEP_S
+    feedback = capped(plus(plus(pull, gains.velocity, slower), 1.0, vector_at(integral, 0)), MAX_CORRECTION)
+    return plus(vector_at(setpoint, GOAL_ACCELERATION), 1.0, feedback)
+
+
+@inner
+def _body_rates(gains: Gains, axes: Axes, push: Vector, push_rate: Vector, setpoint: Array) -> Vector:
+    """The rates that keep body Z on `push` and body X on the heading, and that close the errors."""
+    up = scaled(push, 1 / norm(push))
+    follow = to_body(axes, scaled(cross(up, push_rate), 1 / norm(push)))
+    hinge = to_body(axes, cross(axes[2], up))
+    tilt = scaled(hinge, math.atan2(norm(hinge), dot(axes[2], up)) / max(norm(hinge), 1e-9))
+    error = setpoint[GOAL_YAW] - math.atan2(axes[0][1], axes[0][0])
+    error = math.atan2(math.sin(error), math.cos(error))
+    turn = setpoint[GOAL_YAW_RATE] + min(max(gains.yaw * error, -MAX_TURN_CORRECTION), MAX_TURN_CORRECTION)
+    # The heading changes at (q × y_z + r × z_z) / (1 - x_z²) for body rates (p, q, r).
+    spin = (turn * (1 - axes[0][2] ** 2) - follow[1] * axes[1][2]) / max(axes[2][2], 0.5)
+    return follow[0] + gains.tilt * tilt[0], follow[1] + gains.tilt * tilt[1], spin
+
+
+@inner
+def _torque(airframe: Airframe, gains: Gains, wanted: Vector, rates: Vector) -> Vector:
+    """Euler's equations, for the angular acceleration that brings the body rates to `wanted`."""
+    ix, iy, iz = vector_at(airframe.inertia, 0)
+    error = plus(wanted, -1.0, rates)
+    roll = gains.tilt_rate * error[0] + rates[2] * wanted[1]  # a tilt rate fixed in space turns in the body
+    pitch = gains.tilt_rate * error[1] - rates[2] * wanted[0]
+    gyroscopic = cross(rates, (ix * rates[0], iy * rates[1], iz * rates[2]))
+    return plus((ix * roll, iy * pitch, iz * gains.yaw_rate * error[2]), 1.0, gyroscopic)

@@ -1,0 +1,234 @@
+"""The Gymnasium environment: a world, a vehicle and a sensor."""
+
+import math
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_numbers, as_point, as_positive
+from simharness.core.errors import InputError
+from simharness.core.registry import unknown_name
+from simharness.core.scan import Scan
+from simharness.sim.actions import ACTION_TYPES
+from simharness.sim.config import CONTROL_HZ, Disturbances, SensorConfig, VehicleConfig, as_config, check_rate
+from simharness.sim.disturbances import Odometry, Wind
+from simharness.sim.physics import MAX_SPEED, Physics
+from simharness.sim.sensor import Frame, Sensor
+from simharness.sim.state import QUATERNION, at_rest
+from simharness.sim.viewer import ChaseView, Window
+from simharness.worlds.world import World
+
+__all__ = ["QuadrotorEnv"]
+
+GOAL_RADIUS_M = 0.5
+GOAL_REWARD = 10.0
+CRASH_PENALTY = 10.0
+BOUNDS_MARGIN_M = 1.0  # how far past the flight bounds an episode ends
+
+Observation = dict[str, Array]
+
+
+class QuadrotorEnv(gym.Env[Observation, Array]):
+    """Fly from the world's start to its goal. docs/simulator.md describes the spaces and the reward."""
+
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 30}  # noqa: RUF012
+
+    def __init__(
+        self,
+        world: str | PathLike[str] | World = "forest",
+        *,
+        sensor: SensorConfig | dict[str, Any] | str = "depth",
+        vehicle: VehicleConfig | dict[str, Any] | None = None,
+        disturbances: Disturbances | dict[str, Any] | None = None,
+        action_type: str = "velocity",
+        action_hz: int = 30,
+        observe_depth: bool = True,
+        max_seconds: float | None = 120.0,
+        render_mode: str | None = None,
+        **world_options: Any,
+    ) -> None:
+        """`world_options` go to `load_world`: `layout`, `route`, `start`, `goal`, `bounds`, `units`, `up`."""
+        if action_type not in ACTION_TYPES:
+            raise unknown_name("action_type", action_type, ACTION_TYPES)
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise unknown_name("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self.metadata = {**self.metadata, "render_fps": check_rate(action_hz, "action_hz")}
+        self.sensor_config = as_config(SensorConfig, sensor, "sensor")
+        self._disturbances = as_config(Disturbances, disturbances, "disturbances")
+        self._action_type, self._observe_depth = action_type, observe_depth
+        self._ticks_per_action = CONTROL_HZ // int(action_hz)
+        self._max_seconds = math.inf if max_seconds is None else as_positive(max_seconds, "max_seconds")
+        vehicle = as_config(VehicleConfig, vehicle, "vehicle")
+        self.world = _as_world(world, world_options)
+        self._physics = Physics(self.world.vertices, self.world.faces, vehicle, self.world.start)
+        self.airframe = self._physics.airframe
+        self._limits = self.world.bounds + np.array([[-BOUNDS_MARGIN_M], [BOUNDS_MARGIN_M]])
+        self._boxes = self._observation_boxes()
+        self.observation_space = spaces.Dict(dict(self._boxes))
+        self.action_space = spaces.Box(-1, 1, (4,), np.float32)
+        self._tick: int | None = None
+        self._window: Window | None = None
+
+    @property
+    def time(self) -> float:
+        """Seconds since `reset`."""
+        return self._ticks() / CONTROL_HZ
+
+    @property
+    def state(self) -> Array:
+        """The true position, quaternion (x, y, z, w), world velocity and body rates, (13,)."""
+        self._ticks()
+        return self._physics.state.copy()
+
+    @property
+    def estimated_state(self) -> Array:
+        """`state` as the vehicle believes it to be."""
+        self._ticks()
+        return self._odometry.state.copy()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Hover at the start, facing the goal, or at the `position` and `yaw` of `options`."""
+        super().reset(seed=seed)
+        self._require_open()
+        state = self._first_state(options or {})
+        wind_seed, drift_seed, self._sensor_seed = self.np_random.integers(2**63, size=3).tolist()
+        self._physics.reset(state)
+        self._wind = Wind(self._disturbances, np.random.default_rng(wind_seed))
+        self._odometry = Odometry(self._disturbances, np.random.default_rng(drift_seed), state)
+        self._actions = ACTION_TYPES[self._action_type](self.airframe, state)
+        self._tick = 0
+        self._frame: Frame | None = None
+        self._frame_tick = 0
+        if self.render_mode == "human":
+            self.render()
+        return self._observe(), self._info()
+
+    def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        tick, action = self._ticks(), _as_action(action)
+        self._require_open()
+        before = self._to_goal()
+        for _ in range(self._ticks_per_action):
+            self._physics.step(self._actions.thrusts(action, self._odometry.state), self._wind.velocity)
+            self._wind.step()
+            self._odometry.step(self._physics.state)
+        self._tick = tick + self._ticks_per_action
+        info = self._info()
+        crashed = info["collided"] or info["out_of_bounds"]
+        reward = before - self._to_goal() + GOAL_REWARD * info["is_success"] - CRASH_PENALTY * crashed
+        if self.render_mode == "human":
+            self.render()
+        return self._observe(), reward, crashed or info["is_success"], self.time >= self._max_seconds, info
+
+    def sense(self) -> Frame:
+        """The sensor's frame at this instant, with and without its faults."""
+        tick = self._ticks()
+        if self._frame is None or self._frame_tick != tick:
+            self._frame = self._sensor.capture(
+                self._physics.state, self._odometry.state, (self._sensor_seed, tick)
+            )
+            self._frame_tick = tick
+        return self._frame
+
+    def scan(self) -> Scan:
+        """The latest depth observation as a `Scan`, ready for a mapper."""
+        self._ticks()
+        return (self._observed if self._observe_depth else self.sense()).scan
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        image = self._view.draw(self.state)
+        if self.render_mode == "rgb_array":
+            return image
+        self._window = self._window or Window()
+        self._window.show(image)
+        return None
+
+    def close(self) -> None:
+        self._physics.close()
+        if self._window is not None:
+            self._window.close()
+            self._window = None
+
+    @cached_property
+    def _sensor(self) -> Sensor:
+        return Sensor(self.world.vertices, self.world.faces, self.sensor_config)
+
+    @cached_property
+    def _view(self) -> ChaseView:
+        return ChaseView(self.world.vertices, self.world.faces, self.airframe.scale)
+
+    def _ticks(self) -> int:
+        if self._tick is None:
+            raise gym.error.ResetNeeded("call reset() first")
+        return self._tick
+
+    def _require_open(self) -> None:
+        if not self._physics.close.alive:  # PyBullet may have given the client's number to another
+            raise gym.error.ClosedEnvironmentError("the environment is closed")
+
+    def _first_state(self, options: dict[str, Any]) -> Array:
+        for name in options.keys() - {"position", "yaw"}:
+            raise unknown_name("reset option", name, ("position", "yaw"))
+        position = as_point(options.get("position", self.world.start), name="position")
+        east, north, _ = self.world.goal - position
+        (yaw,) = as_point([options.get("yaw", math.atan2(north, east))], 1, "yaw")
+        return at_rest(position, yaw)
+
+    def _observation_boxes(self) -> dict[str, spaces.Box]:
+        """Positions are float64, since float32 cannot hold map coordinates."""
+        low, high = self._limits
+        rest = np.array([1.0] * 4 + [MAX_SPEED] * 6)
+        boxes = {
+            "state": spaces.Box(np.r_[low, -rest], np.r_[high, rest], dtype=np.float64),
+            "goal": spaces.Box(low - high, high - low, dtype=np.float64),
+        }
+        if self._observe_depth:
+            sensor = self.sensor_config
+            boxes["depth"] = spaces.Box(0, sensor.max_range, (sensor.height, sensor.width), np.float32)
+        return boxes
+
+    def _observe(self) -> Observation:
+        state = self._odometry.state
+        values = {"state": state, "goal": self.world.goal - state[:QUATERNION]}
+        if self._observe_depth:
+            period, tick = CONTROL_HZ // self.sensor_config.rate_hz, self._ticks()
+            if tick // period != (tick - self._ticks_per_action) // period:
+                self._observed = self.sense()
+            values["depth"] = self._observed.image
+        # fmax turns NaN, an invalid pixel, into the lower limit.
+        return {key: np.minimum(np.fmax(values[key], box.low), box.high) for key, box in self._boxes.items()}
+
+    def _to_goal(self) -> float:
+        return math.dist(self._physics.state[:QUATERNION], self.world.goal)
+
+    def _info(self) -> dict[str, Any]:
+        position, collided = self._physics.state[:QUATERNION], self._physics.collided
+        outside = bool(((position < self._limits[0]) | (position > self._limits[1])).any())
+        arrived = self._to_goal() <= GOAL_RADIUS_M and not collided
+        return {"time": self.time, "collided": collided, "out_of_bounds": outside, "is_success": arrived}
+
+
+def _as_world(world: str | PathLike[str] | World, options: dict[str, Any]) -> World:
+    from simharness.worlds.loading import load_world
+
+    if isinstance(world, World):
+        if options:
+            raise InputError(f"a World is used as it is, so these options do not apply: {', '.join(options)}")
+        return world
+    return load_world(world, **options)
+
+
+def _as_action(action: ArrayLike) -> Array:
+    values = as_numbers(action, "action")
+    if values.shape != (4,) or not np.isfinite(values).all():
+        raise InputError(f"action must be 4 finite numbers, not {np.array2string(values, threshold=8)}")
+    return np.minimum(np.maximum(values, -1.0), 1.0)

@@ -1,0 +1,45 @@
+"""A 360° scanner, cast through Embree."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_pose
+from simharness.sim.config import SensorConfig
+from simharness.sim.mesh import checked_mesh
+
+__all__ = ["Lidar"]
+
+
+class Lidar:
+    """Rows run from the highest beam down, columns from behind through left, ahead and right."""
+
+    def __init__(self, vertices: ArrayLike, faces: ArrayLike, sensor_config: SensorConfig) -> None:
+        from embreex import mesh_construction, rtcore_scene
+
+        self.config = sensor_config
+        self.directions = _beam_directions(sensor_config)
+        """Unit vectors in the sensor frame (X forward, Z up), (height, width, 3)."""
+        vertices, faces = checked_mesh(vertices, faces)
+        self._centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2  # Embree works in float32
+        self._scene = rtcore_scene.EmbreeScene(robust=True)
+        self._mesh = mesh_construction.TriangleMesh(
+            self._scene, (vertices - self._centre).astype(np.float32), faces
+        )
+
+    def render(self, pose: ArrayLike) -> Array:
+        """Range from a 4×4 sensor-to-world pose: (height, width) float32, +inf no hit, -inf too near."""
+        pose = as_pose(pose)
+        directions = (self.directions.reshape(-1, 3) @ pose[:3, :3].T).astype(np.float32)
+        origins = np.tile((pose[:3, 3] - self._centre).astype(np.float32), (len(directions), 1))
+        reach = np.float32(self.config.max_range)
+        ranges = self._scene.run(origins, directions, dists=np.full(len(directions), reach), query="DISTANCE")
+        ranges[ranges >= reach] = np.inf
+        ranges[ranges < self.config.min_range] = -np.inf
+        return ranges.reshape(self.directions.shape[:2])
+
+
+def _beam_directions(config: SensorConfig) -> Array:
+    elevation = np.radians(config.fov_deg) * (0.5 - (np.arange(config.height)[:, None] + 0.5) / config.height)
+    azimuth = 2 * np.pi * (0.5 - (np.arange(config.width) + 0.5) / config.width)
+    parts = np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)

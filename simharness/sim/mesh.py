@@ -1,0 +1,33 @@
+"""Preparing a world's triangles for the camera, the LiDAR and the physics."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_points
+from simharness.core.errors import InputError
+
+
+def checked_mesh(vertices: ArrayLike, faces: ArrayLike) -> tuple[Array, Array]:
+    """Vertices (V, 3) float64 and faces (F, 3) int32 that compiled code can index safely."""
+    vertices, faces = as_points(vertices, name="vertices"), np.asarray(faces)
+    if faces.ndim != 2 or faces.shape[1] != 3 or faces.dtype.kind not in "iu" or len(faces) == 0:
+        raise InputError(f"faces must be integers of shape (F, 3), not {faces.dtype} of shape {faces.shape}")
+    if faces.min() < 0 or faces.max() >= len(vertices):
+        raise InputError(f"faces must index the {len(vertices)} vertices")
+    return vertices, faces.astype(np.int32, order="C")
+
+
+def clustered(vertices: Array, faces: Array, run: int) -> tuple[Array, Array]:
+    """`faces` in k-d order, so that neighbours follow each other, and a box (2, 3) around each `run` of them."""
+    from scipy.spatial import cKDTree
+
+    centres = (vertices[faces[:, 0]] + vertices[faces[:, 1]] + vertices[faces[:, 2]]) / 3
+    faces = faces[cKDTree(centres, leafsize=max(run // 4, 1), compact_nodes=False).indices]
+    corners = vertices[faces.ravel()]
+    return faces, enclosing_boxes(corners, corners, 3 * run)
+
+
+def enclosing_boxes(lows: Array, highs: Array, run: int) -> Array:
+    """One box around each `run` consecutive boxes."""
+    starts = np.arange(0, len(lows), run)
+    return np.stack([np.minimum.reduceat(lows, starts), np.maximum.reduceat(highs, starts)], axis=1)

@@ -1,0 +1,149 @@
+"""The vehicle as a rigid body in PyBullet, and its contact with the world's mesh."""
+
+import importlib
+import math
+import os
+import weakref
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import kernel
+from simharness.sim.config import CONTROL_HZ, GRAVITY, VehicleConfig
+from simharness.sim.mesh import checked_mesh, clustered
+from simharness.sim.state import POSITION, QUATERNION, RATES, VELOCITY, pose_of
+from simharness.sim.vectors import Vector, axes_at, to_body
+from simharness.sim.vehicle import URDF, load_airframe, rotor_loads
+
+PIECE_TRIANGLES = 2048  # PyBullet takes at most 8,192 vertices a shape on macOS
+MIN_SUBSTEPS = 2
+MAX_SPEED = 100.0  # PyBullet's own limit on each component of velocity (m/s) and of spin (rad/s)
+LOAD_EVERY_M = 2.0  # more than one control step can cover
+
+
+@cache
+def import_pybullet() -> Any:
+    """PyBullet, without the build banner that its C code prints on import."""
+    stderr = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+            return importlib.import_module("pybullet")
+    finally:
+        os.dup2(stderr, 2)
+        os.close(stderr)
+
+
+class Physics:
+    """One PyBullet client. It works relative to `origin`; `state` is in world coordinates."""
+
+    def __init__(self, vertices: Array, faces: Array, vehicle: VehicleConfig, origin: Array) -> None:
+        self.airframe = load_airframe(vehicle)
+        self._radius, self._origin = vehicle.radius, np.array(origin, float)
+        self._vertices, faces = checked_mesh(vertices, faces)
+        self._faces, self._piece_boxes = clustered(self._vertices, faces, PIECE_TRIANGLES)
+        self._shapes: dict[int, int] = {}
+        self._pieces: dict[int, int] = {}
+        self._bullet = import_pybullet()
+        self._client = self._bullet.connect(self._bullet.DIRECT)
+        self.close = weakref.finalize(self, self._bullet.disconnect, self._client)
+        self._bullet.setGravity(0, 0, -GRAVITY, self._client)
+        self._body = self._load_vehicle()
+
+    def reset(self, state: Array) -> None:
+        """Place the vehicle, its rotors at hover thrust."""
+        self.state = state.copy()
+        self.thrusts = np.full(4, self.airframe.mass * GRAVITY / 4)
+        position, spin = state[:QUATERNION] - self._origin, pose_of(self.state)[:3, :3] @ state[RATES:]
+        self._bullet.resetBasePositionAndOrientation(
+            self._body, position, state[QUATERNION:VELOCITY], self._client
+        )
+        self._bullet.resetBaseVelocity(self._body, state[VELOCITY:RATES], spin, self._client)
+        self._load_pieces_nearby()
+        self.collided = any(
+            self._bullet.getClosestPoints(self._body, piece, 0.0, physicsClientId=self._client)
+            for piece in self._pieces.values()
+        )
+
+    def step(self, commands: Array, wind: Array) -> None:
+        """Hold rotor thrust commands, (4,) in N, for one control step. `collided` stays set once it is."""
+        if math.dist(self.state[:QUATERNION], self._loaded_at) > LOAD_EVERY_M:
+            self._load_pieces_nearby()
+        # Half a radius at a time, the sphere cannot pass through a triangle unnoticed.
+        travel = math.hypot(*self.state[VELOCITY:RATES]) / CONTROL_HZ
+        substeps = max(MIN_SUBSTEPS, math.ceil(2 * travel / self._radius))
+        seconds = 1 / (CONTROL_HZ * substeps)
+        self._bullet.setTimeStep(seconds, self._client)
+        for _ in range(substeps):
+            self._integrate(*rotor_loads(self.airframe, self.state, wind, commands, self.thrusts, seconds))
+
+    def _integrate(self, force: Vector, torque: Vector) -> None:
+        bullet, body, client = self._bullet, self._body, self._client
+        centre = (self.state[:QUATERNION] - self._origin).tolist()
+        bullet.applyExternalForce(body, -1, force, centre, bullet.WORLD_FRAME, client)
+        bullet.applyExternalTorque(body, -1, torque, bullet.WORLD_FRAME, client)
+        bullet.stepSimulation(client)
+        position, quaternion = bullet.getBasePositionAndOrientation(body, client)
+        velocity, spin = bullet.getBaseVelocity(body, client)
+        self.state = np.array(position + quaternion + velocity + spin)
+        _from_bullet(self.state, self._origin)
+        for contact in bullet.getContactPoints(body, physicsClientId=client):
+            gap, normal_force = contact[8:10]  # near misses are listed too
+            self.collided |= gap <= 0 or normal_force > 0
+
+    def _load_vehicle(self) -> int:
+        bullet, airframe = self._bullet, self.airframe
+        flags = bullet.URDF_USE_INERTIA_FROM_FILE | bullet.URDF_IGNORE_VISUAL_SHAPES
+        body = bullet.loadURDF(
+            str(URDF), flags=flags, globalScaling=airframe.scale, physicsClientId=self._client
+        )
+        # The mass goes first: changing it makes PyBullet derive the inertia from the collision sphere.
+        bullet.changeDynamics(body, -1, mass=airframe.mass, physicsClientId=self._client)
+        bullet.changeDynamics(
+            body,
+            -1,
+            localInertiaDiagonal=airframe.inertia.tolist(),
+            linearDamping=0,
+            angularDamping=0,
+            physicsClientId=self._client,
+        )
+        return body
+
+    def _load_pieces_nearby(self) -> None:
+        """Keep only the mesh around the vehicle in PyBullet, so that a step costs the same in any world."""
+        self._loaded_at = self.state[:QUATERNION].copy()
+        gaps = np.maximum(
+            self._piece_boxes[:, 0] - self._loaded_at, self._loaded_at - self._piece_boxes[:, 1]
+        )
+        nearby = np.flatnonzero(gaps.max(axis=1) < 2 * LOAD_EVERY_M + self._radius).tolist()
+        for piece in sorted(self._pieces.keys() - nearby):
+            self._bullet.removeBody(self._pieces.pop(piece), self._client)
+        for piece in nearby:
+            if piece not in self._pieces:
+                self._pieces[piece] = self._bullet.createMultiBody(
+                    0, self._shape(piece), useMaximalCoordinates=True, physicsClientId=self._client
+                )
+
+    def _shape(self, piece: int) -> int:
+        if piece not in self._shapes:
+            faces = self._faces[piece * PIECE_TRIANGLES : (piece + 1) * PIECE_TRIANGLES]
+            used, indices = np.unique(faces.ravel(), return_inverse=True)
+            self._shapes[piece] = self._bullet.createCollisionShape(
+                self._bullet.GEOM_MESH,
+                vertices=(self._vertices[used] - self._origin).tolist(),
+                indices=indices.tolist(),
+                flags=self._bullet.GEOM_FORCE_CONCAVE_TRIMESH,
+                physicsClientId=self._client,
+            )
+        return self._shapes[piece]
+
+
+@kernel
+def _from_bullet(state: Array, origin: Array) -> None:
+    """Undo the shift, and turn PyBullet's world-frame spin into body rates."""
+    rates = to_body(axes_at(state, QUATERNION), (state[RATES], state[RATES + 1], state[RATES + 2]))
+    for axis in range(3):
+        state[POSITION + axis] += origin[axis]
+        state[RATES + axis] = rates[axis]

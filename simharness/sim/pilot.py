@@ -1,0 +1,97 @@
+"""Flies set-points through the Gymnasium environment, as the tasks do."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_points
+from simharness.sim.config import CONTROL_HZ, Disturbances, SensorConfig, VehicleConfig
+from simharness.sim.controller import SETPOINT_SIZE, Controller
+from simharness.sim.env import QuadrotorEnv
+from simharness.sim.sensor import Frame
+from simharness.sim.state import QUATERNION, RATES, VELOCITY, yaw_of
+from simharness.worlds.world import World
+
+__all__ = ["CONTROL_HZ", "Frame", "Pilot"]
+
+
+class Pilot:
+    """The controller in a loop with the environment. It starts hovering at the world's start.
+
+    Only a collision stops it: neither the goal, the bounds nor a time limit does.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        sensor: SensorConfig | str = "depth",
+        vehicle: VehicleConfig | None = None,
+        disturbances: Disturbances | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.env = QuadrotorEnv(
+            world,
+            sensor=sensor,
+            vehicle=vehicle,
+            disturbances=disturbances,
+            action_type="rotors",
+            action_hz=CONTROL_HZ,
+            observe_depth=False,
+            max_seconds=None,
+        )
+        self._controller = Controller(self.env.airframe)
+        self._seed = int(seed) % 2**64  # Gymnasium refuses negative seeds
+        self.reset(self.env.world.start)
+
+    def __enter__(self) -> "Pilot":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.env.close()
+
+    def reset(self, position: ArrayLike, yaw: float = 0.0) -> None:
+        """Hover at `position`, with the clock, the drift and the random numbers started afresh."""
+        _, info = self.env.reset(seed=self._seed, options={"position": position, "yaw": yaw})
+        self._controller.reset()
+        self.collided: bool = info["collided"]
+
+    def fly(self, setpoints: ArrayLike) -> Array:
+        """Take one control step per row of position, velocity, acceleration, jerk, yaw and yaw rate, (K, 14).
+
+        Returns the true position at the start of each step taken, (K, 3); fewer rows after a collision.
+        """
+        setpoints = as_points(setpoints, SETPOINT_SIZE, "setpoints")
+        positions = np.empty((len(setpoints), 3))
+        for step, setpoint in enumerate(setpoints):
+            if self.collided:
+                return positions[:step]
+            positions[step] = self.position
+            thrusts = self._controller.thrusts(self.env.estimated_state, setpoint)
+            *_, info = self.env.step(thrusts * (2 / self.env.airframe.max_thrust) - 1)
+            self.collided = info["collided"]
+        return positions
+
+    def sense(self) -> Frame:
+        """Render the sensor now."""
+        return self.env.sense()
+
+    @property
+    def time(self) -> float:
+        return self.env.time
+
+    @property
+    def position(self) -> Array:
+        """The true one, as are `velocity` and `yaw`."""
+        return self.env.state[:QUATERNION]
+
+    @property
+    def estimated_position(self) -> Array:
+        """Where the vehicle believes it is: the frame of its scans and set-points."""
+        return self.env.estimated_state[:QUATERNION]
+
+    @property
+    def velocity(self) -> Array:
+        return self.env.state[VELOCITY:RATES]
+
+    @property
+    def yaw(self) -> float:
+        return yaw_of(self.env.state)
