@@ -7,7 +7,10 @@ from simharness.planners.base import Plan, Planner
 
 __all__ = ["Plan", "Planner", "create", "names", "register"]
 
-_registry = Registry("planner", {"bubblestar": "simharness.planners.bubblestar:BubbleStar"})
+_registry = Registry(
+    "planner",
+    {"bubblestar": "simharness.planners.bubblestar:BubbleStar", "astar": "simharness.planners.astar:AStar"},
+)
 register = _registry.register
 names = _registry.names
 

@@ -4,9 +4,15 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from simharness.core.arrays import Array
+from simharness.core.arrays import Array, as_point, as_positive, in_3d
+from simharness.core.errors import InfeasibleError, InputError
+from simharness.core.field import Field, as_field
+from simharness.planners.corridor import build_corridor
+from simharness.planners.space import Space, open_space, slacks
+from simharness.planners.taut import pull_taut
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +24,12 @@ class Plan:
     path: Array
     """(N, dim) points from the start to the goal."""
     corridor: Array
-    """(M, dim + 1) overlapping balls as centre and radius, the clearance already taken off."""
+    """(M, dim + 1) overlapping balls as centre and radius, the clearance already taken off.
+
+    It is empty, and `message` says so, if the path squeezes through a gap with no room to spare.
+    """
     queries: int
-    """Distances read from the field, for the search and the corridor together."""
+    """Distances read from the field to find the path. Those read to build the corridor are not counted."""
     message: str = ""
 
 
@@ -30,3 +39,88 @@ class Planner(ABC):
     @abstractmethod
     def plan(self, field: Any, start: ArrayLike, goal: ArrayLike, clearance: float = 0.35) -> Plan:
         """Search for a path that keeps `clearance` metres from obstacles."""
+
+
+class NoPathError(Exception):
+    """Ends a search; its message goes into the `Plan`."""
+
+
+class CheckedPlanner(Planner):
+    """Checks the arguments and both ends, has a subclass find the path, and builds the corridor."""
+
+    def __init__(self, resolution: float) -> None:
+        self.resolution = as_positive(resolution, "resolution")
+
+    @abstractmethod
+    def find(self, field: Field, space: Space, start: Array, goal: Array, clearance: float) -> Array:
+        """An (N, 3) path between two distinct free (3,) points, or raise NoPathError."""
+
+    def plan(self, field: Any, start: ArrayLike, goal: ArrayLike, clearance: float = 0.35) -> Plan:
+        field = as_field(field)
+        ends = np.stack([as_point(start, field.dim, "start"), as_point(goal, field.dim, "goal")])
+        clearance = as_positive(clearance, "clearance", or_zero=True)
+        with open_space(field, ends, clearance, self.resolution) as space:
+            ends = in_3d(ends)
+            for name, end in zip(("start", "goal"), ends, strict=True):
+                if reason := _why_blocked(space, end):
+                    message = f"the {name} {np.round(end[: space.dim], 3).tolist()} {reason}"
+                    return _failure(f"{name}_blocked", space, message)
+            try:
+                same = np.array_equal(*ends)
+                path = ends if same else self.find(field, space, ends[0], ends[1], clearance)
+            except NoPathError as error:
+                return _failure("no_path", space, f"no path with {clearance:g} m of clearance: {error}")
+            return _success(space, path)
+
+
+class SpacePlanner(CheckedPlanner):
+    """A built-in planner: it reads the field only through the `Space`, which counts its queries."""
+
+    def __init__(self, resolution: float, taut: bool) -> None:
+        super().__init__(resolution)
+        if not isinstance(taut, bool | np.bool_):
+            raise InputError(f"taut must be true or false, not {taut!r}")
+        self.taut = taut
+
+    @abstractmethod
+    def search(self, space: Space, start: Array, goal: Array) -> Array:
+        """As `find`. It passes its path through `finish`."""
+
+    def find(self, field: Field, space: Space, start: Array, goal: Array, clearance: float) -> Array:
+        return self.search(space, start, goal)
+
+    def finish(self, space: Space, path: Array) -> Array:
+        return pull_taut(space, path) if self.taut else path
+
+
+def as_count(value: Any, name: str, least: int = 1) -> int:
+    """A whole number from `least` up."""
+    whole = isinstance(value, int | np.integer) or (isinstance(value, float) and value.is_integer())
+    if not whole or value < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+    return int(value)
+
+
+def _why_blocked(space: Space, point: Array) -> str:
+    if not space.holds(point):
+        return f"is outside the bounds {list(space.lower[: space.dim])} to {list(space.upper[: space.dim])}"
+    slack = slacks(space, point[None])[0]
+    if slack >= 0:
+        return ""
+    distance = slack + space.clearance
+    if distance <= 0:
+        return "is inside an obstacle"
+    return f"is {distance:.3g} m from an obstacle, less than the clearance of {space.clearance:g} m"
+
+
+def _failure(status: str, space: Space, message: str) -> Plan:
+    return Plan(status, np.empty((0, space.dim)), np.empty((0, space.dim + 1)), space.queries, message)
+
+
+def _success(space: Space, path: Array) -> Plan:
+    queries, message = space.queries, ""
+    try:
+        corridor = build_corridor(space, path)
+    except InfeasibleError as error:
+        corridor, message = np.empty((0, space.dim + 1)), str(error)
+    return Plan("success", path[:, : space.dim].copy(), corridor, queries, message)

@@ -1,0 +1,49 @@
+"""A* on the grid: 26 neighbours (8 in 2D), no corner cutting, the octile heuristic."""
+
+import numpy as np
+
+from simharness.core.jit import kernel
+from simharness.planners.grid_search import GridPlanner
+from simharness.planners.grid_steps import Aim, exit_within, step_to_neighbours
+from simharness.planners.lattice import (
+    EXHAUSTED,
+    EXPANDED,
+    FOUND,
+    PAUSED,
+    Lattice,
+    cell_of,
+    close_best,
+    has_room,
+    position,
+    slack_of,
+)
+from simharness.planners.space import Space
+
+
+class AStar(GridPlanner):
+    """With its defaults, the shortest path along the grid. The options are those of `BubbleStar`."""
+
+    octile = True
+    patience = 1_000_000
+
+    def __init__(
+        self, resolution: float = 0.1, weight: float = 1.0, coarsen: int | None = 1, taut: bool = False
+    ) -> None:
+        super().__init__(resolution, weight, coarsen, taut)
+
+    def advance(self, space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
+        return _advance(space, lattice, aim, budget)
+
+
+@kernel
+def _advance(space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
+    while has_room(lattice) and lattice.counts[EXPANDED] < budget:
+        node = close_best(lattice.heap, lattice.marks, lattice.counts)
+        if node < 0:
+            return EXHAUSTED
+        x, y, z = cell_of(lattice, node)
+        if exit_within(aim, x, y, z, np.int64(0)) >= 0:
+            return FOUND
+        if slack_of(space, lattice.nodes, node, position(lattice, x, y, z)) >= 0:
+            step_to_neighbours(space, lattice, aim, node)
+    return PAUSED

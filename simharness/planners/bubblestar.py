@@ -1,0 +1,202 @@
+"""Bubble* (Algorithm 1 of the paper): one query opens a bubble's boundary and closes its interior."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import inner, kernel
+from simharness.planners.grid_search import GridPlanner
+from simharness.planners.grid_steps import Aim, estimate, exit_within, step_to_neighbours
+from simharness.planners.lattice import (
+    CLOSED,
+    EXHAUSTED,
+    EXPANDED,
+    FOUND,
+    LAST,
+    PAUSED,
+    REACHED,
+    Cell,
+    Lattice,
+    cell_of,
+    close_best,
+    cost_of,
+    has_room,
+    node_at,
+    position,
+    reach,
+    slack_of,
+)
+from simharness.planners.space import Space
+
+MAX_RADIUS_2D, MAX_RADIUS_3D = 64, 14  # in nodes; these bound the work and the room of one expansion
+MAX_MEMBERS = (2 * MAX_RADIUS_3D + 1) ** 3
+PARENTS = 32  # a power of two
+COST_STEPS = 4096  # per node spacing, when parents are compared as integers
+
+ROOTS = np.sqrt(np.arange(MAX_RADIUS_2D**2 + 1)).astype(np.int64)
+LOWEST_BIT = np.array([(byte & -byte).bit_length() - 1 for byte in range(256)])
+
+
+class BubbleStar(GridPlanner):
+    """Any-angle search through bubbles of free space.
+
+    `weight` multiplies the heuristic. `coarsen` is how many times coarser a grid to try first: 1 for none,
+    None for as many nodes as fit in the clearance (3D only). `taut` pulls the path tight afterwards.
+    """
+
+    octile = False
+    patience = 50_000
+
+    def __init__(
+        self, resolution: float = 0.1, weight: float = 1.0, coarsen: int | None = None, taut: bool = True
+    ) -> None:
+        super().__init__(resolution, weight, coarsen, taut)
+
+    def advance(self, space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
+        members = np.empty((2, MAX_MEMBERS, 4), np.int64)
+        bubble = Bubble(
+            members[0], members[1], np.zeros((4, PARENTS), np.float32), np.empty(PARENTS, np.int64)
+        )
+        return _advance(space, lattice, aim, bubble, budget)
+
+
+class Bubble(NamedTuple):
+    """Scratch for one expansion. A member is its offset from the centre, then its node number."""
+
+    boundary: Array
+    """Members on the boundary that are not CLOSED: the successors."""
+    open: Array
+    """Members in OPEN."""
+    parents: Array
+    """(4, PARENTS) offsets and costs relative to the centre, laid out so that comparing them vectorises."""
+    parent_nodes: Array
+
+
+@inner
+def _run(middle: int, half_width: int) -> int:
+    """The bits of a row of 8 nodes that are within `half_width` of position `middle`."""
+    first, last = max(middle - half_width, 0), min(middle + half_width, 7)
+    return (2 << last) - (1 << first) if first <= last else 0
+
+
+@inner
+def _collect(members: Array, count: int, bits: int, first_node: int, offset: Cell) -> int:
+    while bits:
+        at = LOWEST_BIT[bits]
+        bits &= bits - 1
+        members[count, 0], members[count, 1], members[count, 2] = offset[0] + at, offset[1], offset[2]
+        members[count, 3] = first_node + at
+        count += 1
+    return count
+
+
+@inner
+def _sweep(lattice: Lattice, bubble: Bubble, x: int, y: int, z: int, squared: int) -> tuple[int, int]:
+    """Close the interior of the nodes within the root of `squared`; list the successors and OPEN members."""
+    radius, size, marks = ROOTS[squared], lattice.size, lattice.marks
+    successors = opened = np.int64(0)
+    for k in range(max(z - radius, 0), min(z + radius + 1, size[2])):
+        across = ROOTS[squared - (k - z) * (k - z)]
+        for i in range(max(x - across, 0) & ~7, min(x + across + 1, size[0]), 8):
+            in_box = (1 << min(size[0] - i, 8)) - 1
+            first, node = max(y - across, 0), 0
+            for j in range(first, min(y + across + 1, size[1])):
+                node = node_at(lattice, i, j, k) if j == first or j & 7 == 0 else node + 8
+                left = squared - (k - z) * (k - z) - (j - y) * (j - y)
+                members = _run(x - i, ROOTS[left]) & in_box & ~np.int64(marks[node >> 3, CLOSED])
+                if not members:
+                    continue
+                # A node is interior if its neighbours along x, and the outer one across x, are members.
+                next_left = left - 2 * max(abs(j - y), abs(k - z)) - 1
+                interior = _run(x - i, min(ROOTS[left] - 1, ROOTS[next_left])) if next_left >= 0 else 0
+                offset = (i - x, j - y, k - z)
+                successors = _collect(bubble.boundary, successors, members & ~interior, node, offset)
+                opened = _collect(bubble.open, opened, members & marks[node >> 3, REACHED], node, offset)
+                marks[node >> 3, CLOSED] |= members & interior
+    return successors, opened
+
+
+@inner
+def _offer(bubble: Bubble, slot: int, node: int, offset: Cell, cost: float) -> None:
+    bubble.parents[0, slot], bubble.parents[1, slot], bubble.parents[2, slot] = offset
+    bubble.parents[3, slot], bubble.parent_nodes[slot] = cost, node
+
+
+@inner
+def _choose_parents(lattice: Lattice, bubble: Bubble, centre: int, opened: int) -> int:
+    """The centre, and an even sample of the OPEN members. Returns how many slots to compare."""
+    count, members, nodes = min(opened, PARENTS - 1), bubble.open, lattice.nodes
+    for slot in range(count):
+        i = slot * opened // count
+        node = members[i, 3]
+        cost = min(max(nodes[node].cost - nodes[centre].cost, -1e3), 1e3)
+        _offer(bubble, slot, node, (members[i, 0], members[i, 1], members[i, 2]), cost)
+    slots = (count + 8) & ~7
+    for slot in range(count, slots):
+        _offer(bubble, slot, centre, (0, 0, 0), 0.0)
+    return slots
+
+
+@inner
+def _best_parent(parents: Array, slots: int, a: int, b: int, c: int) -> int:
+    """Line 22: the slot with the least cost to an offset. It rides in the low bits of an integer minimum."""
+    best = np.int32(0x7FFFFFFF)
+    for slot in range(slots):
+        x, y, z = (
+            parents[0, slot] - np.float32(a),
+            parents[1, slot] - np.float32(b),
+            parents[2, slot] - np.float32(c),
+        )
+        cost = (parents[3, slot] + np.sqrt(x * x + y * y + z * z)) * np.float32(COST_STEPS)
+        best = min(best, np.int32(np.int32(cost) * PARENTS + slot))
+    return best & (PARENTS - 1)
+
+
+@inner
+def _expand(lattice: Lattice, aim: Aim, bubble: Bubble, centre: int, squared: int) -> None:
+    """CalculateSuccessors."""
+    x, y, z = cell_of(lattice, centre)
+    successors, opened = _sweep(lattice, bubble, x, y, z, squared)
+    slots, members, parents = (
+        _choose_parents(lattice, bubble, centre, opened),
+        bubble.boundary,
+        bubble.parents,
+    )
+    for i in range(successors):
+        a, b, c, node = members[i, 0], members[i, 1], members[i, 2], members[i, 3]
+        slot = _best_parent(parents, slots, a, b, c)
+        parent = bubble.parent_nodes[slot]
+        u, v, w = parents[0, slot] - a, parents[1, slot] - b, parents[2, slot] - c
+        cost = lattice.nodes[parent].cost + math.sqrt(u * u + v * v + w * w)
+        if cost < cost_of(lattice, node) - 1e-3:
+            reach(lattice, node, parent, cost, estimate(aim, x + a, y + b, z + c))
+
+
+@kernel
+def _advance(space: Space, lattice: Lattice, aim: Aim, bubble: Bubble, budget: int) -> int:
+    largest = MAX_RADIUS_3D if space.dim == 3 else MAX_RADIUS_2D
+    while has_room(lattice) and lattice.counts[EXPANDED] < budget:
+        node = close_best(lattice.heap, lattice.marks, lattice.counts)
+        if node < 0:
+            return EXHAUSTED
+        x, y, z = cell_of(lattice, node)
+        radius = min(
+            slack_of(space, lattice.nodes, node, position(lattice, x, y, z)) / lattice.spacing, largest
+        )
+        if radius < 0:  # only a field that overestimates puts such a node in a bubble
+            continue
+        squared = max(math.ceil(radius * radius) - 1, 0)  # of the farthest node in the open ball
+        out = exit_within(aim, x, y, z, squared)
+        if out >= 0:
+            last = node_at(lattice, aim.exits[out, 0], aim.exits[out, 1], aim.exits[out, 2])
+            if cost_of(lattice, last) > lattice.nodes[node].cost:
+                lattice.nodes[last].parent = node
+            lattice.counts[LAST] = last
+            return FOUND
+        if squared >= space.dim:
+            _expand(lattice, aim, bubble, node, squared)
+        else:  # too small to hold its neighbours: step as A* does, so that no passage is missed
+            step_to_neighbours(space, lattice, aim, node)
+    return PAUSED

@@ -1,0 +1,142 @@
+"""What A* and Bubble* share in Python: their options, the order of grids, and joining start and goal."""
+
+import itertools
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from simharness.core.arrays import Array, as_positive
+from simharness.core.errors import InputError
+from simharness.planners.base import NoPathError, SpacePlanner, as_count
+from simharness.planners.grid_steps import Aim, index_blocks, seed
+from simharness.planners.lattice import (
+    EXHAUSTED,
+    EXPANDED,
+    FOUND,
+    MAX_NODES,
+    MAX_SIDE,
+    PAUSED,
+    Lattice,
+    new_lattice,
+    path_to_last,
+    with_room,
+)
+from simharness.planners.space import Space, as_tuple, is_clear, path_length
+
+TIE_BREAK = 1 + 1e-9  # among equal priorities, nodes nearer the goal go first
+COARSE_MARGIN = 0.5  # in resolutions, added to the clearance so that a coarse path is not a squeeze
+CHEAP_QUERIES = 3000  # a coarse search this small is repeated on the fine grid
+NO_BUDGET = 1 << 62
+
+
+class GridPlanner(SpacePlanner):
+    """A best-first search over the multiples of `resolution`."""
+
+    octile: ClassVar[bool]
+    patience: ClassVar[int]
+    """Expansions after which the search checks whether the goal is walled in."""
+
+    def __init__(self, resolution: float, weight: float, coarsen: int | None, taut: bool) -> None:
+        super().__init__(resolution, taut)
+        self.weight = as_positive(weight, "weight", or_zero=True)
+        self.coarsen = None if coarsen is None else as_count(coarsen, "coarsen")
+
+    @abstractmethod
+    def advance(self, space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
+        """Expand nodes until FOUND or EXHAUSTED, or PAUSED when out of room or at `budget` expansions."""
+
+    def search(self, space: Space, start: Array, goal: Array) -> Array:
+        if np.abs(goal - start).max() / self.resolution > MAX_SIDE // 2 - 4:
+            raise InputError(f"start and goal are over {MAX_SIDE // 2:,} nodes apart: raise the resolution")
+        coarse = self._search_coarse(space, start, goal)
+        if coarse is None:
+            return self.finish(space, self._search_fine(space, start, goal))
+        if space.queries < CHEAP_QUERIES:
+            fine = Search(self, space, self.resolution, start, goal)
+            if fine.run(self.patience) == FOUND:
+                return min(coarse, self.finish(space, fine.path()), key=path_length)
+        return coarse
+
+    def _search_coarse(self, space: Space, start: Array, goal: Array) -> Array | None:
+        factor = self.coarsen or (int(space.clearance / self.resolution + 1e-9) if space.dim == 3 else 1)
+        if factor <= 1:
+            return None
+        roomy = space._replace(clearance=space.clearance + COARSE_MARGIN * self.resolution)
+        search = Search(self, space, factor * self.resolution, start, goal, roomy)
+        return self.finish(roomy, search.path()) if search.run(NO_BUDGET) == FOUND else None
+
+    def _search_fine(self, space: Space, start: Array, goal: Array) -> Array:
+        search = Search(self, space, self.resolution, start, goal)
+        outcome = search.run(self.patience)
+        if outcome == PAUSED:
+            if Search(self, space, self.resolution, goal, start).run(self.patience // 4) == EXHAUSTED:
+                raise NoPathError("the goal is walled in")
+            outcome = search.run(NO_BUDGET)
+        if outcome == PAUSED:
+            raise NoPathError(f"the search gave up at {MAX_NODES:,} nodes; try a larger resolution")
+        if outcome == EXHAUSTED:
+            raise NoPathError(f"nothing on the {self.resolution:g} m grid joins the start to the goal")
+        return search.path()
+
+
+class Search:
+    """One search on one lattice, which can be paused and taken up again."""
+
+    def __init__(
+        self,
+        planner: GridPlanner,
+        space: Space,
+        spacing: float,
+        start: Array,
+        goal: Array,
+        roomy: Space | None = None,
+    ) -> None:
+        """Start and goal are joined to the lattice in `space`; the rest is searched in `roomy`, if given."""
+        self.planner, self.space, self.ends = planner, roomy or space, (start, goal)
+        self.lattice = new_lattice(space, spacing, start)
+        origin = np.array(self.lattice.origin)
+        entries, exits = self._links(space, start), self._links(space, goal)
+        self.aim = Aim(as_tuple(goal / spacing - origin), exits, planner.weight * TIE_BREAK, planner.octile)
+        if len(exits):
+            costs = np.linalg.norm(entries + origin - start / spacing, axis=1)
+            seed(self.lattice, self.aim, entries, costs)
+
+    def run(self, budget: int) -> int:
+        """Search until FOUND or EXHAUSTED, or PAUSED at `budget` expansions in all or at the node limit."""
+        while True:
+            outcome = self.planner.advance(self.space, self.lattice, self.aim, budget)
+            if outcome != PAUSED or self.lattice.counts[EXPANDED] >= budget:
+                return outcome
+            larger = with_room(self.lattice)
+            if larger is None:
+                return PAUSED
+            if larger.table is not self.lattice.table:
+                index_blocks(larger.table, larger.keys, larger.counts)
+            self.lattice = larger
+
+    def path(self) -> Array:
+        """(N, 3) from the start to the goal, once FOUND."""
+        nodes = path_to_last(self.lattice)
+        gaps = np.linalg.norm(nodes[:, None] - np.array(self.ends), axis=2).min(axis=1)
+        return np.vstack([self.ends[0], nodes[gaps > 1e-6 * self.lattice.spacing], self.ends[1]])
+
+    def _links(self, space: Space, point: Array) -> Array:
+        """(K, 3) nodes in sight of a point: the one it is on, else those of its cell, else the next ring."""
+        spacing, origin = self.lattice.spacing, np.array(self.lattice.origin)
+        at = point / spacing - origin
+        rings = [(np.floor(at), range(2)), (np.floor(at), range(-1, 3))]
+        if np.abs(at - np.round(at)).max() < 1e-6:
+            rings.insert(0, (np.round(at), range(1)))
+        for corner, steps in rings:
+            cells = corner + list(itertools.product(steps, steps, steps if space.dim == 3 else [0]))
+            cells = cells[((cells >= 0) & (cells < self.lattice.size)).all(axis=1)]
+            nodes = [as_tuple(node) for node in (cells + origin) * spacing]
+            usable = [
+                is_clear(space, as_tuple(point), node)
+                and (space is self.space or is_clear(self.space, node, node))
+                for node in nodes
+            ]
+            if any(usable):
+                return cells[usable].astype(np.int64)
+        return np.empty((0, 3), np.int64)

@@ -1,0 +1,198 @@
+"""The nodes of a grid search and its OPEN heap, stored in blocks that are made when first touched."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import inner
+from simharness.planners.space import Point, Space, slack_at
+
+Cell = tuple[int, int, int]
+
+MAX_NODES = 1 << 26  # 16 bytes each
+MAX_SIDE = 1 << 20  # nodes along an axis
+NODE = np.dtype([("cost", np.float64), ("slack", np.float32), ("parent", np.int32)])
+ENTRY = np.dtype([("priority", np.float64), ("node", np.int64)])
+BLOCKS, HEAP, EXPANDED, LAST = range(4)  # what `counts` holds
+CLOSED, REACHED = range(2)  # the columns of `marks`
+FOUND, EXHAUSTED, PAUSED = range(3)  # how a search kernel ends
+
+# Room that one expansion may need. A kernel pauses when it has less.
+SPARE_BLOCKS = 320
+SPARE_ENTRIES = 4096
+
+
+class Lattice(NamedTuple):
+    """Node (x, y, z) lies at (origin + (x, y, z)) × spacing. Costs are in units of the spacing.
+
+    A block is 8×8×8 nodes (8×8 in 2D) with x running fastest, so a row of it is one byte of `marks`.
+    """
+
+    spacing: float
+    origin: Point
+    size: Cell
+    bits: int
+    """log2 of the nodes in a block."""
+    table: Array
+    """Open-addressed hash table of block numbers, -1 where empty."""
+    keys: Array
+    """Per block, its packed coordinates."""
+    nodes: Array
+    marks: Array
+    heap: Array
+    counts: Array
+
+
+def new_lattice(space: Space, spacing: float, around: Array) -> Lattice:
+    """The multiples of `spacing` inside the space's box, up to MAX_SIDE / 2 nodes from a point."""
+    middle = np.round(around / spacing)
+    first = np.maximum(np.ceil(np.array(space.lower) / spacing - 1e-9), middle - MAX_SIDE // 2)
+    last = np.minimum(np.floor(np.array(space.upper) / spacing + 1e-9), middle + MAX_SIDE // 2 - 1)
+    bits, blocks = 3 * space.dim, 2 * SPARE_BLOCKS
+    return Lattice(
+        spacing,
+        tuple(first.tolist()),
+        tuple((last - first + 1).astype(int).tolist()),
+        bits,
+        table=np.full(4096, -1, np.int32),
+        keys=np.empty(blocks, np.int64),
+        nodes=np.empty(blocks << bits, NODE),
+        marks=np.empty((blocks << bits >> 3, 2), np.uint8),
+        heap=np.empty(8 * SPARE_ENTRIES, ENTRY),
+        counts=np.zeros(4, np.int64),
+    )
+
+
+def with_room(lattice: Lattice) -> Lattice | None:
+    """The lattice with whatever ran short enlarged; None at the node limit."""
+    if lattice.counts[HEAP] + SPARE_ENTRIES > len(lattice.heap):
+        lattice = lattice._replace(heap=_doubled(lattice.heap))
+    if lattice.counts[BLOCKS] + SPARE_BLOCKS <= len(lattice.keys):
+        return lattice
+    blocks = min(2 * len(lattice.keys), MAX_NODES >> lattice.bits)
+    if blocks <= len(lattice.keys):
+        return None
+    return lattice._replace(
+        table=np.full(4 << blocks.bit_length(), -1, np.int32),
+        keys=_doubled(lattice.keys, blocks),
+        nodes=_doubled(lattice.nodes, blocks << lattice.bits),
+        marks=_doubled(lattice.marks, blocks << lattice.bits >> 3),
+    )
+
+
+def _doubled(array: Array, rows: int | None = None) -> Array:
+    """A longer copy. Its new part is left untouched, so it takes no memory until it is used."""
+    larger = np.empty((rows or 2 * len(array), *array.shape[1:]), array.dtype)
+    larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
+    return larger
+
+
+def path_to_last(lattice: Lattice) -> Array:
+    """The (N, 3) world points from a seed to the node at which the search ended."""
+    parents, chain = lattice.nodes["parent"], [int(lattice.counts[LAST])]
+    while parents[chain[-1]] >= 0:
+        chain.append(int(parents[chain[-1]]))
+    nodes = np.array(chain[::-1])[:, None]
+    axes = np.arange(3)
+    corners = (lattice.keys[nodes >> lattice.bits] >> 20 * axes & 0xFFFFF) << 3
+    within = (nodes & (1 << lattice.bits) - 1) >> 3 * axes & 7
+    return (corners + within + np.array(lattice.origin)) * lattice.spacing
+
+
+@inner
+def has_room(lattice: Lattice) -> bool:
+    blocks, entries = lattice.counts[BLOCKS], lattice.counts[HEAP]
+    return blocks + SPARE_BLOCKS <= len(lattice.keys) and entries + SPARE_ENTRIES <= len(lattice.heap)
+
+
+@inner
+def slot_of(table: Array, keys: Array, key: int) -> int:
+    """Where a block's key is in the table, or where it belongs."""
+    mask = len(table) - 1
+    slot = (key * 0x2545F4914F6CDD1D >> 40) & mask
+    while table[slot] >= 0 and keys[table[slot]] != key:
+        slot = (slot + 1) & mask
+    return slot
+
+
+@inner
+def node_at(lattice: Lattice, x: int, y: int, z: int) -> int:
+    """The number of a node, whose block is made if it is new."""
+    key = x >> 3 | (y >> 3) << 20 | (z >> 3) << 40
+    slot = slot_of(lattice.table, lattice.keys, key)
+    if lattice.table[slot] < 0:
+        block = lattice.counts[BLOCKS]
+        lattice.counts[BLOCKS] += 1
+        lattice.table[slot], lattice.keys[block] = block, key
+        for node in range(block << lattice.bits, (block + 1) << lattice.bits):
+            lattice.nodes[node].slack = np.nan
+            lattice.marks[node >> 3, CLOSED] = lattice.marks[node >> 3, REACHED] = 0
+    return np.int64(lattice.table[slot]) << lattice.bits | (z & 7) << 6 | (y & 7) << 3 | x & 7
+
+
+@inner
+def cell_of(lattice: Lattice, node: int) -> Cell:
+    key, within = lattice.keys[node >> lattice.bits], node & (1 << lattice.bits) - 1
+    x, y, z = key & 0xFFFFF, key >> 20 & 0xFFFFF, key >> 40
+    return x << 3 | within & 7, y << 3 | within >> 3 & 7, z << 3 | within >> 6
+
+
+@inner
+def position(lattice: Lattice, x: int, y: int, z: int) -> Point:
+    origin, spacing = lattice.origin, lattice.spacing
+    return (origin[0] + x) * spacing, (origin[1] + y) * spacing, (origin[2] + z) * spacing
+
+
+@inner
+def slack_of(space: Space, nodes: Array, node: int, point: Point) -> float:
+    """The field is asked about each node at most once."""
+    if math.isnan(nodes[node].slack):
+        nodes[node].slack = slack_at(space, point)
+    return np.float64(nodes[node].slack)
+
+
+@inner
+def is_closed(marks: Array, node: int) -> bool:
+    return marks[node >> 3, CLOSED] >> (node & 7) & 1 == 1
+
+
+@inner
+def cost_of(lattice: Lattice, node: int) -> float:
+    return lattice.nodes[node].cost if lattice.marks[node >> 3, REACHED] >> (node & 7) & 1 else np.inf
+
+
+@inner
+def reach(lattice: Lattice, node: int, parent: int, cost: float, estimate: float) -> None:
+    """Give a node its cost and parent and put it in OPEN. An older entry for it is skipped when popped."""
+    lattice.nodes[node].cost, lattice.nodes[node].parent = cost, parent
+    lattice.marks[node >> 3, REACHED] |= 1 << (node & 7)
+    heap, at = lattice.heap, lattice.counts[HEAP]
+    lattice.counts[HEAP] += 1
+    while at > 0 and heap[(at - 1) >> 1].priority > cost + estimate:
+        heap[at] = heap[(at - 1) >> 1]
+        at = (at - 1) >> 1
+    heap[at].priority, heap[at].node = cost + estimate, node
+
+
+@inner
+def close_best(heap: Array, marks: Array, counts: Array) -> int:
+    """Move the most promising node from OPEN to CLOSED; -1 if OPEN is empty."""
+    while counts[HEAP] > 0:
+        node, size = heap[0].node, counts[HEAP] - 1
+        counts[HEAP] = size
+        at, child = 0, 1
+        while child < size:
+            child += heap[child + 1].priority < heap[child].priority
+            if heap[child].priority >= heap[size].priority:
+                break
+            heap[at] = heap[child]
+            at, child = child, 2 * child + 1
+        heap[at] = heap[size]
+        if not is_closed(marks, node):
+            marks[node >> 3, CLOSED] |= 1 << (node & 7)
+            counts[EXPANDED] += 1
+            counts[LAST] = node
+            return node
+    return -1

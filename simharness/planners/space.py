@@ -1,0 +1,146 @@
+"""Free space as every planner sees it: counted queries, and one test for straight segments."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness.core.arrays import Array, as_bounds, in_3d
+from simharness.core.errors import PluginError
+from simharness.core.field import Field
+from simharness.core.handle import FieldHandle, query
+from simharness.core.jit import inner, kernel
+
+Point = tuple[float, float, float]
+
+FAR_M = 1e6
+TOUCH = 0.02  # in resolutions: the least clearance, so that no segment slips through a thin wall
+LEAST_MARGIN_M = 5.0
+
+
+class Space(NamedTuple):
+    """A field, and what a path must keep to. A 2D world lies at z = 0."""
+
+    field: FieldHandle
+    dim: int
+    clearance: float
+    resolution: float
+    lower: Point
+    upper: Point
+    tally: Array
+    """(2,) queries so far, and how many of them were answered with NaN."""
+
+    @property
+    def queries(self) -> int:
+        return int(self.tally[0])
+
+    def holds(self, points: Array) -> Array:
+        """Which of (N, 3) points are inside the box."""
+        return ((points >= self.lower) & (points <= self.upper)).all(axis=-1)
+
+
+def as_tuple(point: Array) -> Point:
+    x, y, z = in_3d(point).tolist()
+    return x, y, z
+
+
+def search_box(field: Field, points: Array, resolution: float) -> Array:
+    """The field's bounds, or else a box with room to go around its extent and `points`. (2, dim)."""
+    if field.bounds is not None:
+        return as_bounds(field.bounds, field.dim, "the field's bounds")
+    extent = field.extent
+    points = points if extent is None else np.vstack([points, extent])
+    lower, upper = points.min(axis=0), points.max(axis=0)
+    share = 0.5 if extent is None else 0.1  # obstacles may reach anywhere if the field cannot say
+    margin = max(LEAST_MARGIN_M, 10 * resolution, share * float((upper - lower).max()))
+    return np.stack([lower - margin, upper + margin])
+
+
+@contextmanager
+def open_space(field: Field, points: Array, clearance: float, resolution: float) -> Iterator[Space]:
+    """The space for planning between (N, dim) `points`, valid inside the `with` block."""
+    lower, upper = search_box(field, points, resolution)
+    tally = np.zeros(2, np.int64)
+    clearance = max(clearance, TOUCH * resolution)
+    with field.compiled(resolution) as handle:
+        yield Space(handle, int(field.dim), clearance, resolution, as_tuple(lower), as_tuple(upper), tally)
+    if tally[1]:
+        raise PluginError(f"{type(field).__name__}.distance returned NaN at {tally[1]} points")
+
+
+@inner
+def between(a: Point, b: Point, share: float) -> Point:
+    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2])
+
+
+@inner
+def apart(a: Point, b: Point) -> float:
+    x, y, z = a[0] - b[0], a[1] - b[1], a[2] - b[2]
+    return math.sqrt(x * x + y * y + z * z)
+
+
+@inner
+def row(points: Array, i: int) -> Point:
+    return points[i, 0], points[i, 1], points[i, 2]
+
+
+@inner
+def put(points: Array, i: int, point: Point) -> None:
+    points[i, 0], points[i, 1], points[i, 2] = point
+
+
+@inner
+def slack_at(space: Space, point: Point) -> float:
+    """The distance less the clearance: the radius of the bubble there. This is the one counted query."""
+    space.tally[0] += 1
+    distance = query(space.field, point[0], point[1], point[2])
+    if math.isnan(distance):
+        space.tally[1] += 1
+        return -FAR_M
+    return min(max(distance, -FAR_M), FAR_M) - space.clearance
+
+
+@inner
+def stride(space: Space, slack: float) -> float:
+    """How far from a free point the next check may be.
+
+    A ball of radius d holds a tube of radius c for sqrt(d² − c²). That is trusted for at most half a
+    resolution past the bubble, as learnt fields are not exact distances.
+    """
+    tube = math.sqrt(slack * (slack + 2 * space.clearance))
+    return max(min(tube, slack + space.resolution / 2), min(space.clearance, space.resolution / 4))
+
+
+@inner
+def joins(space: Space, a: Point, b: Point, slack_a: float, slack_b: float) -> bool:
+    """Whether the segment between two free points, whose slack is known, is clear."""
+    length = apart(a, b)
+    along, end = stride(space, slack_a), length - stride(space, slack_b)
+    while along < end:
+        slack = slack_at(space, between(a, b, along / length))
+        if slack < 0:
+            return False
+        along += stride(space, slack)
+    return True
+
+
+@kernel
+def slacks(space: Space, points: Array) -> Array:
+    """(N, 3) points to (N,) distances less the clearance."""
+    values = np.empty(len(points))
+    for i in range(len(points)):
+        values[i] = slack_at(space, row(points, i))
+    return values
+
+
+@kernel
+def is_clear(space: Space, a: Point, b: Point) -> bool:
+    """Whether the segment from the free point `a` to `b` is clear, `b` included."""
+    slack = slack_at(space, b)
+    return slack >= 0 and joins(space, a, b, 0.0, slack)
+
+
+def path_length(path: Array) -> float:
+    return float(np.linalg.norm(np.diff(path, axis=0), axis=1).sum())

@@ -1,0 +1,154 @@
+"""Optimises one layout in the paper's two stages, verifies the result, and repairs it until it passes."""
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.trajectory.cost import SAMPLES, Objective, evaluate, new_scratch, tau_of
+from simharness.trajectory.layout import Layout, Limits
+from simharness.trajectory.lbfgs import minimise
+from simharness.trajectory.minco import new_spline, unit_coefficients
+from simharness.trajectory.piecewise import TERMS, Trajectory
+from simharness.trajectory.verify import peaks
+
+SNAP_PER_JERK = 4.0  # snap of this many jerk limits a second costs as much as time does: the paper's √ρ
+PENALTY = 5.0  # seconds per squared relative excess, at first
+TARGETS = np.array([0.99, 0.97, 0.9])  # the shares of the limits at which penalties begin
+MARGIN_M = 0.02  # and how far inside a ball
+TOLERANCE = 1.004  # on the limits, for a moving start, which cannot be repaired by slowing down
+SHAPE_ITERATIONS, FIRST_ITERATIONS, REPAIR_ITERATIONS = 20, 600, 200
+GAIN = 5e-4
+ROUNDS, ROUNDS_BEFORE_STOPS = 12, 6
+SLIGHT = 1.01  # slowing the whole flight by this much is better than another round
+
+
+class Solver:
+    """The state of one optimisation. `derivatives` is the (3, 3) velocity, acceleration and jerk at the start."""
+
+    def __init__(self, layout: Layout, derivatives: Array, limits: Limits) -> None:
+        pieces = len(layout.durations)
+        self.moving = bool(derivatives.any())
+        self.limits = limits
+        self.objective = _objective(layout, derivatives, limits)
+        self.scratch = new_scratch(pieces)
+        knots, pinned = np.zeros((pieces + 1, 4, 3)), np.zeros(pieces + 1, bool)
+        knots[0, 1:], pinned[[0, -1]] = derivatives, True
+        self.spline = new_spline(knots, layout.durations.copy(), pinned)
+        self.x = _variables(layout)
+        self.allowed = np.column_stack([layout.balls[:, 3] + 1e-9, np.tile(limits, (pieces, 1))])
+        if self.moving:
+            initial = np.linalg.norm(derivatives, axis=1)
+            self.allowed[:, 1:] *= TOLERANCE
+            self.allowed[:2, 1:] = np.maximum(self.allowed[:2, 1:], initial * [1.001, 1.001, 1.2])
+
+    def solve(self) -> Trajectory | None:
+        """A verified trajectory, or None. From rest there always is one."""
+        self._minimise(SHAPE_ITERATIONS, times=False)
+        for attempt in range(ROUNDS):
+            self._minimise(REPAIR_ITERATIONS if attempt else FIRST_ITERATIONS)
+            ratios = self._ratios()
+            slowdown = _slowdown(ratios)
+            patient = SLIGHT**attempt * SLIGHT if attempt < ROUNDS - 1 else np.inf
+            if ratios[:, 0].max() <= 1 and slowdown <= (1 if self.moving else patient):
+                return self._trajectory(slowdown)
+            self._tighten(ratios > 1)
+            if attempt >= ROUNDS_BEFORE_STOPS:
+                self._stop_around(ratios[:, 0] > 1)
+        return None if self.moving else self._stop_everywhere()
+
+    def _minimise(self, iterations: int, times: bool = True) -> None:
+        metric = self._metric()
+        metric[:, 3] *= times
+        minimise(self.objective, self.spline, self.scratch, self.x.ravel(), metric.ravel(), iterations, GAIN)
+
+    def _metric(self) -> Array:
+        """Roughly the inverse curvature of the cost in each variable: brief pieces are far stiffer."""
+        objective, durations = self.objective, self.spline.durations
+        nearby = np.convolve(np.pad(durations, 1, mode="edge"), np.ones(3) / 3, mode="valid")
+        stiffness = 300 * objective.snap_weight / (durations**2 * nearby**5)
+        stiffness += 8 * objective.weights[:, 1] / durations**2 + objective.weights[:, 0]
+        per_knot = np.append(stiffness, 0) + np.append(0, stiffness)
+        spans = (objective.axes**2).sum(axis=2)
+        slopes = np.minimum(durations, 1) ** 1.5 * np.sqrt(np.maximum(2 * durations, 2))  # about dT/dτ
+        metric = np.zeros_like(self.x)
+        metric[:, :3] = (spans > 0) / (per_knot[:, None] * spans + 1e-3)
+        metric[:-1, 3] = 1 / (stiffness * (0.7 * self.limits.speed * slopes) ** 2)
+        return metric
+
+    def _ratios(self) -> Array:
+        """(P, 4) peaks over continuous time, as shares of what is allowed."""
+        return (
+            peaks(unit_coefficients(self.spline), self.spline.durations, self.objective.centres)
+            / self.allowed
+        )
+
+    def _tighten(self, broken: Array) -> None:
+        """Update the multipliers, and stiffen the penalties of the (P, 4) limits that were broken."""
+        objective = self.objective
+        growth = np.where(broken, 3.0, 1.0)
+        objective.shifts[:] = np.maximum(self.scratch.excess, 0) / growth[..., None]
+        objective.shifts[0, :, 0] = objective.shifts[-1, :, -1] = 0  # nothing can move the two ends
+        objective.weights[:] *= growth
+        # A peak between samples is lowered only by aiming lower.
+        unseen = broken & (self.scratch.excess.max(axis=2) < 0.5 * (self.allowed - objective.limits))
+        objective.limits[unseen] *= 0.99
+
+    def _stop_around(self, pieces: Array) -> None:
+        """Come to rest at both ends of these pieces, which makes them straight and so keeps them in their ball."""
+        stops = (np.append(pieces, False) | np.append(False, pieces)) & ~self.spline.pinned
+        self.spline.pinned[stops] = True
+        self.spline.knots[stops, 1:] = 0
+        beside = stops[:-1] | stops[1:]
+        self.spline.durations[beside] = np.maximum(self.spline.durations, self._rest_to_rest())[beside]
+        self.x[:-1, 3] = tau_of(self.spline.durations)
+        self.objective.shifts[beside] = 0
+
+    def _rest_to_rest(self) -> Array:
+        """(P,) the least time for each piece if it starts and ends at rest."""
+        lengths = np.linalg.norm(np.diff(self.spline.knots[:, 0], axis=0), axis=1)
+        unit_peaks = np.array([2.19, 7.52, 52.5])  # of the degree-7 step over unit length and time
+        times = (lengths[:, None] * unit_peaks / self.limits) ** (1 / np.arange(1, 4))
+        return np.maximum(times.max(axis=1), 1e-3)
+
+    def _stop_everywhere(self) -> Trajectory | None:
+        """The last resort: straight from the middle of each region to the next."""
+        self.spline.knots[:, 0], self.spline.knots[:, 1:] = self.objective.origins, 0
+        self.spline.pinned[:] = True
+        self.x[:] = 0
+        self.x[:-1, 3] = tau_of(self._rest_to_rest())
+        evaluate(self.objective, self.spline, self.scratch, self.x.ravel(), np.empty(self.x.size))
+        ratios = self._ratios()
+        return self._trajectory(_slowdown(ratios)) if ratios[:, 0].max() <= 1 else None
+
+    def _trajectory(self, slowdown: float) -> Trajectory:
+        durations = self.spline.durations * slowdown
+        scale = durations[:, None] ** np.arange(TERMS)
+        return Trajectory(unit_coefficients(self.spline) / scale[..., None], durations)
+
+
+def _slowdown(ratios: Array) -> float:
+    """The stretch of time that brings speed, acceleration and jerk within their limits."""
+    return max(float((ratios[:, 1:].max(axis=0) ** (1 / np.arange(1, 4))).max()), 1.0)
+
+
+def _objective(layout: Layout, derivatives: Array, limits: Limits) -> Objective:
+    centres, radii = np.ascontiguousarray(layout.balls[:, :3]), layout.balls[:, 3]
+    farthest = np.maximum(
+        *(np.linalg.norm(end - centres, axis=1) for end in (layout.origins[:-1], layout.origins[1:]))
+    )
+    targets = np.tile([0, *(TARGETS * limits)], (len(radii), 1))
+    targets[:, 0] = radii - np.clip(0.3 * (radii - farthest), 0, MARGIN_M)
+    targets[0, 1:] = np.maximum(targets[0, 1:], np.linalg.norm(derivatives, axis=1))
+    scales = np.column_stack(
+        [np.minimum(radii, 0.4), np.tile(np.multiply(limits, [1, 2, 3]), (len(radii), 1))]
+    )
+    shifts = np.zeros((len(radii), 4, SAMPLES))
+    snap_weight = 1 / (SNAP_PER_JERK * limits.jerk) ** 2
+    return Objective(layout.origins, layout.axes, centres, targets, PENALTY / scales**2, shifts, snap_weight)
+
+
+def _variables(layout: Layout) -> Array:
+    """(P + 1, 4) the ξ and τ of the first guess."""
+    inverse = layout.axes / np.maximum((layout.axes**2).sum(axis=2, keepdims=True), 1e-30)
+    local = np.einsum("kij,kj->ki", inverse, layout.points - layout.origins)
+    xi = local / np.sqrt(1 - np.minimum((local**2).sum(axis=1, keepdims=True), 0.99))
+    return np.column_stack([xi, np.append(tau_of(layout.durations), 0)])

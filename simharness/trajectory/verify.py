@@ -1,0 +1,40 @@
+"""Bounds that hold at every instant: a polynomial stays in the convex hull of its Bernstein coefficients."""
+
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.trajectory.minco import power_basis
+from simharness.trajectory.piecewise import TERMS
+
+PARTS = 16  # a bound's excess over the true peak shrinks with the square of this
+
+
+def _control_points(derivative: int) -> Array:
+    """Takes unit-time coefficients to the control points of a derivative on each of PARTS equal spans."""
+    terms = range(TERMS - derivative)
+    starts = np.arange(PARTS) / PARTS
+    taylor = np.stack(
+        [power_basis(starts, derivative + k) / (math.factorial(k) * PARTS**k) for k in terms], 1
+    )
+    bernstein = np.array([[math.comb(i, k) / math.comb(terms[-1], k) for k in terms] for i in terms])
+    return (bernstein @ taylor).reshape(-1, TERMS)
+
+
+_CONTROL_POINTS = [_control_points(derivative) for derivative in range(4)]
+
+
+def peaks(coefficients: Array, durations: Array, centres: Array) -> Array:
+    """(P, 4) upper bounds on each piece's distance from its centre, speed, acceleration and jerk.
+
+    `coefficients` is (P, 8, dim) in ascending powers of the time that runs from 0 to 1 over a piece.
+    """
+    relative = coefficients.copy()
+    relative[:, 0] -= centres
+    columns = relative.transpose(1, 2, 0).reshape(TERMS, -1)
+    bounds = np.empty((len(durations), 4))
+    for derivative, matrix in enumerate(_CONTROL_POINTS):
+        points = (matrix @ columns).reshape(len(matrix), -1, len(durations))
+        bounds[:, derivative] = np.sqrt((points**2).sum(axis=1).max(axis=0)) / durations**derivative
+    return np.where(np.isnan(bounds), np.inf, bounds)
