@@ -12,8 +12,9 @@ from simharness.core.field import NativeField
 from simharness.core.scan import MAX_COORDINATE_M, Scan
 from simharness.mappers.base import Mapper, require_scan
 from simharness.mappers.storage import stored, write_map
+from simharness.mappers.truth_queries import fill_offsets, signed_distance
 from simharness.mappers.truth_solids import solid_faces
-from simharness.mappers.truth_tree import build_tree, fill_offsets, signed_distance
+from simharness.mappers.truth_tree import build_tree
 
 __all__ = ["Truth"]
 
@@ -21,8 +22,8 @@ __all__ = ["Truth"]
 class Truth(Mapper, NativeField):
     """Exact distance to a triangle mesh, which need not be watertight.
 
-    It is negative only inside closed, outward-facing shells that cannot be taken for a room. A room-sized
-    shell around all the `connected` points, such as a start and a goal, is always a room.
+    It is negative only inside closed, outward-facing shells that cannot be taken for a room. A shell
+    around all the `connected` points, such as a start and a goal, is always a room.
     """
 
     learns = False

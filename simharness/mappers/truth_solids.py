@@ -12,13 +12,14 @@ from simharness.core.arrays import Array
 
 MAX_FACES = 1_000_000  # larger meshes stay unsigned, to keep loading quick
 HULL_SHARE = 0.25  # a shell whose box is this much of the whole mesh's may be the world's own walls
-ROOM_SIDE_M = 1.8
+ROOM_SIDE_M = 1.8  # a shell this large with anything in it may be a room
+PASSAGE_SIDE_M = 0.7  # one this large around an inward-facing shell may be the walls of a passage
 
 
 def solid_faces(vertices: Array, faces: Array, connected: Array | None = None) -> Array:
     """(F,) bool: faces of shells that are closed, face outward and cannot be taken for a room.
 
-    `connected`, (K, 3), are the ends of a flight: a room-sized shell around all of them is a room.
+    `connected`, (K, 3), are the ends of a flight: a shell around all of them is a room.
     """
     if len(faces) > MAX_FACES:
         return np.zeros(len(faces), bool)
@@ -38,11 +39,11 @@ def solid_faces(vertices: Array, faces: Array, connected: Array | None = None) -
 
     sizes = high - low
     solid = closed & (volumes > 1e-12) & (sizes.prod(axis=1) < HULL_SHARE * np.ptp(vertices, axis=0).prod())
-    room_sized = np.flatnonzero(solid & (sizes.min(axis=1) >= ROOM_SIDE_M))
-    solid[_furnished(room_sized, low, high)] = False
-    if connected is not None:
-        around = ((low[room_sized, None] < connected) & (connected < high[room_sized, None])).all(axis=(1, 2))
-        solid[room_sized[around]] = False
+    cavities = closed & (volumes < 0)
+    for side, contents in ((ROOM_SIDE_M, np.ones(count, bool)), (PASSAGE_SIDE_M, cavities)):
+        solid[_holding(np.flatnonzero(solid & (sizes.min(axis=1) >= side)), contents, low, high)] = False
+    if connected is not None and len(connected):
+        solid &= ~((low < connected.min(axis=0)) & (connected.max(axis=0) < high)).all(axis=1)
     return solid[shell_of_face]
 
 
@@ -55,15 +56,15 @@ def _welded(vertices: Array, faces: Array) -> tuple[Array, Array]:
     return vertices[order[is_new]], merged[faces]
 
 
-def _furnished(shells: Array, low: Array, high: Array) -> list[int]:
-    """Those of `shells` whose box holds the middle of another shell with a smaller footprint."""
+def _holding(shells: Array, contents: Array, low: Array, high: Array) -> list[int]:
+    """Those of `shells` whose box holds the middle of a smaller shell that `contents` marks."""
     middles, footprints = (low + high) / 2, (high - low)[:, :2].prod(axis=1)
-    order = np.argsort(middles[:, 0])
+    order = np.flatnonzero(contents)[np.argsort(middles[contents, 0])]
     starts, ends = np.searchsorted(middles[order, 0], [low[shells, 0], high[shells, 0]])
-    furnished = []
+    holding = []
     for shell, start, end in zip(shells, starts, ends, strict=True):
         others = order[start:end]
         within = ((low[shell] < middles[others]) & (middles[others] < high[shell])).all(axis=1)
         if (footprints[others[within]] < footprints[shell]).any():
-            furnished.append(shell)
-    return furnished
+            holding.append(shell)
+    return holding

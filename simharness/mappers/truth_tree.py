@@ -1,23 +1,16 @@
-"""A bounding volume hierarchy over triangles, and the exact queries that it speeds up.
+"""A bounding volume hierarchy over triangles."""
 
-Queries read the tree through a context of addresses, so that they can serve as a field function.
-"""
-
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from simharness.core.arrays import Array
-from simharness.core.jit import field_function, inner, kernel, pointer
+from simharness.core.jit import inner, kernel
 
 LEAF_SIZE = 4
+BINS = 8
 BALANCED_FROM_DEPTH = 48  # deeper nodes are halved by count, which bounds the depth
-STACK_SIZE = 96
-RAY_OFFSET_M = 1.37e-7, 0.61e-7  # keeps the vertical ray off edges that lie at round coordinates
+MAX_DEPTH = 96
 
 
 class Tree(NamedTuple):
@@ -49,21 +42,13 @@ def build_tree(vertices: Array, faces: Array, solid: Array) -> Tree:
 def _split_nodes(spans: Array, order: Array, boxes: Array, links: Array, depths: Array) -> int:
     """Fill `boxes` and `links` breadth first, sorting `spans` (F, 6) and `order`; return the node count."""
     links[0, 0], links[0, 1] = 0, len(order)
-    node, count = 0, 1
+    node, count, bins = 0, 1, np.empty((BINS, 7))
     while node < count:
         first, size = links[node, 0], links[node, 1]
-        widest, cut, width = 0, 0.0, 0.0
-        for axis in range(3):
-            low, high, least, most = np.inf, -np.inf, np.inf, -np.inf
-            for i in range(first, first + size):
-                low, high = min(low, spans[i, axis]), max(high, spans[i, axis + 3])
-                middle = spans[i, axis] + spans[i, axis + 3]
-                least, most = min(least, middle), max(most, middle)
-            boxes[node, axis], boxes[node, axis + 3] = low, high
-            if most - least > width:
-                widest, cut, width = axis, (least + most) / 2, most - least
+        _enclose(spans, first, size, boxes[node])
         if size > LEAF_SIZE:
-            left = _partition(spans, order, first, size, widest, cut)
+            axis, cut = _cheapest_cut(spans, first, size, bins)
+            left = _partition(spans, order, first, size, axis, cut)
             if left == 0 or left == size or depths[node] >= BALANCED_FROM_DEPTH:
                 left = size // 2
             links[count, 0], links[count, 1] = first, left
@@ -73,6 +58,56 @@ def _split_nodes(spans: Array, order: Array, boxes: Array, links: Array, depths:
             count += 2
         node += 1
     return count
+
+
+@inner
+def _enclose(spans: Array, first: int, size: int, box: Array) -> None:
+    for k in range(3):
+        box[k], box[k + 3] = np.inf, -np.inf
+        for i in range(first, first + size):
+            box[k], box[k + 3] = min(box[k], spans[i, k]), max(box[k + 3], spans[i, k + 3])
+
+
+@inner
+def _cheapest_cut(spans: Array, first: int, size: int, bins: Array) -> tuple[int, float]:
+    """The axis and doubled coordinate that the surface area heuristic favours, of `BINS` tried per axis."""
+    best_axis, best_cut, best_cost = 0, 0.0, np.inf
+    for axis in range(3):
+        least, most = np.inf, -np.inf
+        for i in range(first, first + size):
+            middle = spans[i, axis] + spans[i, axis + 3]
+            least, most = min(least, middle), max(most, middle)
+        width = (most - least) / BINS
+        if width < 1e-9:
+            continue
+        for b in range(BINS):
+            for k in range(3):
+                bins[b, k], bins[b, k + 3], bins[b, 6] = np.inf, -np.inf, 0
+        for i in range(first, first + size):
+            b = min(max(int((spans[i, axis] + spans[i, axis + 3] - least) / width), 0), BINS - 1)
+            bins[b, 6] += 1
+            for k in range(3):
+                bins[b, k], bins[b, k + 3] = (
+                    min(bins[b, k], spans[i, k]),
+                    max(bins[b, k + 3], spans[i, k + 3]),
+                )
+        for b in range(1, BINS):
+            cost = _cost(bins, 0, b) + _cost(bins, b, BINS)
+            if cost < best_cost:
+                best_axis, best_cut, best_cost = axis, least + b * width, cost
+    return best_axis, best_cut
+
+
+@inner
+def _cost(bins: Array, first: int, end: int) -> float:
+    """Triangles times box area, over bins that each hold a box and a count."""
+    count, area, sides = 0.0, 0.0, 0.0
+    for k in range(3):
+        low, high = np.inf, -np.inf
+        for b in range(first, end):
+            low, high, count = min(low, bins[b, k]), max(high, bins[b, k + 3]), count + bins[b, 6] / 3
+        area, sides = area + sides * (high - low), sides + high - low
+    return count * area
 
 
 @inner
@@ -86,146 +121,3 @@ def _partition(spans: Array, order: Array, first: int, size: int, axis: int, cut
                 spans[i, k], spans[front, k] = spans[front, k], spans[i, k]
             front += 1
     return front - first
-
-
-def _stack_memory(typing_context: Any, dtype: Any) -> Any:
-    """In compiled code, `STACK_SIZE` values on the call stack: a field function cannot allocate."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_value_type(dtype.dtype), size=STACK_SIZE)
-
-    return types.CPointer(dtype.dtype)(dtype), generate
-
-
-_stack: Any = intrinsic(_stack_memory)
-
-Vector = tuple[float, float, float]
-
-
-@inner
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inner
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inner
-def _minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@inner
-def _corner(corners: Any, index: int, point: Vector) -> Vector:
-    """Corner `index` relative to `point`, which keeps precision far from the origin."""
-    return _minus((corners[3 * index], corners[3 * index + 1], corners[3 * index + 2]), point)
-
-
-@inner
-def _nearer_on_edge(a: Vector, edge: Vector, best: Vector) -> Vector:
-    """`best`, or the point of a segment that is nearer to the origin."""
-    along = min(max(-_dot(a, edge) / max(_dot(edge, edge), 1e-300), 0.0), 1.0)
-    point = a[0] + along * edge[0], a[1] + along * edge[1], a[2] + along * edge[2]
-    return point if _dot(point, point) < _dot(best, best) else best
-
-
-@inner
-def _nearer_on_triangle(a: Vector, b: Vector, c: Vector, best: Vector) -> Vector:
-    """`best`, or the point of a triangle that is nearer to the origin. A sliver is only its edges."""
-    ab, bc, ca = _minus(b, a), _minus(c, b), _minus(a, c)
-    normal = _cross(ab, bc)
-    area, height = _dot(normal, normal), _dot(normal, a)
-    if area > 1e-20 * _dot(ab, ab) * _dot(bc, bc):
-        if height * height >= _dot(best, best) * area:
-            return best
-        if min(_dot(_cross(a, ab), normal), _dot(_cross(b, bc), normal), _dot(_cross(c, ca), normal)) >= 0:
-            scale = height / area
-            return normal[0] * scale, normal[1] * scale, normal[2] * scale
-    return _nearer_on_edge(a, ab, _nearer_on_edge(b, bc, _nearer_on_edge(c, ca, best)))
-
-
-@inner
-def _squared_gap(boxes: Any, node: int, point: Vector) -> float:
-    x = max(boxes[6 * node] - point[0], point[0] - boxes[6 * node + 3], 0.0)
-    y = max(boxes[6 * node + 1] - point[1], point[1] - boxes[6 * node + 4], 0.0)
-    z = max(boxes[6 * node + 2] - point[2], point[2] - boxes[6 * node + 5], 0.0)
-    return x * x + y * y + z * z
-
-
-@inner
-def _offset_to_surface(context: int, point: Vector) -> Vector:
-    """From `point` to the closest point of the mesh."""
-    words = pointer(context, np.int64)
-    boxes, links = pointer(words[0], np.float64), pointer(words[1], np.int32)
-    corners = pointer(words[2], np.float64)
-    nodes, gaps = _stack(np.int64), _stack(np.float64)
-    nodes[0], gaps[0], pending = 0, 0.0, 1
-    best = _corner(corners, 0, point)
-    while pending:
-        pending -= 1
-        if gaps[pending] >= _dot(best, best):
-            continue
-        first, count = links[2 * nodes[pending]], links[2 * nodes[pending] + 1]
-        for i in range(3 * first, 3 * (first + count), 3):
-            a, b, c = (
-                _corner(corners, i, point),
-                _corner(corners, i + 1, point),
-                _corner(corners, i + 2, point),
-            )
-            best = _nearer_on_triangle(a, b, c, best)
-        if count == 0:  # the nearer child goes on top
-            left, right = _squared_gap(boxes, first, point), _squared_gap(boxes, first + 1, point)
-            nodes[pending], gaps[pending] = first + (left < right), max(left, right)
-            nodes[pending + 1], gaps[pending + 1] = first + (left >= right), min(left, right)
-            pending += 2
-    return best
-
-
-@inner
-def _exit_below(a: Vector, b: Vector, c: Vector) -> int:
-    """For the ray straight down from the origin: 1 if it leaves through the triangle, -1 if it enters."""
-    u, v, w = _cross(b, c)[2], _cross(c, a)[2], _cross(a, b)[2]
-    height = u * a[2] + v * b[2] + w * c[2]
-    return int(max(u, v, w) < 0 and height > 0) - int(min(u, v, w) > 0 and height < 0)
-
-
-@inner
-def _is_inside(context: int, point: Vector) -> bool:
-    """Whether the solids wind around `point`. Counting crossings stays right where solids overlap."""
-    words = pointer(context, np.int64)
-    boxes, links = pointer(words[0], np.float64), pointer(words[1], np.int32)
-    corners, solid = pointer(words[2], np.float64), pointer(words[3], np.uint8)
-    x, y, z = point = point[0] + RAY_OFFSET_M[0], point[1] + RAY_OFFSET_M[1], point[2]
-    nodes = _stack(np.int64)
-    nodes[0], pending, winding = 0, words[4], 0
-    while pending:
-        pending -= 1
-        at = 6 * nodes[pending]
-        if max(boxes[at] - x, x - boxes[at + 3], boxes[at + 1] - y, y - boxes[at + 4], boxes[at + 2] - z) > 0:
-            continue
-        first, count = links[2 * nodes[pending]], links[2 * nodes[pending] + 1]
-        for i in range(first, first + count):
-            if solid[i]:
-                a, b = _corner(corners, 3 * i, point), _corner(corners, 3 * i + 1, point)
-                winding += _exit_below(a, b, _corner(corners, 3 * i + 2, point))
-        if count == 0:
-            nodes[pending], nodes[pending + 1] = first, first + 1
-            pending += 2
-    return winding > 0
-
-
-@field_function
-def signed_distance(x: float, y: float, z: float, context: int) -> float:
-    offset = _offset_to_surface(context, (x, y, z))
-    distance = math.sqrt(_dot(offset, offset))
-    return -distance if _is_inside(context, (x, y, z)) else distance
-
-
-@kernel
-def fill_offsets(context: int, points: Array, offsets: Array) -> None:
-    """For each of `points` (N, 3), write the vector to the closest point of the mesh."""
-    for i in range(len(points)):
-        point = points[i, 0], points[i, 1], points[i, 2]
-        offsets[i, 0], offsets[i, 1], offsets[i, 2] = _offset_to_surface(context, point)

@@ -42,40 +42,50 @@ def pick_endpoints(
         if anchor is None:
             choices.insert(0, (allowed & lattice.enclosed(), MIN_INDOOR_ROUTE_M))
         for nodes, least in choices:
-            pairs = [
-                _far_pair(lattice, region, rng, None if known is None else node)
-                for region in _largest_regions(lattice, nodes)
-            ]
-            length, *ends = max(pairs, default=(0.0, 0, 0))
-            if length >= least:
-                first, second = lattice.points[ends].round(3)
+            if ends := _best_pair(lattice, nodes, least, rng, None if known is None else node):
+                first, second = lattice.points[list(ends)].round(3)
                 if known is None:
                     return first, second
                 return (known, second) if given[0] is not None else (second, known)
     return None
 
 
-def _largest_regions(lattice: Lattice, allowed: Array) -> list[Array]:
-    """For each of the largest regions, its `allowed` nodes that are comfortable places to hover."""
+def _best_pair(
+    lattice: Lattice, allowed: Array, least: float, rng: np.random.Generator, first: int | None
+) -> tuple[int, int] | None:
+    """Two comfortable `allowed` nodes, `least` apart or more, from one of the largest regions.
+
+    A region that is mostly allowed wins over one that only leaks into such space, as open air does.
+    """
     sizes = np.bincount(lattice.regions[allowed], minlength=1)
     comfort = np.minimum(lattice.distances / ROOM_M, lattice.margins() / MARGIN_M)
-    regions = []
+    best, best_merit = None, 0.0
     for label in np.argsort(-sizes, kind="stable")[:REGIONS_TRIED]:
-        if sizes[label] > 0.1 * sizes.max():
-            nodes = np.flatnonzero(allowed & (lattice.regions == label))
-            regions.append(nodes[comfort[nodes] >= min(1.0, np.quantile(comfort[nodes], 0.75))])
-    return regions
+        if sizes[label] <= 0.1 * sizes.max():
+            break
+        region = lattice.regions == label
+        nodes = np.flatnonzero(allowed & region)
+        nodes = nodes[comfort[nodes] >= min(1.0, np.quantile(comfort[nodes], 0.75))]
+        apart, one, other = _far_pair(lattice, nodes, rng, first)
+        merit = apart * sizes[label] / region.sum()
+        if apart >= least and merit > best_merit:
+            best, best_merit = (one, other), merit
+    return best
 
 
 def _far_pair(
     lattice: Lattice, nodes: Array, rng: np.random.Generator, first: int | None
 ) -> tuple[float, int, int]:
-    """The length of the way between two of `nodes`, and those two; or between `first` and one of them."""
+    """How far apart two of `nodes` are, and those two; or `first` and one of them.
+
+    Far means both through free space and in a straight line: the geometric mean of the two.
+    """
 
     def far_from(node: int) -> tuple[float, int]:
-        travel = lattice.travel(node)[nodes]
-        chosen = rng.choice(np.flatnonzero(travel >= FAR_SHARE * travel.max()))
-        return float(travel[chosen]), int(nodes[chosen])
+        straight = np.linalg.norm(lattice.points[nodes] - lattice.points[node], axis=1)
+        apart = np.sqrt(lattice.travel(node)[nodes] * straight)
+        chosen = rng.choice(np.flatnonzero(apart >= FAR_SHARE * apart.max()))
+        return float(apart[chosen]), int(nodes[chosen])
 
     if first is None:
         first = far_from(int(rng.choice(nodes)))[1]

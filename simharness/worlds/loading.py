@@ -49,17 +49,18 @@ def load_world(
         raise InputError(f"{name_or_path}: env.layout applies only to {', '.join(NAMES)}")
     if (units or up) and name_or_path in NAMES:
         raise InputError(f"{name_or_path}: env.units and env.up apply only to your own files")
-    vertices, faces = generate(file.name, layout) if layout else file.load_mesh(units, up)
 
     stated = dict(file.route)
     anchor = stated.get("start") if route else None
     if route:
         stated = {key: stated[key] for key in ("bounds", "survey") if key in stated}
     try:
-        return World(
-            file.name, vertices, faces, **_complete(vertices, faces, stated | given, clearance, route, anchor)
-        )
+        vertices, faces = generate(file.name, layout) if layout else file.load_mesh(units, up)
+        places = _complete(vertices, faces, stated | given, clearance, route, anchor)
+        return World(file.name, vertices, faces, **places)
     except InputError as error:
+        if str(error).startswith(f"{Path(name_or_path)}:"):
+            raise  # it names the file already
         raise InputError(f"{name_or_path}: {error}") from error
 
 

@@ -64,7 +64,7 @@ def size_hint(extent: Array) -> str:
     size = extent[1] - extent[0]
     if size.max() < 2:
         return "that is tiny for a world: if the file states the wrong units, try env.units=m (or ft, in, cm)"
-    if size.max() > 500 or size[2] > 100:
+    if size.max() > 500 or size[2] > 180:
         return f"that is very large: {_SHRINK}"
     if size[2] > max(1.5 * size[1], 4.0):
         return f"that is tall for its footprint: {_TURN}"

@@ -123,7 +123,7 @@ def _smoothed(hops: list[_Hop], v_max: float, a_max: float) -> list[Trajectory]:
 
 
 def _straight(here: Array, there: Array, v_max: float, a_max: float) -> Trajectory:
-    """The rest-to-rest minimum-snap line, whose peaks are 35/16 L/T in speed and 7.52 L/T² in acceleration."""
+    """The rest-to-rest minimum-snap line. Its speed peaks at 35/16 L/T, its acceleration at 7.52 L/T²."""
     length = float(np.linalg.norm(there - here))
     seconds = max(35 / 16 * length / v_max, np.sqrt(7.52 * length / a_max))
     coefficients = np.outer(np.array([0, 0, 0, 0, 35, -84, 70, -20]) / seconds ** np.arange(8), there - here)
