@@ -102,32 +102,30 @@ def _chain(*transforms: Transform) -> Transform:
 def sensor_poses(bag: Bag, sensor: str, is_camera: bool, options: RecordingOptions) -> SensorPoses:
     """TF if it carries the sensor through a world frame, else odometry, unless the options choose."""
     tree, topics = _Tree(bag), bag.topics(*_POSE_KINDS)
-    world = (
-        _tf_world(tree, sensor, bool(topics))
-        if options.world_frame is None
-        else frame_name(options.world_frame)
-    )
+    bodies = {frame_name(getattr(bag.first(topic), "child_frame_id", "")) for topic in topics}
+    world = frame_name(options.world_frame or _tf_world(tree, sensor, bodies) or "")
     if options.pose_topic is None:
         if world and world != sensor and (transform := tree.between(world, sensor)):
             return SensorPoses(transform, f"TF, {world} → {sensor}")
         if not topics:
             raise bag.refusal(
-                f"it has no poses for the frame {sensor!r}{f' in {world!r}' if world else ''}: {tree.describe()}, "
-                "and there is no odometry. If the sensor did not move, set env.stationary=true"
+                f"it has no poses for the frame {sensor!r}{f' in {world!r}' if world else ''}: "
+                f"{tree.describe()}, and there is no odometry. "
+                "If the sensor did not move, set env.stationary=true"
             )
         topics = bag.topics("Odometry") or topics  # bare poses are often goals or set-points
     topic = bag.choose(topics, options.pose_topic, "env.pose_topic", "odometry or poses")
     return _from_odometry(bag, tree, topic, sensor, is_camera, options)
 
 
-def _tf_world(tree: _Tree, sensor: str, has_odometry: bool) -> str | None:
-    """The frame above the sensor that stands still, if there is one."""
+def _tf_world(tree: _Tree, sensor: str, bodies: set[str]) -> str | None:
+    """The frame above the sensor that stands still, if any. `bodies` are the frames that odometry moves."""
     above = tree.ancestry(sensor)[1:]
     if not above or sensor in _WORLD_FRAMES:
         return None
     for world in (frame for name in _WORLD_FRAMES for frame in above if frame.rpartition("/")[2] == name):
-        return world if tree.moves(sensor, world) or not has_odometry else None
-    on_vehicle = above[-1].rpartition("/")[2].startswith(("base", "body"))
+        return world if tree.moves(sensor, world) or not bodies else None
+    on_vehicle = above[-1] in bodies or above[-1].rpartition("/")[2].startswith(("base", "body"))
     return above[-1] if not on_vehicle and tree.moves(sensor, above[-1]) else None
 
 

@@ -109,8 +109,8 @@ def _morton(points: Array, resolution: float) -> Array:
     keys = np.floor(points / resolution + 1e-6) + _CENTRE  # a point on a boundary always goes up
     if len(keys) and (keys.min() < 0 or keys.max() >= 2 * _CENTRE):
         raise InputError(
-            f"an OctoMap of {resolution:g} m cells reaches {_CENTRE * resolution:,.0f} m from the origin, and "
-            f"this map reaches {np.abs(points).max():,.0f} m; export a mesh, or move the world to the origin"
+            f"an OctoMap of {resolution:g} m cells reaches {_CENTRE * resolution:,.0f} m from the origin, "
+            f"and this map {np.abs(points).max():,.0f} m; export a mesh, or move the world to the origin"
         )
     columns, codes = keys.T.astype(np.int64, order="C"), np.zeros(len(keys), np.int64)
     for bit in range(3 * _DEPTH):

@@ -71,7 +71,7 @@ def _poses(
     official = home.parent.parent.parent / "poses" / f"{home.parent.name}.txt"
     path = find_pose_file(folders, options, official)
     with blame(path):
-        poses, notes = read_pose_file(path), []
+        poses, notes = read_pose_file(path), list[str]()
         if isinstance(poses, PoseTrack):
             return match_poses(poses, clouds, frame_times(clouds, folders)), notes
         calibration = first_file(folders, ["calib.txt"])

@@ -123,7 +123,7 @@ def _camera(folder: Path, layout: _Layout, options: RecordingOptions) -> tuple[A
         return camera, scale, []
     if (shape := _read(layout.images[0]).shape) != layout.shape:
         raise InputError(
-            f"it states no intrinsics, and its {shape[1]}×{shape[0]} images are not from {layout.name}'s camera; "
+            f"it states no intrinsics, and its {shape[1]}×{shape[0]} images are not {layout.name}'s size; "
             "add camera-intrinsics.txt or set env.intrinsics=[fx,fy,cx,cy]"
         )
     note = f"no intrinsics found: using {layout.name}'s {list(layout.camera)}; env.intrinsics overrides them"

@@ -25,7 +25,8 @@ __all__ = ["RecordingWriter"]
 FORMAT = 1
 _MANIFEST = "recording.json"
 _DAMAGE = (
-    ValueError, LookupError, TypeError, EOFError, RuntimeError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error,
+    ValueError, LookupError, TypeError, EOFError, RuntimeError, SyntaxError, OverflowError,
+    TokenError, zipfile.BadZipFile, zlib.error,
 )  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """Wavefront OBJ. Only positions and faces are read, so materials and textures may be missing."""
 
+import re
 from array import array
 from pathlib import Path
 
@@ -12,9 +13,11 @@ from simharness.formats.polygons import triangulate
 from simharness.formats.shape import Shape
 from simharness.formats.text import read_text, rows
 
+_CONTINUATION = re.compile(r"\\[ \t]*\n(?=[ \t]*[-+.\d])")
+
 
 def read_obj(path: Path) -> Shape:
-    text = read_text(path).replace("\\\n", " ")
+    text = _CONTINUATION.sub(" ", read_text(path))
     check_count(text.count("\nf "), MAX_TRIANGLES, "triangles")
     check_count(text.count("\nv "), MAX_POINTS, "vertices")
     positions, sizes, corners = array("d"), array("q"), array("q")
@@ -31,7 +34,9 @@ def read_obj(path: Path) -> Shape:
         except (ValueError, OverflowError):
             what = "vertex" if keyword in "vV" else "face"
             raise InputError(f"line {line}: {' '.join([keyword, *words])[:80]!r} is not a {what}") from None
-    if sizes and sizes[-1] < 3 and keyword in ("f", "F"):
+    if not sizes:
+        raise InputError("it has no faces: it is truncated or not a mesh (save a point cloud as PLY or PCD)")
+    if sizes[-1] < 3 and keyword in ("f", "F"):
         raise InputError(f"it is truncated: line {line} ends in the middle of a face")
     vertices = np.array(positions).reshape(-1, 3)
     return Shape(vertices, triangulate(vertices, np.array(sizes), np.array(corners)))

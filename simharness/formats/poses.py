@@ -45,9 +45,8 @@ class PoseTrack:
             return pose_matrices(self.placements[-1])
         after = int(np.searchsorted(self.times, time, side="right"))
         if 0 < after < len(self.times) and (gap := self.times[after] - self.times[after - 1]) <= self.max_gap:
-            return pose_matrices(
-                _blend(*self.placements[after - 1 : after + 1], (time - self.times[after - 1]) / gap)
-            )
+            share = (time - self.times[after - 1]) / gap
+            return pose_matrices(_blend(self.placements[after - 1], self.placements[after], share))
         for row in (max(after - 1, 0), min(after, len(self.times) - 1)):
             if abs(self.times[row] - time) <= MAX_OVERHANG_S:
                 return pose_matrices(self.placements[row])
@@ -59,7 +58,7 @@ class PoseTrack:
 
 def _blend(first: Array, second: Array, share: float) -> Array:
     """Linear in position, spherical in rotation."""
-    cosine = first[3:] @ second[3:]
+    cosine = float(first[3:] @ second[3:])
     angle = max(np.arccos(min(abs(cosine), 1.0)), 1e-9)
     rotation = (
         np.sin((1 - share) * angle) * first[3:] + np.copysign(np.sin(share * angle), cosine) * second[3:]

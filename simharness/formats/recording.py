@@ -12,10 +12,10 @@ from simharness.formats.bag import bag_frames
 from simharness.formats.cloud_folder import cloud_frames
 from simharness.formats.depth_folder import depth_frames
 from simharness.formats.files import blame, check_file, listing
-from simharness.formats.flight import flight_frames
+from simharness.formats.flight import RecordingWriter, flight_frames
 from simharness.formats.frames import Frames, RecordingOptions
 
-__all__ = ["Recording", "RecordingOptions", "open_recording"]
+__all__ = ["Recording", "RecordingOptions", "RecordingWriter", "open_recording"]
 
 
 class Recording:

@@ -13,6 +13,7 @@ from simharness.formats.shape import Shape
 from simharness.formats.text import blocks, decode, to_numbers, wide_encoding
 
 _HEADER_BYTES = 84
+_MAX_EXACT_M = 32_768  # float32 holds this to a millimetre
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _VERTEX = re.compile(r"\bvertex\s+(\S+)\s+(\S+)\s+(\S+)")
 
@@ -66,6 +67,8 @@ def _welded(corners: Array) -> Shape:
 
 
 def write_stl(path: Path, vertices: Array, faces: Array) -> None:
+    if np.abs(vertices).max() > _MAX_EXACT_M:
+        raise InputError("STL's single precision would distort a mesh this far from the origin; use .ply")
     corners = vertices[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     facets = np.zeros(len(faces), _FACET)
