@@ -1,0 +1,122 @@
+"""The nearest occupied cell's centre to any point, by branch and bound on the cell tree."""
+
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.field import CheckedField
+from simharness.core.jit import field_function, inner, kernel, pointer
+from simharness.mappers.octomap.cell_tree import LEVELS, CellTree, slot_offset
+from simharness.mappers.octomap.intrinsics import lowest_bit, stack_words
+
+FAR_M = CheckedField.FAR_M  # the distance in an empty map, and the most that any map reports
+LINKS, BOXES, CORNERS, TOP, TOP_LEVEL, RESOLUTION = range(6)  # the words of the context
+DONE = 0x7F800000  # the bits of float32 infinity
+STACK_WORDS = 33 * (LEVELS + 1)  # per level: the node being searched, and 64 int32 ranks of its slots
+
+Offset = tuple[float, float, float]
+
+
+def search_context(tree: CellTree, resolution: float) -> Array:
+    """What compiled code needs to search `tree`, valid until it changes."""
+    context = np.array([*(array.ctypes.data for array in tree.nodes), tree.top, tree.top_level, 0])
+    context.view(np.float64)[RESOLUTION] = resolution
+    return context
+
+
+@inner
+def _rank_slots(boxes: int, ranks: int, x: float, y: float, z: float, level: int) -> None:
+    """Write each slot's least squared distance as float32 bits, which sort as integers; the low six name it."""
+    limits, squares, bits = pointer(boxes, np.float32), pointer(ranks, np.float32), pointer(ranks, np.int32)
+    slack = (abs(x) + abs(y) + abs(z) + (4 << 2 * level)) * 2.0**-22  # covers rounding to float32
+    x0, y0, z0 = np.float32(x + slack), np.float32(y + slack), np.float32(z + slack)
+    x1, y1, z1 = np.float32(x - slack), np.float32(y - slack), np.float32(z - slack)
+    for slot in range(64):
+        a = _gap(limits[slot] - x0, limits[192 + slot] + x1)
+        b = _gap(limits[64 + slot] - y0, limits[256 + slot] + y1)
+        c = _gap(limits[128 + slot] - z0, limits[320 + slot] + z1)
+        squares[slot] = a * a + b * b + c * c
+    for slot in range(64):
+        bits[slot] = bits[slot] & ~63 | slot
+
+
+@inner
+def _gap(below: np.float32, above: np.float32) -> np.float32:
+    gap = below if below > above else above
+    return gap if gap > np.float32(0) else np.float32(0)
+
+
+@inner
+def _take_nearest_slot(ranks: int, best: float) -> int:
+    """The nearest slot not yet taken, or -1 if none can beat the squared distance `best`."""
+    bits, least = pointer(ranks, np.int32), np.int32(DONE)
+    for slot in range(64):
+        least = min(least, bits[slot])
+    slot = least & 63
+    bits[slot] = least & ~63  # read back as a float: the bound, rounded down
+    promising = pointer(ranks, np.float32)[slot] < best
+    bits[slot] = DONE
+    return slot if promising else -1
+
+
+@inner
+def _search_brick(
+    bits: int, x: float, y: float, z: float, best: float, offset: Offset
+) -> tuple[float, Offset]:
+    nearest = -1
+    while bits:
+        bit = lowest_bit(bits)
+        square = (
+            (x - slot_offset(bit, 0)) ** 2 + (y - slot_offset(bit, 1)) ** 2 + (z - slot_offset(bit, 2)) ** 2
+        )
+        nearest = bit if square < best else nearest
+        best = square if square < best else best
+        bits &= bits - 1
+    if nearest >= 0:
+        offset = x - slot_offset(nearest, 0), y - slot_offset(nearest, 1), z - slot_offset(nearest, 2)
+    return best, offset
+
+
+@inner
+def _nearest(x: float, y: float, z: float, context: int) -> tuple[float, Offset]:
+    """For a world point: metres to the nearest centre, and the offset from it in cells (zero if none)."""
+    words, resolution = pointer(context, np.int64), pointer(context, np.float64)[RESOLUTION]
+    links, corners = pointer(words[LINKS], np.int64), pointer(words[CORNERS], np.int64)
+    x, y, z = x / resolution - 0.5, y / resolution - 0.5, z / resolution - 0.5
+    stack = stack_words(STACK_WORDS)
+    path, level, fresh = pointer(stack, np.int64), words[TOP_LEVEL], True
+    path[level] = words[TOP]
+    best, offset = (FAR_M / resolution) ** 2, (0.0, 0.0, 0.0)
+    searchable = abs(x) + abs(y) + abs(z) < 1e15  # farther out, the float32 bounds would overflow
+    while searchable and level <= words[TOP_LEVEL]:
+        node, ranks = path[level], stack + 8 * (LEVELS + 1 + 32 * level)
+        u, v, w = x - corners[3 * node], y - corners[3 * node + 1], z - corners[3 * node + 2]
+        if fresh:
+            _rank_slots(words[BOXES] + node * 6 * 64 * 4, ranks, u, v, w, level)
+        slot, fresh = _take_nearest_slot(ranks, best), False
+        if slot < 0:
+            level += 1
+        elif level > 1:
+            level, fresh = level - 1, True
+            path[level] = links[64 * node + slot]
+        else:
+            u, v, w = u - 4 * slot_offset(slot, 0), v - 4 * slot_offset(slot, 1), w - 4 * slot_offset(slot, 2)
+            best, offset = _search_brick(links[64 * node + slot], u, v, w, best, offset)
+    return math.sqrt(best) * resolution, offset
+
+
+@field_function
+def distance_function(x: float, y: float, z: float, context: int) -> float:
+    return _nearest(x, y, z, context)[0]
+
+
+@kernel
+def directions(points: Array, context: int) -> Array:
+    """Unit vectors away from the nearest centre, (N, 3); zero on one, or where there is none."""
+    units = np.empty_like(points)
+    for i in range(len(points)):
+        a, b, c = _nearest(points[i, 0], points[i, 1], points[i, 2], context)[1]
+        length = max(math.sqrt(a * a + b * b + c * c), 1e-30)
+        units[i, 0], units[i, 1], units[i, 2] = a / length, b / length, c / length
+    return units
