@@ -1,4 +1,4 @@
-"""Exact queries on a triangle tree, read through `Tree.context` so that they can serve as a field function."""
+"""Exact queries on a triangle tree, read through `Tree.context` so that a field function can use them."""
 
 import math
 from typing import Any

@@ -77,16 +77,14 @@ def _hop(world: World, here: Array, there: Array, clearance: float) -> _Hop | No
     box = np.clip([np.minimum(here, there) - NEAR_M, np.maximum(here, there) + NEAR_M], *world.bounds)
     near, anywhere = _Bounded(world.field, box), _Bounded(world.field, world.bounds)
     for field, extra in [*((near, extra) for extra in EXTRA_CLEARANCES_M), (anywhere, 0.0)]:
-        plan = planner.plan(field, here, there, clearance + extra)
-        if plan.status != "success":
-            continue
-        if not extra:
-            return _Hop(plan.path, plan.corridor)
-        if np.linalg.norm(np.diff(plan.path, axis=0), axis=1).sum() <= MAX_DETOUR * np.linalg.norm(
-            there - here
-        ):
-            # Half of the extra goes to the corridor's width, which is what lets the flight be fast.
-            return _Hop(plan.path, corridor_from_path(anywhere, plan.path, clearance + extra / 2))
+        with contextlib.suppress(InfeasibleError):  # a path that leaves no room for a corridor
+            plan = planner.plan(field, here, there, clearance + extra)
+            length = np.linalg.norm(np.diff(plan.path, axis=0), axis=1).sum()
+            if plan.status == "success" and (
+                not extra or length <= MAX_DETOUR * np.linalg.norm(there - here)
+            ):
+                # Half of the extra goes to the corridor's width, which is what lets the flight be fast.
+                return _Hop(plan.path, corridor_from_path(anywhere, plan.path, clearance + extra / 2))
     return None
 
 
