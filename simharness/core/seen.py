@@ -1,0 +1,91 @@
+"""Which space a sensor has seen to be free. The harness keeps this itself, the same for every mapper."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_bounds, as_points
+from simharness.core.errors import InputError
+from simharness.core.jit import kernel
+from simharness.core.scan import Scan
+from simharness.core.view import View, may_see_ball, project, view_of
+
+BRICK = 8  # cells per side of the bricks that are skipped when out of view or already seen
+MAX_CELLS = 500_000_000
+
+
+class SeenSpace:
+    """A grid over `bounds` whose cell `i` is centred on `origin + i × resolution`.
+
+    A cell is seen once a ray has passed its centre. Centres lie on multiples of the resolution.
+    """
+
+    def __init__(self, bounds: ArrayLike, resolution: float = 0.1) -> None:
+        self.bounds = as_bounds(bounds)
+        self.resolution = resolution
+        first = np.floor(self.bounds[0] / resolution)
+        bricks = (np.ceil(self.bounds[1] / resolution) - first) // BRICK + 1
+        if np.prod(bricks * BRICK) > MAX_CELLS:
+            size = " × ".join(f"{side:.0f}" for side in np.ptp(self.bounds, axis=0))
+            raise InputError(
+                f"flight bounds of {size} m need more than {MAX_CELLS:,} cells of {resolution} m: "
+                "narrow env.bounds, or set env.units if the file is not in metres"
+            )
+        self.origin = first * resolution
+        self.cells = np.zeros(bricks.astype(int) * BRICK, bool)
+        self._seen_per_brick = np.zeros(bricks.astype(int), np.int16)
+
+    def integrate(self, scan: Scan) -> None:
+        view = view_of(scan, self.origin, self.resolution)
+        reach = view.reach
+        if view.pinhole:  # reach is along Z, and the image's corners are farther
+            height, width = view.free.shape
+            slopes = (abs(view.cx) + width) / view.fx, (abs(view.cy) + height) / view.fy
+            reach *= float(np.linalg.norm([1, *slopes]))
+        box = (scan.origin - self.origin + [[-reach], [reach]]) // (self.resolution * BRICK) + [[0], [1]]
+        box = np.clip(box, 0, self._seen_per_brick.shape).astype(np.int64)
+        _mark_visible(self.cells, self._seen_per_brick, view, box, self.resolution)
+
+    def add_ball(self, centre: Array, radius: float) -> None:
+        """Mark space that is known to be free without a scan, such as where the vehicle is."""
+        span = int(radius / self.resolution) + 1
+        cells = self.indices(centre[None]) + np.indices((2 * span + 1,) * 3).reshape(3, -1).T - span
+        near = np.linalg.norm(self.centres(cells) - centre, axis=1) <= radius
+        self.cells[tuple(cells[near & self._on_grid(cells)].T)] = True
+
+    def contains(self, points: ArrayLike) -> Array:
+        """(N, 3) points to (N,) booleans."""
+        cells = self.indices(as_points(points))
+        seen = self._on_grid(cells)
+        seen[seen] = self.cells[tuple(cells[seen].T)]
+        return seen
+
+    def indices(self, points: Array) -> Array:
+        return np.rint((points - self.origin) / self.resolution).astype(np.int64)
+
+    def centres(self, indices: Array) -> Array:
+        return self.origin + indices * self.resolution
+
+    def _on_grid(self, indices: Array) -> Array:
+        return ((indices >= 0) & (indices < self.cells.shape)).all(axis=1)
+
+
+@kernel
+def _mark_visible(cells: Array, seen_per_brick: Array, view: View, box: Array, resolution: float) -> None:
+    middle, radius = (BRICK - 1) / 2, BRICK * resolution * 0.87
+    for a in range(box[0, 0], box[1, 0]):
+        for b in range(box[0, 1], box[1, 1]):
+            for c in range(box[0, 2], box[1, 2]):
+                x, y, z = a * BRICK, b * BRICK, c * BRICK
+                if seen_per_brick[a, b, c] == BRICK**3:
+                    continue
+                if not may_see_ball(view, x + middle, y + middle, z + middle, radius):
+                    continue
+                count = 0
+                for i in range(x, x + BRICK):
+                    for j in range(y, y + BRICK):
+                        for k in range(z, z + BRICK):
+                            if not cells[i, j, k]:
+                                row, column, depth = project(view, float(i), float(j), float(k))
+                                cells[i, j, k] = row >= 0 and depth < view.free[row, column]
+                            count += cells[i, j, k]
+                seen_per_brick[a, b, c] = count

@@ -1,0 +1,72 @@
+"""OREN's options. The defaults are the recipe for a CPU; `PAPER_RECIPE` switches to the published one."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from simharness.core.arrays import as_positive
+from simharness.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class OrenConfig:
+    resolution: float = 0.1
+    """Side of a leaf, in metres."""
+    semi_sparse_layers: int = 7
+    """Of the 8 layers, how many from the top create all siblings of an octant."""
+    min_points: int = 1
+    """Points of one frame that it takes to make a leaf."""
+    seeded: bool = True
+    """Set each vertex from its nearest observed surface, and keep it so. Otherwise vertices start at zero."""
+    gradient_gain: float = 0.5
+    """Weight of the gradient term in the prior. A half cancels the second-order error."""
+    split_tolerance: float = 0.025
+    """Split an empty octant whose centre is wrong by this many metres; 0 never does. Needs `seeded`."""
+    denoise: bool = True
+    """Smooth noisy depth images and weigh their points by range."""
+    carve: bool = True
+    """Remove surface that later rays pass through."""
+    residual: bool = True
+    """Add the network's correction to the prior."""
+    rays: int = 256
+    """Per training step; each gives four samples."""
+    exact_gradient: bool = True
+    """Differentiate the model, rather than take central differences."""
+    dense_adam: bool = False
+    """Train all vertices with Adam, rather than the touched ones with a bounded step."""
+    learning_rate: float = 0.001
+    first_frame_steps: int = 1
+    """Training steps on each of the first three frames. Later frames get one."""
+    occupancy_weight: float = 1.0
+    sign_weight: float = 1.0
+    device: str = "cpu"
+    """Where torch runs the decoders. Only the CPU is tested."""
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, name = getattr(self, option.name), f"mapper.{option.name}"
+            if option.type is float:
+                may_be_zero = option.name.endswith(("weight", "tolerance", "gain"))
+                object.__setattr__(self, option.name, as_positive(value, name, or_zero=may_be_zero))
+            elif type(value) is not option.type or (option.type is int and value < 1):
+                wanted = {int: "a whole number from 1 up", bool: "true or false"}.get(option.type, "text")  # type: ignore[call-overload]
+                raise InputError(f"{name} must be {wanted}, not {value!r}")
+        if self.semi_sparse_layers > 8:
+            raise InputError(f"mapper.semi_sparse_layers must be 1 to 8, not {self.semi_sparse_layers}")
+        if self.resolution < 0.005 or self.rays > 1_000_000:
+            raise InputError("OREN's limits are mapper.resolution of 0.005 m and mapper.rays of 1,000,000")
+
+
+PAPER_RECIPE: dict[str, Any] = {
+    "semi_sparse_layers": 5,
+    "min_points": 4,
+    "seeded": False,
+    "gradient_gain": 1.0,
+    "split_tolerance": 0.0,
+    "denoise": False,
+    "carve": False,
+    "rays": 20_480,
+    "exact_gradient": False,
+    "dense_adam": True,
+    "learning_rate": 0.005,
+    "first_frame_steps": 10,
+}

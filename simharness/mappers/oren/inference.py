@@ -1,0 +1,93 @@
+"""OREN's distance, prior plus residual, as the compiled function that planners call."""
+
+import numba
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import field_function, inner, kernel, pointer
+from simharness.mappers.oren.config import OrenConfig
+from simharness.mappers.oren.memory import on_stack, untyped
+from simharness.mappers.oren.nearest import distance_to, nearest_surfel
+from simharness.mappers.oren.octree import EVIDENCE, NONE, SURFEL, VALUES, Octree
+from simharness.mappers.oren.prior import interpolate, locate, negated_corners
+from simharness.mappers.oren.weights import (
+    B1,
+    B2,
+    B3,
+    HIDDEN,
+    LEAK,
+    PRIOR_INPUT_M,
+    RESIDUAL_SCALE,
+    W1,
+    W2,
+    W3,
+)
+
+# A context is int64 words: the address of each array of the octree, then these.
+WEIGHTS, ROOT_SLOTS, SEEDED, RESIDUAL, RESOLUTION, GAIN, ANCHOR = range(10, 17)
+ANY_LENGTH = 1 << 31
+
+
+def context_for(tree: Octree, weights: Array, anchor: Array, config: OrenConfig) -> Array:
+    addresses = [array.ctypes.data for array in (*tree, weights)]
+    words = np.array([*addresses, len(tree.roots), config.seeded, config.residual], np.int64)
+    return np.concatenate([words, np.array([config.resolution, config.gradient_gain, *anchor]).view(np.int64)])
+
+
+@inner
+def _residual(weights: Array, prior: float, f0: float, f1: float, f2: float) -> float:
+    first, second = on_stack(32, np.float32), on_stack(32, np.float32)
+    d = np.float32(min(max(prior, -PRIOR_INPUT_M), PRIOR_INPUT_M))
+    a, b, c, leak = np.float32(f0), np.float32(f1), np.float32(f2), np.float32(LEAK)
+    for unit in range(HIDDEN):
+        total = weights[B1 + unit] + d * weights[W1 + unit] + a * weights[W1 + HIDDEN + unit]
+        total += b * weights[W1 + 2 * HIDDEN + unit] + c * weights[W1 + 3 * HIDDEN + unit]
+        first[unit] = max(total, leak * total)
+    for unit in range(HIDDEN):
+        total = weights[B2 + unit]
+        for source in range(HIDDEN):
+            total += first[source] * weights[W2 + source * HIDDEN + unit]
+        second[unit] = max(total, leak * total)
+    output = weights[B3]
+    for unit in range(HIDDEN):
+        output += second[unit] * weights[W3 + unit]
+    return RESIDUAL_SCALE * output
+
+
+@field_function
+def oren_distance(x: float, y: float, z: float, context: int) -> float:
+    words, reals = pointer(context, np.int64), pointer(context, np.float64)
+    tree = Octree(
+        numba.carray(untyped(words[0]), (words[ROOT_SLOTS], 4), np.int32),
+        numba.carray(untyped(words[1]), (ANY_LENGTH, 8), np.int32),
+        numba.carray(untyped(words[2]), (ANY_LENGTH, 28), np.int32),
+        numba.carray(untyped(words[3]), (ANY_LENGTH, 8), np.float32),
+        numba.carray(untyped(words[4]), (ANY_LENGTH, VALUES), np.float32),
+        numba.carray(untyped(words[5]), ANY_LENGTH, np.int32),
+        numba.carray(untyped(words[6]), ANY_LENGTH, SURFEL),
+        numba.carray(untyped(words[7]), ANY_LENGTH, EVIDENCE),
+        numba.carray(untyped(words[8]), ANY_LENGTH, np.int32),
+        numba.carray(untyped(words[9]), ANY_LENGTH, np.int64),
+    )
+    resolution = reals[RESOLUTION]
+    x, y = (x - reals[ANCHOR]) / resolution, (y - reals[ANCHOR + 1]) / resolution
+    z = (z - reals[ANCHOR + 2]) / resolution
+    at = locate(tree.roots, tree.children, tree.lattice, x, y, z)
+    if at.group == NONE:
+        return resolution * abs(distance_to(tree.surfels, nearest_surfel(tree, x, y, z, np.int64(NONE)), x, y, z)[0])
+    negated = negated_corners(tree.lattice, tree.values, at) if words[SEEDED] else 0
+    prior, f0, f1, f2 = interpolate(tree.lattice, tree.values, at, reals[GAIN], negated)
+    prior *= resolution
+    if not words[RESIDUAL]:
+        return prior
+    return prior + _residual(numba.carray(untyped(words[WEIGHTS]), ANY_LENGTH, np.float32), prior, f0, f1, f2)
+
+
+@kernel
+def outside_gradients(tree: Octree, points: Array, rows: Array, gradients: Array) -> None:
+    """Fill in the gradient for the given rows of `points` (in leaves), which lie outside every root."""
+    for row in rows:
+        x, y, z = points[row, 0], points[row, 1], points[row, 2]
+        distance, gx, gy, gz = distance_to(tree.surfels, nearest_surfel(tree, x, y, z, np.int64(NONE)), x, y, z)
+        sign = -1.0 if distance < 0 else 1.0
+        gradients[row, 0], gradients[row, 1], gradients[row, 2] = sign * gx, sign * gy, sign * gz

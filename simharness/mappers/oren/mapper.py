@@ -1,0 +1,178 @@
+"""The OREN mapper: the steps taken for each frame, and the queries."""
+
+import dataclasses
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_points
+from simharness.core.errors import InputError
+from simharness.core.field import NativeField
+from simharness.core.handle import FieldHandle
+from simharness.core.registry import unknown_name
+from simharness.core.scan import Scan
+from simharness.core.view import View, view_of
+from simharness.mappers.base import Mapper, require_scan
+from simharness.mappers.denoise import denoise
+from simharness.mappers.oren.carving import carve
+from simharness.mappers.oren.config import PAPER_RECIPE, OrenConfig
+from simharness.mappers.oren.fitting import refit
+from simharness.mappers.oren.fusion import FrameLeaves, bin_points, fuse
+from simharness.mappers.oren.inference import context_for, oren_distance, outside_gradients
+from simharness.mappers.oren.key_frames import REPLAYED, KeyFrames, Rays
+from simharness.mappers.oren.octree import GROUPS, NONE, SURFELS, empty_octree, with_room
+from simharness.mappers.oren.sampling import draw_batch
+from simharness.mappers.oren.seeding import reseed
+from simharness.mappers.oren.splitting import split_where_wrong
+from simharness.mappers.oren.transfer import gather
+from simharness.mappers.oren.weights import initial_weights
+
+if TYPE_CHECKING:
+    from simharness.mappers.oren.training import Trainer
+
+MAX_TRAVEL_LEAVES = 200_000  # from the first scan; float32 then still resolves a fiftieth of a leaf
+# Puts the first scan mid-root, and keeps walls at round coordinates off the faces between leaves.
+ANCHOR_OFFSET_LEAVES = -64.37
+NO_SURFELS = np.empty(0, np.int32)
+
+
+class Oren(Mapper, NativeField):
+    """Takes the options of `OrenConfig`. Queries from another thread wait for `integrate`."""
+
+    recipe: ClassVar[dict[str, Any]] = {}
+
+    def __init__(self, seed: int = 0, **options: Any) -> None:
+        known = [option.name for option in dataclasses.fields(OrenConfig)]
+        for name in options.keys() - known:
+            raise unknown_name("OREN option", name, known)
+        self.config = OrenConfig(**{**self.recipe, **options})
+        self._rng = np.random.default_rng(seed)
+        self.tree = empty_octree()
+        self.weights = initial_weights(self._rng, silent_residual=self.config.seeded)
+        self.anchor = np.zeros(3)
+        self.frames = 0
+        self._key_frames = KeyFrames(self._rng)
+        self._trainer: Trainer | None = None
+        self._lock = threading.RLock()
+
+    def integrate(self, scan: Scan) -> None:
+        config, scan = self.config, require_scan(scan)
+        scan, noise = denoise(scan) if config.denoise else (scan, 0.0)
+        with self._lock:
+            sensor = self._place(scan)
+            view = view_of(scan, self.anchor, config.resolution)
+            leaves = self._fuse(scan, sensor, noise)
+            removed = carve(self.tree, view, self.frames, config.resolution, noise) if config.carve else NO_SURFELS
+            changed, moves = refit(self.tree, leaves)
+            if config.seeded:
+                self._reseed(changed, moves, removed, view)
+            self._train(scan, sensor, leaves)
+            self.frames += 1
+
+    def _place(self, scan: Scan) -> Array:
+        """The sensor's position in leaves."""
+        resolution = self.config.resolution
+        if self.frames == 0:
+            self.anchor = (np.round(scan.origin / resolution) + ANCHOR_OFFSET_LEAVES) * resolution
+        sensor = self._in_leaves(scan.origin)
+        if np.abs(sensor).max() > MAX_TRAVEL_LEAVES:
+            raise InputError(f"a scan is past the limit of {MAX_TRAVEL_LEAVES * resolution:g} m from the first one")
+        return sensor
+
+    def _in_leaves(self, points: Array) -> Array:
+        return (points - self.anchor) / self.config.resolution
+
+    def _fuse(self, scan: Scan, sensor: Array, noise: float) -> FrameLeaves:
+        config = self.config
+        leaves = bin_points(scan.world_points, self.anchor, config.resolution)
+        settings = noise * config.resolution, config.min_points, 8 - config.semi_sparse_layers
+        done = 0
+        while (done := fuse(self.tree, leaves, done, sensor, *settings)) < len(leaves.cells):
+            self.tree = with_room(self.tree)
+        return leaves
+
+    def _reseed(self, changed: Array, moves: Array, removed: Array, view: View) -> None:
+        config = self.config
+        reseed(self.tree, np.concatenate([changed, removed]), np.concatenate([moves, np.zeros(len(removed))]))
+        settings = config.resolution, config.gradient_gain, config.split_tolerance / config.resolution
+        while config.split_tolerance and not split_where_wrong(self.tree, view, *settings):
+            self.tree = with_room(self.tree)
+
+    def _train(self, scan: Scan, sensor: Array, leaves: FrameLeaves) -> None:
+        if self._trainer is None:
+            from simharness.mappers.oren.training import Trainer
+
+            self._trainer = Trainer(self.config, self.weights)
+        points = scan.world_points
+        if not len(points):
+            return
+        kept = self._rng.integers(len(points), size=max(256, 2 * self.config.rays // (REPLAYED + 1)))
+        rays = Rays(sensor, self._in_leaves(points[kept]).astype(np.float32))
+        for _ in range(self.config.first_frame_steps if self.frames < 3 else 1):
+            frames = [rays, *self._key_frames.pick(self._trainer.steps + 1)]
+            batch = draw_batch(self.tree, frames, self.config, self._rng)
+            if batch.target.size:
+                self._trainer.step(self.tree, batch)
+        self._key_frames.offer(rays, leaves.surfels, int(self.tree.counts[SURFELS]))
+
+    def _native(self) -> tuple[int, Array]:
+        return oren_distance(), context_for(self.tree, self.weights, self.anchor, self.config)
+
+    @contextmanager
+    def compiled(self, resolution: float = 0.1) -> Iterator[FieldHandle]:
+        with self._lock, super().compiled(resolution) as handle:
+            yield handle
+
+    def gradient(self, points: ArrayLike) -> Array:
+        """The model's exact gradient."""
+        from simharness.mappers.oren.decoders import final_gradient
+
+        config, points = self.config, as_points(points)
+        gradients = np.empty_like(points)
+        with self._lock:
+            for first in range(0, len(points), 65_536):
+                part, out = self._in_leaves(points[first : first + 65_536]), gradients[first : first + 65_536]
+                jets, inside = gather(self.tree, part, config.resolution, config.gradient_gain, config.seeded)
+                out[:] = final_gradient(self.weights, jets) if config.residual else jets[:, 0, 1:]
+                outside_gradients(self.tree, part, np.flatnonzero(~inside), out)
+        return gradients
+
+    @property
+    def extent(self) -> Array | None:
+        with self._lock:
+            boxes = self.tree.boxes[self.tree.roots[self.tree.roots[:, 3] != NONE, 3]]
+        if not self.tree.counts[GROUPS]:
+            return None
+        corners = np.stack([boxes[:, :3].min(axis=0) - 2, boxes[:, 3:6].max(axis=0) + 2])
+        return self.anchor + corners.astype(np.float64) * self.config.resolution
+
+    @property
+    def memory_bytes(self) -> int:
+        arrays = sum(array.nbytes for array in (*self.tree, self.weights))
+        return arrays + self._key_frames.memory_bytes + (self._trainer.memory_bytes if self._trainer else 0)
+
+    def save(self, path: str | Path) -> None:
+        from simharness.mappers.oren.archive import save
+
+        with self._lock:
+            save(self, path)
+
+
+class OrenPaper(Oren):
+    """The published recipe."""
+
+    recipe = PAPER_RECIPE
+
+    def __init__(self, seed: int = 0, **options: Any) -> None:
+        super().__init__(seed, **options)
+        if self.config.device == "cpu":
+            logging.getLogger(__name__).warning(
+                "oren_paper is the published recipe, made for a GPU: on a CPU it is far slower than real time. "
+                "Shorten the survey with task.survey_s, or use mapper=oren."
+            )

@@ -1,0 +1,113 @@
+"""The nearest surfel to a point, and the signed distance to one surfel. Lengths are in leaves."""
+
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import inner
+from simharness.mappers.oren.memory import on_stack
+from simharness.mappers.oren.octree import FAR, NONE, ORIENTED, ROOT_LEVEL, ROOT_SHIFT, Octree, group_at
+
+BALL_RADIUS = 0.15  # a leaf's mean lies inside a twig or an edge by about this much
+SHADOW_SLOPE = 0.7  # "behind" a disc is a cone that widens at this rate
+
+
+@inner
+def squared_to(surfels: Array, surfel: int, x: float, y: float, z: float) -> float:
+    it = surfels[surfel]
+    return (x - it.x) ** 2 + (y - it.y) ** 2 + (z - it.z) ** 2
+
+
+@inner
+def distance_to(surfels: Array, surfel: int, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+    """Distance and its gradient. It is negative behind a disc that was seen from one side only."""
+    if surfel == NONE:
+        return FAR, 0.0, 0.0, 0.0
+    it = surfels[surfel]
+    dx, dy, dz = x - it.x, y - it.y, z - it.z
+    if it.radius == 0:
+        length = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9
+        return length - BALL_RADIUS, dx / length, dy / length, dz / length
+    scale = 1 / math.sqrt(it.nx**2 + it.ny**2 + it.nz**2 + 1e-9)
+    nx, ny, nz, radius = it.nx * scale, it.ny * scale, it.nz * scale, it.radius / 127
+    height = dx * nx + dy * ny + dz * nz
+    tx, ty, tz = dx - height * nx, dy - height * ny, dz - height * nz
+    sideways = math.sqrt(tx * tx + ty * ty + tz * tz) + 1e-9
+    overhang = max(sideways - radius, 0.0)
+    length = math.sqrt(height * height + overhang * overhang)
+    if length < 1e-6:
+        return 0.0, nx, ny, nz
+    behind = it.flags & ORIENTED and height < 0 and sideways < 0.75 - SHADOW_SLOPE * height
+    length = -length if behind else length
+    up, out = height / length, overhang / sideways / length
+    return length, up * nx + out * tx, up * ny + out * ty, up * nz + out * tz
+
+
+@inner
+def _squared_to_box(boxes: Array, group: int, x: float, y: float, z: float) -> float:
+    dx = max(boxes[group, 0] - x, x - boxes[group, 3], 0.0)
+    dy = max(boxes[group, 1] - y, y - boxes[group, 4], 0.0)
+    dz = max(boxes[group, 2] - z, z - boxes[group, 5], 0.0)
+    return dx * dx + dy * dy + dz * dz
+
+
+@inner
+def _search_below(
+    children: Array, boxes: Array, surfels: Array, start: int, x: float, y: float, z: float, best: int, least: float
+) -> tuple[int, float]:
+    """Improve on `best`, whose squared distance is `least`, depth first and nearest box first.
+
+    `start`, like each entry of the stack, is a group × 8 + its level.
+    """
+    entries, gaps = on_stack(64, np.int64), on_stack(64, np.float64)
+    entries[0], gaps[0] = start, _squared_to_box(boxes, start >> 3, x, y, z)
+    top = 1
+    while top:
+        top -= 1
+        if gaps[top] >= least:
+            continue
+        group, level, first = entries[top] >> 3, entries[top] & 7, top
+        for index in range(8):
+            child = np.int64(children[group, index])
+            if child < 0:
+                continue
+            if level == 0:
+                squared = squared_to(surfels, child, x, y, z)
+                if squared < least:
+                    best, least = child, squared
+                continue
+            gap = _squared_to_box(boxes, child, x, y, z)
+            if gap < least:
+                at = top
+                while at > first and gaps[at - 1] < gap:
+                    entries[at], gaps[at] = entries[at - 1], gaps[at - 1]
+                    at -= 1
+                entries[at], gaps[at] = child << 3 | level - 1, gap
+                top += 1
+    return best, least
+
+
+@inner
+def nearest_surfel(tree: Octree, x: float, y: float, z: float, hint: int) -> int:
+    """The surfel whose centre is nearest, or NONE in an empty map. A live `hint` speeds the search."""
+    roots, children, boxes, surfels = tree.roots, tree.children, tree.boxes, tree.surfels
+    best, least = hint, np.inf if hint == NONE else squared_to(surfels, hint, x, y, z)
+    span = math.sqrt(least)
+    if span > 1 << ROOT_SHIFT:
+        for slot in range(len(roots)):
+            if roots[slot, 3] != NONE:
+                start = roots[slot, 3] << 3 | ROOT_LEVEL
+                best, least = _search_below(children, boxes, surfels, start, x, y, z, best, least)
+        return best
+    level = 0  # start at groups about as large as the ball that holds anything nearer than the hint
+    while level < ROOT_LEVEL and 1 << level < span:
+        level += 1
+    shift = level + 1
+    for i in range(math.floor(x - span) >> shift, (math.floor(x + span) >> shift) + 1):
+        for j in range(math.floor(y - span) >> shift, (math.floor(y + span) >> shift) + 1):
+            for k in range(math.floor(z - span) >> shift, (math.floor(z + span) >> shift) + 1):
+                group = group_at(roots, children, i << shift, j << shift, k << shift, level)
+                if group != NONE:
+                    best, least = _search_below(children, boxes, surfels, group << 3 | level, x, y, z, best, least)
+    return best

@@ -1,0 +1,166 @@
+"""Keeps every vertex seeded from its nearest surfel.
+
+One descent carries the frame's changed surfels down the tree, dropping those that cannot be nearest to
+anything in a subtree, so the work follows what changed and not the size of the map. Lengths are in leaves.
+"""
+
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import inner, kernel
+from simharness.mappers.oren.nearest import distance_to, nearest_surfel, squared_to
+from simharness.mappers.oren.octree import (
+    ALIVE,
+    CHANGED,
+    NONE,
+    OWN_REACH,
+    OWNED,
+    REACH,
+    ROOT_LEVEL,
+    ROOT_SHIFT,
+    Octree,
+    as_probe,
+    child_corner,
+)
+
+MIN_SPLIT_LEVEL = 2  # empty octants are split down to a side of two leaves
+# A visit is a row of int64: group, level, the group's lower corner, and a range of candidate rows.
+GROUP, LEVEL, X, Y, Z, BEGIN, END = range(7)
+
+
+@inner
+def _best_site(tree: Octree, site: int, hint: int, x: float, y: float, z: float, changed: Array) -> int:
+    """The nearest surfel, given the one that was nearest before and (x, y, z, surfel, move) rows."""
+    surfels = tree.surfels
+    if site == NONE or not surfels[site].flags & ALIVE:
+        return nearest_surfel(tree, x, y, z, hint)
+    least = squared_to(surfels, site, x, y, z)
+    for row in range(len(changed)):
+        squared = (x - changed[row, 0]) ** 2 + (y - changed[row, 1]) ** 2 + (z - changed[row, 2]) ** 2
+        if squared < least and changed[row, 3] >= 0:
+            site, least = int(changed[row, 3]), squared
+    return site
+
+
+@inner
+def seed_group(tree: Octree, group: int, level: int, x: int, y: int, z: int, changed: Array, hint: int) -> None:
+    """Update the vertices that a group owns, and the probes at the centres of its empty children."""
+    owned, reach = tree.lattice[group, OWNED], 0.0
+    for child in range(8 if level == 0 else 0):
+        hint = max(hint, tree.children[group, child])
+    for at in range(27 + (8 if level >= MIN_SPLIT_LEVEL else 0)):
+        if at < 27:
+            if not owned >> at & 1:
+                continue
+            vertex = tree.lattice[group, at]
+            a, b, c, old = float(at // 9), float(at // 3 % 3), float(at % 3), np.int64(tree.sites[vertex])
+        else:
+            child = at - 27
+            if tree.children[group, child] >= 0:
+                continue
+            a, b, c = (child >> 2) + 0.5, (child >> 1 & 1) + 0.5, (child & 1) + 0.5
+            old = as_probe(np.int64(tree.children[group, child]))
+        px, py, pz = x + a * (1 << level), y + b * (1 << level), z + c * (1 << level)
+        site = hint = _best_site(tree, old, hint, px, py, pz, changed)
+        reach = max(reach, np.inf if site == NONE else squared_to(tree.surfels, site, px, py, pz))
+        if at >= 27:
+            tree.children[group, child] = as_probe(site)
+        elif site != old or site == NONE or tree.surfels[site].flags & CHANGED:
+            tree.sites[vertex] = site
+            for column, value in enumerate(distance_to(tree.surfels, site, px, py, pz)):
+                tree.values[vertex, column] = value
+    tree.boxes[group, OWN_REACH] = math.sqrt(reach)
+
+
+@inner
+def _narrow(rows: Array, begin: int, end: int, x: float, y: float, z: float, half: float, reach: float) -> int:
+    """Copy to `end` onwards the rows that matter to the cube centred on (x, y, z); return their end."""
+    last, closest, least = end, NONE, np.inf
+    for row in range(begin, end):
+        dx, dy, dz = abs(rows[row, 0] - x), abs(rows[row, 1] - y), abs(rows[row, 2] - z)
+        gap = max(dx - half, 0.0) ** 2 + max(dy - half, 0.0) ** 2 + max(dz - half, 0.0) ** 2
+        if gap <= (reach + rows[row, 4]) ** 2:
+            if dx * dx + dy * dy + dz * dz < least and rows[row, 3] >= 0:
+                closest, least = last, dx * dx + dy * dy + dz * dz
+            for column in range(5):
+                rows[last, column] = rows[row, column]
+            last += 1
+    if closest == NONE or last - end < 3:
+        return last
+    # Drop a row if the whole cube lies on the closest one's side of the plane halfway between them.
+    cx, cy, cz, kept = rows[closest, 0], rows[closest, 1], rows[closest, 2], end
+    for row in range(end, last):
+        squared = (rows[row, 0] - x) ** 2 + (rows[row, 1] - y) ** 2 + (rows[row, 2] - z) ** 2
+        apart = abs(rows[row, 0] - cx) + abs(rows[row, 1] - cy) + abs(rows[row, 2] - cz)
+        if squared - least <= 2 * half * apart + 1e-6 or rows[row, 4] > 0.3:
+            for column in range(5):
+                rows[kept, column] = rows[row, column]
+            kept += 1
+    return kept
+
+
+@inner
+def set_visit(visits: Array, row: int, group: int, level: int, x: int, y: int, z: int) -> None:
+    visits[row, GROUP], visits[row, LEVEL], visits[row, X], visits[row, Y], visits[row, Z] = group, level, x, y, z
+
+
+@inner
+def list_roots(roots: Array, visits: Array) -> int:
+    """Start a list of visits with the roots, and return how many there are."""
+    count = 0
+    for slot in range(len(roots)):
+        if roots[slot, 3] != NONE:
+            x, y, z = roots[slot, 0] << ROOT_SHIFT, roots[slot, 1] << ROOT_SHIFT, roots[slot, 2] << ROOT_SHIFT
+            set_visit(visits, count, np.int64(roots[slot, 3]), np.int64(ROOT_LEVEL), x, y, z)
+            count += 1
+    return count
+
+
+@inner
+def update_reach(children: Array, boxes: Array, group: int, level: int) -> None:
+    """Call it on children before their parents."""
+    reach = boxes[group, OWN_REACH]
+    for child in range(8 if level > 0 else 0):
+        if children[group, child] >= 0:
+            reach = max(reach, boxes[children[group, child], REACH])
+    boxes[group, REACH] = reach
+
+
+@kernel
+def reseed(tree: Octree, changed: Array, moves: Array) -> int:
+    """Bring vertices up to date with the `changed` surfels, removed ones included. Returns the groups visited."""
+    visits = np.empty((len(tree.children), 2), np.int32)
+    rows = np.empty(((ROOT_LEVEL + 2) * len(changed), 5))
+    for row in range(len(changed)):
+        it = tree.surfels[changed[row]]
+        rows[row, 0], rows[row, 1], rows[row, 2] = it.x, it.y, it.z
+        rows[row, 3], rows[row, 4] = changed[row] if it.flags & ALIVE else NONE, moves[row] + 1e-3
+    stack = np.empty((len(tree.roots) + 64, 7), np.int64)
+    top, count = list_roots(tree.roots, stack), 0
+    for row in range(top):
+        stack[row, BEGIN], stack[row, END] = 0, len(changed)
+    while top:
+        top -= 1
+        group, level, begin = stack[top, GROUP], stack[top, LEVEL], stack[top, END]
+        x, y, z, half = stack[top, X], stack[top, Y], stack[top, Z], float(1 << level)
+        reach = np.float64(tree.boxes[group, REACH])
+        end = _narrow(rows, stack[top, BEGIN], begin, x + half, y + half, z + half, half, reach)
+        if end == begin and reach < np.inf:
+            continue
+        hint = np.int64(rows[begin, 3]) if end > begin else NONE
+        seed_group(tree, group, level, x, y, z, rows[begin:end], hint)
+        visits[count, GROUP], visits[count, LEVEL] = group, level
+        count += 1
+        for child in range(8 if level > 0 else 0):
+            if tree.children[group, child] >= 0:
+                i, j, k = child_corner(x, y, z, level, child)
+                set_visit(stack, top, np.int64(tree.children[group, child]), level - 1, i, j, k)
+                stack[top, BEGIN], stack[top, END] = begin, end
+                top += 1
+    for surfel in changed:
+        tree.surfels[surfel].flags &= ~CHANGED
+    for row in range(count - 1, -1, -1):
+        update_reach(tree.children, tree.boxes, np.int64(visits[row, GROUP]), np.int64(visits[row, LEVEL]))
+    return count

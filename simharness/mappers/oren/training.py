@@ -1,0 +1,96 @@
+"""One online training step of the vertices and both decoders."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from simharness.core.arrays import Array, grown
+from simharness.mappers.oren import decoders, losses
+from simharness.mappers.oren.config import OrenConfig
+from simharness.mappers.oren.octree import VALUES, VERTICES, Octree
+from simharness.mappers.oren.sampling import Batch
+from simharness.mappers.oren.transfer import adam_step, bounded_step, gather, scatter, sum_by_vertex
+
+DIFFERENCE_STEP = 0.3  # in leaves: the paper's 0.03 m
+STENCIL = DIFFERENCE_STEP * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
+# The most that one sample moves a vertex's distance (leaves), gradient and features.
+BOUNDED_RATES = np.array([0.02] * 4 + [0.05] * 3)
+SETTLING_STEPS = 200  # a seeded map's decoders slow down after this, or their jitter would blur it
+
+
+class Trainer:
+    def __init__(self, config: OrenConfig, weights: Array) -> None:
+        decoders.check_device(config.device)
+        self.config, self.weights = config, weights
+        self.steps = 0
+        self._tensors = decoders.parameters(weights, config.device)
+        self._decoder_moments = np.zeros((len(weights), 1, 2), np.float32)
+        self._vertex_moments = np.zeros((0, VALUES, 2), np.float32)
+
+    @property
+    def memory_bytes(self) -> int:
+        return self._decoder_moments.nbytes + self._vertex_moments.nbytes
+
+    def step(self, tree: Octree, batch: Batch) -> float:
+        """Descend once and return the loss."""
+        config = self.config
+        points = batch.points.reshape(-1, 3)
+        if not config.exact_gradient:
+            points = (points + STENCIL[:, None]).reshape(-1, 3)
+        geometry = config.resolution, config.gradient_gain, config.seeded
+        jets, _ = gather(tree, points, *geometry)
+        with decoders.one_thread(), torch.enable_grad():
+            inputs = torch.from_numpy(jets).to(config.device).requires_grad_()
+            loss = self.loss(inputs, batch)
+            by_jets, *by_layer = torch.autograd.grad(loss, [inputs, *self._tensors], materialize_grads=True)
+            by_weights = torch.cat([slope.reshape(-1) for slope in by_layer])
+        self.steps += 1
+        self._update_decoders(by_weights.cpu().numpy())
+        vertices, gradients = scatter(tree, points, by_jets.contiguous().cpu().numpy(), *geometry)
+        self._update_vertices(tree, vertices, gradients, rays=batch.points.shape[1])
+        return loss.item()
+
+    def loss(self, jets: Tensor, batch: Batch) -> Tensor:
+        config, samples = self.config, batch.target.size
+        copies = self._exact(jets) if config.exact_gradient else self._differenced(jets[:, :, 0])
+        return losses.total(
+            torch.stack(copies).reshape(len(copies), 4, -1, 4),
+            decoders.occupancy(self._tensors, jets[:samples, 1:, 0]).reshape(4, -1),
+            torch.from_numpy(batch.floor).to(config.device),
+            torch.from_numpy(batch.target).to(config.device),
+            config.occupancy_weight,
+            config.sign_weight,
+        )
+
+    def _exact(self, jets: Tensor) -> list[Tensor]:
+        """Jets of the prior, and of the final value. The prior enters the final value detached."""
+        prior = jets[:, 0]
+        if not self.config.residual:
+            return [prior]
+        return [prior, prior.detach() + decoders.residual_jet(self._tensors, prior.detach(), jets[:, 1:])]
+
+    def _differenced(self, values: Tensor) -> list[Tensor]:
+        copies = [prior := values[:, 0]]
+        if self.config.residual:
+            copies.append(prior.detach() + decoders.residual(self._tensors, prior.detach(), values[:, 1:]))
+        span = 2 * DIFFERENCE_STEP * self.config.resolution
+        stencils = [copy.reshape(7, -1) for copy in copies]
+        return [torch.cat([at[:1], (at[1:4] - at[4:]) / span]).T for at in stencils]
+
+    def _update_decoders(self, gradient: Array) -> None:
+        rate = self.config.learning_rate
+        if self.config.seeded:
+            rate /= 1 + min(self.steps / SETTLING_STEPS, 9)
+        adam_step(self.weights[:, None], gradient[:, None], self._decoder_moments, np.array([rate]), self.steps)
+        if self.config.device != "cpu":
+            self._tensors = decoders.parameters(self.weights, self.config.device)
+
+    def _update_vertices(self, tree: Octree, vertices: Array, gradients: Array, rays: int) -> None:
+        if not self.config.dense_adam:
+            bounded_step(tree.values, vertices, gradients, BOUNDED_RATES, rays / losses.SURFACE_WEIGHT)
+            return
+        count = int(tree.counts[VERTICES])
+        self._vertex_moments = grown(self._vertex_moments, count)
+        rates = self.config.learning_rate * np.array([1 / self.config.resolution] + [1.0] * (VALUES - 1))
+        adam_step(tree.values, sum_by_vertex(vertices, gradients, count), self._vertex_moments, rates, self.steps)
+

@@ -1,0 +1,113 @@
+"""Carries values from the vertices to the decoders, and gradients back.
+
+A *jet* is (4, 4) per point: the prior in metres and the three features (rows), each with its derivative
+along x, y and z per metre (columns 1 to 3).
+"""
+
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import inner, kernel
+from simharness.mappers.oren.octree import NONE, VALUES, Octree
+from simharness.mappers.oren.prior import Octant, corner_terms, corner_vertex, locate, negated_corners
+
+
+@inner
+def _weight_jet(at: Octant, corner: int, resolution: float) -> tuple[float, float, float, float]:
+    wx, wy, wz, _, _, _ = corner_terms(at, corner)
+    slope = 1 / (at.side * resolution)
+    return (
+        wx * wy * wz,
+        (slope if corner & 4 else -slope) * wy * wz,
+        (slope if corner & 2 else -slope) * wx * wz,
+        (slope if corner & 1 else -slope) * wx * wy,
+    )
+
+
+@kernel
+def gather(tree: Octree, points: Array, resolution: float, gain: float, seeded: bool) -> tuple[Array, Array]:
+    """The jets of (N, 3) points in leaves, and which points lie in the tree. The others' jets are zero."""
+    jets, inside = np.zeros((len(points), 4, 4), np.float32), np.zeros(len(points), np.bool_)
+    values = tree.values
+    for p in range(len(points)):
+        at = locate(tree.roots, tree.children, tree.lattice, points[p, 0], points[p, 1], points[p, 2])
+        if at.group == NONE:
+            continue
+        inside[p] = True
+        negated = negated_corners(tree.lattice, values, at) if seeded else 0
+        for corner in range(8):
+            n, sign = corner_vertex(tree.lattice, at, corner), -1.0 if negated >> corner & 1 else 1.0
+            _, _, _, dx, dy, dz = corner_terms(at, corner)
+            weights = _weight_jet(at, corner, resolution)
+            reach = values[n, 0] + gain * (values[n, 1] * dx + values[n, 2] * dy + values[n, 3] * dz)
+            for column in range(4):
+                jets[p, 0, column] += weights[column] * sign * reach * resolution
+                for feature in range(3):
+                    jets[p, 1 + feature, column] += weights[column] * values[n, 4 + feature]
+            for axis in range(1, 4):
+                jets[p, 0, axis] += weights[0] * sign * gain * values[n, axis]
+    return jets, inside
+
+
+@kernel
+def scatter(
+    tree: Octree, points: Array, slopes: Array, resolution: float, gain: float, seeded: bool
+) -> tuple[Array, Array]:
+    """The adjoint of `gather`: from a loss's gradient by the jets, its gradient by each point's vertices.
+
+    Returns vertices (N, 8), NONE outside the tree, and gradients (N, 8, 7). Distance counts in metres.
+    """
+    vertices = np.full((len(points), 8), NONE, np.int64)
+    gradients = np.zeros((len(points), 8, VALUES), np.float32)
+    for p in range(len(points)):
+        at = locate(tree.roots, tree.children, tree.lattice, points[p, 0], points[p, 1], points[p, 2])
+        if at.group == NONE:
+            continue
+        negated = negated_corners(tree.lattice, tree.values, at) if seeded else 0
+        for corner in range(8):
+            vertices[p, corner] = corner_vertex(tree.lattice, at, corner)
+            sign, terms = -1.0 if negated >> corner & 1 else 1.0, corner_terms(at, corner)
+            weights, by_reach = _weight_jet(at, corner, resolution), 0.0
+            for column in range(4):
+                by_reach += weights[column] * slopes[p, 0, column]
+                for feature in range(3):
+                    gradients[p, corner, 4 + feature] += weights[column] * slopes[p, 1 + feature, column]
+            gradients[p, corner, 0] = sign * by_reach
+            for axis in range(1, 4):
+                offset = terms[2 + axis] * resolution
+                gradients[p, corner, axis] = sign * gain * (by_reach * offset + weights[0] * slopes[p, 0, axis])
+    return vertices, gradients
+
+
+@kernel
+def bounded_step(values: Array, vertices: Array, gradients: Array, rates: Array, scale: float) -> None:
+    """Descend on the touched vertices alone. No sample moves value `c` by more than `rates[c]`."""
+    for p in range(len(vertices)):
+        for corner in range(8 if vertices[p, 0] != NONE else 0):
+            for c in range(VALUES):
+                values[vertices[p, corner], c] -= rates[c] * min(max(scale * gradients[p, corner, c], -1.0), 1.0)
+
+
+@kernel
+def sum_by_vertex(vertices: Array, gradients: Array, count: int) -> Array:
+    total = np.zeros((count, VALUES), np.float32)
+    for p in range(len(vertices)):
+        for corner in range(8 if vertices[p, 0] != NONE else 0):
+            for c in range(VALUES):
+                total[vertices[p, corner], c] += gradients[p, corner, c]
+    return total
+
+
+@kernel
+def adam_step(values: Array, gradients: Array, moments: Array, rates: Array, step: int) -> None:
+    """Adam with its usual constants on (N, C) values, with moments (N, C, 2) and a rate per column."""
+    first_bias, second_bias = 1 - 0.9**step, 1 - 0.999**step
+    for n in range(len(gradients)):
+        for c in range(len(rates)):
+            mean = 0.9 * moments[n, c, 0] + 0.1 * gradients[n, c]
+            square = 0.999 * moments[n, c, 1] + 0.001 * gradients[n, c] ** 2
+            # Decayed moments would become subnormal numbers, which are very slow.
+            moments[n, c, 0], moments[n, c, 1] = mean * (abs(mean) > 1e-30), square * (square > 1e-30)
+            values[n, c] -= rates[c] * mean / first_bias / (math.sqrt(square / second_bias) + 1e-8)

@@ -1,0 +1,40 @@
+"""Both decoders' weights as one flat array, which torch trains and compiled code reads."""
+
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+
+HIDDEN = 32
+LEAK = 0.01
+RESIDUAL_SCALE = 0.1
+PRIOR_INPUT_M = 2.0  # the decoder sees the prior clamped to this, so far queries stay in its training range
+
+# Each layer is a matrix (inputs, outputs) and a bias. The residual reads (prior, features) and the
+# occupancy reads the features.
+SHAPES = [
+    shape
+    for inputs in (4, 3)
+    for shape in ((inputs, HIDDEN), (HIDDEN,), (HIDDEN, HIDDEN), (HIDDEN,), (HIDDEN, 1), (1,))
+]
+_ENDS = np.cumsum([math.prod(shape) for shape in SHAPES]).tolist()
+W1, B1, W2, B2, W3, B3 = [0, *_ENDS[:5]]
+SIZE = _ENDS[-1]
+
+
+def layers(weights: Array) -> list[Array]:
+    """Views of `weights`, in the order of SHAPES."""
+    return [part.reshape(shape) for part, shape in zip(np.split(weights, _ENDS[:-1]), SHAPES, strict=True)]
+
+
+def initial_weights(rng: np.random.Generator, silent_residual: bool) -> Array:
+    """Uniform in ±1/√inputs, as torch does. A silent residual starts at zero, leaving a seeded prior as it is."""
+    weights = np.empty(SIZE, np.float32)
+    parts = layers(weights)
+    for matrix, bias in zip(parts[::2], parts[1::2], strict=True):
+        limit = 1 / math.sqrt(len(matrix))
+        matrix[:], bias[:] = rng.uniform(-limit, limit, matrix.shape), rng.uniform(-limit, limit, bias.shape)
+    if silent_residual:
+        parts[4][:] = parts[5][:] = 0
+    return weights
