@@ -1,20 +1,8 @@
 """Planners find a path through a field, and a corridor of balls around it."""
 
-from typing import Any
-
-from simharness.core.registry import Registry
 from simharness.planners.base import Plan, Planner
+from simharness.planners.catalogue import create, names, register
+from simharness.planners.check import check_planner
+from simharness.planners.corridor import corridor_from_path
 
-__all__ = ["Plan", "Planner", "create", "names", "register"]
-
-_registry = Registry(
-    "planner",
-    {"bubblestar": "simharness.planners.bubblestar:BubbleStar", "astar": "simharness.planners.astar:AStar"},
-)
-register = _registry.register
-names = _registry.names
-
-
-def create(name: str, /, *, seed: int = 0, **options: Any) -> Planner:
-    """A new planner. `seed` goes to those that take one."""
-    return _registry.build(name, options, {"seed": seed})
+__all__ = ["Plan", "Planner", "check_planner", "corridor_from_path", "create", "names", "register"]
