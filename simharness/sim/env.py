@@ -1,8 +1,9 @@
 """The Gymnasium environment: a world, a vehicle and a sensor."""
 
+import inspect
 import math
 from functools import cached_property
-from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -21,6 +22,7 @@ from simharness.sim.physics import MAX_SPEED, Physics
 from simharness.sim.sensor import Frame, Sensor
 from simharness.sim.state import QUATERNION, at_rest
 from simharness.sim.viewer import ChaseView, Window
+from simharness.worlds.loading import load_world
 from simharness.worlds.world import World
 
 __all__ = ["QuadrotorEnv"]
@@ -40,7 +42,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
 
     def __init__(
         self,
-        world: str | PathLike[str] | World = "forest",
+        world: str | Path | World = "forest",
         *,
         sensor: SensorConfig | dict[str, Any] | str = "depth",
         vehicle: VehicleConfig | dict[str, Any] | None = None,
@@ -217,13 +219,14 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         return {"time": self.time, "collided": collided, "out_of_bounds": outside, "is_success": arrived}
 
 
-def _as_world(world: str | PathLike[str] | World, options: dict[str, Any]) -> World:
-    from simharness.worlds.loading import load_world
-
+def _as_world(world: str | Path | World, options: dict[str, Any]) -> World:
     if isinstance(world, World):
         if options:
             raise InputError(f"a World is used as it is, so these options do not apply: {', '.join(options)}")
         return world
+    valid = list(inspect.signature(load_world).parameters)[1:]
+    for name in options.keys() - valid:
+        raise unknown_name("world option", name, valid)
     return load_world(world, **options)
 
 

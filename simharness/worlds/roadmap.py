@@ -28,17 +28,14 @@ class Roadmap:
         cell = max(np.cbrt(self.volume / CELLS), MIN_CELL_M)
         while (pieces := _pieces(places, edges, cell)).max() >= MAX_STATIONS:
             cell *= 1.3
-        self._pieces = pieces
+        self.stations = pieces
+        """For each of `nodes`, the station that stands for it."""
         room = np.minimum(lattice.distances, lattice.margins() + lattice.clearance)[self.nodes]
         self.points = places[_best_of_each(pieces, places, room)]
         """(S, 3) stations."""
         links = self._links(lattice, pieces[edges], cell)
         self.costs, self._previous = shortest_path(links, "D", directed=False, return_predecessors=True)
         """(S, S) metres between stations, tight stretches counting for more."""
-
-    def station_of(self, node: int) -> int:
-        """The station that stands for a lattice node of the region."""
-        return int(self._pieces[np.searchsorted(self.nodes, node)])
 
     def walk(self, first: int, last: int) -> list[int]:
         """The stations on the shortest way, both ends included."""

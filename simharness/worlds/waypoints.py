@@ -1,10 +1,12 @@
 """Where an automatic survey goes: a covering tour, with the route's own points spliced in."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.worlds.coverage import TARGETS, Coverage
-from simharness.worlds.lattice import Lattice
+from simharness.worlds.lattice import Lattice, clearance_along
 from simharness.worlds.roadmap import Roadmap
 from simharness.worlds.tour import covering_tour
 from simharness.worlds.world import World
@@ -14,6 +16,12 @@ M3_PER_M = 40.0  # within that range, the budget grows with the reachable volume
 HOP_M = 6.0  # waypoints are about this far apart
 CORNER_COSINE = 0.5  # and at every turn sharper than 60°
 CROWDING_M = 2.5  # a route point replaces the waypoints this near to it
+RUN_UP_M = 2.5, 4.0  # a route point is approached straight and level over this distance, to see all around it
+LEVEL_SLOPE = 0.2
+BOTH_WAYS_SHARE = 0.4  # a tour within this share of the budget is flown again backwards
+
+_Stop = tuple[int, Array | None]
+"""A station, and the route point near it if that is what must be flown through."""
 
 
 def covering_waypoints(world: World, clearance: float) -> Array:
@@ -28,23 +36,44 @@ def covering_waypoints(world: World, clearance: float) -> Array:
     roadmap = Roadmap(lattice, lattice.regions[home])
     targets = lattice.points[np.random.default_rng(0).permutation(roadmap.nodes)[:TARGETS]]
     coverage = Coverage(world.vertices, world.faces, roadmap.points, targets)
-    tour = covering_tour(roadmap, coverage, float(np.clip(roadmap.volume / M3_PER_M, *BUDGET_RANGE_M)))
+    budget = float(np.clip(roadmap.volume / M3_PER_M, *BUDGET_RANGE_M))
+    tour = covering_tour(roadmap, coverage, budget)
 
     stops: list[_Stop] = [(station, None) for station in _thinned(tour, roadmap.points)]
     for point in (world.start, *world.via, world.goal):
-        node = lattice.node_near(point)
-        if node is not None and lattice.regions[node] == lattice.regions[home]:
-            station = roadmap.station_of(node)
-        else:
-            station = int(np.argmin(np.linalg.norm(roadmap.points - point, axis=1)))
-        stops = _spliced(stops, (station, point), roadmap)
+        stops = _spliced(stops, (_station_near(point, lattice, roadmap), point), roadmap)
     first = next(i for i, (_, point) in enumerate(stops) if point is world.start)
-    stops = stops[first:] + stops[: first + 1]
-    return np.array([roadmap.points[station] if point is None else point for station, point in stops])
+    waypoints = [world.start]
+    for (before, _), (station, point) in pairwise(stops[first:] + stops[: first + 1]):
+        if point is None:
+            waypoints.append(roadmap.points[station])
+        else:
+            waypoints += [*_run_up(waypoints[-1], before, point, lattice, roadmap), point]
+    if np.linalg.norm(np.diff(waypoints, axis=0), axis=1).sum() <= BOTH_WAYS_SHARE * budget:
+        waypoints += waypoints[-2::-1]  # one way leaves a blind patch past each corner
+    return np.array(waypoints)
 
 
-_Stop = tuple[int, Array | None]
-"""A station, and the route point near it if that is what must be flown through."""
+def _station_near(point: Array, lattice: Lattice, roadmap: Roadmap) -> int:
+    node = lattice.node_near(point)
+    if node is not None and node in roadmap.nodes:
+        return int(roadmap.stations[np.searchsorted(roadmap.nodes, node)])
+    return int(np.argmin(np.linalg.norm(roadmap.points - point, axis=1)))
+
+
+def _run_up(before: Array, station: int, point: Array, lattice: Lattice, roadmap: Roadmap) -> list[Array]:
+    """A waypoint from which `point` is in plain view, unless it is so from `before`, which is at `station`."""
+    places = np.vstack([before, lattice.points[roadmap.nodes]])
+    ranges = np.linalg.norm(places - point, axis=1)
+    suitable = (ranges >= RUN_UP_M[0]) & (np.abs(places[:, 2] - point[2]) <= LEVEL_SLOPE * ranges)
+    suitable[1:] &= ranges[1:] <= RUN_UP_M[1]
+    options = np.flatnonzero(suitable)
+    room = clearance_along(lattice.field, places[options], np.broadcast_to(point, (len(options), 3)), 12)
+    options, room = options[room >= lattice.clearance], room[room >= lattice.clearance]
+    if not len(options) or options[0] == 0:
+        return []
+    ways = roadmap.costs[station, roadmap.stations[options - 1]] + np.linalg.norm(places[options] - before, axis=1)
+    return [places[options[np.argmin(ways / 2 + ranges[options] - 4 * np.minimum(room, 1.0))]]]
 
 
 def _thinned(tour: list[int], places: Array) -> list[int]:

@@ -1,0 +1,146 @@
+"""Whatever is done to a file, its reader gives a sound result or an InputError that names it."""
+
+import os
+import random
+import re
+
+import format_samples as samples
+import numpy as np
+import pytest
+from format_samples import CORNERS, QUADS, TRIANGLES, lines, placement, pose_at, save_depth, saved
+from pypcd4 import Encoding, PointCloud
+
+from simharness.core.errors import InputError
+from simharness.core.scan import Scan
+from simharness.formats.exports import RecordingWriter, write_bt, write_mesh
+from simharness.formats.geometry import load_geometry
+from simharness.formats.movingai import read_map, read_scenarios
+from simharness.formats.recording import open_recording
+
+ROUNDS = int(os.environ.get("SIMHARNESS_DAMAGE_ROUNDS", 150))
+NUMBERS = [b"-1", b"0", b"3", b"nan", b"inf", b"1e300", b"4294967295", b"9" * 25, b"0.5", b"", b"null", b"[]"]
+MIXED = [*TRIANGLES[:2], [0, 7, 1, 6, 2, 5], *QUADS[1:]]
+NODES = '<node><rotate>0 0 1 30</rotate><scale>1 2 1</scale><instance_node url="#part"/></node>'
+HOLED = ("polygons", f"<ph><p>{samples.dae_indices(QUADS[0])}</p><h>{samples.dae_indices(QUADS[1])}</h></ph>")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def damaged(data, rng):
+    data = bytearray(data)
+    for _ in range(rng.choice([1, 1, 2, 5])):
+        at, kind = rng.randrange(len(data) + 1), rng.randrange(6)
+        if kind == 0:
+            del data[at:]
+        elif kind == 1:
+            del data[at : at + rng.randint(1, 12)]
+        elif kind == 2:
+            data[at:at] = data[rng.randint(0, at) : at][:40]
+        elif kind == 3:
+            data[at : at + 2] = rng.randbytes(2)
+        elif numbers := list(re.finditer(rb"[\d.]+", bytes(data))):
+            data[slice(*rng.choice(numbers).span())] = rng.choice(NUMBERS)
+    return bytes(data)
+
+
+def survive(path, read, named):
+    original, rng, refused = path.read_bytes(), random.Random(path.name), 0
+    read()
+    for _ in range(ROUNDS):
+        path.write_bytes(damaged(original, rng))
+        try:
+            read()
+        except InputError as error:
+            assert str(named) in str(error)
+            refused += 1
+    assert refused
+
+
+def cloud(encoding):
+    return lambda path: PointCloud.from_xyz_points(CORNERS.repeat(4, axis=0)).save(path, encoding)
+
+
+WORLDS = {
+    "a.obj": samples.obj(faces=MIXED),
+    "text.stl": samples.stl(),
+    "binary.stl": lambda path: write_mesh(path, CORNERS, TRIANGLES),
+    "text.ply": samples.ply(faces=MIXED),
+    "mixed.ply": samples.ply(faces=MIXED, encoding="binary_big_endian"),
+    "binary.ply": lambda path: write_mesh(path, CORNERS, TRIANGLES),
+    "wide.ply": samples.ply().encode("utf-16"),
+    "a.dae": samples.dae(NODES),
+    "holed.dae": samples.dae(surface=HOLED),
+    "a.gltf": samples.gltf(nodes=[{"mesh": 0, "rotation": [0, 0, 0, 1], "scale": [1, 2, 3]}]),
+    "a.glb": lambda path: write_mesh(path, CORNERS, TRIANGLES),
+    "text.pcd": samples.pcd(),
+    "binary.pcd": cloud(Encoding.BINARY),
+    "compressed.pcd": cloud(Encoding.BINARY_COMPRESSED),
+    "a.bt": lambda path: write_bt(path, CORNERS, 0.5, CORNERS + 1),
+}
+
+
+@pytest.mark.parametrize("name", WORLDS)
+def test_damaged_worlds(tmp_path, name):
+    path, content = tmp_path / name, WORLDS[name]
+    content(path) if callable(content) else saved(path, content)
+
+    def read():
+        vertices, faces = load_geometry(path)
+        assert np.isfinite(vertices).all() and faces.min() == 0 and faces.max() == len(vertices) - 1
+
+    survive(path, read, path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "read"),
+    [
+        ("a.map", "type octile\nheight 2\nwidth 3\nmap\n.@T\n...\n", read_map),
+        ("a.3dmap", "voxel 2 3 4\n1 2 3\n0 0 1\n", read_map),
+        ("a.scen", "version 1\n0 a.map 3 2 0 0 1 1 1.5\n", read_scenarios),
+        ("a.3dscen", "version 1\na.3dmap\n1 2 3 4 5 6 7.5 1.1\n", read_scenarios),
+    ],
+)
+def test_damaged_moving_ai_files(tmp_path, name, text, read):
+    path = saved(tmp_path / name, text)
+    survive(path, lambda: read(path), path)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(
+            "tum/depth.txt",
+            "tum/groundtruth.txt",
+            "tum/intrinsics.txt",
+            "tum/0.png",
+            "replica/cam_params.json",
+        ),
+        *(
+            "kitti/0.bin",
+            "kitti/calib.txt",
+            "kitti/poses.txt",
+            "flight/recording.json",
+            "flight/frames/000000.npz",
+        ),
+    ],
+)
+def test_damaged_recordings(tmp_path, name):
+    save_depth(tmp_path / "tum/0.png", np.arange(48).reshape(6, 8) * 500)
+    saved(tmp_path / "tum/depth.txt", "0.5 0.png\n0.7 0.png\n")
+    saved(tmp_path / "tum/groundtruth.txt", lines([t, *placement(pose_at(t))] for t in (0, 0.6, 1)))
+    saved(tmp_path / "tum/intrinsics.txt", "5 5 3.5 2.5\n")
+    save_depth(tmp_path / "replica/results/depth0.png", np.ones((6, 8)))
+    saved(tmp_path / "replica/traj.txt", lines([pose_at(1).ravel()]))
+    saved(
+        tmp_path / "replica/cam_params.json", '{"camera": {"fx": 5, "fy": 5, "cx": 3, "cy": 2, "scale": 10}}'
+    )
+    saved(tmp_path / "kitti/0.bin", np.arange(40, dtype="<f4").tobytes())
+    saved(tmp_path / "kitti/calib.txt", lines([pose_at(2)[:3].ravel()], "Tr: "))
+    saved(tmp_path / "kitti/poses.txt", lines([pose_at(1)[:3].ravel()]))
+    with RecordingWriter(tmp_path / "flight") as writer:
+        writer.add(Scan.from_points(CORNERS, pose_at(1)))
+    folder = tmp_path / name.partition("/")[0]
+
+    def read():
+        assert all(np.isfinite(scan.world_points).all() for scan in open_recording(folder))
+
+    survive(tmp_path / name, read, folder)
