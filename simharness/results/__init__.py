@@ -1,0 +1,5 @@
+"""What is kept of an experiment: the run folder, figures, tables, HTML pages and W&B runs."""
+
+from simharness.results.folder import Run, read_run
+
+__all__ = ["Run", "read_run"]

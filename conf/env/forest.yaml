@@ -1,0 +1,2 @@
+defaults: [world_schema, _self_]
+name: forest  # envs/forest.yaml

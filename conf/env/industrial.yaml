@@ -1,0 +1,2 @@
+defaults: [world_schema, _self_]
+name: industrial  # envs/industrial.yaml

@@ -1,0 +1,2 @@
+# The run folder, then Weights & Biases (extra: wandb).
+name: wandb

@@ -1,0 +1,2 @@
+# The OctoMap library itself (extra: peers).
+name: liboctomap

@@ -1,0 +1,2 @@
+# A compiled log-odds grid with a distance layer.
+name: octomap

@@ -1,0 +1,2 @@
+# OREN, tuned for a CPU.
+name: oren

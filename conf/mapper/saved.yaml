@@ -1,0 +1,3 @@
+# An earlier run's map: a run folder or a map.npz.
+name: saved
+path: ???

@@ -1,0 +1,2 @@
+# Distances to the true mesh. Needs no survey.
+name: truth

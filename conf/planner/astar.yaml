@@ -1,0 +1,2 @@
+# A* on a grid.
+name: astar

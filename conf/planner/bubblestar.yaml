@@ -1,0 +1,2 @@
+# Bubble*: search over balls of free space.
+name: bubblestar

@@ -1,0 +1,2 @@
+# OMPL's BIT* (extra: peers).
+name: ompl_bitstar

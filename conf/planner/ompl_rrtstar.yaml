@@ -1,0 +1,2 @@
+# OMPL's RRT* (extra: peers).
+name: ompl_rrtstar

@@ -1,0 +1,2 @@
+# RRT.
+name: rrt

@@ -1,0 +1,2 @@
+# An exact depth camera.
+defaults: [depth_schema, _self_]

@@ -1,0 +1,2 @@
+# A 360° scanner.
+defaults: [lidar_schema, _self_]

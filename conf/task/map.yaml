@@ -1,0 +1,2 @@
+# Survey and score the map.
+name: map

@@ -1,0 +1,2 @@
+# No survey: map and replan in flight.
+name: navigate

@@ -1,0 +1,2 @@
+# Survey and map, plan, fly, score.
+name: plan

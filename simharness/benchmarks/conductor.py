@@ -1,0 +1,121 @@
+"""A suite from start to end: expand it, launch what is not finished, summarise, judge."""
+
+import shlex
+from dataclasses import fields, replace
+from pathlib import Path
+
+from hydra.core.config_store import ConfigStore
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from simharness.benchmarks import baseline
+from simharness.benchmarks.jobs import Job, assign_folders, expand, write_manifest
+from simharness.benchmarks.schema import BenchConfig
+from simharness.benchmarks.supervisor import Supervisor, is_done, watching
+from simharness.core.errors import InputError, import_extra
+from simharness.formats.text import read_text
+from simharness.launch.app import App
+from simharness.launch.messages import config_errors
+from simharness.launch.overrides import key_of
+from simharness.launch.terminal import print_table, say
+from simharness.launch.workers import limit_threads
+from simharness.results.folder import RESULT, write_text
+from simharness.results.markup import as_markdown
+from simharness.results.suite import SuiteResults, read_suite
+from simharness.results.summary import write_summary
+from simharness.results.tables import suite_tables
+
+REGRESSION = 1
+
+
+def split_overrides(app: App) -> tuple[list[str], list[str]]:
+    """Those for the command itself, ready for Hydra, and those for the suite's runs."""
+    roots = {"hydra", *(entry.name for entry in fields(BenchConfig))}
+    own = [item for item in app.args.overrides if key_of(item).replace("/", ".").partition(".")[0] in roots]
+    return app.prepared([_suite_file(item) for item in own]), [i for i in app.args.overrides if i not in own]
+
+
+def _suite_file(override: str) -> str:
+    """`suite=path/to/mine.yaml` works without --config-dir."""
+    key, _, value = override.partition("=")
+    if key != "suite" or not value.lower().endswith((".yaml", ".yml")):
+        return override
+    text, name = read_text(value), "file_" + "".join(filter(str.isascii, filter(str.isalnum, Path(value).stem)))
+    try:
+        with config_errors():
+            ConfigStore.instance().store(name, OmegaConf.create(text), group="suite")
+    except InputError as error:
+        raise InputError(f"{value}: {error}") from error
+    return f"suite={name}"
+
+
+def conduct(app: App, own: list[str], overrides: list[str]) -> int:
+    """The exit status: 0, or 1 for a regression."""
+    composed = app.compose([*own, "hydra.mode=MULTIRUN"])
+    assert composed.hydra.mode == RunMode.MULTIRUN
+    with config_errors():
+        keys = [entry.name for entry in fields(BenchConfig)]
+        bench = OmegaConf.to_object(OmegaConf.merge(BenchConfig, OmegaConf.masked_copy(composed, keys)))
+        folder = Path(composed.hydra.sweep.dir).resolve()
+    assert isinstance(bench, BenchConfig)
+    name = composed.hydra.runtime.choices.suite.removeprefix("file_")
+    before = baseline.read_baseline(Path(bench.baseline), name) if bench.baseline else None
+    if (folder / RESULT).exists():
+        raise InputError(f"{folder} holds a single run: choose another folder")
+    if bench.logger.name == "wandb":
+        import_extra("wandb", "wandb")
+    bench.logger.group = bench.logger.group or folder.name
+
+    jobs = expand(bench, overrides, lambda run: replace(app.run_config(app.prepared(run), "config"), logger=bench.logger))
+    assign_folders(jobs, folder, bench.reuse)
+    write_manifest(folder, name, bench, overrides, jobs)
+    _launch(app, composed, jobs, folder, bench.suite.timeout_s)
+    suite = read_suite(folder)
+    _summarise(suite, bench)
+    if refusals := [entry.run.message for entry in suite.entries if entry.run.provenance.get("refused")]:
+        raise InputError("\n".join(dict.fromkeys(refusals)))
+    status = _judge(suite, before, bench) if before else 0
+    if bench.write_baseline:
+        baseline.write_baseline(Path(bench.write_baseline), suite, bench.suite.tolerances)
+        say(f"Wrote the baseline {bench.write_baseline}")
+    return status
+
+
+def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, timeout_s: float) -> None:
+    distinct = {job.folder: job for job in jobs}
+    pending = [job for job in distinct.values() if not is_done(job)]
+    say(f"{len(distinct)} runs, of which {len(distinct) - len(pending)} are already finished.")
+    say(f"If this is stopped, the same command resumes with hydra.run.dir={shlex.quote(str(folder))}")
+    if others := [run for run in folder.glob("runs/*/") if run not in distinct]:
+        say(f"{len(others)} earlier runs there have other settings. They are kept, but left out of the tables.")
+    limit_threads(max(job.config.threads for job in jobs))
+    with watching(pending):
+        for stage in ([job for job in pending if not job.map_job], [job for job in pending if job.map_job]):
+            if stage:
+                supervisor = Supervisor(stage, folder, timeout_s, Path.cwd())
+                task = list(composed.hydra.overrides.task)
+                app.launch(supervisor, composed, [[*task, f"job={index}"] for index in range(len(stage))])
+
+
+def _summarise(suite: SuiteResults, bench: BenchConfig) -> None:
+    figures = write_summary(suite)
+    for table in suite_tables(suite):
+        print_table(*table)
+    say(f"Tables, figures and report.html are in {suite.folder}")
+    if bench.logger.name == "wandb":
+        from simharness.results.dashboard import log_suite
+
+        say(log_suite(suite, figures, **bench.logger.destination))
+
+
+def _judge(suite: SuiteResults, before: dict, bench: BenchConfig) -> int:
+    table = baseline.regressions(suite, before, bench.suite.tolerances)
+    skipped = len(before["runs"].keys() - {entry.name for entry in suite.entries})
+    verdict = f"{len(table.rows) or 'No'} regressions against {Path(bench.baseline or '').name}."
+    verdict += f" {skipped} of its runs were not asked for." if skipped else ""
+    write_text(suite.folder / "regressions.md", (as_markdown(table) if table.rows else "") + f"\n{verdict}\n")
+    if table.rows:
+        for run, what, expected, now, limit in table.rows:
+            say(f"REGRESSION {run}: {what}: {now} (baseline {expected}, limit {limit})")
+    say(verdict)
+    return REGRESSION if table.rows else 0

@@ -1,0 +1,159 @@
+"""From a suite and the command line to the list of jobs, each with a checked config and a folder."""
+
+import hashlib
+import itertools
+import json
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+
+from simharness.benchmarks import measures
+from simharness.benchmarks.schema import BenchConfig, Part
+from simharness.core.errors import InputError
+from simharness.core.registry import unknown_name
+from simharness.launch.messages import config_errors
+from simharness.launch.overrides import forgiving, key_of, values_of
+from simharness.launch.schema import RunConfig, experiment_settings
+from simharness.results.folder import FORMAT, is_finished, read_json, write_json
+from simharness.results.suite import MANIFEST, Labels, Presentation
+
+MAX_JOBS = 20_000
+MAPS = "maps"  # the part that shared maps are listed under
+
+Axis = dict[str, list[str]]
+"""Each label, and the overrides that it stands for."""
+
+
+@dataclass
+class Job:
+    part: str
+    labels: Labels
+    config: RunConfig
+    measure: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    """The measurement's."""
+    map_job: "Job | None" = None
+    folder: Path = Path()
+
+    @property
+    def digest(self) -> str:
+        """Of all that can change the result. It ends the folder's name, so other settings never collide."""
+        content = [experiment_settings(self.config), self.measure, self.options, self.map_job is not None]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:10]
+
+
+def expand(bench: BenchConfig, overrides: list[str], compose: Callable[[list[str]], RunConfig]) -> list[Job]:
+    """`overrides` are the command line's run settings. Jobs that build a shared map come first."""
+    for name in bench.parts:
+        if name not in bench.suite.parts:
+            raise unknown_name("part", name, bench.suite.parts)
+    parts = {name: part for name, part in bench.suite.parts.items() if name in bench.parts or not bench.parts}
+    variants = {key for part in parts.values() for key, axis in part.vary.items() if isinstance(axis, dict)}
+    options = {f"measure.{key}" for part in parts.values() for key in measures.options(part.measure)}
+    for key in map(key_of, overrides):
+        if key.startswith("measure.") and key not in options:
+            raise unknown_name("option", key, options or ["(this suite measures nothing side by side)"])
+    jobs: list[Job] = []
+    for name, part in parts.items():
+        own = {*part.vary, *(f"measure.{key}" for key in measures.options(part.measure))}
+        applicable = [item for item in overrides if key_of(item) not in (variants | options) - own]
+        jobs += [_job(name, part, *settings, compose) for settings in _combinations(part, applicable)]
+    listed = {job.digest for job in jobs}
+    maps = {job.map_job.digest: job.map_job for job in jobs if job.map_job}
+    return [job for digest, job in maps.items() if digest not in listed] + jobs
+
+
+def _combinations(part: Part, overrides: list[str]) -> Iterator[tuple[Labels, list[str]]]:
+    """An override of a varied key replaces its values. One with several values becomes a new axis."""
+    axes = {key: _axis(key, values) for key, values in part.vary.items()}
+    fixed = []
+    for override in overrides:
+        key, prefix = key_of(override), override.partition("=")[0]
+        with config_errors():
+            values = values_of(forgiving(override, sweep=True))
+        if isinstance(part.vary.get(key), dict):
+            axes[key] = {name: _variant(key, name, axes[key]) for name in map(_unquoted, values)}
+        elif key in axes or (len(values) > 1 and (not part.measure or key.startswith("measure."))):
+            axes[key] = {_unquoted(value): [f"{prefix}={value}"] for value in values}
+        elif len(values) == 1:
+            fixed.append(override)
+    combinations = list(itertools.islice(itertools.product(*axes.values()), MAX_JOBS + 1))
+    if len(combinations) > MAX_JOBS:
+        raise InputError(f"a part of a suite is limited to {MAX_JOBS:,} runs")
+    for chosen in combinations:
+        labels = dict(zip(axes, chosen, strict=True))
+        settings = [*part.set, *(item for key, name in labels.items() for item in axes[key][name]), *fixed]
+        yield labels, list({key_of(item): item for item in settings}.values())  # the last of each key
+
+
+def _axis(key: str, values: Any) -> Axis:
+    if not values or not isinstance(values, list | dict):
+        raise InputError(f"vary: {key} needs a list of values, not {values!r}")
+    if isinstance(values, dict):
+        if not all(isinstance(items, list) for items in values.values()):
+            raise InputError(f"vary: each variant of {key} must be a list of overrides")
+        return {str(name): [str(item) for item in items] for name, items in values.items()}
+    texts = [value if isinstance(value, str) else json.dumps(value) for value in values]
+    return {text: [f"{key}={text}"] for text in texts}
+
+
+def _variant(key: str, name: str, axis: Axis) -> list[str]:
+    if name not in axis:
+        raise unknown_name(key, name, axis)
+    return axis[name]
+
+
+def _unquoted(value: str) -> str:
+    return value.strip("'\"")
+
+
+def _job(name: str, part: Part, labels: Labels, settings: list[str], compose: Callable) -> Job:
+    own = [item for item in settings if key_of(item).startswith("measure.")]
+    with config_errors():
+        parsed = OverridesParser.create().parse_overrides([forgiving(item) for item in own])
+    options = {item.key_or_group.removeprefix("measure."): item.value() for item in parsed}
+    config = compose([item for item in settings if item not in own])
+    job = Job(name, labels, config, part.measure, measures.checked(part.measure, options))
+    if part.shared_map and config.mapper["name"] not in ("truth", "saved"):
+        survey = {"task": replace(config.task, name="map"), "env": replace(config.env, route=0)}
+        shown = {key: value for key, value in labels.items() if not re.match(r"planner|seed|env.route", key)}
+        job.map_job = Job(MAPS, shown, replace(config, **survey, seed=0, unknown="blocked"))
+    return job
+
+
+def assign_folders(jobs: list[Job], folder: Path, reuse: list[str]) -> None:
+    """A job takes the folder that already has its digest: here, or finished in a suite to reuse."""
+    known: dict[str, Path] = {}
+    for other in map(Path, reuse):
+        if not (other / MANIFEST).is_file():
+            raise InputError(f"reuse: {other} is not a suite's folder: it has no {MANIFEST}")
+        known |= {_digest(run): run.resolve() for run in other.glob("runs/*/") if is_finished(run)}
+    known |= {_digest(run): run for run in folder.glob("runs/*/") if is_finished(run) or _digest(run) not in known}
+    for job in (*jobs, *(job.map_job for job in jobs if job.map_job)):
+        words = re.sub(r"[^A-Za-z0-9.]+", "_", " ".join([job.part, *job.labels.values()])).strip("._")
+        job.folder = known.setdefault(job.digest, folder / "runs" / f"{words[:80]}-{job.digest}")
+
+
+def _digest(folder: Path) -> str:
+    return folder.name.rpartition("-")[2]
+
+
+def write_manifest(folder: Path, name: str, bench: BenchConfig, overrides: list[str], jobs: list[Job]) -> None:
+    if (folder / MANIFEST).exists() and (earlier := read_json(folder / MANIFEST).get("name")) != name:
+        raise InputError(f"{folder} holds the suite '{earlier}': choose another folder")
+    presentations = {MAPS: Presentation("Shared maps"), **bench.suite.parts}
+    shown = [entry.name for entry in fields(Presentation)]
+    used = dict.fromkeys(job.part for job in jobs)
+    manifest = {
+        **{"format": FORMAT, "name": name, "description": bench.suite.description, "overrides": overrides},
+        "parts": {part: {key: asdict(presentations[part])[key] for key in shown} for part in used},
+        "runs": [
+            {"part": job.part, "labels": job.labels, "folder": os.path.relpath(job.folder, folder)} for job in jobs
+        ],
+    }
+    write_json(folder / MANIFEST, manifest)

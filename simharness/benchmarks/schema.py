@@ -1,0 +1,67 @@
+"""The typed config of the bench command, and of a suite file."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+
+from simharness.core.arrays import as_positive
+from simharness.core.errors import InputError
+from simharness.launch.schema import LoggerConfig
+from simharness.results.suite import Presentation
+
+
+@dataclass
+class Part(Presentation):
+    """One run for each combination of the values in `vary`."""
+
+    set: list[str] = field(default_factory=list)
+    """Overrides for all of them, as on the command line of a single run."""
+    vary: dict[str, Any] = field(default_factory=dict)
+    """A key and its values; or any word and named lists of overrides."""
+    shared_map: bool = False
+    """Survey each world once, and give that map to every planner, route and seed."""
+    measure: str | None = None
+    """A side-by-side measurement to take instead of a task. Its options are the keys `measure.*`."""
+
+
+@dataclass
+class Tolerance:
+    """How much worse than the baseline a metric may be: `absolute` plus `relative` times its value."""
+
+    absolute: float = 0.0
+    relative: float = 0.0
+    higher_is_better: bool = False
+
+
+@dataclass
+class Suite:
+    description: str = ""
+    timeout_s: float = 1800.0
+    """For one run. A longer one is stopped and recorded as a timeout."""
+    parts: dict[str, Part] = field(default_factory=dict)
+    tolerances: dict[str, Tolerance] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        as_positive(self.timeout_s, "suite.timeout_s")
+        if not self.parts:
+            raise InputError("the suite has no parts")
+
+
+@dataclass
+class BenchConfig:
+    suite: Suite = "???"  # type: ignore[assignment]  # OmegaConf's mark for a value still to come
+    logger: LoggerConfig = field(default_factory=LoggerConfig)
+    parts: list[str] = field(default_factory=list)
+    """Run only these."""
+    reuse: list[str] = field(default_factory=list)
+    """Other suites' folders. A run that one of them has finished with the same settings is not repeated."""
+    baseline: str | None = None
+    """Compare with this file, and exit with status 1 on a regression."""
+    write_baseline: str | None = None
+    job: int = 0
+    """Which job a launcher's worker is to run. Set by the command itself."""
+
+
+def store_schema() -> None:
+    ConfigStore.instance().store("bench_schema", BenchConfig)

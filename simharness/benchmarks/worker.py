@@ -1,0 +1,48 @@
+"""The process that runs one job of a suite: python -m simharness.benchmarks.worker JOB_FOLDER"""
+
+import faulthandler
+import os
+import sys
+import threading
+from dataclasses import asdict
+from pathlib import Path
+
+from simharness.benchmarks import measures
+from simharness.benchmarks.baseline import reference_ms
+from simharness.benchmarks.supervisor import JOB_FILE
+from simharness.launch.job import execute
+from simharness.launch.messages import INTERRUPTED, exit_status
+from simharness.launch.methods import import_plugins
+from simharness.launch.schema import run_config
+from simharness.launch.workers import Crowd, limit_threads
+from simharness.results.folder import Run, finite_metrics, read_json, write_config, write_result
+from simharness.results.provenance import provenance
+
+
+def work(folder: Path) -> None:
+    order = read_json(folder / JOB_FILE)
+    config, suite = run_config(order["config"]), Path(order["suite"])
+    limit_threads(config.threads)
+    import_plugins(config.imports)
+    notes = {"reference_ms": reference_ms()}
+    if order["measure"] is None:
+        execute(config, folder, suite, **notes)
+        return
+    with Crowd(suite) as crowd:
+        metrics, samples, status, message = measures.function(order["measure"])(config, **order["options"])
+    settings = {"measure": {"name": order["measure"], **order["options"]}, **asdict(config)}
+    made_with = provenance(config.threads, crowd.most_at_once) | notes
+    write_config(folder, settings)
+    write_result(Run(folder, settings, status, message, finite_metrics(metrics), made_with, samples))
+
+
+def _end_with_supervisor() -> None:
+    """It holds the other end of standard input, which closes however it dies."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(INTERRUPTED)
+
+
+if __name__ == "__main__":
+    faulthandler.enable()
+    threading.Thread(target=_end_with_supervisor, daemon=True).start()
+    sys.exit(exit_status(lambda: work(Path(sys.argv[1]))))

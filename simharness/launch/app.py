@@ -1,0 +1,151 @@
+"""Hydra, driven directly: `hydra.main` would turn every error into a traceback and exit status 1.
+
+This is the only module that touches `hydra._internal`.
+"""
+
+import argparse
+import itertools
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra import version
+from hydra._internal.callbacks import Callbacks
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext, RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from simharness.core.errors import InputError
+from simharness.core.paths import bundled
+from simharness.launch import methods
+from simharness.launch.messages import config_errors
+from simharness.launch.overrides import forgiving, key_of, values_of
+from simharness.launch.schema import RunConfig, run_config, store_schemas
+from simharness.launch.workers import launcher_environment
+
+Task = Callable[[DictConfig], Any]
+
+
+class App:
+    """A parsed command line, and the configs on its search path."""
+
+    def __init__(self, command: str, config_name: str, argv: Sequence[str] | None) -> None:
+        self._parser = get_args_parser()
+        self._parser.prog = f"python -m simharness.{command}"
+        self.args: argparse.Namespace = self._parser.parse_intermixed_args(argv)
+        if self.args.experimental_rerun:
+            raise InputError("--experimental-rerun is not supported: use --config-path RUN_FOLDER")
+        self.config_name: str = self.args.config_name or config_name
+        version.setbase("1.3")
+        store_schemas()
+        search_path = create_config_search_path(f"file://{_folder(self.args.config_path or bundled('conf'))}")
+        for folder in (self.args.config_path and bundled("conf"), self.args.config_dir):
+            if folder:
+                search_path.prepend("command-line", f"file://{_folder(folder)}", SearchPathQuery("schema"))
+        GlobalHydra.instance().clear()
+        self._hydra = Hydra.create_main_hydra2(command, search_path)
+
+    def prepared(self, overrides: Sequence[str], sweep: bool = False) -> list[str]:
+        """Overrides that Hydra accepts. A mapper or planner without a YAML file is left to the registry."""
+        overrides = [forgiving(override, sweep) for override in overrides]
+        for override in overrides:
+            if (group := key_of(override)) in methods.KINDS:
+                with config_errors():
+                    for name in set(values_of(override)) - set(self.options(group)):
+                        ConfigStore.instance().store(name, {"name": name}, group=group, provider="registry")
+            self._refuse_shadowed(group, override.partition("=")[2])
+        return overrides
+
+    def options(self, group: str) -> list[str]:
+        return self._hydra.config_loader.get_group_options(group)
+
+    def compose(self, overrides: list[str], name: str | None = None, sweep: bool = False) -> DictConfig:
+        mode = RunMode.MULTIRUN if sweep else RunMode.RUN
+        with config_errors():
+            return self._hydra.compose_config(name or self.config_name, overrides, mode)
+
+    def run_config(self, overrides: list[str], name: str | None = None) -> RunConfig:
+        """The config of one run, checked as far as can be without opening its world."""
+        composed = self.compose(overrides, name)
+        choices = dict(composed.hydra.runtime.choices)
+        files = {kind: self._yaml_options(kind) for kind in methods.KINDS}
+        return checked(composed, choices, files)
+
+    def combinations(self, overrides: list[str]) -> list[list[str]]:
+        """The overrides of each job of a sweep."""
+        with config_errors():
+            axes = [
+                [f"{override.partition('=')[0]}={value}" for value in values_of(override)]
+                if "=" in override
+                else [override]
+                for override in overrides
+            ]
+        return [list(job) for job in itertools.product(*axes)]
+
+    def informed(self, overrides: list[str]) -> bool:
+        """Answer --help, --cfg and their like. Returns whether there was such a flag."""
+        args, hydra = self.args, self._hydra
+        args.overrides = overrides
+        with config_errors():
+            if args.help or args.hydra_help:
+                (hydra.app_help if args.help else hydra.hydra_help)(self.config_name, self._parser, args)
+            elif args.cfg:
+                hydra.show_cfg(self.config_name, overrides, args.cfg, args.package, args.resolve)
+            elif args.info:
+                hydra.show_info(args.info, self.config_name, overrides)
+            elif args.shell_completion:
+                hydra.shell_completion(self.config_name, overrides)
+            else:
+                return False
+        return True
+
+    def run(self, task: Task, overrides: list[str]) -> Any:
+        return self._hydra.run(self.config_name, task, overrides).return_value
+
+    def sweep(self, task: Task, overrides: list[str], config: DictConfig) -> list[Any]:
+        with launcher_environment(config):
+            batches = self._hydra.multirun(self.config_name, task, overrides)
+        return [job.return_value for batch in batches or [] for job in batch]
+
+    def launch(self, task: Task, config: DictConfig, jobs: list[list[str]]) -> list[Any]:
+        """Hand jobs to the launcher that `config` names, without a sweeper."""
+        context = HydraContext(self._hydra.config_loader, Callbacks(config))
+        with launcher_environment(config):
+            launcher = Plugins.instance().instantiate_launcher(context, task, config)
+            return [job.return_value for job in launcher.launch(jobs, initial_job_idx=0)]
+
+    def _yaml_options(self, group: str) -> list[str]:
+        stored = ConfigStore.instance().repo.get(group, {})
+        return [name for name in self.options(group) if f"{name}.yaml" not in stored]
+
+    def _refuse_shadowed(self, group: str, name: str) -> None:
+        """Hydra would silently take the bundled file."""
+        if not self.args.config_dir or not (group.isidentifier() and name.isidentifier()):
+            return
+        yours, ours = Path(self.args.config_dir, group, f"{name}.yaml"), bundled("conf", group, f"{name}.yaml")
+        if yours.is_file() and ours.is_file() and yours.read_bytes() != ours.read_bytes():
+            raise InputError(f"{yours}: '{name}' is a built-in {group}; give your file another name")
+
+
+def checked(composed: DictConfig, choices: dict[str, str], files: dict[str, list[str]]) -> RunConfig:
+    """`choices` are the options picked per group; `files` are the mappers and planners that have YAML."""
+    with config_errors():
+        job = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+        settings: Any = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
+        config = run_config(settings)
+    methods.import_plugins(config.imports)
+    for kind in methods.KINDS:
+        entry = {"name": choices.get(kind), **getattr(config, kind)}
+        setattr(config, kind, methods.completed(kind, entry, files.get(kind, [])))
+    return config
+
+
+def _folder(path: str | Path) -> Path:
+    if not Path(path).is_dir():
+        raise InputError(f"{path}: no such config folder")
+    return Path(path).resolve()

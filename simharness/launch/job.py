@@ -1,0 +1,117 @@
+"""One run, from its config to its folder."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from simharness import mappers, planners
+from simharness.core.errors import InputError, import_extra
+from simharness.core.scan import Scan
+from simharness.formats.recording import Recording, RecordingWriter, open_recording
+from simharness.launch import methods
+from simharness.launch.schema import RecordingConfig, RunConfig, WorldConfig
+from simharness.launch.terminal import print_summary, say, show_progress
+from simharness.launch.workers import Crowd, limit_threads
+from simharness.results.folder import FILES, Run, finite_metrics, write_config
+from simharness.results.provenance import provenance
+from simharness.results.writer import write_run
+from simharness.tasks import protocols
+from simharness.tasks.experiment import Experiment
+from simharness.worlds.loading import NAMES, describe, load_world
+from simharness.worlds.world import World
+
+RECORDING = "recording"
+
+
+def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes: float) -> Run:
+    """Run the experiment and write its folder, replacing any run in it. Raises only for bad input.
+
+    `shared` is the folder of its sweep or suite. `notes` go into the provenance.
+    """
+    limit_threads(config.threads)
+    if config.logger.name == "wandb":
+        import_extra("wandb", "wandb")  # better said before the flight than after
+    experiment = build_experiment(config, open_source(config))
+    with _recorder(config, folder) as on_scan, Crowd(shared) as crowd:
+        outcome = protocols.run(replace(experiment, on_scan=on_scan))
+    made_with = provenance(config.threads, crowd.most_at_once) | notes
+    run = Run(folder, asdict(config), outcome.status, outcome.message, finite_metrics(outcome.metrics), made_with)
+    with show_progress("Writing results", None):
+        for name in FILES:
+            (folder / name).unlink(missing_ok=True)
+        write_config(folder, run.config)
+        scene = write_run(run, outcome, experiment, config.figures and run.status != "interrupted")
+    print_summary(run)
+    if config.logger.name == "wandb" and run.status != "interrupted":
+        from simharness.results.dashboard import log_run
+
+        say(log_run(run, scene, **config.logger.destination))
+    return run
+
+
+def open_source(config: RunConfig) -> World | Recording:
+    options = asdict(config.env)
+    name, path = options.pop("name"), options.pop("path")
+    if isinstance(config.env, RecordingConfig):
+        recording = open_recording(path, **options)
+        left_out = f"; {recording.unposed} more have no pose" if recording.unposed else ""
+        say(f"{recording.name}: {len(recording)} frames{left_out}")
+        return recording
+    assert isinstance(config.env, WorldConfig)
+    if path and name in NAMES:
+        raise InputError(f"env.path does not apply to env={name}: add env=file, or env=recording")
+    world = load_world(path or name, **options, clearance=config.limits.clearance)
+    say(describe(world))
+    return world
+
+
+def build_experiment(config: RunConfig, source: World | Recording) -> Experiment:
+    mapper, mapper_options = methods.split(config.mapper)
+    planner, planner_options = methods.split(config.planner)
+    if mapper == "truth":  # the one mapper that may see the mesh
+        if not isinstance(source, World):
+            raise InputError("mapper=truth needs a world, and a recording has no true mesh")
+        mesh = {"vertices": source.vertices, "faces": source.faces, "connected": [source.start, source.goal]}
+        mapper_options |= mesh
+    return Experiment(
+        source,
+        partial(mappers.create, mapper, seed=config.seed, **mapper_options),
+        partial(planners.create, planner, seed=config.seed, **planner_options),
+        **{name: getattr(config, name) for name in ("task", "limits", "sensor", "vehicle", "disturbances")},
+        unknown=config.unknown,
+        seed=config.seed,
+        progress=show_progress,
+    )
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Keep other commands out of `folder`, and leave no empty folder behind if nothing gets written."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder}: another run is using this folder") from None
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            (folder / ".lock").unlink(missing_ok=True)
+            folder.rmdir()
+
+
+@contextmanager
+def _recorder(config: RunConfig, folder: Path) -> Iterator[Callable[[Scan], None] | None]:
+    if not config.record:
+        yield None
+        return
+    if config.overwrite:
+        shutil.rmtree(folder / RECORDING, ignore_errors=True)
+    with RecordingWriter(folder / RECORDING) as writer:
+        yield writer.add

@@ -1,0 +1,61 @@
+"""Adjustments to Hydra's override grammar, so that what people type first is what works."""
+
+import re
+from pathlib import Path
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+
+PATH_KEY = re.compile(r"(.*[._])?(path|dir|poses|baseline)|measure\.(map|scenarios)")
+LIST_KEYS = ("imports", "parts", "reuse")
+OPEN_GROUPS = ("mapper.", "planner.")
+
+
+def key_of(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
+
+
+def forgiving(override: str, sweep: bool = False) -> str:
+    """Quote paths, bracket lists of names, and let a mapper or planner take any option without a plus."""
+    key, equals, value = override.partition("=")
+    if not equals:
+        return override
+    if key_of(key) in LIST_KEYS and not re.search(r"['\"]", value):
+        listed = value[1:-1] if value.startswith("[") and value.endswith("]") else value
+        value = f"[{','.join(quoted(item.strip()) for item in _split_paths(listed) if item)}]"
+    elif PATH_KEY.fullmatch(key_of(key)) and value not in ("", "null") and not _is_quoted(value):
+        splits = sweep and not key_of(key).startswith("hydra.")
+        value = ",".join(map(quoted, _split_paths(value) if splits else [value]))
+    if key.lstrip("+").startswith(OPEN_GROUPS):
+        key = "++" + key.lstrip("+")
+    return f"{key}={value}"
+
+
+def quoted(text: str) -> str:
+    """As one Hydra value. `${...}` keeps its meaning, unless it is part of a file's name."""
+    if _exists(text):
+        text = text.replace("${", r"\${")
+    return QuotedString(str(Path(text).expanduser()) if text.startswith("~/") else text, Quote.single).with_quotes()
+
+
+def values_of(override: str) -> list[str]:
+    """The values that an override sweeps over, or its only one, in Hydra's grammar."""
+    parsed = OverridesParser.create().parse_override(override)
+    if parsed.is_sweep_override():
+        return list(parsed.sweep_string_iterator())
+    return [override.partition("=")[2]]
+
+
+def _split_paths(value: str) -> list[str]:
+    return [value] if _exists(value) else re.split(r"(?<!\\),", value)
+
+
+def _is_quoted(value: str) -> bool:
+    return len(value) > 1 and value[0] in "'\"" and value[-1] in "'\""
+
+
+def _exists(text: str) -> bool:
+    try:
+        return Path(text).expanduser().exists()
+    except (OSError, RuntimeError, ValueError):
+        return False

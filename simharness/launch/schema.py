@@ -1,0 +1,131 @@
+"""The typed config of one run."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import OmegaConf
+
+from simharness.core.errors import InputError
+from simharness.core.registry import unknown_name
+from simharness.formats.recording import RecordingOptions
+from simharness.sim.config import SENSORS, Disturbances, SensorConfig, VehicleConfig
+from simharness.tasks.experiment import Limits, TaskSettings
+
+MAX_THREADS = 1024
+
+
+@dataclass
+class WorldConfig:
+    """The arguments of `load_world`."""
+
+    name: str = "file"
+    path: str | None = None
+    start: list[float] | None = None
+    goal: list[float] | None = None
+    via: list[list[float]] | None = None
+    bounds: list[list[float]] | None = None
+    units: str | None = None
+    up: str | None = None
+    layout: int = 0
+    route: int = 0
+
+    def __post_init__(self) -> None:
+        if self.name == "file" and not self.path:
+            raise InputError("env=file needs env.path=")
+
+
+@dataclass
+class RecordingConfig(RecordingOptions):
+    name: str = "recording"
+    path: str = ""
+
+
+@dataclass
+class LoggerConfig:
+    name: str = "local"
+    project: str = "simharness"
+    entity: str | None = None
+    group: str | None = None
+    """By default, the name of the suite's or the sweep's folder."""
+
+    def __post_init__(self) -> None:
+        if self.name not in ("local", "wandb"):
+            raise unknown_name("logger", self.name, ("local", "wandb"))
+
+    @property
+    def destination(self) -> dict[str, str | None]:
+        return {"project": self.project, "entity": self.entity, "group": self.group}
+
+
+@dataclass
+class RunConfig:
+    task: TaskSettings = field(default_factory=TaskSettings)
+    env: Any = None
+    """A `WorldConfig` or a `RecordingConfig`."""
+    mapper: dict[str, Any] = field(default_factory=dict)
+    """`name` or `_target_`, and the constructor's options."""
+    planner: dict[str, Any] = field(default_factory=dict)
+    sensor: SensorConfig = field(default_factory=SensorConfig)
+    vehicle: VehicleConfig = field(default_factory=VehicleConfig)
+    limits: Limits = field(default_factory=Limits)
+    disturbances: Disturbances = field(default_factory=Disturbances)
+    logger: LoggerConfig = field(default_factory=LoggerConfig)
+    unknown: str = "blocked"
+    seed: int = 0
+    imports: list[str] = field(default_factory=list)
+    """Modules or .py files to import first, so that their `register` decorators run."""
+    threads: int = 1
+    """For torch and BLAS. Results can differ in the last digits from one count to another."""
+    figures: bool = True
+    """Write overview.png and report.html."""
+    record: bool = False
+    """Keep every frame, as a recording in the run folder."""
+    overwrite: bool = False
+    """Replace a finished run in `hydra.run.dir`."""
+
+    def __post_init__(self) -> None:
+        if self.unknown not in ("blocked", "free"):
+            raise unknown_name("value of unknown", self.unknown, ("blocked", "free"))
+        if not 0 <= self.seed < 2**32:
+            raise InputError(f"seed must be a whole number from 0 to {2**32 - 1}, not {self.seed}")
+        if not 1 <= self.threads <= MAX_THREADS:
+            raise InputError(f"threads must be from 1 to {MAX_THREADS}, not {self.threads}")
+        if isinstance(self.env, RecordingConfig) and self.task.name != "map":
+            raise InputError("env=recording has no world to fly in: add task=map")
+        if isinstance(self.env, RecordingConfig) and self.record:
+            raise InputError("record=true keeps simulated frames, and env=recording has none")
+
+
+def store_schemas() -> None:
+    """Under the names that the files in conf/ refer to."""
+    store = ConfigStore.instance().store
+    store("run_schema", RunConfig)
+    store("world_schema", WorldConfig, group="env")
+    store("recording_schema", RecordingConfig, group="env")
+    store("vehicle_schema", VehicleConfig, group="vehicle")
+    for name, preset in SENSORS.items():
+        store(f"{name}_schema", preset, group="sensor")
+
+
+def run_config(settings: dict[str, Any]) -> RunConfig:
+    """Plain, resolved settings as checked dataclasses. The inverse is `asdict`."""
+    env = RecordingConfig if settings["env"].get("name") == "recording" else WorldConfig
+    schema = OmegaConf.structured(RunConfig)
+    schema.env = OmegaConf.structured(env)
+    config = OmegaConf.to_object(OmegaConf.merge(schema, _escaped(settings)))
+    assert isinstance(config, RunConfig)
+    return config
+
+
+def experiment_settings(config: RunConfig) -> dict[str, Any]:
+    """The settings that can change a result."""
+    incidental = ("logger", "figures", "overwrite", *(["planner"] if config.task.name == "map" else []))
+    return {key: value for key, value in asdict(config).items() if key not in incidental}
+
+
+def _escaped(value: Any) -> Any:
+    """Resolved text must not be read as an interpolation a second time."""
+    if isinstance(value, dict):
+        return {key: _escaped(entry) for key, entry in value.items()}
+    return value.replace("${", r"\${") if isinstance(value, str) else value

@@ -1,0 +1,66 @@
+"""Compare runs side by side, or rebuild a suite's tables: python -m simharness.report RUN_OR_SUITE_DIR..."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+from simharness.core.errors import InputError
+from simharness.launch.messages import exit_status
+from simharness.launch.terminal import print_table, say
+from simharness.results.folder import RESULT, Run, read_run
+from simharness.results.labels import HEADLINE, label, number
+from simharness.results.pages import write_comparison
+from simharness.results.suite import MANIFEST, NOT_RUN, read_suite
+from simharness.results.summary import write_summary
+from simharness.results.tables import ABSENT, suite_tables
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser("python -m simharness.report", description=__doc__.partition(":")[0])
+    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="a run, a sweep or a suite")
+    parser.add_argument("-o", "--output", type=Path, help="the page to write (default: a new one in runs/)")
+    args = parser.parse_intermixed_args(argv)
+    return exit_status(lambda: _command(args.folders, args.output))
+
+
+def _command(folders: list[Path], output: Path | None) -> None:
+    if output is not None and (output.parent / RESULT).exists() and output.name == "report.html":
+        raise InputError(f"{output} is a run's own report: choose another name")
+    runs = [run for folder in folders for run in _runs_in(folder)]
+    if not runs:
+        raise InputError(f"{folders[0]}: it holds no finished run")
+    root = os.path.commonpath([run.folder.resolve().parent for run in runs])
+    named = {os.path.relpath(run.folder.resolve(), root): run for run in runs}
+    metrics = [metric for metric in HEADLINE if any(metric in run.metrics for run in runs)]
+    if not all((folder / MANIFEST).is_file() for folder in folders):
+        rows = [
+            [name, run.status, *(number(run.metrics[m]) if m in run.metrics else ABSENT for m in metrics)]
+            for name, run in named.items()
+        ]
+        print_table("", ["Run", "Status", *map(label, metrics)], rows, text_columns=2)
+    output = output or Path("runs", f"comparison_{datetime.now():%Y-%m-%d_%H-%M-%S_%f}.html")
+    write_comparison(output, named)
+    say(f"The comparison is in {output}")
+
+
+def _runs_in(folder: Path) -> list[Run]:
+    if (folder / MANIFEST).is_file():
+        suite = read_suite(folder)
+        write_summary(suite)
+        for table in suite_tables(suite):
+            print_table(*table)
+        say(f"The suite's report is in {folder / 'report.html'}")
+        return [entry.run for entry in suite.entries if entry.run.status != NOT_RUN]
+    if folder.is_dir() and not (folder / RESULT).exists():  # a sweep, whose jobs are numbered
+        jobs = sorted(folder.glob(f"*/{RESULT}"), key=lambda path: (len(path.parent.name), path))
+        return [read_run(path.parent) for path in jobs] or [read_run(folder)]
+    return [read_run(folder.parent if folder.name == RESULT else folder)]
+
+
+if __name__ == "__main__":
+    sys.exit(main())

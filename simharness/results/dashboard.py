@@ -1,0 +1,144 @@
+"""Weights & Biases. It gets a copy of what is already on disk, so nothing that it does can lose a result."""
+
+import netrc
+import os
+import shlex
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlparse
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import import_extra
+from simharness.results.charts import time_series
+from simharness.results.estimates import estimate
+from simharness.results.folder import FILES, Run
+from simharness.results.labels import label
+from simharness.results.scene import Scene
+from simharness.results.suite import SuiteResults, rows_of
+from simharness.results.summary import result_rows
+from simharness.results.tables import suite_tables
+
+INIT_TIMEOUT_S = 30
+FINISH_TIMEOUT_S = 300
+MAX_STEPS = 1000  # per time series
+
+
+def log_run(run: Run, scene: Scene | None, **destination: str | None) -> str:
+    """One W&B run. `destination` is project, entity and group. Returns a line to tell the user."""
+    identity = {"name": run.title, "job_type": run.setting("task.name"), "config": run.config}
+    return _publish(run.folder, partial(_fill_run, run, scene), **identity, **destination)
+
+
+def log_suite(suite: SuiteResults, figures: list[Path], **destination: str | None) -> str:
+    """A further run in the suite's group, with its tables and comparison charts."""
+    identity = {"name": f"{suite.name} summary", "job_type": "summary", "config": {"overrides": suite.overrides}}
+    return _publish(suite.folder, partial(_fill_suite, suite, figures), **identity, **destination)
+
+
+def mode() -> str:
+    """WANDB_MODE, but never online without a key: the client would prompt for one."""
+    asked = os.environ.get("WANDB_MODE") or "online"
+    return asked if asked in ("offline", "dryrun", "disabled") or _has_key() else "offline"
+
+
+def _has_key() -> bool:
+    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
+        return True
+    host = urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
+    with suppress(OSError, netrc.NetrcParseError):
+        return host in netrc.netrc(os.environ.get("NETRC") or Path.home() / ".netrc").hosts
+    return False
+
+
+def _publish(folder: Path, fill: Callable[[Any, Any], None], **identity: Any) -> str:
+    """Online if possible, else offline."""
+    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+    failures = []
+    for attempt in dict.fromkeys([mode(), "offline"]):
+        try:
+            return "\n".join([*failures, _session(folder, attempt, fill, identity)])
+        except Exception as error:
+            failures.append(f"W&B failed ({attempt}); the results on disk are complete: {error}")
+    return "\n".join(failures)
+
+
+def _session(folder: Path, mode: str, fill: Callable[[Any, Any], None], identity: dict[str, Any]) -> str:
+    wandb = import_extra("wandb", "wandb")
+    settings = {"silent": True, "console": "off", "init_timeout": INIT_TIMEOUT_S, "disable_git": True}
+    # The experiment is over, and system statistics of the upload would only mislead.
+    settings |= {"x_disable_stats": True, "x_disable_meta": True, "x_disable_machine_info": True}
+    if "finish_timeout" in wandb.Settings.model_fields:
+        settings |= {"finish_timeout": FINISH_TIMEOUT_S, "finish_timeout_raises": True}
+    # An id of its own, or a WANDB_RUN_ID in the environment would merge the jobs of a sweep.
+    unique = {"id": os.urandom(6).hex(), "dir": str(folder), "mode": mode}
+    with wandb.init(**identity, **unique, settings=wandb.Settings(**settings)) as logged:
+        fill(wandb, logged)
+        if logged.disabled:
+            return "W&B is disabled by WANDB_MODE"
+        if logged.offline:
+            return f"W&B ran offline. To upload: wandb sync {shlex.quote(str(Path(logged.dir).parent))}"
+        return f"W&B: {logged.url}"
+
+
+def _fill_run(run: Run, scene: Scene | None, wandb: Any, logged: Any) -> None:
+    for name, (along, values) in time_series(run).items():
+        axis, key = "series/frame" if name == "update_hz" else "series/time_s", f"series/{name}"
+        logged.define_metric(axis, hidden=True)
+        logged.define_metric(key, step_metric=axis)
+        for index in range(0, len(values), len(values) // MAX_STEPS + 1):
+            logged.log({axis: float(along[index]), key: float(values[index])})
+    media = {"tables/metrics": wandb.Table(["metric", "value"], data=[list(m) for m in run.metrics.items()])}
+    if len(run.corridor):
+        media["tables/corridor"] = wandb.Table(list("xyzr"), data=run.corridor.tolist())
+    if (run.folder / "overview.png").is_file():
+        media["overview"] = wandb.Image(str(run.folder / "overview.png"))
+    if scene is not None and len(cloud := _point_cloud(run, scene)):
+        media["scene"] = wandb.Object3D(cloud)
+    logged.log({**media, **run.metrics})
+    logged.summary.update({"status": run.status, "message": run.message, **run.metrics})
+    for kind, names in (("map", ["map.npz"]), ("results", [name for name in FILES if name != "map.npz"])):
+        if files := [run.folder / name for name in names if (run.folder / name).is_file()]:
+            artifact = wandb.Artifact(f"{kind}-{logged.id}", type=kind)
+            for file in files:
+                artifact.add_file(str(file))
+            logged.log_artifact(artifact)
+
+
+def _point_cloud(run: Run, scene: Scene) -> Array:
+    """Rows of x y z r g b: the surface shaded by height, the corridor's equators, and both paths."""
+    surface = scene.vertices[:: len(scene.vertices) // 60_000 + 1]
+    rise = np.clip((surface[:, 2:] - scene.box[0, 2]) / np.ptp(scene.box[:, 2]), 0, 1)
+    angles = np.linspace(0, 2 * np.pi, 40)
+    circle = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    layers = [
+        (surface, (1 - rise) * [217, 212, 195] + rise * [60, 120, 90]),
+        ((run.corridor[:, None, :3] + run.corridor[:, None, 3:] * circle).reshape(-1, 3), [0, 160, 198]),
+        (run.flight[::3, 4:7], [255, 255, 255]),
+        (run.flight[:, 1:4], [232, 64, 28]),
+    ]
+    centre = scene.box.mean(axis=0)
+    return np.vstack([np.hstack([(xyz - centre).round(3), np.round(rgb + 0 * xyz)]) for xyz, rgb in layers])
+
+
+def _fill_suite(suite: SuiteResults, figures: list[Path], wandb: Any, logged: Any) -> None:
+    rows = result_rows(suite)
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    cells = [[None if row.get(key) == "" else row.get(key) for key in columns] for row in rows]
+    media = {"tables/results": wandb.Table(columns, data=cells, allow_mixed_types=True)}
+    for index, table in enumerate(suite_tables(suite)):
+        media[f"tables/{index + 1}"] = wandb.Table(table.header, data=table.rows)
+    media |= {f"figures/{figure.stem}": wandb.Image(str(figure)) for figure in figures}
+    for part, shown in suite.parts.items():
+        for metric in shown.charts:
+            found = [(" ".join(k.values()), estimate(group, metric)) for k, group in rows_of(suite.of(part))]
+            bars = wandb.Table(["run", "mean"], data=[[name, value.mean] for name, value in found if value])
+            title = f"{shown.title or part}: {label(metric)}"
+            media[f"charts/{part}_{metric.replace('/', '_')}"] = wandb.plot.bar(bars, "run", "mean", title=title)
+    logged.log(media)
+    succeeded = sum(entry.run.status == "success" for entry in suite.entries)
+    logged.summary.update({"runs": len(suite.entries), "succeeded": succeeded})

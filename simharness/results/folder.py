@@ -1,0 +1,193 @@
+"""The data files of a run folder, format 1."""
+
+import json
+import math
+import zipfile
+import zlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.core.paths import atomic_path
+from simharness.formats.text import read_text
+from simharness.tasks.outcome import Outcome
+
+FORMAT = 1
+RESULT = "result.json"
+FILES = (
+    *(RESULT, "config.yaml", "flight.csv", "corridor.csv", "details.npz"),
+    *("map.npz", "overview.png", "report.html", "traceback.txt"),
+)
+FLIGHT_COLUMNS = "t,x,y,z,ref_x,ref_y,ref_z,ref_vx,ref_vy,ref_vz,ref_ax,ref_ay,ref_az"
+CORRIDOR_COLUMNS = "x,y,z,r"
+DETAIL_SHAPES: dict[str, tuple[int, ...]] = {  # of one row
+    "path": (3,),
+    "survey": (3,),
+    "clearance": (),
+    "yaw": (),
+    "update_seconds": (),
+    "coefficients": (8, 3),
+    "durations": (),
+}
+
+
+@dataclass
+class Run:
+    """A run folder. Its arrays are read when first used, and have no rows if the run made none."""
+
+    folder: Path
+    config: dict[str, Any]
+    status: str
+    message: str = ""
+    metrics: dict[str, float] = field(default_factory=dict)
+    provenance: dict[str, Any] = field(default_factory=dict)
+    samples: dict[str, list[float]] = field(default_factory=dict)
+    """The single values behind a benchmark's medians, by series."""
+
+    @cached_property
+    def flight(self) -> Array:
+        """(K, 13), in `FLIGHT_COLUMNS`."""
+        return _read_csv(self.folder / "flight.csv", FLIGHT_COLUMNS)
+
+    @cached_property
+    def corridor(self) -> Array:
+        """(M, 4): centre and radius."""
+        return _read_csv(self.folder / "corridor.csv", CORRIDOR_COLUMNS)
+
+    @cached_property
+    def details(self) -> dict[str, Array]:
+        """The arrays named in `DETAIL_SHAPES`."""
+        return _read_details(self.folder / "details.npz")
+
+    def setting(self, key: str, default: Any = None) -> Any:
+        """A value of the config, by dotted key."""
+        value: Any = self.config
+        for part in key.split("."):
+            value = value.get(part) if isinstance(value, dict) else None
+        return default if value is None else value
+
+    @property
+    def title(self) -> str:
+        """Such as "oren + bubblestar in forest"."""
+        methods = ["mapper.name"] if self.setting("task.name") == "map" else ["mapper.name", "planner.name"]
+        place = Path(str(self.setting("env.path") or self.setting("env.name", "?"))).name
+        return " + ".join(str(self.setting(key, "?")) for key in methods) + f" in {place}"
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_path(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """One of our JSON files, its format checked."""
+    try:
+        content = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from error
+    if not isinstance(content, dict) or "format" not in content:
+        raise InputError(f"{path}: not a simharness file: it has no format number")
+    if content["format"] != FORMAT:
+        raise InputError(
+            f"{path}: it has format {content['format']} and this version reads {FORMAT}; upgrade simharness"
+        )
+    return content
+
+
+def write_config(folder: Path, config: dict[str, Any]) -> None:
+    write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+
+
+def write_arrays(folder: Path, outcome: Outcome) -> None:
+    """flight.csv, corridor.csv and details.npz, as far as the run got."""
+    for name, rows, header in (
+        ("flight.csv", outcome.flight, FLIGHT_COLUMNS),
+        ("corridor.csv", outcome.corridor, CORRIDOR_COLUMNS),
+    ):
+        if rows is not None and len(rows):
+            np.savetxt(folder / name, rows, fmt="%.9f", delimiter=",", header=header, comments="")
+    known = {**vars(outcome), **(vars(outcome.trajectory) if outcome.trajectory else {})}
+    details: dict[str, Any] = {name: known[name] for name in DETAIL_SHAPES if known.get(name) is not None}
+    np.savez_compressed(folder / "details.npz", **details)
+
+
+def finite_metrics(metrics: dict[str, Any]) -> dict[str, float]:
+    """Plain numbers. A metric that has no value is left out."""
+    return {name: np.asarray(value).item() for name, value in metrics.items() if math.isfinite(value)}
+
+
+def write_result(run: Run) -> None:
+    """The last file to be written: a folder that has it is complete."""
+    content = {name: getattr(run, name) for name in ("status", "message", "provenance", "metrics")}
+    samples = {"samples": run.samples} if run.samples else {}
+    write_json(run.folder / RESULT, {"format": FORMAT, **content, **samples})
+
+
+def read_run(folder: str | Path) -> Run:
+    """Open a finished run."""
+    folder = Path(folder)
+    if not (folder / RESULT).is_file():
+        cause = f"not a finished run: it has no {RESULT}" if folder.is_dir() else "no such folder"
+        raise InputError(f"{folder}: {cause}")
+    content = read_json(folder / RESULT)
+    try:
+        metrics, samples = finite_metrics(content["metrics"]), content.get("samples", {})
+        return Run(
+            *(folder, _read_config(folder / "config.yaml"), str(content["status"])),
+            *(str(content.get("message", "")), metrics, dict(content.get("provenance", {}))),
+            samples={name: [float(value) for value in values] for name, values in samples.items()},
+        )
+    except InputError:
+        raise
+    except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
+        raise InputError(f"{folder / RESULT}: it needs a status, and numbers as metrics ({error})") from error
+
+
+def is_finished(folder: Path) -> bool:
+    """Whether the folder holds a run that went to its end, well or badly."""
+    return (folder / RESULT).is_file() and read_json(folder / RESULT).get("status") != "interrupted"
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    try:
+        config = yaml.safe_load(read_text(path)) if path.exists() else {}
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}: not valid YAML: {error}") from error
+    if not isinstance(config, dict):
+        raise InputError(f"{path}: not a config: it holds no keys")
+    return config
+
+
+def _read_csv(path: Path, header: str) -> Array:
+    width = header.count(",") + 1
+    lines = read_text(path).replace(",", " ").splitlines() if path.exists() else []
+    rows = [fields for line in lines if (fields := line.partition("#")[0].split())]
+    if rows and rows[0] != header.split(","):
+        raise InputError(f"{path}: its first line must be {header}")
+    try:
+        return np.array(rows[1:], dtype=float).reshape(len(rows[1:]), width)
+    except ValueError as error:
+        raise InputError(f"{path}: every row must be {width} numbers") from error
+
+
+def _read_details(path: Path) -> dict[str, Array]:
+    details = {name: np.empty((0, *shape)) for name, shape in DETAIL_SHAPES.items()}
+    if not path.exists():
+        return details
+    try:
+        with np.load(path, allow_pickle=False) as file:
+            for name in details.keys() & set(file.files):
+                details[name] = file[name].astype(float).reshape(-1, *DETAIL_SHAPES[name])
+    except (ValueError, TypeError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: damaged: {error}") from error
+    return details

@@ -1,0 +1,122 @@
+"""overview.png: the world from above and a slice through the map, with corridor and paths on both."""
+
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from simharness.core.arrays import Array
+from simharness.results.folder import Run
+from simharness.results.labels import label, number
+from simharness.results.plan_view import from_above, section
+from simharness.results.scene import Scene, Slice
+
+STYLE: dict = {"text.parse_math": False, "font.size": 9, "axes.edgecolor": "#999999", "axes.titlesize": 10}
+CORRIDOR, PLANNED, FLOWN, SURVEY, INK, UNSEEN = "#00a0c6", "#111111", "#e8401c", "#7a5fb5", "#22262b", "#e4e4e4"
+RELIEF = LinearSegmentedColormap.from_list("relief", ["#f6f3ea", "#dcd9c4", "#a3b28f", "#5d7a63"])
+DISTANCE = LinearSegmentedColormap.from_list("distance", [INK, "#3f6390", "#8fb6d1", "#d9e8e6", "#fffbe6"])
+CAPTION = ("map/sdf_mae_m", "map/heldout_error_m", "map/update_hz", "plan/path_m", "flight/duration_s")
+HEADROOM_M = 0.5
+WIDTH_IN = 12.0
+
+
+def write_overview(path: Path, run: Run, scene: Scene) -> None:
+    with mpl.rc_context(STYLE):
+        figure, panels = _layout(scene)
+        for level, (above, through) in enumerate(panels):
+            _draw_world(above, scene, scene.heights[level] + HEADROOM_M)
+            _draw_slice(through, scene, scene.slices[level] if scene.slices else None)
+            for axes in (above, through):
+                _draw_route(axes, run, scene, level, with_corridor=axes is above)
+                axes.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], aspect="equal")
+        facts = [f"{label(name)} {number(run.metrics[name])}" for name in CAPTION if name in run.metrics]
+        figure.suptitle(f"{run.title[:100]}: {run.status}\n" + "   ·   ".join(facts), fontsize=12)
+        figure.legend(handles=_legend(run, scene), loc="outside lower center", ncols=8, frameon=False)
+        figure.savefig(path, dpi=130)
+
+
+def _layout(scene: Scene) -> tuple[Figure, Array]:
+    """Two panels a level: one above the other for a long world, else side by side."""
+    width, depth = np.ptp(scene.box[:, :2], axis=0)
+    columns = 1 if width > 2.2 * depth and len(scene.heights) == 1 else 2
+    rows = 2 * len(scene.heights) // columns
+    panel_height = np.clip((WIDTH_IN - 1.5) / columns * depth / width, 1.0, 7.0)
+    figure = Figure(figsize=(WIDTH_IN, rows * (panel_height + 0.55) + 0.9), layout="compressed")
+    return figure, figure.subplots(rows, columns, squeeze=False).reshape(-1, 2)
+
+
+def _draw_world(axes: Axes, scene: Scene, cut: float) -> None:
+    source = scene.world or scene  # a recording has no true mesh
+    axes.set_title(f"{'World' if scene.world else 'Mapped surface'} from above, cut at z = {cut:.1f} m", loc="left")
+    if not len(source.faces):
+        return
+    heights, light = from_above(source.vertices, source.faces, scene.box, cut)
+    known = np.isfinite(heights)
+    floor = max(np.percentile(heights[known], 5), cut - 4) if known.any() else cut - 1
+    colours = RELIEF(np.nan_to_num((heights - floor) / max(cut - floor, 0.1)))[..., :3]
+    image = np.where(known[..., None], colours * np.minimum(0.62 + 0.5 * light, 1)[..., None], 1.0)
+    axes.imshow(image, origin="lower", extent=tuple(scene.box[:, :2].T.ravel()))
+    segments = section(source.vertices, source.faces, cut)
+    broken = np.concatenate([segments, np.full((len(segments), 1, 2), np.nan)], axis=1).reshape(-1, 2)
+    axes.plot(*broken.T, color=INK, linewidth=1.1, solid_capstyle="round")
+
+
+def _draw_slice(axes: Axes, scene: Scene, cut: Slice | None) -> None:
+    axes.set_facecolor(UNSEEN)
+    axes.set_title("No map" if cut is None else f"Mapped distance at z = {cut.height:.1f} m", loc="left")
+    if cut is not None and np.isfinite(cut.distances).any():
+        top = max(float(np.nanpercentile(cut.distances, 98)), 0.3)
+        extent = tuple(scene.box[:, :2].T.ravel())
+        image = axes.imshow(cut.distances, DISTANCE, origin="lower", extent=extent, vmin=0, vmax=top)
+        axes.figure.colorbar(image, cax=axes.inset_axes((1.01, 0, 0.015, 1)), label="distance (m)")
+
+
+def _draw_route(axes: Axes, run: Run, scene: Scene, level: int, with_corridor: bool) -> None:
+    """What lies on the other level is drawn faintly."""
+
+    def strength(points: Array) -> Array:
+        return np.where(np.abs(points[:, 2:3] - scene.heights).argmin(axis=1) == level, 1.0, 0.15)
+
+    def line(points: Array, colour: str, width: float) -> None:
+        if len(points) > 1:
+            points = points[np.unique(np.linspace(0, len(points) - 1, 3000).astype(int))]
+            pieces = list(np.stack([points[:-1, :2], points[1:, :2]], axis=1))
+            colours = mpl.colors.to_rgba_array(colour, strength(points[1:]))
+            axes.add_collection(LineCollection(pieces, colors=colours, linewidths=width, zorder=4))
+
+    if with_corridor and len(balls := run.corridor):
+        sizes, faint = 2 * balls[:, 3], strength(balls)
+        circles = EllipseCollection(
+            sizes, sizes, 0, units="xy", offsets=balls[:, :2], offset_transform=axes.transData
+        )
+        face, edge = (mpl.colors.to_rgba_array(CORRIDOR, alpha * faint) for alpha in (0.14, 0.65))
+        axes.add_collection(circles).set(facecolor=face, edgecolor=edge, linewidth=0.5, zorder=3)
+    if with_corridor and not len(run.flight):
+        line(run.details["survey"], SURVEY, 0.8)
+    line(run.flight[:, 1:4], FLOWN, 2.4)
+    line(run.flight[:, 4:7] if len(run.flight) else run.details["path"], PLANNED, 0.7)
+    if scene.world is not None and run.setting("task.name") != "map":
+        for points, marker in ((scene.world.start, "o"), (scene.world.via, "D"), (scene.world.goal, "*")):
+            x, y, _ = np.reshape(points, (-1, 3)).T
+            axes.plot(x, y, marker, color="white", mec=INK, ms=14 if marker == "*" else 8, zorder=5)
+
+
+def _legend(run: Run, scene: Scene) -> list[Line2D | Patch]:
+    routed = scene.world is not None and run.setting("task.name") != "map"
+    flew = len(run.flight) > 0
+    entries: list[tuple[object, Line2D | Patch]] = [
+        (routed, Line2D([], [], marker="o", ls="", color="white", mec=INK, ms=8, label="start")),
+        (routed, Line2D([], [], marker="*", ls="", color="white", mec=INK, ms=13, label="goal")),
+        (len(run.corridor), Patch(facecolor=(CORRIDOR, 0.2), edgecolor=CORRIDOR, label="corridor")),
+        (flew or len(run.details["path"]), Line2D([], [], color=PLANNED, lw=0.8, label="planned")),
+        (flew, Line2D([], [], color=FLOWN, lw=2.4, label="flown")),
+        (not flew and len(run.details["survey"]), Line2D([], [], color=SURVEY, lw=0.8, label="sensor path")),
+        (True, Patch(facecolor=UNSEEN, label="not seen")),
+    ]
+    return [handle for shown, handle in entries if shown]

@@ -1,0 +1,82 @@
+"""The HTML pages. Each is one file that needs no network."""
+
+import base64
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+
+from simharness.results import charts
+from simharness.results.folder import Run, write_text
+from simharness.results.labels import HEADLINE, label, number
+from simharness.results.scene import Scene
+
+MAX_CHARTED_RUNS = 14
+
+
+def write_run_page(path: Path, run: Run, scene: Scene) -> None:
+    render(
+        path,
+        "run.html",
+        run=run,
+        headline=[name for name in HEADLINE if name in run.metrics],
+        scene=charts.scene_chart(run, scene),
+        slices=[charts.slice_chart(run, cut) for cut in scene.slices],
+        series=charts.time_charts({"this run": run}),
+    )
+
+
+def write_comparison(path: Path, runs: dict[str, Run]) -> None:
+    """Runs side by side, under the names given."""
+    settings = {name: flattened(run.config) for name, run in runs.items()}
+    shared = [key for key in next(iter(settings.values())) if all(key in each for each in settings.values())]
+    charted = dict(list(runs.items())[:MAX_CHARTED_RUNS])
+    pictures = {name: run.folder / "overview.png" for name, run in charted.items()}
+    render(
+        path,
+        "comparison.html",
+        runs=runs,
+        charted=len(charted),
+        metrics=list(dict.fromkeys(metric for run in runs.values() for metric in run.metrics)),
+        settings=settings,
+        differing=[key for key in shared if len({str(each[key]) for each in settings.values()}) > 1],
+        paths=charts.paths_chart(charted),
+        series=charts.time_charts(charted),
+        pictures={name: picture for name, picture in pictures.items() if picture.is_file()},
+    )
+
+
+def flattened(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return flat
+
+
+def render(path: Path, template: str, **context: Any) -> None:
+    write_text(path, _environment().get_template(template).render(**context))
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters.update(label=label, number=number, yaml=_as_yaml, embedded=_embedded)
+    environment.globals["plotly_js"] = _plotly_js
+    return environment
+
+
+def _plotly_js() -> str:
+    return (resources.files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def _as_yaml(content: Any) -> str:
+    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+
+
+def _embedded(picture: Path) -> str:
+    return "data:image/png;base64," + base64.b64encode(picture.read_bytes()).decode()

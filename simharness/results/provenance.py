@@ -1,0 +1,64 @@
+"""What a result was made with."""
+
+import os
+import platform
+import subprocess
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from simharness import __version__
+from simharness.core.paths import PACKAGE
+
+PACKAGES = (
+    *("numpy", "scipy", "numba", "torch", "pybullet", "gymnasium", "trimesh", "libigl", "embreex"),
+    *("scikit-image", "hydra-core", "octomap-python", "ompl"),
+)
+
+
+def provenance(threads: int, concurrent_jobs: int = 1) -> dict[str, Any]:
+    return {
+        "version": __version__,
+        "commit": _commit(),
+        "packages": _packages(),
+        "python": platform.python_version(),
+        "platform": platform.platform(),
+        "cpu": _cpu(),
+        "cores": os.cpu_count(),
+        "threads": threads,
+        "concurrent_jobs": concurrent_jobs,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+
+
+@cache
+def _commit() -> str | None:
+    """Of a simharness checkout only: an installed copy may lie inside some other repository."""
+    if not (PACKAGE.parent / ".git").exists():
+        return None
+    command = ["git", "--no-optional-locks", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+    try:
+        answer = subprocess.run(command, cwd=PACKAGE.parent, capture_output=True, text=True, timeout=10)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    return answer.stdout.strip() or None
+
+
+@cache
+def _packages() -> dict[str, str]:
+    versions = {}
+    for name in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def _cpu() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()

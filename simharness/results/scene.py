@@ -1,0 +1,106 @@
+"""The geometry that figures show of a map: its surface, and horizontal slices through its distances."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array
+from simharness.core.field import Field
+from simharness.core.isosurface import zero_level_mesh
+from simharness.core.seen import SeenSpace
+from simharness.results.folder import Run
+from simharness.worlds.world import World
+
+MAX_TRIANGLES = 240_000  # keeps report.html under 15 MB
+SURFACE_CELLS = 1_000_000
+SLICE_PIXELS = 160_000
+STOREY_M = 2.5
+MARGIN_M = np.array([[-0.6, -0.6, -1.2], [0.6, 0.6, 0.0]])  # flight bounds stop short of walls and floor
+
+
+@dataclass
+class Slice:
+    height: float
+    x: Array
+    y: Array
+    distances: Array
+    """(len(y), len(x)); NaN where the sensor saw nothing."""
+
+
+@dataclass
+class Scene:
+    box: Array
+    """(2, 3): the part of space that is drawn."""
+    heights: list[float]
+    """Where the world is cut open: one height, or two if the route changes storey."""
+    world: World | None = None
+    vertices: Array = field(default_factory=lambda: np.empty((0, 3)))
+    faces: Array = field(default_factory=lambda: np.empty((0, 3), int))
+    slices: list[Slice] = field(default_factory=list)
+
+
+def empty_scene(run: Run, world: World | None, seen: SeenSpace | None) -> Scene:
+    """The framing alone, which needs no map."""
+    tracks = (run.flight[:, 1:4], run.details["path"], run.details["survey"])
+    track = next((points for points in tracks if len(points)), np.empty((0, 3)))
+    if world is not None:
+        box = world.bounds + MARGIN_M
+        track = track if len(track) else np.stack([world.start, world.goal])
+    else:
+        corners = np.concatenate([track, *([] if seen is None or seen.bounds is None else [seen.bounds])])
+        corners = corners if len(corners) else np.zeros((1, 3))
+        box = np.stack([corners.min(axis=0) - 0.3, corners.max(axis=0) + 0.3])
+    low, middle, high = np.percentile(track[:, 2] if len(track) else box[:, 2].mean(), [10, 50, 90])
+    return Scene(box, [low, high] if high - low > STOREY_M and len(track) > 1 else [middle], world)
+
+
+def add_map(scene: Scene, mapper: Field, seen: SeenSpace | None) -> None:
+    scene.slices = [_slice(mapper, seen, scene.box, height) for height in scene.heights]
+    resolution = max(0.05, float(np.cbrt(np.prod(np.ptp(scene.box, axis=0)) / SURFACE_CELLS)))
+    while True:
+        vertices, faces = _surface(mapper, seen, scene.box, resolution)
+        if len(faces) <= MAX_TRIANGLES:
+            scene.vertices, scene.faces = vertices, faces
+            return
+        resolution *= 1.1 * np.sqrt(len(faces) / MAX_TRIANGLES)
+
+
+class _Inflated(Field):
+    def __init__(self, wrapped: Field, by: float) -> None:
+        self.wrapped, self.by = wrapped, by
+
+    def distance(self, points: ArrayLike) -> Array:
+        return self.wrapped.distance(points) - self.by
+
+
+def _surface(mapper: Field, seen: SeenSpace | None, box: Array, resolution: float) -> tuple[Array, Array]:
+    """A coarse lattice would step over thin walls and branches. So mesh them inflated, then shrink back."""
+    inflation = 0.6 * resolution
+    vertices, faces = zero_level_mesh(_Inflated(mapper, inflation), resolution, box)
+    if not len(faces):
+        return vertices, faces
+    normals = mapper.gradient(vertices)
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-9)
+    if seen is not None:
+        faces = faces[seen.contains(vertices + 0.15 * normals)[faces].any(axis=1)]
+    used, faces = np.unique(faces, return_inverse=True)
+    return (vertices - 0.8 * inflation * normals)[used], faces.reshape(-1, 3)
+
+
+def plan_grid(box: Array, pixels: int) -> tuple[Array, Array, Array]:
+    """About that many square pixels over the box: centres along X and along Y, and all of them, (N, 2)."""
+    size = np.ptp(box[:, :2], axis=0)
+    counts = np.maximum(np.ceil(size / np.sqrt(size.prod() / pixels)), 2)
+    x, y = (box[0, axis] + (np.arange(counts[axis]) + 0.5) * size[axis] / counts[axis] for axis in range(2))
+    return x, y, np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+
+
+def _slice(mapper: Field, seen: SeenSpace | None, box: Array, height: float) -> Slice:
+    x, y, pixels = plan_grid(box, min(SLICE_PIXELS, int(np.ptp(box[:, :2], axis=0).prod() / 0.03**2) + 4))
+    points = np.column_stack([pixels, np.full(len(pixels), height)])
+    distances = mapper.distance(points)
+    if seen is not None:
+        at_a_surface = np.abs(distances) < 0.25
+        distances = np.where(seen.contains(points) | at_a_surface, distances, np.nan)
+    return Slice(height, x, y, distances.reshape(len(y), len(x)))

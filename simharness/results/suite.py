@@ -1,0 +1,100 @@
+"""A suite folder: suite.json lists its runs, and says which tables, charts and targets are wanted."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from simharness.core.errors import InputError
+from simharness.results.folder import RESULT, Run, read_json, read_run
+
+MANIFEST = "suite.json"
+NOT_RUN = "not run"
+REPLICATES = ("seed", "env.route", "env.layout")
+"""Runs that differ only in these are averaged into one row."""
+
+Labels = dict[str, str]
+
+
+@dataclass
+class Target:
+    """A bound on a metric's mean, in every row of its part."""
+
+    what: str
+    metric: str
+    at_least: float | None = None
+    at_most: float | None = None
+    of: dict[str, str] = field(default_factory=dict)
+    """Only the rows with these labels."""
+    over: dict[str, str] = field(default_factory=dict)
+    """Divide by the row that differs in these labels."""
+
+    def __post_init__(self) -> None:
+        if (self.at_least is None) == (self.at_most is None):
+            raise InputError(f"the target '{self.what}' needs either at_least or at_most")
+
+
+@dataclass
+class Presentation:
+    """What is shown of one part of a suite."""
+
+    title: str = ""
+    tables: dict[str, list[str]] = field(default_factory=dict)
+    """Captions, and the metrics of each."""
+    charts: list[str] = field(default_factory=list)
+    """Metrics to draw as bars."""
+    targets: list[Target] = field(default_factory=list)
+
+
+@dataclass
+class Entry:
+    part: str
+    labels: Labels
+    """The value of each key that the part varies."""
+    run: Run
+
+    @property
+    def name(self) -> str:
+        return " ".join([self.part, *(f"{key}={value}" for key, value in sorted(self.labels.items()))])
+
+
+@dataclass
+class SuiteResults:
+    folder: Path
+    name: str
+    description: str
+    overrides: list[str]
+    parts: dict[str, Presentation]
+    entries: list[Entry]
+
+    def of(self, part: str) -> list[Entry]:
+        return [entry for entry in self.entries if entry.part == part]
+
+
+def rows_of(entries: Iterable[Entry]) -> list[tuple[Labels, list[Entry]]]:
+    """Entries grouped by all labels but the `REPLICATES`, in order of appearance."""
+    groups = defaultdict(list)
+    for entry in entries:
+        groups[tuple(item for item in entry.labels.items() if item[0] not in REPLICATES)].append(entry)
+    return [(dict(labels), members) for labels, members in groups.items()]
+
+
+def read_suite(folder: str | Path) -> SuiteResults:
+    """Open a suite, finished or not."""
+    folder = Path(folder)
+    manifest = read_json(folder / MANIFEST)
+    try:
+        parts = {name: _presentation(**shown) for name, shown in manifest["parts"].items()}
+        entries = [Entry(job["part"], dict(job["labels"]), _run(folder / job["folder"])) for job in manifest["runs"]]
+        return SuiteResults(folder, manifest["name"], manifest["description"], manifest["overrides"], parts, entries)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{folder / MANIFEST}: it is damaged ({type(error).__name__}: {error})") from error
+
+
+def _presentation(targets: list[dict[str, Any]], **rest: Any) -> Presentation:
+    return Presentation(targets=[Target(**target) for target in targets], **rest)
+
+
+def _run(folder: Path) -> Run:
+    return read_run(folder) if (folder / RESULT).is_file() else Run(folder, {}, NOT_RUN)

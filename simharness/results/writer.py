@@ -1,0 +1,52 @@
+"""From a task's outcome to a complete run folder."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from simharness.results.folder import Run, write_arrays, write_result, write_text
+from simharness.results.scene import Scene, add_map, empty_scene
+from simharness.tasks.experiment import Experiment
+from simharness.tasks.map_file import save_map
+from simharness.tasks.outcome import Outcome
+from simharness.worlds.world import World
+
+log = logging.getLogger(__name__)
+
+
+def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool = True) -> Scene | None:
+    """Fill `run.folder`. Neither a map that cannot be read nor Ctrl-C meanwhile loses the result."""
+    write_arrays(run.folder, outcome)
+    if outcome.traceback:
+        write_text(run.folder / "traceback.txt", outcome.traceback)
+    try:
+        if outcome.mapper is not None:
+            with _optional("map.npz"):
+                save_map(outcome, experiment, run.folder / "map.npz")
+        world = experiment.source if isinstance(experiment.source, World) else None
+        return write_figures(run, outcome, world) if figures else None
+    finally:
+        write_result(run)
+
+
+def write_figures(run: Run, outcome: Outcome, world: World | None) -> Scene:
+    from simharness.results.overview import write_overview
+    from simharness.results.pages import write_run_page
+
+    scene = empty_scene(run, world, outcome.seen)
+    if outcome.mapper is not None:
+        with _optional("the picture of the map"):
+            add_map(scene, outcome.mapper, outcome.seen)
+    with _optional("overview.png"):
+        write_overview(run.folder / "overview.png", run, scene)
+    with _optional("report.html"):
+        write_run_page(run.folder / "report.html", run, scene)
+    return scene
+
+
+@contextmanager
+def _optional(what: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # these steps call the mapper under test, which may raise anything
+        log.warning("Could not make %s: %s: %s", what, type(error).__name__, error)
