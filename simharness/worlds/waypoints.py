@@ -11,7 +11,7 @@ from simharness.worlds.roadmap import Roadmap
 from simharness.worlds.tour import covering_tour
 from simharness.worlds.world import World
 
-BUDGET_RANGE_M = 380.0, 2_000.0
+BUDGET_RANGE_M = 345.0, 2_000.0
 M3_PER_M = 40.0  # within that range, the budget grows with the reachable volume
 HOP_M = 6.0  # waypoints are about this far apart
 CORNER_COSINE = 0.5  # and at every turn sharper than 60°
@@ -72,7 +72,9 @@ def _run_up(before: Array, station: int, point: Array, lattice: Lattice, roadmap
     options, room = options[room >= lattice.clearance], room[room >= lattice.clearance]
     if not len(options) or options[0] == 0:
         return []
-    ways = roadmap.costs[station, roadmap.stations[options - 1]] + np.linalg.norm(places[options] - before, axis=1)
+    ways = roadmap.costs[station, roadmap.stations[options - 1]] + np.linalg.norm(
+        places[options] - before, axis=1
+    )
     return [places[options[np.argmin(ways / 2 + ranges[options] - 4 * np.minimum(room, 1.0))]]]
 
 
