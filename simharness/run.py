@@ -58,7 +58,10 @@ def _job(composed: DictConfig) -> str | None:
         config = checked(composed, dict(hydra.runtime.choices), {})
         config.logger.group = config.logger.group or (sweep.name if sweep else None)
         with claimed(folder), turn(sweep, config.threads) if sweep else nullcontext():
-            if _is_wanted(config, folder, bool(sweep)) and execute(config, folder, sweep).status == "interrupted":
+            if (
+                _is_wanted(config, folder, bool(sweep))
+                and execute(config, folder, sweep).status == "interrupted"
+            ):
                 raise KeyboardInterrupt
     except InputError as error:
         return str(error)

@@ -51,7 +51,9 @@ def read_baseline(path: Path, suite_name: str) -> dict[str, Any]:
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: not a baseline, or damaged ({type(error).__name__}: {error})") from error
     if baseline.get("suite") != suite_name:
-        raise InputError(f"{path} is the baseline of the suite '{baseline.get('suite')}', not of '{suite_name}'")
+        raise InputError(
+            f"{path} is the baseline of the suite '{baseline.get('suite')}', not of '{suite_name}'"
+        )
     return baseline
 
 

@@ -40,7 +40,10 @@ def _suite_file(override: str) -> str:
     key, _, value = override.partition("=")
     if key != "suite" or not value.lower().endswith((".yaml", ".yml")):
         return override
-    text, name = read_text(value), "file_" + "".join(filter(str.isascii, filter(str.isalnum, Path(value).stem)))
+    text, name = (
+        read_text(value),
+        "file_" + "".join(filter(str.isascii, filter(str.isalnum, Path(value).stem))),
+    )
     try:
         with config_errors():
             ConfigStore.instance().store(name, OmegaConf.create(text), group="suite")
@@ -66,7 +69,11 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
         import_extra("wandb", "wandb")
     bench.logger.group = bench.logger.group or folder.name
 
-    jobs = expand(bench, overrides, lambda run: replace(app.run_config(app.prepared(run), "config"), logger=bench.logger))
+    jobs = expand(
+        bench,
+        overrides,
+        lambda run: replace(app.run_config(app.prepared(run), "config"), logger=bench.logger),
+    )
     assign_folders(jobs, folder, bench.reuse)
     write_manifest(folder, name, bench, overrides, jobs)
     _launch(app, composed, jobs, folder, bench.suite.timeout_s)
@@ -87,7 +94,9 @@ def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, timeo
     say(f"{len(distinct)} runs, of which {len(distinct) - len(pending)} are already finished.")
     say(f"If this is stopped, the same command resumes with hydra.run.dir={shlex.quote(str(folder))}")
     if others := [run for run in folder.glob("runs/*/") if run not in distinct]:
-        say(f"{len(others)} earlier runs there have other settings. They are kept, but left out of the tables.")
+        say(
+            f"{len(others)} earlier runs there have other settings. They are kept, but left out of the tables."
+        )
     limit_threads(max(job.config.threads for job in jobs))
     with watching(pending):
         for stage in ([job for job in pending if not job.map_job], [job for job in pending if job.map_job]):

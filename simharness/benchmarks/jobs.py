@@ -103,9 +103,10 @@ def _axis(key: str, values: Any) -> Axis:
 
 
 def _variant(key: str, name: str, axis: Axis) -> list[str]:
-    if name not in axis:
+    """Under a key of the run's config, a name that the suite lacks is a value of that key: a plug-in, say."""
+    if name not in axis and key not in {entry.name for entry in fields(RunConfig)}:
         raise unknown_name(key, name, axis)
-    return axis[name]
+    return axis.get(name, [f"{key}={name}"])
 
 
 def _unquoted(value: str) -> str:
@@ -133,7 +134,9 @@ def assign_folders(jobs: list[Job], folder: Path, reuse: list[str]) -> None:
         if not (other / MANIFEST).is_file():
             raise InputError(f"reuse: {other} is not a suite's folder: it has no {MANIFEST}")
         known |= {_digest(run): run.resolve() for run in other.glob("runs/*/") if is_finished(run)}
-    known |= {_digest(run): run for run in folder.glob("runs/*/") if is_finished(run) or _digest(run) not in known}
+    known |= {
+        _digest(run): run for run in folder.glob("runs/*/") if is_finished(run) or _digest(run) not in known
+    }
     for job in (*jobs, *(job.map_job for job in jobs if job.map_job)):
         words = re.sub(r"[^A-Za-z0-9.]+", "_", " ".join([job.part, *job.labels.values()])).strip("._")
         job.folder = known.setdefault(job.digest, folder / "runs" / f"{words[:80]}-{job.digest}")
@@ -143,7 +146,9 @@ def _digest(folder: Path) -> str:
     return folder.name.rpartition("-")[2]
 
 
-def write_manifest(folder: Path, name: str, bench: BenchConfig, overrides: list[str], jobs: list[Job]) -> None:
+def write_manifest(
+    folder: Path, name: str, bench: BenchConfig, overrides: list[str], jobs: list[Job]
+) -> None:
     if (folder / MANIFEST).exists() and (earlier := read_json(folder / MANIFEST).get("name")) != name:
         raise InputError(f"{folder} holds the suite '{earlier}': choose another folder")
     presentations = {MAPS: Presentation("Shared maps"), **bench.suite.parts}
@@ -153,7 +158,8 @@ def write_manifest(folder: Path, name: str, bench: BenchConfig, overrides: list[
         **{"format": FORMAT, "name": name, "description": bench.suite.description, "overrides": overrides},
         "parts": {part: {key: asdict(presentations[part])[key] for key in shown} for part in used},
         "runs": [
-            {"part": job.part, "labels": job.labels, "folder": os.path.relpath(job.folder, folder)} for job in jobs
+            {"part": job.part, "labels": job.labels, "folder": os.path.relpath(job.folder, folder)}
+            for job in jobs
         ],
     }
     write_json(folder / MANIFEST, manifest)

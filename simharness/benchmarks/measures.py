@@ -6,7 +6,7 @@ Each is a function of a run's config, with keyword options, that returns a `Meas
 import inspect
 import pkgutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +14,14 @@ import numpy as np
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
+from simharness.core.scan import Scan
+from simharness.launch.job import build_experiment, open_source
 from simharness.launch.methods import check_type
+from simharness.launch.schema import RunConfig
+from simharness.mappers import Mapper
+from simharness.sim.pilot import Pilot
+from simharness.tasks.survey import survey_frames
+from simharness.worlds.world import World
 
 Result = TypeVar("Result")
 
@@ -47,7 +54,9 @@ def function(name: str) -> Callable[..., Measurement]:
 
 def options(name: str | None) -> dict[str, inspect.Parameter]:
     parameters = inspect.signature(function(name)).parameters if name else {}
-    return {key: parameter for key, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY}
+    return {
+        key: parameter for key, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY
+    }
 
 
 def checked(name: str | None, given: dict[str, Any]) -> dict[str, Any]:
@@ -81,5 +90,22 @@ def medians(prefix: str, samples: dict[str, list[float]]) -> dict[str, float]:
     return metrics
 
 
-def path_length(path: np.ndarray) -> float:
-    return float(np.linalg.norm(np.diff(path, axis=0), axis=1).sum())
+def world_of(config: RunConfig) -> World:
+    source = open_source(config)
+    if not isinstance(source, World):
+        raise InputError("this measurement needs a world, and a recording has none")
+    return source
+
+
+def survey_scans(config: RunConfig, world: World) -> Iterator[Scan]:
+    """The frames that a mapper would get in a run with this config."""
+    if world.field.distance(world.start)[0] < config.limits.clearance:
+        raise InputError(f"{world.name}: the start is blocked, so there is no survey to measure")
+    with Pilot(world, config.sensor, config.vehicle, config.disturbances, config.seed) as pilot:
+        yield from (frame.scan for frame in survey_frames(build_experiment(config, world), pilot))
+
+
+def update_map(mapper: Mapper, scan: Scan) -> None:
+    """Add a frame and ask for a distance, so that deferred work counts."""
+    mapper.integrate(scan)
+    mapper.distance(scan.origin[None])

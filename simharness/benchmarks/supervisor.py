@@ -19,7 +19,16 @@ from simharness.benchmarks.jobs import Job
 from simharness.launch.messages import BAD_INPUT, INTERRUPTED
 from simharness.launch.terminal import console, progress_bar, say
 from simharness.launch.workers import LAUNCHER, turn
-from simharness.results.folder import FORMAT, RESULT, Run, is_finished, read_run, write_config, write_json, write_result
+from simharness.results.folder import (
+    FORMAT,
+    RESULT,
+    Run,
+    is_finished,
+    read_run,
+    write_config,
+    write_json,
+    write_result,
+)
 from simharness.results.provenance import provenance
 
 JOB_FILE = "job.json"
@@ -56,7 +65,9 @@ class Supervisor:
             survey = read_run(job.map_job.folder)
             if survey.status != "success":
                 refused = bool(survey.provenance.get("refused"))
-                return _record(job, "error", survey.message if refused else f"no map: {survey.message}", refused)
+                return _record(
+                    job, "error", survey.message if refused else f"no map: {survey.message}", refused
+                )
             config = replace(config, mapper={"name": "saved", "path": str(survey.folder / "map.npz")})
         order = {"config": asdict(config), "measure": job.measure, "options": job.options}
         write_json(job.folder / JOB_FILE, {"format": FORMAT, "suite": str(self.folder), **order})
@@ -67,7 +78,9 @@ class Supervisor:
             raise KeyboardInterrupt
         last_line = (job.folder / LOG_FILE).read_text("utf-8", "replace").strip().rpartition("\n")[2][:500]
         if code is None:
-            return _record(job, "timeout", f"stopped after suite.timeout_s={self.timeout_s:g}, at: {last_line}")
+            return _record(
+                job, "timeout", f"stopped after suite.timeout_s={self.timeout_s:g}, at: {last_line}"
+            )
         if code == BAD_INPUT and last_line.startswith("error: "):
             return _record(job, "error", last_line.removeprefix("error: "), refused=True)
         cause = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
@@ -78,7 +91,9 @@ class Supervisor:
         command = [sys.executable, "-u", "-X", "utf8", "-m", "simharness.benchmarks.worker", str(job.folder)]
         with (
             (job.folder / LOG_FILE).open("wb") as log,
-            subprocess.Popen(command, cwd=self.working_directory, stdin=subprocess.PIPE, stdout=log, stderr=log) as worker,
+            subprocess.Popen(
+                command, cwd=self.working_directory, stdin=subprocess.PIPE, stdout=log, stderr=log
+            ) as worker,
         ):
             try:
                 return worker.wait(self.timeout_s)

@@ -15,6 +15,7 @@ from simharness.launch.messages import INTERRUPTED, exit_status
 from simharness.launch.methods import import_plugins
 from simharness.launch.schema import run_config
 from simharness.launch.workers import Crowd, limit_threads
+from simharness.results.dashboard import log_run
 from simharness.results.folder import Run, finite_metrics, read_json, write_config, write_result
 from simharness.results.provenance import provenance
 
@@ -33,7 +34,10 @@ def work(folder: Path) -> None:
     settings = {"measure": {"name": order["measure"], **order["options"]}, **asdict(config)}
     made_with = provenance(config.threads, crowd.most_at_once) | notes
     write_config(folder, settings)
-    write_result(Run(folder, settings, status, message, finite_metrics(metrics), made_with, samples))
+    run = Run(folder, settings, status, message, finite_metrics(metrics), made_with, samples)
+    write_result(run)
+    if config.logger.name == "wandb":
+        print(log_run(run, None, **config.logger.destination))
 
 
 def _end_with_supervisor() -> None:

@@ -127,7 +127,10 @@ class App:
         """Hydra would silently take the bundled file."""
         if not self.args.config_dir or not (group.isidentifier() and name.isidentifier()):
             return
-        yours, ours = Path(self.args.config_dir, group, f"{name}.yaml"), bundled("conf", group, f"{name}.yaml")
+        yours, ours = (
+            Path(self.args.config_dir, group, f"{name}.yaml"),
+            bundled("conf", group, f"{name}.yaml"),
+        )
         if yours.is_file() and ours.is_file() and yours.read_bytes() != ours.read_bytes():
             raise InputError(f"{yours}: '{name}' is a built-in {group}; give your file another name")
 

@@ -40,7 +40,9 @@ def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes
     with _recorder(config, folder) as on_scan, Crowd(shared) as crowd:
         outcome = protocols.run(replace(experiment, on_scan=on_scan))
     made_with = provenance(config.threads, crowd.most_at_once) | notes
-    run = Run(folder, asdict(config), outcome.status, outcome.message, finite_metrics(outcome.metrics), made_with)
+    run = Run(
+        folder, asdict(config), outcome.status, outcome.message, finite_metrics(outcome.metrics), made_with
+    )
     with show_progress("Writing results", None):
         for name in FILES:
             (folder / name).unlink(missing_ok=True)
@@ -59,8 +61,7 @@ def open_source(config: RunConfig) -> World | Recording:
     name, path = options.pop("name"), options.pop("path")
     if isinstance(config.env, RecordingConfig):
         recording = open_recording(path, **options)
-        left_out = f"; {recording.unposed} more have no pose" if recording.unposed else ""
-        say(f"{recording.name}: {len(recording)} frames{left_out}")
+        say("; ".join([f"{recording.name}: {len(recording)} frames", *recording.notes]))
         return recording
     assert isinstance(config.env, WorldConfig)
     if path and name in NAMES:

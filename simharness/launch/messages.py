@@ -59,7 +59,9 @@ def _explained(error: BaseException) -> InputError:
     if str(error).startswith("Ambiguous value"):
         return InputError(f"{_first_line(error)}: add -m to sweep over the values, or write a list as [a,b]")
     detail = f"{error} {_first_line(cause) if cause else ''}".partition("Config search path")[0]
-    return InputError(re.sub(r"\s+", " ", detail).strip() or f"the config is invalid ({type(error).__name__})")
+    return InputError(
+        re.sub(r"\s+", " ", detail).strip() or f"the config is invalid ({type(error).__name__})"
+    )
 
 
 def _about_a_key(error: errors.OmegaConfBaseException) -> InputError:
@@ -69,7 +71,9 @@ def _about_a_key(error: errors.OmegaConfBaseException) -> InputError:
     misspelt = isinstance(error, errors.ConfigAttributeError | errors.ConfigKeyError)
     if misspelt and dataclasses.is_dataclass(error.object_type):
         prefix = key[: key.rfind(".") + 1]
-        return unknown_name("key", key, (prefix + field.name for field in dataclasses.fields(error.object_type)))
+        return unknown_name(
+            "key", key, (prefix + field.name for field in dataclasses.fields(error.object_type))
+        )
     return InputError(f"{key}: {_first_line(error)}")
 
 

@@ -8,13 +8,20 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from simharness import mappers, planners
+from simharness import mappers
 from simharness.core.errors import InputError, SimharnessError
 from simharness.core.registry import unknown_name
+from simharness.planners import catalogue
 
-KINDS = {"mapper": mappers._registry, "planner": planners._registry}
+KINDS = {"mapper": mappers._registry, "planner": catalogue._registry}
 GIVEN_BY_THE_RUNNER = ("seed", "vertices", "faces", "connected")
-TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
+TYPE_NAMES = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text",
+    type(None): "null",
+}
 
 
 def import_plugins(modules: Iterable[str]) -> None:
@@ -81,4 +88,6 @@ def check_type(key: str, value: Any, annotation: Any) -> None:
     if not all(isinstance(option, type) and option in TYPE_NAMES for option in allowed):
         return
     if type(value) not in allowed and not (type(value) is int and float in allowed):
-        raise InputError(f"{key} must be {' or '.join(TYPE_NAMES[option] for option in allowed)}, not {value!r}")
+        raise InputError(
+            f"{key} must be {' or '.join(TYPE_NAMES[option] for option in allowed)}, not {value!r}"
+        )

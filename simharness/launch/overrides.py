@@ -35,7 +35,9 @@ def quoted(text: str) -> str:
     """As one Hydra value. `${...}` keeps its meaning, unless it is part of a file's name."""
     if _exists(text):
         text = text.replace("${", r"\${")
-    return QuotedString(str(Path(text).expanduser()) if text.startswith("~/") else text, Quote.single).with_quotes()
+    return QuotedString(
+        str(Path(text).expanduser()) if text.startswith("~/") else text, Quote.single
+    ).with_quotes()
 
 
 def values_of(override: str) -> list[str]:

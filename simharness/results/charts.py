@@ -110,7 +110,10 @@ def _xyz(values: Array) -> dict[str, float]:
 
 
 def _chart(heading: str, traces: list[dict[str, Any]], **layout: Any) -> Chart:
-    common = {"title": {"text": heading, "font": {"size": 14}}, "margin": {"l": 55, "r": 15, "t": 40, "b": 45}}
+    common = {
+        "title": {"text": heading, "font": {"size": 14}},
+        "margin": {"l": 55, "r": 15, "t": 40, "b": 45},
+    }
     return {"data": traces, "layout": {**common, "legend": {"orientation": "h", "y": -0.25}, **layout}}
 
 
@@ -124,14 +127,25 @@ def _plan_axes() -> dict[str, Any]:
 def _line(name: str, colour: str, width: float = 1.6, **coordinates: Array) -> dict[str, Any]:
     thinned = {axis: _packed(row[:: len(row) // MAX_SAMPLES + 1]) for axis, row in coordinates.items()}
     # plotly reads tags in names
-    return {"name": html.escape(name, False), "mode": "lines", "line": {"color": colour, "width": width}, **thinned}
+    return {
+        "name": html.escape(name, False),
+        "mode": "lines",
+        "line": {"color": colour, "width": width},
+        **thinned,
+    }
 
 
 def _mesh(name: str, vertices: Array, faces: Array, **style: Any) -> dict[str, Any]:
     points = {axis: _packed(column, "f4") for axis, column in zip("xyz", vertices.T, strict=True)}
     corners = {axis: _packed(column, "u4") for axis, column in zip("ijk", faces.T, strict=True)}
     # Normals are computed after scaling to a unit box, where plotly's default epsilons discard them.
-    lighting = {"ambient": 0.6, "diffuse": 0.6, "specular": 0, "facenormalsepsilon": 0, "vertexnormalsepsilon": 0}
+    lighting = {
+        "ambient": 0.6,
+        "diffuse": 0.6,
+        "specular": 0,
+        "facenormalsepsilon": 0,
+        "vertexnormalsepsilon": 0,
+    }
     common = {"type": "mesh3d", "name": name, "showlegend": True, "hoverinfo": "skip", "lighting": lighting}
     return {**common, **points, **corners, **style}
 
@@ -141,7 +155,9 @@ def _balls(corridor: Array, rings: int = 7, sectors: int = 12) -> tuple[Array, A
     corridor = corridor[:: len(corridor) // MAX_BALLS + 1]
     ring, sector = np.indices((rings, sectors)).reshape(2, -1)
     polar, azimuth = np.pi * ring / (rings - 1), 2 * np.pi * sector / sectors
-    sphere = np.column_stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)])
+    sphere = np.column_stack(
+        [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
+    )
     here, beside = (ring * sectors + sector)[:-sectors], (ring * sectors + (sector + 1) % sectors)[:-sectors]
     faces = np.hstack([[here, here + sectors, beside], [beside, here + sectors, beside + sectors]]).T
     vertices = corridor[:, None, :3] + corridor[:, None, 3:] * sphere

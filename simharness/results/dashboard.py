@@ -36,7 +36,11 @@ def log_run(run: Run, scene: Scene | None, **destination: str | None) -> str:
 
 def log_suite(suite: SuiteResults, figures: list[Path], **destination: str | None) -> str:
     """A further run in the suite's group, with its tables and comparison charts."""
-    identity = {"name": f"{suite.name} summary", "job_type": "summary", "config": {"overrides": suite.overrides}}
+    identity = {
+        "name": f"{suite.name} summary",
+        "job_type": "summary",
+        "config": {"overrides": suite.overrides},
+    }
     return _publish(suite.folder, partial(_fill_suite, suite, figures), **identity, **destination)
 
 
@@ -138,7 +142,9 @@ def _fill_suite(suite: SuiteResults, figures: list[Path], wandb: Any, logged: An
             found = [(" ".join(k.values()), estimate(group, metric)) for k, group in rows_of(suite.of(part))]
             bars = wandb.Table(["run", "mean"], data=[[name, value.mean] for name, value in found if value])
             title = f"{shown.title or part}: {label(metric)}"
-            media[f"charts/{part}_{metric.replace('/', '_')}"] = wandb.plot.bar(bars, "run", "mean", title=title)
+            media[f"charts/{part}_{metric.replace('/', '_')}"] = wandb.plot.bar(
+                bars, "run", "mean", title=title
+            )
     logged.log(media)
     succeeded = sum(entry.run.status == "success" for entry in suite.entries)
     logged.summary.update({"runs": len(suite.entries), "succeeded": succeeded})

@@ -53,7 +53,9 @@ def _bars(entries: list[Entry], metric: str, axes: Axes) -> None:
     for (x, style), (_, members) in zip(places, rows, strict=True):
         if found := estimate(members, metric):
             means.append(found.mean)
-            reach = None if found.interval is None else np.abs(np.subtract(found.interval, found.mean))[:, None]
+            reach = (
+                None if found.interval is None else np.abs(np.subtract(found.interval, found.mean))[:, None]
+            )
             axes.bar(x, found.mean, width, yerr=reach, capsize=2, error_kw={"linewidth": 0.8}, **style)
         if failed := sum(entry.run.status != "success" for entry in members):
             where = axes.get_xaxis_transform()
@@ -83,7 +85,9 @@ def _boxes(entries: list[Entry], axes: Axes) -> None:
     _log_scale(axes, None)
 
 
-def _places(axes: Axes, cells: list[tuple[str, str]], keys: list[str]) -> tuple[list[tuple[float, dict]], float]:
+def _places(
+    axes: Axes, cells: list[tuple[str, str]], keys: list[str]
+) -> tuple[list[tuple[float, dict]], float]:
     """For each (group, series), its place along X and its style; then the width of one. Labels the axis."""
     groups, series = (list(dict.fromkeys(column)) for column in zip(*cells, strict=True))
     width, places, named = 0.8 / len(series), [], set()

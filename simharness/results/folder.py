@@ -77,7 +77,8 @@ class Run:
         """Such as "oren + bubblestar in forest"."""
         methods = ["mapper.name"] if self.setting("task.name") == "map" else ["mapper.name", "planner.name"]
         place = Path(str(self.setting("env.path") or self.setting("env.name", "?"))).name
-        return " + ".join(str(self.setting(key, "?")) for key in methods) + f" in {place}"
+        names = " + ".join(str(self.setting(key, "?")) for key in methods)
+        return self.setting("measure.name") or f"{names} in {place}"
 
 
 def write_text(path: Path, text: str) -> None:

@@ -18,7 +18,14 @@ from simharness.results.plan_view import from_above, section
 from simharness.results.scene import Scene, Slice
 
 STYLE: dict = {"text.parse_math": False, "font.size": 9, "axes.edgecolor": "#999999", "axes.titlesize": 10}
-CORRIDOR, PLANNED, FLOWN, SURVEY, INK, UNSEEN = "#00a0c6", "#111111", "#e8401c", "#7a5fb5", "#22262b", "#e4e4e4"
+CORRIDOR, PLANNED, FLOWN, SURVEY, INK, UNSEEN = (
+    "#00a0c6",
+    "#111111",
+    "#e8401c",
+    "#7a5fb5",
+    "#22262b",
+    "#e4e4e4",
+)
 RELIEF = LinearSegmentedColormap.from_list("relief", ["#f6f3ea", "#dcd9c4", "#a3b28f", "#5d7a63"])
 DISTANCE = LinearSegmentedColormap.from_list("distance", [INK, "#3f6390", "#8fb6d1", "#d9e8e6", "#fffbe6"])
 CAPTION = ("map/sdf_mae_m", "map/heldout_error_m", "map/update_hz", "plan/path_m", "flight/duration_s")
@@ -53,7 +60,9 @@ def _layout(scene: Scene) -> tuple[Figure, Array]:
 
 def _draw_world(axes: Axes, scene: Scene, cut: float) -> None:
     source = scene.world or scene  # a recording has no true mesh
-    axes.set_title(f"{'World' if scene.world else 'Mapped surface'} from above, cut at z = {cut:.1f} m", loc="left")
+    axes.set_title(
+        f"{'World' if scene.world else 'Mapped surface'} from above, cut at z = {cut:.1f} m", loc="left"
+    )
     if not len(source.faces):
         return
     heights, light = from_above(source.vertices, source.faces, scene.box, cut)

@@ -86,8 +86,12 @@ def read_suite(folder: str | Path) -> SuiteResults:
     manifest = read_json(folder / MANIFEST)
     try:
         parts = {name: _presentation(**shown) for name, shown in manifest["parts"].items()}
-        entries = [Entry(job["part"], dict(job["labels"]), _run(folder / job["folder"])) for job in manifest["runs"]]
-        return SuiteResults(folder, manifest["name"], manifest["description"], manifest["overrides"], parts, entries)
+        entries = [
+            Entry(job["part"], dict(job["labels"]), _run(folder / job["folder"])) for job in manifest["runs"]
+        ]
+        return SuiteResults(
+            folder, manifest["name"], manifest["description"], manifest["overrides"], parts, entries
+        )
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{folder / MANIFEST}: it is damaged ({type(error).__name__}: {error})") from error
 

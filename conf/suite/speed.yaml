@@ -1,0 +1,105 @@
+description: >-
+  Each part beside its peer, taking turns on the same input. astar has Bubble*'s grid, weight and
+  shortcuts; plain_astar has its grid and weight alone, and takes the first route only.
+parts:
+  camera:
+    title: Depth camera
+    measure: camera
+    set: [sensor.rate_hz=1, measure.frames=60]
+    tables:
+      Depth camera:
+        [camera/ours_ms, camera/ours_iqr_ms, camera/pybullet_ms, camera/pybullet_iqr_ms, camera/speedup, camera/pixels_agreeing]
+    targets:
+      - {what: Camera's speed over PyBullet's, metric: camera/speedup, at_least: 40}
+  update:
+    title: Map update
+    measure: update
+    set: [measure.frames=300]
+    tables:
+      Map update, against the OctoMap library:
+        - update/oren_ms
+        - update/oren_iqr_ms
+        - update/octomap_ms
+        - update/octomap_iqr_ms
+        - update/library_ms
+        - update/library_iqr_ms
+        - update/oren_speedup
+        - update/octomap_speedup
+    targets:
+      - {what: Grid's speed over the library's, metric: update/octomap_speedup, at_least: 10}
+      - {what: OREN's speed over the library's, metric: update/oren_speedup, at_least: 5}
+  maps:  # the runs of suite=mapping, so reuse= spares them
+    title: Whole surveys
+    set: [task=map, figures=false]
+    vary:
+      env: [forest, garage, industrial, warehouse]
+      mapper: [oren, octomap]
+    tables:
+      Whole surveys: [map/sdf_mae_m, map/update_hz, map/update_p99_ms, map/memory_mb]
+    charts: [map/sdf_mae_m]
+    targets:
+      - {what: OREN's 99th percentile update (ms), metric: map/update_p99_ms, at_most: 33, of: {mapper: oren}}
+      - {what: OREN's SDF error (m), metric: map/sdf_mae_m, at_most: 0.015, of: {mapper: oren}}
+      - what: OREN's SDF error over the grid's
+        metric: map/sdf_mae_m
+        at_most: 0.6
+        of: {mapper: oren}
+        over: {mapper: octomap}
+      - {what: OREN's memory (MB), metric: map/memory_mb, at_most: 250, of: {mapper: oren, env: forest}}
+  paper:
+    title: The published recipe
+    set: [task=map, task.survey_s=6, sensor.rate_hz=10, figures=false]
+    vary:
+      env: [forest]
+      mapper: [oren, oren_paper]
+    tables:
+      The published recipe, on a short survey: [map/frames, map/sdf_mae_m, map/sdf_mae_near_m, map/f1, map/update_hz]
+    targets:
+      - what: OREN's SDF error over the published recipe's
+        metric: map/sdf_mae_m
+        at_most: 0.5
+        of: {mapper: oren}
+        over: {mapper: oren_paper}
+  search:
+    title: Search on OREN's map
+    measure: search
+    shared_map: true
+    set: [figures=false, measure.routes=5]
+    vary:
+      env: [forest, garage, industrial, warehouse]
+    tables:
+      Bubble* against A*:
+        - search/bubblestar_ms
+        - search/bubblestar_iqr_ms
+        - search/astar_ms
+        - search/astar_iqr_ms
+        - search/astar_speedup
+        - search/astar_queries_saved
+        - search/astar_length_ratio
+      Bubble* on the first route:
+        - search/with_optimisation_ms
+        - search/plain_astar_ms
+        - search/plain_astar_speedup
+        - search/plain_astar_queries_saved
+        - search/plain_astar_length_ratio
+      Bubble*'s length over OMPL's, given ten times its time:
+        - search/bubblestar_solved
+        - search/rrtstar_solved
+        - search/bitstar_solved
+        - search/rrtstar_length_ratio
+        - search/bitstar_length_ratio
+        - search/rrtstar_taut_length_ratio
+        - search/bitstar_taut_length_ratio
+    targets:
+      - {what: Bubble*'s speed over A*'s, metric: search/astar_speedup, at_least: 10}
+      - {what: Share of A*'s queries saved, metric: search/astar_queries_saved, at_least: 0.95}
+      - {what: Path over A*'s, metric: search/astar_length_ratio, at_most: 1}
+      - {what: Path over OMPL RRT*'s, metric: search/rrtstar_length_ratio, at_most: 1}
+      - {what: Path over OMPL BIT*'s, metric: search/bitstar_length_ratio, at_most: 1}
+      - {what: Search and optimisation (ms), metric: search/with_optimisation_ms, at_most: 300, of: {env: forest}}
+  command:
+    title: The main command
+    measure: command
+    targets:
+      - {what: The main command (s), metric: command/total_s, at_most: 75}
+      - {what: Its start-up (s), metric: command/start_up_s, at_most: 5}

@@ -1,0 +1,146 @@
+"""Our camera, mappers and search beside their peers, taking turns on the same input; and the whole command."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from simharness import mappers, planners, trajectory
+from simharness.benchmarks.bullet_camera import BulletCamera
+from simharness.benchmarks.contest import PEER, PLAIN_PEER, Contest, grid_planners
+from simharness.benchmarks.measures import Measurement, medians, survey_scans, timed, update_map, world_of
+from simharness.core.errors import InputError
+from simharness.core.scan import Scan
+from simharness.launch.job import build_experiment
+from simharness.launch.schema import RunConfig
+from simharness.mappers.liboctomap import LibOctomap
+from simharness.results.folder import read_run, write_config
+from simharness.sim.depth_camera import DepthCamera
+from simharness.tasks.airspace import Airspace
+from simharness.tasks.map_file import stored_seen
+from simharness.tasks.mapping import learns
+
+AGREEMENT_M = 0.005
+TAKE_OFF = b"Surveying"  # how the line of progress begins
+OMPL = ("ompl_rrtstar", "ompl_bitstar")
+
+
+def camera(config: RunConfig, *, frames: int = 60) -> Measurement:
+    """The depth camera against PyBullet's, from the first poses of the survey."""
+    if config.sensor.kind != "depth":
+        raise InputError("the camera measurement needs a depth sensor")
+    world = world_of(config)
+    poses = [scan.pose for scan in islice(survey_scans(config, world), frames)]
+    samples: dict[str, list[float]] = {"ours": [], "pybullet": []}
+    ours, agreement = DepthCamera(world.vertices, world.faces, config.sensor), []
+    with BulletCamera(world.vertices, world.faces, config.sensor) as theirs:
+        ours.render(poses[0]), theirs.render(poses[0])
+        for pose in poses:
+            image = np.minimum(timed(samples["ours"], ours.render, pose), config.sensor.max_range)
+            buffer = timed(samples["pybullet"], theirs.render, pose)
+            agreement.append(np.mean(np.abs(image - theirs.depth(buffer)) < AGREEMENT_M))
+    metrics = medians("camera", samples)
+    metrics["camera/speedup"] = metrics["camera/pybullet_ms"] / metrics["camera/ours_ms"]
+    return Measurement(metrics | {"camera/pixels_agreeing": float(np.mean(agreement))}, samples)
+
+
+def update(config: RunConfig, *, frames: int = 300) -> Measurement:
+    """The config's mapper and `octomap`, distances included, against the OctoMap library's insertion alone."""
+    world = world_of(config)
+    makers = {
+        "octomap": lambda: mappers.create("octomap"),
+        config.mapper["name"]: build_experiment(config, world).make_mapper,
+    }
+
+    def contestants() -> dict[str, Callable[[Scan], object]]:
+        return {name: partial(update_map, make()) for name, make in makers.items()} | {
+            "library": LibOctomap().insert
+        }
+
+    scans = list(islice(survey_scans(config, world), frames))
+    for throwaway in contestants().values():
+        for scan in scans[:5]:
+            throwaway(replace(scan))
+    samples: dict[str, list[float]] = defaultdict(list)
+    updates = contestants()
+    for scan in scans:
+        for name, work in updates.items():
+            timed(samples[name], work, replace(scan))  # a copy, or the first would back-project for all
+    metrics = medians("update", samples) | {"update/frames": len(scans)}
+    for name in makers:
+        metrics[f"update/{name}_speedup"] = sum(samples["library"]) / sum(samples[name])
+    return Measurement(metrics, dict(samples))
+
+
+def search(config: RunConfig, *, routes: int = 5, repeats: int = 3, ompl_time: float = 10.0) -> Measurement:
+    """The config's planner against A* and OMPL on a finished map, over the world's route and drawn ones.
+
+    OMPL gets `ompl_time` times what ours took on that route. Plain A* is slow, and takes only the first.
+    """
+    world, ours, clearance = world_of(config), config.planner["name"], config.limits.clearance
+    mapper = build_experiment(config, world).make_mapper()
+    if learns(mapper):
+        raise InputError("the search measurement needs a finished map: set shared_map, or mapper=saved")
+    seen = stored_seen(mapper) if config.unknown == "blocked" else None
+    contest = Contest(ours, Airspace(mapper, world.bounds, clearance, seen, config.vehicle.radius), clearance)
+    drawn = (world_of(replace(config, env=replace(config.env, route=route))) for route in range(1, routes))
+    problems = [np.stack([each.start, each.goal]) for each in (world, *drawn)]
+    grid = grid_planners(config)
+    for planner in (
+        grid[ours],
+        grid[PEER],
+        *(planners.create(name, time_s=0.05, taut=True) for name in OMPL),
+    ):
+        contest.warm_up(planner, problems[0])
+    for number, ends in enumerate(problems):
+        for name in (ours, PEER) * repeats:
+            contest.run(name, grid[name], number, ends)
+        allowed = ompl_time * contest.median_ms(ours, number) / 1e3
+        for name in OMPL:
+            for suffix, taut in (("", False), ("_taut", True)):
+                peer = planners.create(name, seed=config.seed, time_s=allowed, taut=taut)
+                contest.run(name.removeprefix("ompl_") + suffix, peer, number, ends)
+    contest.run(PLAIN_PEER, grid[PLAIN_PEER], 0, problems[0])
+    corridor, times = contest.run(ours, grid[ours], 0, problems[0]).corridor, list[float]()
+    if not len(corridor):
+        return contest.measurement()
+    for _ in range(1 + repeats):  # the first compiles
+        timed(times, trajectory.optimize, corridor, *problems[0], config.limits.v_max, config.limits.a_max)
+    return contest.measurement(with_optimisation_ms=contest.median_ms(ours, 0) + float(np.median(times[1:])))
+
+
+def command(config: RunConfig) -> Measurement:
+    """`python -m simharness.run` with this config, after a short run that compiles. Start-up ends at take-off."""
+    brief = replace(config, task=replace(config.task, survey_s=1.0), unknown="free")
+    with tempfile.TemporaryDirectory() as scratch:
+        _time_command(brief, Path(scratch, "compile"))
+        metrics = _time_command(config, Path(scratch, "timed"))
+        run = read_run(Path(scratch, "timed", "run"))
+    return Measurement(metrics, {}, run.status, run.message)
+
+
+def _time_command(config: RunConfig, folder: Path) -> dict[str, float]:
+    write_config(folder, asdict(config) | {"figures": True})
+    arguments = ["--config-path", str(folder), f"hydra.run.dir={folder / 'run'}", "logger.name=local"]
+    metrics, began = {}, time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, "-u", "-m", "simharness.run", *arguments], stdout=subprocess.PIPE
+    ) as child:
+        for line in child.stdout or ():
+            if line.startswith(TAKE_OFF):
+                metrics["command/start_up_s"] = time.perf_counter() - began
+        usage = os.wait4(child.pid, 0)[2]
+    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return metrics | {
+        "command/total_s": time.perf_counter() - began,
+        "command/peak_memory_mb": peak_bytes / 1e6,
+    }
