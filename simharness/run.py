@@ -1,4 +1,4 @@
-"""Run one experiment, or with -m a sweep: python -m simharness.run mapper=oren planner=bubblestar env=forest"""
+"""Run an experiment, or with -m a sweep: python -m simharness.run mapper=oren planner=bubblestar"""
 
 import sys
 from collections.abc import Sequence
@@ -77,9 +77,11 @@ def _is_wanted(config: RunConfig, folder: Path, in_sweep: bool) -> bool:
             say(f"{folder} is already finished")
             return False
         obstacle = "a finished run"
-    elif in_sweep or (folder / RESULT).exists():  # what an interrupted run left
-        return True
-    elif not (obstacle := ", ".join(name for name in FILES if (folder / name).exists())):
+    elif (
+        in_sweep
+        or (folder / RESULT).exists()
+        or not (obstacle := ", ".join(name for name in FILES if (folder / name).exists()))
+    ):  # what an interrupted run left
         return True
     raise InputError(f"{folder} already holds {obstacle}: choose another folder, or add overwrite=true")
 

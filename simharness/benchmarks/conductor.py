@@ -94,9 +94,7 @@ def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, timeo
     say(f"{len(distinct)} runs, of which {len(distinct) - len(pending)} are already finished.")
     say(f"If this is stopped, the same command resumes with hydra.run.dir={shlex.quote(str(folder))}")
     if others := [run for run in folder.glob("runs/*/") if run not in distinct]:
-        say(
-            f"{len(others)} earlier runs there have other settings. They are kept, but left out of the tables."
-        )
+        say(f"{len(others)} earlier runs there have other settings. They are kept, but not tabulated.")
     limit_threads(max(job.config.threads for job in jobs))
     with watching(pending):
         for stage in ([job for job in pending if not job.map_job], [job for job in pending if job.map_job]):

@@ -39,7 +39,7 @@ def larger_world(config: RunConfig, *, times: int = 10) -> Measurement:
 
 
 def longer_flight(config: RunConfig, *, times: int = 10) -> Measurement:
-    """Pass over the same ground again and again. Each pass has frames of its own, from between the others'."""
+    """Pass over the same ground again and again. The survey's frames are dealt out, so none repeats."""
     world = world_of(config)
     mapper, scans = build_experiment(config, world).make_mapper(), list(survey_scans(config, world))
     sizes = []
@@ -76,7 +76,7 @@ def larger_bounds(config: RunConfig, *, times: int = 10, repeats: int = 5) -> Me
 
 
 def more_pieces(config: RunConfig, *, balls: int = 40, times: int = 10, repeats: int = 200) -> Measurement:
-    """The optimiser's cost and gradient, which an iteration evaluates, on winding corridors of two lengths."""
+    """The optimiser's cost and gradient, the work of an iteration, on corridors of two lengths."""
     v_max, a_max = config.limits.v_max, config.limits.a_max
     limits, rest = Limits(v_max, a_max, LEAST_JERK), np.zeros((3, 3))
     problems, metrics = {}, {}

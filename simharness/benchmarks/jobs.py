@@ -155,7 +155,10 @@ def write_manifest(
     shown = [entry.name for entry in fields(Presentation)]
     used = dict.fromkeys(job.part for job in jobs)
     manifest = {
-        **{"format": FORMAT, "name": name, "description": bench.suite.description, "overrides": overrides},
+        "format": FORMAT,
+        "name": name,
+        "description": bench.suite.description,
+        "overrides": overrides,
         "parts": {part: {key: asdict(presentations[part])[key] for key in shown} for part in used},
         "runs": [
             {"part": job.part, "labels": job.labels, "folder": os.path.relpath(job.folder, folder)}

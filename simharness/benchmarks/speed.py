@@ -1,4 +1,4 @@
-"""Our camera, mappers and search beside their peers, taking turns on the same input; and the whole command."""
+"""Our camera, mappers and search taking turns with their peers on the same input; and the whole command."""
 
 import os
 import subprocess
@@ -54,7 +54,7 @@ def camera(config: RunConfig, *, frames: int = 60) -> Measurement:
 
 
 def update(config: RunConfig, *, frames: int = 300) -> Measurement:
-    """The config's mapper and `octomap`, distances included, against the OctoMap library's insertion alone."""
+    """The config's mapper and `octomap`, distances included, against the library's insertion alone."""
     world = world_of(config)
     makers = {
         "octomap": lambda: mappers.create("octomap"),
@@ -119,7 +119,7 @@ def search(config: RunConfig, *, routes: int = 5, repeats: int = 3, ompl_time: f
 
 
 def command(config: RunConfig) -> Measurement:
-    """`python -m simharness.run` with this config, after a short run that compiles. Start-up ends at take-off."""
+    """The run command with this config, after a short run that compiles. Start-up ends at take-off."""
     brief = replace(config, task=replace(config.task, survey_s=1.0), unknown="free")
     with tempfile.TemporaryDirectory() as scratch:
         _time_command(brief, Path(scratch, "compile"))

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -16,6 +16,7 @@ from filelock import FileLock
 from omegaconf import DictConfig
 
 from simharness.benchmarks.jobs import Job
+from simharness.core.paths import atomic_path
 from simharness.launch.messages import BAD_INPUT, INTERRUPTED
 from simharness.launch.terminal import console, progress_bar, say
 from simharness.launch.workers import LAUNCHER, turn
@@ -73,7 +74,7 @@ class Supervisor:
         write_json(job.folder / JOB_FILE, {"format": FORMAT, "suite": str(self.folder), **order})
         code = self._work(job)
         if is_finished(job.folder):
-            return None
+            return _share_map(job)
         if code in STOPPED or (job.folder / RESULT).exists():
             raise KeyboardInterrupt
         last_line = (job.folder / LOG_FILE).read_text("utf-8", "replace").strip().rpartition("\n")[2][:500]
@@ -101,6 +102,13 @@ class Supervisor:
                 return None
             finally:
                 worker.kill()
+
+
+def _share_map(job: Job) -> None:
+    """Replace the run's copy of a shared map by a hard link, where the file system has them."""
+    if job.map_job and (job.folder / "map.npz").exists():
+        with suppress(OSError), atomic_path(job.folder / "map.npz") as link:
+            link.hardlink_to(job.map_job.folder / "map.npz")
 
 
 def _record(job: Job, status: str, message: str, refused: bool = False) -> None:

@@ -17,11 +17,13 @@ from simharness.launch import methods
 from simharness.launch.schema import RecordingConfig, RunConfig, WorldConfig
 from simharness.launch.terminal import print_summary, say, show_progress
 from simharness.launch.workers import Crowd, limit_threads
-from simharness.results.folder import FILES, Run, finite_metrics, write_config
+from simharness.mappers.saved import Saved
+from simharness.results.folder import FILES, RESULT, Run, finite_metrics, write_config
 from simharness.results.provenance import provenance
 from simharness.results.writer import write_run
 from simharness.tasks import protocols
 from simharness.tasks.experiment import Experiment
+from simharness.tasks.outcome import Outcome
 from simharness.worlds.loading import NAMES, describe, load_world
 from simharness.worlds.world import World
 
@@ -44,8 +46,7 @@ def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes
         folder, asdict(config), outcome.status, outcome.message, finite_metrics(outcome.metrics), made_with
     )
     with show_progress("Writing results", None):
-        for name in FILES:
-            (folder / name).unlink(missing_ok=True)
+        _clear(folder, outcome)
         write_config(folder, run.config)
         scene = write_run(run, outcome, experiment, config.figures and run.status != "interrupted")
     print_summary(run)
@@ -54,6 +55,14 @@ def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes
 
         say(log_run(run, scene, **config.logger.destination))
     return run
+
+
+def _clear(folder: Path, outcome: Outcome) -> None:
+    """Remove an earlier run's files, but for the map that `mapper=saved` was given."""
+    source = outcome.mapper.path.resolve() if isinstance(outcome.mapper, Saved) else None
+    for name in FILES:
+        if (folder / name).resolve() != source:
+            (folder / name).unlink(missing_ok=True)
 
 
 def open_source(config: RunConfig) -> World | Recording:
@@ -112,7 +121,7 @@ def _recorder(config: RunConfig, folder: Path) -> Iterator[Callable[[Scan], None
     if not config.record:
         yield None
         return
-    if config.overwrite:
+    if config.overwrite or (folder / RESULT).exists():
         shutil.rmtree(folder / RECORDING, ignore_errors=True)
     with RecordingWriter(folder / RECORDING) as writer:
         yield writer.add

@@ -66,9 +66,16 @@ def paths_chart(runs: dict[str, Run]) -> Chart | None:
 
 def slice_chart(run: Run, cut: Slice) -> Chart:
     heatmap = {
-        **{"type": "heatmap", "x": _packed(cut.x), "y": _packed(cut.y), "z": _packed(cut.distances, "f4")},
-        **{"colorscale": "Viridis", "zmin": 0, "zmax": max(0.3, np.nanmax(cut.distances, initial=0))},
-        **{"colorbar": {"title": {"text": "m"}}, "hoverongaps": False, "hoverinfo": "x+y+z"},
+        "type": "heatmap",
+        "x": _packed(cut.x),
+        "y": _packed(cut.y),
+        "z": _packed(cut.distances, "f4"),
+        "colorscale": "Viridis",
+        "zmin": 0,
+        "zmax": max(0.3, np.nanmax(cut.distances, initial=0)),
+        "colorbar": {"title": {"text": "m"}},
+        "hoverongaps": False,
+        "hoverinfo": "x+y+z",
     }
     flown = _line("flown", "#e8401c", x=run.flight[:, 1], y=run.flight[:, 2])
     return _chart(f"Mapped distance at z = {cut.height:.1f} m", [heatmap, flown], **_plan_axes())
