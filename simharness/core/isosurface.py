@@ -40,7 +40,9 @@ def zero_level_mesh(field: Field, resolution: float, bounds: Array | None) -> tu
     low, high = np.floor(as_bounds(bounds) / resolution).astype(int)
     tiles = np.indices((high - low) // TILE + 1).reshape(3, -1).T * TILE + low
     for corner in tiles:
-        box = (np.stack([corner, np.minimum(corner + TILE, high + 1)]) + np.array([[-0.25], [0.25]])) * resolution
+        box = (
+            np.stack([corner, np.minimum(corner + TILE, high + 1)]) + np.array([[-0.25], [0.25]])
+        ) * resolution
         nodes, distances = nodes_near_surface(field, resolution, box, 1.8 * resolution)
         volume, known = _dense_tile(nodes - corner, distances, resolution)
         try:

@@ -6,6 +6,7 @@ every compiled module it imports.
 """
 
 import hashlib
+import logging
 import os
 import re
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba import types
+from numba.core import event
 from numba.extending import intrinsic
 
 from simharness.core.paths import PACKAGE, cache_dir
@@ -44,6 +46,25 @@ def _decorate(decorator: Callable[[Any], Any], function: Callable[..., Any]) -> 
         return decorator(function)
     finally:
         config.CACHE_DIR = previous
+
+
+class _FirstCompilation(event.Listener):
+    """Says once why the program has gone quiet."""
+
+    said = False
+
+    def on_start(self, compilation: event.Event) -> None:
+        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith("simharness."):
+            self.said = True
+            logging.getLogger("simharness").warning(
+                "Compiling for this machine: about a minute in all, spread over the first run, then cached."
+            )
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompilation())
 
 
 def kernel(function: Function) -> Function:

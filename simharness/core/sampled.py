@@ -47,7 +47,9 @@ def _interpolate(x: float, y: float, z: float, context: int) -> float:
 
 
 @contextmanager
-def sample_on_demand(distance: Callable[[Array], Array], dim: int, resolution: float) -> Iterator[FieldHandle]:
+def sample_on_demand(
+    distance: Callable[[Array], Array], dim: int, resolution: float
+) -> Iterator[FieldHandle]:
     """A handle on `distance`. What it raises meanwhile is raised again when the block ends."""
     words = np.zeros(HEADER + 4 * SLOTS, np.int64)
     offsets = np.indices((NODES,) * dim).reshape(dim, -1).T

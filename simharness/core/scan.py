@@ -144,7 +144,9 @@ def _back_project(depth: Array, intrinsics: Array, pose: Array, max_range: float
             z = min(z, max_range)
             x = (column - intrinsics[0, 2]) / intrinsics[0, 0]
             for axis in range(3):
-                ends[count, axis] = (pose[axis, 0] * x + pose[axis, 1] * y + pose[axis, 2]) * z + pose[axis, 3]
+                ends[count, axis] = (pose[axis, 0] * x + pose[axis, 1] * y + pose[axis, 2]) * z + pose[
+                    axis, 3
+                ]
             count += 1
     return ends[:count]
 

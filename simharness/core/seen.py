@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simharness.core.arrays import Array, as_bounds, as_points
+from simharness.core.arrays import Array, as_bounds, as_points, as_positive
 from simharness.core.errors import InputError
 from simharness.core.jit import kernel
 from simharness.core.scan import Scan
@@ -21,7 +21,7 @@ class SeenSpace:
 
     def __init__(self, bounds: ArrayLike, resolution: float = 0.1) -> None:
         self.bounds = as_bounds(bounds)
-        self.resolution = resolution
+        self.resolution = as_positive(resolution, "resolution")
         first = np.floor(self.bounds[0] / resolution)
         bricks = (np.ceil(self.bounds[1] / resolution) - first) // BRICK + 1
         if np.prod(bricks * BRICK) > MAX_CELLS:
@@ -33,6 +33,8 @@ class SeenSpace:
         self.origin = first * resolution
         self.cells = np.zeros(bricks.astype(int) * BRICK, bool)
         self._seen_per_brick = np.zeros(bricks.astype(int), np.int16)
+        self._gaps = np.zeros(np.roll(self.cells.shape, 1), np.uint8)
+        self._stale = np.ones(bricks[:2].astype(int), bool)  # columns of bricks whose gaps are out of date
 
     def integrate(self, scan: Scan) -> None:
         view = view_of(scan, self.origin, self.resolution)
@@ -43,7 +45,7 @@ class SeenSpace:
             reach *= float(np.linalg.norm([1, *slopes]))
         box = (scan.origin - self.origin + [[-reach], [reach]]) // (self.resolution * BRICK) + [[0], [1]]
         box = np.clip(box, 0, self._seen_per_brick.shape).astype(np.int64)
-        _mark_visible(self.cells, self._seen_per_brick, view, box, self.resolution)
+        _mark_visible(self.cells, self._seen_per_brick, self._stale, view, box, self.resolution)
 
     def add_ball(self, centre: Array, radius: float) -> None:
         """Mark space that is known to be free without a scan, such as where the vehicle is."""
@@ -51,6 +53,12 @@ class SeenSpace:
         cells = self.indices(centre[None]) + np.indices((2 * span + 1,) * 3).reshape(3, -1).T - span
         near = np.linalg.norm(self.centres(cells) - centre, axis=1) <= radius
         self.cells[tuple(cells[near & self._on_grid(cells)].T)] = True
+        self._stale[:] = True
+
+    def column_gaps(self) -> Array:
+        """Per cell, how many cells up or down the nearest unseen one is, to 255. Indexed [z, x, y]."""
+        _measure_gaps(self.cells, self._stale, self._gaps)
+        return self._gaps
 
     def contains(self, points: ArrayLike) -> Array:
         """(N, 3) points to (N,) booleans."""
@@ -70,7 +78,9 @@ class SeenSpace:
 
 
 @kernel
-def _mark_visible(cells: Array, seen_per_brick: Array, view: View, box: Array, resolution: float) -> None:
+def _mark_visible(
+    cells: Array, seen_per_brick: Array, stale: Array, view: View, box: Array, resolution: float
+) -> None:
     middle, radius = (BRICK - 1) / 2, BRICK * resolution * 0.87
     for a in range(box[0, 0], box[1, 0]):
         for b in range(box[0, 1], box[1, 1]):
@@ -88,4 +98,19 @@ def _mark_visible(cells: Array, seen_per_brick: Array, view: View, box: Array, r
                                 row, column, depth = project(view, float(i), float(j), float(k))
                                 cells[i, j, k] = row >= 0 and depth < view.free[row, column]
                             count += cells[i, j, k]
+                stale[a, b] |= count != seen_per_brick[a, b, c]
                 seen_per_brick[a, b, c] = count
+
+
+@kernel
+def _measure_gaps(cells: Array, stale: Array, gaps: Array) -> None:
+    for a in range(stale.shape[0]):
+        for b in range(stale.shape[1]):
+            for i in range(a * BRICK, (a + stale[a, b]) * BRICK):
+                for j in range(b * BRICK, (b + 1) * BRICK):
+                    gap = 255
+                    for k in range(cells.shape[2]):
+                        gap = gaps[k, i, j] = min(gap + 1, 255) * cells[i, j, k]
+                    for k in range(cells.shape[2] - 1, -1, -1):
+                        gap = gaps[k, i, j] = min(gap + 1, gaps[k, i, j])
+            stale[a, b] = False

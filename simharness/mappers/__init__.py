@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from simharness.core.field import NativeField
 from simharness.core.registry import Registry
-from simharness.mappers.base import Mapper, PluginMapper
+from simharness.mappers.base import Mapper, as_mapper
 from simharness.mappers.storage import load_map
 
 __all__ = ["Mapper", "create", "load_map", "names", "register"]
@@ -26,5 +25,4 @@ names = _registry.names
 
 def create(name: str, /, *, seed: int = 0, **options: Any) -> Mapper:
     """A new, empty mapper. `seed` goes to those that take one."""
-    made = _registry.build(name, options, {"seed": seed})
-    return made if isinstance(made, Mapper) and isinstance(made, NativeField) else PluginMapper(made)
+    return as_mapper(_registry.build(name, options, {"seed": seed}))

@@ -54,6 +54,12 @@ class PluginMapper(CheckedField, Mapper):
         return getattr(self.wrapped, name)
 
 
+def as_mapper(made: Any) -> Mapper:
+    """A built-in mapper as it is; anything else wrapped, so that its answers are checked."""
+    built_in = isinstance(made, Mapper) and type(made).__module__.startswith("simharness.mappers.")
+    return made if built_in else PluginMapper(made)
+
+
 def require_scan(scan: object) -> Scan:
     if not isinstance(scan, Scan):
         raise InputError(

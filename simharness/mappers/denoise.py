@@ -69,5 +69,7 @@ def _average_agreeing(depth: Array, tolerance: np.float32) -> Array:
                     support[column] += agrees
         for column in range(width):
             if centre[column] > 0:
-                smooth[row, column] = support[column] / total[column] if support[column] >= MIN_SUPPORT else np.nan
+                smooth[row, column] = (
+                    support[column] / total[column] if support[column] >= MIN_SUPPORT else np.nan
+                )
     return smooth

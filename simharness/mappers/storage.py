@@ -4,7 +4,10 @@ import json
 import pkgutil
 import zipfile
 import zlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -27,31 +30,70 @@ _RESTORERS = {
 }
 
 
-def write_map(path: str | Path, kind: str, settings: dict[str, Any], arrays: dict[str, Array]) -> None:
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, TypeError, RuntimeError, MemoryError,
+    OverflowError, SyntaxError, TokenError,
+)  # fmt: skip
+
+
+def write_map(
+    path: str | Path, kind: str, settings: dict[str, Any], arrays: dict[str, Array], compress: bool = True
+) -> None:
     """Write to exactly `path`, atomically. `settings` must be JSON."""
     header = {"format": np.array(FORMAT), "kind": np.array(kind), "settings": np.array(json.dumps(settings))}
-    with atomic_path(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file:
-        for name, array in {**header, **arrays}.items():
+    try:
+        with atomic_path(path) as draft:
+            add_arrays(draft, header | arrays, compress)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+
+
+def add_arrays(path: Path, arrays: dict[str, Array], compress: bool = True) -> None:
+    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+    with zipfile.ZipFile(path, "a", method, compresslevel=1) as file:
+        for name, array in arrays.items():
             with file.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
-def load_map(path: str | Path) -> Mapper:
-    """Open a saved map, or the one in a run folder."""
-    path = Path(path)
+def map_file(path: str | Path) -> Path:
+    """The file itself, or the one in a run folder."""
+    path = Path(path).expanduser()
     if path.is_dir():
         path /= "map.npz"
     if not path.is_file():
         raise InputError(f"{path}: no such map file")
-    try:
-        arrays = _read_arrays(path)
+    return path
+
+
+def load_map(path: str | Path) -> Mapper:
+    """Open a saved map, or the one in a run folder."""
+    with reading(path) as arrays:
         version, kind = int(arrays.pop("format")), str(arrays.pop("kind"))
         if version != FORMAT:
-            raise InputError(f"it has map format {version} and this version reads {FORMAT}; upgrade simharness")
+            raise InputError(
+                f"it has map format {version} and this version reads {FORMAT}; upgrade simharness"
+            )
         if kind not in _RESTORERS:
             raise InputError(f"it holds an unknown kind of map, '{kind}'")
         settings = json.loads(str(arrays.pop("settings")))
         return pkgutil.resolve_name(_RESTORERS[kind])(settings, arrays)
+
+
+@contextmanager
+def reading(path: str | Path, only: Collection[str] | None = None) -> Iterator[dict[str, Array]]:
+    """A map file's arrays. What goes wrong with them inside the block becomes one message naming the file."""
+    path = map_file(path)
+    try:
+        with zipfile.ZipFile(path) as file:
+            if sum(member.file_size for member in file.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GB")
+            members = {name.removesuffix(".npy"): name for name in file.namelist()}
+            yield {
+                name: np.lib.format.read_array(file.open(member), allow_pickle=False)
+                for name, member in members.items()
+                if only is None or name in only
+            }
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except KeyError as error:
@@ -60,23 +102,12 @@ def load_map(path: str | Path) -> Mapper:
         raise InputError(f"{path}: not a simharness map, or damaged: {error}") from error
 
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, TypeError, RuntimeError, MemoryError)
-
-
-def _read_arrays(path: Path) -> dict[str, Array]:
-    with zipfile.ZipFile(path) as file:
-        if sum(member.file_size for member in file.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GB")
-        return {
-            name.removesuffix(".npy"): np.lib.format.read_array(file.open(name), allow_pickle=False)
-            for name in file.namelist()
-        }
-
-
-def stored(arrays: dict[str, Array], name: str, dtype: type, *shape: int | None) -> Array:
+def stored(
+    arrays: dict[str, Array], name: str, dtype: type, *shape: int | None, finite: bool = True
+) -> Array:
     """An array of a map file, checked for type, shape (None: any length) and finiteness."""
     array = arrays[name]
     fits = array.ndim == len(shape) and all(n in (None, m) for n, m in zip(shape, array.shape, strict=True))
-    if array.dtype != dtype or not fits or not np.isfinite(array).all():
+    if array.dtype != dtype or not fits or (finite and not np.isfinite(array).all()):
         raise ValueError(f"'{name}' has the wrong type, shape or values")
     return np.require(array, requirements=["C", "W", "A"])

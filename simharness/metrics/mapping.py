@@ -1,5 +1,7 @@
 """How good a map is, and how fast it was made."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,23 +13,28 @@ NEAR_M = 0.2
 
 
 def surface_metrics(
-    predicted_points: ArrayLike, true_points: ArrayLike, threshold: float = 0.1
+    predicted_points: ArrayLike,
+    true_points: ArrayLike,
+    threshold: float = 0.1,
+    scored: Callable[[Array], Array] | None = None,
 ) -> dict[str, float]:
     """Compare points on the mapped surface, (N, 3), with points on the true one, (M, 3).
 
     Means are taken over at most 100,000 points of each set, each against all of the other set. An empty map
-    of a surface that exists has a recall and F1 of 0, and no precision or distances.
+    of a surface that exists has a recall and F1 of 0, and no precision or distances. `scored` gives a mask
+    of the points that count; the others serve only as their neighbours.
     """
     predicted, true = (
         as_points(predicted_points, name="predicted_points"),
         as_points(true_points, name="true_points"),
     )
     threshold = as_positive(threshold, "threshold")
-    if not len(true):
+    counted, wanted = (points[scored(points)] if scored else points for points in (predicted, true))
+    if not len(wanted):
         return {}
-    if not len(predicted):
+    if not len(counted):
         return {"map/recall": 0.0, "map/f1": 0.0, "map/completion_ratio": 0.0}
-    accuracy, completion = _nearest_distances(predicted, true), _nearest_distances(true, predicted)
+    accuracy, completion = _nearest_distances(counted, true), _nearest_distances(wanted, predicted)
     precision, recall = float(np.mean(accuracy < threshold)), float(np.mean(completion < threshold))
     return {
         "map/precision": precision,
@@ -64,7 +71,7 @@ def sdf_metrics(
 
 
 def update_metrics(seconds: ArrayLike) -> dict[str, float]:
-    """From the time that each frame took. The rate is frames over total time, so slow frames count in full."""
+    """From the time that each frame took. The rate is frames over total time, so slow ones count in full."""
     times = as_series(seconds, "seconds")
     if not len(times):
         return {}

@@ -1,0 +1,1 @@
+"""The protocols: map, plan and navigate."""

@@ -5,7 +5,9 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 
 from simharness.core.arrays import as_positive
+from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
+from simharness.core.scan import Scan
 from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
 from simharness.planners import Planner
@@ -44,6 +46,8 @@ class TaskSettings:
     latency: str = "fixed"
     """`fixed` charges `delay_s` for each replan; `measured` charges what mapping and planning took."""
     delay_s: float = 0.1
+    holdout_every: int = 5
+    """Of a recording, one frame in this many is kept out of the map, to score it; 0 maps them all."""
 
     def __post_init__(self) -> None:
         if self.name not in ("plan", "map", "navigate"):
@@ -51,6 +55,8 @@ class TaskSettings:
         if self.latency not in ("fixed", "measured"):
             raise unknown_name("task.latency", self.latency, ("fixed", "measured"))
         as_positive(self.delay_s, "task.delay_s", or_zero=True)
+        if self.holdout_every < 0 or self.holdout_every == 1:
+            raise InputError(f"task.holdout_every must be 0, or from 2 up, not {self.holdout_every}")
         for name in ("survey_s", "timeout_s"):
             if getattr(self, name) is not None:
                 as_positive(getattr(self, name), f"task.{name}")
@@ -70,7 +76,16 @@ class Experiment:
     unknown: str = "blocked"
     seed: int = 0
     progress: Progress = silent
+    on_scan: Callable[[Scan], None] | None = None
+    """Called with each scan that the mapper was given."""
 
     def __post_init__(self) -> None:
         if self.unknown not in ("blocked", "free"):
             raise unknown_name("value of unknown", self.unknown, ("blocked", "free"))
+        if isinstance(self.source, Recording) and self.task.name != "map":
+            raise InputError("a recording has no world to fly in: use task=map")
+
+    @property
+    def world(self) -> World:
+        assert isinstance(self.source, World)
+        return self.source

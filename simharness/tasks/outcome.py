@@ -8,6 +8,18 @@ from simharness.mappers import Mapper
 from simharness.trajectory import Trajectory
 
 
+class TaskFailedError(Exception):
+    """Ends a task with a status other than `success`."""
+
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def shown(point: Array) -> list[float]:
+    return point.round(2).tolist()
+
+
 @dataclass
 class Outcome:
     status: str = "error"
@@ -33,3 +45,8 @@ class Outcome:
     """Distance to the true mesh for each row of `flight`, (K,)."""
     yaw: Array | None = None
     """Reference yaw for each row of `flight`, (K,)."""
+
+    @property
+    def built_mapper(self) -> Mapper:
+        assert self.mapper is not None
+        return self.mapper

@@ -61,7 +61,9 @@ def carve(tree: Octree, view: View, frame: int, resolution: float, noise: float)
                 top += 1
             elif child >= 0:
                 it = tree.surfels[child]
-                if it.flags & HIT or not _seen_through(view, np.float64(it.x), np.float64(it.y), np.float64(it.z), resolution, noise):
+                if it.flags & HIT or not _seen_through(
+                    view, np.float64(it.x), np.float64(it.y), np.float64(it.z), resolution, noise
+                ):
                     continue
                 tree.evidence[child].odds -= MISS_ODDS
                 if tree.evidence[child].odds <= 0:

@@ -89,7 +89,9 @@ def _refit(tree: Octree, surfel: int, i: int, j: int, k: int, m: Array) -> float
     if width > 0.06 and thickness < 0.4 * width + variance:
         offset = m[0] * nx + m[1] * ny + m[2] * nz
         lopsided = m[0] ** 2 + m[1] ** 2 + m[2] ** 2 - offset**2
-        radius = FULL_DISC if count >= 7 and lopsided < 0.16 and thickness < 0.1 * width + variance else EDGE_DISC
+        radius = (
+            FULL_DISC if count >= 7 and lopsided < 0.16 and thickness < 0.1 * width + variance else EDGE_DISC
+        )
         if known.back_x * nx + known.back_y * ny + known.back_z * nz > 127 * FROM_BEHIND:
             flags |= ORIENTED
         # Noise scatters points into the leaves either side of a surface: draw those back onto it.

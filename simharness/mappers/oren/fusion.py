@@ -102,7 +102,13 @@ def _note_view(surfels: Array, evidence: Array, surfel: int, x: float, y: float,
 
 @kernel
 def fuse(
-    tree: Octree, leaves: FrameLeaves, first: int, sensor: Array, noise: float, min_points: int, sparse_levels: int
+    tree: Octree,
+    leaves: FrameLeaves,
+    first: int,
+    sensor: Array,
+    noise: float,
+    min_points: int,
+    sparse_levels: int,
 ) -> int:
     """Fuse the leaves from `first` on, and return where the tree ran out of room, or their count.
 

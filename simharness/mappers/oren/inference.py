@@ -31,7 +31,9 @@ ANY_LENGTH = 1 << 31
 def context_for(tree: Octree, weights: Array, anchor: Array, config: OrenConfig) -> Array:
     addresses = [array.ctypes.data for array in (*tree, weights)]
     words = np.array([*addresses, len(tree.roots), config.seeded, config.residual], np.int64)
-    return np.concatenate([words, np.array([config.resolution, config.gradient_gain, *anchor]).view(np.int64)])
+    return np.concatenate(
+        [words, np.array([config.resolution, config.gradient_gain, *anchor]).view(np.int64)]
+    )
 
 
 @inner
@@ -74,7 +76,9 @@ def oren_distance(x: float, y: float, z: float, context: int) -> float:
     z = (z - reals[ANCHOR + 2]) / resolution
     at = locate(tree.roots, tree.children, tree.lattice, x, y, z)
     if at.group == NONE:
-        return resolution * abs(distance_to(tree.surfels, nearest_surfel(tree, x, y, z, np.int64(NONE)), x, y, z)[0])
+        return resolution * abs(
+            distance_to(tree.surfels, nearest_surfel(tree, x, y, z, np.int64(NONE)), x, y, z)[0]
+        )
     negated = negated_corners(tree.lattice, tree.values, at) if words[SEEDED] else 0
     prior, f0, f1, f2 = interpolate(tree.lattice, tree.values, at, reals[GAIN], negated)
     prior *= resolution
@@ -88,6 +92,8 @@ def outside_gradients(tree: Octree, points: Array, rows: Array, gradients: Array
     """Fill in the gradient for the given rows of `points` (in leaves), which lie outside every root."""
     for row in rows:
         x, y, z = points[row, 0], points[row, 1], points[row, 2]
-        distance, gx, gy, gz = distance_to(tree.surfels, nearest_surfel(tree, x, y, z, np.int64(NONE)), x, y, z)
+        distance, gx, gy, gz = distance_to(
+            tree.surfels, nearest_surfel(tree, x, y, z, np.int64(NONE)), x, y, z
+        )
         sign = -1.0 if distance < 0 else 1.0
         gradients[row, 0], gradients[row, 1], gradients[row, 2] = sign * gx, sign * gy, sign * gz

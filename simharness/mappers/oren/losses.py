@@ -16,7 +16,9 @@ def reconstruction(distance: Tensor, floor: Tensor, target: Tensor) -> Tensor:
     outward = distance[..., 1:3, :] * distance.new_tensor([[1.0], [-1.0]])
     excess = (outward - target[1:3].abs()).relu()
     shortfall = torch.expm1(SHORTFALL_RATE * (floor - outward).clamp(0, 1))
-    return SURFACE_WEIGHT * distance[..., 0, :].abs().sum() + PERTURBED_WEIGHT / 2 * (excess + shortfall).sum()
+    return (
+        SURFACE_WEIGHT * distance[..., 0, :].abs().sum() + PERTURBED_WEIGHT / 2 * (excess + shortfall).sum()
+    )
 
 
 def projection(distance: Tensor, target: Tensor) -> Tensor:

@@ -1,10 +1,12 @@
 """The OREN mapper: the steps taken for each frame, and the queries."""
 
 import dataclasses
+import inspect
 import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -47,7 +49,7 @@ class Oren(Mapper, NativeField):
 
     recipe: ClassVar[dict[str, Any]] = {}
 
-    def __init__(self, seed: int = 0, **options: Any) -> None:
+    def __init__(self, *, seed: int = 0, **options: Any) -> None:
         known = [option.name for option in dataclasses.fields(OrenConfig)]
         for name in options.keys() - known:
             raise unknown_name("OREN option", name, known)
@@ -68,7 +70,9 @@ class Oren(Mapper, NativeField):
             sensor = self._place(scan)
             view = view_of(scan, self.anchor, config.resolution)
             leaves = self._fuse(scan, sensor, noise)
-            removed = carve(self.tree, view, self.frames, config.resolution, noise) if config.carve else NO_SURFELS
+            removed = (
+                carve(self.tree, view, self.frames, config.resolution, noise) if config.carve else NO_SURFELS
+            )
             changed, moves = refit(self.tree, leaves)
             if config.seeded:
                 self._reseed(changed, moves, removed, view)
@@ -82,7 +86,9 @@ class Oren(Mapper, NativeField):
             self.anchor = (np.round(scan.origin / resolution) + ANCHOR_OFFSET_LEAVES) * resolution
         sensor = self._in_leaves(scan.origin)
         if np.abs(sensor).max() > MAX_TRAVEL_LEAVES:
-            raise InputError(f"a scan is past the limit of {MAX_TRAVEL_LEAVES * resolution:g} m from the first one")
+            raise InputError(
+                f"a scan is past the limit of {MAX_TRAVEL_LEAVES * resolution:g} m from the first one"
+            )
         return sensor
 
     def _in_leaves(self, points: Array) -> Array:
@@ -112,7 +118,8 @@ class Oren(Mapper, NativeField):
         points = scan.world_points
         if not len(points):
             return
-        kept = self._rng.integers(len(points), size=max(256, 2 * self.config.rays // (REPLAYED + 1)))
+        wanted = max(256, 2 * self.config.rays // (REPLAYED + 1))
+        kept = self._rng.integers(len(points), size=min(wanted, len(points)))
         rays = Rays(sensor, self._in_leaves(points[kept]).astype(np.float32))
         for _ in range(self.config.first_frame_steps if self.frames < 3 else 1):
             frames = [rays, *self._key_frames.pick(self._trainer.steps + 1)]
@@ -169,10 +176,29 @@ class OrenPaper(Oren):
 
     recipe = PAPER_RECIPE
 
-    def __init__(self, seed: int = 0, **options: Any) -> None:
-        super().__init__(seed, **options)
+    def __init__(self, *, seed: int = 0, **options: Any) -> None:
+        super().__init__(seed=seed, **options)
         if self.config.device == "cpu":
-            logging.getLogger(__name__).warning(
-                "oren_paper is the published recipe, made for a GPU: on a CPU it is far slower than real time. "
-                "Shorten the survey with task.survey_s, or use mapper=oren."
-            )
+            _warn_of_slowness()
+
+
+@cache
+def _warn_of_slowness() -> None:
+    logging.getLogger(__name__).warning(
+        "oren_paper is the published recipe, made for a GPU: on a CPU it is slow, far from real time. "
+        "Shorten the survey with task.survey_s, or use mapper=oren."
+    )
+
+
+def _publish_options(mapper: type[Oren]) -> None:
+    """Show the options and the recipe's defaults in the signature, for `help` and for the runner."""
+    parameters = list(inspect.signature(mapper.__init__).parameters.values())[:2]
+    for name, option in inspect.signature(OrenConfig).parameters.items():
+        parameters.append(
+            option.replace(kind=option.KEYWORD_ONLY, default=mapper.recipe.get(name, option.default))
+        )
+    mapper.__init__.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+
+
+_publish_options(Oren)
+_publish_options(OrenPaper)

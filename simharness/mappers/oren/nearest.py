@@ -20,7 +20,9 @@ def squared_to(surfels: Array, surfel: int, x: float, y: float, z: float) -> flo
 
 
 @inner
-def distance_to(surfels: Array, surfel: int, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+def distance_to(
+    surfels: Array, surfel: int, x: float, y: float, z: float
+) -> tuple[float, float, float, float]:
     """Distance and its gradient. It is negative behind a disc that was seen from one side only."""
     if surfel == NONE:
         return FAR, 0.0, 0.0, 0.0
@@ -54,7 +56,15 @@ def _squared_to_box(boxes: Array, group: int, x: float, y: float, z: float) -> f
 
 @inner
 def _search_below(
-    children: Array, boxes: Array, surfels: Array, start: int, x: float, y: float, z: float, best: int, least: float
+    children: Array,
+    boxes: Array,
+    surfels: Array,
+    start: int,
+    x: float,
+    y: float,
+    z: float,
+    best: int,
+    least: float,
 ) -> tuple[int, float]:
     """Improve on `best`, whose squared distance is `least`, depth first and nearest box first.
 
@@ -109,5 +119,7 @@ def nearest_surfel(tree: Octree, x: float, y: float, z: float, hint: int) -> int
             for k in range(math.floor(z - span) >> shift, (math.floor(z + span) >> shift) + 1):
                 group = group_at(roots, children, i << shift, j << shift, k << shift, level)
                 if group != NONE:
-                    best, least = _search_below(children, boxes, surfels, group << 3 | level, x, y, z, best, least)
+                    best, least = _search_below(
+                        children, boxes, surfels, group << 3 | level, x, y, z, best, least
+                    )
     return best

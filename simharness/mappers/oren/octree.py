@@ -27,7 +27,8 @@ ROOTS, GROUPS, VERTICES, SURFELS, FREED = range(5)  # entries of `Octree.counts`
 ALIVE, ORIENTED, CHANGED, HIT = 1, 2, 4, 8
 
 SURFEL = np.dtype(
-    [(name, "f4") for name in ("x", "y", "z")] + [(name, "i1") for name in ("nx", "ny", "nz", "radius", "flags")],
+    [(name, "f4") for name in ("x", "y", "z")]
+    + [(name, "i1") for name in ("nx", "ny", "nz", "radius", "flags")],
     align=True,
 )
 """The surface in a leaf: a disc, or a small ball if its radius is 0. Normal and radius are in 127ths."""

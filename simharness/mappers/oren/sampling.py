@@ -14,6 +14,7 @@ from simharness.mappers.oren.octree import NONE, Octree, root_of, surfel_at
 from simharness.mappers.oren.prior import corner_vertex, locate
 
 PERTURBATION = (0.3, 0.9)  # in leaves: the paper's 0.03 to 0.09 m
+MAX_REUSE = 5  # draws per stored ray, which matters only for tiny scans
 LEEWAY = 0.1  # leaves by which a perturbed sample may fall short of a target that the map gave
 
 
@@ -28,7 +29,7 @@ class Batch(NamedTuple):
 
 def draw_batch(tree: Octree, frames: list[Rays], config: OrenConfig, rng: np.random.Generator) -> Batch:
     """Targets come from the whole map's surfels if it is seeded, else from the batch's own surface points."""
-    share = -(-config.rays // len(frames))
+    share = min(-(-config.rays // len(frames)), MAX_REUSE * max(len(frame.ends) for frame in frames))
     picks = (rng.random((len(frames), share)) * [[len(frame.ends)] for frame in frames]).astype(int)
     ends = np.concatenate([frame.ends[rows] for frame, rows in zip(frames, picks, strict=True)])
     origins = np.repeat([frame.origin for frame in frames], share, axis=0)
@@ -52,7 +53,10 @@ def _along_rays(tree: Octree, origins: Array, ends: Array, draws: Array, skip_ca
     count, low, high = 0, PERTURBATION[0], PERTURBATION[1]
     for ray in range(len(ends)):
         x, y, z = np.float64(ends[ray, 0]), np.float64(ends[ray, 1]), np.float64(ends[ray, 2])
-        if skip_carved and surfel_at(tree.roots, tree.children, math.floor(x), math.floor(y), math.floor(z)) == NONE:
+        if (
+            skip_carved
+            and surfel_at(tree.roots, tree.children, math.floor(x), math.floor(y), math.floor(z)) == NONE
+        ):
             continue
         dx, dy, dz = origins[ray, 0] - x, origins[ray, 1] - y, origins[ray, 2] - z
         length = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9
@@ -75,7 +79,9 @@ def _distances_to_map(tree: Octree, points: Array) -> Array:
             x, y, z = points[kind, ray, 0], points[kind, ray, 1], points[kind, ray, 2]
             at = locate(tree.roots, tree.children, tree.lattice, x, y, z)
             corner = (at.u > 0.5) << 2 | (at.v > 0.5) << 1 | (at.w > 0.5)
-            site = nearest_surfel(tree, x, y, z, np.int64(tree.sites[corner_vertex(tree.lattice, at, corner)]))
+            site = nearest_surfel(
+                tree, x, y, z, np.int64(tree.sites[corner_vertex(tree.lattice, at, corner)])
+            )
             along = (x - points[0, ray, 0]) ** 2 + (y - points[0, ray, 1]) ** 2 + (z - points[0, ray, 2]) ** 2
             distances[kind, ray] = min(abs(distance_to(tree.surfels, site, x, y, z)[0]), math.sqrt(along))
     return distances

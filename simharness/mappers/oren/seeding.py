@@ -45,7 +45,9 @@ def _best_site(tree: Octree, site: int, hint: int, x: float, y: float, z: float,
 
 
 @inner
-def seed_group(tree: Octree, group: int, level: int, x: int, y: int, z: int, changed: Array, hint: int) -> None:
+def seed_group(
+    tree: Octree, group: int, level: int, x: int, y: int, z: int, changed: Array, hint: int
+) -> None:
     """Update the vertices that a group owns, and the probes at the centres of its empty children."""
     owned, reach = tree.lattice[group, OWNED], 0.0
     for child in range(8 if level == 0 else 0):
@@ -75,7 +77,9 @@ def seed_group(tree: Octree, group: int, level: int, x: int, y: int, z: int, cha
 
 
 @inner
-def _narrow(rows: Array, begin: int, end: int, x: float, y: float, z: float, half: float, reach: float) -> int:
+def _narrow(
+    rows: Array, begin: int, end: int, x: float, y: float, z: float, half: float, reach: float
+) -> int:
     """Copy to `end` onwards the rows that matter to the cube centred on (x, y, z); return their end."""
     last, closest, least = end, NONE, np.inf
     for row in range(begin, end):
@@ -103,7 +107,13 @@ def _narrow(rows: Array, begin: int, end: int, x: float, y: float, z: float, hal
 
 @inner
 def set_visit(visits: Array, row: int, group: int, level: int, x: int, y: int, z: int) -> None:
-    visits[row, GROUP], visits[row, LEVEL], visits[row, X], visits[row, Y], visits[row, Z] = group, level, x, y, z
+    visits[row, GROUP], visits[row, LEVEL], visits[row, X], visits[row, Y], visits[row, Z] = (
+        group,
+        level,
+        x,
+        y,
+        z,
+    )
 
 
 @inner

@@ -37,7 +37,9 @@ ALWAYS_CHECKED_SIDE = 16  # much of an octant this large can be in view while it
 
 
 @inner
-def _is_wrong(tree: Octree, at: Octant, site: int, x: float, y: float, z: float, gain: float, tolerance: float) -> bool:
+def _is_wrong(
+    tree: Octree, at: Octant, site: int, x: float, y: float, z: float, gain: float, tolerance: float
+) -> bool:
     actual = abs(distance_to(tree.surfels, site, x, y, z)[0])
     negated = negated_corners(tree.lattice, tree.values, at)
     error = abs(abs(interpolate(tree.lattice, tree.values, at, gain, negated)[0]) - actual)
@@ -62,7 +64,10 @@ def split_where_wrong(tree: Octree, view: View, resolution: float, gain: float, 
         for child in range(8 if level >= MIN_SPLIT_LEVEL else 0):
             i, j, k = child_corner(visits[row, X], visits[row, Y], visits[row, Z], level, child)
             x, y, z = i + side / 2, j + side / 2, k + side / 2
-            below, site = np.int64(tree.children[group, child]), as_probe(np.int64(tree.children[group, child]))
+            below, site = (
+                np.int64(tree.children[group, child]),
+                as_probe(np.int64(tree.children[group, child])),
+            )
             if below >= 0 and level == MIN_SPLIT_LEVEL:
                 continue
             if below >= 0 or side >= ALWAYS_CHECKED_SIDE:

@@ -81,7 +81,9 @@ class Trainer:
         rate = self.config.learning_rate
         if self.config.seeded:
             rate /= 1 + min(self.steps / SETTLING_STEPS, 9)
-        adam_step(self.weights[:, None], gradient[:, None], self._decoder_moments, np.array([rate]), self.steps)
+        adam_step(
+            self.weights[:, None], gradient[:, None], self._decoder_moments, np.array([rate]), self.steps
+        )
         if self.config.device != "cpu":
             self._tensors = decoders.parameters(self.weights, self.config.device)
 
@@ -92,5 +94,6 @@ class Trainer:
         count = int(tree.counts[VERTICES])
         self._vertex_moments = grown(self._vertex_moments, count)
         rates = self.config.learning_rate * np.array([1 / self.config.resolution] + [1.0] * (VALUES - 1))
-        adam_step(tree.values, sum_by_vertex(vertices, gradients, count), self._vertex_moments, rates, self.steps)
-
+        adam_step(
+            tree.values, sum_by_vertex(vertices, gradients, count), self._vertex_moments, rates, self.steps
+        )

@@ -77,7 +77,9 @@ def scatter(
             gradients[p, corner, 0] = sign * by_reach
             for axis in range(1, 4):
                 offset = terms[2 + axis] * resolution
-                gradients[p, corner, axis] = sign * gain * (by_reach * offset + weights[0] * slopes[p, 0, axis])
+                gradients[p, corner, axis] = (
+                    sign * gain * (by_reach * offset + weights[0] * slopes[p, 0, axis])
+                )
     return vertices, gradients
 
 
@@ -87,7 +89,9 @@ def bounded_step(values: Array, vertices: Array, gradients: Array, rates: Array,
     for p in range(len(vertices)):
         for corner in range(8 if vertices[p, 0] != NONE else 0):
             for c in range(VALUES):
-                values[vertices[p, corner], c] -= rates[c] * min(max(scale * gradients[p, corner, c], -1.0), 1.0)
+                values[vertices[p, corner], c] -= rates[c] * min(
+                    max(scale * gradients[p, corner, c], -1.0), 1.0
+                )
 
 
 @kernel

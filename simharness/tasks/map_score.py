@@ -1,0 +1,135 @@
+"""Scoring a map against the truth. What is scored depends on the frames alone, never on the mapper."""
+
+import numpy as np
+
+from simharness import metrics
+from simharness.core.arrays import Array, grown
+from simharness.core.field import Field
+from simharness.core.isosurface import nodes_near_surface
+from simharness.core.jit import kernel
+from simharness.core.scan import Scan
+from simharness.core.seen import SeenSpace
+from simharness.worlds.world import World
+
+BEYOND_BOUNDS_M = 0.9  # flight bounds stop short of walls and floors, which should be scored too
+OVERLAP_M = 0.3  # points are matched this far outside the scored region, so that its edge is no obstacle
+TILE_M = 4.0
+SCORED_VOLUME_M3 = 3000.0  # in a larger world, surfaces are scored in a fixed random share of the tiles
+LATTICE_M = 0.07
+SDF_POINTS = 100_000
+BESIDE = 0.15 * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
+
+
+def new_seen_space(world: World) -> SeenSpace:
+    return SeenSpace(world.bounds + np.array([[-1.0], [1.0]]) * BEYOND_BOUNDS_M)
+
+
+class MapScorer:
+    """Gathers, from exact frames, the space seen free and the true surface seen."""
+
+    def __init__(self, world: World) -> None:
+        self.world, self.seen = world, new_seen_space(world)
+        self._box = self.seen.bounds + np.array([[OVERLAP_M], [-OVERLAP_M]])
+        size = np.ptp(self._box, axis=0)
+        self._tiles = np.zeros(np.ceil(size[:2] / TILE_M).astype(int), bool)
+        share = min(SCORED_VOLUME_M3 / size.prod(), 1)
+        order = np.random.default_rng(0).permutation(self._tiles.size)
+        self._tiles.flat[order[: max(round(share * self._tiles.size), 1)]] = True
+        self._columns = np.zeros(self.seen.cells.shape[:2], bool)
+        for box in self._tile_boxes():
+            (i, j, _), (k, m, _) = np.maximum(self.seen.indices(box), 0)
+            self._columns[i : k + 1, j : m + 1] = True
+        self._surface = _Thinned(self.seen, self._columns)
+
+    def add(self, exact: Scan) -> None:
+        self.seen.integrate(exact)
+        self._surface.add(exact.world_points)
+
+    def score(self, mapper: Field) -> dict[str, float]:
+        surface = metrics.surface_metrics(
+            self._mapped_surface(mapper), self._surface.points, scored=self._scored
+        )
+        points = self._free_points()
+        true, closest = self.world.closest(points)
+        return surface | metrics.sdf_metrics(
+            mapper.distance(points), true, mapper.gradient(points), points - closest
+        )
+
+    def _tile_boxes(self) -> Array:
+        """(T, 2, 3), the overlap included."""
+        boxes = np.tile(self._box, (self._tiles.sum(), 1, 1))
+        boxes[:, 0, :2] += np.argwhere(self._tiles) * TILE_M
+        boxes[:, 1, :2] = np.minimum(boxes[:, 0, :2] + TILE_M, self._box[1, :2])
+        return boxes + np.array([[-OVERLAP_M], [OVERLAP_M]])
+
+    def _scored(self, points: Array) -> Array:
+        inside = ((points >= self._box[0]) & (points < self._box[1])).all(axis=1)
+        inside[inside] = self._tiles[tuple(((points[inside, :2] - self._box[0, :2]) // TILE_M).astype(int).T)]
+        return inside
+
+    def _mapped_surface(self, mapper: Field) -> Array:
+        """Lattice nodes moved onto the zero level. Unlike marching cubes, this suits unsigned maps too."""
+        surface = _Thinned(self.seen, self._columns)
+        for box in self._tile_boxes():
+            nodes, distances = nodes_near_surface(mapper, LATTICE_M, box, 0.87 * LATTICE_M)
+            if len(nodes):
+                slopes = mapper.gradient(nodes * LATTICE_M)
+                slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-9)
+                surface.add(nodes * LATTICE_M - distances[:, None] * slopes)
+        points = surface.points
+        return points[np.any([self.seen.contains(points + step) for step in BESIDE], axis=0)]
+
+    def _free_points(self) -> Array:
+        """Uniform over the seen part of the flight bounds."""
+        rng, (low, high) = np.random.default_rng(0), self.world.bounds
+        first, last = self.seen.indices(self.world.bounds)
+        cells = self.seen.cells[tuple(map(slice, first, last + 1))]
+        counts = cells.sum(axis=(1, 2))
+        draws = rng.multinomial(SDF_POINTS, counts / counts.sum()) if counts.any() else counts
+        picks = [np.empty((0, 3), int)]
+        for i in np.flatnonzero(draws):
+            j, k = np.divmod(rng.choice(np.flatnonzero(cells[i]), draws[i]), cells.shape[2])
+            picks.append(np.column_stack([np.full_like(j, i), j, k]))
+        centres = self.seen.centres(first + np.concatenate(picks))
+        points = np.clip(centres + rng.uniform(-0.5, 0.5, centres.shape) * self.seen.resolution, low, high)
+        # Only a cell's centre was seen, so drop the points that a surface may separate from it.
+        distances, moved = self.world.field.distance(points), np.linalg.norm(points - centres, axis=1)
+        near = distances <= moved
+        near[near] = distances[near] + self.world.field.distance(centres[near]) <= moved[near]
+        return points[~near & (distances > 0)]
+
+
+class _Thinned:
+    """Keeps the first point in each eighth of a cell, so that area counts and not how often it was hit."""
+
+    def __init__(self, grid: SeenSpace, columns: Array) -> None:
+        self._geometry = grid.origin - grid.resolution / 2, 2 / grid.resolution, columns
+        self._taken = np.zeros(grid.cells.shape, np.uint8)
+        self._points, self._count = np.empty((0, 3)), 0
+
+    @property
+    def points(self) -> Array:
+        return self._points[: self._count]
+
+    def add(self, points: Array) -> None:
+        self._points = grown(self._points, self._count + len(points))
+        self._count = _keep_new(points, *self._geometry, self._taken, self._points, self._count)
+
+
+@kernel
+def _keep_new(
+    points: Array, corner: Array, scale: float, columns: Array, taken: Array, kept: Array, count: int
+) -> int:
+    nx, ny, nz = taken.shape
+    for n in range(len(points)):
+        x, y = (points[n, 0] - corner[0]) * scale, (points[n, 1] - corner[1]) * scale
+        z = (points[n, 2] - corner[2]) * scale
+        if not (0 <= x < 2 * nx and 0 <= y < 2 * ny and 0 <= z < 2 * nz):
+            continue
+        i, j, k = int(x), int(y), int(z)
+        bit = 1 << ((i & 1) << 2 | (j & 1) << 1 | k & 1)
+        if columns[i >> 1, j >> 1] and not taken[i >> 1, j >> 1, k >> 1] & bit:
+            taken[i >> 1, j >> 1, k >> 1] |= bit
+            kept[count, 0], kept[count, 1], kept[count, 2] = points[n, 0], points[n, 1], points[n, 2]
+            count += 1
+    return count

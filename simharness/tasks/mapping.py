@@ -1,0 +1,98 @@
+"""Feeding a mapper and timing it; and `task=map`."""
+
+import time
+
+import numpy as np
+
+from simharness import metrics
+from simharness.core.arrays import Array
+from simharness.core.scan import Scan
+from simharness.formats.recording import Recording
+from simharness.sim.pilot import Frame, Pilot
+from simharness.tasks.experiment import Experiment
+from simharness.tasks.map_score import MapScorer, new_seen_space
+from simharness.tasks.outcome import Outcome, TaskFailedError
+from simharness.tasks.survey import survey_frames
+
+START_BALL_M = 0.8  # known to be free before the first frame, or less where an obstacle is nearer
+HELD_OUT_POINTS = 500_000
+
+
+def learns(mapper: object) -> bool:
+    """False for a map that is complete from the start."""
+    return getattr(mapper, "learns", True)
+
+
+def feed(experiment: Experiment, outcome: Outcome, scan: Scan) -> float:
+    """Give the mapper one scan, and return the seconds until it had answered a query after it."""
+    began = time.perf_counter()
+    outcome.built_mapper.integrate(scan)
+    outcome.built_mapper.distance(scan.origin)
+    outcome.update_seconds.append(time.perf_counter() - began)
+    if experiment.on_scan:
+        experiment.on_scan(scan)
+    return outcome.update_seconds[-1]
+
+
+def report_updates(outcome: Outcome) -> None:
+    if learns(outcome.mapper):
+        outcome.metrics |= metrics.update_metrics(outcome.update_seconds)
+    if (size := outcome.built_mapper.memory_bytes) is not None:
+        outcome.metrics["map/memory_mb"] = size / 1e6
+
+
+class FlightMap:
+    """The map of a simulated flight. Planning may use what the faulty sensor saw; only scoring is exact."""
+
+    def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
+        self._experiment, self._outcome, world = experiment, outcome, experiment.world
+        self._scorer = MapScorer(world)
+        drifts = experiment.disturbances.drift or experiment.disturbances.yaw_drift
+        self.seen = self._scorer.seen if experiment.sensor.exact and not drifts else new_seen_space(world)
+        self.seen.add_ball(world.start, min(START_BALL_M, world.distance(world.start)[0]))
+        outcome.seen = self.seen
+
+    def add(self, frame: Frame) -> float:
+        seconds = feed(self._experiment, self._outcome, frame.scan)
+        self._scorer.add(frame.exact)
+        if self.seen is not self._scorer.seen:
+            self.seen.integrate(frame.scan)
+        return seconds
+
+    def score(self) -> None:
+        report_updates(self._outcome)
+        with self._experiment.progress("Scoring the map", None):
+            self._outcome.metrics |= self._scorer.score(self._outcome.built_mapper)
+
+
+def survey_and_score(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
+    flight_map, track = FlightMap(experiment, outcome), []
+    try:
+        for frame in survey_frames(experiment, pilot, go_home=experiment.task.name == "plan"):
+            flight_map.add(frame)
+            track.append(frame.exact.origin)
+    except TaskFailedError as failure:
+        raise TaskFailedError(failure.status, f"during the survey, {failure}") from failure
+    finally:
+        outcome.survey = np.reshape(track, (-1, 3))
+    flight_map.score()
+
+
+def map_recording(experiment: Experiment, outcome: Outcome, recording: Recording) -> None:
+    """Map all but the held-out frames, then read the map at those frames' points."""
+    every, rng = experiment.task.holdout_every, np.random.default_rng(0)
+    per_frame = max(HELD_OUT_POINTS * every // len(recording), 1)
+    track: list[Array] = []
+    held_out = [np.empty((0, 3))]
+    with experiment.progress("Mapping", len(recording)) as advance:
+        for index, scan in enumerate(recording):
+            track.append(scan.origin)
+            if every and index % every == every // 2:
+                points = scan.world_points
+                held_out.append(points[rng.permutation(len(points))[:per_frame]])
+            else:
+                feed(experiment, outcome, scan)
+            advance(1)
+    outcome.survey = np.array(track)
+    report_updates(outcome)
+    outcome.metrics |= metrics.heldout_metrics(outcome.built_mapper.distance(np.concatenate(held_out)))

@@ -1,0 +1,84 @@
+"""Runs an experiment's task, and turns whatever ends it into a status."""
+
+import traceback
+
+from simharness.core.errors import InputError, PluginError
+from simharness.formats.recording import Recording
+from simharness.sim.pilot import Pilot
+from simharness.tasks.experiment import Experiment
+from simharness.tasks.mapping import map_recording, survey_and_score
+from simharness.tasks.navigation import navigate
+from simharness.tasks.outcome import Outcome, TaskFailedError, shown
+from simharness.tasks.planning import plan_and_fly
+from simharness.tasks.warm_up import warm_mapper, warm_planner
+
+
+def run(experiment: Experiment) -> Outcome:
+    """Raises only InputError. A mapper or planner that raises gives the status `error`."""
+    outcome = Outcome()
+    try:
+        _perform(experiment, outcome)
+        outcome.status = "success"
+    except TaskFailedError as failure:
+        outcome.status, outcome.message = failure.status, str(failure)
+    except KeyboardInterrupt:
+        outcome.status, outcome.message = "interrupted", "stopped by the user"
+    except Exception as error:
+        if isinstance(error, InputError) and not _passed_through_plugin(error):
+            raise
+        kind = "" if isinstance(error, PluginError) else f"{type(error).__name__}: "
+        outcome.status, outcome.message, outcome.traceback = "error", f"{kind}{error}", traceback.format_exc()
+    return outcome
+
+
+def _perform(experiment: Experiment, outcome: Outcome) -> None:
+    task, source = experiment.task.name, experiment.source
+    with experiment.progress("Warming up", None):
+        mapper = warm_mapper(experiment)
+        if task != "map":
+            warm_planner(experiment)
+    if isinstance(source, Recording):
+        outcome.mapper = mapper
+        return map_recording(experiment, outcome, source)
+    _check_ends(experiment)
+    outcome.mapper = mapper
+    with Pilot(
+        source, experiment.sensor, experiment.vehicle, experiment.disturbances, experiment.seed
+    ) as pilot:
+        if task == "map":
+            return survey_and_score(experiment, outcome, pilot)
+        return (navigate if task == "navigate" else plan_and_fly)(
+            experiment, outcome, pilot, experiment.make_planner()
+        )
+
+
+def _check_ends(experiment: Experiment) -> None:
+    """Say at once, and not after a survey, that a point of the route is in the way of the true mesh."""
+    world, clearance = experiment.world, experiment.limits.clearance
+    ends = [("start", world.start)]
+    if experiment.task.name != "map":
+        ends += [*(("via point", point) for point in world.via), ("goal", world.goal)]
+    for name, point in ends:
+        distance = world.field.distance(point)[0]
+        if distance < clearance:
+            where = "inside an obstacle" if distance <= 0 else f"{distance:.3g} m from an obstacle"
+            raise TaskFailedError(
+                "start_blocked" if name == "start" else "goal_blocked",
+                f"the {name} {shown(point)} is {where}, and limits.clearance is {clearance:g} m: "
+                f"move env.{name.split()[0]}",
+            )
+
+
+def _passed_through_plugin(error: InputError) -> bool:
+    """A plug-in that misuses our API while it runs has failed; the user's input was fine."""
+    calls = (
+        (frame.f_globals.get("__name__"), frame.f_code.co_name)
+        for frame, _ in traceback.walk_tb(error.__traceback__)
+    )
+    return any(call in _PLUGIN_CALLS for call in calls)
+
+
+_PLUGIN_CALLS = {
+    ("simharness.mappers.base", "integrate"),
+    ("simharness.planners.plugin", "find"),
+}

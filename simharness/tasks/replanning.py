@@ -1,0 +1,192 @@
+"""One replan in flight: a hopeful route to the goal, and the stretch of it that is safe to fly now."""
+
+import time
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness import trajectory
+from simharness.core.arrays import Array
+from simharness.core.errors import InfeasibleError
+from simharness.core.field import Field
+from simharness.core.seen import SeenSpace
+from simharness.planners import Plan, Planner, corridor_from_path
+from simharness.tasks.airspace import Airspace
+from simharness.tasks.experiment import Experiment
+
+SPACING_M = 0.05  # of the points that a route is kept as
+HORIZON_M = 8.0  # a stretch is this long at most, plus the braking distance
+REJOIN_M = 2.0, 1.0, 0.4  # how far ahead to rejoin the kept route, in order of preference
+DIP_M = 0.02  # into the clearance, allowed to a route: its corridor bends away, or there is no stretch
+ROOM_M = 0.05  # beyond the clearance, wanted at both ends of a stretch
+WORTHWHILE_M = 0.3
+LOOK_M = 1.0, 3.0  # the camera aims at the first unseen point of the route, within these distances
+
+
+class Stretch(NamedTuple):
+    """A verified trajectory that ends at rest."""
+
+    trajectory: trajectory.Trajectory
+    corridor: Array
+    passes: list[float]
+    """The time at which it reaches each of the next targets."""
+
+
+class Replanner:
+    """Keeps its route for as long as the map allows, which spares searches and stops dithering."""
+
+    def __init__(self, experiment: Experiment, planner: Planner, mapper: Field, seen: SeenSpace) -> None:
+        self._experiment, self._planner, self._mapper = experiment, planner, mapper
+        self._seen = seen if experiment.unknown == "blocked" else None
+        self._clearance = experiment.limits.clearance
+        self._targets = [*experiment.world.via, experiment.world.goal]
+        self._legs: list[Array] = []  # of the route, one for each of the next targets
+        self._looked_from: list[Array] = []
+        self._extra_clearance = 0.0
+        self.refusal: Plan | None = None
+        """The last search, if it failed. None is tried again until `start_afresh`."""
+        self.first_path: Array | None = None
+        self.look_at: Array = self._targets[0]
+        self.queries = 0
+        self.search_seconds: list[float] = []
+        self.optimize_seconds: list[float] = []
+
+    def pass_target(self) -> None:
+        del self._targets[0], self._legs[:1]
+
+    def start_afresh(self, position: Array, extra_clearance: float) -> None:
+        """After a look around: what is still unseen near here cannot be seen from here, so go another way."""
+        self._looked_from = [] if self.refusal else [*self._looked_from[-30:], position]
+        self._legs, self.refusal, self._extra_clearance = [], None, extra_clearance
+
+    def replan(self, committed: Array) -> Stretch | None:
+        """A better stretch than the `committed` (K, 12) rows, from the state in their first row, if there is one."""
+        start, end = committed[0, :3], committed[-1, :3]
+        safe = self._airspace(start, self._clearance, hopeful=False)
+        intact = _clear_count(safe, committed[::3, :3], self._clearance - DIP_M) * 3
+        legs = self._visible_legs(start, safe)
+        reaches = len(legs) - (bool(legs) and not np.array_equal(legs[-1][-1], self._targets[len(legs) - 1]))
+        if legs and intact >= len(committed):
+            gain = np.linalg.norm(legs[-1][-1] - end)
+            if gain < WORTHWHILE_M and (reaches < len(legs) or (gain < 1e-6 and len(committed) > 1)):
+                return None
+        attempts = [(legs, reaches), ([legs[0][: len(legs[0]) // 2 + 1]], 0)] if legs else []
+        if intact < len(committed):  # the map has changed under it, so at least stop short
+            attempts.append(([committed[: max(intact - 6, 1), :3]], 0))
+        return self._first_feasible(attempts, safe, committed[0])
+
+    def _first_feasible(
+        self, attempts: list[tuple[list[Array], int]], safe: Field, state: Array
+    ) -> Stretch | None:
+        limits, began = self._experiment.limits, time.perf_counter()
+        try:
+            for legs, reaches in attempts:
+                with suppress(InfeasibleError):
+                    corridors = [corridor_from_path(safe, leg, self._clearance) for leg in legs]
+                    points = [state[:3], *(leg[-1] for leg in legs)]
+                    found = trajectory.optimize_route(
+                        corridors,
+                        points,
+                        limits.v_max,
+                        limits.a_max,
+                        start_derivatives=state[3:].reshape(3, 3),
+                    )
+                    return Stretch(
+                        found, np.concatenate(corridors), _passing_times(found, points[1 : reaches + 1])
+                    )
+            return None
+        finally:
+            if attempts:
+                self.optimize_seconds.append(time.perf_counter() - began)
+
+    def _airspace(self, start: Array, clearance: float, hopeful: bool) -> Airspace:
+        """If the map has closed in on `start`, with enough relief there to fly away."""
+        settings = self._mapper, self._experiment.world.bounds, self._clearance, self._seen
+        options = self._experiment.vehicle.radius, self._looked_from if hopeful else None
+        room = Airspace(*settings, *options).distance(start)[0] - clearance
+        return Airspace(*settings, *options, (start, ROOM_M - room) if room < DIP_M else None)
+
+    def _visible_legs(self, start: Array, safe: Field) -> list[Array]:
+        """The route as far as it is known to be free, cut at each target that it passes."""
+        limits, legs = self._experiment.limits, []
+        left = int((HORIZON_M + limits.v_max**2 / (2 * limits.a_max)) / SPACING_M)
+        for index in range(len(self._targets)):
+            route = self._route(index, self._targets[index - 1] if index else start)
+            if route is None:
+                break
+            count = _clear_count(safe, route[:left], self._clearance - DIP_M)
+            if not index:
+                near, far = (round(metres / SPACING_M) for metres in LOOK_M)
+                self.look_at = route[min(max(count, near), far, len(route) - 1)]
+            if count < len(route):
+                roomy = np.flatnonzero(safe.distance(route[:count]) >= self._clearance + ROOM_M)
+                if roomy.max(initial=0) * SPACING_M >= WORTHWHILE_M:
+                    legs.append(route[: roomy[-1] + 1])
+                break
+            legs.append(route)
+            left = max(left - count, 0)
+        return legs
+
+    def _route(self, index: int, start: Array) -> Array | None:
+        if index < len(self._legs):
+            hopeful = self._airspace(start, self._clearance, hopeful=True)
+            if (kept := _rejoined(hopeful, start, self._legs[index], self._clearance - DIP_M)) is not None:
+                self._legs[index] = kept
+                return kept
+        if self.refusal is None and (found := self._search(start, self._targets[index])) is not None:
+            self._legs[index : index + 1] = [found]
+            return found
+        return None
+
+    def _search(self, start: Array, target: Array) -> Array | None:
+        began = time.perf_counter()
+        for clearance in dict.fromkeys([self._clearance + self._extra_clearance, self._clearance]):
+            plan = self._planner.plan(
+                self._airspace(start, clearance, hopeful=True), start, target, clearance
+            )
+            self.queries += plan.queries
+            if plan.status == "success":
+                break
+        self.search_seconds.append(time.perf_counter() - began)
+        self._extra_clearance = 0.0
+        if plan.status != "success":
+            self.refusal = plan
+            return None
+        if self.first_path is None:
+            self.first_path = plan.path
+        return _spaced(plan.path)
+
+
+def _spaced(path: Array) -> Array:
+    """The same polyline, corners kept, with points at most SPACING_M apart."""
+    lengths = np.linalg.norm(np.diff(path, axis=0), axis=1)
+    corners = np.append(0, np.cumsum(np.maximum(np.ceil(lengths / SPACING_M - 1e-6), 1)))
+    return np.column_stack([np.interp(np.arange(corners[-1] + 1), corners, axis) for axis in path.T])
+
+
+def _clear_count(field: Field, points: Array, clearance: float) -> int:
+    """How many points, from the first, keep the clearance."""
+    return int(np.append(field.distance(points) < clearance, True).argmax())
+
+
+def _rejoined(field: Field, start: Array, route: Array, clearance: float) -> Array | None:
+    """The rest of `route`, entered from `start`; None if it is no longer clear."""
+    nearest = int(np.linalg.norm(route[: int(HORIZON_M / SPACING_M)] - start, axis=1).argmin())
+    entries = [min(nearest + round(metres / SPACING_M), len(route) - 1) for metres in REJOIN_M]
+    if _clear_count(field, route[entries[0] :], clearance) < len(route) - entries[0]:
+        return None
+    for entry in entries:
+        link = _spaced(np.vstack([start, route[entry : entries[0] + 1]]))
+        if _clear_count(field, link, clearance) == len(link):
+            return np.vstack([link, route[entries[0] + 1 :]])
+    return None
+
+
+def _passing_times(flown: trajectory.Trajectory, points: list[Array]) -> list[float]:
+    """Each point is exactly at a knot."""
+    knots, times = np.append(0, np.cumsum(flown.durations)), []
+    for point in points:
+        knots = knots[np.argmax(np.linalg.norm(flown(knots) - point, axis=1) < 1e-4) :]
+        times.append(float(knots[0]))
+    return times

@@ -1,0 +1,47 @@
+"""Flying the survey, which is the same for every mapper."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.sim.pilot import CONTROL_HZ, Frame, Pilot
+from simharness.tasks.experiment import Experiment
+from simharness.tasks.flying import FULL_TURN_STEPS, Flier, first_bearing, resting, sampled
+from simharness.worlds.survey import survey_legs
+
+FACING_RAD = 0.5
+
+
+def survey_frames(experiment: Experiment, pilot: Pilot, go_home: bool = False) -> Iterator[Frame]:
+    """Fly the survey and yield each frame. With `go_home`, one cut short by `survey_s` is finished blind."""
+    limits, stride = experiment.limits, CONTROL_HZ // experiment.sensor.rate_hz
+    with experiment.progress("Laying out the survey", None):
+        legs = survey_legs(experiment.world, limits.clearance, limits.v_max, limits.a_max)
+    references = [sampled(leg) for leg in legs]
+    allowed = experiment.task.survey_s or math.inf
+    expected = (FULL_TURN_STEPS + sum(map(len, references))) / CONTROL_HZ
+    with experiment.progress("Surveying", min(expected, allowed)) as advance:
+        for _ in _steps(Flier(pilot), experiment.world.start, references, stride):
+            if pilot.time < allowed:
+                yield pilot.sense()
+                advance(stride / CONTROL_HZ)
+            elif not go_home:
+                return
+
+
+def _steps(flier: Flier, start: Array, references: list[Array], stride: int) -> Iterator[None]:
+    """Pause before each `stride` control steps: a full turn, then each leg once the camera faces it."""
+    for _ in range(0, FULL_TURN_STEPS, stride):
+        yield
+        flier.fly(resting(start, stride), flier.yaw + math.pi / 2)
+    for rows in references:
+        heading = first_bearing(rows)
+        while abs(flier.error_to(heading)) > FACING_RAD:
+            yield
+            flier.fly(resting(rows[0, :3], stride), heading)
+        rows = np.vstack([rows, resting(rows[-1, :3], -len(rows) % stride)])
+        for step in range(0, len(rows), stride):
+            yield
+            flier.fly_ahead(rows, step, stride)
