@@ -69,7 +69,8 @@ def pcd(points=CORNERS):
 
 
 def dae(nodes='<node><instance_geometry url="#box"/></node>', asset="<up_axis>Z_UP</up_axis>", **parts):
-    source = '<input semantic="NORMAL" offset="0" source="#gone"/><input semantic="VERTEX" offset="1" source="#v"/>'
+    source = '<input semantic="NORMAL" offset="0" source="#gone"/>'
+    source += '<input semantic="VERTEX" offset="1" source="#v"/>'
     tag, body = parts.get("surface") or (
         "polylist",
         f"<vcount>{'4 ' * 6}</vcount><p>{dae_indices(QUADS)}</p>",

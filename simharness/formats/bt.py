@@ -106,6 +106,11 @@ def write_bt(
 
 
 def _morton(points: Array, resolution: float) -> Array:
+    batches = np.array_split(points, 1 + len(points) // 100_000)  # each stays in the processor's cache
+    return np.concatenate([_morton_batch(batch, resolution) for batch in batches])
+
+
+def _morton_batch(points: Array, resolution: float) -> Array:
     keys = np.floor(points / resolution + 1e-6) + _CENTRE  # a point on a boundary always goes up
     if len(keys) and (keys.min() < 0 or keys.max() >= 2 * _CENTRE):
         raise InputError(

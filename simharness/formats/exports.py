@@ -1,5 +1,6 @@
-"""Taking results away: the map as a mesh or an OctoMap, the trajectory, and a flight as a recording."""
+"""Taking results away: the map as a mesh or an OctoMap, and the trajectory."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -9,19 +10,29 @@ from simharness.core.arrays import Array, as_bounds, as_points, as_positive
 from simharness.core.errors import InputError
 from simharness.core.field import Field, as_field
 from simharness.core.isosurface import nodes_near_surface
+from simharness.core.seen import SeenSpace
 from simharness.formats.bt import write_bt
-from simharness.formats.files import writing
-from simharness.formats.flight import RecordingWriter
+from simharness.formats.files import blame, writing
 from simharness.formats.gltf import write_glb
+from simharness.formats.limits import MAX_FREE_CELLS, MAX_GRID_CELLS, check_count
 from simharness.formats.obj import write_obj
 from simharness.formats.ply import write_ply
 from simharness.formats.polygons import as_indices
 from simharness.formats.stl import write_stl
 from simharness.formats.trajectory_files import write_polynomials, write_tum
+from simharness.mappers.octomap.mapper import OccupancyGrid
 
-__all__ = ["RecordingWriter", "occupied_centres", "write_bt", "write_mesh", "write_polynomials", "write_tum"]
+__all__ = [
+    "MESH_SUFFIXES",
+    "occupied_centres",
+    "write_mesh",
+    "write_octomap",
+    "write_polynomials",
+    "write_tum",
+]
 
 _MESH_WRITERS = {".ply": write_ply, ".obj": write_obj, ".stl": write_stl, ".glb": write_glb}
+MESH_SUFFIXES = tuple(_MESH_WRITERS)
 _TILE = 256  # cells per side searched at once, which bounds memory
 
 
@@ -35,6 +46,33 @@ def write_mesh(path: str | Path, vertices: ArrayLike, faces: ArrayLike) -> None:
         if not len(faces):
             raise InputError("there are no triangles to write")
         writer(draft, vertices, as_indices(faces, len(vertices)))
+
+
+def write_octomap(path: str | Path, field: Field, resolution: float, seen: SeenSpace | None = None) -> None:
+    """Write a `.bt`. A grid gives its own cells; another map its surface, and `seen` as the free space."""
+    with blame(path):
+        if isinstance(field, OccupancyGrid):
+            write_bt(path, field.occupied_centres(), field.resolution, field.free_centres())
+        else:
+            free = None if seen is None else _free_centres(seen, resolution)
+            write_bt(path, occupied_centres(field, resolution), resolution, free)
+
+
+def _free_centres(seen: SeenSpace, resolution: float) -> Array:
+    """Centres of the OctoMap cells whose eight corners were all seen."""
+    low, high = np.floor(seen.bounds / resolution).astype(int)
+    check_count(math.prod((high - low).tolist()), MAX_GRID_CELLS, "cells", "choose a coarser resolution")
+    ticks = [
+        np.rint((np.arange(a, b + 2) * resolution - origin) / seen.resolution).astype(int)
+        for a, b, origin in zip(low, high, seen.origin, strict=True)
+    ]
+    free = seen.cells
+    for axis, tick in enumerate(ticks):
+        inside = np.expand_dims((tick >= 0) & (tick < free.shape[axis]), tuple({0, 1, 2} - {axis}))
+        corners = free.take(tick, axis, mode="clip") & inside
+        free = np.delete(corners, 0, axis) & np.delete(corners, -1, axis)
+    check_count(np.count_nonzero(free), MAX_FREE_CELLS, "free cells", "choose a coarser resolution")
+    return (np.argwhere(free) + (low + 0.5)) * resolution
 
 
 def occupied_centres(field: Field, resolution: float, bounds: ArrayLike | None = None) -> Array:

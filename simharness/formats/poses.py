@@ -28,7 +28,8 @@ class PoseTrack:
     """Poses in time, from rows of t x y z qx qy qz qw. A static track's last pose holds at all times."""
 
     def __init__(self, rows: Array, name: str = "pose", *, static: bool = False) -> None:
-        lengths = np.linalg.norm(rows[:, 4:], axis=1)
+        with np.errstate(over="ignore"):
+            lengths = np.linalg.norm(rows[:, 4:], axis=1)
         for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)):
             raise InputError(f"{name} {row + 1} contains NaN or infinity")
         for row in np.flatnonzero(np.abs(lengths - 1) > RIGID_TOLERANCE):

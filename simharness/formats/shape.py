@@ -22,18 +22,22 @@ class Shape(NamedTuple):
     up: str = "z"
 
 
-def flatten_scene(
-    roots: Iterable[Node], expand: Callable[[Node], tuple[Array, list[Shape], list[Node]]]
-) -> tuple[Array, Array]:
+Expansion = tuple[Array, list[Shape], list[Node]]
+
+
+def flatten_scene(roots: Iterable[Node], expand: Callable[[Node], Expansion[Node]]) -> tuple[Array, Array]:
     """Vertices and faces of a scene graph. `expand` gives a node's 4×4 transform, shapes and children."""
     pending = [(node, np.eye(4), 0) for node in roots][::-1]
     placed: list[tuple[Shape, Array]] = []
+    expanded: dict[int, tuple[Node, Expansion[Node]]] = {}
     nodes = points = triangles = 0
     while pending:
         node, parent, depth = pending.pop()
         if depth > 1000:
             raise InputError("a node of its scene contains itself")
-        local, shapes, children = expand(node)
+        if id(node) not in expanded:
+            expanded[id(node)] = node, expand(node)  # holding the node keeps its id from being reused
+        local, shapes, children = expanded[id(node)][1]
         transform = parent @ local
         placed += [(shape, transform) for shape in shapes]
         pending += [(child, transform, depth + 1) for child in reversed(children)]

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from simharness.core.arrays import Array, as_positive
+from simharness.core.arrays import Array
 from simharness.core.errors import InputError, import_extra
 from simharness.core.jit import kernel
 from simharness.core.scan import Scan
-from simharness.mappers.base import require_scan
 from simharness.mappers.octomap.cell_map import CellMap
+from simharness.mappers.octomap.insertion import Insertion
 from simharness.mappers.octomap.log_odds import UNITS, LogOdds, SensorModel
 from simharness.mappers.octomap.mapper import OccupancyGrid
-from simharness.mappers.octomap.rays import BLOCK, Rays, discretise, ray_ends
+from simharness.mappers.octomap.rays import BLOCK, Rays, discretise
 
 __all__ = ["LibOctomap"]
 
@@ -34,10 +34,11 @@ class LibOctomap(CellMap):
         clamp_min: float = 0.1192,
         clamp_max: float = 0.971,
         max_range: float | None = None,
+        denoise: bool = False,
     ) -> None:
         super().__init__(resolution)
         self.model = SensorModel(hit, miss, clamp_min, clamp_max)
-        self.max_range = None if max_range is None else as_positive(max_range, "max_range")
+        self.insertion = Insertion(max_range, denoise)
         self.tree = import_extra("octomap", "peers").OcTree(self.resolution)
         self.tree.setProbHit(self.model.hit)
         self.tree.setProbMiss(self.model.miss)
@@ -51,7 +52,7 @@ class LibOctomap(CellMap):
         return self._anchor_cell * self.resolution
 
     def insert(self, scan: Scan) -> None:
-        """The library's discretised insertion and nothing else, for timing it. This does not keep a valid map."""
+        """Only the library's discretised insertion, for timing it. This does not keep a valid map."""
         self._insert(*self._local_rays(scan))
 
     def integrate(self, scan: Scan) -> None:
@@ -79,11 +80,11 @@ class LibOctomap(CellMap):
 
     def save(self, path: str | Path) -> None:
         """The file opens as an `OccupancyGrid` with the library's log-odds, and needs no extra."""
-        grid = OccupancyGrid(self.resolution, max_range=self.max_range, **asdict(self.model))
+        grid = OccupancyGrid(self.resolution, **asdict(self.model), **asdict(self.insertion))
         grid._adopt(self._log_odds()).save(path)
 
     def _local_rays(self, scan: Scan) -> tuple[Array, Array, Array]:
-        hits, misses = ray_ends(require_scan(scan), self.max_range)
+        hits, misses = self.insertion.ray_ends(scan, self.resolution)
         if self.tree.size() == 0:
             self._anchor_cell = (
                 np.rint(scan.origin / self.resolution / ANCHOR_STEP).astype(np.int64) * ANCHOR_STEP
@@ -104,7 +105,7 @@ class LibOctomap(CellMap):
         return (cells + 0.5) * self.resolution
 
     def _follow_changes(self, rays: Rays) -> None:
-        """Ask the library about every cell that can have changed: those hit, and occupied ones among the rays."""
+        """Ask about every cell that can have changed: those hit, and occupied ones among the rays."""
         reached = np.vstack([rays.ends, np.floor(rays.origin)])
         near = ((self._cells >= reached.min(axis=0) - 1) & (self._cells <= reached.max(axis=0) + 1)).all(
             axis=1
@@ -144,7 +145,7 @@ class LibOctomap(CellMap):
 
 @kernel
 def _leaves(children: Array) -> Array:
-    """From each node's child mask in depth-first order: each leaf's lowest key x, y, z and its side, (L, 4)."""
+    """From the nodes' child masks, depth first: each leaf's lowest key x, y, z and its side, (L, 4)."""
     leaves, count = np.empty((len(children), 4), np.int32), 0
     stack, top = np.zeros((8 * DEPTH + 1, 4), np.int32), 0
     stack[0, 3] = 2 * HALF_SIDE

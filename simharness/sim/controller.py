@@ -68,7 +68,7 @@ class Controller:
 
 
 def derive_gains(airframe: Airframe) -> Gains:
-    """As fast as the vehicle's angular acceleration and motor lag allow, each loop slower than the one inside."""
+    """As fast as angular acceleration and motor lag allow, each loop slower than the one inside."""
     hover = airframe.mass * GRAVITY / 4
     torques = np.abs(airframe.to_wrench[1:]).sum(axis=1) * min(hover, airframe.max_thrust - hover)
     roll, pitch, yaw = (torques / airframe.inertia).tolist()
@@ -110,7 +110,7 @@ def _control(
 
 @inner
 def _acceleration(gains: Gains, state: Array, setpoint: Array, integral: Array) -> Vector:
-    """The reference acceleration plus feedback. The integral, which cancels wind, rests while that saturates."""
+    """The reference plus feedback. The integral, which cancels wind, rests while that saturates."""
     behind = plus(vector_at(setpoint, GOAL_POSITION), -1.0, vector_at(state, POSITION))
     slower = plus(vector_at(setpoint, GOAL_VELOCITY), -1.0, vector_at(state, VELOCITY))
     pull = capped(scaled(behind, gains.position), MAX_CORRECTION)

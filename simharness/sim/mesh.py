@@ -18,7 +18,7 @@ def checked_mesh(vertices: ArrayLike, faces: ArrayLike) -> tuple[Array, Array]:
 
 
 def clustered(vertices: Array, faces: Array, run: int) -> tuple[Array, Array]:
-    """`faces` in k-d order, so that neighbours follow each other, and a box (2, 3) around each `run` of them."""
+    """`faces` in k-d order, which keeps neighbours together, and a box (2, 3) around each `run` of them."""
     from scipy.spatial import cKDTree
 
     centres = (vertices[faces[:, 0]] + vertices[faces[:, 1]] + vertices[faces[:, 2]]) / 3

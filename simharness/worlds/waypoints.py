@@ -62,7 +62,7 @@ def _station_near(point: Array, lattice: Lattice, roadmap: Roadmap) -> int:
 
 
 def _run_up(before: Array, station: int, point: Array, lattice: Lattice, roadmap: Roadmap) -> list[Array]:
-    """A waypoint from which `point` is in plain view, unless it is so from `before`, which is at `station`."""
+    """A waypoint from which `point` is in plain view, unless it is so from `before`, at `station`."""
     places = np.vstack([before, lattice.points[roadmap.nodes]])
     ranges = np.linalg.norm(places - point, axis=1)
     suitable = (ranges >= RUN_UP_M[0]) & (np.abs(places[:, 2] - point[2]) <= LEVEL_SLOPE * ranges)

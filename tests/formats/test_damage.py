@@ -12,7 +12,9 @@ from pypcd4 import Encoding, PointCloud
 
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
-from simharness.formats.exports import RecordingWriter, write_bt, write_mesh
+from simharness.formats.bt import write_bt
+from simharness.formats.exports import write_mesh
+from simharness.formats.flight import RecordingWriter
 from simharness.formats.geometry import load_geometry
 from simharness.formats.movingai import read_map, read_scenarios
 from simharness.formats.recording import open_recording

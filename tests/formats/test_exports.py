@@ -11,14 +11,13 @@ from simharness.core.camera import intrinsics_from_fov
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
 from simharness.formats.exports import (
-    RecordingWriter,
     occupied_centres,
     write_mesh,
     write_polynomials,
     write_tum,
 )
 from simharness.formats.geometry import load_geometry
-from simharness.formats.recording import open_recording
+from simharness.formats.recording import RecordingWriter, open_recording
 
 
 class Distance:
@@ -112,9 +111,8 @@ def test_a_flight_comes_back_bit_for_bit(tmp_path):
         assert_same(open_recording(tmp_path), flight())  # as if it had been killed here
     assert_same(open_recording(tmp_path), flight())
     first, _, _, lidar, _ = open_recording(tmp_path, max_range=2)
-    assert (
-        len(first.points) == 2 and first.misses[:, 2].tolist() == [2] and lidar.misses.tolist() == [[0, 2, 0]]
-    )
+    assert len(first.points) == 2 and first.misses[:, 2].tolist() == [2]
+    np.testing.assert_allclose(lidar.misses, [[0, 2, 0]])
     with pytest.raises(InputError, match="already holds"):
         RecordingWriter(tmp_path)
     (tmp_path / "frames/000004.npz").unlink()

@@ -87,13 +87,18 @@ def test_rays_clear_exactly_the_cells_that_they_cross(seed, tile_cells, monkeypa
     monkeypatch.setattr(rays, "MAX_TILE_CELLS", tile_cells)
     rng = np.random.default_rng(seed)
     origin, ends = rng.uniform(-9, 9, 3), rng.integers(-24, 24, (20, 3)) + 0.5
-    grid, everywhere = built([rays_from(origin, ends[:10], ends[10:])], resolution=1), np.indices((48,) * 3) - 24
+    grid, everywhere = (
+        built([rays_from(origin, ends[:10], ends[10:])], resolution=1),
+        np.indices((48,) * 3) - 24,
+    )
     corners, crossed = everywhere.reshape(3, -1).T, set()
     for end in ends:
         shares = np.sort([(corners + side - origin) / (end - origin) for side in (0, 1)], axis=0)
         crossed |= cells(corners[shares[0].max(axis=1).clip(0) < shares[1].min(axis=1).clip(None, 1)], 1)
     assert cells(grid.occupied_centres(), 1) == cells(ends[:10], 1)
-    assert len(cells(grid.free_centres(), 1) ^ (crossed - cells(ends[:10], 1))) <= 2  # a ray may graze an edge
+    assert (
+        len(cells(grid.free_centres(), 1) ^ (crossed - cells(ends[:10], 1))) <= 2
+    )  # a ray may graze an edge
 
 
 @pytest.mark.parametrize("name", ["octomap", "liboctomap"])
@@ -101,7 +106,11 @@ def test_rays_clear_exactly_the_cells_that_they_cross(seed, tile_cells, monkeypa
 def test_one_clamped_update_per_cell_per_scan(name, hits, misses_to_clear):
     if name == "liboctomap":
         pytest.importorskip("octomap")
-    origin, point, beyond = np.full(3, 0.05), [2.05, 0.05, 0.05], [[x, 0.05, 0.05] for x in (2.05, 3.05, 4.05)]
+    origin, point, beyond = (
+        np.full(3, 0.05),
+        [2.05, 0.05, 0.05],
+        [[x, 0.05, 0.05] for x in (2.05, 3.05, 4.05)],
+    )
     grid = built([rays_from(origin, [point] * 5, beyond)] * hits, name)
     for _ in range(misses_to_clear):
         assert grid.distance(point) == pytest.approx(0, abs=1e-9)
@@ -109,7 +118,9 @@ def test_one_clamped_update_per_cell_per_scan(name, hits, misses_to_clear):
     assert grid.extent is None and grid.distance(point) == 1000
 
 
-@pytest.mark.parametrize(("pixel", "clears"), [(np.inf, True), (-np.inf, False), (np.nan, False), (0.0, False)])
+@pytest.mark.parametrize(
+    ("pixel", "clears"), [(np.inf, True), (-np.inf, False), (np.nan, False), (0.0, False)]
+)
 def test_only_no_hit_pixels_clear_space(pixel, clears):
     intrinsics = [[60, 0, 19.5], [0, 60, 19.5], [0, 0, 1]]
     wall, after = (Scan.from_depth(np.full((40, 40), z), intrinsics, np.eye(4), 4.0) for z in (2.05, pixel))
@@ -127,7 +138,9 @@ def test_distances_stay_exact_as_obstacles_come_and_go(offset):
         grid.integrate(scan)
         occupied = (grid._log_odds.cells(occupied=True) + 0.5) * 0.1
         np.testing.assert_allclose(grid.distance(points), cKDTree(occupied).query(points)[0], atol=1e-6)
-        np.testing.assert_allclose(grid.extent, [occupied.min(0) - 0.05, occupied.max(0) + 0.05], rtol=0, atol=1e-6)
+        np.testing.assert_allclose(
+            grid.extent, [occupied.min(0) - 0.05, occupied.max(0) + 0.05], rtol=0, atol=1e-6
+        )
         counts.append((occupied[:, 2] - offset[2] > 0.3).sum())
     assert counts[-1] < 0.3 * max(counts)
 
@@ -143,7 +156,9 @@ def test_the_cell_tree_is_a_set():
 
 def test_gradient_is_the_slope_and_leads_to_a_centre(scans):
     grid, points = built(scans), np.random.default_rng(0).uniform(-5, 5, (500, 3))
-    slopes = [(grid.distance(points + step) - grid.distance(points - step)) / 2e-7 for step in np.eye(3) * 1e-7]
+    slopes = [
+        (grid.distance(points + step) - grid.distance(points - step)) / 2e-7 for step in np.eye(3) * 1e-7
+    ]
     np.testing.assert_allclose(grid.gradient(points), np.transpose(slopes), atol=1e-5)
     assert grid.distance(points - grid.distance(points)[:, None] * grid.gradient(points)).max() < 1e-9
     assert (grid.distance([[-1e300, 0, 0], [1e300, 1e30, 0], [1e9, 0, 0]]) == 1000).all()
@@ -165,6 +180,24 @@ def test_the_mesh_encloses_the_occupied_cells(scans):
     part = grid.mesh(bounds=[[3, -50, -50], [50, 50, 50]])
     assert trimesh.Trimesh(*part).volume == pytest.approx((centres[:, 0] > 3).sum() * 0.1**3)
     assert len(built([rays_from(np.zeros(3), [[2.05, 0.05, 0.05], [2.05, 0.15, 0.05]])]).mesh()[1]) == 20
+
+
+@pytest.mark.parametrize("name", ["octomap", "liboctomap"])
+def test_denoising_thins_a_noisy_wall_and_is_kept_in_the_file(name, tmp_path):
+    if name == "liboctomap":
+        pytest.importorskip("octomap")
+    depth = np.random.default_rng(0).normal(6.05, 0.07, (60, 80))
+    wall = Scan.from_depth(depth, [[200, 0, 39.5], [0, 200, 29.5], [0, 0, 1]], np.eye(4))
+    built([], name, denoise=True).save(tmp_path / "map.npz")
+    raw, smooth, loaded = (
+        built([wall], name),
+        built([wall], name, denoise=True),
+        load_map(tmp_path / "map.npz"),
+    )
+    loaded.integrate(wall)
+    astray = [(np.abs(grid.occupied_centres()[:, 2] - 6.05) > 0.06).sum() for grid in (raw, smooth)]
+    assert astray[1] < 0.2 * astray[0]
+    assert cells(loaded.occupied_centres()) == cells(smooth.occupied_centres())
 
 
 def test_an_empty_map(tmp_path):
@@ -197,7 +230,15 @@ def test_mapping_continues_after_loading_or_copying(scans, tmp_path):
     ],
 )
 def test_damaged_files_are_refused(damage, tmp_path):
-    settings = {"resolution": 0.1, "hit": 0.7, "miss": 0.4, "clamp_min": 0.1, "clamp_max": 0.9, "max_range": None}
+    settings = {
+        "resolution": 0.1,
+        "hit": 0.7,
+        "miss": 0.4,
+        "clamp_min": 0.1,
+        "clamp_max": 0.9,
+        "max_range": None,
+    }
+    settings["denoise"] = False
     arrays = {"blocks": np.eye(2, 3, dtype=np.int64), "log_odds": np.zeros((2, 16, 16, 16), np.int16)}
     write_map(tmp_path / "map.npz", "octomap", settings, arrays)
     assert len(load_map(tmp_path / "map.npz").occupied_centres()) == 2 * 16**3
@@ -211,13 +252,18 @@ def test_memory_follows_the_space_seen(scans, monkeypatch):
     once = built(scans).memory_bytes
     assert built(scans * 3).memory_bytes < 1.05 * once
     assert built([*scans, *scans_of(clutter(), 8, UTM)]).memory_bytes < 3 * once
-    assert built([rays_from(np.zeros(3), 490 * (np.indices((2, 2, 2)).reshape(3, -1).T * 2 - 1))]).memory_bytes < 1e8
+    assert (
+        built([rays_from(np.zeros(3), 490 * (np.indices((2, 2, 2)).reshape(3, -1).T * 2 - 1))]).memory_bytes
+        < 1e8
+    )
     monkeypatch.setattr(log_odds, "MAX_BLOCKS", 10)
     with pytest.raises(InputError, match="limit"):
         built(scans)
 
 
-@pytest.mark.parametrize("options", [{"resolution": 0}, {"resolution": 1e-6}, {"miss": 0.6}, {"max_range": -1}])
+@pytest.mark.parametrize(
+    "options", [{"resolution": 0}, {"resolution": 1e-6}, {"miss": 0.6}, {"max_range": -1}, {"denoise": "no"}]
+)
 def test_bad_options_are_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
         mappers.create("octomap", **options)

@@ -8,7 +8,9 @@ NONE = np.empty((0, 3))
 
 def sphere(count, radius=1.0):
     z, angle = 1 - (2 * np.arange(count) + 1) / count, np.arange(count) * np.pi * (3 - np.sqrt(5))
-    return radius * np.stack([np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z], axis=1)
+    return radius * np.stack(
+        [np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z], axis=1
+    )
 
 
 @pytest.mark.parametrize(("offset", "score"), [(0.05, 1), (0.15, 0)])
@@ -26,7 +28,8 @@ def test_half_a_sphere_is_precise_but_incomplete():
     assert result["map/recall"] == pytest.approx(recall, abs=0.01)
     assert result["map/f1"] == pytest.approx(2 * recall / (1 + recall), abs=0.01)
     assert result["map/chamfer_m"] == pytest.approx(result["map/completion_m"] / 2)
-    assert result["map/completion_m"] == pytest.approx((8 - 4 * np.sqrt(2)) / 3 / 2 * 0.7071, abs=0.01)
+    to_rim = 2 * (np.sqrt(2) - 1) / 3  # half the integral of 2 sin(φ/2) cos φ over the missing latitudes
+    assert to_rim < result["map/completion_m"] < to_rim + 0.015  # the map's points are 3 cm apart
 
 
 def test_distance_errors_split_at_20_cm():
@@ -38,7 +41,8 @@ def test_distance_errors_split_at_20_cm():
 
 
 @pytest.mark.parametrize(
-    ("gradient", "angle"), [([0, 0, 7], 0), ([0, 2, 2], np.pi / 4), ([0, 0, -1], np.pi), ([0, 0, 0], np.pi / 2)]
+    ("gradient", "angle"),
+    [([0, 0, 7], 0), ([0, 2, 2], np.pi / 4), ([0, 0, -1], np.pi), ([0, 0, 0], np.pi / 2)],
 )
 def test_gradients_are_compared_by_direction(gradient, angle):
     result = metrics.sdf_metrics([1, 0], [1, 0], [gradient, [1, 0, 0]], [[0, 0, 1], [0, 0, 0]])
@@ -67,14 +71,20 @@ def test_a_flight_wider_than_its_circle():
     flight = np.column_stack([t + 5, 2.03 * circle + [0, 0, 0.04], 2 * circle, np.zeros((201, 6))])
     expected = {"tracking_rmse_m": 0.05, "min_clearance_m": 1, "clearance_p5_m": 1.1, "clearance_median_m": 2}
     expected |= {"duration_s": 2, "max_speed_mps": 2.03}
-    assert metrics.flight_metrics(flight, 1 + t) == pytest.approx({f"flight/{k}": v for k, v in expected.items()}, 1e-4)
+    assert metrics.flight_metrics(flight, 1 + t) == pytest.approx(
+        {f"flight/{k}": v for k, v in expected.items()}, 1e-4
+    )
 
 
 def test_what_does_not_apply_is_absent():
     assert metrics.surface_metrics(sphere(9), NONE) == metrics.sdf_metrics([], [], NONE, NONE) == {}
     assert metrics.update_metrics([]) == metrics.heldout_metrics([]) == {}
     assert metrics.corridor_metrics(np.empty((0, 4))) == metrics.flight_metrics(np.empty((0, 13)), []) == {}
-    assert metrics.surface_metrics(NONE, sphere(9)) == {"map/recall": 0, "map/f1": 0, "map/completion_ratio": 0}
+    assert metrics.surface_metrics(NONE, sphere(9)) == {
+        "map/recall": 0,
+        "map/f1": 0,
+        "map/completion_ratio": 0,
+    }
     assert "map/sdf_mae_near_m" not in metrics.sdf_metrics([1], [1])
     assert "flight/max_speed_mps" not in metrics.flight_metrics(np.zeros((1, 13)), [1])
 

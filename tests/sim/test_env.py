@@ -84,7 +84,9 @@ def test_two_environments_do_not_interfere():
 
 
 def test_the_goal_pays_progress_and_a_bonus():
-    observation, total, terminated, _, info = episode(QuadrotorEnv(world_of(FLOOR), sensor=SMALL), [0.5, 0, 0, 0])
+    observation, total, terminated, _, info = episode(
+        QuadrotorEnv(world_of(FLOOR), sensor=SMALL), [0.5, 0, 0, 0]
+    )
     assert terminated and info["is_success"] and observation["state"][7] == pytest.approx(2, abs=0.05)
     assert total == pytest.approx(4 - np.linalg.norm(observation["goal"]) + 10)
 
@@ -135,7 +137,13 @@ def test_rendering_shows_the_vehicle_and_the_world():
 
 @pytest.mark.parametrize(
     "options",
-    [{"action_type": "warp"}, {"sensor": "sonar"}, {"vehicle": {"mas": 1}}, {"action_hz": 7}, {"max_seconds": -1}],
+    [
+        {"action_type": "warp"},
+        {"sensor": "sonar"},
+        {"vehicle": {"mas": 1}},
+        {"action_hz": 7},
+        {"max_seconds": -1},
+    ],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(InputError, match=next(iter(options))):

@@ -32,7 +32,9 @@ def test_depth_equals_ray_casting(mesh, seed):
     camera = camera_for(mesh, width=161, height=97, min_range=0)
     pose = camera_pose(rng.uniform([-3, -3, 0.3], [2, 3, 3]), *rng.uniform(-1, 1, 3) * [3, 1, 3])
     rays = pixel_rays(camera.intrinsics, 97, 161).reshape(-1, 3) @ pose[:3, :3].T
-    hits, pixel, _ = mesh.ray.intersects_location(np.tile(pose[:3, 3], (len(rays), 1)), rays, multiple_hits=False)
+    hits, pixel, _ = mesh.ray.intersects_location(
+        np.tile(pose[:3, 3], (len(rays), 1)), rays, multiple_hits=False
+    )
     expected = np.full(len(rays), np.inf)
     expected[pixel] = (hits - pose[:3, 3]) @ pose[:3, 2]
     expected[expected >= 8] = np.inf
@@ -68,7 +70,9 @@ def test_no_pixel_slips_between_triangles():
 def test_triangles_are_two_sided_and_degenerate_ones_harmless():
     vertices = [[2, -9, -9], [2, 9, -9], [2, 0, 9], [1, 0, 0], [1, 1, 1], [1, 2, 2]]
     for wall in ([0, 1, 2], [2, 1, 0]):
-        depth = DepthCamera(vertices, [wall, [3, 4, 5], [3, 3, 4]], SensorConfig()).render(camera_pose([0, 0, 0]))
+        depth = DepthCamera(vertices, [wall, [3, 4, 5], [3, 3, 4]], SensorConfig()).render(
+            camera_pose([0, 0, 0])
+        )
         np.testing.assert_allclose(depth, 2, atol=1e-5)
 
 
@@ -86,7 +90,7 @@ def test_too_near_hides_what_is_behind_and_differs_from_no_hit():
 def test_scans_of_a_tilted_vehicle_lie_on_the_mesh(mesh, sensor, offset):
     world = world_of(mesh, offset=offset)
     with Pilot(world, sensor) as pilot:
-        pilot.fly(np.tile([*(world.start + [-1, 1, 0]), *[0] * 9, 0.5, 0], (24, 1)))
+        pilot.fly(np.tile([*np.add(world.start, [-1, 1, 0]), *[0] * 9, 0.5, 0], (24, 1)))
         frame = pilot.sense()
         assert frame.scan is frame.exact and len(frame.scan.points) > 1000 and len(frame.scan.misses) > 100
         np.testing.assert_allclose(frame.scan.origin, pilot.position, rtol=0, atol=1e-9)
@@ -98,7 +102,9 @@ def test_lidar_ranges_in_a_cube():
     room, config = box([-3] * 3, [3] * 3), dataclasses.replace(SENSORS["lidar"], max_range=4.0, min_range=3.1)
     lidar = Lidar(room.vertices, room.faces, config)
     ranges, exact = lidar.render(np.eye(4)), 3 / np.abs(lidar.directions).max(axis=2)
-    np.testing.assert_allclose(ranges, np.select([exact >= 4, exact < 3.1], [np.inf, -np.inf], exact), atol=1e-4)
+    np.testing.assert_allclose(
+        ranges, np.select([exact >= 4, exact < 3.1], [np.inf, -np.inf], exact), atol=1e-4
+    )
     assert np.abs(lidar.directions.mean(axis=(0, 1))).max() < 1e-9  # all the way round, and level
     assert np.degrees(np.arcsin(lidar.directions[0, 0, 2])) == pytest.approx(45, abs=1)
 

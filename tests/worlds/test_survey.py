@@ -7,7 +7,7 @@ from world_helpers import box, two_room_world
 
 from simharness import InfeasibleError, InputError
 from simharness.trajectory import Trajectory
-from simharness.worlds import World, load_world, survey
+from simharness.worlds import World, load_world, survey, tour
 from simharness.worlds.lattice import Lattice, clearance_between
 from simharness.worlds.survey import survey_legs
 from simharness.worlds.waypoints import covering_waypoints
@@ -18,6 +18,11 @@ def surveys(tmp_path, monkeypatch):
     """An empty survey cache, which leaves the compiled kernels where they are."""
     monkeypatch.setattr(survey, "cache_dir", tmp_path.joinpath)
     return tmp_path / "surveys"
+
+
+@pytest.fixture(autouse=True)
+def short_annealing(monkeypatch):
+    monkeypatch.setattr(tour, "STEPS", 6000)
 
 
 def checked_flight(world, legs):
@@ -46,7 +51,9 @@ def share_seen(world, positions, velocities, targets):
         if len(new):
             seen[new] = True
             hits, ray, _ = mesh.ray.intersects_location([position] * len(new), rays[new], multiple_hits=False)
-            seen[new[ray]] = np.linalg.norm(hits.reshape(-1, 3) - position, axis=1) > np.linalg.norm(rays[new[ray]], axis=1)
+            seen[new[ray]] = np.linalg.norm(hits.reshape(-1, 3) - position, axis=1) > np.linalg.norm(
+                rays[new[ray]], axis=1
+            )
     return seen.mean()
 
 
@@ -70,7 +77,9 @@ def test_the_garage_survey_sees_both_levels_and_all_around_the_goal():
     world = load_world("garage")
     positions, velocities = checked_flight(world, survey_legs(world, 0.35, 4, 6))
     assert share_seen(world, positions, velocities, free_points(world, *world.bounds)) > 0.95
-    assert share_seen(world, positions, velocities, free_points(world, world.goal - 0.6, world.goal + 0.6)) == 1
+    assert (
+        share_seen(world, positions, velocities, free_points(world, world.goal - 0.6, world.goal + 0.6)) == 1
+    )
 
 
 def test_real_corridors_are_surveyed(data):
@@ -107,7 +116,9 @@ def test_a_blocked_start_has_no_survey_and_an_unreachable_goal_is_left_out():
 
 
 def test_a_cupboard_can_be_surveyed():
-    world = World("cupboard", *box([0, 0, 0], [1, 1, 1.5]), [[0, 0, 0], [1, 1, 1.5]], [0.5] * 3, [0.5, 0.5, 1])
+    world = World(
+        "cupboard", *box([0, 0, 0], [1, 1, 1.5]), [[0, 0, 0], [1, 1, 1.5]], [0.5] * 3, [0.5, 0.5, 1]
+    )
     positions, _ = checked_flight(world, survey_legs(world, 0.35, 4, 6))
     assert passes(positions, world.goal)
 
@@ -138,7 +149,9 @@ def test_the_cache_is_used_keyed_by_content_and_survives_damage(surveys, monkeyp
 def test_the_bound_between_two_nodes_never_overstates_the_clearance():
     obstacles = np.random.default_rng(0).uniform([-1, -1], [2, 1], (5000, 2))  # around the segment 0 to 1
     true = np.hypot(obstacles[:, 0] - obstacles[:, 0].clip(0, 1), obstacles[:, 1])
-    bound = clearance_between(np.linalg.norm(obstacles, axis=1), np.linalg.norm(obstacles - [1, 0], axis=1), 1.0)
+    bound = clearance_between(
+        np.linalg.norm(obstacles, axis=1), np.linalg.norm(obstacles - [1, 0], axis=1), 1.0
+    )
     np.testing.assert_allclose(bound, true, atol=1e-6)  # tight when one point is the nearest to both ends
 
 

@@ -11,7 +11,7 @@ from simharness.mappers.octomap.mapper import OccupancyGrid
 from simharness.mappers.octomap.rays import BLOCK
 from simharness.mappers.storage import stored
 
-SETTINGS = ("resolution", "hit", "miss", "clamp_min", "clamp_max", "max_range")
+SETTINGS = ("resolution", "hit", "miss", "clamp_min", "clamp_max", "max_range", "denoise")
 
 
 def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> OccupancyGrid:

@@ -18,7 +18,7 @@ BYTES_PER_KEY = 200  # a dictionary entry and its tuple of three integers
 
 @dataclass
 class SensorModel:
-    """Probabilities of occupancy: given a hit, given a miss, and the limits that keep a cell able to change."""
+    """Probabilities of occupancy: given a hit, given a miss, and the limits that let a cell change."""
 
     hit: float
     miss: float

@@ -3,19 +3,19 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from simharness.core.arrays import Array, as_positive
+from simharness.core.arrays import Array
 from simharness.core.scan import Scan
-from simharness.mappers.base import require_scan
 from simharness.mappers.octomap.cell_map import CellMap
+from simharness.mappers.octomap.insertion import Insertion
 from simharness.mappers.octomap.log_odds import LogOdds, SensorModel
-from simharness.mappers.octomap.rays import discretise, marked_tiles, ray_ends
+from simharness.mappers.octomap.rays import discretise, marked_tiles
 from simharness.mappers.storage import write_map
 
 __all__ = ["OccupancyGrid"]
 
 
 class OccupancyGrid(CellMap):
-    """A sparse log-odds grid with OctoMap's defaults: one update per cell per scan, a hit winning over a miss."""
+    """A sparse log-odds grid. As in OctoMap, a scan updates a cell once, a hit winning over a miss."""
 
     def __init__(
         self,
@@ -25,14 +25,15 @@ class OccupancyGrid(CellMap):
         clamp_min: float = 0.1192,
         clamp_max: float = 0.971,
         max_range: float | None = None,
+        denoise: bool = False,
     ) -> None:
         super().__init__(resolution)
         self.model = SensorModel(hit, miss, clamp_min, clamp_max)
-        self.max_range = None if max_range is None else as_positive(max_range, "max_range")
+        self.insertion = Insertion(max_range, denoise)
         self._log_odds = LogOdds()
 
     def integrate(self, scan: Scan) -> None:
-        hits, misses = ray_ends(require_scan(scan), self.max_range)
+        hits, misses = self.insertion.ray_ends(scan, self.resolution)
         for corner, marks in marked_tiles(discretise(scan.origin, hits, misses, self.resolution)):
             self._occupied.toggle(self._log_odds.update(corner, marks, self.model))
 
@@ -45,7 +46,7 @@ class OccupancyGrid(CellMap):
         return self._log_odds.memory_bytes + self._occupied.memory_bytes
 
     def save(self, path: str | Path) -> None:
-        settings = {"resolution": self.resolution, "max_range": self.max_range, **asdict(self.model)}
+        settings = {"resolution": self.resolution, **asdict(self.model), **asdict(self.insertion)}
         write_map(
             path, "octomap", settings, {"blocks": self._log_odds.keys, "log_odds": self._log_odds.values}
         )

@@ -27,7 +27,7 @@ def search_context(tree: CellTree, resolution: float) -> Array:
 
 @inner
 def _rank_slots(boxes: int, ranks: int, x: float, y: float, z: float, level: int) -> None:
-    """Write each slot's least squared distance as float32 bits, which sort as integers; the low six name it."""
+    """Each slot's least squared distance as float32 bits, which sort as integers; the low six name it."""
     limits, squares, bits = pointer(boxes, np.float32), pointer(ranks, np.float32), pointer(ranks, np.int32)
     slack = (abs(x) + abs(y) + abs(z) + (4 << 2 * level)) * 2.0**-22  # covers rounding to float32
     x0, y0, z0 = np.float32(x + slack), np.float32(y + slack), np.float32(z + slack)

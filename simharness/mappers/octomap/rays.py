@@ -11,7 +11,6 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
-from simharness.core.scan import Scan
 
 BLOCK = 16  # cells per side of the blocks that tiles are made of
 MISS, HIT = 1, 2
@@ -29,17 +28,6 @@ class Rays(NamedTuple):
     """(N, 3) int64, distinct."""
     hits: int
     """The first `hits` rays end on a surface. The others met nothing, and clear their last cell too."""
-
-
-def ray_ends(scan: Scan, max_range: float | None) -> tuple[Array, Array]:
-    """World hits and far ends of misses. A ray longer than `max_range` becomes a miss of that length."""
-    if max_range is None:
-        return scan.world_points, scan.world_misses
-    offsets = np.concatenate([scan.world_points, scan.world_misses]) - scan.origin
-    lengths = np.linalg.norm(offsets, axis=1)
-    hit = (lengths <= max_range) & (np.arange(len(lengths)) < len(scan.world_points))
-    shortened = offsets[~hit] * (max_range / np.maximum(lengths[~hit, None], max_range))
-    return scan.world_points[hit[: len(scan.world_points)]], scan.origin + shortened
 
 
 def discretise(origin: Array, hits: Array, misses: Array, resolution: float) -> Rays:
@@ -122,7 +110,7 @@ def _clip(rays: Rays, i: int, box: Array) -> tuple[float, float]:
 
 @kernel
 def _keep_crossing(rays: Rays, box: Array) -> tuple[Array, int]:
-    """The ends of the rays that cross `box`, and how many are hits. Shrinks `box` to the blocks around them."""
+    """The ends of the rays that cross `box`, and how many are hits. Shrinks `box` to their blocks."""
     ends, count, hits = np.empty_like(rays.ends), 0, 0
     low, high = np.full(3, np.inf), np.full(3, -np.inf)
     for i in range(len(ends)):

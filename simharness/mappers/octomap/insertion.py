@@ -1,0 +1,37 @@
+"""How a scan becomes rays: the options that our grid and the library's share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simharness.core.arrays import Array, as_positive
+from simharness.core.errors import InputError
+from simharness.core.scan import Scan
+from simharness.mappers.base import require_scan
+from simharness.mappers.denoise import denoise
+
+
+@dataclass
+class Insertion:
+    max_range: float | None
+    """A longer ray becomes a miss of this length."""
+    denoise: bool
+    """Smooth depth images first, as OREN does. OctoMap itself does not."""
+
+    def __post_init__(self) -> None:
+        if self.max_range is not None:
+            self.max_range = as_positive(self.max_range, "max_range")
+        if not isinstance(self.denoise, bool):
+            raise InputError(f"denoise must be true or false, not {self.denoise!r}")
+
+    def ray_ends(self, scan: Scan, resolution: float) -> tuple[Array, Array]:
+        """Hits and the far ends of misses, in the world."""
+        scan = denoise(require_scan(scan))[0] if self.denoise else require_scan(scan)
+        if self.max_range is None:
+            return scan.world_points, scan.world_misses
+        centres = (np.floor(scan.world_points / resolution) + 0.5) * resolution  # OctoMap measures to these
+        offsets = np.concatenate([centres, scan.world_misses]) - scan.origin
+        lengths = np.linalg.norm(offsets, axis=1)
+        hit = (lengths <= self.max_range) & (np.arange(len(lengths)) < len(scan.world_points))
+        shortened = offsets[~hit] * (self.max_range / np.maximum(lengths[~hit, None], self.max_range))
+        return scan.world_points[hit[: len(scan.world_points)]], scan.origin + shortened
