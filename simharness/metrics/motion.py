@@ -47,9 +47,9 @@ def flight_metrics(flight: ArrayLike, clearance: ArrayLike) -> dict[str, float]:
         "flight/duration_s": times[-1] - times[0],
     }
     if len(rows) > 1:
-        metrics["flight/max_speed_mps"] = (
-            np.linalg.norm(np.diff(flown, axis=0), axis=1) / np.diff(times)
-        ).max()
+        steps = np.linalg.norm(np.diff(flown, axis=0), axis=1)
+        metrics["flight/max_speed_mps"] = (steps / np.diff(times)).max()
+        metrics["flight/mean_speed_mps"] = steps.sum() / (times[-1] - times[0])
     return {name: float(value) for name, value in metrics.items()}
 
 

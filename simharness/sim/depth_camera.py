@@ -40,7 +40,11 @@ class DepthCamera:
 
     def render(self, pose: ArrayLike) -> Array:
         """Z-depth from a 4×4 optical-to-world pose: (height, width) float32, +inf no hit, -inf too near."""
-        pose, config = as_pose(pose), self.config
+        return self.render_rigid(as_pose(pose))
+
+    def render_rigid(self, pose: Array) -> Array:
+        """`render` for a float64 pose that is known to be rigid. Checking one takes a fifth of a frame."""
+        config = self.config
         image = np.zeros((config.height, config.width), np.float32)
         projection = self.intrinsics @ pose[:3, :3].T
         _render(self._scene, projection, pose[:3, 3].copy(), config.min_range, config.max_range, image)

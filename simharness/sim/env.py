@@ -210,11 +210,13 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         return {key: np.minimum(np.fmax(values[key], box.low), box.high) for key, box in self._boxes.items()}
 
     def _to_goal(self) -> float:
-        return math.dist(self._physics.state[:QUATERNION], self.world.goal)
+        return math.dist(self._physics.state[:QUATERNION].tolist(), self.world.goal.tolist())
 
     def _info(self) -> dict[str, Any]:
-        position, collided = self._physics.state[:QUATERNION], self._physics.collided
-        outside = bool(((position < self._limits[0]) | (position > self._limits[1])).any())
+        position, collided = self._physics.state[:QUATERNION].tolist(), self._physics.collided
+        outside = any(
+            not low <= x <= high for x, low, high in zip(position, *self._limits.tolist(), strict=True)
+        )
         arrived = self._to_goal() <= GOAL_RADIUS_M and not collided
         return {"time": self.time, "collided": collided, "out_of_bounds": outside, "is_success": arrived}
 
@@ -232,6 +234,6 @@ def _as_world(world: str | Path | World, options: dict[str, Any]) -> World:
 
 def _as_action(action: ArrayLike) -> Array:
     values = as_numbers(action, "action")
-    if values.shape != (4,) or not np.isfinite(values).all():
+    if values.shape != (4,) or not all(map(math.isfinite, values.tolist())):
         raise InputError(f"action must be 4 finite numbers, not {np.array2string(values, threshold=8)}")
     return np.minimum(np.maximum(values, -1.0), 1.0)

@@ -69,10 +69,11 @@ class Physics:
 
     def step(self, commands: Array, wind: Array) -> None:
         """Hold rotor thrust commands, (4,) in N, for one control step. `collided` stays set once it is."""
-        if math.dist(self.state[:QUATERNION], self._loaded_at) > LOAD_EVERY_M:
+        state = self.state.tolist()  # plain floats are several times quicker here than NumPy's
+        if math.dist(state[:QUATERNION], self._loaded_at.tolist()) > LOAD_EVERY_M:
             self._load_pieces_nearby()
         # Half a radius at a time, the sphere cannot pass through a triangle unnoticed.
-        travel = math.hypot(*self.state[VELOCITY:RATES]) / CONTROL_HZ
+        travel = math.hypot(*state[VELOCITY:RATES]) / CONTROL_HZ
         substeps = max(MIN_SUBSTEPS, math.ceil(2 * travel / self._radius))
         seconds = 1 / (CONTROL_HZ * substeps)
         self._bullet.setTimeStep(seconds, self._client)

@@ -38,7 +38,8 @@ class Sensor:
     def capture(self, state: Array, estimate: Array, seed: tuple[int, int]) -> Frame:
         """The frame at the true `state`. Its faults depend only on `seed`, not on the frames before."""
         pose = pose_of(state) @ self._mount
-        image = self._device.render(pose)
+        device = self._device
+        image = device.render_rigid(pose) if isinstance(device, DepthCamera) else device.render(pose)
         exact = self._scan(image, pose)
         if self.config.exact and np.array_equal(state, estimate):
             return Frame(exact, exact, image)
@@ -49,7 +50,7 @@ class Sensor:
     def _scan(self, image: Array, pose: Array) -> Scan:
         reach = self.config.max_range
         if isinstance(self._device, DepthCamera):
-            return Scan.from_depth(image, self._device.intrinsics, pose, reach)
+            return Scan(pose, image, self._device.intrinsics.copy(), reach)  # already in Scan's convention
         beams, ranges = self._device.directions.reshape(-1, 3), image.reshape(-1, 1)
         hits, misses = np.flatnonzero(np.isfinite(image)), np.flatnonzero(image == np.inf)
         return Scan.from_points(beams.take(hits, 0) * ranges[hits], pose, beams.take(misses, 0) * reach)

@@ -70,7 +70,7 @@ def test_a_flight_wider_than_its_circle():
     circle = np.stack([np.cos(t), np.sin(t), 0 * t], axis=1)
     flight = np.column_stack([t + 5, 2.03 * circle + [0, 0, 0.04], 2 * circle, np.zeros((201, 6))])
     expected = {"tracking_rmse_m": 0.05, "min_clearance_m": 1, "clearance_p5_m": 1.1, "clearance_median_m": 2}
-    expected |= {"duration_s": 2, "max_speed_mps": 2.03}
+    expected |= {"duration_s": 2, "max_speed_mps": 2.03, "mean_speed_mps": 2.03}
     assert metrics.flight_metrics(flight, 1 + t) == pytest.approx(
         {f"flight/{k}": v for k, v in expected.items()}, 1e-4
     )
