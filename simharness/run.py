@@ -2,13 +2,11 @@
 
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
 import yaml
 from hydra.core.hydra_config import HydraConfig
-from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from simharness.core.errors import InputError
@@ -32,40 +30,48 @@ def _command(app: App) -> None:
     sweep = app.args.multirun or "hydra.mode=MULTIRUN" in app.args.overrides
     overrides = app.prepared(app.args.overrides, sweep)
     if app.args.cfg == "job" and not app.args.package:  # with the mapper's and planner's own defaults
-        print(yaml.safe_dump(asdict(app.run_config(overrides)), sort_keys=False, allow_unicode=True), end="")
-        return
-    if app.informed(overrides):
-        return
-    configs = [app.run_config(job) for job in (app.combinations(overrides) if sweep else [overrides])]
-    limit_threads(max((config.threads for config in configs), default=1))
-    if sweep:
-        overrides = [*overrides, "hydra.mode=MULTIRUN"]
-        complaints = app.sweep(_job, overrides, app.compose(overrides, sweep=True))
-    elif not app.compose(overrides).hydra.launcher._target_.endswith("BasicLauncher"):
+        settings = asdict(app.run_config(app.compose(overrides)))
+        print(yaml.safe_dump(settings, sort_keys=False, allow_unicode=True), end="")
+    elif not app.informed(overrides):
+        (_sweep if sweep else _single)(app, overrides)
+
+
+def _single(app: App, overrides: list[str]) -> None:
+    composed = app.compose(overrides)
+    if not composed.hydra.launcher._target_.endswith("BasicLauncher"):
         raise InputError("hydra/launcher applies to sweeps: add -m")
-    else:
-        complaints = [app.run(_job, overrides)]
+    config = app.run_config(composed)
+    app.run(lambda _: _perform(config, None), composed)
+
+
+def _sweep(app: App, overrides: list[str]) -> None:
+    configs = [app.run_config(app.compose(job)) for job in app.combinations(overrides)]
+    limit_threads(max((config.threads for config in configs), default=1))
+    overrides = [*overrides, "hydra.mode=MULTIRUN"]
+    complaints = app.sweep(_sweep_job, overrides, app.compose(overrides, sweep=True))
     if any(complaints):
         raise InputError("\n".join(dict.fromkeys(filter(None, complaints))))
 
 
-def _job(composed: DictConfig) -> str | None:
-    """Runs in a launcher's worker. Bad input is returned as a message, so that a sweep goes on."""
+def _sweep_job(composed: DictConfig) -> str | None:
+    """Runs in a launcher's worker. Bad input is returned as a message, so that the sweep goes on."""
     hydra = HydraConfig.get()
-    folder = Path(hydra.runtime.output_dir)
-    sweep = Path(hydra.sweep.dir).resolve() if hydra.mode == RunMode.MULTIRUN else None
+    sweep = Path(hydra.runtime.cwd, hydra.sweep.dir).resolve()
     try:
-        config = checked(composed, dict(hydra.runtime.choices), {})
-        config.logger.group = config.logger.group or (sweep.name if sweep else None)
-        with claimed(folder), turn(sweep, config.threads) if sweep else nullcontext():
-            if (
-                _is_wanted(config, folder, bool(sweep))
-                and execute(config, folder, sweep).status == "interrupted"
-            ):
-                raise KeyboardInterrupt
+        config = checked(composed, dict(hydra.runtime.choices), lambda group: [])
+        config.logger.group = config.logger.group or sweep.name
+        with turn(sweep, config.threads):
+            _perform(config, sweep)
     except InputError as error:
         return str(error)
     return None
+
+
+def _perform(config: RunConfig, sweep: Path | None) -> None:
+    folder = Path(HydraConfig.get().runtime.output_dir)
+    with claimed(folder):
+        if _is_wanted(config, folder, bool(sweep)) and execute(config, folder, sweep).status == "interrupted":
+            raise KeyboardInterrupt
 
 
 def _is_wanted(config: RunConfig, folder: Path, in_sweep: bool) -> bool:
@@ -77,12 +83,11 @@ def _is_wanted(config: RunConfig, folder: Path, in_sweep: bool) -> bool:
             say(f"{folder} is already finished")
             return False
         obstacle = "a finished run"
-    elif (
-        in_sweep
-        or (folder / RESULT).exists()
-        or not (obstacle := ", ".join(name for name in FILES if (folder / name).exists()))
-    ):  # what an interrupted run left
-        return True
+    else:
+        obstacle = ", ".join(name for name in FILES if (folder / name).exists())
+        left_by_a_stopped_run = in_sweep or (folder / RESULT).exists()
+        if left_by_a_stopped_run or not obstacle:
+            return True
     raise InputError(f"{folder} already holds {obstacle}: choose another folder, or add overwrite=true")
 
 

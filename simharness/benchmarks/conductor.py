@@ -69,10 +69,11 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
         import_extra("wandb", "wandb")
     bench.logger.group = bench.logger.group or folder.name
 
+    say(f"Checking the settings of the suite '{name}' ...")
     jobs = expand(
         bench,
         overrides,
-        lambda run: replace(app.run_config(app.prepared(run), "config"), logger=bench.logger),
+        lambda run: replace(app.run_config(app.compose(app.prepared(run), "config")), logger=bench.logger),
     )
     assign_folders(jobs, folder, bench.reuse)
     write_manifest(folder, name, bench, overrides, jobs)

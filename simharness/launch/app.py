@@ -5,7 +5,7 @@ This is the only module that touches `hydra._internal`.
 
 import argparse
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
+from hydra.core.utils import run_job
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
@@ -48,7 +49,7 @@ class App:
             if folder:
                 search_path.prepend("command-line", f"file://{_folder(folder)}", SearchPathQuery("schema"))
         GlobalHydra.instance().clear()
-        self._hydra = Hydra.create_main_hydra2(command, search_path)
+        self._hydra: Any = Hydra.create_main_hydra2(command, search_path)
 
     def prepared(self, overrides: Sequence[str], sweep: bool = False) -> list[str]:
         """Overrides that Hydra accepts. A mapper or planner without a YAML file is left to the registry."""
@@ -56,25 +57,20 @@ class App:
         for override in overrides:
             if (group := key_of(override)) in methods.KINDS:
                 with config_errors():
-                    for name in set(values_of(override)) - set(self.options(group)):
-                        ConfigStore.instance().store(name, {"name": name}, group=group, provider="registry")
+                    for name in values_of(override):
+                        if not self._hydra.config_loader.repository.config_exists(f"{group}/{name}.yaml"):
+                            ConfigStore.instance().store(name, {"name": name}, group, provider="registry")
             self._refuse_shadowed(group, override.partition("=")[2])
         return overrides
-
-    def options(self, group: str) -> list[str]:
-        return self._hydra.config_loader.get_group_options(group)
 
     def compose(self, overrides: list[str], name: str | None = None, sweep: bool = False) -> DictConfig:
         mode = RunMode.MULTIRUN if sweep else RunMode.RUN
         with config_errors():
             return self._hydra.compose_config(name or self.config_name, overrides, mode)
 
-    def run_config(self, overrides: list[str], name: str | None = None) -> RunConfig:
+    def run_config(self, composed: DictConfig) -> RunConfig:
         """The config of one run, checked as far as can be without opening its world."""
-        composed = self.compose(overrides, name)
-        choices = dict(composed.hydra.runtime.choices)
-        files = {kind: self._yaml_options(kind) for kind in methods.KINDS}
-        return checked(composed, choices, files)
+        return checked(composed, dict(composed.hydra.runtime.choices), self._yaml_options)
 
     def combinations(self, overrides: list[str]) -> list[list[str]]:
         """The overrides of each job of a sweep."""
@@ -104,8 +100,14 @@ class App:
                 return False
         return True
 
-    def run(self, task: Task, overrides: list[str]) -> Any:
-        return self._hydra.run(self.config_name, task, overrides).return_value
+    def run(self, task: Task, config: DictConfig) -> Any:
+        """As `Hydra.run`, which would spend half a second composing the config again."""
+        config.hydra.mode = RunMode.RUN
+        context = HydraContext(self._hydra.config_loader, Callbacks(config))
+        context.callbacks.on_run_start(config=config, config_name=self.config_name)
+        job = run_job(task, config, "hydra.run.dir", None, hydra_context=context)
+        context.callbacks.on_run_end(config=config, config_name=self.config_name, job_return=job)
+        return job.return_value
 
     def sweep(self, task: Task, overrides: list[str], config: DictConfig) -> list[Any]:
         with launcher_environment(config):
@@ -119,9 +121,10 @@ class App:
             launcher = Plugins.instance().instantiate_launcher(context, task, config)
             return [job.return_value for job in launcher.launch(jobs, initial_job_idx=0)]
 
-    def _yaml_options(self, group: str) -> list[str]:
+    def _yaml_options(self, group: str) -> Iterator[str]:
         stored = ConfigStore.instance().repo.get(group, {})
-        return [name for name in self.options(group) if f"{name}.yaml" not in stored]
+        options = self._hydra.config_loader.get_group_options(group)
+        yield from (name for name in options if f"{name}.yaml" not in stored)
 
     def _refuse_shadowed(self, group: str, name: str) -> None:
         """Hydra would silently take the bundled file."""
@@ -135,8 +138,10 @@ class App:
             raise InputError(f"{yours}: '{name}' is a built-in {group}; give your file another name")
 
 
-def checked(composed: DictConfig, choices: dict[str, str], files: dict[str, list[str]]) -> RunConfig:
-    """`choices` are the options picked per group; `files` are the mappers and planners that have YAML."""
+def checked(
+    composed: DictConfig, choices: dict[str, str], files: Callable[[str], Iterable[str]]
+) -> RunConfig:
+    """`choices` are the options picked per group; `files` lists those of a group that have YAML."""
     with config_errors():
         job = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
         settings: Any = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
@@ -144,7 +149,7 @@ def checked(composed: DictConfig, choices: dict[str, str], files: dict[str, list
     methods.import_plugins(config.imports)
     for kind in methods.KINDS:
         entry = {"name": choices.get(kind), **getattr(config, kind)}
-        setattr(config, kind, methods.completed(kind, entry, files.get(kind, [])))
+        setattr(config, kind, methods.completed(kind, entry, files(kind)))
     return config
 
 

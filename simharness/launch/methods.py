@@ -8,12 +8,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from simharness import mappers
 from simharness.core.errors import InputError, SimharnessError
 from simharness.core.registry import unknown_name
+from simharness.mappers import catalogue as mapper_catalogue
 from simharness.planners import catalogue
 
-KINDS = {"mapper": mappers._registry, "planner": catalogue._registry}
+KINDS = {"mapper": mapper_catalogue._registry, "planner": catalogue._registry}
 GIVEN_BY_THE_RUNNER = ("seed", "vertices", "faces", "connected")
 TYPE_NAMES = {
     bool: "true or false",

@@ -25,7 +25,7 @@ from simharness.results.tables import suite_tables
 
 INIT_TIMEOUT_S = 30
 FINISH_TIMEOUT_S = 300
-MAX_STEPS = 1000  # per time series
+MAX_STEPS = 300  # per time series
 
 
 def log_run(run: Run, scene: Scene | None, **destination: str | None) -> str:

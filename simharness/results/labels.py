@@ -5,7 +5,7 @@ import math
 LABELS = {
     "success_rate": "Success rate",
     "collision_rate": "Collision rate",
-    "map/update_hz": "Update (Hz)",
+    "map/update_hz": "Map rate (Hz)",
     "map/update_p99_ms": "Update p99 (ms)",
     "map/frames": "Frames",
     "map/memory_mb": "Memory (MB)",
@@ -24,7 +24,7 @@ LABELS = {
     "map/heldout_error_m": "Held-out error (m)",
     "plan/search_ms": "Search (ms)",
     "plan/optimize_ms": "Optimise (ms)",
-    "plan/total_ms": "Total (ms)",
+    "plan/total_ms": "Planning (ms)",
     "plan/queries": "Queries",
     "plan/path_m": "Path (m)",
     "plan/duration_s": "Planned time (s)",

@@ -14,6 +14,8 @@ from simharness.worlds.world import World
 
 MAX_TRIANGLES = 240_000  # keeps report.html under 15 MB
 SURFACE_CELLS = 1_000_000
+FINEST_M = 0.12
+CELL_GAP_M = 0.08  # a grid measures to the centres of its cells, and its walls must not look holed
 SLICE_PIXELS = 160_000
 STOREY_M = 2.5
 MARGIN_M = np.array([[-0.6, -0.6, -1.2], [0.6, 0.6, 0.0]])  # flight bounds stop short of walls and floor
@@ -57,7 +59,7 @@ def empty_scene(run: Run, world: World | None, seen: SeenSpace | None) -> Scene:
 
 def add_map(scene: Scene, mapper: Field, seen: SeenSpace | None) -> None:
     scene.slices = [_slice(mapper, seen, scene.box, height) for height in scene.heights]
-    resolution = max(0.05, float(np.cbrt(np.prod(np.ptp(scene.box, axis=0)) / SURFACE_CELLS)))
+    resolution = max(FINEST_M, float(np.cbrt(np.prod(np.ptp(scene.box, axis=0)) / SURFACE_CELLS)))
     while True:
         vertices, faces = _surface(mapper, seen, scene.box, resolution)
         if len(faces) <= MAX_TRIANGLES:
@@ -76,7 +78,7 @@ class _Inflated(Field):
 
 def _surface(mapper: Field, seen: SeenSpace | None, box: Array, resolution: float) -> tuple[Array, Array]:
     """A coarse lattice would step over thin walls and branches. So mesh them inflated, then shrink back."""
-    inflation = 0.6 * resolution
+    inflation = float(np.hypot(0.55 * resolution, CELL_GAP_M))
     vertices, faces = zero_level_mesh(_Inflated(mapper, inflation), resolution, box)
     if not len(faces):
         return vertices, faces
@@ -85,7 +87,7 @@ def _surface(mapper: Field, seen: SeenSpace | None, box: Array, resolution: floa
     if seen is not None:
         faces = faces[seen.contains(vertices + 0.15 * normals)[faces].any(axis=1)]
     used, faces = np.unique(faces, return_inverse=True)
-    return (vertices - 0.8 * inflation * normals)[used], faces.reshape(-1, 3)
+    return (vertices - (inflation - CELL_GAP_M) * normals)[used], faces.reshape(-1, 3)
 
 
 def plan_grid(box: Array, pixels: int) -> tuple[Array, Array, Array]:

@@ -1,0 +1,90 @@
+"""The side-by-side measurements, at small sizes. Timings are only checked to be there."""
+
+import numpy as np
+import pytest
+
+from simharness import GridField, InputError, planners
+from simharness.benchmarks import growth, search2d, speed
+from simharness.benchmarks.contest import Contest, grid_planners
+from simharness.launch.app import App
+
+
+def config_of(*overrides):
+    app = App("run", "config", [])
+    return app.run_config(app.compose(app.prepared(["mapper=octomap", *overrides])))
+
+
+def test_a_star_gets_the_options_of_the_planner_under_test():
+    made = grid_planners(config_of("planner.weight=1.5", "planner.coarsen=4", "planner.resolution=0.2"))
+    assert vars(made["astar"]) == vars(made["bubblestar"])
+    assert (made["plain_astar"].coarsen, made["plain_astar"].taut) == (1, False)
+    assert (made["plain_astar"].weight, made["plain_astar"].resolution) == (1.5, 0.2)
+
+
+def test_a_contest_fails_when_only_the_peer_finds_a_path():
+    class Quitter:
+        def plan(self, field, start, goal, clearance):
+            return None
+
+    contest, ends = Contest("ours", GridField(np.zeros((9, 9))), 0.0), np.array([[1.0, 1], [7, 1]])
+    contest.run("ours", planners.catalogue.as_planner(Quitter()), 0, ends)
+    contest.run("peer", planners.create("astar", resolution=1), 0, ends)
+    result = contest.measurement()
+    assert result.status == "no_path" and "search/peer_speedup" not in result.metrics
+
+
+def test_search2d_on_a_moving_ai_map_with_a_known_answer(tmp_path):
+    (tmp_path / "open.map").write_text("type octile\nheight 9\nwidth 14\nmap\n" + ("." * 14 + "\n") * 9)
+    (tmp_path / "open.scen").write_text("version 1\n0 open.map 14 9 0 0 12 5 14.07\n")
+    metrics = search2d.compare(config_of(), map="open.map", scenarios="open.scen").metrics
+    assert metrics["search/bubblestar_path_m"] == pytest.approx(13)
+    assert metrics["search/plain_astar_length_ratio"] == pytest.approx(13 / (7 + 5 * 2**0.5))
+    (tmp_path / "open.scen").write_text("version 1\n0 other.map 99 99 0 0 50 5 52\n")
+    with pytest.raises(InputError, match="not for a map of 14 × 9"):
+        search2d.compare(config_of(), map="open.map", scenarios="open.scen")
+
+
+def test_search2d_draws_pairs_that_can_be_solved():
+    result = search2d.compare(config_of(), pairs=10, refine=2)
+    assert {name: len(times) for name, times in result.samples.items()} == dict.fromkeys(
+        ("bubblestar", "astar", "plain_astar"), 10
+    )
+    assert result.metrics["search/bubblestar_solved"] == result.metrics["search/plain_astar_solved"] == 10
+
+
+def test_both_cameras_see_the_same(room):
+    assert speed.camera(config_of(*room), frames=4).metrics["camera/pixels_agreeing"] > 0.97
+
+
+def test_every_mapper_is_timed_on_every_frame(room):
+    pytest.importorskip("octomap")
+    samples = speed.update(config_of(*room), frames=6).samples
+    assert {name: len(times) for name, times in samples.items()} == {"octomap": 6, "library": 6}
+
+
+def test_search_on_a_saved_map(room, flown):
+    pytest.importorskip("ompl")
+    result = speed.search(config_of(*room, "mapper=saved", f"mapper.path={flown}"), routes=2, repeats=1)
+    assert result.status == "success" and result.metrics["search/astar_solved"] == 2
+    assert {"rrtstar", "bitstar", "plain_astar"} < result.samples.keys()
+    with pytest.raises(InputError, match="finished map"):
+        speed.search(config_of(*room))
+
+
+def test_the_command_is_timed_from_outside(room):
+    result = speed.command(config_of(*room))
+    assert result.status == "success"
+    assert {"command/start_up_s", "command/total_s", "command/peak_memory_mb"} == result.metrics.keys()
+
+
+def test_growth_of_a_map(room):
+    config = config_of(*room)
+    assert growth.larger_world(config, times=8).metrics["growth/memory_ratio"] > 1.5
+    assert growth.longer_flight(config, times=2).metrics["growth/memory_ratio"] < 1.5
+
+
+def test_growth_of_search_and_optimiser(room):
+    config = config_of(*room)
+    assert growth.larger_bounds(config, repeats=1).metrics["growth/memory_ratio"] < 1.5
+    metrics = growth.more_pieces(config, balls=10, repeats=2).metrics
+    assert metrics["growth/large_pieces"] > 7 * metrics["growth/small_pieces"]

@@ -1,0 +1,161 @@
+import csv
+import io
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from simharness import load_map, report
+from simharness.benchmarks.baseline import regressions
+from simharness.benchmarks.schema import Tolerance
+from simharness.results import Run, markup, read_run
+from simharness.results.estimates import student, wilson
+from simharness.results.folder import write_config
+from simharness.results.suite import Entry, Presentation, SuiteResults, Target
+from simharness.results.tables import Table, suite_tables, target_table
+
+FORMAT_1 = Path(__file__).with_name("run_format_1")
+MARKUP = "<img src=x onerror=document.title=1>&"
+
+
+def suite_of(*runs, targets=(), reference_ms=1.0):
+    made_with = {"reference_ms": reference_ms}
+    entries = [
+        Entry("p", labels, Run(Path(), {}, status, "", metrics, made_with))
+        for labels, status, metrics in runs
+    ]
+    return SuiteResults(Path(), "s", "", [], {"p": Presentation(targets=list(targets))}, entries)
+
+
+def rendered(chromium, page, tmp_path):
+    """The body after its scripts have run, without them, and what the page logged."""
+    flags = (
+        "--headless --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+    )
+    flags += " --disable-sync --use-angle=swiftshader --enable-unsafe-swiftshader"
+    flags += " --enable-logging=stderr --dump-dom"
+    flags += " --no-sandbox" * (os.geteuid() == 0)
+    command = [
+        chromium,
+        *flags.split(),
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={tmp_path}/profile",
+    ]
+    done = subprocess.run([*command, page.as_uri()], capture_output=True, text=True, check=True, timeout=300)
+    return re.sub(r"<script.*?</script>", "", done.stdout, flags=re.S).partition("<body")[2], done.stderr
+
+
+def test_a_runs_report_draws_offline(flown, chromium, tmp_path):
+    page = flown / "report.html"
+    assert page.stat().st_size < 15e6
+    body, log = rendered(chromium, page, tmp_path)
+    assert "Uncaught" not in log
+    assert body.count("js-plotly-plot") == 6 and "<canvas" in body and "no-webgl" not in body
+    for words in (
+        "mapped surface",
+        "corridor",
+        "flown",
+        "Mapped distance",
+        "Speed",
+        "Clearance",
+        "update rate",
+    ):
+        assert words in body
+    assert not re.search(r'src="(?!data:)', body)
+
+
+def test_names_stay_text_in_a_comparison(flown, chromium, tmp_path):
+    copies = [shutil.copytree(flown, tmp_path / name) for name in ("plain", MARKUP)]
+    write_config(copies[1], read_run(flown).config | {"planner": {"name": "</script>" + MARKUP}})
+    assert report.main([*map(str, copies), "-o", "both.html"]) == 0
+    body, log = rendered(chromium, tmp_path / "both.html", tmp_path)
+    assert "Uncaught" not in log and body.count("js-plotly-plot") == 5
+    assert "&lt;/script&gt;&lt;img src=x" in body and '<img src="x"' not in body
+
+
+def test_format_1_still_opens(capsys):
+    old = read_run(FORMAT_1)
+    assert (old.status, old.title) == ("success", "octomap + bubblestar in room.yaml")
+    assert len(old.corridor) == old.metrics["corridor/bubbles"]
+    assert old.flight[-1, 1:4] == pytest.approx(old.config["env"]["goal"], abs=0.05)
+    assert np.isfinite(load_map(FORMAT_1 / "map.npz").distance(old.flight[:, 1:4])).all()
+    assert report.main([str(FORMAT_1), "-o", "old.html"]) == 0
+    assert "success" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("result.json", '{"format": 2}', "upgrade simharness"),
+        ("result.json", '{"format": 1, "sta', "not valid JSON"),
+        ("result.json", '{"format": 1, "status": "success", "metrics": {"a": "b"}}', "numbers as metrics"),
+        ("config.yaml", "a: [", "not valid YAML"),
+        ("flight.csv", "t,x\n1,2\n", "first line"),
+        ("details.npz", "PK", "damaged"),
+    ],
+)
+def test_a_damaged_run_gets_one_message(name, content, words, tmp_path, capsys):
+    (shutil.copytree(FORMAT_1, tmp_path / "run") / name).write_text(content)
+    assert report.main(["run"]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert name in line and words in line
+
+
+def test_intervals_equal_scipys():
+    values = [1.0, 2.5, 2.0, 4.0]
+    assert student(values).interval == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
+    for hits in (0, 7, 10):
+        assert wilson(hits, 10).interval == pytest.approx(
+            stats.binomtest(hits, 10).proportion_ci(method="wilson")
+        )
+
+
+def test_failures_are_counted_and_miss_the_target():
+    outcomes = [("success", 10.0), ("success", 10.0), ("collision", 1.0)]
+    runs = [
+        ({"seed": str(i)}, status, {"plan/path_m": length}) for i, (status, length) in enumerate(outcomes)
+    ]
+    means, targets, failures = suite_tables(
+        suite_of(*runs, targets=[Target("short", "plan/path_m", at_most=20)])
+    )
+    assert means.rows == [["2/3 (1 collision)", "10.0 ± 0.0"]]
+    assert targets.rows[0][-1] == "missed: runs failed"
+    assert [row[:2] for row in failures.rows] == [["p seed=2", "collision"]]
+
+
+def test_a_target_can_be_a_ratio_of_rows():
+    runs = [({"mapper": name}, "success", {"x": value}) for name, value in (("a", 1.0), ("b", 4.0))]
+    ratio = Target("ratio", "x", at_most=0.3, of={"mapper": "a"}, over={"mapper": "b"})
+    table = target_table(suite_of(*runs, targets=[ratio, replace(ratio, at_most=0.2)]))
+    assert [row[-2:] for row in table.rows] == [["0.25", "met"], ["0.25", "missed"]]
+
+
+@pytest.mark.parametrize(
+    ("status", "metrics", "reference_ms", "named"),
+    [
+        ("success", {"a_ms": 11, "b_hz": 9}, 1, []),
+        ("success", {"a_ms": 20, "b_hz": 5}, 1, ["a_ms", "b_hz"]),
+        ("success", {"a_ms": 20, "b_hz": 5}, 2, []),  # the machine is half as fast
+        ("success", {"a_ms": 10}, 1, ["b_hz"]),
+        ("collision", {}, 1, ["status"]),
+    ],
+)
+def test_regressions_allow_for_the_machine(status, metrics, reference_ms, named):
+    baseline = {"reference_ms": 1, "runs": {"p": {"status": "success", "metrics": {"a_ms": 10, "b_hz": 10}}}}
+    tolerances = {"a_ms": Tolerance(relative=0.2), "b_hz": Tolerance(relative=0.2, higher_is_better=True)}
+    table = regressions(suite_of(({}, status, metrics), reference_ms=reference_ms), baseline, tolerances)
+    assert [row[1] for row in table.rows] == named
+
+
+def test_names_stay_text_in_tables():
+    table = Table("t", ["name"], [["a|b_ <i> 5% \\x"]], 1)
+    assert r"| a\|b\_ &lt;i&gt; 5% \\x |" in markup.as_markdown(table)
+    assert r"5\% \textbackslash{}x" in markup.as_latex(table)
+    text = markup.as_csv([{"name": "=1+1", "x": -2}, {"name": 'a,"b"'}])
+    assert list(csv.reader(io.StringIO(text))) == [["name", "x"], ["'=1+1", "-2"], ['a,"b"', ""]]

@@ -1,0 +1,200 @@
+import csv
+import inspect
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+import yaml
+
+from simharness import bench, run
+from simharness.benchmarks import conductor
+from simharness.core.paths import bundled
+from simharness.planners.bubblestar import BubbleStar
+from simharness.results import read_run
+
+SUITES = sorted(path.stem for path in bundled("conf", "suite").glob("*.yaml"))
+
+
+def suite_file(room, vary, folder=Path(), **part):
+    part = {"set": [*room, "mapper=truth", "figures=false"], "vary": vary, **part}
+    tolerances = {"flight/duration_s": {"relative": 0.1}, "plan/path_m": {"relative": 0.1}}
+    (folder / "mine.yaml").write_text(yaml.safe_dump({"parts": {"room": part}, "tolerances": tolerances}))
+    return f"suite={folder / 'mine.yaml'}"
+
+
+def rows(folder):
+    with Path(folder, "results.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def repeatable(metrics):
+    return {key: float(value) for key, value in metrics.items() if "/" in key and not key.endswith("_ms")}
+
+
+def stamps(folder):
+    return {path: path.stat().st_mtime_ns for path in Path(folder).glob("runs/*/result.json")}
+
+
+@pytest.fixture(scope="module")
+def serial(room, tmp_path_factory):
+    """A finished suite of two seeds of RRT, and the argument that names it."""
+    folder = tmp_path_factory.mktemp("serial")
+    suite = suite_file([*room, "planner=rrt"], {"seed": [0, 1]}, folder, charts=["plan/path_m"])
+    assert bench.main([suite, f"hydra.run.dir={folder}", f"write_baseline={folder / 'baseline.json'}"]) == 0
+    return folder, suite
+
+
+def test_a_suite_writes_its_tables_and_figures(serial):
+    folder, _ = serial
+    first, second = (float(row["plan/path_m"]) for row in rows(folder))
+    mean, half = (
+        (first + second) / 2,
+        12.706 * abs(first - second) / 2,
+    )  # Student's t with one degree of freedom
+    assert first != second
+    cells = [cell.strip().partition(" ± ") for cell in (folder / "tables.md").read_text().split("|")]
+    found = [(float(a), float(b)) for a, _, b in cells if b and "," not in a + b and len(a) < 9]
+    assert pytest.approx((mean, half), abs=0.06) in found
+    assert r"\begin{tabular}" in (folder / "tables.tex").read_text()
+    assert {path.suffix for path in (folder / "figures").iterdir()} == {".png", ".pdf"}
+    assert "data:image/png" in (folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "ray", "submitit_local"])
+def test_launchers_give_the_serial_results(serial, launcher):
+    pytest.importorskip(launcher.removesuffix("_local"))
+    folder, suite = serial
+    command = [
+        sys.executable,
+        "-m",
+        "simharness.bench",
+        suite,
+        f"hydra/launcher={launcher}",
+        "hydra.run.dir=out",
+    ]
+    subprocess.run(command, check=True, timeout=600)
+    assert [repeatable(row) for row in rows("out")] == [repeatable(row) for row in rows(folder)]
+    assert all(1 <= int(row["concurrent_jobs"]) <= os.cpu_count() for row in rows("out"))
+
+
+def test_a_parallel_sweep_gives_the_suites_results(serial, room):
+    arguments = [
+        "-m",
+        *room,
+        "mapper=truth",
+        "planner=rrt",
+        "figures=false",
+        "seed=0,1",
+        "hydra/launcher=joblib",
+    ]
+    assert run.main([*arguments, "hydra.sweep.dir=out"]) == 0
+    swept = [repeatable(read_run(f"out/{job}").metrics) for job in (0, 1)]
+    assert swept == [repeatable(row) for row in rows(serial[0])]
+
+
+def test_the_baseline_passes_the_same_config_and_names_what_a_worse_one_loses(serial, capsys):
+    folder, suite = serial
+    arguments = [suite, f"baseline={folder / 'baseline.json'}", f"reuse={folder}"]
+    assert bench.main([*arguments, "hydra.run.dir=same"]) == 0
+    assert not stamps("same")
+    assert bench.main([*arguments, "hydra.run.dir=worse", "seed=0", "limits.v_max=1"]) == 1
+    assert "REGRESSION room seed=0: flight/duration_s" in capsys.readouterr().out
+    assert "flight/duration_s" in Path("worse/regressions.md").read_text()
+
+
+def test_a_crash_is_recorded_and_the_suite_goes_on(room, faulty):
+    variants = {"crash": ["planner=faulty", "planner.fault=crash"], "bubblestar": []}
+    assert bench.main([suite_file(room, {"planner": variants}), faulty, "hydra.run.dir=out"]) == 0
+    assert [row["status"] for row in rows("out")] == ["error", "success"]
+    assert "killed by signal 9" in Path("out/tables.md").read_text()
+
+
+def test_a_hang_is_stopped(room, faulty):
+    suite = suite_file(room, {"planner.fault": ["stall_once"]})
+    assert bench.main([suite, faulty, "planner=faulty", "suite.timeout_s=1", "hydra.run.dir=out"]) == 0
+    assert [row["status"] for row in rows("out")] == ["timeout"]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_suite_resumes(room, faulty, stop):
+    suite = suite_file(room, {"planner.fault": ["none", "stall_once"]})
+    arguments = [suite, faulty, "planner=faulty", "hydra.run.dir=out"]
+    hear_ctrl_c = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
+    with subprocess.Popen(
+        [sys.executable, "-m", "simharness.bench", *arguments], preexec_fn=hear_ctrl_c
+    ) as first:
+        while not Path("stalled").exists():
+            assert first.poll() is None
+            time.sleep(0.1)
+        first.send_signal(stop)
+    assert first.returncode == {signal.SIGINT: 130, signal.SIGKILL: -9}[stop]
+    before = stamps("out")
+    assert len(before) == 1
+    assert bench.main(arguments) == 0
+    assert before.items() < stamps("out").items()
+    assert [row["status"] for row in rows("out")] == ["no_path", "no_path"]
+
+
+def test_a_shared_map_is_built_once(room):
+    suite = suite_file(room, {"planner": ["bubblestar", "rrt"]}, shared_map=True)
+    assert bench.main([suite, "mapper=octomap", "hydra.run.dir=out"]) == 0
+    assert [(row["task"], row["status"]) for row in rows("out")] == [
+        ("map", "success"),
+        *[("plan", "success")] * 2,
+    ]
+    assert len({path.stat().st_ino for path in Path("out").glob("runs/*/map.npz")}) == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("suite=smoek", "did you mean 'smoke'"),
+        ("suite=gone.yaml", "gone.yaml"),
+        ("parts=nothing", "unknown part"),
+        ("measure.pears=3", "did you mean 'measure.pairs'"),
+        ("suite=search2d measure.pairs=-3", "measure.pairs"),
+        ("limits.v_max=-1", "limits.v_max"),
+        ("baseline=gone.json", "gone.json"),
+        ("suite=navigation noise=loud", "unknown noise"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_runs(arguments, words, capsys):
+    assert bench.main(arguments.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert words in line and not Path("runs").exists()
+
+
+def listed(name, *arguments, monkeypatch):
+    """The jobs of a bundled suite, which is expanded and summarised but not run."""
+    jobs = []
+    monkeypatch.setattr(conductor, "_launch", lambda app, composed, found, *rest: jobs.extend(found))
+    assert bench.main([f"suite={name}", f"hydra.run.dir={name}", *arguments]) == 0
+    assert len(json.loads(Path(name, "suite.json").read_text())["runs"]) == len(jobs)
+    return jobs
+
+
+@pytest.mark.parametrize("name", SUITES)
+def test_bundled_suites_are_valid_and_give_a_star_the_same_shortcuts(name, monkeypatch):
+    jobs = listed(
+        name,
+        *(["env.route=1"] if name in ("planning", "routes", "navigation") else []),
+        monkeypatch=monkeypatch,
+    )
+    assert len({job.folder for job in jobs}) == len(jobs) > 0
+    defaults = {key: each.default for key, each in inspect.signature(BubbleStar).parameters.items()}
+    for job in jobs:
+        if job.labels.get("planner") == "astar":
+            assert job.config.planner == {"name": "astar", **defaults}
+
+
+def test_suites_can_reuse_the_mapping_suites_maps(monkeypatch):
+    built = {job.digest for job in listed("mapping", "env=forest", monkeypatch=monkeypatch)}
+    for name in ("speed", "planning"):
+        jobs = listed(name, "env=forest", monkeypatch=monkeypatch)
+        assert {job.digest for job in jobs if job.part == "maps"} <= built
+        assert len({job.map_job.digest for job in jobs if job.map_job} & built) == 1
