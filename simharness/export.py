@@ -1,0 +1,83 @@
+"""Write a run's map and trajectory for other tools: python -m simharness.export RUN_DIR OUTPUT..."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from simharness.core.arrays import as_positive
+from simharness.core.errors import InputError
+from simharness.formats.exports import MESH_SUFFIXES, write_mesh, write_octomap, write_polynomials, write_tum
+from simharness.launch.messages import exit_status
+from simharness.mappers import load_map
+from simharness.results.folder import FILES, Run, read_run
+from simharness.tasks.map_file import read_seen
+
+__all__ = ["main"]
+
+RESOLUTION_RANGE_M = 0.01, 10.0
+OUTPUTS = (
+    f"{' '.join(MESH_SUFFIXES)} (the map's surface), .bt (the map as an OctoMap), "
+    ".tum .txt (the trajectory as TUM poses), .csv (its polynomial coefficients)"
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser("python -m simharness.export", description=__doc__.partition(":")[0])
+    parser.add_argument("folder", type=Path, metavar="RUN_DIR", help="a finished run")
+    parser.add_argument("outputs", nargs="+", type=Path, metavar="OUTPUT", help=f"by extension: {OUTPUTS}")
+    parser.add_argument("--resolution", type=float, default=0.1, help="metres; a grid's .bt keeps its own")
+    args = parser.parse_intermixed_args(argv)
+    return exit_status(lambda: _command(args.folder, args.outputs, args.resolution))
+
+
+def _command(folder: Path, outputs: list[Path], resolution: float) -> None:
+    run, (finest, coarsest) = read_run(folder), RESOLUTION_RANGE_M
+    if not finest <= as_positive(resolution, "--resolution") <= coarsest:
+        raise InputError(f"--resolution must be from {finest:g} to {coarsest:g} m, not {resolution:g}")
+    for output in outputs:
+        if output.suffix.lower() not in _WRITERS:
+            raise InputError(f"{output}: its extension must be one of {OUTPUTS}")
+        if output.name.lower() in FILES and output.resolve().parent == folder.resolve():
+            raise InputError(f"{output} is one of the run's own files: choose another name")
+    for output in outputs:
+        _WRITERS[output.suffix.lower()](output, run, resolution)
+        print(f"Wrote {output}")
+
+
+def _mesh(path: Path, run: Run, resolution: float) -> None:
+    write_mesh(path, *load_map(run.folder).mesh(resolution))
+
+
+def _octomap(path: Path, run: Run, resolution: float) -> None:
+    write_octomap(path, load_map(run.folder), resolution, read_seen(run.folder / "map.npz"))
+
+
+def _poses(path: Path, run: Run, resolution: float) -> None:
+    flight, yaw = run.flight, run.details["yaw"]
+    if not len(flight):
+        raise _no_trajectory(run)
+    write_tum(path, flight[:, 0], flight[:, 4:7], flight[:, 10:13], yaw if len(yaw) else 0.0)
+
+
+def _polynomials(path: Path, run: Run, resolution: float) -> None:
+    if not len(run.details["durations"]):
+        raise _no_trajectory(run)
+    write_polynomials(path, run.details["coefficients"], run.details["durations"])
+
+
+def _no_trajectory(run: Run) -> InputError:
+    task = run.setting("task.name", "?")
+    return InputError(f"{run.folder}: it holds no trajectory (task={task}, status {run.status})")
+
+
+_WRITERS = {
+    **dict.fromkeys(MESH_SUFFIXES, _mesh),
+    ".bt": _octomap,
+    ".tum": _poses,
+    ".txt": _poses,
+    ".csv": _polynomials,
+}
+
+if __name__ == "__main__":
+    sys.exit(main())
