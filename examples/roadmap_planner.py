@@ -10,7 +10,7 @@ class RoadmapPlanner:
     def __init__(self, samples: int = 4000, seed: int = 0) -> None:
         self.samples, self.seed = samples, seed
 
-    def plan(self, field, start, goal, clearance):  # noqa: ANN001, ANN201
+    def plan(self, field, start, goal, clearance):
         """Return (N, dim) points from start to goal, or None."""
         drawn = np.random.default_rng(self.seed).uniform(*field.bounds, (self.samples, field.dim))
         points = np.vstack([start, goal, drawn])

@@ -1,7 +1,5 @@
 """A* on the grid: 26 neighbours (8 in 2D), no corner cutting, the octile heuristic."""
 
-import numpy as np
-
 from simharness.core.jit import kernel
 from simharness.planners.grid_search import GridPlanner
 from simharness.planners.grid_steps import Aim, exit_within, step_to_neighbours
@@ -17,7 +15,7 @@ from simharness.planners.lattice import (
     position,
     slack_of,
 )
-from simharness.planners.space import Space
+from simharness.planners.space import Space, whole
 
 
 class AStar(GridPlanner):
@@ -27,7 +25,11 @@ class AStar(GridPlanner):
     patience = 1_000_000
 
     def __init__(
-        self, resolution: float = 0.1, weight: float = 1.0, coarsen: int | None = 1, taut: bool = False
+        self,
+        resolution: float = 0.1,
+        weight: float | None = None,
+        coarsen: int | None = 1,
+        taut: bool = False,
     ) -> None:
         super().__init__(resolution, weight, coarsen, taut)
 
@@ -42,7 +44,7 @@ def _advance(space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
         if node < 0:
             return EXHAUSTED
         x, y, z = cell_of(lattice, node)
-        if exit_within(aim, x, y, z, np.int64(0)) >= 0:
+        if exit_within(aim, x, y, z, whole(0)) >= 0:
             return FOUND
         if slack_of(space, lattice.nodes, node, position(lattice, x, y, z)) >= 0:
             step_to_neighbours(space, lattice, aim, node)

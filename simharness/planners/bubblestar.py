@@ -28,7 +28,7 @@ from simharness.planners.lattice import (
     reach,
     slack_of,
 )
-from simharness.planners.space import Space
+from simharness.planners.space import Space, whole
 
 MAX_RADIUS_2D, MAX_RADIUS_3D = 64, 14  # in nodes; these bound the work and the room of one expansion
 MAX_MEMBERS = (2 * MAX_RADIUS_3D + 1) ** 3
@@ -42,15 +42,20 @@ LOWEST_BIT = np.array([(byte & -byte).bit_length() - 1 for byte in range(256)])
 class BubbleStar(GridPlanner):
     """Any-angle search through bubbles of free space.
 
-    `weight` multiplies the heuristic. `coarsen` is how many times coarser a grid to try first: 1 for none,
-    None for as many nodes as fit in the clearance (3D only). `taut` pulls the path tight afterwards.
+    `coarsen` is how many times coarser a grid to try first: 1 for none, None for as many nodes as fit in the
+    clearance (3D only). `weight` multiplies the heuristic: None is 1.1 if a coarse grid is tried, else 1.
+    `taut` pulls the path tight afterwards.
     """
 
     octile = False
     patience = 50_000
 
     def __init__(
-        self, resolution: float = 0.1, weight: float = 1.0, coarsen: int | None = None, taut: bool = True
+        self,
+        resolution: float = 0.1,
+        weight: float | None = None,
+        coarsen: int | None = None,
+        taut: bool = True,
     ) -> None:
         super().__init__(resolution, weight, coarsen, taut)
 
@@ -96,7 +101,7 @@ def _collect(members: Array, count: int, bits: int, first_node: int, offset: Cel
 def _sweep(lattice: Lattice, bubble: Bubble, x: int, y: int, z: int, squared: int) -> tuple[int, int]:
     """Close the interior of the nodes within the root of `squared`; list the successors and OPEN members."""
     radius, size, marks = ROOTS[squared], lattice.size, lattice.marks
-    successors = opened = np.int64(0)
+    successors = opened = whole(0)
     for k in range(max(z - radius, 0), min(z + radius + 1, size[2])):
         across = ROOTS[squared - (k - z) * (k - z)]
         for i in range(max(x - across, 0) & ~7, min(x + across + 1, size[0]), 8):
@@ -105,7 +110,7 @@ def _sweep(lattice: Lattice, bubble: Bubble, x: int, y: int, z: int, squared: in
             for j in range(first, min(y + across + 1, size[1])):
                 node = node_at(lattice, i, j, k) if j == first or j & 7 == 0 else node + 8
                 left = squared - (k - z) * (k - z) - (j - y) * (j - y)
-                members = _run(x - i, ROOTS[left]) & in_box & ~np.int64(marks[node >> 3, CLOSED])
+                members = _run(x - i, ROOTS[left]) & in_box & ~whole(marks[node >> 3, CLOSED])
                 if not members:
                     continue
                 # A node is interior if its neighbours along x, and the outer one across x, are members.
@@ -151,7 +156,7 @@ def _best_parent(parents: Array, slots: int, a: int, b: int, c: int) -> int:
         )
         cost = (parents[3, slot] + np.sqrt(x * x + y * y + z * z)) * np.float32(COST_STEPS)
         best = min(best, np.int32(np.int32(cost) * PARENTS + slot))
-    return best & (PARENTS - 1)
+    return whole(best) & (PARENTS - 1)
 
 
 @inner

@@ -26,7 +26,10 @@ from simharness.planners.space import Space, as_tuple, is_clear, path_length
 
 TIE_BREAK = 1 + 1e-9  # among equal priorities, nodes nearer the goal go first
 COARSE_MARGIN = 0.5  # in resolutions, added to the clearance so that a coarse path is not a squeeze
-CHEAP_QUERIES = 3000  # a coarse search this small is repeated on the fine grid
+COARSE_WEIGHT = 1.1  # a coarse path zigzags by several percent, which an exact heuristic would chase
+SHORT_NODES = 150  # a coarse path this short is searched again on the fine grid, for gaps that it missed,
+DETOUR = 1.05  # if it is this much longer than the straight line,
+SECOND_LOOK = 0.1  # for this share of the planner's patience
 NO_BUDGET = 1 << 62
 
 
@@ -37,9 +40,9 @@ class GridPlanner(SpacePlanner):
     patience: ClassVar[int]
     """Expansions after which the search checks whether the goal is walled in."""
 
-    def __init__(self, resolution: float, weight: float, coarsen: int | None, taut: bool) -> None:
+    def __init__(self, resolution: float, weight: float | None, coarsen: int | None, taut: bool) -> None:
         super().__init__(resolution, taut)
-        self.weight = as_positive(weight, "weight", or_zero=True)
+        self.weight = None if weight is None else as_positive(weight, "weight", or_zero=True)
         self.coarsen = None if coarsen is None else as_count(coarsen, "coarsen")
 
     @abstractmethod
@@ -52,14 +55,22 @@ class GridPlanner(SpacePlanner):
         coarse = self._search_coarse(space, start, goal)
         if coarse is None:
             return self.finish(space, self._search_fine(space, start, goal))
-        if space.queries < CHEAP_QUERIES:
+        if DETOUR * np.linalg.norm(goal - start) < path_length(coarse) < SHORT_NODES * self.resolution:
             fine = Search(self, space, self.resolution, start, goal)
-            if fine.run(self.patience) == FOUND:
+            if fine.run(int(SECOND_LOOK * self.patience)) == FOUND:
                 return min(coarse, self.finish(space, fine.path()), key=path_length)
         return coarse
 
+    def heuristic_weight(self, space: Space) -> float:
+        if self.weight is not None:
+            return self.weight
+        return COARSE_WEIGHT if self._coarse_factor(space) > 1 else 1.0
+
+    def _coarse_factor(self, space: Space) -> int:
+        return self.coarsen or (int(space.clearance / self.resolution + 1e-9) if space.dim == 3 else 1)
+
     def _search_coarse(self, space: Space, start: Array, goal: Array) -> Array | None:
-        factor = self.coarsen or (int(space.clearance / self.resolution + 1e-9) if space.dim == 3 else 1)
+        factor = self._coarse_factor(space)
         if factor <= 1:
             return None
         roomy = space._replace(clearance=space.clearance + COARSE_MARGIN * self.resolution)
@@ -97,7 +108,8 @@ class Search:
         self.lattice = new_lattice(space, spacing, start)
         origin = np.array(self.lattice.origin)
         entries, exits = self._links(space, start), self._links(space, goal)
-        self.aim = Aim(as_tuple(goal / spacing - origin), exits, planner.weight * TIE_BREAK, planner.octile)
+        weight = planner.heuristic_weight(space) * TIE_BREAK
+        self.aim = Aim(as_tuple(goal / spacing - origin), exits, weight, planner.octile)
         if len(exits):
             costs = np.linalg.norm(entries + origin - start / spacing, axis=1)
             seed(self.lattice, self.aim, entries, costs)

@@ -20,7 +20,7 @@ from simharness.planners.lattice import (
     slack_of,
     slot_of,
 )
-from simharness.planners.space import Point, Space, joins
+from simharness.planners.space import Point, Space, joins, whole
 
 
 class Aim(NamedTuple):
@@ -107,7 +107,7 @@ def seed(lattice: Lattice, aim: Aim, cells: Array, costs: Array) -> None:
     """Open the (K, 3) nodes that the start is joined to."""
     for i in range(len(cells)):
         x, y, z = cells[i, 0], cells[i, 1], cells[i, 2]
-        reach(lattice, node_at(lattice, x, y, z), np.int64(-1), costs[i], estimate(aim, x, y, z))
+        reach(lattice, node_at(lattice, x, y, z), whole(-1), costs[i], estimate(aim, x, y, z))
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner
-from simharness.planners.space import Point, Space, slack_at
+from simharness.planners.space import Point, Space, slack_at, whole
 
 Cell = tuple[int, int, int]
 
@@ -129,7 +129,7 @@ def node_at(lattice: Lattice, x: int, y: int, z: int) -> int:
         for node in range(block << lattice.bits, (block + 1) << lattice.bits):
             lattice.nodes[node].slack = np.nan
             lattice.marks[node >> 3, CLOSED] = lattice.marks[node >> 3, REACHED] = 0
-    return np.int64(lattice.table[slot]) << lattice.bits | (z & 7) << 6 | (y & 7) << 3 | x & 7
+    return whole(lattice.table[slot]) << lattice.bits | (z & 7) << 6 | (y & 7) << 3 | x & 7
 
 
 @inner

@@ -37,7 +37,9 @@ class OmplPlanner(SpacePlanner):
         """Change OMPL's defaults."""
 
     def search(self, space: Space, start: Array, goal: Array) -> Array:
-        base, geometric, util = (import_extra(f"ompl.{name}", "peers") for name in ("base", "geometric", "util"))
+        base, geometric, util = (
+            import_extra(f"ompl.{name}", "peers") for name in ("base", "geometric", "util")
+        )
         level = util.getLogLevel()
         util.setLogLevel(util.LOG_NONE)
         try:

@@ -12,7 +12,9 @@ from simharness.planners.base import CheckedPlanner, NoPathError, Plan
 from simharness.planners.space import Space, path_length
 
 END_TOLERANCE = 0.01  # in resolutions
-SHORTFALL = 0.25  # by which a path may dip into the clearance: in resolutions, and as a share of the clearance
+SHORTFALL = (
+    0.25  # by which a path may dip into the clearance: in resolutions, and as a share of the clearance
+)
 SAMPLES_PER_RESOLUTION = 4
 MAX_SAMPLES = 4_000_000
 
@@ -77,7 +79,9 @@ def _malformed(path: Array, ends: Array, space: Space) -> str:
         return f"has shape {path.shape}, not (N, {space.dim}) with N at least 2 (return None for no path)"
     if not np.isfinite(path).all():
         return "contains NaN or infinity"
-    for verb, name, got, wanted in zip(("begins", "ends"), ("start", "goal"), path[[0, -1]], ends, strict=True):
+    for verb, name, got, wanted in zip(
+        ("begins", "ends"), ("start", "goal"), path[[0, -1]], ends, strict=True
+    ):
         if np.linalg.norm(got - wanted) > END_TOLERANCE * space.resolution:
             return f"{verb} at {_shown(got)}, not at the {name} {_shown(wanted)}"
     outside = np.abs(in_3d(path) - np.clip(in_3d(path), space.lower, space.upper)).max(axis=1) > 1e-6

@@ -117,7 +117,7 @@ def _unit_ball_volume(dim: int) -> float:
 def draw(
     random: np.random.Generator, space: Space, start: Array, goal: Array, length: float, count: int
 ) -> tuple[Array, float]:
-    """Up to `count` uniform points of the box that a path shorter than `length` could pass, and their volume."""
+    """Up to `count` uniform points that a path shorter than `length` could pass, and their volume."""
     dim, lower, upper = space.dim, np.array(space.lower), np.array(space.upper)
     direct = math.dist(start, goal)
     minor = math.sqrt(max(length**2 - direct**2, 0)) / 2
@@ -189,7 +189,11 @@ def _grow(space: Space, tree: Tree, growth: Growth, samples: Array) -> None:
             if shorter and _sees(space, nodes, other, point, slack):
                 move(tree, other, node)
         left = apart(point, growth.goal)
-        if tree.counts[GOAL] < 0 and left <= growth.step and _sees(space, nodes, node, growth.goal, growth.goal_slack):
+        if (
+            tree.counts[GOAL] < 0
+            and left <= growth.step
+            and _sees(space, nodes, node, growth.goal, growth.goal_slack)
+        ):
             tree.counts[GOAL] = node if left < 1e-9 else add(tree, growth.goal, growth.goal_slack, node)
             for axis in range(3):
                 nodes[tree.counts[GOAL], axis] = growth.goal[axis]

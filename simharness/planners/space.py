@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ Point = tuple[float, float, float]
 FAR_M = 1e6
 TOUCH = 0.02  # in resolutions: the least clearance, so that no segment slips through a thin wall
 LEAST_MARGIN_M = 5.0
+
+whole: Any = np.int64
+"""Hides that a number is a constant, for which Numba would compile a callee once more."""
 
 
 class Space(NamedTuple):
@@ -38,7 +41,7 @@ class Space(NamedTuple):
 
     def holds(self, points: Array) -> Array:
         """Which of (N, 3) points are inside the box."""
-        return ((points >= self.lower) & (points <= self.upper)).all(axis=-1)
+        return np.asarray(((points >= self.lower) & (points <= self.upper)).all(axis=-1))
 
 
 def as_tuple(point: Array) -> Point:
@@ -110,7 +113,7 @@ def stride(space: Space, slack: float) -> float:
     resolution past the bubble, as learnt fields are not exact distances.
     """
     tube = math.sqrt(slack * (slack + 2 * space.clearance))
-    return max(min(tube, slack + space.resolution / 2), min(space.clearance, space.resolution / 4))
+    return max(min(tube, slack + space.resolution / 2), min(space.clearance / 2, space.resolution / 4))
 
 
 @inner

@@ -4,7 +4,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
-from simharness.planners.space import Point, Space, apart, between, is_clear, path_length, put, row
+from simharness.planners.space import Point, Space, apart, between, is_clear, path_length, put, row, whole
 
 ROUNDS = 8
 WORTHWHILE = 0.03  # in resolutions: a smaller gain is not worth its queries
@@ -25,8 +25,8 @@ def pull_taut(space: Space, path: Array) -> Array:
 @kernel
 def _skip_corners(space: Space, path: Array) -> Array:
     """From each kept point go to a far one in sight, found by doubling the jump and then halving it."""
-    kept, count, at = np.empty((len(path), 3)), 1, np.int64(0)
-    put(kept, np.int64(0), row(path, at))
+    kept, count, at = np.empty((len(path), 3)), 1, whole(0)
+    put(kept, whole(0), row(path, at))
     while at < len(path) - 1:
         seen, hidden = at + 1, len(path)
         while hidden - seen > 1:
@@ -68,7 +68,7 @@ def _slide(space: Space, before: Point, corner: Point, after: Point, axis: int, 
 @kernel
 def _tighten_corners(space: Space, path: Array, least_gain: float) -> Array:
     """Slide each corner, then replace it with two points on its sides if they see each other."""
-    result, count = np.empty((2 * len(path), 3)), np.int64(1)
+    result, count = np.empty((2 * len(path), 3)), whole(1)
     put(result, count - 1, row(path, count - 1))
     for i in range(1, len(path) - 1):
         before, corner, after = row(result, count - 1), row(path, i), row(path, i + 1)
@@ -78,7 +78,7 @@ def _tighten_corners(space: Space, path: Array, least_gain: float) -> Array:
         share = 0.7
         while share * _detour(before, corner, after) > least_gain:
             a, b = between(corner, before, share), between(corner, after, share)
-            if is_clear(space, a, b):
+            if is_clear(space, a, b) and is_clear(space, a, a):
                 put(result, count, a)
                 count += 1
                 put(result, count, b)

@@ -49,7 +49,7 @@ def path_to_goal(tree: Tree) -> Array:
 
 
 @inner
-def within(tree: Tree, point: Point, radius: float, shrink: bool) -> int:
+def within(tree: Tree, point: Point, radius: float, shrink: np.bool_) -> int:
     """List the nodes within `radius` in `near` and count them. With `shrink`, the last is the nearest."""
     nodes, links, stack = tree.nodes, tree.links, tree.stack
     count, depth = 0, 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inner
 from simharness.trajectory.minco import (
     HERMITE,
     Spline,
@@ -130,7 +130,7 @@ def _piece_cost(objective: Objective, spline: Spline, scratch: Scratch, piece: i
     return duration + snap + penalties
 
 
-@kernel
+@inner
 def evaluate(objective: Objective, spline: Spline, scratch: Scratch, x: Array, gradient: Array) -> float:
     """The cost in seconds at flat variables `x`. Fills `gradient`, and leaves `spline` solved for `x`."""
     pieces, axes, by_knot = len(spline.durations), objective.axes, scratch.by_knot

@@ -138,7 +138,7 @@ def _knot_speeds(points: Array, lengths: Array, radii: Array, velocity: Array, l
 def _split(
     length: float, first: float, last: float, limits: Limits, fewest: int
 ) -> list[tuple[float, float]]:
-    """Cut a stretch into pieces by a trapezoid of speed: where each starts, as a share, and how long it lasts."""
+    """Cut a stretch into pieces by a trapezoid of speed: the share at which each starts, and its time."""
     length = max(length, 1e-9)
     push = max(_gentle(limits), abs(first**2 - last**2) / (2 * length))
     top = max(min(math.sqrt(push * length + (first**2 + last**2) / 2), 0.97 * limits.speed), first, last)

@@ -1,5 +1,7 @@
 """L-BFGS on the trajectory's objective, compiled so that an iteration costs no Python."""
 
+from typing import Any
+
 import numpy as np
 
 from simharness.core.arrays import Array
@@ -65,7 +67,14 @@ def minimise(
     """
     history, vectors, pairs = np.empty((2, MEMORY, len(x))), np.empty((4, len(x))), np.empty((MEMORY, 2))
     _iterate(objective, spline, scratch, x, metric, iterations, gain, history, vectors, pairs)
-    return evaluate(objective, spline, scratch, x, vectors[0])
+    return cost_at(objective, spline, scratch, x)[0]
+
+
+def cost_at(objective: Objective, spline: Spline, scratch: Scratch, x: Array) -> tuple[float, Array]:
+    """The cost and its gradient, with `spline` solved there. It is no iterations, which spares a kernel."""
+    vectors = np.empty((4, len(x)))
+    cost = _iterate(objective, spline, scratch, x, x, 0, 0.0, np.empty((2, 0, 0)), vectors, np.empty((0, 2)))
+    return cost, vectors[0]
 
 
 @kernel
@@ -80,18 +89,18 @@ def _iterate(
     history: Array,
     vectors: Array,
     pairs: Array,
-) -> None:
+) -> float:
     steps, changes = history[0], history[1]
     gradient, direction, trial, trial_gradient = vectors[0], vectors[1], vectors[2], vectors[3]
     cost = earlier = evaluate(objective, spline, scratch, x, gradient)
-    count = np.int64(0)
+    count: Any = np.int64(0)  # as a constant it would compile `_descent` twice
     for iteration in range(1, iterations + 1):
         for i in range(len(x)):
             direction[i] = -gradient[i]
         _descent(steps, changes, pairs, count, metric, direction)
         slope, longest = _dot(gradient, direction), 0.0
         if not slope < 0:
-            return
+            break
         for i in range(len(x)):
             longest = max(longest, abs(direction[i]))
         # Bracket a step that meets the weak Wolfe conditions, which suit penalties that switch on.
@@ -108,7 +117,7 @@ def _iterate(
                 break
             step = 3 * step if high == np.inf else low + (high - low) * (0.5 if low else 0.25)
         if not trial_cost < cost:
-            return
+            break
         if _dot(trial_gradient, direction) > slope:  # else the pair would spoil the curvature
             k = count % MEMORY
             for i in range(len(x)):
@@ -120,5 +129,6 @@ def _iterate(
         cost = trial_cost
         if iteration % PATIENCE == 0:
             if earlier - cost < gain * cost:
-                return
+                break
             earlier = cost
+    return cost

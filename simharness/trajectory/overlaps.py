@@ -33,7 +33,7 @@ def overlap(a: Ball, b: Ball) -> Disk:
 
 
 def pruned(balls: Sequence[Ball]) -> list[Ball]:
-    """Without the inner balls whose neighbours overlap about as well as they do. The ends stay."""
+    """Without the inner balls whose neighbours overlap widely, or no worse without them. The ends stay."""
     kept: list[Ball] = []
     for ball in balls:
         while len(kept) > 1 and _is_spare(kept[-2], kept[-1], ball):
@@ -44,4 +44,7 @@ def pruned(balls: Sequence[Ball]) -> list[Ball]:
 
 def _is_spare(before: Ball, ball: Ball, after: Ball) -> bool:
     direct = overlap(before, after).radius
-    return direct > 0 and direct >= 0.75 * min(overlap(before, ball).radius, overlap(ball, after).radius)
+    if direct == 0:
+        return False
+    narrowest = min(overlap(before, ball).radius, overlap(ball, after).radius)
+    return direct >= min(narrowest, 0.6 * before[3], 0.6 * after[3])

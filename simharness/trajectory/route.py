@@ -49,7 +49,7 @@ def optimize_route(
     *,
     start_derivatives: ArrayLike | None = None,
 ) -> Trajectory:
-    """As `optimize`, exactly through each of `points` without stopping. Corridor i joins points i and i + 1."""
+    """As `optimize`, through each of `points` without stopping. Corridor i joins points i and i + 1."""
     balls = [_as_corridor(corridor) for corridor in corridors]
     if len({corridor.shape[1] for corridor in balls}) != 1:
         raise InputError("a route needs one or more corridors, all of one dimension")

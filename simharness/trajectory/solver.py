@@ -3,9 +3,9 @@
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.trajectory.cost import SAMPLES, Objective, evaluate, new_scratch, tau_of
+from simharness.trajectory.cost import SAMPLES, Objective, new_scratch, tau_of
 from simharness.trajectory.layout import Layout, Limits
-from simharness.trajectory.lbfgs import minimise
+from simharness.trajectory.lbfgs import cost_at, minimise
 from simharness.trajectory.minco import new_spline, unit_coefficients
 from simharness.trajectory.piecewise import TERMS, Trajectory
 from simharness.trajectory.verify import peaks
@@ -16,13 +16,16 @@ TARGETS = np.array([0.99, 0.97, 0.9])  # the shares of the limits at which penal
 MARGIN_M = 0.02  # and how far inside a ball
 TOLERANCE = 1.004  # on the limits, for a moving start, which cannot be repaired by slowing down
 SHAPE_ITERATIONS, FIRST_ITERATIONS, REPAIR_ITERATIONS = 20, 600, 200
-GAIN = 5e-4
+GAIN = 1.5e-3  # the share of the cost below which further iterations are not worth their time
 ROUNDS, ROUNDS_BEFORE_STOPS = 12, 6
+HOPE = 1.03 + 0.4 / 2 ** np.arange(
+    8
+)  # per round, the worst ratio from which a moving start is still repaired
 SLIGHT = 1.01  # slowing the whole flight by this much is better than another round
 
 
 class Solver:
-    """The state of one optimisation. `derivatives` is the (3, 3) velocity, acceleration and jerk at the start."""
+    """One optimisation. `derivatives` is the (3, 3) velocity, acceleration and jerk at the start."""
 
     def __init__(self, layout: Layout, derivatives: Array, limits: Limits) -> None:
         pieces = len(layout.durations)
@@ -43,17 +46,32 @@ class Solver:
     def solve(self) -> Trajectory | None:
         """A verified trajectory, or None. From rest there always is one."""
         self._minimise(SHAPE_ITERATIONS, times=False)
-        for attempt in range(ROUNDS):
-            self._minimise(REPAIR_ITERATIONS if attempt else FIRST_ITERATIONS)
+        self._minimise(FIRST_ITERATIONS)
+        return self._repair_in_flight() if self.moving else self._repair_from_rest()
+
+    def _repair_in_flight(self) -> Trajectory | None:
+        """Gives up early, as a vehicle that is waiting for the answer is better served by a quick no."""
+        for hope in HOPE:
+            ratios = self._ratios()
+            if ratios.max() <= 1:
+                return self._trajectory(1.0)
+            if ratios.max() > hope:
+                break
+            self._tighten(ratios > 1)
+            self._minimise(REPAIR_ITERATIONS)
+        return None
+
+    def _repair_from_rest(self) -> Trajectory | None:
+        for attempt in range(1, ROUNDS + 1):
             ratios = self._ratios()
             slowdown = _slowdown(ratios)
-            patient = SLIGHT**attempt * SLIGHT if attempt < ROUNDS - 1 else np.inf
-            if ratios[:, 0].max() <= 1 and slowdown <= (1 if self.moving else patient):
+            if ratios[:, 0].max() <= 1 and (slowdown <= SLIGHT**attempt or attempt == ROUNDS):
                 return self._trajectory(slowdown)
             self._tighten(ratios > 1)
-            if attempt >= ROUNDS_BEFORE_STOPS:
+            if attempt > ROUNDS_BEFORE_STOPS:
                 self._stop_around(ratios[:, 0] > 1)
-        return None if self.moving else self._stop_everywhere()
+            self._minimise(REPAIR_ITERATIONS)
+        return self._stop_everywhere()
 
     def _minimise(self, iterations: int, times: bool = True) -> None:
         metric = self._metric()
@@ -93,7 +111,7 @@ class Solver:
         objective.limits[unseen] *= 0.99
 
     def _stop_around(self, pieces: Array) -> None:
-        """Come to rest at both ends of these pieces, which makes them straight and so keeps them in their ball."""
+        """Come to rest at both ends of these pieces, which makes them straight and so inside their ball."""
         stops = (np.append(pieces, False) | np.append(False, pieces)) & ~self.spline.pinned
         self.spline.pinned[stops] = True
         self.spline.knots[stops, 1:] = 0
@@ -115,7 +133,7 @@ class Solver:
         self.spline.pinned[:] = True
         self.x[:] = 0
         self.x[:-1, 3] = tau_of(self._rest_to_rest())
-        evaluate(self.objective, self.spline, self.scratch, self.x.ravel(), np.empty(self.x.size))
+        cost_at(self.objective, self.spline, self.scratch, self.x.ravel())
         ratios = self._ratios()
         return self._trajectory(_slowdown(ratios)) if ratios[:, 0].max() <= 1 else None
 

@@ -1,0 +1,157 @@
+import numpy as np
+import pytest
+from planning_scenes import assert_flyable
+
+from simharness import InfeasibleError, InputError
+from simharness.trajectory import Trajectory, optimize, optimize_route, solver
+
+
+def winding(seed, dim=3, count=12, radii=(0.15, 1.5), bend=0.6):
+    """A random corridor, and a point in each of its end balls."""
+    random = np.random.default_rng(seed)
+    sizes = np.exp(random.uniform(*np.log(radii), count))
+    centres, heading = [np.zeros(dim)], np.eye(dim)[0]
+    for i in range(1, count):
+        heading = heading + bend * random.normal(size=dim)
+        heading /= np.linalg.norm(heading)
+        centres.append(centres[-1] + heading * (sizes[i - 1] + sizes[i]) * random.uniform(0.3, 0.98))
+    ends = [centres[i] + sizes[i] * random.uniform(-0.55, 0.55, dim) for i in (0, -1)]
+    return np.column_stack([centres, sizes]), *ends
+
+
+def straight(length, radius=1.0):
+    return np.array([[x, 0, 0, radius] for x in np.arange(0, length + radius, radius)])
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize(
+    ("radii", "v_max", "a_max"),
+    [((0.15, 1.5), 4, 6), ((0.005, 3), 4, 6), ((0.3, 2), 0.3, 0.5), ((0.2, 2), 20, 30), ((5, 200), 4, 6)],
+)
+def test_random_corridors(dim, radii, v_max, a_max):
+    for seed in range(12):
+        corridor, start, goal = winding(seed, dim, 1 + 2 * seed, radii)
+        flight = optimize(corridor, start, goal, v_max, a_max)
+        assert_flyable(flight, corridor, start, goal, v_max, a_max)
+        np.testing.assert_allclose([flight(0, order) for order in (1, 2, 3)], 0, atol=1e-9)
+
+
+@pytest.mark.parametrize(("length", "radius"), [(40, 1.0), (40, 0.3), (90, 100.0), (1000, 2.0)])
+def test_a_straight_flight_is_near_the_least_time(length, radius):
+    least = length / 4 + 4 / 6
+    assert least < optimize(straight(length, radius), (0, 0, 0), (length, 0, 0)).duration < 1.06 * least + 0.6
+
+
+def test_a_failing_optimiser_still_gives_a_safe_flight(monkeypatch):
+    monkeypatch.setattr(solver, "minimise", lambda *arguments: None)
+    monkeypatch.setattr(solver, "peaks", failing_at_first(solver.peaks, solver.ROUNDS))
+    corridor, start, goal = winding(3)
+    with np.errstate(all="ignore"):
+        assert_flyable(optimize(corridor, start, goal), corridor, start, goal)
+
+
+def failing_at_first(peaks, count):
+    failures = [np.inf] * count
+    return lambda *arguments: peaks(*arguments) + (failures.pop() if failures else 0)
+
+
+def test_replanning_from_anywhere_on_a_flight_is_continuous_through_jerk():
+    failures = 0
+    for seed in range(20):
+        corridor, start, goal = winding(seed, radii=(0.4, 1.5), bend=0.4)
+        first = optimize(corridor, start, goal)
+        for time in np.linspace(0.05, 0.95, 5) * first.duration:
+            state = np.array([first(time, order) for order in range(4)])
+            try:
+                second = optimize(corridor, state[0], goal, start_derivatives=state[1:])
+            except InfeasibleError:
+                failures += 1
+                continue
+            assert_flyable(Trajectory.join([first.until(time), second]), corridor, start, goal, over=0.01)
+    assert failures <= 3
+
+
+def test_a_moving_start_turns_back():
+    corridor, moving = straight(8, 2.0)[::-1], [[3, 0, 0], [0, 0, 0], [0, 0, 0]]
+    for goal in [(0, 0, 0), (8, 0, 0), (8.2, 0, 0)]:
+        flight = optimize(corridor, (8, 0, 0), goal, start_derivatives=moving)
+        assert_flyable(flight, corridor, (8, 0, 0), goal, over=0.01)
+        np.testing.assert_allclose([flight(0, order) for order in (1, 2, 3)], moving, atol=1e-9)
+
+
+def test_too_fast_to_stop_is_infeasible():
+    with pytest.raises(InfeasibleError, match=r"4\.00 m/s"):
+        optimize([[0, 0, 0, 0.5]], (0, 0, 0), (0.2, 0, 0), start_derivatives=np.diag([4, 0, 0]))
+
+
+def test_a_loop_passes_each_point_without_stopping():
+    points = np.array([(0, 0, 0), (8, 0, 0), (8, 8, 1), (0, 8, 0), (0, 0, 0), (8, 0, 0)], float)
+    corridors = [np.column_stack([np.linspace(*points[i : i + 2], 8), np.full(8, 1.2)]) for i in range(5)]
+    flight = optimize_route(corridors, points)
+    assert_flyable(flight, np.vstack(corridors), points[0], points[-1])
+    knots = np.cumsum(flight.durations)
+    for point in points[1:-1]:
+        knots = knots[np.flatnonzero(np.linalg.norm(flight(knots) - point, axis=1) < 1e-9)[0] :]
+        assert np.linalg.norm(flight(knots[0], 1)) > 1
+
+
+def test_there_and_back_with_a_repeated_point():
+    out, points = straight(6), [(0, 0, 0), (6, 0, 0), (6, 0, 0), (0, 0, 0)]
+    flight = optimize_route([out, out[-1:], out[::-1]], points)
+    assert_flyable(flight, out, points[0], points[-1])
+    assert flight(np.linspace(0, flight.duration, 999))[:, 0].max() > 5.999
+
+
+def test_utm_coordinates_give_the_same_flight():
+    (corridor, start, goal), shift = winding(1), np.array([512_345.67, 5_412_345.89, 300])
+    far = optimize(corridor + np.append(shift, 0), start + shift, goal + shift)
+    assert_flyable(far, corridor + np.append(shift, 0), start + shift, goal + shift)
+    assert far.duration == pytest.approx(optimize(corridor, start, goal).duration, rel=0.02)
+
+
+@pytest.mark.parametrize("distance", [1e-8, 1e-4, 0.05, 1.0])
+def test_tiny_moves_and_ends_on_the_boundary(distance):
+    corridor, start, goal = np.array([[0, 0, 0, 1.0]]), (1, 0, 0), (1 - distance, 0, 0)
+    flight = optimize(corridor, start, goal)
+    assert_flyable(flight, corridor, start, goal)
+    assert flight.duration < 2
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "words"),
+    [
+        ({"corridor": np.ones((3, 5))}, InputError, "shape"),
+        ({"corridor": [[0, 0, 0, -1]]}, InputError, "positive radii"),
+        ({"corridor": [[np.nan, 0, 0, 1]]}, InputError, "finite"),
+        ({"corridor": "wide"}, InputError, "numbers"),
+        ({"start": (0, 0)}, InputError, "start"),
+        ({"v_max": 0}, InputError, "v_max"),
+        ({"a_max": np.inf}, InputError, "a_max"),
+        ({"start_derivatives": np.zeros((2, 3))}, InputError, "start_derivatives"),
+        ({"start_derivatives": np.diag([5, 0, 0])}, InfeasibleError, "speed at the start"),
+        ({"corridor": np.empty((0, 4))}, InfeasibleError, "empty"),
+        ({"corridor": straight(6)[::3]}, InfeasibleError, "balls 0 and 1"),
+        ({"start": (0, 2, 0)}, InfeasibleError, "start is outside"),
+        ({"goal": (9, 0, 0)}, InfeasibleError, "goal is outside"),
+    ],
+)
+def test_bad_input(change, error, words):
+    with pytest.raises(error, match=words):
+        optimize(**{"corridor": straight(6), "start": (0, 0, 0), "goal": (6, 0, 0), **change})
+
+
+def test_a_route_needs_one_more_point_than_corridors():
+    with pytest.raises(InputError, match="need 2 points"):
+        optimize_route([straight(6)], np.zeros((3, 3)))
+
+
+def test_a_trajectory_evaluates_cuts_and_joins():
+    coefficients = np.zeros((1, 8, 2))
+    coefficients[0, 3, 0] = coefficients[0, 1, 1] = 1  # (t³, t)
+    flight = Trajectory.join([Trajectory(coefficients, [3.0]).until(2), Trajectory.hold((8, 2), 1)])
+    assert flight.duration == 3
+    np.testing.assert_allclose(flight([-1, 1.5, 2.5, 9]), [(0, 0), (3.375, 1.5), (8, 2), (8, 2)])
+    np.testing.assert_allclose(flight(1.5, derivative=2), (9, 0))
+    for call in (lambda: flight(np.nan), lambda: flight(0, -1), lambda: Trajectory(coefficients, [-1])):
+        with pytest.raises(InputError):
+            call()
