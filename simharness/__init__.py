@@ -7,7 +7,8 @@ from simharness.core.errors import InfeasibleError, InputError, PluginError, Sim
 from simharness.core.field import Field
 from simharness.core.grid_field import GridField
 from simharness.core.scan import Scan
-from simharness.mappers import load_map
+from simharness.mappers import check_mapper, load_map
+from simharness.planners import check_planner
 
 __all__ = [
     "Field",
@@ -17,6 +18,8 @@ __all__ = [
     "PluginError",
     "Scan",
     "SimharnessError",
+    "check_mapper",
+    "check_planner",
     "load_map",
     "mappers",
     "planners",

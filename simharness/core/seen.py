@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_bounds, as_points, as_positive
 from simharness.core.errors import InputError
-from simharness.core.jit import kernel
+from simharness.core.jit import inner, kernel
 from simharness.core.scan import Scan
-from simharness.core.view import View, may_see_ball, project, view_of
+from simharness.core.view import View, in_sensor_frame, may_see_ball, project, view_of
 
 BRICK = 8  # cells per side of the bricks that are skipped when out of view or already seen
 MAX_CELLS = 500_000_000
@@ -77,6 +77,34 @@ class SeenSpace:
         return ((indices >= 0) & (indices < self.cells.shape)).all(axis=1)
 
 
+@inner
+def _mark_brick(cells: Array, view: View, x: int, y: int, z: int) -> int:
+    """Returns how many of its cells are now seen. A camera's projection is stepped along each column."""
+    free, m, count = view.free, view.to_sensor, 0
+    height, width = free.shape
+    fx, fy, cx, cy, dx, dy, dz = view.fx, view.fy, view.cx + 0.5, view.cy + 0.5, m[0, 2], m[1, 2], m[2, 2]
+    for i in range(np.uint64(x), np.uint64(x + BRICK)):
+        for j in range(np.uint64(y), np.uint64(y + BRICK)):
+            a, b, c = in_sensor_frame(m, float(i), float(j), float(z))
+            for step in range(BRICK):
+                k = np.uint64(z + step)
+                if cells[i, j, k]:
+                    count += 1
+                    continue
+                if view.pinhole:
+                    depth = c + step * dz
+                    u, v = fx * (a + step * dx) / depth + cx, fy * (b + step * dy) / depth + cy
+                    if not (depth > 1e-6 and 0 <= u < width and 0 <= v < height):
+                        continue
+                    row, column = np.int64(v), np.int64(u)
+                else:
+                    row, column, depth = project(view, float(i), float(j), float(k))
+                if depth < free[np.uint64(row), np.uint64(column)]:
+                    cells[i, j, k] = True
+                    count += 1
+    return count
+
+
 @kernel
 def _mark_visible(
     cells: Array, seen_per_brick: Array, stale: Array, view: View, box: Array, resolution: float
@@ -90,14 +118,7 @@ def _mark_visible(
                     continue
                 if not may_see_ball(view, x + middle, y + middle, z + middle, radius):
                     continue
-                count = 0
-                for i in range(x, x + BRICK):
-                    for j in range(y, y + BRICK):
-                        for k in range(z, z + BRICK):
-                            if not cells[i, j, k]:
-                                row, column, depth = project(view, float(i), float(j), float(k))
-                                cells[i, j, k] = row >= 0 and depth < view.free[row, column]
-                            count += cells[i, j, k]
+                count = _mark_brick(cells, view, x, y, z)
                 stale[a, b] |= count != seen_per_brick[a, b, c]
                 seen_per_brick[a, b, c] = count
 

@@ -1,28 +1,8 @@
 """Mappers turn scans into a distance field."""
 
-from typing import Any
-
-from simharness.core.registry import Registry
-from simharness.mappers.base import Mapper, as_mapper
+from simharness.mappers.base import Mapper
+from simharness.mappers.catalogue import create, names, register
+from simharness.mappers.check import check_mapper
 from simharness.mappers.storage import load_map
 
-__all__ = ["Mapper", "create", "load_map", "names", "register"]
-
-_registry = Registry(
-    "mapper",
-    {
-        "oren": "simharness.mappers.oren.mapper:Oren",
-        "oren_paper": "simharness.mappers.oren.mapper:OrenPaper",
-        "octomap": "simharness.mappers.octomap.mapper:OccupancyGrid",
-        "liboctomap": "simharness.mappers.liboctomap:LibOctomap",
-        "truth": "simharness.mappers.truth:Truth",
-        "saved": "simharness.mappers.saved:Saved",
-    },
-)
-register = _registry.register
-names = _registry.names
-
-
-def create(name: str, /, *, seed: int = 0, **options: Any) -> Mapper:
-    """A new, empty mapper. `seed` goes to those that take one."""
-    return as_mapper(_registry.build(name, options, {"seed": seed}))
+__all__ = ["Mapper", "check_mapper", "create", "load_map", "names", "register"]

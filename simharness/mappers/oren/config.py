@@ -1,10 +1,21 @@
 """OREN's options. The defaults are the recipe for a CPU; `PAPER_RECIPE` switches to the published one."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
+
+BEND_SCALE = 10.0  # per metre, so that ordinary bends are of the size of the other inputs
+
+
+class Interpolation(NamedTuple):
+    """What compiled code needs to turn vertices into the decoders' inputs."""
+
+    resolution: float
+    gain: float
+    seeded: bool
+    bend_scale: float
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,10 @@ class OrenConfig:
     """Remove surface that later rays pass through."""
     residual: bool = True
     """Add the network's correction to the prior."""
+    bend_input: bool = True
+    """Show the residual decoder how the prior bends, from which it can learn to sharpen ridges."""
+    overlap: bool = True
+    """Run each frame's last training step beside the next frame's octree update, on a second core."""
     rays: int = 256
     """Per training step; each gives four samples."""
     exact_gradient: bool = True
@@ -55,6 +70,10 @@ class OrenConfig:
         if self.resolution < 0.005 or self.rays > 1_000_000:
             raise InputError("OREN's limits are mapper.resolution of 0.005 m and mapper.rays of 1,000,000")
 
+    @property
+    def interpolation(self) -> Interpolation:
+        return Interpolation(self.resolution, self.gradient_gain, self.seeded, BEND_SCALE * self.bend_input)
+
 
 PAPER_RECIPE: dict[str, Any] = {
     "semi_sparse_layers": 5,
@@ -64,6 +83,8 @@ PAPER_RECIPE: dict[str, Any] = {
     "split_tolerance": 0.0,
     "denoise": False,
     "carve": False,
+    "bend_input": False,
+    "overlap": False,
     "rays": 20_480,
     "exact_gradient": False,
     "dense_adam": True,

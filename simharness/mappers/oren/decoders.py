@@ -9,7 +9,7 @@ from torch.nn.functional import leaky_relu
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
-from simharness.mappers.oren.weights import LEAK, PRIOR_INPUT_M, RESIDUAL_SCALE, layers
+from simharness.mappers.oren.weights import INPUT_LIMIT, LEAK, RESIDUAL_SCALE, layers
 
 
 def check_device(device: str) -> None:
@@ -47,17 +47,17 @@ def occupancy(tensors: list[Tensor], features: Tensor) -> Tensor:
     return _forward(tensors[6:], features)[0]
 
 
-def residual(tensors: list[Tensor], prior: Tensor, features: Tensor) -> Tensor:
-    """(N,) priors and (N, 3) features to (N,) corrections in metres."""
-    inputs = torch.cat([prior.clamp(-PRIOR_INPUT_M, PRIOR_INPUT_M)[:, None], features], 1)
-    return RESIDUAL_SCALE * _forward(tensors[:6], inputs)[0]
+def residual(tensors: list[Tensor], inputs: Tensor) -> Tensor:
+    """(N, 5) prior, bend and features to (N,) corrections in metres. Only the features learn from it."""
+    guides = inputs[:, :2].detach().clamp(-INPUT_LIMIT, INPUT_LIMIT)
+    return RESIDUAL_SCALE * _forward(tensors[:6], torch.cat([guides, inputs[:, 2:]], 1))[0]
 
 
-def residual_jet(tensors: list[Tensor], prior: Tensor, features: Tensor) -> Tensor:
-    """The correction and its exact gradient, (N, 4), from the prior's jet (N, 4) and the features' (N, 3, 4)."""
-    near = prior[:, :1].abs() < PRIOR_INPUT_M
-    clamped = torch.cat([prior[:, :1].clamp(-PRIOR_INPUT_M, PRIOR_INPUT_M), prior[:, 1:] * near], 1)
-    jets = torch.cat([clamped[:, None], features], 1)
+def residual_jet(tensors: list[Tensor], jets: Tensor) -> Tensor:
+    """The same for (N, 5, 4) jets: the correction and its exact gradient, (N, 4)."""
+    guides = jets[:, :2].detach()
+    values = guides[..., :1].clamp(-INPUT_LIMIT, INPUT_LIMIT)
+    jets = torch.cat([torch.cat([values, guides[..., 1:] * (values == guides[..., :1])], 2), jets[:, 2:]], 1)
     value, first, second = _forward(tensors[:6], jets[:, :, 0])
     first_slope, second_slope = (layer.detach().sign().clamp_(min=LEAK) for layer in (first, second))
     by_inputs = ((second_slope @ (tensors[2] * tensors[4].T).T) * first_slope) @ tensors[0].T
@@ -66,7 +66,6 @@ def residual_jet(tensors: list[Tensor], prior: Tensor, features: Tensor) -> Tens
 
 
 def final_gradient(weights: Array, jets: Array) -> Array:
-    """The gradient of prior plus residual, (N, 3), from jets (N, 4, 4)."""
+    """The gradient of prior plus residual, (N, 3), from jets (N, 5, 4)."""
     with one_thread(), torch.no_grad():
-        prior, features = torch.from_numpy(jets[:, 0]), torch.from_numpy(jets[:, 1:])
-        return (prior + residual_jet(parameters(weights, "cpu"), prior, features))[:, 1:].numpy()
+        return (jets[:, 0] + residual_jet(parameters(weights, "cpu"), torch.from_numpy(jets)).numpy())[:, 1:]

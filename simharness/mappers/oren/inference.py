@@ -16,7 +16,7 @@ from simharness.mappers.oren.weights import (
     B3,
     HIDDEN,
     LEAK,
-    PRIOR_INPUT_M,
+    INPUT_LIMIT,
     RESIDUAL_SCALE,
     W1,
     W2,
@@ -24,7 +24,7 @@ from simharness.mappers.oren.weights import (
 )
 
 # A context is int64 words: the address of each array of the octree, then these.
-WEIGHTS, ROOT_SLOTS, SEEDED, RESIDUAL, RESOLUTION, GAIN, ANCHOR = range(10, 17)
+WEIGHTS, ROOT_SLOTS, SEEDED, RESIDUAL, RESOLUTION, GAIN, BEND, ANCHOR = range(10, 18)
 ANY_LENGTH = 1 << 31
 
 
@@ -32,18 +32,25 @@ def context_for(tree: Octree, weights: Array, anchor: Array, config: OrenConfig)
     addresses = [array.ctypes.data for array in (*tree, weights)]
     words = np.array([*addresses, len(tree.roots), config.seeded, config.residual], np.int64)
     return np.concatenate(
-        [words, np.array([config.resolution, config.gradient_gain, *anchor]).view(np.int64)]
+        [
+            words,
+            np.array(
+                [config.resolution, config.gradient_gain, config.interpolation.bend_scale, *anchor]
+            ).view(np.int64),
+        ]
     )
 
 
 @inner
-def _residual(weights: Array, prior: float, f0: float, f1: float, f2: float) -> float:
+def _residual(weights: Array, prior: float, bend: float, f0: float, f1: float, f2: float) -> float:
     first, second = on_stack(32, np.float32), on_stack(32, np.float32)
-    d = np.float32(min(max(prior, -PRIOR_INPUT_M), PRIOR_INPUT_M))
+    d = np.float32(min(max(prior, -INPUT_LIMIT), INPUT_LIMIT))
+    e = np.float32(min(max(bend, -INPUT_LIMIT), INPUT_LIMIT))
     a, b, c, leak = np.float32(f0), np.float32(f1), np.float32(f2), np.float32(LEAK)
     for unit in range(HIDDEN):
-        total = weights[B1 + unit] + d * weights[W1 + unit] + a * weights[W1 + HIDDEN + unit]
-        total += b * weights[W1 + 2 * HIDDEN + unit] + c * weights[W1 + 3 * HIDDEN + unit]
+        total = weights[B1 + unit] + d * weights[W1 + unit] + e * weights[W1 + HIDDEN + unit]
+        total += a * weights[W1 + 2 * HIDDEN + unit] + b * weights[W1 + 3 * HIDDEN + unit]
+        total += c * weights[W1 + 4 * HIDDEN + unit]
         first[unit] = max(total, leak * total)
     for unit in range(HIDDEN):
         total = weights[B2 + unit]
@@ -80,11 +87,12 @@ def oren_distance(x: float, y: float, z: float, context: int) -> float:
             distance_to(tree.surfels, nearest_surfel(tree, x, y, z, np.int64(NONE)), x, y, z)[0]
         )
     negated = negated_corners(tree.lattice, tree.values, at) if words[SEEDED] else 0
-    prior, f0, f1, f2 = interpolate(tree.lattice, tree.values, at, reals[GAIN], negated)
+    prior, bend, f0, f1, f2 = interpolate(tree.lattice, tree.values, at, reals[GAIN], negated)
     prior *= resolution
     if not words[RESIDUAL]:
         return prior
-    return prior + _residual(numba.carray(untyped(words[WEIGHTS]), ANY_LENGTH, np.float32), prior, f0, f1, f2)
+    weights = numba.carray(untyped(words[WEIGHTS]), ANY_LENGTH, np.float32)
+    return prior + _residual(weights, prior, bend * resolution * reals[BEND], f0, f1, f2)
 
 
 @kernel

@@ -5,8 +5,9 @@ import inspect
 import logging
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -36,7 +37,7 @@ from simharness.mappers.oren.transfer import gather
 from simharness.mappers.oren.weights import initial_weights
 
 if TYPE_CHECKING:
-    from simharness.mappers.oren.training import Trainer
+    from simharness.mappers.oren.training import Lesson, Trainer
 
 MAX_TRAVEL_LEAVES = 200_000  # from the first scan; float32 then still resolves a fiftieth of a leaf
 # Puts the first scan mid-root, and keeps walls at round coordinates off the faces between leaves.
@@ -60,24 +61,43 @@ class Oren(Mapper, NativeField):
         self.anchor = np.zeros(3)
         self.frames = 0
         self._key_frames = KeyFrames(self._rng)
-        self._trainer: Trainer | None = None
+        self._lesson: Lesson | None = None
         self._lock = threading.RLock()
 
     def integrate(self, scan: Scan) -> None:
-        config, scan = self.config, require_scan(scan)
-        scan, noise = denoise(scan) if config.denoise else (scan, 0.0)
+        require_scan(scan)
         with self._lock:
-            sensor = self._place(scan)
-            view = view_of(scan, self.anchor, config.resolution)
-            leaves = self._fuse(scan, sensor, noise)
-            removed = (
-                carve(self.tree, view, self.frames, config.resolution, noise) if config.carve else NO_SURFELS
-            )
-            changed, moves = refit(self.tree, leaves)
-            if config.seeded:
-                self._reseed(changed, moves, removed, view)
-            self._train(scan, sensor, leaves)
+            sensor, lesson = self._place(scan), self._lesson
+            if lesson is None:
+                points, surfels = self._add_surface(scan, sensor)
+            else:
+                with ThreadPoolExecutor(1) as second_core:
+                    added = second_core.submit(self._add_surface, scan, sensor)
+                    slopes = self._trainer.differentiate(lesson)
+                points, surfels = added.result()
+                self._trainer.descend(self.tree, lesson, *slopes)
+            self._lesson = self._train(points, sensor, surfels) if len(points) else None
             self.frames += 1
+
+    @cached_property
+    def _trainer(self) -> "Trainer":
+        from simharness.mappers.oren.training import Trainer  # loads torch, which a saved map does not need
+
+        return Trainer(self.config, self.weights)
+
+    def _add_surface(self, scan: Scan, sensor: Array) -> tuple[Array, Array]:
+        """Update the surfels and the vertices. Returns the frame's points, and the surfels that they fell in."""
+        config = self.config
+        scan, noise = denoise(scan) if config.denoise else (scan, 0.0)
+        view = view_of(scan, self.anchor, config.resolution)
+        leaves = self._fuse(scan, sensor, noise)
+        removed = (
+            carve(self.tree, view, self.frames, config.resolution, noise) if config.carve else NO_SURFELS
+        )
+        changed, moves = refit(self.tree, leaves)
+        if config.seeded:
+            self._reseed(changed, moves, removed, view)
+        return scan.world_points, leaves.surfels
 
     def _place(self, scan: Scan) -> Array:
         """The sensor's position in leaves."""
@@ -110,23 +130,22 @@ class Oren(Mapper, NativeField):
         while config.split_tolerance and not split_where_wrong(self.tree, view, *settings):
             self.tree = with_room(self.tree)
 
-    def _train(self, scan: Scan, sensor: Array, leaves: FrameLeaves) -> None:
-        if self._trainer is None:
-            from simharness.mappers.oren.training import Trainer
-
-            self._trainer = Trainer(self.config, self.weights)
-        points = scan.world_points
-        if not len(points):
-            return
-        wanted = max(256, 2 * self.config.rays // (REPLAYED + 1))
+    def _train(self, points: Array, sensor: Array, surfels: Array) -> "Lesson | None":
+        """Take this frame's steps. With `overlap`, the last is returned unfinished."""
+        config, trainer, lesson = self.config, self._trainer, None
+        wanted = max(256, 2 * config.rays // (REPLAYED + 1))
         kept = self._rng.integers(len(points), size=min(wanted, len(points)))
         rays = Rays(sensor, self._in_leaves(points[kept]).astype(np.float32))
-        for _ in range(self.config.first_frame_steps if self.frames < 3 else 1):
-            frames = [rays, *self._key_frames.pick(self._trainer.steps + 1)]
-            batch = draw_batch(self.tree, frames, self.config, self._rng)
-            if batch.target.size:
-                self._trainer.step(self.tree, batch)
-        self._key_frames.offer(rays, leaves.surfels, int(self.tree.counts[SURFELS]))
+        for steps_left in reversed(range(config.first_frame_steps if self.frames < 3 else 1)):
+            batch = draw_batch(
+                self.tree, [rays, *self._key_frames.pick(trainer.steps + 1)], config, self._rng
+            )
+            lesson = trainer.prepare(self.tree, batch) if batch.target.size else None
+            if lesson is not None and (steps_left or not config.overlap):
+                trainer.descend(self.tree, lesson, *trainer.differentiate(lesson))
+                lesson = None
+        self._key_frames.offer(rays, surfels, int(self.tree.counts[SURFELS]))
+        return lesson
 
     def _native(self) -> tuple[int, Array]:
         return oren_distance(), context_for(self.tree, self.weights, self.anchor, self.config)
@@ -145,7 +164,7 @@ class Oren(Mapper, NativeField):
         with self._lock:
             for first in range(0, len(points), 65_536):
                 part, out = self._in_leaves(points[first : first + 65_536]), gradients[first : first + 65_536]
-                jets, inside = gather(self.tree, part, config.resolution, config.gradient_gain, config.seeded)
+                jets, inside = gather(self.tree, part, config.interpolation)
                 out[:] = final_gradient(self.weights, jets) if config.residual else jets[:, 0, 1:]
                 outside_gradients(self.tree, part, np.flatnonzero(~inside), out)
         return gradients
@@ -162,7 +181,11 @@ class Oren(Mapper, NativeField):
     @property
     def memory_bytes(self) -> int:
         arrays = sum(array.nbytes for array in (*self.tree, self.weights))
-        return arrays + self._key_frames.memory_bytes + (self._trainer.memory_bytes if self._trainer else 0)
+        return (
+            arrays
+            + self._key_frames.memory_bytes
+            + (self._trainer.memory_bytes if "_trainer" in vars(self) else 0)
+        )
 
     def save(self, path: str | Path) -> None:
         from simharness.mappers.oren.archive import save

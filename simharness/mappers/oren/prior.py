@@ -1,8 +1,9 @@
 """Gradient-augmented interpolation in the smallest octant around a point. Lengths are in leaves.
 
-    prior(v) = Σ w_k (d_k + gain × g_k · (v - v_k))        features(v) = Σ w_k f_k
+    bend(v) = Σ w_k g_k · (v - v_k)      prior(v) = Σ w_k d_k + gain × bend(v)      features(v) = Σ w_k f_k
 
-with trilinear weights w_k. The paper's gain is 1.
+with trilinear weights w_k. The paper's gain is 1. The bend is zero where distance is linear, and large and
+positive across a ridge between two obstacles.
 """
 
 import math
@@ -99,16 +100,17 @@ def negated_corners(lattice: Array, values: Array, at: Octant) -> int:
 @inner
 def interpolate(
     lattice: Array, values: Array, at: Octant, gain: float, negated: int
-) -> tuple[float, float, float, float]:
-    """The prior and the three features."""
-    prior = f0 = f1 = f2 = 0.0
+) -> tuple[float, float, float, float, float]:
+    """The prior, the bend and the three features."""
+    plain = bend = f0 = f1 = f2 = 0.0
     for corner in range(8):
         n = corner_vertex(lattice, at, corner)
         wx, wy, wz, dx, dy, dz = corner_terms(at, corner)
         weight = wx * wy * wz
-        reach = values[n, 0] + gain * (values[n, 1] * dx + values[n, 2] * dy + values[n, 3] * dz)
-        prior += -weight * reach if negated >> corner & 1 else weight * reach
+        signed = -weight if negated >> corner & 1 else weight
+        plain += signed * values[n, 0]
+        bend += signed * (values[n, 1] * dx + values[n, 2] * dy + values[n, 3] * dz)
         f0 += weight * values[n, 4]
         f1 += weight * values[n, 5]
         f2 += weight * values[n, 6]
-    return prior, f0, f1, f2
+    return plain + gain * bend, bend, f0, f1, f2

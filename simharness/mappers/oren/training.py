@@ -1,5 +1,7 @@
 """One online training step of the vertices and both decoders."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -18,6 +20,14 @@ BOUNDED_RATES = np.array([0.02] * 4 + [0.05] * 3)
 SETTLING_STEPS = 200  # a seeded map's decoders slow down after this, or their jitter would blur it
 
 
+class Lesson(NamedTuple):
+    """A batch with all that torch needs from the octree."""
+
+    batch: Batch
+    points: Array
+    jets: Array
+
+
 class Trainer:
     def __init__(self, config: OrenConfig, weights: Array) -> None:
         decoders.check_device(config.device)
@@ -31,31 +41,33 @@ class Trainer:
     def memory_bytes(self) -> int:
         return self._decoder_moments.nbytes + self._vertex_moments.nbytes
 
-    def step(self, tree: Octree, batch: Batch) -> float:
-        """Descend once and return the loss."""
-        config = self.config
+    def prepare(self, tree: Octree, batch: Batch) -> Lesson:
         points = batch.points.reshape(-1, 3)
-        if not config.exact_gradient:
+        if not self.config.exact_gradient:
             points = (points + STENCIL[:, None]).reshape(-1, 3)
-        geometry = config.resolution, config.gradient_gain, config.seeded
-        jets, _ = gather(tree, points, *geometry)
+        return Lesson(batch, points, gather(tree, points, self.config.interpolation)[0])
+
+    def differentiate(self, lesson: Lesson) -> tuple[Array, Array]:
+        """The loss's gradient by the jets and by the weights. The octree may be changing meanwhile."""
         with decoders.one_thread(), torch.enable_grad():
-            inputs = torch.from_numpy(jets).to(config.device).requires_grad_()
-            loss = self.loss(inputs, batch)
-            by_jets, *by_layer = torch.autograd.grad(loss, [inputs, *self._tensors], materialize_grads=True)
+            jets = torch.from_numpy(lesson.jets).to(self.config.device).requires_grad_()
+            loss = self.loss(jets, lesson.batch)
+            by_jets, *by_layer = torch.autograd.grad(loss, [jets, *self._tensors], materialize_grads=True)
             by_weights = torch.cat([slope.reshape(-1) for slope in by_layer])
+        return by_jets.contiguous().cpu().numpy(), by_weights.cpu().numpy()
+
+    def descend(self, tree: Octree, lesson: Lesson, by_jets: Array, by_weights: Array) -> None:
         self.steps += 1
-        self._update_decoders(by_weights.cpu().numpy())
-        vertices, gradients = scatter(tree, points, by_jets.contiguous().cpu().numpy(), *geometry)
-        self._update_vertices(tree, vertices, gradients, rays=batch.points.shape[1])
-        return loss.item()
+        self._update_decoders(by_weights)
+        vertices, gradients = scatter(tree, lesson.points, by_jets, self.config.interpolation)
+        self._update_vertices(tree, vertices, gradients, rays=lesson.batch.points.shape[1])
 
     def loss(self, jets: Tensor, batch: Batch) -> Tensor:
         config, samples = self.config, batch.target.size
         copies = self._exact(jets) if config.exact_gradient else self._differenced(jets[:, :, 0])
         return losses.total(
             torch.stack(copies).reshape(len(copies), 4, -1, 4),
-            decoders.occupancy(self._tensors, jets[:samples, 1:, 0]).reshape(4, -1),
+            decoders.occupancy(self._tensors, jets[:samples, 2:, 0]).reshape(4, -1),
             torch.from_numpy(batch.floor).to(config.device),
             torch.from_numpy(batch.target).to(config.device),
             config.occupancy_weight,
@@ -67,12 +79,12 @@ class Trainer:
         prior = jets[:, 0]
         if not self.config.residual:
             return [prior]
-        return [prior, prior.detach() + decoders.residual_jet(self._tensors, prior.detach(), jets[:, 1:])]
+        return [prior, prior.detach() + decoders.residual_jet(self._tensors, jets)]
 
     def _differenced(self, values: Tensor) -> list[Tensor]:
         copies = [prior := values[:, 0]]
         if self.config.residual:
-            copies.append(prior.detach() + decoders.residual(self._tensors, prior.detach(), values[:, 1:]))
+            copies.append(prior.detach() + decoders.residual(self._tensors, values))
         span = 2 * DIFFERENCE_STEP * self.config.resolution
         stencils = [copy.reshape(7, -1) for copy in copies]
         return [torch.cat([at[:1], (at[1:4] - at[4:]) / span]).T for at in stencils]

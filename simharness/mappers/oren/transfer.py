@@ -1,7 +1,7 @@
 """Carries values from the vertices to the decoders, and gradients back.
 
-A *jet* is (4, 4) per point: the prior in metres and the three features (rows), each with its derivative
-along x, y and z per metre (columns 1 to 3).
+A *jet* is (5, 4) per point: the prior in metres, the scaled bend and the three features (rows), each with its
+derivative along x, y and z per metre (columns 1 to 3).
 """
 
 import math
@@ -10,6 +10,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
+from simharness.mappers.oren.config import Interpolation
 from simharness.mappers.oren.octree import NONE, VALUES, Octree
 from simharness.mappers.oren.prior import Octant, corner_terms, corner_vertex, locate, negated_corners
 
@@ -27,10 +28,10 @@ def _weight_jet(at: Octant, corner: int, resolution: float) -> tuple[float, floa
 
 
 @kernel
-def gather(tree: Octree, points: Array, resolution: float, gain: float, seeded: bool) -> tuple[Array, Array]:
+def gather(tree: Octree, points: Array, settings: Interpolation) -> tuple[Array, Array]:
     """The jets of (N, 3) points in leaves, and which points lie in the tree. The others' jets are zero."""
-    jets, inside = np.zeros((len(points), 4, 4), np.float32), np.zeros(len(points), np.bool_)
-    values = tree.values
+    jets, inside = np.zeros((len(points), 5, 4), np.float32), np.zeros(len(points), np.bool_)
+    values, (resolution, gain, seeded, bend_scale) = tree.values, settings
     for p in range(len(points)):
         at = locate(tree.roots, tree.children, tree.lattice, points[p, 0], points[p, 1], points[p, 2])
         if at.group == NONE:
@@ -41,24 +42,26 @@ def gather(tree: Octree, points: Array, resolution: float, gain: float, seeded: 
             n, sign = corner_vertex(tree.lattice, at, corner), -1.0 if negated >> corner & 1 else 1.0
             _, _, _, dx, dy, dz = corner_terms(at, corner)
             weights = _weight_jet(at, corner, resolution)
-            reach = values[n, 0] + gain * (values[n, 1] * dx + values[n, 2] * dy + values[n, 3] * dz)
+            rise = sign * resolution * (values[n, 1] * dx + values[n, 2] * dy + values[n, 3] * dz)
             for column in range(4):
-                jets[p, 0, column] += weights[column] * sign * reach * resolution
+                jets[p, 0, column] += weights[column] * (sign * resolution * values[n, 0] + gain * rise)
+                jets[p, 1, column] += weights[column] * rise * bend_scale
                 for feature in range(3):
-                    jets[p, 1 + feature, column] += weights[column] * values[n, 4 + feature]
+                    jets[p, 2 + feature, column] += weights[column] * values[n, 4 + feature]
             for axis in range(1, 4):
                 jets[p, 0, axis] += weights[0] * sign * gain * values[n, axis]
+                jets[p, 1, axis] += weights[0] * sign * bend_scale * values[n, axis]
     return jets, inside
 
 
 @kernel
-def scatter(
-    tree: Octree, points: Array, slopes: Array, resolution: float, gain: float, seeded: bool
-) -> tuple[Array, Array]:
+def scatter(tree: Octree, points: Array, slopes: Array, settings: Interpolation) -> tuple[Array, Array]:
     """The adjoint of `gather`: from a loss's gradient by the jets, its gradient by each point's vertices.
 
     Returns vertices (N, 8), NONE outside the tree, and gradients (N, 8, 7). Distance counts in metres.
+    The bend is only ever an input to the residual, so nothing flows back through it.
     """
+    resolution, gain, seeded, _ = settings
     vertices = np.full((len(points), 8), NONE, np.int64)
     gradients = np.zeros((len(points), 8, VALUES), np.float32)
     for p in range(len(points)):
@@ -73,7 +76,7 @@ def scatter(
             for column in range(4):
                 by_reach += weights[column] * slopes[p, 0, column]
                 for feature in range(3):
-                    gradients[p, corner, 4 + feature] += weights[column] * slopes[p, 1 + feature, column]
+                    gradients[p, corner, 4 + feature] += weights[column] * slopes[p, 2 + feature, column]
             gradients[p, corner, 0] = sign * by_reach
             for axis in range(1, 4):
                 offset = terms[2 + axis] * resolution

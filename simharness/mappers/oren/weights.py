@@ -9,13 +9,13 @@ from simharness.core.arrays import Array
 HIDDEN = 32
 LEAK = 0.01
 RESIDUAL_SCALE = 0.1
-PRIOR_INPUT_M = 2.0  # the decoder sees the prior clamped to this, so far queries stay in its training range
+INPUT_LIMIT = 2.0  # prior and bend are clamped to this, so far queries stay in its training range
 
-# Each layer is a matrix (inputs, outputs) and a bias. The residual reads (prior, features) and the
+# Each layer is a matrix (inputs, outputs) and a bias. The residual reads (prior, bend, features) and the
 # occupancy reads the features.
 SHAPES = [
     shape
-    for inputs in (4, 3)
+    for inputs in (5, 3)
     for shape in ((inputs, HIDDEN), (HIDDEN,), (HIDDEN, HIDDEN), (HIDDEN,), (HIDDEN, 1), (1,))
 ]
 _ENDS = np.cumsum([math.prod(shape) for shape in SHAPES]).tolist()
