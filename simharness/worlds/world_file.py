@@ -70,7 +70,7 @@ def read_world_file(path: Path) -> WorldFile:
     text = read_text(path)
     try:
         entries = _checked_mapping(_parse(text), _KEYS, "a world file")
-        if entries.get("format", FORMAT) != FORMAT:
+        if entries.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
             raise InputError(f"format is {entries['format']!r:.40} and this version reads {FORMAT}")
         meshes = entries.get("meshes")
         if not meshes:

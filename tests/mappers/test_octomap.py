@@ -1,4 +1,5 @@
 import copy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -198,6 +199,13 @@ def test_denoising_thins_a_noisy_wall_and_is_kept_in_the_file(name, tmp_path):
     astray = [(np.abs(grid.occupied_centres()[:, 2] - 6.05) > 0.06).sum() for grid in (raw, smooth)]
     assert astray[1] < 0.2 * astray[0]
     assert cells(loaded.occupied_centres()) == cells(smooth.occupied_centres())
+
+
+def test_format_1_still_opens():
+    """The file holds one ray, from (0.05, 0.05, 0.05) to a hit at (2.05, 0.05, 0.05)."""
+    grid = load_map(Path(__file__).parent / "maps_format_1/octomap.npz")
+    assert grid.distance([2.05, 0.35, 0.45]) == pytest.approx(0.5)
+    assert cells(grid.free_centres()) == {(x, 0, 0) for x in range(20)}
 
 
 def test_an_empty_map(tmp_path):

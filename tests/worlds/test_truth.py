@@ -1,4 +1,5 @@
 import copy
+from pathlib import Path
 
 import igl
 import numpy as np
@@ -120,3 +121,9 @@ def test_a_damaged_map_is_refused(tmp_path, faces):
     write_map(tmp_path / "map.npz", "truth", {}, {"vertices": FLOOR[0], "faces": np.array(faces, np.int64)})
     with pytest.raises(InputError, match="faces"):
         load_map(tmp_path / "map.npz")
+
+
+def test_format_1_still_opens():
+    """The file holds a unit cube at the origin, and another 9 m farther along each axis."""
+    truth = load_map(Path(__file__).parents[1] / "mappers/maps_format_1/truth.npz")
+    np.testing.assert_allclose(truth.distance([[0.5, 0.5, 0.3], [9.5, 9.5, 12]]), [-0.3, 2])
