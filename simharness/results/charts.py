@@ -106,7 +106,7 @@ def scene_chart(run: Run, scene: Scene) -> Chart:
         for axis, ends, by in zip("xyz", box.T, shift, strict=True)
     }
     size = np.ptp(box, axis=0) / np.ptp(box, axis=0).max() * 2.4
-    eye = np.array([-0.35, -0.85, 0.8]) * (0.75 + 0.85 * size[1:].max())
+    eye = np.array([-0.12, -0.85, 0.8]) * (0.7 + 0.85 * size[1:].max())
     view |= {"aspectmode": "manual", "aspectratio": _xyz(size), "camera": {"eye": _xyz(eye)}}
     margin = dict.fromkeys("lrtb", 0)
     return _chart("", traces, scene=view, showlegend=True, margin=margin, legend={"x": 0, "y": 1})

@@ -5,7 +5,7 @@ from pathlib import Path
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.collections import EllipseCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -29,6 +29,7 @@ CORRIDOR, PLANNED, FLOWN, SURVEY, INK, UNSEEN = (
 RELIEF = LinearSegmentedColormap.from_list("relief", ["#f6f3ea", "#dcd9c4", "#a3b28f", "#5d7a63"])
 DISTANCE = LinearSegmentedColormap.from_list("distance", [INK, "#3f6390", "#8fb6d1", "#d9e8e6", "#fffbe6"])
 CAPTION = ("map/sdf_mae_m", "map/heldout_error_m", "map/update_hz", "plan/path_m", "flight/duration_s")
+FAINT = 0.15
 HEADROOM_M = 0.5
 WIDTH_IN = 12.0
 
@@ -45,7 +46,7 @@ def write_overview(path: Path, run: Run, scene: Scene) -> None:
         facts = [f"{label(name)} {number(run.metrics[name])}" for name in CAPTION if name in run.metrics]
         figure.suptitle(f"{run.title[:100]}: {run.status}\n" + "   ·   ".join(facts), fontsize=12)
         figure.legend(handles=_legend(run, scene), loc="outside lower center", ncols=8, frameon=False)
-        figure.savefig(path, dpi=130)
+        figure.savefig(path, dpi=130, pil_kwargs={"compress_level": 3})
 
 
 def _layout(scene: Scene) -> tuple[Figure, Array]:
@@ -90,14 +91,12 @@ def _draw_route(axes: Axes, run: Run, scene: Scene, level: int, with_corridor: b
     """What lies on the other level is drawn faintly."""
 
     def strength(points: Array) -> Array:
-        return np.where(np.abs(points[:, 2:3] - scene.heights).argmin(axis=1) == level, 1.0, 0.15)
+        return np.where(np.abs(points[:, 2:3] - scene.heights).argmin(axis=1) == level, 1.0, FAINT)
 
     def line(points: Array, colour: str, width: float) -> None:
-        if len(points) > 1:
-            points = points[np.unique(np.linspace(0, len(points) - 1, 3000).astype(int))]
-            pieces = list(np.stack([points[:-1, :2], points[1:, :2]], axis=1))
-            colours = mpl.colors.to_rgba_array(colour, strength(points[1:]))
-            axes.add_collection(LineCollection(pieces, colors=colours, linewidths=width, zorder=4))
+        here = np.where(strength(points)[:, None] == 1, points[:, :2], np.nan)
+        axes.plot(*points[:, :2].T, color=colour, linewidth=width, alpha=FAINT, zorder=4)
+        axes.plot(*here.T, color=colour, linewidth=width, zorder=4)
 
     if with_corridor and len(balls := run.corridor):
         sizes, faint = 2 * balls[:, 3], strength(balls)

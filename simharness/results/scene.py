@@ -13,7 +13,7 @@ from simharness.results.folder import Run
 from simharness.worlds.world import World
 
 MAX_TRIANGLES = 240_000  # keeps report.html under 15 MB
-SURFACE_CELLS = 1_000_000
+SURFACE_CELLS = 500_000
 FINEST_M = 0.12
 CELL_GAP_M = 0.08  # a grid measures to the centres of its cells, and its walls must not look holed
 SLICE_PIXELS = 160_000
@@ -79,10 +79,11 @@ class _Inflated(Field):
 def _surface(mapper: Field, seen: SeenSpace | None, box: Array, resolution: float) -> tuple[Array, Array]:
     """A coarse lattice would step over thin walls and branches. So mesh them inflated, then shrink back."""
     inflation = float(np.hypot(0.55 * resolution, CELL_GAP_M))
-    vertices, faces = zero_level_mesh(_Inflated(mapper, inflation), resolution, box)
+    inflated = _Inflated(mapper, inflation)
+    vertices, faces = zero_level_mesh(inflated, resolution, box)
     if not len(faces):
         return vertices, faces
-    normals = mapper.gradient(vertices)
+    normals = inflated.gradient(vertices)  # by differences: a saved OREN map would import torch for its own
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-9)
     if seen is not None:
         faces = faces[seen.contains(vertices + 0.15 * normals)[faces].any(axis=1)]
