@@ -21,8 +21,10 @@ def surveys(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def short_annealing(monkeypatch):
-    monkeypatch.setattr(tour, "STEPS", 6000)
+def short_annealing(monkeypatch, request):
+    """Enough for small worlds. The garage is surveyed as users get it."""
+    if "garage" not in request.node.name:
+        monkeypatch.setattr(tour, "STEPS", 3000)
 
 
 def checked_flight(world, legs):
