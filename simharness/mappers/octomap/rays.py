@@ -70,7 +70,7 @@ def _distinct_cells(hits: Array, misses: Array, per_metre: float) -> tuple[Array
     while size < 1.5 * len(cells):
         size *= 2
     table = np.zeros(size, np.int32)  # open addressing; holds an index into `cells`, plus one
-    hit_count = _add_cells(hits, per_metre, table, cells, np.int64(0))
+    hit_count = _add_cells(hits, per_metre, table, cells, np.int64(0))  # type: ignore[arg-type]
     return cells[: _add_cells(misses, per_metre, table, cells, hit_count)], hit_count
 
 

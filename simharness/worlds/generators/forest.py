@@ -32,7 +32,7 @@ def build(shapes: Shapes, rng: np.random.Generator) -> None:
 
 def _ground(shapes: Shapes, rng: np.random.Generator) -> RegularGridInterpolator:
     """Add a sum of long and short waves; return its height as a function of (x, y)."""
-    xs, ys = np.linspace(*GROUND[:, 0], 65), np.linspace(*GROUND[:, 1], 24)
+    xs, ys = np.linspace(GROUND[0, 0], GROUND[1, 0], 65), np.linspace(GROUND[0, 1], GROUND[1, 1], 24)
     heights = np.zeros((len(xs), len(ys)))
     for wavelength in np.geomspace(5, 35, 12):
         heading, phase = rng.uniform(0, 2 * np.pi, 2)
