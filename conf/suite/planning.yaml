@@ -1,6 +1,6 @@
 description: >-
   Every planner on the same OREN map of each world. astar has Bubble*'s grid, weight and shortcuts;
-  plain_astar has its grid and weight alone.
+  plain_astar is textbook A* on that grid.
 parts:
   planning:
     title: Planning
@@ -11,7 +11,7 @@ parts:
       planner:
         bubblestar: [planner=bubblestar]
         astar: [planner=astar, planner.coarsen=null, planner.taut=true]
-        plain_astar: [planner=astar, planner.coarsen=1, planner.taut=false]
+        plain_astar: [planner=astar, planner.weight=1, planner.coarsen=1, planner.taut=false]
         rrt: [planner=rrt]
         rrtstar: [planner=rrtstar]
       env.route: [0, 1, 2]

@@ -1,6 +1,6 @@
 description: >-
   Bubble* against A* on the same pairs in a 2D map. astar has Bubble*'s grid, weight and shortcuts;
-  plain_astar has its grid and weight alone. Ratios are Bubble*'s over the peer's.
+  plain_astar is textbook A* on that grid. Ratios are Bubble*'s over the peer's.
 parts:
   search2d:
     title: Search in 2D

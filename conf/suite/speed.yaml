@@ -1,6 +1,6 @@
 description: >-
   Each part beside its peer, taking turns on the same input. astar has Bubble*'s grid, weight and
-  shortcuts; plain_astar has its grid and weight alone, and takes the first route only.
+  shortcuts; plain_astar is textbook A* on that grid, and takes the first route only.
 parts:
   camera:
     title: Depth camera
@@ -93,6 +93,8 @@ parts:
     targets:
       - {what: Bubble*'s speed over A*'s, metric: search/astar_speedup, at_least: 10}
       - {what: Share of A*'s queries saved, metric: search/astar_queries_saved, at_least: 0.95}
+      - {what: Bubble*'s speed over plain A*'s, metric: search/plain_astar_speedup, at_least: 10}
+      - {what: Share of plain A*'s queries saved, metric: search/plain_astar_queries_saved, at_least: 0.95}
       - {what: Path over A*'s, metric: search/astar_length_ratio, at_most: 1}
       - {what: Path over OMPL RRT*'s, metric: search/rrtstar_length_ratio, at_most: 1}
       - {what: Path over OMPL BIT*'s, metric: search/bitstar_length_ratio, at_most: 1}

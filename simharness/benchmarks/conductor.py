@@ -92,7 +92,7 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
 def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, timeout_s: float) -> None:
     distinct = {job.folder: job for job in jobs}
     pending = [job for job in distinct.values() if not is_done(job)]
-    say(f"{len(distinct)} runs, of which {len(distinct) - len(pending)} are already finished.")
+    say(f"Runs: {len(pending)} to do, {len(distinct) - len(pending)} already finished.")
     say(f"If this is stopped, the same command resumes with hydra.run.dir={shlex.quote(str(folder))}")
     if others := [run for run in folder.glob("runs/*/") if run not in distinct]:
         say(f"{len(others)} earlier runs there have other settings. They are kept, but not tabulated.")

@@ -22,16 +22,16 @@ ROUNDING = 1e-6  # relative, when lengths are compared
 
 
 def grid_planners(config: RunConfig, **changes: Any) -> dict[str, Planner]:
-    """The config's planner; A* with the same grid, weight and shortcuts; and A* without the shortcuts."""
+    """The config's planner; A* with the same grid, weight and shortcuts; and textbook A* on that grid."""
     name, options = methods.split(config.planner | changes)
     if config.planner["name"] == PEER:
         raise InputError(f"this measurement compares a planner with {PEER}: choose another planner")
     shared = {key: value for key, value in options.items() if key in inspect.signature(AStar).parameters}
-    plain = {key: value for key, value in shared.items() if key in ("resolution", "weight")}
+    plain = {"resolution": shared.get("resolution", 0.1), "weight": 1.0, "coarsen": 1, "taut": False}
     return {
         config.planner["name"]: planners.create(name, seed=config.seed, **options),
         PEER: planners.create(PEER, **shared),
-        PLAIN_PEER: planners.create(PEER, **plain, coarsen=1, taut=False),
+        PLAIN_PEER: planners.create(PEER, **plain),
     }
 
 

@@ -23,8 +23,8 @@ class WorldConfig:
     path: str | None = None
     start: list[float] | None = None
     goal: list[float] | None = None
-    via: list[list[float]] | None = None
-    bounds: list[list[float]] | None = None
+    via: list[Any] | None = None  # OmegaConf would refuse whole numbers in a nested list of floats
+    bounds: list[Any] | None = None
     units: str | None = None
     up: str | None = None
     layout: int = 0

@@ -92,6 +92,12 @@ def test_bad_input_gets_one_message_and_leaves_nothing(arguments, words, capsys,
     assert not list(tmp_path.glob("runs/*"))
 
 
+def test_nested_lists_take_whole_numbers(room):
+    route = ["env.bounds=[[0,0,0],[12,8,3]]", "env.via=[[6,2,2]]"]
+    assert run.main([*room, *QUICK, *route, "hydra.run.dir=out"]) == 0
+    assert np.linalg.norm(read_run("out").flight[:, 1:4] - [6, 2, 2], axis=1).min() < 0.05
+
+
 def test_a_blocked_goal_is_a_result(room):
     assert run.main([*room, "mapper=truth", "env.goal=[6,4,1.5]", "hydra.run.dir=out"]) == 0
     result = read_run("out")

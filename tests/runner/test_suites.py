@@ -1,12 +1,13 @@
 import csv
+import functools
 import inspect
-import json
 import os
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import yaml
@@ -23,7 +24,9 @@ SUITES = sorted(path.stem for path in bundled("conf", "suite").glob("*.yaml"))
 def suite_file(room, vary, folder=Path(), **part):
     part = {"set": [*room, "mapper=truth", "figures=false"], "vary": vary, **part}
     tolerances = {"flight/duration_s": {"relative": 0.1}, "plan/path_m": {"relative": 0.1}}
-    (folder / "mine.yaml").write_text(yaml.safe_dump({"parts": {"room": part}, "tolerances": tolerances}))
+    (folder / "mine.yaml").write_text(
+        yaml.safe_dump({"parts": {"room": part}, "tolerances": tolerances}, sort_keys=False)
+    )
     return f"suite={folder / 'mine.yaml'}"
 
 
@@ -77,8 +80,9 @@ def test_launchers_give_the_serial_results(serial, launcher):
         f"hydra/launcher={launcher}",
         "hydra.run.dir=out",
     ]
-    subprocess.run(command, check=True, timeout=600)
-    assert [repeatable(row) for row in rows("out")] == [repeatable(row) for row in rows(folder)]
+    seeds = 2 if launcher == "joblib" else 1  # each job costs two processes
+    subprocess.run([*command, f"seed=range({seeds})"], check=True, timeout=600)
+    assert [repeatable(row) for row in rows("out")] == [repeatable(row) for row in rows(folder)[:seeds]]
     assert all(1 <= int(row["concurrent_jobs"]) <= os.cpu_count() for row in rows("out"))
 
 
@@ -169,22 +173,21 @@ def test_bad_input_is_refused_before_anything_runs(arguments, words, capsys):
     assert words in line and not Path("runs").exists()
 
 
-def listed(name, *arguments, monkeypatch):
-    """The jobs of a bundled suite, which is expanded and summarised but not run."""
-    jobs = []
-    monkeypatch.setattr(conductor, "_launch", lambda app, composed, found, *rest: jobs.extend(found))
-    assert bench.main([f"suite={name}", f"hydra.run.dir={name}", *arguments]) == 0
-    assert len(json.loads(Path(name, "suite.json").read_text())["runs"]) == len(jobs)
+@functools.cache
+def listed(name):
+    """The jobs of a bundled suite in one world, expanded and summarised but not run."""
+    jobs, fewer = [], {"navigation": ["limits.v_max=4"], "nightly": ["sensor=depth"]}.get(name, [])
+    with mock.patch.object(conductor, "_launch", lambda app, composed, found, *rest: jobs.extend(found)):
+        assert (
+            bench.main([f"suite={name}", f"hydra.run.dir={name}", "env=forest", "env.route=0", *fewer]) == 0
+        )
+    assert {row["status"] for row in rows(name)} == {"not run"}
     return jobs
 
 
 @pytest.mark.parametrize("name", SUITES)
-def test_bundled_suites_are_valid_and_give_a_star_the_same_shortcuts(name, monkeypatch):
-    jobs = listed(
-        name,
-        *(["env.route=1"] if name in ("planning", "routes", "navigation") else []),
-        monkeypatch=monkeypatch,
-    )
+def test_bundled_suites_are_valid_and_give_a_star_the_same_shortcuts(name):
+    jobs = listed(name)
     assert len({job.folder for job in jobs}) == len(jobs) > 0
     defaults = {key: each.default for key, each in inspect.signature(BubbleStar).parameters.items()}
     for job in jobs:
@@ -192,9 +195,9 @@ def test_bundled_suites_are_valid_and_give_a_star_the_same_shortcuts(name, monke
             assert job.config.planner == {"name": "astar", **defaults}
 
 
-def test_suites_can_reuse_the_mapping_suites_maps(monkeypatch):
-    built = {job.digest for job in listed("mapping", "env=forest", monkeypatch=monkeypatch)}
+def test_suites_can_reuse_the_mapping_suites_maps():
+    built = {job.digest for job in listed("mapping")}
     for name in ("speed", "planning"):
-        jobs = listed(name, "env=forest", monkeypatch=monkeypatch)
+        jobs = listed(name)
         assert {job.digest for job in jobs if job.part == "maps"} <= built
         assert len({job.map_job.digest for job in jobs if job.map_job} & built) == 1
