@@ -131,13 +131,16 @@ class Physics:
         if piece not in self._shapes:
             faces = self._faces[piece * PIECE_TRIANGLES : (piece + 1) * PIECE_TRIANGLES]
             used, indices = np.unique(faces.ravel(), return_inverse=True)
+            points, corners = (self._vertices[used] - self._origin).tolist(), indices.tolist()
             self._shapes[piece] = self._bullet.createCollisionShape(
                 self._bullet.GEOM_MESH,
-                vertices=(self._vertices[used] - self._origin).tolist(),
-                indices=indices.tolist(),
+                vertices=points,
+                indices=corners,
                 flags=self._bullet.GEOM_FORCE_CONCAVE_TRIMESH,
                 physicsClientId=self._client,
             )
+            for values in (*points, points, corners):  # PyBullet never lets go of the lists that it is given
+                values.clear()
         return self._shapes[piece]
 
 
