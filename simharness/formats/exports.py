@@ -71,7 +71,7 @@ def _free_centres(seen: SeenSpace, resolution: float) -> Array:
         inside = np.expand_dims((tick >= 0) & (tick < free.shape[axis]), tuple({0, 1, 2} - {axis}))
         corners = free.take(tick, axis, mode="clip") & inside
         free = np.delete(corners, 0, axis) & np.delete(corners, -1, axis)
-    check_count(np.count_nonzero(free), MAX_FREE_CELLS, "free cells", "choose a coarser resolution")
+    check_count(int(free.sum()), MAX_FREE_CELLS, "free cells", "choose a coarser resolution")
     return (np.argwhere(free) + (low + 0.5)) * resolution
 
 

@@ -4,7 +4,7 @@ import inspect
 import math
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -72,7 +72,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         self.airframe = self._physics.airframe
         self._limits = self.world.bounds + np.array([[-BOUNDS_MARGIN_M], [BOUNDS_MARGIN_M]])
         self._boxes = self._observation_boxes()
-        self.observation_space = spaces.Dict(dict(self._boxes))
+        self.observation_space = cast("spaces.Space[Observation]", spaces.Dict(dict(self._boxes)))
         self.action_space = spaces.Box(-1, 1, (4,), np.float32)
         self._tick: int | None = None
         self._window: Window | None = None
@@ -189,7 +189,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         """Positions are float64, since float32 cannot hold map coordinates."""
         low, high = self._limits
         rest = np.array([1.0] * 4 + [MAX_SPEED] * 6)
-        boxes = {
+        boxes: dict[str, Any] = {
             "state": spaces.Box(np.r_[low, -rest], np.r_[high, rest], dtype=np.float64),
             "goal": spaces.Box(low - high, high - low, dtype=np.float64),
         }

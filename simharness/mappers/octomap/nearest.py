@@ -53,7 +53,7 @@ def _take_nearest_slot(ranks: int, best: float) -> int:
     bits, least = pointer(ranks, np.int32), np.int32(DONE)
     for slot in range(64):
         least = min(least, bits[slot])
-    slot = least & 63
+    slot = least & 63  # type: ignore[assignment]
     bits[slot] = least & ~63  # read back as a float: the bound, rounded down
     promising = pointer(ranks, np.float32)[slot] < best
     bits[slot] = DONE
