@@ -3,7 +3,7 @@ parts:
   world:
     title: Ten times the area
     measure: larger_world
-    set: [sensor.rate_hz=2]
+    set: [sensor.rate_hz=1]
     tables:
       Ten times the area:
         [growth/frames, growth/small_ms, growth/large_ms, growth/time_ratio, growth/small_mb, growth/large_mb, growth/memory_ratio]

@@ -8,7 +8,7 @@ parts:
       - env.goal=[12,15,1.6]
       - sensor.width=80
       - sensor.height=60
-      - sensor.rate_hz=10
+      - sensor.rate_hz=2
       - figures=false
     vary:
       mapper: [oren, octomap]

@@ -1,6 +1,7 @@
 description: >-
   Each part beside its peer, taking turns on the same input. astar has Bubble*'s grid, weight and
-  shortcuts; plain_astar is textbook A* on that grid, and takes the first route only.
+  shortcuts; plain_astar is textbook A* on that grid, and takes the first route only. Speed-ups,
+  savings and length ratios are those of Bubble* against the peer named.
 parts:
   camera:
     title: Depth camera
@@ -14,7 +15,7 @@ parts:
   update:
     title: Map update
     measure: update
-    set: [measure.frames=300]
+    set: [measure.frames=200]
     tables:
       Map update, against the OctoMap library:
         - update/oren_ms

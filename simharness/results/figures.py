@@ -76,7 +76,9 @@ def _boxes(entries: list[Entry], axes: Axes) -> None:
             samples.setdefault(("\n".join(labels.values()), series), []).extend(values)
     places, width = _places(axes, list(samples), list(rows[0][0]))
     for (x, style), values in zip(places, samples.values(), strict=True):
-        looks = {"boxprops": {"facecolor": style["color"]}, "medianprops": {"color": "black"}}
+        line = {"color": style["color"]}  # so that a flat box still shows whose it is
+        looks: dict = dict.fromkeys(("medianprops", "whiskerprops", "capprops"), line)
+        looks["boxprops"] = {"facecolor": (style["color"], 0.35), "edgecolor": style["color"]}
         axes.boxplot(
             values, positions=[x], widths=0.85 * width, whis=(0, 100), patch_artist=True, manage_ticks=False,
             label=style["label"], **looks,

@@ -25,6 +25,7 @@ LABELS = {
     "plan/search_ms": "Search (ms)",
     "plan/optimize_ms": "Optimise (ms)",
     "plan/total_ms": "Planning (ms)",
+    "plan/total_p99_ms": "Planning p99 (ms)",
     "plan/queries": "Queries",
     "plan/path_m": "Path (m)",
     "plan/duration_s": "Planned time (s)",
@@ -40,6 +41,15 @@ LABELS = {
     "flight/duration_s": "Flight time (s)",
     "flight/max_speed_mps": "Top speed (m/s)",
 }
+NAMES = {
+    "bubblestar": "Bubble*",
+    "astar": "A*",
+    "rrtstar": "RRT*",
+    "bitstar": "BIT*",
+    "oren": "OREN",
+    "pybullet": "PyBullet",
+    "iqr": "IQR",
+}
 UNITS = {"m": "m", "ms": "ms", "us": "µs", "s": "s", "mb": "MB", "mps": "m/s", "hz": "Hz", "m3": "m³"}
 HEADLINE = (
     *("map/frames", "map/update_hz", "map/f1", "map/sdf_mae_m", "map/heldout_error_m", "plan/total_ms"),
@@ -53,7 +63,7 @@ def label(metric: str) -> str:
     """A column heading. One that is not listed is spelt out from its name: x/peer_ms is "Peer (ms)"."""
     if metric in LABELS:
         return LABELS[metric]
-    *words, last = metric.rpartition("/")[2].split("_")
+    *words, last = (NAMES.get(word, word) for word in metric.rpartition("/")[2].split("_"))
     text = " ".join([*words, f"({UNITS[last]})" if words and last in UNITS else last])
     return text[:1].upper() + text[1:]
 
