@@ -19,7 +19,7 @@ FRAMES = 4
 
 
 def check_mapper(mapper: Any) -> list[str]:
-    """The problems of a mapper, given as an empty object, a class, a factory or a name. Empty if it has none."""
+    """The problems, if any, of a mapper given as an empty object, a class, a factory or a name."""
     try:
         made = _made(mapper)
     except Exception as error:

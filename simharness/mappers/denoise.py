@@ -16,6 +16,7 @@ EXACT_BELOW = 2e-4  # 1/m; 3 mm at 4 m, under which smoothing would only blur
 RADIUS = 2
 SAME_SURFACE_SIGMAS = 4.0
 MIN_SUPPORT = 4  # a pixel that fewer agree with is a flying pixel or an outlier
+RANGE_SIGMAS = 3.0
 NOISE_LEFT = 0.3  # of the original, after averaging the window
 
 
@@ -32,7 +33,10 @@ def denoise(scan: Scan) -> tuple[Scan, float]:
     if noise < EXACT_BELOW:
         return scan, 0.0
     smooth = _average_agreeing(scan.depth, np.float32(SAME_SURFACE_SIGMAS * noise))
-    return dataclasses.replace(scan, depth=smooth), noise * NOISE_LEFT
+    # Of a surface just out of range only the too-near errors return, so its hits would all be biased.
+    reach = 1 / (1 / (scan.max_range or np.inf) + RANGE_SIGMAS * noise)
+    smooth[smooth >= reach] = np.inf
+    return dataclasses.replace(scan, depth=smooth, max_range=reach), noise * NOISE_LEFT
 
 
 @kernel

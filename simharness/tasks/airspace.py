@@ -13,7 +13,6 @@ from simharness.core.handle import FieldHandle
 from simharness.core.jit import call_field, field_function, inner, kernel, pointer
 from simharness.core.seen import SeenSpace
 
-BODY_MARGIN_M = 0.05  # between the vehicle's hull and the centre of any unseen cell
 SEARCH_CELLS = 40  # unseen space is reported as no farther than this
 RELIEF_REACH_M = 0.8
 NEARBY_M = 1.6
@@ -26,7 +25,7 @@ ORIGIN, CELL, ALLOWANCE, RELIEF_AT, RELIEF, FIRST_PLACE = 7, 10, 11, 12, 15, 16
 class Airspace(Field):
     """The map's distance, lowered near unseen space so that a corridor keeps the whole vehicle out of it.
 
-    Obstacles are owed the clearance, and unseen space only the vehicle's `radius` and a margin. With
+    Obstacles are owed the clearance, and unseen space only the vehicle's `radius` and half a cell. With
     `only_near`, just the unseen space around those places is blocked. `relief` is a point and the metres
     added to distances there, fading with range: it lets a vehicle leave a spot that has become too tight.
     """
@@ -44,7 +43,7 @@ class Airspace(Field):
         self.bounds = bounds
         self._mapper, self._only_near = mapper, only_near
         self._seen = None if only_near is not None and not len(only_near) else seen
-        self._allowance = max(clearance - radius - BODY_MARGIN_M, 0.0)
+        self._allowance = max(clearance - radius - seen.resolution / 2, 0.0) if seen else 0.0
         self._relief = relief or (np.zeros(3), 0.0)
         if self._seen is not None:
             self._seen.column_gaps()  # now, so that no planner's timing includes it

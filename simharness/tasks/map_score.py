@@ -8,7 +8,7 @@ from simharness.core.field import Field
 from simharness.core.isosurface import nodes_near_surface
 from simharness.core.jit import kernel
 from simharness.core.scan import Scan
-from simharness.core.seen import SeenSpace
+from simharness.core.seen import MAX_CELLS, SeenSpace
 from simharness.worlds.world import World
 
 BEYOND_BOUNDS_M = 0.9  # flight bounds stop short of walls and floors, which should be scored too
@@ -21,7 +21,10 @@ BESIDE = 0.15 * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
 
 
 def new_seen_space(world: World) -> SeenSpace:
-    return SeenSpace(world.bounds + np.array([[-1.0], [1.0]]) * BEYOND_BOUNDS_M)
+    """Cells of 0.1 m, or coarser ones where those would not fit in memory."""
+    box = world.bounds + np.array([[-1.0], [1.0]]) * BEYOND_BOUNDS_M
+    fitting = (cell for cell in (0.1, 0.2, 0.3) if np.prod(np.ptp(box, axis=0) / cell + 10) <= MAX_CELLS)
+    return SeenSpace(box, next(fitting, 0.4))
 
 
 class MapScorer:

@@ -37,7 +37,7 @@ def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot, planner: Pl
 
 
 def time_allowed(experiment: Experiment) -> float:
-    """By default, a minute and ten times what the route, or else the world's diagonal, takes at full speed."""
+    """By default, a minute and ten times what the route, or the world's diagonal, takes at full speed."""
     world = experiment.world
     length = max(
         metrics.path_length([world.start, *world.via, world.goal]), metrics.path_length(world.bounds)

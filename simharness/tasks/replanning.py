@@ -61,7 +61,7 @@ class Replanner:
         self._legs, self.refusal, self._extra_clearance = [], None, extra_clearance
 
     def replan(self, committed: Array) -> Stretch | None:
-        """A better stretch than the `committed` (K, 12) rows, from the state in their first row, if there is one."""
+        """A better stretch than the `committed` (K, 12) rows, from the state in their first, if any."""
         start, end = committed[0, :3], committed[-1, :3]
         safe = self._airspace(start, self._clearance, hopeful=False)
         intact = _clear_count(safe, committed[::3, :3], self._clearance - DIP_M) * 3

@@ -1,4 +1,4 @@
-"""OREN's map file. It holds the whole model, so an opened map gives the same distances and can go on learning.
+"""OREN's map file. An opened map gives the same distances, and can go on learning.
 
 Key frames and the optimiser's moments are left out; they build up again as frames arrive.
 """
@@ -57,7 +57,7 @@ def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
     )
     lattice = stored(arrays, "lattice", np.int32, len(children), 28)
     boxes = stored(arrays, "boxes", np.float32, len(children), 8, finite=False)
-    values = stored(arrays, "values", np.float32, None, VALUES)
+    values = stored(arrays, "values", np.int16, None, VALUES)
     sites = stored(arrays, "sites", np.int32, len(values))
     count = len(arrays["surfel_x"])
     surfels, evidence = (

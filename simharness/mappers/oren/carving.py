@@ -10,13 +10,16 @@ from simharness.mappers.oren.octree import ALIVE, FREED, HIT, NONE, ROOT_LEVEL, 
 TURNS = 3  # each surfel is looked at on one frame in this many
 MISS_ODDS = 3
 MARGIN = 0.5  # leaves that a ray must pass beyond a surfel, besides the noise
+DOUBTFUL_MARGIN = 0.1  # for a surfel whose points all came from afar
 WINDOW = 0.35  # leaves around its centre that must be seen through too, which protects edges and twigs
 
 
 @inner
-def _seen_through(view: View, x: float, y: float, z: float, resolution: float, noise: float) -> bool:
+def _seen_through(
+    view: View, x: float, y: float, z: float, resolution: float, margin: float, noise: float
+) -> bool:
     row, column, depth = project(view, x, y, z)
-    beyond = depth + MARGIN * resolution + 3 * noise * depth * depth
+    beyond = depth + margin * resolution + 3 * noise * depth * depth
     if row < 0 or view.free[row, column] <= beyond:
         return False
     height, width = view.free.shape
@@ -60,10 +63,10 @@ def carve(tree: Octree, view: View, frame: int, resolution: float, noise: float)
                 stack[top, 0], stack[top, 1] = child, level - 1
                 top += 1
             elif child >= 0:
-                it = tree.surfels[child]
-                if it.flags & HIT or not _seen_through(
-                    view, np.float64(it.x), np.float64(it.y), np.float64(it.z), resolution, noise
-                ):
+                it, known = tree.surfels[child], tree.evidence[child]
+                x, y, z = np.float64(it.x), np.float64(it.y), np.float64(it.z)
+                margin = DOUBTFUL_MARGIN if noise and known.weight < 0.7 * known.points else MARGIN
+                if it.flags & HIT or not _seen_through(view, x, y, z, resolution, margin, noise):
                     continue
                 tree.evidence[child].odds -= MISS_ODDS
                 if tree.evidence[child].odds <= 0:

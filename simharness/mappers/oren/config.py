@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
 
-BEND_SCALE = 10.0  # per metre, so that ordinary bends are of the size of the other inputs
+GUIDE_SCALE = 20.0  # per metre, so that ordinary guides are about as large as the other inputs
 
 
 class Interpolation(NamedTuple):
@@ -15,7 +15,8 @@ class Interpolation(NamedTuple):
     resolution: float
     gain: float
     seeded: bool
-    bend_scale: float
+    bounded: bool
+    guide_scale: float
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class OrenConfig:
     """Set each vertex from its nearest observed surface, and keep it so. Otherwise vertices start at zero."""
     gradient_gain: float = 0.5
     """Weight of the gradient term in the prior. A half cancels the second-order error."""
+    bounded: bool = True
+    """Hold the prior to what the surfels of an octant's corners allow. Needs `seeded`."""
     split_tolerance: float = 0.025
     """Split an empty octant whose centre is wrong by this many metres; 0 never does. Needs `seeded`."""
     denoise: bool = True
@@ -38,8 +41,10 @@ class OrenConfig:
     """Remove surface that later rays pass through."""
     residual: bool = True
     """Add the network's correction to the prior."""
-    bend_input: bool = True
-    """Show the residual decoder how the prior bends, from which it can learn to sharpen ridges."""
+    guides: bool = True
+    """Show the residual decoder how the prior bends and how far it is below its bound."""
+    fade_distance: float = 0.3
+    """Fade the residual out within this many metres of a surface, whose noise would drown its training."""
     overlap: bool = True
     """Run each frame's last training step beside the next frame's octree update, on a second core."""
     rays: int = 256
@@ -60,7 +65,7 @@ class OrenConfig:
         for option in fields(self):
             value, name = getattr(self, option.name), f"mapper.{option.name}"
             if option.type is float:
-                may_be_zero = option.name.endswith(("weight", "tolerance", "gain"))
+                may_be_zero = option.name.endswith(("weight", "tolerance", "gain", "distance"))
                 object.__setattr__(self, option.name, as_positive(value, name, or_zero=may_be_zero))
             elif type(value) is not option.type or (option.type is int and value < 1):
                 wanted = {int: "a whole number from 1 up", bool: "true or false"}.get(option.type, "text")  # type: ignore[call-overload]
@@ -72,7 +77,8 @@ class OrenConfig:
 
     @property
     def interpolation(self) -> Interpolation:
-        return Interpolation(self.resolution, self.gradient_gain, self.seeded, BEND_SCALE * self.bend_input)
+        bounded, scale = self.seeded and self.bounded, GUIDE_SCALE * self.guides
+        return Interpolation(self.resolution, self.gradient_gain, self.seeded, bounded, scale)
 
 
 PAPER_RECIPE: dict[str, Any] = {
@@ -83,7 +89,9 @@ PAPER_RECIPE: dict[str, Any] = {
     "split_tolerance": 0.0,
     "denoise": False,
     "carve": False,
-    "bend_input": False,
+    "bounded": False,
+    "guides": False,
+    "fade_distance": 0.0,
     "overlap": False,
     "rays": 20_480,
     "exact_gradient": False,

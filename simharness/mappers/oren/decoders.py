@@ -9,7 +9,7 @@ from torch.nn.functional import leaky_relu
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
-from simharness.mappers.oren.weights import INPUT_LIMIT, LEAK, RESIDUAL_SCALE, layers
+from simharness.mappers.oren.weights import GUIDED, INPUT_LIMIT, LEAK, RESIDUAL_SCALE, layers
 
 
 def check_device(device: str) -> None:
@@ -47,25 +47,35 @@ def occupancy(tensors: list[Tensor], features: Tensor) -> Tensor:
     return _forward(tensors[6:], features)[0]
 
 
-def residual(tensors: list[Tensor], inputs: Tensor) -> Tensor:
-    """(N, 5) prior, bend and features to (N,) corrections in metres. Only the features learn from it."""
-    guides = inputs[:, :2].detach().clamp(-INPUT_LIMIT, INPUT_LIMIT)
-    return RESIDUAL_SCALE * _forward(tensors[:6], torch.cat([guides, inputs[:, 2:]], 1))[0]
+def residual(tensors: list[Tensor], inputs: Tensor, fade: float) -> Tensor:
+    """(N, 6) prior, guides and features to (N,) corrections in metres. Of these, only features learn."""
+    guides = inputs[:, :GUIDED].detach().clamp(-INPUT_LIMIT, INPUT_LIMIT)
+    share = (inputs[:, 0].detach().abs() / fade).clamp(max=1) if fade else 1.0
+    return RESIDUAL_SCALE * share * _forward(tensors[:6], torch.cat([guides, inputs[:, GUIDED:]], 1))[0]
 
 
-def residual_jet(tensors: list[Tensor], jets: Tensor) -> Tensor:
-    """The same for (N, 5, 4) jets: the correction and its exact gradient, (N, 4)."""
-    guides = jets[:, :2].detach()
+def residual_jet(tensors: list[Tensor], jets: Tensor, fade: float) -> Tensor:
+    """The same for (N, 6, 4) jets: the correction and its exact gradient, (N, 4)."""
+    guides = jets[:, :GUIDED].detach()
     values = guides[..., :1].clamp(-INPUT_LIMIT, INPUT_LIMIT)
-    jets = torch.cat([torch.cat([values, guides[..., 1:] * (values == guides[..., :1])], 2), jets[:, 2:]], 1)
+    jets = torch.cat(
+        [torch.cat([values, guides[..., 1:] * (values == guides[..., :1])], 2), jets[:, GUIDED:]], 1
+    )
     value, first, second = _forward(tensors[:6], jets[:, :, 0])
     first_slope, second_slope = (layer.detach().sign().clamp_(min=LEAK) for layer in (first, second))
     by_inputs = ((second_slope @ (tensors[2] * tensors[4].T).T) * first_slope) @ tensors[0].T
     gradient = (by_inputs[:, :, None] * jets[:, :, 1:]).sum(1)
+    if fade:
+        size = guides[:, 0] * (guides[:, 0, :1].sign() / fade)
+        share = size[:, 0].clamp(max=1)
+        gradient = gradient * share[:, None] + value[:, None] * (size[:, 1:] * (size[:, :1] < 1))
+        value = value * share
     return RESIDUAL_SCALE * torch.cat([value[:, None], gradient], 1)
 
 
-def final_gradient(weights: Array, jets: Array) -> Array:
-    """The gradient of prior plus residual, (N, 3), from jets (N, 5, 4)."""
+def final_gradient(weights: Array, jets: Array, fade: float) -> Array:
+    """The gradient of prior plus residual, (N, 3), from jets (N, 6, 4)."""
     with one_thread(), torch.no_grad():
-        return (jets[:, 0] + residual_jet(parameters(weights, "cpu"), torch.from_numpy(jets)).numpy())[:, 1:]
+        return (jets[:, 0] + residual_jet(parameters(weights, "cpu"), torch.from_numpy(jets), fade).numpy())[
+            :, 1:
+        ]

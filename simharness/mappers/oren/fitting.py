@@ -124,7 +124,7 @@ def _enclose(tree: Octree, surfel: int, i: int, j: int, k: int) -> None:
 
 @kernel
 def refit(tree: Octree, leaves: FrameLeaves) -> tuple[Array, Array]:
-    """Refit those of a frame's surfels that are due. Returns the ones that changed, and how far each moved."""
+    """Refit a frame's surfels that are due. Returns those that changed, and how far each moved."""
     changed, moves = np.empty(len(leaves.surfels), np.int32), np.empty(len(leaves.surfels))
     moments = np.empty(9)
     count = 0

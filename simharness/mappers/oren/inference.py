@@ -1,5 +1,7 @@
 """OREN's distance, prior plus residual, as the compiled function that planners call."""
 
+import math
+
 import numba
 import numpy as np
 
@@ -9,14 +11,14 @@ from simharness.mappers.oren.config import OrenConfig
 from simharness.mappers.oren.memory import on_stack, untyped
 from simharness.mappers.oren.nearest import distance_to, nearest_surfel
 from simharness.mappers.oren.octree import EVIDENCE, NONE, SURFEL, VALUES, Octree
-from simharness.mappers.oren.prior import interpolate, locate, negated_corners
+from simharness.mappers.oren.prior import held, interpolate, locate, negated_corners, upper_bound
 from simharness.mappers.oren.weights import (
     B1,
     B2,
     B3,
     HIDDEN,
-    LEAK,
     INPUT_LIMIT,
+    LEAK,
     RESIDUAL_SCALE,
     W1,
     W2,
@@ -24,33 +26,35 @@ from simharness.mappers.oren.weights import (
 )
 
 # A context is int64 words: the address of each array of the octree, then these.
-WEIGHTS, ROOT_SLOTS, SEEDED, RESIDUAL, RESOLUTION, GAIN, BEND, ANCHOR = range(10, 18)
+WEIGHTS, ROOT_SLOTS, SEEDED, BOUNDED, RESIDUAL, RESOLUTION, GAIN, GUIDE_SCALE, FADE, ANCHOR = range(10, 20)
 ANY_LENGTH = 1 << 31
 
 
 def context_for(tree: Octree, weights: Array, anchor: Array, config: OrenConfig) -> Array:
     addresses = [array.ctypes.data for array in (*tree, weights)]
-    words = np.array([*addresses, len(tree.roots), config.seeded, config.residual], np.int64)
+    resolution, gain, seeded, bounded, guide_scale = config.interpolation
+    words = np.array([*addresses, len(tree.roots), seeded, bounded, config.residual], np.int64)
     return np.concatenate(
-        [
-            words,
-            np.array(
-                [config.resolution, config.gradient_gain, config.interpolation.bend_scale, *anchor]
-            ).view(np.int64),
-        ]
+        [words, np.array([resolution, gain, guide_scale, config.fade_distance, *anchor]).view(np.int64)]
     )
 
 
 @inner
-def _residual(weights: Array, prior: float, bend: float, f0: float, f1: float, f2: float) -> float:
+def _clamped(value: float) -> np.float32:
+    return np.float32(min(max(value, -INPUT_LIMIT), INPUT_LIMIT))
+
+
+@inner
+def _residual(
+    weights: Array, guided: tuple[float, float, float], features: tuple[float, float, float]
+) -> float:
     first, second = on_stack(32, np.float32), on_stack(32, np.float32)
-    d = np.float32(min(max(prior, -INPUT_LIMIT), INPUT_LIMIT))
-    e = np.float32(min(max(bend, -INPUT_LIMIT), INPUT_LIMIT))
-    a, b, c, leak = np.float32(f0), np.float32(f1), np.float32(f2), np.float32(LEAK)
+    a, b, c, leak = _clamped(guided[0]), _clamped(guided[1]), _clamped(guided[2]), np.float32(LEAK)
+    d, e, f = np.float32(features[0]), np.float32(features[1]), np.float32(features[2])
     for unit in range(HIDDEN):
-        total = weights[B1 + unit] + d * weights[W1 + unit] + e * weights[W1 + HIDDEN + unit]
-        total += a * weights[W1 + 2 * HIDDEN + unit] + b * weights[W1 + 3 * HIDDEN + unit]
-        total += c * weights[W1 + 4 * HIDDEN + unit]
+        at = W1 + unit
+        total = weights[B1 + unit] + a * weights[at] + b * weights[at + HIDDEN] + c * weights[at + 2 * HIDDEN]
+        total += d * weights[at + 3 * HIDDEN] + e * weights[at + 4 * HIDDEN] + f * weights[at + 5 * HIDDEN]
         first[unit] = max(total, leak * total)
     for unit in range(HIDDEN):
         total = weights[B2 + unit]
@@ -71,7 +75,7 @@ def oren_distance(x: float, y: float, z: float, context: int) -> float:
         numba.carray(untyped(words[1]), (ANY_LENGTH, 8), np.int32),
         numba.carray(untyped(words[2]), (ANY_LENGTH, 28), np.int32),
         numba.carray(untyped(words[3]), (ANY_LENGTH, 8), np.float32),
-        numba.carray(untyped(words[4]), (ANY_LENGTH, VALUES), np.float32),
+        numba.carray(untyped(words[4]), (ANY_LENGTH, VALUES), np.int16),
         numba.carray(untyped(words[5]), ANY_LENGTH, np.int32),
         numba.carray(untyped(words[6]), ANY_LENGTH, SURFEL),
         numba.carray(untyped(words[7]), ANY_LENGTH, EVIDENCE),
@@ -88,11 +92,18 @@ def oren_distance(x: float, y: float, z: float, context: int) -> float:
         )
     negated = negated_corners(tree.lattice, tree.values, at) if words[SEEDED] else 0
     prior, bend, f0, f1, f2 = interpolate(tree.lattice, tree.values, at, reals[GAIN], negated)
+    headroom = 0.0
+    if words[BOUNDED]:
+        upper = upper_bound(tree, at, x, y, z)[0]
+        prior = math.copysign(held(abs(prior), upper, at.side, negated)[0], prior)
+        headroom = upper - abs(prior)
     prior *= resolution
     if not words[RESIDUAL]:
         return prior
     weights = numba.carray(untyped(words[WEIGHTS]), ANY_LENGTH, np.float32)
-    return prior + _residual(weights, prior, bend * resolution * reals[BEND], f0, f1, f2)
+    scale = resolution * reals[GUIDE_SCALE]
+    share = abs(prior) / reals[FADE] if abs(prior) < reals[FADE] else 1.0
+    return prior + share * _residual(weights, (prior, scale * bend, scale * headroom), (f0, f1, f2))
 
 
 @kernel

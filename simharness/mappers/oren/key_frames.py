@@ -36,7 +36,7 @@ class KeyFrames:
         return tables + sum(frame.ends.nbytes for frame in self.frames)
 
     def offer(self, rays: Rays, surfels: Array, surfel_count: int) -> None:
-        """Keep a frame, whose points fell in the given surfels, if it differs enough from the last one kept."""
+        """Keep a frame, whose points fell in `surfels`, if it differs enough from the last one kept."""
         if _overlap(surfels, self._last_leaves, surfel_count) >= MAX_OVERLAP:
             return
         self._last_leaves = surfels

@@ -165,7 +165,11 @@ class Oren(Mapper, NativeField):
             for first in range(0, len(points), 65_536):
                 part, out = self._in_leaves(points[first : first + 65_536]), gradients[first : first + 65_536]
                 jets, inside = gather(self.tree, part, config.interpolation)
-                out[:] = final_gradient(self.weights, jets) if config.residual else jets[:, 0, 1:]
+                out[:] = (
+                    final_gradient(self.weights, jets, config.fade_distance)
+                    if config.residual
+                    else jets[:, 0, 1:]
+                )
                 outside_gradients(self.tree, part, np.flatnonzero(~inside), out)
         return gradients
 

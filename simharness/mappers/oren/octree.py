@@ -6,6 +6,7 @@ of their vertices. Child `c` lies at offset (c >> 2 & 1, c >> 1 & 1, c & 1). A g
 children of side 2^L, so the children of level 0 are the leaves.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ NONE = -1
 FAR = 1000.0  # the distance reported while no surface is known
 
 VALUES = 7  # per vertex: distance, gradient (3), features (3)
+# Values are int16 multiples of these. Vertices are most of the map, and this halves them.
+DISTANCE_UNIT, UNIT = 1 / 128, 1 / 4096
 OWNED = 27  # column of `Octree.lattice`: a bit for each vertex that this group made, and keeps seeded
 REACH, OWN_REACH = 6, 7  # columns of `Octree.boxes`
 ROOTS, GROUPS, VERTICES, SURFELS, FREED = range(5)  # entries of `Octree.counts`
@@ -52,7 +55,7 @@ class Octree(NamedTuple):
     """(G, 8) float32: two corners around the surfels below; then how far from its surfel any vertex is,
     over the whole subtree (REACH) and in the group itself (OWN_REACH)."""
     values: Array
-    """(V, 7) float32."""
+    """(V, 7) int16: see `in_units`."""
     sites: Array
     """(V,) int32: the surfel nearest to each vertex."""
     surfels: Array
@@ -68,7 +71,7 @@ def empty_octree() -> Octree:
         np.zeros((0, 8), np.int32),
         np.zeros((0, 28), np.int32),
         np.zeros((0, 8), np.float32),
-        np.zeros((0, VALUES), np.float32),
+        np.zeros((0, VALUES), np.int16),
         np.zeros(0, np.int32),
         np.zeros(0, SURFEL),
         np.zeros(0, EVIDENCE),
@@ -88,10 +91,16 @@ def with_room(tree: Octree) -> Octree:
         used = int(tree.counts[count])
         if len(arrays[0]) < used + 1024:
             for array in arrays:
-                array.resize((used + 4096 + used // 32, *array.shape[1:]), refcheck=False)
+                array.resize((used + 4096 + used // 64, *array.shape[1:]), refcheck=False)
     if 4 * tree.counts[ROOTS] < len(tree.roots):
         return tree
     return tree._replace(roots=root_table(tree.roots[tree.roots[:, 3] != NONE]))
+
+
+@inner
+def in_units(value: float, column: int, rounding: float) -> int:
+    """A vertex value as it is stored. `rounding` is a half, or uniform noise so that small steps add up."""
+    return min(max(math.floor(value / (UNIT if column else DISTANCE_UNIT) + rounding), -32_767), 32_767)
 
 
 @inner

@@ -13,9 +13,20 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner
-from simharness.mappers.oren.octree import NONE, ROOT_LEVEL, child_index, lattice_offset, root_of
+from simharness.mappers.oren.nearest import distance_to, squared_to
+from simharness.mappers.oren.octree import (
+    DISTANCE_UNIT,
+    NONE,
+    ROOT_LEVEL,
+    UNIT,
+    Octree,
+    child_index,
+    lattice_offset,
+    root_of,
+)
 
 ON_SURFACE = 0.25  # a vertex this near to the surface belongs to both sides
+SIDEWAYS, SIDEWAYS_COVERED = 0.6, 0.4  # a point's foot is this share of a side from a corner's, less a disc
 INSIDE_DEPTH = 3.0  # deeper behind a surface nothing was seen, and distance is positive again
 
 
@@ -83,13 +94,13 @@ def negated_corners(lattice: Array, values: Array, at: Octant) -> int:
         return 0
     lowest = 0.0
     for corner in range(8):
-        lowest = min(lowest, values[corner_vertex(lattice, at, corner), 0])
+        lowest = min(lowest, DISTANCE_UNIT * values[corner_vertex(lattice, at, corner), 0])
     if lowest > -ON_SURFACE:
         return 0
     signed, unsigned, negative, positive = 0.0, 0.0, 0, 0
     for corner in range(8):
         wx, wy, wz, _, _, _ = corner_terms(at, corner)
-        distance = values[corner_vertex(lattice, at, corner), 0]
+        distance = DISTANCE_UNIT * values[corner_vertex(lattice, at, corner), 0]
         signed += wx * wy * wz * distance
         unsigned += wx * wy * wz * abs(distance)
         negative |= (distance < -ON_SURFACE) << corner
@@ -113,4 +124,29 @@ def interpolate(
         f0 += weight * values[n, 4]
         f1 += weight * values[n, 5]
         f2 += weight * values[n, 6]
-    return plain + gain * bend, bend, f0, f1, f2
+    return DISTANCE_UNIT * plain + gain * UNIT * bend, UNIT * bend, UNIT * f0, UNIT * f1, UNIT * f2
+
+
+@inner
+def upper_bound(tree: Octree, at: Octant, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+    """The unsigned distance to the nearest of the corners' surfels, and its gradient."""
+    best, least = np.int64(NONE), np.inf
+    for corner in range(8):
+        site = np.int64(tree.sites[corner_vertex(tree.lattice, at, corner)])
+        squared = np.inf if site == NONE else squared_to(tree.surfels, site, x, y, z)
+        best, least = (site, squared) if squared < least else (best, least)
+    distance, gx, gy, gz = distance_to(tree.surfels, best, x, y, z)
+    return (distance, gx, gy, gz) if distance >= 0 else (-distance, -gx, -gy, -gz)
+
+
+@inner
+def held(size: float, upper: float, side: float, negated: int) -> tuple[float, float]:
+    """|prior| within its bounds, and its derivative by `upper`, which is zero if neither bound applies.
+
+    The lower bound allows for a plane whose nearest point lies between the corners' surfels. Where signs
+    were forced to agree, interpolation is not trusted at all.
+    """
+    lower = math.sqrt(max(upper * upper - (SIDEWAYS * side - SIDEWAYS_COVERED) ** 2, 0.0))
+    if size >= upper or negated:
+        return upper, 1.0
+    return (lower, upper / lower) if size < lower else (size, 0.0)

@@ -23,6 +23,7 @@ from simharness.mappers.oren.octree import (
     Octree,
     as_probe,
     child_corner,
+    in_units,
 )
 
 MIN_SPLIT_LEVEL = 2  # empty octants are split down to a side of two leaves
@@ -72,7 +73,7 @@ def seed_group(
         elif site != old or site == NONE or tree.surfels[site].flags & CHANGED:
             tree.sites[vertex] = site
             for column, value in enumerate(distance_to(tree.surfels, site, px, py, pz)):
-                tree.values[vertex, column] = value
+                tree.values[vertex, column] = in_units(value, column, 0.5)
     tree.boxes[group, OWN_REACH] = math.sqrt(reach)
 
 
@@ -139,8 +140,8 @@ def update_reach(children: Array, boxes: Array, group: int, level: int) -> None:
 
 
 @kernel
-def reseed(tree: Octree, changed: Array, moves: Array) -> int:
-    """Bring vertices up to date with the `changed` surfels, removed ones included. Returns the groups visited."""
+def reseed(tree: Octree, changed: Array, moves: Array) -> None:
+    """Bring vertices up to date with the `changed` surfels, removed ones included."""
     visits = np.empty((len(tree.children), 2), np.int32)
     rows = np.empty(((ROOT_LEVEL + 2) * len(changed), 5))
     for row in range(len(changed)):
@@ -173,4 +174,3 @@ def reseed(tree: Octree, changed: Array, moves: Array) -> int:
         tree.surfels[surfel].flags &= ~CHANGED
     for row in range(count - 1, -1, -1):
         update_reach(tree.children, tree.boxes, np.int64(visits[row, GROUP]), np.int64(visits[row, LEVEL]))
-    return count

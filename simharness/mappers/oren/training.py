@@ -9,9 +9,9 @@ from torch import Tensor
 from simharness.core.arrays import Array, grown
 from simharness.mappers.oren import decoders, losses
 from simharness.mappers.oren.config import OrenConfig
-from simharness.mappers.oren.octree import VALUES, VERTICES, Octree
+from simharness.mappers.oren.octree import DISTANCE_UNIT, UNIT, VALUES, VERTICES, Octree
 from simharness.mappers.oren.sampling import Batch
-from simharness.mappers.oren.transfer import adam_step, bounded_step, gather, scatter, sum_by_vertex
+from simharness.mappers.oren.transfer import adam_step, bounded_step, gather, scatter, store, sum_by_vertex
 
 DIFFERENCE_STEP = 0.3  # in leaves: the paper's 0.03 m
 STENCIL = DIFFERENCE_STEP * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
@@ -36,10 +36,11 @@ class Trainer:
         self._tensors = decoders.parameters(weights, config.device)
         self._decoder_moments = np.zeros((len(weights), 1, 2), np.float32)
         self._vertex_moments = np.zeros((0, VALUES, 2), np.float32)
+        self._exact_values = np.zeros((0, VALUES), np.float32)  # so that rounding does not hinder Adam
 
     @property
     def memory_bytes(self) -> int:
-        return self._decoder_moments.nbytes + self._vertex_moments.nbytes
+        return self._decoder_moments.nbytes + self._vertex_moments.nbytes + self._exact_values.nbytes
 
     def prepare(self, tree: Octree, batch: Batch) -> Lesson:
         points = batch.points.reshape(-1, 3)
@@ -67,7 +68,7 @@ class Trainer:
         copies = self._exact(jets) if config.exact_gradient else self._differenced(jets[:, :, 0])
         return losses.total(
             torch.stack(copies).reshape(len(copies), 4, -1, 4),
-            decoders.occupancy(self._tensors, jets[:samples, 2:, 0]).reshape(4, -1),
+            decoders.occupancy(self._tensors, jets[:samples, -3:, 0]).reshape(4, -1),
             torch.from_numpy(batch.floor).to(config.device),
             torch.from_numpy(batch.target).to(config.device),
             config.occupancy_weight,
@@ -79,12 +80,14 @@ class Trainer:
         prior = jets[:, 0]
         if not self.config.residual:
             return [prior]
-        return [prior, prior.detach() + decoders.residual_jet(self._tensors, jets)]
+        return [prior, prior.detach() + decoders.residual_jet(self._tensors, jets, self.config.fade_distance)]
 
     def _differenced(self, values: Tensor) -> list[Tensor]:
         copies = [prior := values[:, 0]]
         if self.config.residual:
-            copies.append(prior.detach() + decoders.residual(self._tensors, values))
+            copies.append(
+                prior.detach() + decoders.residual(self._tensors, values, self.config.fade_distance)
+            )
         span = 2 * DIFFERENCE_STEP * self.config.resolution
         stencils = [copy.reshape(7, -1) for copy in copies]
         return [torch.cat([at[:1], (at[1:4] - at[4:]) / span]).T for at in stencils]
@@ -106,6 +109,9 @@ class Trainer:
         count = int(tree.counts[VERTICES])
         self._vertex_moments = grown(self._vertex_moments, count)
         rates = self.config.learning_rate * np.array([1 / self.config.resolution] + [1.0] * (VALUES - 1))
-        adam_step(
-            tree.values, sum_by_vertex(vertices, gradients, count), self._vertex_moments, rates, self.steps
-        )
+        self._exact_values = grown(self._exact_values, count)
+        exact, units = self._exact_values[:count], np.float32([DISTANCE_UNIT] + [UNIT] * (VALUES - 1))
+        set_elsewhere = np.abs(exact - tree.values[:count] * units) > units  # by seeding, or from a file
+        np.copyto(exact, tree.values[:count] * units, where=set_elsewhere)
+        adam_step(exact, sum_by_vertex(vertices, gradients, count), self._vertex_moments, rates, self.steps)
+        store(tree.values, exact)

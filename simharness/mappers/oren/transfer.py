@@ -1,7 +1,7 @@
 """Carries values from the vertices to the decoders, and gradients back.
 
-A *jet* is (5, 4) per point: the prior in metres, the scaled bend and the three features (rows), each with its
-derivative along x, y and z per metre (columns 1 to 3).
+A *jet* is (6, 4) per point: the prior in metres, the two scaled guides and the three features (rows), each
+with its derivative along x, y and z per metre (columns 1 to 3).
 """
 
 import math
@@ -11,8 +11,16 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
 from simharness.mappers.oren.config import Interpolation
-from simharness.mappers.oren.octree import NONE, VALUES, Octree
-from simharness.mappers.oren.prior import Octant, corner_terms, corner_vertex, locate, negated_corners
+from simharness.mappers.oren.octree import DISTANCE_UNIT, NONE, UNIT, VALUES, Octree, in_units
+from simharness.mappers.oren.prior import (
+    Octant,
+    corner_terms,
+    corner_vertex,
+    held,
+    locate,
+    negated_corners,
+    upper_bound,
+)
 
 
 @inner
@@ -30,8 +38,8 @@ def _weight_jet(at: Octant, corner: int, resolution: float) -> tuple[float, floa
 @kernel
 def gather(tree: Octree, points: Array, settings: Interpolation) -> tuple[Array, Array]:
     """The jets of (N, 3) points in leaves, and which points lie in the tree. The others' jets are zero."""
-    jets, inside = np.zeros((len(points), 5, 4), np.float32), np.zeros(len(points), np.bool_)
-    values, (resolution, gain, seeded, bend_scale) = tree.values, settings
+    jets, inside = np.zeros((len(points), 6, 4), np.float32), np.zeros(len(points), np.bool_)
+    values, (resolution, gain, seeded, bounded, guide_scale) = tree.values, settings
     for p in range(len(points)):
         at = locate(tree.roots, tree.children, tree.lattice, points[p, 0], points[p, 1], points[p, 2])
         if at.group == NONE:
@@ -42,15 +50,28 @@ def gather(tree: Octree, points: Array, settings: Interpolation) -> tuple[Array,
             n, sign = corner_vertex(tree.lattice, at, corner), -1.0 if negated >> corner & 1 else 1.0
             _, _, _, dx, dy, dz = corner_terms(at, corner)
             weights = _weight_jet(at, corner, resolution)
-            rise = sign * resolution * (values[n, 1] * dx + values[n, 2] * dy + values[n, 3] * dz)
+            plain = sign * resolution * DISTANCE_UNIT * values[n, 0]
+            rise = sign * resolution * UNIT * (values[n, 1] * dx + values[n, 2] * dy + values[n, 3] * dz)
             for column in range(4):
-                jets[p, 0, column] += weights[column] * (sign * resolution * values[n, 0] + gain * rise)
-                jets[p, 1, column] += weights[column] * rise * bend_scale
+                jets[p, 0, column] += weights[column] * (plain + gain * rise)
+                jets[p, 1, column] += weights[column] * rise * guide_scale
                 for feature in range(3):
-                    jets[p, 2 + feature, column] += weights[column] * values[n, 4 + feature]
+                    jets[p, 3 + feature, column] += weights[column] * UNIT * values[n, 4 + feature]
             for axis in range(1, 4):
-                jets[p, 0, axis] += weights[0] * sign * gain * values[n, axis]
-                jets[p, 1, axis] += weights[0] * sign * bend_scale * values[n, axis]
+                jets[p, 0, axis] += weights[0] * sign * gain * UNIT * values[n, axis]
+                jets[p, 1, axis] += weights[0] * sign * guide_scale * UNIT * values[n, axis]
+        if bounded:
+            upper = upper_bound(tree, at, points[p, 0], points[p, 1], points[p, 2])
+            sign = -1.0 if jets[p, 0, 0] < 0 else 1.0
+            size, follows = held(abs(jets[p, 0, 0]) / resolution, upper[0], at.side, negated)
+            jets[p, 0, 0], jets[p, 2, 0] = (
+                sign * size * resolution,
+                (upper[0] - size) * resolution * guide_scale,
+            )
+            for axis in range(1, 4):
+                if follows:
+                    jets[p, 0, axis] = sign * follows * upper[axis]
+                jets[p, 2, axis] = (upper[axis] - sign * jets[p, 0, axis]) * guide_scale
     return jets, inside
 
 
@@ -59,9 +80,9 @@ def scatter(tree: Octree, points: Array, slopes: Array, settings: Interpolation)
     """The adjoint of `gather`: from a loss's gradient by the jets, its gradient by each point's vertices.
 
     Returns vertices (N, 8), NONE outside the tree, and gradients (N, 8, 7). Distance counts in metres.
-    The bend is only ever an input to the residual, so nothing flows back through it.
+    Nothing flows back through the guides, and the bounds pass gradients as if they were not there.
     """
-    resolution, gain, seeded, _ = settings
+    resolution, gain, seeded, _, _ = settings
     vertices = np.full((len(points), 8), NONE, np.int64)
     gradients = np.zeros((len(points), 8, VALUES), np.float32)
     for p in range(len(points)):
@@ -76,7 +97,7 @@ def scatter(tree: Octree, points: Array, slopes: Array, settings: Interpolation)
             for column in range(4):
                 by_reach += weights[column] * slopes[p, 0, column]
                 for feature in range(3):
-                    gradients[p, corner, 4 + feature] += weights[column] * slopes[p, 2 + feature, column]
+                    gradients[p, corner, 4 + feature] += weights[column] * slopes[p, 3 + feature, column]
             gradients[p, corner, 0] = sign * by_reach
             for axis in range(1, 4):
                 offset = terms[2 + axis] * resolution
@@ -91,10 +112,17 @@ def bounded_step(values: Array, vertices: Array, gradients: Array, rates: Array,
     """Descend on the touched vertices alone. No sample moves value `c` by more than `rates[c]`."""
     for p in range(len(vertices)):
         for corner in range(8 if vertices[p, 0] != NONE else 0):
+            n, rounding = vertices[p, corner], (vertices[p, corner] + p) * 0.6180339887 % 1
             for c in range(VALUES):
-                values[vertices[p, corner], c] -= rates[c] * min(
-                    max(scale * gradients[p, corner, c], -1.0), 1.0
-                )
+                step = rates[c] * min(max(scale * gradients[p, corner, c], -1.0), 1.0)
+                values[n, c] = in_units(values[n, c] * (UNIT if c else DISTANCE_UNIT) - step, c, rounding)
+
+
+@kernel
+def store(values: Array, exact: Array) -> None:
+    for n in range(len(exact)):
+        for c in range(VALUES):
+            values[n, c] = in_units(np.float64(exact[n, c]), c, 0.5)
 
 
 @kernel

@@ -9,13 +9,14 @@ from simharness.core.arrays import Array
 HIDDEN = 32
 LEAK = 0.01
 RESIDUAL_SCALE = 0.1
-INPUT_LIMIT = 2.0  # prior and bend are clamped to this, so far queries stay in its training range
+GUIDED = 3  # the inputs before the features: prior, bend and headroom
+INPUT_LIMIT = 2.0  # those three are clamped to this, so far queries stay in its training range
 
-# Each layer is a matrix (inputs, outputs) and a bias. The residual reads (prior, bend, features) and the
+# Each layer is a matrix (inputs, outputs) and a bias. The residual reads (prior, bend, headroom, features) and the
 # occupancy reads the features.
 SHAPES = [
     shape
-    for inputs in (5, 3)
+    for inputs in (GUIDED + 3, 3)
     for shape in ((inputs, HIDDEN), (HIDDEN,), (HIDDEN, HIDDEN), (HIDDEN,), (HIDDEN, 1), (1,))
 ]
 _ENDS = np.cumsum([math.prod(shape) for shape in SHAPES]).tolist()
@@ -29,7 +30,7 @@ def layers(weights: Array) -> list[Array]:
 
 
 def initial_weights(rng: np.random.Generator, silent_residual: bool) -> Array:
-    """Uniform in ±1/√inputs, as torch does. A silent residual starts at zero, leaving a seeded prior as it is."""
+    """Uniform in ±1/√inputs, as torch does. A silent residual starts at zero, sparing a seeded prior."""
     weights = np.empty(SIZE, np.float32)
     parts = layers(weights)
     for matrix, bias in zip(parts[::2], parts[1::2], strict=True):

@@ -1,0 +1,84 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oren_scenes import free_points, orbit, true_distance
+
+from simharness import InputError, load_map, mappers
+from simharness.core.field import CheckedField
+from simharness.mappers.samples import Samples
+
+FORMAT_1 = Path(__file__).parent / "maps_format_1"
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    mapper, path = mappers.create("oren", resolution=0.2), tmp_path_factory.mktemp("maps") / "é map.npz"
+    for scan in orbit(6):
+        mapper.integrate(scan)
+    mapper.save(path)
+    return mapper, path
+
+
+def test_an_opened_map_is_the_same_and_goes_on_learning(saved):
+    mapper, path = saved
+    opened, points = load_map(path), free_points()
+    assert np.array_equal(opened.distance(points), mapper.distance(points))
+    assert np.array_equal(mappers.create("saved", path=path).gradient(points), mapper.gradient(points))
+    for scan in orbit(6, offset=(30, 0, 0)):
+        opened.integrate(scan)
+    assert np.abs(opened.distance(np.add(points, [30, 0, 0])) - true_distance(points)).mean() < 0.04
+
+
+def test_an_empty_map_can_be_saved(tmp_path):
+    mappers.create("oren").save(tmp_path / "empty.npz")
+    assert load_map(tmp_path / "empty.npz").distance([0, 0, 0])[0] > 10
+
+
+def test_samples_keep_a_plugin_s_distances(tmp_path):
+    field = CheckedField(type("Scene", (), {"distance": staticmethod(true_distance)})())
+    Samples.of(field, np.array([[-2.0, -2, -0.5], [2, 2, 2.5]])).save(tmp_path / "map.npz")
+    points = free_points()
+    assert np.abs(load_map(tmp_path).distance(points) - true_distance(points)).mean() < 0.002
+
+
+@pytest.mark.parametrize("name", ["oren", "samples"])
+def test_format_1_still_opens(name):
+    """Both hold the ball and floor of `oren_scenes`, coarsely."""
+    points = free_points()
+    assert np.abs(load_map(FORMAT_1 / f"{name}.npz").distance(points) - true_distance(points)).mean() < 0.05
+
+
+def test_wrong_indices_are_refused_or_harmless(saved, tmp_path):
+    rng, refused = np.random.default_rng(0), 0
+    for _ in range(40):
+        arrays = dict(np.load(saved[1]))
+        table = arrays[rng.choice(["roots", "children", "lattice", "sites"])]
+        table.flat[rng.integers(table.size)] = rng.choice([-1, 0, 5, -(10**9), 10**9])
+        np.savez(tmp_path / "bad.npz", **arrays)
+        try:
+            opened = load_map(tmp_path / "bad.npz")
+        except InputError:
+            refused += 1
+        else:
+            opened.integrate(next(orbit()))
+            assert np.isfinite(opened.distance(free_points())).all()
+    assert refused > 10
+
+
+def test_other_files_get_one_message(saved, tmp_path):
+    arrays = dict(np.load(saved[1]))
+    np.savez(tmp_path / "newer.npz", **arrays | {"format": np.array(2)})
+    np.savez(tmp_path / "pickled.npz", **arrays | {"weights": np.array([print], object)})
+    np.savez(tmp_path / "other.npz", x=[1])
+    (tmp_path / "cut.npz").write_bytes(saved[1].read_bytes()[:5000])
+    causes = {
+        "newer": "upgrade",
+        "pickled": "pickle",
+        "other": "not a simharness",
+        "cut": "damaged",
+        "no": "no such",
+    }
+    for name, cause in causes.items():
+        with pytest.raises(InputError, match=f"{name}.npz: .*{cause}"):
+            load_map(tmp_path / f"{name}.npz")

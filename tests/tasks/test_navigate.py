@@ -1,0 +1,100 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+from task_helpers import SMALL, perform, room, untimed
+from world_helpers import box
+
+from simharness.core.seen import SeenSpace
+from simharness.sim.config import SENSORS, Disturbances
+from simharness.tasks import mapping, navigation
+
+NOISY = replace(SENSORS["depth_noisy"], **SMALL)
+
+
+@pytest.fixture(scope="module")
+def flown():
+    scans = []
+    return perform(room(), "navigate", "oren", sensor=NOISY, on_scan=scans.append), scans
+
+
+def test_it_reaches_the_goal_with_a_noisy_sensor(flown):
+    outcome, _ = flown
+    assert outcome.status == "success", outcome.traceback or outcome.message
+    assert np.allclose(outcome.flight[-1, 1:4], room().goal, atol=0.03)
+    assert outcome.metrics["flight/min_clearance_m"] > 0.25 and outcome.metrics["plan/replans"] > 2
+
+
+def test_the_reference_is_smooth_through_jerk_and_within_limits(flown):
+    reference, flight = flown[0].trajectory, flown[0].flight
+    knots = np.cumsum(reference.durations)[:-1]
+    for derivative in range(4):
+        assert np.allclose(
+            reference(knots - 1e-9, derivative), reference(knots + 1e-9, derivative), atol=1e-4
+        )
+    assert np.allclose(reference(flight[:, 0]), flight[:, 4:7], atol=1e-6)
+    assert np.linalg.norm(flight[:, 7:10], axis=1).max() <= 4.04
+    assert np.linalg.norm(flight[:, 10:13], axis=1).max() <= 6.06
+
+
+def test_it_flies_only_where_it_had_already_looked(flown):
+    outcome, scans = flown
+    seen = SeenSpace(room().bounds)
+    seen.add_ball(room().start, 0.8)
+    for frame, scan in enumerate(scans):
+        seen.integrate(scan)
+        assert seen.contains(outcome.flight[4 * frame : 4 * frame + 16, 4:7]).all()
+
+
+def test_it_repeats_exactly():
+    first, second = (perform(room(), "navigate", sensor=NOISY) for _ in range(2))
+    assert first.status == "success" and untimed(first) == untimed(second)
+
+
+def test_it_backs_out_of_a_dead_end():
+    walls = box([4.83, 3.5, 0], [5.14, 4.4, 3]), box([2.5, 2.8, 0], [4.9, 3, 3])
+    outcome = perform(room(*walls, start=[4, 1.4, 1.4]), "navigate")
+    assert outcome.status == "success" and outcome.flight[:, 1].min() < 2.3
+
+
+def test_it_passes_via_points_in_order_round_a_loop():
+    world = room(via=[[3.5, 4.8, 1.6], [8, 4.8, 1.2]], goal=[1.2, 1.5, 1.4])
+    outcome = perform(world, "navigate", sensor=replace(SENSORS["lidar"], width=256))
+    gaps, rows = KDTree(outcome.flight[:, 4:7]).query(world.via)
+    assert outcome.status == "success" and gaps.max() < 0.02 and rows[0] < rows[1]
+    assert np.linalg.norm(outcome.flight[rows[0], 7:10]) > 0.3
+
+
+def test_it_gives_up_when_there_is_no_way():
+    outcome = perform(room(box([4.83, 3.5, 0], [5.14, 6, 3])), "navigate")
+    assert outcome.status == "no_path" and outcome.metrics["flight/min_clearance_m"] > 0.25
+
+
+def test_it_times_out():
+    outcome = perform(room(), "navigate", settings={"timeout_s": 1})
+    assert outcome.status == "timeout" and outcome.metrics["flight/duration_s"] == pytest.approx(1, abs=0.05)
+
+
+def test_it_escapes_when_the_map_closes_in():
+    """The start is clear in truth, but the grid puts the wall inside the clearance."""
+    outcome = perform(
+        room(start=[4.47, 1.5, 1.4], goal=[1.2, 4, 1.4]), "navigate", settings={"timeout_s": 40}
+    )
+    assert outcome.status == "success", outcome.message
+
+
+def test_it_holds_its_course_in_wind():
+    outcome = perform(room(), "navigate", disturbances=Disturbances(wind=[2, 3, 0], gust=0.5, drift=0.005))
+    assert outcome.status == "success" and outcome.metrics["flight/min_clearance_m"] > 0.22
+
+
+def test_measured_time_drops_frames_and_late_plans(monkeypatch):
+    ticks = itertools.count()
+    slow_clock = type("Clock", (), {"perf_counter": staticmethod(lambda: 0.07 * next(ticks))})
+    for module in (mapping, navigation):
+        monkeypatch.setattr(module, "time", slow_clock)
+    outcome = perform(room(), "navigate", settings={"latency": "measured"})
+    assert outcome.status == "success" and outcome.metrics["plan/late"] > 0
+    assert outcome.metrics["map/dropped_frames"] > 1.9 * outcome.metrics["map/frames"]
