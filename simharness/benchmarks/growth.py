@@ -14,8 +14,8 @@ from simharness.launch.job import build_experiment
 from simharness.launch.schema import RunConfig
 from simharness.mappers import Mapper
 from simharness.tasks.airspace import Airspace
-from simharness.trajectory.cost import evaluate
 from simharness.trajectory.layout import Leg, Limits, lay_out
+from simharness.trajectory.lbfgs import cost_at
 from simharness.trajectory.route import LEAST_JERK
 from simharness.trajectory.solver import Solver
 
@@ -84,21 +84,15 @@ def more_pieces(config: RunConfig, *, balls: int = 40, times: int = 10, repeats:
         corridor, whole = _winding(count + 1), list[float]()
         start, goal = corridor[[0, -1], :3].tolist()
         solver = Solver(lay_out([Leg(corridor.tolist(), start, goal)], rest[0], limits, 3), rest, limits)
-        problems[name] = (
-            solver.objective,
-            solver.spline,
-            solver.scratch,
-            solver.x.ravel(),
-            np.empty(solver.x.size),
-        )
-        evaluate(*problems[name])
+        problems[name] = solver.objective, solver.spline, solver.scratch, solver.x.ravel()
+        cost_at(*problems[name])
         for _ in range(3):
             timed(whole, trajectory.optimize, corridor, start, goal, v_max, a_max)
         metrics[f"growth/{name}_pieces"] = len(solver.spline.durations)
         metrics[f"growth/{name}_optimisation_ms"] = float(np.median(whole))
     samples: dict[str, list[float]] = {name: [] for name in problems}
     for name in list(problems) * repeats:
-        timed(samples[name], evaluate, *problems[name])
+        timed(samples[name], cost_at, *problems[name])
     small, large = (np.median(samples[name]) / metrics[f"growth/{name}_pieces"] for name in problems)
     metrics["growth/time_per_piece_ratio"] = large / small
     return Measurement(medians("growth", samples) | metrics, samples)

@@ -17,7 +17,7 @@ from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
-from hydra.core.utils import run_job
+from hydra.core.utils import JobStatus, run_job
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
@@ -107,6 +107,8 @@ class App:
         context.callbacks.on_run_start(config=config, config_name=self.config_name)
         job = run_job(task, config, "hydra.run.dir", None, hydra_context=context)
         context.callbacks.on_run_end(config=config, config_name=self.config_name, job_return=job)
+        if job.status is JobStatus.FAILED:
+            raise job._return_value  # `return_value` would first print a line of its own
         return job.return_value
 
     def sweep(self, task: Task, overrides: list[str], config: DictConfig) -> list[Any]:
