@@ -11,8 +11,7 @@ parts:
       - sensor.rate_hz=2
       - figures=false
     vary:
-      mapper: [oren, octomap]
-    charts: [map/sdf_mae_m]
+      mapper: [oren]
   search2d:
     title: Search in 2D
     measure: search2d

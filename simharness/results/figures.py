@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from simharness.results.estimates import estimate
 from simharness.results.labels import COLOURS, label
@@ -106,5 +107,7 @@ def _places(
 def _log_scale(axes: Axes, bottom: float | None) -> None:
     axes.set_yscale("log")
     axes.set_ylim(bottom=bottom)
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")  # the default needs mathtext, which is off
     axes.yaxis.set_minor_formatter(lambda value, _: "")
