@@ -7,6 +7,7 @@ from simharness.core.field import Field
 
 CHILDREN = np.indices((2, 2, 2)).reshape(3, -1).T
 SLOPE_ALLOWANCE = 1.25  # a learned field can be a little steeper than a true distance
+ON_SURFACE = 0.4  # in cells; a vertex farther from zero marks a flip of sign behind a surface
 TILE = 48  # cells per side given to marching cubes at once
 
 
@@ -49,9 +50,12 @@ def zero_level_mesh(field: Field, resolution: float, bounds: Array | None) -> tu
             points, triangles, _, _ = marching_cubes(volume, 0.0, mask=known, allow_degenerate=False)
         except (ValueError, RuntimeError):  # how scikit-image says that a tile has no surface
             continue
-        vertices.append((points.astype(np.float64) + corner) * resolution)
-        faces.append(triangles + count)
-        count += len(points)
+        points = (points.astype(np.float64) + corner) * resolution
+        on_surface = np.abs(field.distance(points)) <= ON_SURFACE * resolution
+        used, triangles = np.unique(triangles[on_surface[triangles].all(axis=1)], return_inverse=True)
+        vertices.append(points[used])
+        faces.append(triangles.reshape(-1, 3) + count)
+        count += len(used)
     return np.concatenate(vertices), np.concatenate(faces)
 
 

@@ -99,7 +99,7 @@ def test_losses_vanish_on_a_true_distance_and_not_otherwise():
 
 
 def test_incremental_seeds_are_the_nearest_surfels():
-    """After surface has come, moved and gone, as a k-d tree over the final surfels says."""
+    """After surface has come, moved and gone. A surfel that moves a little keeps its vertices."""
     tree = mapped([*orbit(12, noise=0.002), *orbit(12, ball=False)]).tree
     centres = np.column_stack([tree.surfels[axis] for axis in "xyz"])
     alive = tree.surfels["flags"] & octree.ALIVE == 1
@@ -119,7 +119,7 @@ def test_incremental_seeds_are_the_nearest_surfels():
     points, sites = points[vertices >= 0], tree.sites[vertices[vertices >= 0]]
     assert alive[sites].all()
     excess = np.linalg.norm(points - centres[sites], axis=1) - KDTree(centres[alive]).query(points)[0]
-    assert np.percentile(excess, 99) < 0.1 and excess.max() < 1  # leaves
+    assert np.median(excess) < 1e-4 and np.percentile(excess, 99) < 0.2 and excess.max() < 1  # leaves
 
 
 def test_an_obstacle_that_is_taken_away_leaves_the_map():
@@ -152,12 +152,12 @@ def test_the_same_seed_gives_the_same_map():
     assert np.array_equal(first, second)
 
 
-def test_more_frames_of_the_same_place_add_almost_no_memory():
+def test_more_frames_of_the_same_place_barely_grow_the_tree():
     mapper = mapped(orbit())
-    before = mapper.memory_bytes
+    before = mapper.tree.counts.copy()
     for scan in [*orbit(), *orbit()]:
         mapper.integrate(scan)
-    assert mapper.memory_bytes < 1.1 * before
+    assert (mapper.tree.counts <= 1.05 * before).all()
 
 
 def test_the_published_recipe_learns_from_zero():

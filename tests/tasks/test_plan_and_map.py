@@ -133,7 +133,7 @@ def test_a_map_offset_by_5_cm_scores_5_cm():
     exact, near, far = scores(0), scores(0.05), scores(0.15)
     assert exact["map/sdf_mae_m"] < 1e-9 and exact["map/f1"] > 0.97
     assert near["map/sdf_mae_m"] == pytest.approx(0.05) and near["map/overestimate_p99_m"] == 0
-    assert near["map/completion_m"] == pytest.approx(0.055, abs=0.012)
+    assert scores(0.08)["map/completion_m"] == pytest.approx(0.083, abs=0.004)
     assert far["map/f1"] < 0.02
 
 

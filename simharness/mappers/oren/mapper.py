@@ -86,7 +86,7 @@ class Oren(Mapper, NativeField):
         return Trainer(self.config, self.weights)
 
     def _add_surface(self, scan: Scan, sensor: Array) -> tuple[Array, Array]:
-        """Update the surfels and the vertices. Returns the frame's points, and the surfels that they fell in."""
+        """Update surfels and vertices. Returns the frame's points, and the surfels that they fell in."""
         config = self.config
         scan, noise = denoise(scan) if config.denoise else (scan, 0.0)
         view = view_of(scan, self.anchor, config.resolution)

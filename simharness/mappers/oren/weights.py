@@ -10,7 +10,7 @@ HIDDEN = 32
 LEAK = 0.01
 RESIDUAL_SCALE = 0.1
 GUIDED = 3  # the inputs before the features: prior, bend and headroom
-INPUT_LIMIT = 2.0  # those three are clamped to this, so far queries stay in its training range
+INPUT_LIMIT = 2.0  # they are clamped to this, so that far queries stay in the range of training
 
 # Each layer is a matrix (inputs, outputs) and a bias. The residual reads (prior, bend, headroom, features) and the
 # occupancy reads the features.
