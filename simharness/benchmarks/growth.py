@@ -79,7 +79,7 @@ def more_pieces(config: RunConfig, *, balls: int = 40, times: int = 10, repeats:
     """The optimiser's cost and gradient, the work of an iteration, on corridors of two lengths."""
     v_max, a_max = config.limits.v_max, config.limits.a_max
     limits, rest = Limits(v_max, a_max, LEAST_JERK), np.zeros((3, 3))
-    problems, metrics = {}, {}
+    problems, metrics = {}, dict[str, float]()
     for name, count in (("small", balls), ("large", balls * times)):
         corridor, whole = _winding(count + 1), list[float]()
         start, goal = corridor[[0, -1], :3].tolist()

@@ -83,7 +83,7 @@ def timed(samples: list[float], work: Callable[..., Result], *arguments: Any) ->
 
 def medians(prefix: str, samples: dict[str, list[float]]) -> dict[str, float]:
     """Each contestant's median and interquartile range."""
-    metrics = {}
+    metrics: dict[str, float] = {}
     for name, values in samples.items():
         low, middle, high = np.percentile(values, [25, 50, 75])
         metrics |= {f"{prefix}/{name}_ms": middle, f"{prefix}/{name}_iqr_ms": high - low}

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba import types
 from numba.core import event
 from numba.extending import intrinsic
@@ -24,7 +25,11 @@ from simharness.core.paths import PACKAGE, cache_dir
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}, "cache": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+    "cache": True,
+}
 
 
 @cache
@@ -77,7 +82,7 @@ def inner(function: Function) -> Function:
 
     In exchange it skips reference counting, which otherwise dominates calls that take tuples of arrays.
     """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return _decorate(numba.njit(**{**_OPTIONS, **options, "cache": False}), function)
 
 
@@ -114,5 +119,7 @@ def _call_field(typing_context: Any, function: Any, field_context: Any, x: Any, 
     return types.float64(types.intp, types.intp, types.float64, types.float64, types.float64), generate
 
 
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""In compiled code, a cast that keeps a callee to one specialisation."""
 pointer: Any = intrinsic(_pointer)
 call_field: Any = intrinsic(_call_field)

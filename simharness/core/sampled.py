@@ -70,7 +70,7 @@ def sample_on_demand(
         return 0.0
 
     callback = _Callback(fill)
-    words[0] = ctypes.cast(callback, ctypes.c_void_p).value
+    words[0] = ctypes.cast(callback, ctypes.c_void_p).value or 0
     words.view(np.float64)[1] = resolution
     try:
         yield FieldHandle(_interpolate(), words.ctypes.data)

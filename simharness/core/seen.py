@@ -96,7 +96,7 @@ def _mark_brick(cells: Array, view: View, x: int, y: int, z: int) -> int:
                     u, v = fx * (a + step * dx) / depth + cx, fy * (b + step * dy) / depth + cy
                     if not (depth > 1e-6 and 0 <= u < width and 0 <= v < height):
                         continue
-                    row, column = np.int64(v), np.int64(u)
+                    row, column = int(v), int(u)
                 else:
                     row, column, depth = project(view, float(i), float(j), float(k))
                 if depth < free[np.uint64(row), np.uint64(column)]:

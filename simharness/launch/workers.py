@@ -15,6 +15,8 @@ from unittest import mock
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig, open_dict
 
+from simharness.core import second_core
+
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 LAUNCHER = ".launcher"  # the folder for locks and heartbeats
 HEARTBEAT_S = 0.5
@@ -76,6 +78,7 @@ class Crowd:
             return
         mine = folder / LAUNCHER / platform.node() / uuid.uuid4().hex
         mine.parent.mkdir(parents=True, exist_ok=True)
+        cores, was_free = usable_cores(), second_core.is_free
         while not self._done.is_set():
             mine.touch()
             now, running = mine.stat().st_mtime, 0
@@ -83,8 +86,10 @@ class Crowd:
                 with suppress(FileNotFoundError):
                     running += now - heartbeat.stat().st_mtime < 3 * HEARTBEAT_S
             self.most_at_once = max(self.most_at_once, running)
+            second_core.is_free = 2 * running <= cores
             self._done.wait(HEARTBEAT_S)
         mine.unlink(missing_ok=True)
+        second_core.is_free = was_free
 
 
 @contextmanager

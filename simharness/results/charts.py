@@ -45,7 +45,7 @@ def time_charts(runs: dict[str, Run]) -> list[Chart]:
     charts = []
     for quantity, (heading, across) in TIME_SERIES.items():
         lines = [
-            _line(name, COLOURS[index % len(COLOURS)], **dict(zip("xy", found[quantity], strict=True)))
+            _line(name, COLOURS[index % len(COLOURS)], x=found[quantity][0], y=found[quantity][1])
             for index, (name, found) in enumerate(series.items())
             if quantity in found
         ]

@@ -62,7 +62,7 @@ def _has_key() -> bool:
 def _publish(folder: Path, fill: Callable[[Any, Any], None], **identity: Any) -> str:
     """Online if possible, else offline."""
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-    failures = []
+    failures: list[str] = []
     for attempt in dict.fromkeys([mode(), "offline"]):
         try:
             return "\n".join([*failures, _session(folder, attempt, fill, identity)])

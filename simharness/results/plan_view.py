@@ -18,7 +18,7 @@ def from_above(vertices: Array, faces: Array, box: Array, cut: float) -> tuple[A
     scene = rtcore_scene.EmbreeScene()
     mesh_construction.TriangleMesh(scene, (vertices - centre).astype(np.float32), faces.astype(np.int32))
     origins = (np.column_stack([pixels, np.full(len(pixels), cut)]) - centre).astype(np.float32)
-    hits = scene.run(origins, np.tile(np.float32([0, 0, -1]), (len(origins), 1)), output=1)
+    hits = scene.run(origins, np.tile(np.array([0, 0, -1], np.float32), (len(origins), 1)), output=1)
     hit = hits["primID"] >= 0
     corners = vertices[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])

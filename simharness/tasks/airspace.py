@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from simharness.core.arrays import Array, as_points
 from simharness.core.field import Field
 from simharness.core.handle import FieldHandle
-from simharness.core.jit import call_field, field_function, inner, kernel, pointer
+from simharness.core.jit import call_field, field_function, inner, int64, kernel, pointer
 from simharness.core.seen import SeenSpace
 
 SEARCH_CELLS = 40  # unseen space is reported as no farther than this
@@ -122,7 +122,7 @@ def _distance(x: float, y: float, z: float, context: int) -> float:
 
 @kernel
 def _restrict(points: Array, distances: Array, context: Array) -> Array:
-    restricted, address = np.empty(len(points)), np.int64(context.ctypes.data)
+    restricted, address = np.empty(len(points)), int64(context.ctypes.data)
     for n in range(len(points)):
         restricted[n] = _restricted(address, points[n, 0], points[n, 1], points[n, 2], distances[n])
     return restricted

@@ -44,5 +44,5 @@ def warm_planner(experiment: Experiment) -> None:
     planner = experiment.make_planner()
     with suppress(Exception):
         planner.plan(airspace, START, GOAL, 0.35)
-    corridor = corridor_from_path(airspace, [START, [2.0, 1.6, 0.8], GOAL], 0.35)
+    corridor = corridor_from_path(airspace, np.vstack([START, [2.0, 1.6, 0.8], GOAL]), 0.35)
     trajectory.optimize(corridor, START, GOAL)

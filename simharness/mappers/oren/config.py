@@ -7,6 +7,7 @@ from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
 
 GUIDE_SCALE = 20.0  # per metre, so that ordinary guides are about as large as the other inputs
+_WANTED: dict[object, str] = {int: "a whole number from 1 up", bool: "true or false", str: "text"}
 
 
 class Interpolation(NamedTuple):
@@ -46,8 +47,8 @@ class OrenConfig:
     fade_distance: float = 0.3
     """Fade the residual out within this many metres of a surface, whose noise would drown its training."""
     overlap: bool = True
-    """Run each frame's last training step beside the next frame's octree update, on a second core."""
-    rays: int = 256
+    """Run each frame's last training step beside the next frame's fusion."""
+    rays: int = 128
     """Per training step; each gives four samples."""
     exact_gradient: bool = True
     """Differentiate the model, rather than take central differences."""
@@ -68,7 +69,7 @@ class OrenConfig:
                 may_be_zero = option.name.endswith(("weight", "tolerance", "gain", "distance"))
                 object.__setattr__(self, option.name, as_positive(value, name, or_zero=may_be_zero))
             elif type(value) is not option.type or (option.type is int and value < 1):
-                wanted = {int: "a whole number from 1 up", bool: "true or false"}.get(option.type, "text")  # type: ignore[call-overload]
+                wanted = _WANTED[option.type]
                 raise InputError(f"{name} must be {wanted}, not {value!r}")
         if self.semi_sparse_layers > 8:
             raise InputError(f"mapper.semi_sparse_layers must be 1 to 8, not {self.semi_sparse_layers}")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inner, int64, kernel
 from simharness.mappers.oren.octree import (
     ALIVE,
     FREED,
@@ -73,7 +73,7 @@ def bin_points(points: Array, anchor: Array, resolution: float) -> FrameLeaves:
 def _new_surfel(tree: Octree) -> int:
     if tree.counts[FREED]:
         tree.counts[FREED] -= 1
-        surfel = np.int64(tree.freed[tree.counts[FREED]])
+        surfel = int64(tree.freed[tree.counts[FREED]])
     else:
         surfel = tree.counts[SURFELS]
         tree.counts[SURFELS] += 1

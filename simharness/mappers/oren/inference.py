@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import field_function, inner, kernel, pointer
+from simharness.core.jit import field_function, inner, int64, kernel, pointer
 from simharness.mappers.oren.config import OrenConfig
 from simharness.mappers.oren.memory import on_stack, untyped
 from simharness.mappers.oren.nearest import distance_to, nearest_surfel
@@ -88,7 +88,7 @@ def oren_distance(x: float, y: float, z: float, context: int) -> float:
     at = locate(tree.roots, tree.children, tree.lattice, x, y, z)
     if at.group == NONE:
         return resolution * abs(
-            distance_to(tree.surfels, nearest_surfel(tree, x, y, z, np.int64(NONE)), x, y, z)[0]
+            distance_to(tree.surfels, nearest_surfel(tree, x, y, z, int64(NONE)), x, y, z)[0]
         )
     negated = negated_corners(tree.lattice, tree.values, at) if words[SEEDED] else 0
     prior, bend, f0, f1, f2 = interpolate(tree.lattice, tree.values, at, reals[GAIN], negated)
@@ -111,8 +111,6 @@ def outside_gradients(tree: Octree, points: Array, rows: Array, gradients: Array
     """Fill in the gradient for the given rows of `points` (in leaves), which lie outside every root."""
     for row in rows:
         x, y, z = points[row, 0], points[row, 1], points[row, 2]
-        distance, gx, gy, gz = distance_to(
-            tree.surfels, nearest_surfel(tree, x, y, z, np.int64(NONE)), x, y, z
-        )
+        distance, gx, gy, gz = distance_to(tree.surfels, nearest_surfel(tree, x, y, z, int64(NONE)), x, y, z)
         sign = -1.0 if distance < 0 else 1.0
         gradients[row, 0], gradients[row, 1], gradients[row, 2] = sign * gx, sign * gy, sign * gz

@@ -5,15 +5,15 @@ import inspect
 import logging
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simharness.core import second_core
 from simharness.core.arrays import Array, as_points
 from simharness.core.errors import InputError
 from simharness.core.field import NativeField
@@ -43,6 +43,18 @@ MAX_TRAVEL_LEAVES = 200_000  # from the first scan; float32 then still resolves 
 # Puts the first scan mid-root, and keeps walls at round coordinates off the faces between leaves.
 ANCHOR_OFFSET_LEAVES = -64.37
 NO_SURFELS = np.empty(0, np.int32)
+SAME_VIEW, SPLIT_EVERY = 0.4, 4  # within this many metres or radians, octants are checked only now and then
+
+
+class _Change(NamedTuple):
+    """What one frame did to the surfels."""
+
+    points: Array
+    surfels: Array
+    """Those that the points fell in."""
+    view: View
+    changed: Array
+    moves: Array
 
 
 class Oren(Mapper, NativeField):
@@ -62,21 +74,23 @@ class Oren(Mapper, NativeField):
         self.frames = 0
         self._key_frames = KeyFrames(self._rng)
         self._lesson: Lesson | None = None
+        self._split_from: Array | None = None
         self._lock = threading.RLock()
 
     def integrate(self, scan: Scan) -> None:
         require_scan(scan)
         with self._lock:
             sensor, lesson = self._place(scan), self._lesson
-            if lesson is None:
-                points, surfels = self._add_surface(scan, sensor)
-            else:
-                with ThreadPoolExecutor(1) as second_core:
-                    added = second_core.submit(self._add_surface, scan, sensor)
-                    slopes = self._trainer.differentiate(lesson)
-                points, surfels = added.result()
-                self._trainer.descend(self.tree, lesson, *slopes)
-            self._lesson = self._train(points, sensor, surfels) if len(points) else None
+            with second_core.executor() as beside:
+                added = beside.submit(self._add_surface, scan, sensor)
+                slopes = lesson and self._trainer.differentiate(lesson)
+                change = added.result()
+                if lesson and slopes:
+                    self._trainer.descend(self.tree, lesson, *slopes)
+                if self.config.seeded:
+                    reseed(self.tree, change.changed, change.moves, beside)
+                    self._split(change.view, scan.pose)
+            self._lesson = self._train(change.points, sensor, change.surfels) if len(change.points) else None
             self.frames += 1
 
     @cached_property
@@ -85,8 +99,7 @@ class Oren(Mapper, NativeField):
 
         return Trainer(self.config, self.weights)
 
-    def _add_surface(self, scan: Scan, sensor: Array) -> tuple[Array, Array]:
-        """Update surfels and vertices. Returns the frame's points, and the surfels that they fell in."""
+    def _add_surface(self, scan: Scan, sensor: Array) -> _Change:
         config = self.config
         scan, noise = denoise(scan) if config.denoise else (scan, 0.0)
         view = view_of(scan, self.anchor, config.resolution)
@@ -95,9 +108,8 @@ class Oren(Mapper, NativeField):
             carve(self.tree, view, self.frames, config.resolution, noise) if config.carve else NO_SURFELS
         )
         changed, moves = refit(self.tree, leaves)
-        if config.seeded:
-            self._reseed(changed, moves, removed, view)
-        return scan.world_points, leaves.surfels
+        moves = np.concatenate([moves, np.zeros(len(removed))])
+        return _Change(scan.world_points, leaves.surfels, view, np.concatenate([changed, removed]), moves)
 
     def _place(self, scan: Scan) -> Array:
         """The sensor's position in leaves."""
@@ -123,9 +135,11 @@ class Oren(Mapper, NativeField):
             self.tree = with_room(self.tree)
         return leaves
 
-    def _reseed(self, changed: Array, moves: Array, removed: Array, view: View) -> None:
-        config = self.config
-        reseed(self.tree, np.concatenate([changed, removed]), np.concatenate([moves, np.zeros(len(removed))]))
+    def _split(self, view: View, pose: Array) -> None:
+        config, last = self.config, self._split_from
+        if last is not None and np.abs(pose - last).max() < SAME_VIEW and self.frames % SPLIT_EVERY:
+            return
+        self._split_from = pose
         settings = config.resolution, config.gradient_gain, config.split_tolerance / config.resolution
         while config.split_tolerance and not split_where_wrong(self.tree, view, *settings):
             self.tree = with_room(self.tree)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner
+from simharness.core.jit import inner, int64
 from simharness.mappers.oren.memory import on_stack
 from simharness.mappers.oren.octree import FAR, NONE, ORIENTED, ROOT_LEVEL, ROOT_SHIFT, Octree, group_at
 
@@ -79,7 +79,7 @@ def _search_below(
             continue
         group, level, first = entries[top] >> 3, entries[top] & 7, top
         for index in range(8):
-            child = np.int64(children[group, index])
+            child = int64(children[group, index])
             if child < 0:
                 continue
             if level == 0:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inner, int64, kernel
 
 ROOT_LEVEL = 6
 ROOT_SHIFT = ROOT_LEVEL + 1  # a root's side is 128 leaves, so there are 8 layers of octants
@@ -122,7 +122,7 @@ def root_table(rows: Array) -> Array:
         size *= 2
     table = np.full((size, 4), NONE, np.int32)
     for row in range(len(rows)):
-        slot = root_slot(table, np.int64(rows[row, 0]), np.int64(rows[row, 1]), np.int64(rows[row, 2]))
+        slot = root_slot(table, int64(rows[row, 0]), int64(rows[row, 1]), int64(rows[row, 2]))
         for column in range(4):
             table[slot, column] = rows[row, column]
     return table
@@ -145,7 +145,7 @@ def root_slot(roots: Array, x: int, y: int, z: int) -> int:
 @inner
 def root_of(roots: Array, x: int, y: int, z: int) -> int:
     """The root group over leaf cell (x, y, z), or NONE."""
-    return np.int64(roots[root_slot(roots, x >> ROOT_SHIFT, y >> ROOT_SHIFT, z >> ROOT_SHIFT), 3])
+    return int64(roots[root_slot(roots, x >> ROOT_SHIFT, y >> ROOT_SHIFT, z >> ROOT_SHIFT), 3])
 
 
 @inner
@@ -178,7 +178,7 @@ def group_at(roots: Array, children: Array, x: int, y: int, z: int, level: int) 
 
 @inner
 def leaf_group(roots: Array, children: Array, x: int, y: int, z: int) -> int:
-    return group_at(roots, children, x, y, z, np.int64(0))
+    return group_at(roots, children, x, y, z, int64(0))
 
 
 @inner
@@ -254,7 +254,7 @@ def add_leaf(tree: Octree, x: int, y: int, z: int, sparse_levels: int) -> int:
         tree.roots[slot, 0], tree.roots[slot, 1] = x >> ROOT_SHIFT, y >> ROOT_SHIFT
         tree.roots[slot, 2], tree.roots[slot, 3] = z >> ROOT_SHIFT, new_group(tree)
         tree.counts[ROOTS] += 1
-    group = np.int64(tree.roots[slot, 3])
+    group = int64(tree.roots[slot, 3])
     for level in range(ROOT_LEVEL, -1, -1):
         child, corner = child_index(x, y, z, level), ~((2 << level) - 1)
         tree.boxes[group, REACH] = np.inf

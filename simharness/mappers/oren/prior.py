@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner
+from simharness.core.jit import inner, int64
 from simharness.mappers.oren.nearest import distance_to, squared_to
 from simharness.mappers.oren.octree import (
     DISTANCE_UNIT,
@@ -66,7 +66,7 @@ def locate(roots: Array, children: Array, lattice: Array, x: float, y: float, z:
 
 @inner
 def corner_vertex(lattice: Array, at: Octant, corner: int) -> int:
-    return np.int64(lattice[at.group, at.first + at.stride * lattice_offset(corner)])
+    return int64(lattice[at.group, at.first + at.stride * lattice_offset(corner)])
 
 
 @inner
@@ -130,9 +130,9 @@ def interpolate(
 @inner
 def upper_bound(tree: Octree, at: Octant, x: float, y: float, z: float) -> tuple[float, float, float, float]:
     """The unsigned distance to the nearest of the corners' surfels, and its gradient."""
-    best, least = np.int64(NONE), np.inf
+    best, least = int64(NONE), np.inf
     for corner in range(8):
-        site = np.int64(tree.sites[corner_vertex(tree.lattice, at, corner)])
+        site = int64(tree.sites[corner_vertex(tree.lattice, at, corner)])
         squared = np.inf if site == NONE else squared_to(tree.surfels, site, x, y, z)
         best, least = (site, squared) if squared < least else (best, least)
     distance, gx, gy, gz = distance_to(tree.surfels, best, x, y, z)

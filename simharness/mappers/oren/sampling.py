@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import kernel
+from simharness.core.jit import int64, kernel
 from simharness.mappers.oren.config import OrenConfig
 from simharness.mappers.oren.key_frames import Rays
 from simharness.mappers.oren.nearest import distance_to, nearest_surfel
@@ -79,9 +79,7 @@ def _distances_to_map(tree: Octree, points: Array) -> Array:
             x, y, z = points[kind, ray, 0], points[kind, ray, 1], points[kind, ray, 2]
             at = locate(tree.roots, tree.children, tree.lattice, x, y, z)
             corner = (at.u > 0.5) << 2 | (at.v > 0.5) << 1 | (at.w > 0.5)
-            site = nearest_surfel(
-                tree, x, y, z, np.int64(tree.sites[corner_vertex(tree.lattice, at, corner)])
-            )
+            site = nearest_surfel(tree, x, y, z, int64(tree.sites[corner_vertex(tree.lattice, at, corner)]))
             along = (x - points[0, ray, 0]) ** 2 + (y - points[0, ray, 1]) ** 2 + (z - points[0, ray, 2]) ** 2
             distances[kind, ray] = min(abs(distance_to(tree.surfels, site, x, y, z)[0]), math.sqrt(along))
     return distances

@@ -5,11 +5,12 @@ anything in a subtree, so the work follows what changed and not the size of the 
 """
 
 import math
+from concurrent.futures import Executor
 
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inner, int64, kernel
 from simharness.mappers.oren.nearest import distance_to, nearest_surfel, squared_to
 from simharness.mappers.oren.octree import (
     ALIVE,
@@ -27,6 +28,7 @@ from simharness.mappers.oren.octree import (
 )
 
 MIN_SPLIT_LEVEL = 2  # empty octants are split down to a side of two leaves
+SHARED_LEVEL = 2  # two cores share out the groups of this level as a chequerboard
 # A visit is a row of int64: group, level, the group's lower corner, and a range of candidate rows.
 GROUP, LEVEL, X, Y, Z, BEGIN, END = range(7)
 
@@ -58,13 +60,13 @@ def seed_group(
             if not owned >> at & 1:
                 continue
             vertex = tree.lattice[group, at]
-            a, b, c, old = float(at // 9), float(at // 3 % 3), float(at % 3), np.int64(tree.sites[vertex])
+            a, b, c, old = float(at // 9), float(at // 3 % 3), float(at % 3), int64(tree.sites[vertex])
         else:
             child = at - 27
             if tree.children[group, child] >= 0:
                 continue
             a, b, c = (child >> 2) + 0.5, (child >> 1 & 1) + 0.5, (child & 1) + 0.5
-            old = as_probe(np.int64(tree.children[group, child]))
+            old = as_probe(int64(tree.children[group, child]))
         px, py, pz = x + a * (1 << level), y + b * (1 << level), z + c * (1 << level)
         site = hint = _best_site(tree, old, hint, px, py, pz, changed)
         reach = max(reach, np.inf if site == NONE else squared_to(tree.surfels, site, px, py, pz))
@@ -124,7 +126,7 @@ def list_roots(roots: Array, visits: Array) -> int:
     for slot in range(len(roots)):
         if roots[slot, 3] != NONE:
             x, y, z = roots[slot, 0] << ROOT_SHIFT, roots[slot, 1] << ROOT_SHIFT, roots[slot, 2] << ROOT_SHIFT
-            set_visit(visits, count, np.int64(roots[slot, 3]), np.int64(ROOT_LEVEL), x, y, z)
+            set_visit(visits, count, int64(roots[slot, 3]), int64(ROOT_LEVEL), x, y, z)
             count += 1
     return count
 
@@ -139,9 +141,16 @@ def update_reach(children: Array, boxes: Array, group: int, level: int) -> None:
     boxes[group, REACH] = reach
 
 
-@kernel
-def reseed(tree: Octree, changed: Array, moves: Array) -> None:
+def reseed(tree: Octree, changed: Array, moves: Array, second_core: Executor) -> None:
     """Bring vertices up to date with the `changed` surfels, removed ones included."""
+    other = second_core.submit(_reseed_half, tree, changed, moves, 1)
+    own = _reseed_half(tree, changed, moves, 0)
+    _finish(tree, changed, np.concatenate([own, other.result()]))
+
+
+@kernel
+def _reseed_half(tree: Octree, changed: Array, moves: Array, half_of: int) -> Array:
+    """Returns the groups seeded, parents first. The two halves write to no group or vertex in common."""
     visits = np.empty((len(tree.children), 2), np.int32)
     rows = np.empty(((ROOT_LEVEL + 2) * len(changed), 5))
     for row in range(len(changed)):
@@ -160,17 +169,24 @@ def reseed(tree: Octree, changed: Array, moves: Array) -> None:
         end = _narrow(rows, stack[top, BEGIN], begin, x + half, y + half, z + half, half, reach)
         if end == begin and reach < np.inf:
             continue
-        hint = np.int64(rows[begin, 3]) if end > begin else NONE
-        seed_group(tree, group, level, x, y, z, rows[begin:end], hint)
-        visits[count, GROUP], visits[count, LEVEL] = group, level
-        count += 1
+        if level <= SHARED_LEVEL or half_of == 0:
+            hint = int64(rows[begin, 3]) if end > begin else NONE
+            seed_group(tree, group, level, x, y, z, rows[begin:end], hint)
+            visits[count, GROUP], visits[count, LEVEL] = group, level
+            count += 1
         for child in range(8 if level > 0 else 0):
-            if tree.children[group, child] >= 0:
+            mine = level != SHARED_LEVEL + 1 or (child ^ child >> 1 ^ child >> 2) & 1 == half_of
+            if mine and tree.children[group, child] >= 0:
                 i, j, k = child_corner(x, y, z, level, child)
-                set_visit(stack, top, np.int64(tree.children[group, child]), level - 1, i, j, k)
+                set_visit(stack, top, int64(tree.children[group, child]), level - 1, i, j, k)
                 stack[top, BEGIN], stack[top, END] = begin, end
                 top += 1
+    return visits[:count]
+
+
+@kernel
+def _finish(tree: Octree, changed: Array, visits: Array) -> None:
     for surfel in changed:
         tree.surfels[surfel].flags &= ~CHANGED
-    for row in range(count - 1, -1, -1):
-        update_reach(tree.children, tree.boxes, np.int64(visits[row, GROUP]), np.int64(visits[row, LEVEL]))
+    for row in range(len(visits) - 1, -1, -1):
+        update_reach(tree.children, tree.boxes, int64(visits[row, GROUP]), int64(visits[row, LEVEL]))

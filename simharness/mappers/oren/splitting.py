@@ -6,7 +6,7 @@ there would follow ridges that are not real.
 
 import numpy as np
 
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inner, int64, kernel
 from simharness.core.view import View, may_see_ball, project
 from simharness.mappers.oren.nearest import distance_to
 from simharness.mappers.oren.octree import (
@@ -65,8 +65,8 @@ def split_where_wrong(tree: Octree, view: View, resolution: float, gain: float, 
             i, j, k = child_corner(visits[row, X], visits[row, Y], visits[row, Z], level, child)
             x, y, z = i + side / 2, j + side / 2, k + side / 2
             below, site = (
-                np.int64(tree.children[group, child]),
-                as_probe(np.int64(tree.children[group, child])),
+                int64(tree.children[group, child]),
+                as_probe(int64(tree.children[group, child])),
             )
             if below >= 0 and level == MIN_SPLIT_LEVEL:
                 continue

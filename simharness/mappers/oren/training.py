@@ -110,7 +110,10 @@ class Trainer:
         self._vertex_moments = grown(self._vertex_moments, count)
         rates = self.config.learning_rate * np.array([1 / self.config.resolution] + [1.0] * (VALUES - 1))
         self._exact_values = grown(self._exact_values, count)
-        exact, units = self._exact_values[:count], np.float32([DISTANCE_UNIT] + [UNIT] * (VALUES - 1))
+        exact, units = (
+            self._exact_values[:count],
+            np.array([DISTANCE_UNIT] + [UNIT] * (VALUES - 1), np.float32),
+        )
         set_elsewhere = np.abs(exact - tree.values[:count] * units) > units  # by seeding, or from a file
         np.copyto(exact, tree.values[:count] * units, where=set_elsewhere)
         adam_step(exact, sum_by_vertex(vertices, gradients, count), self._vertex_moments, rates, self.steps)

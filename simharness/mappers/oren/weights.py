@@ -1,6 +1,7 @@
 """Both decoders' weights as one flat array, which torch trains and compiled code reads."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 
@@ -12,15 +13,15 @@ RESIDUAL_SCALE = 0.1
 GUIDED = 3  # the inputs before the features: prior, bend and headroom
 INPUT_LIMIT = 2.0  # they are clamped to this, so that far queries stay in the range of training
 
-# Each layer is a matrix (inputs, outputs) and a bias. The residual reads (prior, bend, headroom, features) and the
-# occupancy reads the features.
+# Each layer is a matrix (inputs, outputs) and a bias. The residual reads all six inputs, and the occupancy
+# reads the features.
 SHAPES = [
     shape
     for inputs in (GUIDED + 3, 3)
     for shape in ((inputs, HIDDEN), (HIDDEN,), (HIDDEN, HIDDEN), (HIDDEN,), (HIDDEN, 1), (1,))
 ]
-_ENDS = np.cumsum([math.prod(shape) for shape in SHAPES]).tolist()
-W1, B1, W2, B2, W3, B3 = [0, *_ENDS[:5]]
+_ENDS = list(accumulate(math.prod(shape) for shape in SHAPES))
+W1, (B1, W2, B2, W3, B3) = 0, _ENDS[:5]
 SIZE = _ENDS[-1]
 
 
