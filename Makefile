@@ -2,7 +2,7 @@
 PYTHON ?= python3
 NIGHTLY_DIR ?= runs/nightly_$(shell date +%Y-%m-%d_%H-%M-%S)
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt $(PIP_ARGS)
 
 .PHONY: run test lint nightly
 
