@@ -24,19 +24,16 @@ from simharness.core.paths import PACKAGE, cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
-    "cache": True,
-}
+# No fastmath: a shared callee would round differently according to which caller's copy was loaded first,
+# and the optimiser turns that last bit into a visibly different flight.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "cache": True}
 
 
 @cache
 def _compiled_sources(module: str) -> frozenset[bytes]:
     path = PACKAGE.parent / f"{module.replace('.', '/')}.py"
     source = path.read_bytes() if path.is_file() else b""
-    if b"simharness.core.jit" not in source:
+    if __name__.encode() not in source and module != __name__:
         return frozenset()
     imported = {name.decode() for name in re.findall(rb"^from (simharness[\w.]+) import", source, re.M)}
     return frozenset({source}).union(*(_compiled_sources(name) for name in imported))

@@ -143,7 +143,7 @@ def _digest(world: World, limits: list[float]) -> str:
     ):
         digest.update(repr(array.shape).encode() + array.tobytes())
     digest.update(repr(limits).encode())
-    for pattern in ("worlds/*.py", "planners/**/*.py", "trajectory/**/*.py", "mappers/truth*.py"):
+    for pattern in ("core/*.py", "worlds/*.py", "planners/*.py", "trajectory/*.py", "mappers/truth*.py"):
         for source in sorted(PACKAGE.glob(pattern)):
             digest.update(source.read_bytes())
     return digest.hexdigest()[:32]

@@ -1,0 +1,25 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+SEARCHES = """
+import hashlib
+from planning_scenes import boxes
+from simharness import planners
+
+for seed in range(12):
+    field = boxes(seed, (120, 60, 30), 90, 9, 0.1)
+    plan = planners.create("bubblestar").plan(field, (0.43, 0.51, 1.37), (11.41, 5.47, 1.61), 0.2)
+    print(plan.status, hashlib.sha256(plan.path.tobytes() + plan.corridor.tobytes()).hexdigest())
+"""
+
+
+def test_the_run_that_compiles_gives_the_same_bits_as_the_next(tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(Path(__file__).parents[1])}
+    first, second = (
+        subprocess.run([sys.executable, "-c", SEARCHES], env=env, capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert "Compiling" in first.stderr and "Compiling" not in second.stderr
+    assert "success" in first.stdout and first.stdout == second.stdout
