@@ -1,6 +1,6 @@
 description: >-
   Every planner on the same OREN map of each world. astar has Bubble*'s grid, weight and shortcuts;
-  plain_astar is textbook A* on that grid.
+  the plain ones search the fine grid alone, with a weight of 1 and no tautening.
 parts:
   planning:
     title: Planning
@@ -11,6 +11,7 @@ parts:
       planner:
         bubblestar: [planner=bubblestar]
         astar: [planner=astar, planner.coarsen=null, planner.taut=true]
+        plain_bubblestar: [planner=bubblestar, planner.weight=1, planner.coarsen=1, planner.taut=false]
         plain_astar: [planner=astar, planner.weight=1, planner.coarsen=1, planner.taut=false]
         rrt: [planner=rrt]
         rrtstar: [planner=rrtstar]
@@ -30,8 +31,13 @@ parts:
       - {what: Tracking RMSE (m), metric: flight/tracking_rmse_m, at_most: 0.05, of: {planner: bubblestar}}
       - {what: Queries over A*'s, metric: plan/queries, at_most: 0.1, of: {planner: bubblestar}, over: {planner: astar}}
       - {what: Path over A*'s, metric: plan/path_m, at_most: 1, of: {planner: bubblestar}, over: {planner: astar}}
-      - what: Queries over plain A*'s
+      - what: Queries over A*'s, both plain
         metric: plan/queries
         at_most: 0.1
-        of: {planner: bubblestar}
+        of: {planner: plain_bubblestar}
+        over: {planner: plain_astar}
+      - what: Path over A*'s, both plain
+        metric: plan/path_m
+        at_most: 1
+        of: {planner: plain_bubblestar}
         over: {planner: plain_astar}

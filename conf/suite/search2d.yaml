@@ -1,6 +1,6 @@
 description: >-
   Bubble* against A* on the same pairs in a 2D map. astar has Bubble*'s grid, weight and shortcuts;
-  plain_astar is textbook A* on that grid. Ratios are Bubble*'s over the peer's.
+  plain_astar has none, and is compared with plain_bubblestar. Ratios are Bubble*'s over the peer's.
 parts:
   search2d:
     title: Search in 2D
@@ -15,12 +15,14 @@ parts:
         - search/bubblestar_solved
         - search/bubblestar_ms
         - search/astar_ms
+        - search/plain_bubblestar_ms
         - search/plain_astar_ms
         - search/astar_speedup
         - search/plain_astar_speedup
       Queries:
         - search/bubblestar_queries
         - search/astar_queries
+        - search/plain_bubblestar_queries
         - search/plain_astar_queries
         - search/astar_queries_saved
         - search/plain_astar_queries_saved

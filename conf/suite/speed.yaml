@@ -1,6 +1,6 @@
 description: >-
   Each part beside its peer, taking turns on the same input. astar has Bubble*'s grid, weight and
-  shortcuts; plain_astar is textbook A* on that grid, and takes the first route only. Speed-ups,
+  shortcuts; plain_astar has none, and is compared with plain_bubblestar. Speed-ups,
   savings and length ratios are those of Bubble* against the peer named.
 parts:
   camera:
@@ -77,8 +77,9 @@ parts:
         - search/astar_speedup
         - search/astar_queries_saved
         - search/astar_length_ratio
-      Bubble* on the first route:
         - search/with_optimisation_ms
+      Bubble* against A*, both plain:
+        - search/plain_bubblestar_ms
         - search/plain_astar_ms
         - search/plain_astar_speedup
         - search/plain_astar_queries_saved
@@ -94,9 +95,10 @@ parts:
     targets:
       - {what: Bubble*'s speed over A*'s, metric: search/astar_speedup, at_least: 10}
       - {what: Share of A*'s queries saved, metric: search/astar_queries_saved, at_least: 0.95}
-      - {what: Bubble*'s speed over plain A*'s, metric: search/plain_astar_speedup, at_least: 10}
+      - {what: Plain Bubble*'s speed over plain A*'s, metric: search/plain_astar_speedup, at_least: 10}
       - {what: Share of plain A*'s queries saved, metric: search/plain_astar_queries_saved, at_least: 0.95}
       - {what: Path over A*'s, metric: search/astar_length_ratio, at_most: 1}
+      - {what: Plain path over plain A*'s, metric: search/plain_astar_length_ratio, at_most: 1}
       - {what: Path over OMPL RRT*'s, metric: search/rrtstar_length_ratio, at_most: 1}
       - {what: Path over OMPL BIT*'s, metric: search/bitstar_length_ratio, at_most: 1}
       - {what: Search and optimisation (ms), metric: search/with_optimisation_ms, at_most: 300, of: {env: forest}}

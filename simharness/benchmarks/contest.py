@@ -17,26 +17,31 @@ from simharness.planners import Plan, Planner
 from simharness.planners.astar import AStar
 from simharness.planners.space import path_length
 
-PEER, PLAIN_PEER = "astar", "plain_astar"
+PEER, PLAIN = "astar", "plain_"
+NO_SHORTCUTS = {"weight": 1.0, "coarsen": 1, "taut": False}
 ROUNDING = 1e-6  # relative, when lengths are compared
 
 
 def grid_planners(config: RunConfig, **changes: Any) -> dict[str, Planner]:
-    """The config's planner; A* with the same grid, weight and shortcuts; and textbook A* on that grid."""
+    """The config's planner; A* with the same grid, weight and shortcuts; and both without shortcuts."""
     name, options = methods.split(config.planner | changes)
     if config.planner["name"] == PEER:
         raise InputError(f"this measurement compares a planner with {PEER}: choose another planner")
     shared = {key: value for key, value in options.items() if key in inspect.signature(AStar).parameters}
-    plain = {"resolution": shared.get("resolution", 0.1), "weight": 1.0, "coarsen": 1, "taut": False}
+    plain = {key: NO_SHORTCUTS.get(key, value) for key, value in options.items()}
     return {
         config.planner["name"]: planners.create(name, seed=config.seed, **options),
         PEER: planners.create(PEER, **shared),
-        PLAIN_PEER: planners.create(PEER, **plain),
+        PLAIN + config.planner["name"]: planners.create(name, seed=config.seed, **plain),
+        PLAIN + PEER: planners.create(PEER, **shared | NO_SHORTCUTS),
     }
 
 
 class Contest:
-    """The record of each contestant on numbered problems. `ours` is the one under test."""
+    """The record of each contestant on numbered problems. `ours` is the one under test.
+
+    A peer without shortcuts is compared with ours without them.
+    """
 
     def __init__(self, ours: str, field: Field, clearance: float) -> None:
         self.ours, self._field, self._clearance = ours, field, clearance
@@ -75,13 +80,14 @@ class Contest:
 
     def _scores(self, name: str) -> dict[str, float]:
         """Means and ratios are over the problems that both this contestant and ours solved."""
-        both = sorted(self._solved(name) & self._solved(self.ours))
+        rival = PLAIN + self.ours if name.startswith(PLAIN) else self.ours
+        both = sorted(self._solved(name) & self._solved(rival))
         scores: dict[str, float] = {"solved": len(self._solved(name))}
         if not both:
             return scores
-        (times, queries, lengths), ours = self._columns(name, both), self._columns(self.ours, both)
+        (times, queries, lengths), ours = self._columns(name, both), self._columns(rival, both)
         scores |= {"queries": queries.mean(), "path_m": lengths.mean()}
-        if name != self.ours:
+        if name != rival:
             scores |= {
                 "speedup": float(np.median(times / ours[0])),
                 "queries_saved": 1 - ours[1].sum() / queries.sum(),

@@ -16,7 +16,7 @@ import numpy as np
 
 from simharness import mappers, planners, trajectory
 from simharness.benchmarks.bullet_camera import BulletCamera
-from simharness.benchmarks.contest import PEER, PLAIN_PEER, Contest, grid_planners
+from simharness.benchmarks.contest import PEER, PLAIN, Contest, grid_planners
 from simharness.benchmarks.measures import Measurement, medians, survey_scans, timed, update_map, world_of
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
@@ -84,7 +84,7 @@ def update(config: RunConfig, *, frames: int = 300) -> Measurement:
 def search(config: RunConfig, *, routes: int = 5, repeats: int = 3, ompl_time: float = 10.0) -> Measurement:
     """The config's planner against A* and OMPL on a finished map, over the world's route and drawn ones.
 
-    OMPL gets `ompl_time` times what ours took on that route. Plain A* is slow, and takes only the first.
+    OMPL gets `ompl_time` times what ours took on that route. The slow, plain searches are not repeated.
     """
     world, ours, clearance = world_of(config), config.planner["name"], config.limits.clearance
     mapper = build_experiment(config, world).make_mapper()
@@ -102,14 +102,13 @@ def search(config: RunConfig, *, routes: int = 5, repeats: int = 3, ompl_time: f
     ):
         contest.warm_up(planner, problems[0])
     for number, ends in enumerate(problems):
-        for name in (ours, PEER) * repeats:
+        for name in (*(ours, PEER) * repeats, PLAIN + ours, PLAIN + PEER):
             contest.run(name, grid[name], number, ends)
         allowed = ompl_time * contest.median_ms(ours, number) / 1e3
         for name in OMPL:
             for suffix, taut in (("", False), ("_taut", True)):
                 peer = planners.create(name, seed=config.seed, time_s=allowed, taut=taut)
                 contest.run(name.removeprefix("ompl_") + suffix, peer, number, ends)
-    contest.run(PLAIN_PEER, grid[PLAIN_PEER], 0, problems[0])
     corridor, times = contest.run(ours, grid[ours], 0, problems[0]).corridor, list[float]()
     if not len(corridor):
         return contest.measurement()

@@ -17,6 +17,7 @@ def config_of(*overrides):
 def test_a_star_gets_the_options_of_the_planner_under_test():
     made = grid_planners(config_of("planner.weight=1.5", "planner.coarsen=4", "planner.resolution=0.2"))
     assert vars(made["astar"]) == vars(made["bubblestar"])
+    assert vars(made["plain_astar"]) == vars(made["plain_bubblestar"])
     assert (made["plain_astar"].coarsen, made["plain_astar"].taut) == (1, False)
     assert (made["plain_astar"].weight, made["plain_astar"].resolution) == (1.0, 0.2)
 
@@ -38,7 +39,10 @@ def test_search2d_on_a_moving_ai_map_with_a_known_answer(tmp_path):
     (tmp_path / "open.scen").write_text("version 1\n0 open.map 14 9 0 0 12 5 14.07\n")
     metrics = search2d.compare(config_of(), map="open.map", scenarios="open.scen").metrics
     assert metrics["search/bubblestar_path_m"] == pytest.approx(13)
-    assert metrics["search/plain_astar_length_ratio"] == pytest.approx(13 / (7 + 5 * 2**0.5))
+    assert metrics["search/plain_astar_path_m"] == pytest.approx(7 + 5 * 2**0.5)
+    assert metrics["search/plain_astar_length_ratio"] == pytest.approx(
+        metrics["search/plain_bubblestar_path_m"] / (7 + 5 * 2**0.5)
+    )
     (tmp_path / "open.scen").write_text("version 1\n0 other.map 99 99 0 0 50 5 52\n")
     with pytest.raises(InputError, match="not for a map of 14 × 9"):
         search2d.compare(config_of(), map="open.map", scenarios="open.scen")
@@ -47,7 +51,7 @@ def test_search2d_on_a_moving_ai_map_with_a_known_answer(tmp_path):
 def test_search2d_draws_pairs_that_can_be_solved():
     result = search2d.compare(config_of(), pairs=10, refine=2)
     assert {name: len(times) for name, times in result.samples.items()} == dict.fromkeys(
-        ("bubblestar", "astar", "plain_astar"), 10
+        ("bubblestar", "astar", "plain_bubblestar", "plain_astar"), 10
     )
     assert result.metrics["search/bubblestar_solved"] == result.metrics["search/plain_astar_solved"] == 10
 
