@@ -1,6 +1,6 @@
 description: >-
   Every planner on the same OREN map of each world. astar has Bubble*'s grid, weight and shortcuts;
-  the plain ones search the fine grid alone, with a weight of 1 and no tautening.
+  the plain ones are as published: the fine grid alone, a weight of 1 and no tautening.
 parts:
   planning:
     title: Planning
@@ -11,7 +11,8 @@ parts:
       planner:
         bubblestar: [planner=bubblestar]
         astar: [planner=astar, planner.coarsen=null, planner.taut=true]
-        plain_bubblestar: [planner=bubblestar, planner.weight=1, planner.coarsen=1, planner.taut=false]
+        plain_bubblestar:
+          [planner=bubblestar, planner.weight=1, planner.coarsen=1, planner.taut=false, planner.squeeze=false]
         plain_astar: [planner=astar, planner.weight=1, planner.coarsen=1, planner.taut=false]
         rrt: [planner=rrt]
         rrtstar: [planner=rrtstar]

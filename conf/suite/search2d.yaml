@@ -7,7 +7,7 @@ parts:
     measure: search2d
     set: [measure.pairs=1000]
     vary:
-      measure.refine: [1, 2, 4]
+      measure.refine: [1, 2, 4, 8]
     tables:
       Median time:
         - search/resolution_m

@@ -19,16 +19,17 @@ from simharness.planners.space import path_length
 
 PEER, PLAIN = "astar", "plain_"
 NO_SHORTCUTS = {"weight": 1.0, "coarsen": 1, "taut": False}
+AS_PUBLISHED = NO_SHORTCUTS | {"squeeze": False}
 ROUNDING = 1e-6  # relative, when lengths are compared
 
 
 def grid_planners(config: RunConfig, **changes: Any) -> dict[str, Planner]:
-    """The config's planner; A* with the same grid, weight and shortcuts; and both without shortcuts."""
+    """The config's planner; A* with the same grid, weight and shortcuts; and both as published."""
     name, options = methods.split(config.planner | changes)
     if config.planner["name"] == PEER:
         raise InputError(f"this measurement compares a planner with {PEER}: choose another planner")
     shared = {key: value for key, value in options.items() if key in inspect.signature(AStar).parameters}
-    plain = {key: NO_SHORTCUTS.get(key, value) for key, value in options.items()}
+    plain = {key: AS_PUBLISHED.get(key, value) for key, value in options.items()}
     return {
         config.planner["name"]: planners.create(name, seed=config.seed, **options),
         PEER: planners.create(PEER, **shared),

@@ -19,7 +19,7 @@ from simharness.planners.space import Space, whole
 
 
 class AStar(GridPlanner):
-    """With its defaults, the shortest path along the grid. The options are those of `BubbleStar`."""
+    """With its defaults, the shortest path along the grid. `BubbleStar` explains the options."""
 
     octile = True
     patience = 1_000_000

@@ -78,9 +78,7 @@ class SpacePlanner(CheckedPlanner):
 
     def __init__(self, resolution: float, taut: bool) -> None:
         super().__init__(resolution)
-        if not isinstance(taut, bool | np.bool_):
-            raise InputError(f"taut must be true or false, not {taut!r}")
-        self.taut = taut
+        self.taut = as_flag(taut, "taut")
 
     @abstractmethod
     def search(self, space: Space, start: Array, goal: Array) -> Array:
@@ -91,6 +89,12 @@ class SpacePlanner(CheckedPlanner):
 
     def finish(self, space: Space, path: Array) -> Array:
         return pull_taut(space, path) if self.taut else path
+
+
+def as_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
 
 
 def as_count(value: Any, name: str, least: int = 1) -> int:

@@ -1,5 +1,6 @@
 """Bubble* (Algorithm 1 of the paper): one query opens a bubble's boundary and closes its interior."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
+from simharness.planners.base import NoPathError, as_flag
 from simharness.planners.grid_search import GridPlanner
-from simharness.planners.grid_steps import Aim, estimate, exit_within, step_to_neighbours
+from simharness.planners.grid_steps import MOVES, Aim, estimate, exit_within, step_to_neighbours
 from simharness.planners.lattice import (
     CLOSED,
     EXHAUSTED,
@@ -44,7 +46,8 @@ class BubbleStar(GridPlanner):
 
     `coarsen` is how many times coarser a grid to try first: 1 for none, None for as many nodes as fit in the
     clearance (3D only). `weight` multiplies the heuristic: None is 1.1 if a coarse grid is tried, else 1.
-    `taut` pulls the path tight afterwards.
+    `taut` pulls the path tight afterwards. `squeeze` steps as A* does where no bubble fits; without it, as in
+    the paper, such gaps are left out unless there is no other way.
     """
 
     octile = False
@@ -56,15 +59,27 @@ class BubbleStar(GridPlanner):
         weight: float | None = None,
         coarsen: int | None = None,
         taut: bool = True,
+        squeeze: bool = True,
     ) -> None:
         super().__init__(resolution, weight, coarsen, taut)
+        self.squeeze = as_flag(squeeze, "squeeze")
+
+    def search(self, space: Space, start: Array, goal: Array) -> Array:
+        try:
+            return super().search(space, start, goal)
+        except NoPathError:
+            if self.squeeze:
+                raise
+        squeezing = copy.copy(self)
+        squeezing.squeeze = True
+        return squeezing.search(space, start, goal)
 
     def advance(self, space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
         members = np.empty((2, MAX_MEMBERS, 4), np.int64)
         bubble = Bubble(
             members[0], members[1], np.zeros((4, PARENTS), np.float32), np.empty(PARENTS, np.int64)
         )
-        return _advance(space, lattice, aim, bubble, budget)
+        return _advance(space, lattice, aim, bubble, budget, self.squeeze)
 
 
 class Bubble(NamedTuple):
@@ -179,8 +194,21 @@ def _expand(lattice: Lattice, aim: Aim, bubble: Bubble, centre: int, squared: in
             reach(lattice, node, parent, cost, estimate(aim, x + a, y + b, z + c))
 
 
+@inner
+def _close_within(lattice: Lattice, x: int, y: int, z: int, reach: float) -> None:
+    """Close the neighbours nearer than `reach`, which is under two nodes."""
+    for move in range(len(MOVES)):
+        a, b, c = MOVES[move, 0], MOVES[move, 1], MOVES[move, 2]
+        inside = (
+            0 <= x + a < lattice.size[0] and 0 <= y + b < lattice.size[1] and 0 <= z + c < lattice.size[2]
+        )
+        if inside and a * a + b * b + c * c < reach * reach:
+            node = node_at(lattice, x + a, y + b, z + c)
+            lattice.marks[node >> 3, CLOSED] |= 1 << (node & 7)
+
+
 @kernel
-def _advance(space: Space, lattice: Lattice, aim: Aim, bubble: Bubble, budget: int) -> int:
+def _advance(space: Space, lattice: Lattice, aim: Aim, bubble: Bubble, budget: int, squeeze: bool) -> int:
     largest = MAX_RADIUS_3D if space.dim == 3 else MAX_RADIUS_2D
     while has_room(lattice) and lattice.counts[EXPANDED] < budget:
         node = close_best(lattice.heap, lattice.marks, lattice.counts)
@@ -202,6 +230,8 @@ def _advance(space: Space, lattice: Lattice, aim: Aim, bubble: Bubble, budget: i
             return FOUND
         if squared >= space.dim:
             _expand(lattice, aim, bubble, node, squared)
-        else:  # too small to hold its neighbours: step as A* does, so that no passage is missed
+        elif squeeze:  # too small to hold its neighbours: step as A* does, so that no passage is missed
             step_to_neighbours(space, lattice, aim, node)
+        else:  # a distance grows by at most the step taken, so these neighbours are dead ends too
+            _close_within(lattice, x, y, z, math.sqrt(space.dim) - radius)
     return PAUSED

@@ -15,7 +15,9 @@ def node_distances(field):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("options", [{}, {"taut": False}, {"coarsen": 2}, {"weight": 1.5}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"taut": False}, {"coarsen": 2}, {"weight": 1.5}, {"squeeze": False}], ids=str
+)
 def test_bubblestar_is_complete_and_detects_failure(dim, options):
     """Flood fills say what must be joined (the paper's clear grid paths) and what cannot be."""
     planner, clearance = planners.create("bubblestar", resolution=1.0, **options), 0.3
@@ -67,9 +69,27 @@ def test_bubblestar_goes_round_a_wall_by_the_shortest_way():
     assert length(plan.path) == pytest.approx(2 * np.hypot(79.5, 129.5) + 1, rel=2e-3)
 
 
+def test_without_squeezing_a_narrow_door_is_the_last_resort():
+    occupied = np.zeros((41, 80), bool)
+    occupied[20, :60], occupied[20, 10] = True, False
+    ends, walled = ((10, 10), (30, 10)), occupied.copy()
+    walled[20, 60:] = True
+
+    def metres(cells, squeeze):
+        return length(
+            planners.create("bubblestar", resolution=1.0, squeeze=squeeze)
+            .plan(GridField(cells), *ends, 0)
+            .path
+        )
+
+    assert metres(occupied, True) == metres(walled, False) == pytest.approx(20)
+    assert metres(occupied, False) == pytest.approx(2 * np.hypot(9.5, 49.5) + 1, rel=0.01)
+
+
 def test_bubblestar_asks_far_less_than_astar():
     field, ends = boxes(1, (240, 120, 40), 50, 30, 0.1), ((1, 1, 2), (23, 11, 2))
-    grid, bubble = (planners.create(name).plan(field, *ends) for name in ("astar", "bubblestar"))
+    grid = planners.create("astar").plan(field, *ends)
+    bubble = planners.create("bubblestar", coarsen=1, taut=False, squeeze=False).plan(field, *ends)
     assert bubble.queries < 0.1 * grid.queries
     assert length(bubble.path) < length(grid.path)
 

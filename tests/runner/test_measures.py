@@ -16,8 +16,8 @@ def config_of(*overrides):
 
 def test_a_star_gets_the_options_of_the_planner_under_test():
     made = grid_planners(config_of("planner.weight=1.5", "planner.coarsen=4", "planner.resolution=0.2"))
-    assert vars(made["astar"]) == vars(made["bubblestar"])
-    assert vars(made["plain_astar"]) == vars(made["plain_bubblestar"])
+    assert vars(made["astar"]) | {"squeeze": True} == vars(made["bubblestar"])
+    assert vars(made["plain_astar"]) | {"squeeze": False} == vars(made["plain_bubblestar"])
     assert (made["plain_astar"].coarsen, made["plain_astar"].taut) == (1, False)
     assert (made["plain_astar"].weight, made["plain_astar"].resolution) == (1.0, 0.2)
 
