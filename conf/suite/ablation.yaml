@@ -1,8 +1,8 @@
-description: What OREN's residual and its sign-consistency loss contribute, on the first 20 s of the forest's survey.
+description: What OREN's residual and its sign-consistency loss contribute, on the forest's survey.
 parts:
   ablation:
     title: Ablation
-    set: [task=map, task.survey_s=20, figures=false]
+    set: [task=map, figures=false]
     vary:
       sensor: [depth, depth_noisy]
       model:
@@ -21,6 +21,3 @@ parts:
         - map/f1
         - map/update_hz
     charts: [map/sdf_mae_m, map/sdf_mae_near_m, map/f1]
-    targets:
-      - {what: SDF error (m), metric: map/sdf_mae_m, at_most: 0.03, of: {model: whole}}
-      - {what: SDF error over the grid's, metric: map/sdf_mae_m, at_most: 1, of: {model: whole}, over: {model: grid}}

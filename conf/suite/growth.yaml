@@ -16,6 +16,7 @@ parts:
     set: [task.survey_s=30]
     vary:
       mapper: [oren, octomap]
+      measure.dealt: [false, true]
     targets:
       - {what: Memory after ten passes, metric: growth/memory_ratio, at_most: 1.2}
   bounds:

@@ -51,7 +51,7 @@ parts:
     title: The published recipe
     set: [task=map, task.survey_s=6, sensor.rate_hz=10, figures=false]
     vary:
-      env: [forest]
+      env: [forest, garage, industrial, warehouse]
       mapper: [oren, oren_paper]
     tables:
       The published recipe, on a short survey: [map/frames, map/sdf_mae_m, map/sdf_mae_near_m, map/f1, map/update_hz]

@@ -38,16 +38,18 @@ def larger_world(config: RunConfig, *, times: int = 10) -> Measurement:
     return Measurement(metrics | {"growth/frames": times * len(scans)}, samples)
 
 
-def longer_flight(config: RunConfig, *, times: int = 10) -> Measurement:
-    """Pass over the same ground again and again. The survey's frames are dealt out, so none repeats."""
+def longer_flight(config: RunConfig, *, times: int = 10, dealt: bool = False) -> Measurement:
+    """Repeat the survey. If its frames are `dealt` out among the passes, each pass finds some new surface."""
     world = world_of(config)
     mapper, scans = build_experiment(config, world).make_mapper(), list(survey_scans(config, world))
     sizes = []
     for lap in range(times):
-        for scan in scans[lap::times]:
+        for scan in scans[lap::times] if dealt else scans:
             update_map(mapper, _moved(scan, 0))
         sizes.append(_megabytes(mapper))
-    return Measurement(_memories(sizes[0], sizes[-1]) | {"growth/frames": len(scans)}, {})
+    return Measurement(
+        _memories(sizes[0], sizes[-1]) | {"growth/frames": len(scans) * (1 if dealt else times)}, {}
+    )
 
 
 def larger_bounds(config: RunConfig, *, times: int = 10, repeats: int = 5) -> Measurement:
