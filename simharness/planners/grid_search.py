@@ -106,6 +106,7 @@ class Search:
         """Start and goal are joined to the lattice in `space`; the rest is searched in `roomy`, if given."""
         self.planner, self.space, self.ends = planner, roomy or space, (start, goal)
         self.lattice = new_lattice(space, spacing, start)
+        self._index_blocks()  # none yet, but this way a small warm-up compiles all that a long search runs
         origin = np.array(self.lattice.origin)
         entries, exits = self._links(space, start), self._links(space, goal)
         weight = planner.heuristic_weight(space) * TIE_BREAK
@@ -123,9 +124,12 @@ class Search:
             larger = with_room(self.lattice)
             if larger is None:
                 return PAUSED
-            if larger.table is not self.lattice.table:
-                index_blocks(larger.table, larger.keys, larger.counts)
-            self.lattice = larger
+            previous, self.lattice = self.lattice, larger
+            if larger.table is not previous.table:
+                self._index_blocks()
+
+    def _index_blocks(self) -> None:
+        index_blocks(self.lattice.table, self.lattice.keys, self.lattice.counts)
 
     def path(self) -> Array:
         """(N, 3) from the start to the goal, once FOUND."""

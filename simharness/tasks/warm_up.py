@@ -22,8 +22,8 @@ def warm_mapper(experiment: Experiment) -> Mapper:
     """A new mapper. A fault in a plug-in is left to show in the real run."""
     mapper = experiment.make_mapper()
     with suppress(Exception):
-        rough = np.random.default_rng(0).normal(2.0, 0.01, (24, 32))
-        depth = Scan.from_depth(rough, intrinsics_from_fov(32, 24, 60), np.eye(4), 4.0)
+        rough = np.random.default_rng(0).normal(2.0, 0.01, (30, 40))  # large enough to be denoised
+        depth = Scan.from_depth(rough, intrinsics_from_fov(40, 30, 60), np.eye(4), 4.0)
         for scan in (depth, Scan.from_points(depth.points[:99], np.eye(4), depth.points[:9] * 2)):
             mapper.integrate(scan)
             mapper.distance(scan.origin)

@@ -67,7 +67,7 @@ class Octree(NamedTuple):
 
 def empty_octree() -> Octree:
     return Octree(
-        np.full((64, 4), NONE, np.int32),
+        root_table(np.empty((0, 4), np.int32)),  # compiles it now, not when a timed frame enlarges the table
         np.zeros((0, 8), np.int32),
         np.zeros((0, 28), np.int32),
         np.zeros((0, 8), np.float32),

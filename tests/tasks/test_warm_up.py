@@ -1,0 +1,27 @@
+import subprocess
+import sys
+
+UNUSED_KERNELS = """
+import sys
+from types import SimpleNamespace
+from numba.extending import is_jitted
+from simharness import mappers, planners
+from simharness.tasks.warm_up import warm_mapper, warm_planner
+
+for name in ("oren", "octomap"):
+    warm_mapper(SimpleNamespace(make_mapper=lambda: mappers.create(name)))
+for name in ("bubblestar", "astar", "rrtstar"):
+    warm_planner(SimpleNamespace(make_planner=lambda: planners.create(name)))
+for module in list(sys.modules):
+    timed = module.startswith(("simharness.mappers", "simharness.planners", "simharness.trajectory"))
+    for name, value in vars(sys.modules[module]).items() if timed and "truth" not in module else ():
+        if is_jitted(value) and value.targetoptions.get("nogil") and not value.overloads:
+            print(name)
+"""
+FOR_GRADIENTS = {"outside_gradients", "directions"}  # which are never timed
+FOR_THE_PUBLISHED_RECIPE = {"store", "sum_by_vertex"}
+
+
+def test_no_kernel_is_left_to_compile_inside_a_timing():
+    run = subprocess.run([sys.executable, "-c", UNUSED_KERNELS], capture_output=True, text=True, check=True)
+    assert set(run.stdout.split()) == FOR_GRADIENTS | FOR_THE_PUBLISHED_RECIPE
