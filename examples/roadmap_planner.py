@@ -7,7 +7,7 @@ from simharness import planners
 
 @planners.register("roadmap")
 class RoadmapPlanner:
-    def __init__(self, samples: int = 4000, seed: int = 0) -> None:
+    def __init__(self, samples: int = 20_000, seed: int = 0) -> None:
         self.samples, self.seed = samples, seed
 
     def plan(self, field, start, goal, clearance):
