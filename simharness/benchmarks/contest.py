@@ -18,7 +18,7 @@ from simharness.planners.astar import AStar
 from simharness.planners.space import path_length
 
 PEER, PLAIN = "astar", "plain_"
-NO_SHORTCUTS = {"weight": 1.0, "coarsen": 1, "taut": False}
+NO_SHORTCUTS: dict[str, Any] = {"weight": 1.0, "coarsen": 1, "taut": False}
 AS_PUBLISHED = NO_SHORTCUTS | {"squeeze": False}
 ROUNDING = 1e-6  # relative, when lengths are compared
 
