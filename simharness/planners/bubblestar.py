@@ -22,9 +22,11 @@ from simharness.planners.lattice import (
     Cell,
     Lattice,
     cell_of,
+    close,
     close_best,
     cost_of,
     has_room,
+    holds,
     node_at,
     position,
     reach,
@@ -195,16 +197,12 @@ def _expand(lattice: Lattice, aim: Aim, bubble: Bubble, centre: int, squared: in
 
 
 @inner
-def _close_within(lattice: Lattice, x: int, y: int, z: int, reach: float) -> None:
-    """Close the neighbours nearer than `reach`, which is under two nodes."""
+def _close_within(lattice: Lattice, x: int, y: int, z: int, distance: float) -> None:
+    """Close the neighbours nearer than `distance`, which is under two nodes."""
     for move in range(len(MOVES)):
         a, b, c = MOVES[move, 0], MOVES[move, 1], MOVES[move, 2]
-        inside = (
-            0 <= x + a < lattice.size[0] and 0 <= y + b < lattice.size[1] and 0 <= z + c < lattice.size[2]
-        )
-        if inside and a * a + b * b + c * c < reach * reach:
-            node = node_at(lattice, x + a, y + b, z + c)
-            lattice.marks[node >> 3, CLOSED] |= 1 << (node & 7)
+        if holds(lattice, x + a, y + b, z + c) and a * a + b * b + c * c < distance * distance:
+            close(lattice.marks, node_at(lattice, x + a, y + b, z + c))
 
 
 @kernel

@@ -13,6 +13,7 @@ from simharness.planners.lattice import (
     Lattice,
     cell_of,
     cost_of,
+    holds,
     is_closed,
     node_at,
     position,
@@ -79,10 +80,7 @@ def step_to_neighbours(space: Space, lattice: Lattice, aim: Aim, node: int) -> N
     for move in range(len(MOVES)):
         a, b, c, corners = MOVES[move, 0], MOVES[move, 1], MOVES[move, 2], MOVES[move, 3]
         i, j, k = x + a, y + b, z + c
-        outside = (
-            i | j | k | lattice.size[0] - 1 - i | lattice.size[1] - 1 - j | lattice.size[2] - 1 - k
-        ) < 0
-        if outside or free & corners != corners:
+        if not holds(lattice, i, j, k) or free & corners != corners:
             continue
         same_block = (i ^ x | j ^ y | k ^ z) < 8
         other = node + a + 8 * b + 64 * c if same_block else node_at(lattice, i, j, k)

@@ -118,6 +118,11 @@ def slot_of(table: Array, keys: Array, key: int) -> int:
 
 
 @inner
+def holds(lattice: Lattice, x: int, y: int, z: int) -> bool:
+    return (x | y | z | lattice.size[0] - 1 - x | lattice.size[1] - 1 - y | lattice.size[2] - 1 - z) >= 0
+
+
+@inner
 def node_at(lattice: Lattice, x: int, y: int, z: int) -> int:
     """The number of a node, whose block is made if it is new."""
     key = x >> 3 | (y >> 3) << 20 | (z >> 3) << 40
@@ -159,6 +164,11 @@ def is_closed(marks: Array, node: int) -> bool:
 
 
 @inner
+def close(marks: Array, node: int) -> None:
+    marks[node >> 3, CLOSED] |= 1 << (node & 7)
+
+
+@inner
 def cost_of(lattice: Lattice, node: int) -> float:
     return lattice.nodes[node].cost if lattice.marks[node >> 3, REACHED] >> (node & 7) & 1 else np.inf
 
@@ -191,7 +201,7 @@ def close_best(heap: Array, marks: Array, counts: Array) -> int:
             at, child = child, 2 * child + 1
         heap[at] = heap[size]
         if not is_closed(marks, node):
-            marks[node >> 3, CLOSED] |= 1 << (node & 7)
+            close(marks, node)
             counts[EXPANDED] += 1
             counts[LAST] = node
             return node
