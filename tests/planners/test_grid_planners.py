@@ -86,10 +86,11 @@ def test_without_squeezing_a_narrow_door_is_the_last_resort():
     assert metres(occupied, False) == pytest.approx(2 * np.hypot(9.5, 49.5) + 1, rel=0.01)
 
 
-def test_bubblestar_asks_far_less_than_astar():
+@pytest.mark.parametrize("options", [{}, {"coarsen": 1, "taut": False, "squeeze": False}], ids=str)
+def test_bubblestar_asks_far_less_than_astar(options):
     field, ends = boxes(1, (240, 120, 40), 50, 30, 0.1), ((1, 1, 2), (23, 11, 2))
     grid = planners.create("astar").plan(field, *ends)
-    bubble = planners.create("bubblestar", coarsen=1, taut=False, squeeze=False).plan(field, *ends)
+    bubble = planners.create("bubblestar", **options).plan(field, *ends)
     assert bubble.queries < 0.1 * grid.queries
     assert length(bubble.path) < length(grid.path)
 

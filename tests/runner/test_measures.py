@@ -84,7 +84,8 @@ def test_the_command_is_timed_from_outside(room):
 def test_growth_of_a_map(room):
     config = config_of(*room)
     assert growth.larger_world(config, times=8).metrics["growth/memory_ratio"] > 1.5
-    assert growth.longer_flight(config, times=2).metrics["growth/memory_ratio"] < 1.5
+    for dealt in (False, True):
+        assert growth.longer_flight(config, times=2, dealt=dealt).metrics["growth/memory_ratio"] < 1.5
 
 
 def test_growth_of_search_and_optimiser(room):
