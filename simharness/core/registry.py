@@ -1,4 +1,4 @@
-"""Names for mappers and planners: built in, registered by decorator, or found as entry points."""
+"""Names for plug-ins: built in, registered by decorator, or found as entry points."""
 
 import difflib
 import inspect
@@ -21,18 +21,22 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
 
 
 class Registry:
-    """Factories by name. Built-in ones are `module:attribute` strings, imported on first use."""
+    """Factories by name. Built-in ones are `module:attribute` strings, imported on first use.
 
-    def __init__(self, kind: str, built_in: dict[str, str]) -> None:
+    A user's plug-in wins over a built-in of its name, so that a release which adds one breaks nobody's
+    program. Only the `reserved` names, which no plug-in could ever have, always mean the built-in.
+    """
+
+    def __init__(self, kind: str, built_in: dict[str, str], reserved: Iterable[str] = ()) -> None:
         self.kind = kind
-        self._built_in = built_in
+        self._built_in, self._reserved = built_in, frozenset(reserved)
         self._registered: dict[str, Callable[..., Any]] = {}
 
     def register(self, name: str) -> Callable[[Factory], Factory]:
         """A decorator that makes a class or function available under `name`."""
         if not isinstance(name, str):
             raise InputError(f'register needs a name: write @{self.kind}s.register("name")')
-        if name in self._built_in:
+        if name in self._reserved:
             raise InputError(f"'{name}' is a built-in {self.kind}; register yours under another name")
 
         def add(factory: Factory) -> Factory:
@@ -45,9 +49,17 @@ class Registry:
         """Every name that `create` accepts."""
         return sorted({*self._built_in, *self._registered, *self._entry_points().names})
 
+    def is_built_in(self, name: str) -> bool:
+        """Whether `name` leads to our own method."""
+        return name in self._reserved or (name in self._built_in and not self._is_plugin(name))
+
+    def is_replaced(self, name: str) -> bool:
+        """Whether a plug-in has taken the name of a built-in."""
+        return name in self._built_in and not self.is_built_in(name)
+
     def factory(self, name: str) -> Callable[..., Any]:
         """What is known under `name`, or what a dotted path such as `package.Class` leads to."""
-        if name in self._built_in:
+        if self.is_built_in(name):
             return pkgutil.resolve_name(self._built_in[name])
         if name in self._registered:
             return self._registered[name]
@@ -71,6 +83,9 @@ class Registry:
             accepted = ", ".join(signature.parameters) or "none"
             raise InputError(f"{self.kind} '{name}': {error}; its options are: {accepted}") from error
         return factory(**arguments)
+
+    def _is_plugin(self, name: str) -> bool:
+        return name in self._registered or name in self._entry_points().names
 
     def _entry_points(self) -> Any:
         return entry_points(group=f"simharness.{self.kind}s")

@@ -15,6 +15,7 @@ _registry = Registry(
         "truth": "simharness.mappers.truth:Truth",
         "saved": "simharness.mappers.saved:Saved",
     },
+    reserved=("oren", "oren_paper", "octomap", "liboctomap", "truth", "saved"),
 )
 register = _registry.register
 names = _registry.names

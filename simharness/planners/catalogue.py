@@ -17,6 +17,7 @@ _registry = Registry(
         "ompl_rrtstar": "simharness.planners.ompl_peers:OmplRrtStar",
         "ompl_bitstar": "simharness.planners.ompl_peers:OmplBitStar",
     },
+    reserved=("bubblestar", "astar", "rrt", "rrtstar", "ompl_rrtstar", "ompl_bitstar"),
 )
 register = _registry.register
 names = _registry.names
