@@ -48,6 +48,8 @@ class TaskSettings:
     delay_s: float = 0.1
     holdout_every: int = 5
     """Of a recording, one frame in this many is kept out of the map, to score it; 0 maps them all."""
+    alignment: int = 0
+    """N gives the mapper its frames turned about Z and shifted, in the Nth seeded way; 0 leaves them."""
 
     def __post_init__(self) -> None:
         if self.name not in ("plan", "map", "navigate"):
@@ -57,6 +59,10 @@ class TaskSettings:
         as_positive(self.delay_s, "task.delay_s", or_zero=True)
         if self.holdout_every < 0 or self.holdout_every == 1:
             raise InputError(f"task.holdout_every must be 0, or from 2 up, not {self.holdout_every}")
+        if self.alignment < 0:
+            raise InputError(f"task.alignment must be 0 or more, not {self.alignment}")
+        if self.alignment and self.name != "map":
+            raise InputError(f"task.alignment applies to task=map, not to task={self.name}")
         for name in ("survey_s", "timeout_s"):
             if getattr(self, name) is not None:
                 as_positive(getattr(self, name), f"task.{name}")

@@ -1,0 +1,1 @@
+"""Controllers turn a state and a setpoint into thrust and torque."""

@@ -1,0 +1,1 @@
+"""Mapping and replanning in flight, for a simulator or a robot."""
