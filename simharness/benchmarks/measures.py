@@ -29,7 +29,7 @@ MEASURES = {
     "search2d": "search2d:compare",
     "camera": "speed:camera",
     "update": "speed:update",
-    "search": "speed:search",
+    "search": "search3d:compare",
     "command": "speed:command",
     "larger_world": "growth:larger_world",
     "longer_flight": "growth:longer_flight",

@@ -1,4 +1,4 @@
-"""Our camera, mappers and search taking turns with their peers on the same input; and the whole command."""
+"""Our camera and mappers taking turns with their peers on the same input; and the whole command."""
 
 import os
 import subprocess
@@ -14,9 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from simharness import mappers, planners, trajectory
+from simharness import mappers
 from simharness.benchmarks.bullet_camera import BulletCamera
-from simharness.benchmarks.contest import PEER, PLAIN, Contest, grid_planners
 from simharness.benchmarks.measures import Measurement, medians, survey_scans, timed, update_map, world_of
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
@@ -25,13 +24,9 @@ from simharness.launch.schema import RunConfig
 from simharness.mappers.liboctomap import LibOctomap
 from simharness.results.folder import read_run, write_config
 from simharness.sim.depth_camera import DepthCamera
-from simharness.tasks.airspace import Airspace
-from simharness.tasks.map_file import stored_seen
-from simharness.tasks.mapping import learns
 
 AGREEMENT_M = 0.005
 TAKE_OFF = b"Surveying"  # how the line of progress begins
-OMPL = ("ompl_rrtstar", "ompl_bitstar")
 
 
 def camera(config: RunConfig, *, frames: int = 60) -> Measurement:
@@ -79,42 +74,6 @@ def update(config: RunConfig, *, frames: int = 300) -> Measurement:
     for name in makers:
         metrics[f"update/{name}_speedup"] = sum(samples["library"]) / sum(samples[name])
     return Measurement(metrics, dict(samples))
-
-
-def search(config: RunConfig, *, routes: int = 5, repeats: int = 3, ompl_time: float = 10.0) -> Measurement:
-    """The config's planner against A* and OMPL on a finished map, over the world's route and drawn ones.
-
-    OMPL gets `ompl_time` times what ours took on that route. The slow, plain searches are not repeated.
-    """
-    world, ours, clearance = world_of(config), config.planner["name"], config.limits.clearance
-    mapper = build_experiment(config, world).make_mapper()
-    if learns(mapper):
-        raise InputError("the search measurement needs a finished map: set shared_map, or mapper=saved")
-    seen = stored_seen(mapper) if config.unknown == "blocked" else None
-    contest = Contest(ours, Airspace(mapper, world.bounds, clearance, seen, config.vehicle.radius), clearance)
-    drawn = (world_of(replace(config, env=replace(config.env, route=route))) for route in range(1, routes))
-    problems = [np.stack([each.start, each.goal]) for each in (world, *drawn)]
-    grid = grid_planners(config)
-    for planner in (
-        grid[ours],
-        grid[PEER],
-        *(planners.create(name, time_s=0.05, taut=True) for name in OMPL),
-    ):
-        contest.warm_up(planner, problems[0])
-    for number, ends in enumerate(problems):
-        for name in (*(ours, PEER) * repeats, PLAIN + ours, PLAIN + PEER):
-            contest.run(name, grid[name], number, ends)
-        allowed = ompl_time * contest.median_ms(ours, number) / 1e3
-        for name in OMPL:
-            for suffix, taut in (("", False), ("_taut", True)):
-                peer = planners.create(name, seed=config.seed, time_s=allowed, taut=taut)
-                contest.run(name.removeprefix("ompl_") + suffix, peer, number, ends)
-    corridor, times = contest.run(ours, grid[ours], 0, problems[0]).corridor, list[float]()
-    if not len(corridor):
-        return contest.measurement()
-    for _ in range(1 + repeats):  # the first compiles
-        timed(times, trajectory.optimize, corridor, *problems[0], config.limits.v_max, config.limits.a_max)
-    return contest.measurement(with_optimisation_ms=contest.median_ms(ours, 0) + float(np.median(times[1:])))
 
 
 def command(config: RunConfig) -> Measurement:

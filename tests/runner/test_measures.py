@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from simharness import GridField, InputError, planners
-from simharness.benchmarks import growth, search2d, speed
+from simharness.benchmarks import growth, search2d, search3d, speed
 from simharness.benchmarks.contest import Contest, grid_planners
 from simharness.launch.app import App
 
@@ -68,11 +68,11 @@ def test_every_mapper_is_timed_on_every_frame(room):
 
 def test_search_on_a_saved_map(room, flown):
     pytest.importorskip("ompl")
-    result = speed.search(config_of(*room, "mapper=saved", f"mapper.path={flown}"), routes=2, repeats=1)
+    result = search3d.compare(config_of(*room, "mapper=saved", f"mapper.path={flown}"), routes=2, repeats=1)
     assert result.status == "success" and result.metrics["search/astar_solved"] == 2
     assert {"rrtstar", "bitstar", "plain_astar"} < result.samples.keys()
     with pytest.raises(InputError, match="finished map"):
-        speed.search(config_of(*room))
+        search3d.compare(config_of(*room))
 
 
 def test_the_command_is_timed_from_outside(room):
