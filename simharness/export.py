@@ -7,7 +7,8 @@ from pathlib import Path
 
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
-from simharness.formats.exports import MESH_SUFFIXES, write_mesh, write_octomap, write_polynomials, write_tum
+from simharness.formats.exports.maps import MESH_SUFFIXES, write_mesh, write_octomap
+from simharness.formats.exports.trajectories import write_polynomials, write_tum
 from simharness.launch.messages import exit_status
 from simharness.mappers import load_map
 from simharness.results.folder import FILES, Run, read_run

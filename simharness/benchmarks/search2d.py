@@ -10,7 +10,7 @@ from simharness.benchmarks.measures import Measurement
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.grid_field import GridField
-from simharness.formats.movingai import read_map, read_scenarios
+from simharness.formats.geometry.movingai import read_map, read_scenarios
 from simharness.launch.schema import RunConfig
 
 SIDE_M, CELL_M, OBSTACLES = 30.0, 0.2, 45

@@ -1,4 +1,5 @@
-"""Reading and writing files: one module per format.
+"""Reading and writing files, one module per format.
 
-`geometry.load_geometry` and `recording.open_recording` pick the reader that a path needs.
+`geometry` reads worlds, `recordings` holds the readers behind `recording.open_recording`, and `exports`
+writes results for other tools. The other modules here serve all three.
 """

@@ -8,12 +8,12 @@ from typing import Any
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
-from simharness.formats.bag import bag_frames
-from simharness.formats.cloud_folder import cloud_frames
-from simharness.formats.depth_folder import depth_frames
 from simharness.formats.files import blame, check_file, listing
-from simharness.formats.flight import RecordingWriter, flight_frames
-from simharness.formats.frames import Frames, RecordingOptions
+from simharness.formats.recordings.bag import bag_frames
+from simharness.formats.recordings.cloud_folder import cloud_frames
+from simharness.formats.recordings.depth_folder import depth_frames
+from simharness.formats.recordings.flight import RecordingWriter, flight_frames
+from simharness.formats.recordings.frames import Frames, RecordingOptions
 
 __all__ = ["Recording", "RecordingOptions", "RecordingWriter", "open_recording"]
 

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from simharness.core.arrays import Array, as_bounds, as_point, as_points
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
-from simharness.formats.geometry import load_geometry
+from simharness.formats.geometry.loading import load_geometry
 from simharness.formats.limits import MAX_TRIANGLES
 from simharness.formats.text import read_text
 

@@ -12,12 +12,12 @@ from pypcd4 import Encoding, PointCloud
 
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
-from simharness.formats.bt import write_bt
-from simharness.formats.exports import write_mesh
-from simharness.formats.flight import RecordingWriter
-from simharness.formats.geometry import load_geometry
-from simharness.formats.movingai import read_map, read_scenarios
+from simharness.formats.exports.maps import write_mesh
+from simharness.formats.geometry.bt import write_bt
+from simharness.formats.geometry.loading import load_geometry
+from simharness.formats.geometry.movingai import read_map, read_scenarios
 from simharness.formats.recording import open_recording
+from simharness.formats.recordings.flight import RecordingWriter
 
 ROUNDS = int(os.environ.get("SIMHARNESS_DAMAGE_ROUNDS", 150))
 NUMBERS = [b"-1", b"0", b"3", b"nan", b"inf", b"1e300", b"4294967295", b"9" * 25, b"0.5", b"", b"null", b"[]"]

@@ -6,8 +6,8 @@ import pytest
 from format_samples import saved
 
 from simharness.core.errors import InputError
-from simharness.formats.geometry import load_geometry
-from simharness.formats.movingai import Scenario, read_map, read_scenarios
+from simharness.formats.geometry.loading import load_geometry
+from simharness.formats.geometry.movingai import Scenario, read_map, read_scenarios
 from simharness.formats.text import read_numbers, read_text
 
 GRID = "type octile\nheight 2\nwidth 3\nmap\n.@T\nGSW\n"

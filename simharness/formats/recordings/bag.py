@@ -8,11 +8,23 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.scan import Scan
-from simharness.formats.bag_poses import SensorPoses, sensor_poses
-from simharness.formats.bag_reader import Bag, bag_parts
 from simharness.formats.files import blame
-from simharness.formats.frames import Frames, RecordingOptions, cloud_scan, depth_scan, unposed_note
-from simharness.formats.ros_messages import DEPTH_ENCODINGS, camera_of, cloud_points, depth_image, frame_name
+from simharness.formats.recordings.bag_poses import SensorPoses, sensor_poses
+from simharness.formats.recordings.bag_reader import Bag, bag_parts
+from simharness.formats.recordings.frames import (
+    Frames,
+    RecordingOptions,
+    cloud_scan,
+    depth_scan,
+    unposed_note,
+)
+from simharness.formats.recordings.ros_messages import (
+    DEPTH_ENCODINGS,
+    camera_of,
+    cloud_points,
+    depth_image,
+    frame_name,
+)
 
 
 def bag_frames(path: Path, options: RecordingOptions) -> Frames | None:

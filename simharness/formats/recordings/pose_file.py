@@ -9,8 +9,8 @@ import numpy as np
 from simharness.core.arrays import Array, as_pose
 from simharness.core.errors import InputError
 from simharness.formats.files import blame, check_file, first_file
-from simharness.formats.frames import RecordingOptions
 from simharness.formats.poses import PoseTrack, pose_matrices
+from simharness.formats.recordings.frames import RecordingOptions
 from simharness.formats.text import read_numbers
 
 _NAMES = ("groundtruth.txt", "poses.txt", "traj.txt", "trajectory.txt", "pose.txt", "poses.csv")

@@ -7,7 +7,7 @@ import trimesh
 from format_samples import BOX_AREA, BOX_VOLUME, CORNERS, QUADS, TRIANGLES, area, bounds, saved, volume
 
 from simharness.core.errors import InputError
-from simharness.formats.geometry import load_geometry
+from simharness.formats.geometry.loading import load_geometry
 
 BOX = np.array([[0, 0, 0], [1.5, 2, 3]])
 

@@ -7,10 +7,10 @@ from pypcd4 import Encoding, PointCloud
 from scipy.spatial import KDTree
 
 from simharness.core.errors import InputError
-from simharness.formats.bt import read_cells, write_bt
-from simharness.formats.geometry import Geometry, load_geometry
-from simharness.formats.pcd import read_pcd
-from simharness.formats.voxels import cell_surface, voxel_size
+from simharness.formats.geometry.bt import read_cells, write_bt
+from simharness.formats.geometry.loading import Geometry, load_geometry
+from simharness.formats.geometry.pcd import read_pcd
+from simharness.formats.geometry.voxels import cell_surface, voxel_size
 
 UTM = np.array([512700.0, 5403547.0, 295.0])
 

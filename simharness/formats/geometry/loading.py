@@ -9,17 +9,17 @@ from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import MAX_COORDINATE_M
-from simharness.formats.bt import read_bt
-from simharness.formats.dae import read_dae
 from simharness.formats.files import blame, check_file
-from simharness.formats.gltf import read_gltf
+from simharness.formats.geometry.bt import read_bt
+from simharness.formats.geometry.dae import read_dae
+from simharness.formats.geometry.gltf import read_gltf
+from simharness.formats.geometry.obj import read_obj
+from simharness.formats.geometry.pcd import read_pcd
+from simharness.formats.geometry.ply import read_ply
+from simharness.formats.geometry.shape import Shape
+from simharness.formats.geometry.stl import read_stl
+from simharness.formats.geometry.voxels import cloud_surface
 from simharness.formats.limits import MAX_EXTENT_M, MAX_POINTS, MAX_TRIANGLES, check_count
-from simharness.formats.obj import read_obj
-from simharness.formats.pcd import read_pcd
-from simharness.formats.ply import read_ply
-from simharness.formats.shape import Shape
-from simharness.formats.stl import read_stl
-from simharness.formats.voxels import cloud_surface
 
 __all__ = ["READERS", "UNITS", "Geometry", "load_geometry"]
 

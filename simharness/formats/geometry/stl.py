@@ -8,8 +8,8 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.files import read_bytes
+from simharness.formats.geometry.shape import Shape
 from simharness.formats.limits import MAX_TRIANGLES, check_count
-from simharness.formats.shape import Shape
 from simharness.formats.text import blocks, decode, to_numbers, wide_encoding
 
 _HEADER_BYTES = 84

@@ -11,9 +11,21 @@ from simharness.core.arrays import Array, as_numbers, as_positive
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
 from simharness.formats.files import blame, check_file, first_file, listing, read_bytes
-from simharness.formats.frames import Frames, RecordingOptions, camera_matrix, depth_scan, unposed_note
-from simharness.formats.png import decode_depth
-from simharness.formats.pose_file import find_pose_file, frame_times, match_poses, read_pose_file, seconds
+from simharness.formats.recordings.frames import (
+    Frames,
+    RecordingOptions,
+    camera_matrix,
+    depth_scan,
+    unposed_note,
+)
+from simharness.formats.recordings.png import decode_depth
+from simharness.formats.recordings.pose_file import (
+    find_pose_file,
+    frame_times,
+    match_poses,
+    read_pose_file,
+    seconds,
+)
 from simharness.formats.text import is_number, read_numbers, read_text, rows, to_numbers
 
 _CAMERA_FILES = ("camera-intrinsics.txt", "intrinsics.txt", "cam_params.json")

@@ -1,4 +1,4 @@
-"""Taking results away: the map as a mesh or an OctoMap, and the trajectory."""
+"""A map as a mesh or an OctoMap."""
 
 import math
 from pathlib import Path
@@ -11,25 +11,15 @@ from simharness.core.errors import InputError
 from simharness.core.field import Field, as_field
 from simharness.core.isosurface import nodes_near_surface
 from simharness.core.seen import SeenSpace
-from simharness.formats.bt import write_bt
 from simharness.formats.files import blame, writing
-from simharness.formats.gltf import write_glb
+from simharness.formats.geometry.bt import write_bt
+from simharness.formats.geometry.gltf import write_glb
+from simharness.formats.geometry.obj import write_obj
+from simharness.formats.geometry.ply import write_ply
+from simharness.formats.geometry.polygons import as_indices
+from simharness.formats.geometry.stl import write_stl
 from simharness.formats.limits import MAX_FREE_CELLS, MAX_GRID_CELLS, check_count
-from simharness.formats.obj import write_obj
-from simharness.formats.ply import write_ply
-from simharness.formats.polygons import as_indices
-from simharness.formats.stl import write_stl
-from simharness.formats.trajectory_files import write_polynomials, write_tum
 from simharness.mappers.octomap.mapper import OccupancyGrid
-
-__all__ = [
-    "MESH_SUFFIXES",
-    "occupied_centres",
-    "write_mesh",
-    "write_octomap",
-    "write_polynomials",
-    "write_tum",
-]
 
 _MESH_WRITERS = {".ply": write_ply, ".obj": write_obj, ".stl": write_stl, ".glb": write_glb}
 MESH_SUFFIXES = tuple(_MESH_WRITERS)

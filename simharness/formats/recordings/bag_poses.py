@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.formats.bag_reader import Bag
-from simharness.formats.frames import RecordingOptions
 from simharness.formats.poses import PoseTrack
-from simharness.formats.ros_messages import frame_name
+from simharness.formats.recordings.bag_reader import Bag
+from simharness.formats.recordings.frames import RecordingOptions
+from simharness.formats.recordings.ros_messages import frame_name
 
 Transform = Callable[[float], Array | None]
 """A 4×4 transform at a time, or None where it was not recorded."""

@@ -7,9 +7,9 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.files import blame, read_bytes
+from simharness.formats.geometry.shape import Shape
 from simharness.formats.limits import MAX_POINTS, check_count
-from simharness.formats.pose_file import as_matrix
-from simharness.formats.shape import Shape
+from simharness.formats.recordings.pose_file import as_matrix
 from simharness.formats.text import read_text, rows, to_numbers
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.files import read_bytes
+from simharness.formats.geometry.shape import Shape
 from simharness.formats.limits import MAX_FILE_BYTES, MAX_POINTS, check_count
-from simharness.formats.shape import Shape
 from simharness.formats.text import all_numbers, decode, split_header, to_count
 
 _TYPES = {"f4", "f8", *(kind + size for kind in "iu" for size in "1248")}

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from simharness.core.arrays import Array, as_points, as_positive
 from simharness.core.errors import InputError
 from simharness.formats.files import blame, read_bytes, writing
+from simharness.formats.geometry.shape import Shape
+from simharness.formats.geometry.voxels import cell_surface
 from simharness.formats.limits import MAX_VOXELS, check_count
-from simharness.formats.shape import Shape
 from simharness.formats.text import split_header, to_count, to_numbers
-from simharness.formats.voxels import cell_surface
 
 __all__ = ["read_cells", "write_bt"]
 

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 from world_helpers import box, joined, write_obj
 
 from simharness import export, load_map, run
-from simharness.formats.bt import read_cells
+from simharness.formats.geometry.bt import read_cells
 from simharness.trajectory import Trajectory
 from simharness.worlds import load_world
 

@@ -13,10 +13,10 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.files import blame, read_bytes
+from simharness.formats.geometry.polygons import as_indices, fan, strip
+from simharness.formats.geometry.shape import Shape, flatten_scene
 from simharness.formats.limits import MAX_INSTANCES, MAX_POINTS, MAX_TRIANGLES, check_count
-from simharness.formats.polygons import as_indices, fan, strip
 from simharness.formats.poses import pose_matrices
-from simharness.formats.shape import Shape, flatten_scene
 from simharness.formats.text import decode
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}

@@ -9,9 +9,9 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.files import read_bytes
+from simharness.formats.geometry.polygons import as_indices, strip, triangulate
+from simharness.formats.geometry.shape import NO_FACES, Shape
 from simharness.formats.limits import MAX_POINTS, MAX_TRIANGLES, check_count
-from simharness.formats.polygons import as_indices, strip, triangulate
-from simharness.formats.shape import NO_FACES, Shape
 from simharness.formats.text import all_numbers, decode, split_header, to_count
 
 _TYPE_NAMES = {

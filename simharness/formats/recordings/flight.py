@@ -16,8 +16,8 @@ from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
 from simharness.core.scan import MAX_RANGE_M, Scan
 from simharness.formats.files import blame, check_file, listing, read_bytes, writing
-from simharness.formats.frames import Frames, RecordingOptions
 from simharness.formats.limits import MAX_FILE_BYTES, check_count
+from simharness.formats.recordings.frames import Frames, RecordingOptions
 from simharness.formats.text import read_text
 
 __all__ = ["RecordingWriter"]

@@ -8,9 +8,9 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
+from simharness.formats.geometry.polygons import triangulate
+from simharness.formats.geometry.shape import Shape
 from simharness.formats.limits import MAX_POINTS, MAX_TRIANGLES, check_count
-from simharness.formats.polygons import triangulate
-from simharness.formats.shape import Shape
 from simharness.formats.text import read_text, rows
 
 _CONTINUATION = re.compile(r"\\[ \t]*\n(?=[ \t]*[-+.\d])")

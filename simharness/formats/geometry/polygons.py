@@ -4,8 +4,8 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
+from simharness.formats.geometry.shape import NO_FACES
 from simharness.formats.limits import MAX_CONCAVE_CORNERS, MAX_TRIANGLES, check_count
-from simharness.formats.shape import NO_FACES
 
 
 def as_indices(values: Array, vertex_count: int) -> Array:

@@ -9,12 +9,12 @@ from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
 from simharness.formats.files import blame, check_file, first_file, listing
-from simharness.formats.frames import Frames, RecordingOptions, cloud_scan, unposed_note
-from simharness.formats.kitti import read_bin, read_scanner_to_camera
-from simharness.formats.pcd import read_pcd
-from simharness.formats.ply import read_ply
-from simharness.formats.pose_file import find_pose_file, frame_times, match_poses, read_pose_file
+from simharness.formats.geometry.pcd import read_pcd
+from simharness.formats.geometry.ply import read_ply
 from simharness.formats.poses import PoseTrack
+from simharness.formats.recordings.frames import Frames, RecordingOptions, cloud_scan, unposed_note
+from simharness.formats.recordings.kitti import read_bin, read_scanner_to_camera
+from simharness.formats.recordings.pose_file import find_pose_file, frame_times, match_poses, read_pose_file
 
 _READERS = {".bin": read_bin, ".pcd": read_pcd, ".ply": read_ply}
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
-from simharness.formats.frames import camera_matrix
 from simharness.formats.limits import MAX_POINTS, check_count
-from simharness.formats.png import decode_depth
+from simharness.formats.recordings.frames import camera_matrix
+from simharness.formats.recordings.png import decode_depth
 
 DEPTH_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4", "64FC1": "f8"}
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))

@@ -11,9 +11,9 @@ import numpy as np
 from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
 from simharness.formats.files import blame
-from simharness.formats.polygons import as_indices, bridge_holes, fan, strip, triangulate
+from simharness.formats.geometry.polygons import as_indices, bridge_holes, fan, strip, triangulate
+from simharness.formats.geometry.shape import NO_FACES, Shape, flatten_scene
 from simharness.formats.poses import pose_matrices
-from simharness.formats.shape import NO_FACES, Shape, flatten_scene
 from simharness.formats.text import read_text, to_numbers
 
 _SURFACES = ("triangles", "polylist", "polygons", "tristrips", "trifans")

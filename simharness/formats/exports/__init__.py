@@ -1,0 +1,1 @@
+"""Maps and trajectories, written for other tools."""
