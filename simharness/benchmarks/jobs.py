@@ -121,8 +121,9 @@ def _job(name: str, part: Part, labels: Labels, settings: list[str], compose: Ca
     config = compose([item for item in settings if item not in own])
     job = Job(name, labels, config, part.measure, measures.checked(part.measure, options))
     if part.shared_map and config.mapper["name"] not in ("truth", "saved"):
-        survey = {"task": replace(config.task, name="map"), "env": replace(config.env, route=0)}
-        shown = {key: value for key, value in labels.items() if not re.match(r"planner|seed|env.route", key)}
+        survey = {"task": replace(config.task, name="map", alignment=0), "env": replace(config.env, route=0)}
+        later = r"planner|navigator|optimizer|controller|seed|env.route|task.alignment"
+        shown = {key: value for key, value in labels.items() if not re.match(later, key)}
         job.map_job = Job(MAPS, shown, replace(config, **survey, seed=0, unknown="blocked"))
     return job
 

@@ -7,8 +7,9 @@ from hydra.core.config_store import ConfigStore
 
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
+from simharness.core.registry import unknown_name
 from simharness.launch.schema import LoggerConfig
-from simharness.results.suite import Presentation
+from simharness.results.suite import REPLICATES, Presentation
 
 
 @dataclass
@@ -23,6 +24,12 @@ class Part(Presentation):
     """Survey each world once, and give that map to every planner, route and seed."""
     measure: str | None = None
     """A side-by-side measurement to take instead of a task. Its options are the keys `measure.*`."""
+
+    def __post_init__(self) -> None:
+        rows = [key for key in self.vary if key not in REPLICATES]
+        named = [item.of for item in self.published] + [item.of | item.over for item in self.compare]
+        for key in (key for labels in named for key in labels if key not in rows):
+            raise unknown_name("row label", key, rows or ["(this part has one row)"])
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """A suite folder: suite.json lists its runs, and says which tables, charts and targets are wanted."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from simharness.results.folder import RESULT, Run, read_json, read_run
 
 MANIFEST = "suite.json"
 NOT_RUN = "not run"
-REPLICATES = ("seed", "env.route", "env.layout")
+REPLICATES = ("seed", "env.route", "env.layout", "task.alignment")
 """Runs that differ only in these are averaged into one row."""
 
 Labels = dict[str, str]
@@ -36,6 +37,35 @@ class Target:
 
 
 @dataclass
+class Published:
+    """Other people's figures, to show beside ours."""
+
+    values: dict[str, Any]
+    """By metric: a number, or text such as "91 to 99%"."""
+    of: dict[str, str] = field(default_factory=dict)
+    """The labels of the rows that they belong to."""
+    source: str = "published"
+
+    def __post_init__(self) -> None:
+        for metric, value in self.values.items():
+            if not isinstance(value, int | float | str):
+                raise InputError(f"published: {metric} must be a number or text, not {value!r}")
+            if isinstance(value, float) and not math.isfinite(value):
+                self.values[metric] = str(value)
+
+
+@dataclass
+class Comparison:
+    """Rows against a reference, run by run on the routes, layouts, alignments and seeds that they share."""
+
+    over: dict[str, str] = field(default_factory=dict)
+    """The reference: the row that differs in these labels. By default, the first method."""
+    of: dict[str, str] = field(default_factory=dict)
+    """Only the rows with these labels."""
+    metrics: list[str] = field(default_factory=list)
+
+
+@dataclass
 class Presentation:
     """What is shown of one part of a suite."""
 
@@ -45,6 +75,8 @@ class Presentation:
     charts: list[str] = field(default_factory=list)
     """Metrics to draw as bars."""
     targets: list[Target] = field(default_factory=list)
+    published: list[Published] = field(default_factory=list)
+    compare: list[Comparison] = field(default_factory=lambda: [Comparison()])
 
 
 @dataclass
@@ -80,6 +112,18 @@ def rows_of(entries: Iterable[Entry]) -> list[tuple[Labels, list[Entry]]]:
     return [(dict(labels), members) for labels, members in groups.items()]
 
 
+def has_labels(labels: Labels, wanted: Labels) -> bool:
+    return all(key in labels and _plain(labels[key]) == _plain(value) for key, value in wanted.items())
+
+
+def _plain(label: str) -> str | float:
+    """YAML's `true` reaches us as "True", and 4 is 4.0."""
+    try:
+        return label if math.isnan(float(label)) else float(label)
+    except ValueError:
+        return {"True": "true", "False": "false"}.get(label, label)
+
+
 def read_suite(folder: str | Path) -> SuiteResults:
     """Open a suite, finished or not."""
     folder = Path(folder)
@@ -96,8 +140,10 @@ def read_suite(folder: str | Path) -> SuiteResults:
         raise InputError(f"{folder / MANIFEST}: it is damaged ({type(error).__name__}: {error})") from error
 
 
-def _presentation(targets: list[dict[str, Any]], **rest: Any) -> Presentation:
-    return Presentation(targets=[Target(**target) for target in targets], **rest)
+def _presentation(**shown: Any) -> Presentation:
+    kinds = {"targets": Target, "published": Published, "compare": Comparison}
+    lists = {key: [kind(**item) for item in shown[key]] for key, kind in kinds.items() if key in shown}
+    return Presentation(**shown | lists)
 
 
 def _run(folder: Path) -> Run:

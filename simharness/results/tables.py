@@ -6,7 +6,16 @@ from typing import NamedTuple
 
 from simharness.results.estimates import RATES, estimate
 from simharness.results.labels import HEADLINE, label, number
-from simharness.results.suite import Entry, Labels, SuiteResults, Target, rows_of
+from simharness.results.suite import (
+    NOT_RUN,
+    Entry,
+    Labels,
+    Published,
+    SuiteResults,
+    Target,
+    has_labels,
+    rows_of,
+)
 
 ABSENT = "–"
 NOTE = (
@@ -33,17 +42,28 @@ def part_tables(suite: SuiteResults, part: str) -> list[Table]:
     entries, shown = suite.of(part), suite.parts[part]
     measured = list(dict.fromkeys(metric for entry in entries for metric in entry.run.metrics))
     wanted = shown.tables or {shown.title or part: [m for m in HEADLINE if m in measured] or measured}
-    return [_metric_table(title, entries, metrics) for title, metrics in wanted.items()] if entries else []
+    if not entries:
+        return []
+    return [_metric_table(title, entries, metrics, shown.published) for title, metrics in wanted.items()]
 
 
-def _metric_table(title: str, entries: list[Entry], metrics: list[str]) -> Table:
+def _metric_table(title: str, entries: list[Entry], metrics: list[str], published: list[Published]) -> Table:
     groups = rows_of(entries)
-    rows = [
-        [*labels.values(), _tally(members), *(_cell(members, metric) for metric in metrics)]
-        for labels, members in groups
-    ]
-    keys = [key.removeprefix("measure.") for key in groups[0][0]]
-    return Table(title, [*keys, "Succeeded", *map(label, metrics)], rows, len(keys) + 1)
+    keys = list(groups[0][0])
+    published = [item for item in published if item.values.keys() & set(metrics)]
+    for item in published:
+        if item.of.keys() == set(keys) and not any(has_labels(labels, item.of) for labels, _ in groups):
+            groups.append(({key: item.of[key] for key in keys}, []))
+    header = [*(key.removeprefix("measure.") for key in keys), "Succeeded"]
+    rows = [[*labels.values(), _tally(members) if members else NOT_RUN] for labels, members in groups]
+    for metric in metrics:
+        theirs = [item for item in published if metric in item.values]
+        sources = list(dict.fromkeys(item.source for item in theirs))
+        header += [label(metric), *(f"{label(metric)}, {source}" for source in sources)]
+        for row, (labels, members) in zip(rows, groups, strict=True):
+            quoted = {item.source: item.values[metric] for item in theirs if has_labels(labels, item.of)}
+            row += [_cell(members, metric), *(str(quoted.get(source, ABSENT)) for source in sources)]
+    return Table(title, header, rows, len(keys) + 1)
 
 
 def _tally(entries: list[Entry]) -> str:
