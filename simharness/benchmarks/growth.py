@@ -13,7 +13,7 @@ from simharness.core.scan import Scan
 from simharness.launch.job import build_experiment
 from simharness.launch.schema import RunConfig
 from simharness.mappers import Mapper
-from simharness.tasks.airspace import Airspace
+from simharness.navigation.airspace import Airspace
 from simharness.trajectory.layout import Leg, Limits, lay_out
 from simharness.trajectory.lbfgs import cost_at
 from simharness.trajectory.route import LEAST_JERK

@@ -10,7 +10,7 @@ from simharness.benchmarks.measures import Measurement, timed, world_of
 from simharness.core.errors import InputError
 from simharness.launch.job import build_experiment
 from simharness.launch.schema import RunConfig
-from simharness.tasks.airspace import Airspace
+from simharness.navigation.airspace import Airspace
 from simharness.tasks.map_file import stored_seen
 from simharness.tasks.mapping import learns
 

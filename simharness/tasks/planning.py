@@ -9,9 +9,9 @@ from simharness import metrics, trajectory
 from simharness.core.arrays import Array
 from simharness.core.errors import InfeasibleError
 from simharness.core.seen import SeenSpace
+from simharness.navigation.airspace import Airspace
 from simharness.planners import Plan, Planner
 from simharness.sim.pilot import Pilot
-from simharness.tasks.airspace import Airspace
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.flying import Flier, first_bearing, resting, sampled
 from simharness.tasks.map_file import stored_seen

@@ -11,8 +11,8 @@ from simharness.core.arrays import Array
 from simharness.core.errors import InfeasibleError
 from simharness.core.field import Field
 from simharness.core.seen import SeenSpace
+from simharness.navigation.airspace import Airspace
 from simharness.planners import Plan, Planner, corridor_from_path
-from simharness.tasks.airspace import Airspace
 from simharness.tasks.experiment import Experiment
 
 SPACING_M = 0.05  # of the points that a route is kept as

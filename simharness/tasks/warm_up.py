@@ -10,8 +10,8 @@ from simharness.core.grid_field import GridField
 from simharness.core.scan import Scan
 from simharness.core.seen import SeenSpace
 from simharness.mappers import Mapper
+from simharness.navigation.airspace import Airspace
 from simharness.planners import corridor_from_path
-from simharness.tasks.airspace import Airspace
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.mapping import learns
 

@@ -13,9 +13,9 @@ from simharness.core.handle import evaluate
 from simharness.core.seen import SeenSpace
 from simharness.formats.recording import RecordingWriter, open_recording
 from simharness.mappers.base import PluginMapper
+from simharness.navigation.airspace import Airspace
 from simharness.planners.plugin import PluginPlanner
 from simharness.tasks import protocols
-from simharness.tasks.airspace import Airspace
 from simharness.tasks.map_file import read_seen, save_map
 from simharness.tasks.map_score import MapScorer
 

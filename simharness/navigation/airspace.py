@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_points
+from simharness.core.context import layout, pack, unpack
 from simharness.core.field import Field
 from simharness.core.handle import FieldHandle
 from simharness.core.jit import call_field, field_function, inner, int64, kernel, pointer
@@ -17,9 +18,19 @@ SEARCH_CELLS = 40  # unseen space is reported as no farther than this
 RELIEF_REACH_M = 0.8
 NEARBY_M = 1.6
 
-# The context: int64 words, then float64 ones, then three for each place.
-MAP, MAP_CONTEXT, GAPS, NX, NY, NZ, PLACES = range(7)
-ORIGIN, CELL, ALLOWANCE, RELIEF_AT, RELIEF, FIRST_PLACE = 7, 10, 11, 12, 15, 16
+AIRSPACE = layout(
+    map=int,
+    map_context=int,
+    gaps=int,  # `SeenSpace.column_gaps`, or 0 if unseen space is free
+    shape=(int, 3),
+    origin=(float, 3),
+    cell=float,
+    allowance=float,
+    relief_at=(float, 3),
+    relief=float,
+    places=int,
+    place_count=int,
+)
 
 
 class Airspace(Field):
@@ -41,7 +52,8 @@ class Airspace(Field):
         relief: tuple[Array, float] | None = None,
     ) -> None:
         self.bounds = bounds
-        self._mapper, self._only_near = mapper, only_near
+        self._mapper = mapper
+        self._places = np.array([] if only_near is None else only_near, np.float64)
         self._seen = None if only_near is not None and not len(only_near) else seen
         self._allowance = max(clearance - radius - seen.resolution / 2, 0.0) if seen else 0.0
         self._relief = relief or (np.zeros(3), 0.0)
@@ -59,20 +71,28 @@ class Airspace(Field):
             yield FieldHandle(_distance(), context.ctypes.data)
 
     def _context(self, mapper: FieldHandle) -> Array:
-        places = [] if self._only_near is None else self._only_near
-        grid, geometry = [0, 0, 0, 0], [0.0, 0.0, 0.0, 1.0]
-        if self._seen is not None:
-            grid = [self._seen.column_gaps().ctypes.data, *self._seen.cells.shape]
-            geometry = [*self._seen.origin, self._seen.resolution]
-        reals = [*geometry, self._allowance, *self._relief[0], self._relief[1], *np.ravel(places)]
-        return np.concatenate([[*mapper, *grid, len(places)], np.array(reals, np.float64).view(np.int64)])
+        seen = self._seen
+        return pack(
+            AIRSPACE,
+            map=mapper.function,
+            map_context=mapper.context,
+            gaps=seen.column_gaps().ctypes.data if seen else 0,
+            shape=seen.cells.shape if seen else 0,
+            origin=seen.origin if seen else 0.0,
+            cell=seen.resolution if seen else 1.0,
+            allowance=self._allowance,
+            relief_at=self._relief[0],
+            relief=self._relief[1],
+            places=self._places.ctypes.data,
+            place_count=len(self._places),
+        )
 
 
 @inner
 def _to_unseen(context: int, x: float, y: float, z: float, limit: float) -> float:
     """In cells: the distance to the nearest unseen centre, or `limit`. Rows are tried outwards."""
-    words = pointer(context, np.int64)
-    gaps, nx, ny, nz = pointer(words[GAPS], np.uint8), words[NX], words[NY], words[NZ]
+    space = unpack(context, AIRSPACE)
+    gaps, nx, ny, nz = pointer(space.gaps, np.uint8), space.shape[0], space.shape[1], space.shape[2]
     if not (0 <= x <= nx - 1 and 0 <= y <= ny - 1 and 0 <= z < nz - 1):
         return 0.0
     layer, middle, best = int(z), round(x), np.float32(limit * limit)
@@ -96,28 +116,36 @@ def _to_unseen(context: int, x: float, y: float, z: float, limit: float) -> floa
 
 
 @inner
-def _apart(reals: Array, at: int, x: float, y: float, z: float) -> float:
-    return math.sqrt((x - reals[at]) ** 2 + (y - reals[at + 1]) ** 2 + (z - reals[at + 2]) ** 2)
+def _apart(x: float, y: float, z: float, a: float, b: float, c: float) -> float:
+    return math.sqrt((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2)
+
+
+@inner
+def _to_places(context: int, x: float, y: float, z: float) -> float:
+    """Metres to where unseen space counts as blocked; 0 if it does everywhere."""
+    space = unpack(context, AIRSPACE)
+    places, least = pointer(space.places, np.float64), np.inf if space.place_count else 0.0
+    for at in range(0, 3 * space.place_count, 3):
+        least = min(least, _apart(x, y, z, places[at], places[at + 1], places[at + 2]) - NEARBY_M)
+    return least
 
 
 @inner
 def _restricted(context: int, x: float, y: float, z: float, distance: float) -> float:
-    words, reals = pointer(context, np.int64), pointer(context, np.float64)
-    cell, room = reals[CELL], distance - reals[ALLOWANCE]
-    to_places = np.inf if words[PLACES] else 0.0
-    for place in range(words[PLACES]):
-        to_places = min(to_places, _apart(reals, FIRST_PLACE + 3 * place, x, y, z) - NEARBY_M)
-    if words[GAPS] and room > max(to_places, 0.0):
-        i, j, k = (x - reals[ORIGIN]) / cell, (y - reals[ORIGIN + 1]) / cell, (z - reals[ORIGIN + 2]) / cell
+    space = unpack(context, AIRSPACE)
+    cell, room, to_places = space.cell, distance - space.allowance, _to_places(context, x, y, z)
+    if space.gaps and room > max(to_places, 0.0):
+        i, j, k = (x - space.origin[0]) / cell, (y - space.origin[1]) / cell, (z - space.origin[2]) / cell
         unseen = cell * _to_unseen(context, i, j, k, min(room / cell, float(SEARCH_CELLS)))
-        distance = min(distance, max(unseen, to_places) + reals[ALLOWANCE])
-    return distance + reals[RELIEF] * max(1 - _apart(reals, RELIEF_AT, x, y, z) / RELIEF_REACH_M, 0.0)
+        distance = min(distance, max(unseen, to_places) + space.allowance)
+    to_relief = _apart(x, y, z, space.relief_at[0], space.relief_at[1], space.relief_at[2])
+    return distance + space.relief * max(1 - to_relief / RELIEF_REACH_M, 0.0)
 
 
 @field_function
 def _distance(x: float, y: float, z: float, context: int) -> float:
-    words = pointer(context, np.int64)
-    return _restricted(context, x, y, z, call_field(words[MAP], words[MAP_CONTEXT], x, y, z))
+    space = unpack(context, AIRSPACE)
+    return _restricted(context, x, y, z, call_field(space.map, space.map_context, x, y, z))
 
 
 @kernel
