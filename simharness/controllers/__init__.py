@@ -1,1 +1,7 @@
-"""Controllers turn a state and a setpoint into thrust and torque."""
+"""Controllers: thrust and torque from the vehicle's state and a set-point."""
+
+from simharness.controllers.base import Controller, State
+from simharness.controllers.catalogue import create, names, register
+from simharness.controllers.check import check_controller
+
+__all__ = ["Controller", "State", "check_controller", "create", "names", "register"]

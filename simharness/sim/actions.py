@@ -4,19 +4,18 @@ import math
 
 import numpy as np
 
-from simharness.core.arrays import Array
-from simharness.sim.controller import (
+from simharness.controllers.base import (
     GOAL_ACCELERATION,
     GOAL_JERK,
     GOAL_VELOCITY,
     GOAL_YAW,
     GOAL_YAW_RATE,
     SETPOINT_SIZE,
-    STEP_S,
-    Controller,
 )
-from simharness.sim.state import QUATERNION, yaw_of
-from simharness.sim.vehicle import Airframe, mix
+from simharness.controllers.geometric import Geometric
+from simharness.core.airframe import STEP_S, Airframe, mix
+from simharness.core.arrays import Array
+from simharness.core.state import QUATERNION, yaw_of
 
 FULL_SPEED_MPS = 4.0
 FULL_YAW_RATE = 3.0
@@ -54,7 +53,7 @@ class Velocity(Actions):
 
     def __init__(self, airframe: Airframe, state: Array) -> None:
         super().__init__(airframe, state)
-        self._controller = Controller(airframe)
+        self._controller = Geometric(airframe)
         self._setpoint = np.zeros(SETPOINT_SIZE)
         self._setpoint[:GOAL_VELOCITY], self._setpoint[GOAL_YAW] = state[:QUATERNION], yaw_of(state)
 

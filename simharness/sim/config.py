@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, TypeVar
 
+from simharness.core.airframe import CONTROL_HZ, GRAVITY
 from simharness.core.arrays import as_point, as_positive
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
@@ -12,8 +13,6 @@ from simharness.core.scan import MAX_RANGE_M
 
 __all__ = ["CONTROL_HZ", "GRAVITY", "SENSORS", "Disturbances", "SensorConfig", "VehicleConfig"]
 
-CONTROL_HZ = 120
-GRAVITY = 9.81
 MAX_IMAGE_SIDE = 4096
 MAX_WIND_MPS = 50.0
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from simharness.core.arrays import Array, as_pose
 from simharness.core.camera import intrinsics_from_fov
 from simharness.core.jit import inner, kernel
+from simharness.core.vectors import Vector, cross, dot
 from simharness.sim.config import SensorConfig
 from simharness.sim.mesh import checked_mesh, clustered, enclosing_boxes
-from simharness.sim.vectors import Vector, cross, dot
 
 __all__ = ["DepthCamera"]
 

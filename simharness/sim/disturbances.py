@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from simharness.core.arrays import Array
+from simharness.core.state import QUATERNION, VELOCITY
 from simharness.sim.config import CONTROL_HZ, Disturbances
-from simharness.sim.state import QUATERNION, VELOCITY
 
 GUST_SECONDS = 2.0  # how long a gust stays correlated
 

@@ -15,12 +15,12 @@ from simharness.core.arrays import Array, as_numbers, as_point, as_positive
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
+from simharness.core.state import QUATERNION, at_rest
 from simharness.sim.actions import ACTION_TYPES
 from simharness.sim.config import CONTROL_HZ, Disturbances, SensorConfig, VehicleConfig, as_config, check_rate
 from simharness.sim.disturbances import Odometry, Wind
 from simharness.sim.physics import MAX_SPEED, Physics
 from simharness.sim.sensor import Frame, Sensor
-from simharness.sim.state import QUATERNION, at_rest
 from simharness.sim.viewer import ChaseView, Window
 from simharness.worlds.loading import load_world
 from simharness.worlds.world import World

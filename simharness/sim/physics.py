@@ -11,10 +11,10 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import kernel
+from simharness.core.state import POSITION, QUATERNION, RATES, VELOCITY, pose_of
+from simharness.core.vectors import Vector, axes_at, to_body
 from simharness.sim.config import CONTROL_HZ, GRAVITY, VehicleConfig
 from simharness.sim.mesh import checked_mesh, clustered
-from simharness.sim.state import POSITION, QUATERNION, RATES, VELOCITY, pose_of
-from simharness.sim.vectors import Vector, axes_at, to_body
 from simharness.sim.vehicle import URDF, load_airframe, rotor_loads
 
 PIECE_TRIANGLES = 2048  # PyBullet takes at most 8,192 vertices a shape on macOS

@@ -1,17 +1,23 @@
 """Flies set-points through the Gymnasium environment, as the tasks do."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simharness.controllers.base import SETPOINT_SIZE, Controller
+from simharness.controllers.geometric import Geometric
+from simharness.core.airframe import Airframe
 from simharness.core.arrays import Array, as_points
+from simharness.core.state import QUATERNION, RATES, VELOCITY, yaw_of
 from simharness.sim.config import CONTROL_HZ, Disturbances, SensorConfig, VehicleConfig
-from simharness.sim.controller import SETPOINT_SIZE, Controller
 from simharness.sim.env import QuadrotorEnv
 from simharness.sim.sensor import Frame
-from simharness.sim.state import QUATERNION, RATES, VELOCITY, yaw_of
 from simharness.worlds.world import World
 
 __all__ = ["CONTROL_HZ", "Frame", "Pilot"]
+
+MakeController = Callable[[Airframe], Controller]
 
 
 class Pilot:
@@ -27,6 +33,7 @@ class Pilot:
         vehicle: VehicleConfig | None = None,
         disturbances: Disturbances | None = None,
         seed: int = 0,
+        controller: MakeController | None = None,
     ) -> None:
         self.env = QuadrotorEnv(
             world,
@@ -38,7 +45,7 @@ class Pilot:
             observe_depth=False,
             max_seconds=None,
         )
-        self._controller = Controller(self.env.airframe)
+        self._controller = (controller or Geometric)(self.env.airframe)
         self._seed = int(seed) % 2**64  # Gymnasium refuses negative seeds
         self.reset(self.env.world.start)
 
@@ -53,6 +60,12 @@ class Pilot:
         _, info = self.env.reset(seed=self._seed, options={"position": position, "yaw": yaw})
         self._controller.reset()
         self.collided: bool = info["collided"]
+
+    def hand_over(self, controller: MakeController | None) -> None:
+        """Fly on with a new controller. With None, the present one carries on."""
+        if controller is not None:
+            self._controller = controller(self.env.airframe)
+            self._controller.reset()
 
     def fly(self, setpoints: ArrayLike) -> Array:
         """Take one control step per row of position, velocity, acceleration, jerk, yaw and yaw rate, (K, 14).

@@ -6,11 +6,11 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.scan import Scan
+from simharness.core.state import pose_of
 from simharness.sim.config import SensorConfig
 from simharness.sim.depth_camera import DepthCamera
 from simharness.sim.lidar import Lidar
 from simharness.sim.noise import corrupt
-from simharness.sim.state import pose_of
 
 __all__ = ["OPTICAL_TO_BODY", "Frame", "Sensor"]
 

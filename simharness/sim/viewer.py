@@ -8,10 +8,10 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.camera import pixel_rays
+from simharness.core.state import QUATERNION, at_rest, pose_of, yaw_of
 from simharness.sim.config import SensorConfig
 from simharness.sim.depth_camera import DepthCamera
 from simharness.sim.sensor import OPTICAL_TO_BODY
-from simharness.sim.state import QUATERNION, at_rest, pose_of, yaw_of
 from simharness.sim.vehicle import URDF
 
 VIEW = SensorConfig(width=480, height=360, fov_deg=80.0, min_range=0.0, max_range=40.0)

@@ -4,22 +4,15 @@ A piece is held by its position, velocity, acceleration and jerk at both ends. L
 derivatives at each inner knot through one symmetric banded system, which also serves as its own adjoint.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner
-from simharness.trajectory.piecewise import TERMS
+from simharness.trajectory.piecewise import TERMS, power_basis
 
 BAND = 6
-
-
-def power_basis(fractions: Array, derivative: int) -> Array:
-    """(S, 8): a derivative of each power of s."""
-    factors = np.array([math.perm(power, derivative) for power in range(TERMS)])
-    return factors * fractions[:, None] ** np.maximum(np.arange(TERMS) - derivative, 0)
 
 
 def _snap_matrix() -> Array:

@@ -10,26 +10,38 @@ from simharness.core.arrays import Array, as_numbers, as_positive
 from simharness.core.errors import InputError
 
 TERMS = 8
+MAX_TERMS = 16
+REFIT_M = 1e-7  # how closely pieces of a higher degree are followed
 
 
 class Trajectory:
     """Position over time, from 0 to `duration` seconds.
 
     `coefficients` is (P, 8, dim), in ascending powers of the time since a piece began; `durations` is (P,).
+    Given fewer terms it pads them. Given up to 16, it follows the curve with shorter pieces of degree 7.
     """
 
     def __init__(self, coefficients: ArrayLike, durations: ArrayLike) -> None:
         self.coefficients = as_numbers(coefficients, "coefficients")
         self.durations = as_numbers(durations, "durations")
         shape = self.coefficients.shape
-        if len(shape) != 3 or shape[1] != TERMS or not shape[0] or self.durations.shape != shape[:1]:
+        if (
+            len(shape) != 3
+            or not 0 < shape[1] <= MAX_TERMS
+            or not shape[0]
+            or self.durations.shape != shape[:1]
+        ):
             raise InputError(
-                f"coefficients must have shape (P, {TERMS}, dim) and durations (P,), "
+                f"coefficients must have shape (P, 1 to {MAX_TERMS}, dim) and durations (P,), "
                 f"not {shape} and {self.durations.shape}"
             )
         finite = np.isfinite(self.coefficients).all() and np.isfinite(self.durations).all()
         if not finite or (self.durations < 0).any():
             raise InputError("coefficients and durations must be finite, and no duration negative")
+        if shape[1] < TERMS:
+            self.coefficients = np.pad(self.coefficients, [(0, 0), (0, TERMS - shape[1]), (0, 0)])
+        elif shape[1] > TERMS:
+            self.coefficients, self.durations = _refitted(self.coefficients, self.durations)
         self._knots = np.concatenate([[0.0], np.cumsum(self.durations)])
 
     @classmethod
@@ -79,3 +91,27 @@ class Trajectory:
 
     def __repr__(self) -> str:
         return f"Trajectory({len(self.durations)} pieces, {self.dim}D, {self.duration:.2f} s)"
+
+
+def power_basis(fractions: Array, derivative: int, terms: int = TERMS) -> Array:
+    """(S, terms): a derivative of each power of s."""
+    factors = np.array([math.perm(power, derivative) for power in range(terms)])
+    return factors * fractions[:, None] ** np.maximum(np.arange(terms) - derivative, 0)
+
+
+def _refitted(coefficients: Array, durations: Array) -> tuple[Array, Array]:
+    """Each piece as equal parts of degree 7, which match it from position to jerk at their ends."""
+    terms, (ends, middle) = coefficients.shape[1], (np.array([0.0, 1.0]), np.array([0.5]))
+    unit = coefficients * (durations[:, None] ** np.arange(terms))[..., None]
+    hermite = np.linalg.inv(np.vstack([power_basis(ends, order) for order in range(4)]))
+    for parts in (1, 2, 4, 8, 16, 32, 64):
+        starts = np.arange(parts) / parts
+        at_ends = [power_basis(starts + end / parts, k, terms) / parts**k for k in range(4) for end in ends]
+        refit = hermite @ np.stack(at_ends, axis=1)  # (parts, 8, terms)
+        refit[:, :, 0] = np.eye(TERMS)[0]  # exactly, as coordinates may be millions of metres
+        error = (power_basis(middle, 0) @ refit)[:, 0] - power_basis(starts + middle / parts, 0, terms)
+        if np.abs(error @ unit).max() <= REFIT_M:
+            break
+    shorter = np.repeat(durations / parts, parts)
+    scales = np.where(shorter > 0, shorter, 1.0)[:, None] ** np.arange(TERMS)
+    return (refit @ unit[:, None]).reshape(len(shorter), TERMS, -1) / scales[..., None], shorter

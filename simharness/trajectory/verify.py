@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.trajectory.minco import power_basis
-from simharness.trajectory.piecewise import TERMS
+from simharness.trajectory.piecewise import TERMS, power_basis
 
 PARTS = 16  # a bound's excess over the true peak shrinks with the square of this
 

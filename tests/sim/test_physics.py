@@ -8,10 +8,11 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 from sim_scenes import box, clutter, world_of
 
+from simharness.core.airframe import mix
+from simharness.core.state import at_rest
 from simharness.sim.config import GRAVITY, VehicleConfig
 from simharness.sim.physics import Physics
-from simharness.sim.state import at_rest
-from simharness.sim.vehicle import load_airframe, mix
+from simharness.sim.vehicle import load_airframe
 
 CALM = np.zeros(3)
 FAR_AWAY = box([500, 500, 500], [501, 501, 501])

@@ -3,10 +3,10 @@ import pytest
 from sim_scenes import box, world_of
 
 from simharness import InputError
+from simharness.core.state import at_rest, pose_of, yaw_of
 from simharness.sim.config import Disturbances, VehicleConfig
 from simharness.sim.disturbances import Odometry, Wind
 from simharness.sim.pilot import CONTROL_HZ, Pilot
-from simharness.sim.state import at_rest, pose_of, yaw_of
 
 FLOOR = box([-20, -20, -2], [20, 20, -1])
 FAST = [5.5, 3, 1], [1, 1.1, 0.9]  # peaks above 4 m/s and 6 m/s²

@@ -8,11 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simharness.core.arrays import Array
+from simharness.controllers.base import (
+    GOAL_ACCELERATION,
+    GOAL_JERK,
+    GOAL_POSITION,
+    GOAL_VELOCITY,
+    GOAL_YAW,
+    GOAL_YAW_RATE,
+    Controller,
+)
+from simharness.core.airframe import GRAVITY, STEP_S, Airframe, lag_response, mix
+from simharness.core.arrays import Array, as_positive
 from simharness.core.jit import inner, kernel
-from simharness.sim.config import CONTROL_HZ, GRAVITY
-from simharness.sim.state import POSITION, QUATERNION, RATES, VELOCITY
-from simharness.sim.vectors import (
+from simharness.core.state import POSITION, QUATERNION, RATES, VELOCITY
+from simharness.core.vectors import (
     Axes,
     Vector,
     axes_at,
@@ -25,13 +34,7 @@ from simharness.sim.vectors import (
     to_body,
     vector_at,
 )
-from simharness.sim.vehicle import Airframe, lag_response, mix
 
-SETPOINT_SIZE = 14
-GOAL_POSITION, GOAL_VELOCITY, GOAL_ACCELERATION, GOAL_JERK, GOAL_YAW, GOAL_YAW_RATE = 0, 3, 6, 9, 12, 13
-
-STEP_S = 1 / CONTROL_HZ
-MAX_BANDWIDTH = 25.0  # rad/s, for the tilt loop at this control rate
 LED_LAG_S = 0.01  # commands overshoot so that the rotors behave as if their lag were this
 MAX_CORRECTION = 8.0  # m/s² of feedback
 MAX_TURN_CORRECTION = 3.0  # rad/s
@@ -49,30 +52,28 @@ class Gains(NamedTuple):
     yaw_rate: float
 
 
-class Controller:
-    """Turns a state and a set-point into rotor thrusts, once per control step."""
+class Geometric(Controller):
+    """`bandwidth` caps that of the tilt loop, in rad/s, and the other loops follow it."""
 
-    def __init__(self, airframe: Airframe) -> None:
-        self._airframe = airframe
-        self._gains = derive_gains(airframe)
+    def __init__(self, airframe: Airframe, bandwidth: float = 25.0) -> None:
+        super().__init__(airframe)
+        self._gains = derive_gains(airframe, as_positive(bandwidth, "controller.bandwidth"))
         self.reset()
 
     def reset(self) -> None:
-        """Start from a steady hover."""
         self._integral = np.zeros(3)
-        self._wrench = np.array([self._airframe.mass * GRAVITY, 0, 0, 0])
+        self._wrench = np.array([self.airframe.mass * GRAVITY, 0, 0, 0])
 
     def thrusts(self, state: Array, setpoint: Array) -> Array:
-        """`setpoint` is position, velocity, acceleration, jerk, yaw and yaw rate: (14,). Returns N, (4,)."""
-        return _control(self._airframe, self._gains, state, setpoint, self._integral, self._wrench)
+        return _control(self.airframe, self._gains, state, setpoint, self._integral, self._wrench)
 
 
-def derive_gains(airframe: Airframe) -> Gains:
+def derive_gains(airframe: Airframe, bandwidth: float) -> Gains:
     """As fast as angular acceleration and motor lag allow, each loop slower than the one inside."""
     hover = airframe.mass * GRAVITY / 4
     torques = np.abs(airframe.to_wrench[1:]).sum(axis=1) * min(hover, airframe.max_thrust - hover)
     roll, pitch, yaw = (torques / airframe.inertia).tolist()
-    tilt = min(MAX_BANDWIDTH, 2 * math.sqrt(min(roll, pitch)), 1.5 / max(airframe.motor_lag, STEP_S))
+    tilt = min(bandwidth, 2 * math.sqrt(min(roll, pitch)), 1.5 / max(airframe.motor_lag, STEP_S))
     turn, move = min(tilt / 2, 2.5 * math.sqrt(yaw)), tilt / 5
     return Gains(move**2, 1.8 * move, 0.2 * move**3, tilt / 1.8, 1.8 * tilt, turn / 2, 2 * turn)
 

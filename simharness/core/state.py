@@ -6,7 +6,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import kernel
-from simharness.sim.vectors import axes_at
+from simharness.core.vectors import axes_at
 
 POSITION, QUATERNION, VELOCITY, RATES = 0, 3, 7, 10  # where each part starts
 
