@@ -37,6 +37,19 @@ class AStar(GridPlanner):
         return _advance(space, lattice, aim, budget)
 
 
+class AStarMatched(AStar):
+    """A* with the defaults of `BubbleStar`: the same coarse grid, weight and tautening."""
+
+    def __init__(
+        self,
+        resolution: float = 0.1,
+        weight: float | None = None,
+        coarsen: int | None = None,
+        taut: bool = True,
+    ) -> None:
+        super().__init__(resolution, weight, coarsen, taut)
+
+
 @kernel
 def _advance(space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
     while has_room(lattice) and lattice.counts[EXPANDED] < budget:

@@ -1,8 +1,10 @@
 """What a planner is, what it returns, and the steps that all of them share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +33,12 @@ class Plan:
     queries: int
     """Distances read from the field to find the path. Those read to build the corridor are not counted."""
     message: str = ""
+    corridor_ms: float = 0.0
+    """The part of the call that was spent on the corridor."""
+    uncharged_ms: float = 0.0
+    """The part that another planner took to set `target_m`. Whoever times the call takes it off."""
+    target_m: float | None = None
+    """The length that `rrtstar_paper` was to beat."""
 
 
 class Planner(ABC):
@@ -45,6 +53,13 @@ class NoPathError(Exception):
     """Ends a search; its message goes into the `Plan`."""
 
 
+class Found(NamedTuple):
+    path: Array
+    """(N, 3)"""
+    enclose: Callable[[Space, Array], Array] = build_corridor
+    """From the path to its corridor, (M, dim + 1). It may raise InfeasibleError."""
+
+
 class CheckedPlanner(Planner):
     """Checks the arguments and both ends, has a subclass find the path, and builds the corridor."""
 
@@ -52,8 +67,8 @@ class CheckedPlanner(Planner):
         self.resolution = as_positive(resolution, "resolution")
 
     @abstractmethod
-    def find(self, field: Field, space: Space, start: Array, goal: Array, clearance: float) -> Array:
-        """An (N, 3) path between two distinct free (3,) points, or raise NoPathError."""
+    def find(self, field: Field, space: Space, start: Array, goal: Array, clearance: float) -> Found:
+        """A path between two distinct free (3,) points, or raise NoPathError."""
 
     def plan(self, field: Any, start: ArrayLike, goal: ArrayLike, clearance: float = 0.35) -> Plan:
         field = as_field(field)
@@ -67,10 +82,10 @@ class CheckedPlanner(Planner):
                     return _failure(f"{name}_blocked", space, message)
             try:
                 same = np.array_equal(*ends)
-                path = ends if same else self.find(field, space, ends[0], ends[1], clearance)
+                found = Found(ends) if same else self.find(field, space, ends[0], ends[1], clearance)
             except NoPathError as error:
                 return _failure("no_path", space, f"no path with {clearance:g} m of clearance: {error}")
-            return _success(space, path)
+            return _success(space, found)
 
 
 class SpacePlanner(CheckedPlanner):
@@ -82,10 +97,13 @@ class SpacePlanner(CheckedPlanner):
 
     @abstractmethod
     def search(self, space: Space, start: Array, goal: Array) -> Array:
-        """As `find`. It passes its path through `finish`."""
+        """The (N, 3) path of `find`, passed through `finish`."""
 
-    def find(self, field: Field, space: Space, start: Array, goal: Array, clearance: float) -> Array:
-        return self.search(space, start, goal)
+    def find(self, field: Field, space: Space, start: Array, goal: Array, clearance: float) -> Found:
+        return Found(self.search(space, start, goal), self.enclose)
+
+    def enclose(self, space: Space, path: Array) -> Array:
+        return build_corridor(space, path)
 
     def finish(self, space: Space, path: Array) -> Array:
         return pull_taut(space, path) if self.taut else path
@@ -121,10 +139,11 @@ def _failure(status: str, space: Space, message: str) -> Plan:
     return Plan(status, np.empty((0, space.dim)), np.empty((0, space.dim + 1)), space.queries, message)
 
 
-def _success(space: Space, path: Array) -> Plan:
-    queries, message = space.queries, ""
+def _success(space: Space, found: Found) -> Plan:
+    queries, message, began = space.queries, "", perf_counter()
     try:
-        corridor = build_corridor(space, path)
+        corridor = found.enclose(space, found.path)
     except InfeasibleError as error:
         corridor, message = np.empty((0, space.dim + 1)), str(error)
-    return Plan("success", path[:, : space.dim].copy(), corridor, queries, message)
+    corridor_ms = 1e3 * (perf_counter() - began)
+    return Plan("success", found.path[:, : space.dim].copy(), corridor, queries, message, corridor_ms)

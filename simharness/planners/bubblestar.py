@@ -9,16 +9,15 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
 from simharness.planners.base import NoPathError, as_flag
+from simharness.planners.bubble import Members, sweep, whole_roots
 from simharness.planners.grid_search import GridPlanner
 from simharness.planners.grid_steps import MOVES, Aim, estimate, exit_within, step_to_neighbours
 from simharness.planners.lattice import (
-    CLOSED,
     EXHAUSTED,
     EXPANDED,
     FOUND,
     LAST,
     PAUSED,
-    REACHED,
     Cell,
     Lattice,
     cell_of,
@@ -39,8 +38,7 @@ MAX_MEMBERS = (2 * MAX_RADIUS_3D + 1) ** 3
 PARENTS = 32  # a power of two
 COST_STEPS = 4096  # per node spacing, when parents are compared as integers
 
-ROOTS = np.sqrt(np.arange(MAX_RADIUS_2D**2 + 1)).astype(np.int64)
-LOWEST_BIT = np.array([(byte & -byte).bit_length() - 1 for byte in range(256)])
+ROOTS = whole_roots(MAX_RADIUS_2D)
 
 
 class BubbleStar(GridPlanner):
@@ -77,67 +75,18 @@ class BubbleStar(GridPlanner):
         return squeezing.search(space, start, goal)
 
     def advance(self, space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
-        members = np.empty((2, MAX_MEMBERS, 4), np.int64)
-        bubble = Bubble(
-            members[0], members[1], np.zeros((4, PARENTS), np.float32), np.empty(PARENTS, np.int64)
-        )
+        members = Members(*np.empty((2, MAX_MEMBERS, 4), np.int64))
+        bubble = Bubble(members, np.zeros((4, PARENTS), np.float32), np.empty(PARENTS, np.int64))
         return _advance(space, lattice, aim, bubble, budget, self.squeeze)
 
 
 class Bubble(NamedTuple):
-    """Scratch for one expansion. A member is its offset from the centre, then its node number."""
+    """Scratch for one expansion."""
 
-    boundary: Array
-    """Members on the boundary that are not CLOSED: the successors."""
-    open: Array
-    """Members in OPEN."""
+    members: Members
     parents: Array
     """(4, PARENTS) offsets and costs relative to the centre, laid out so that comparing them vectorises."""
     parent_nodes: Array
-
-
-@inner
-def _run(middle: int, half_width: int) -> int:
-    """The bits of a row of 8 nodes that are within `half_width` of position `middle`."""
-    first, last = max(middle - half_width, 0), min(middle + half_width, 7)
-    return (2 << last) - (1 << first) if first <= last else 0
-
-
-@inner
-def _collect(members: Array, count: int, bits: int, first_node: int, offset: Cell) -> int:
-    while bits:
-        at = LOWEST_BIT[bits]
-        bits &= bits - 1
-        members[count, 0], members[count, 1], members[count, 2] = offset[0] + at, offset[1], offset[2]
-        members[count, 3] = first_node + at
-        count += 1
-    return count
-
-
-@inner
-def _sweep(lattice: Lattice, bubble: Bubble, x: int, y: int, z: int, squared: int) -> tuple[int, int]:
-    """Close the interior of the nodes within the root of `squared`; list the successors and OPEN members."""
-    radius, size, marks = ROOTS[squared], lattice.size, lattice.marks
-    successors = opened = whole(0)
-    for k in range(max(z - radius, 0), min(z + radius + 1, size[2])):
-        across = ROOTS[squared - (k - z) * (k - z)]
-        for i in range(max(x - across, 0) & ~7, min(x + across + 1, size[0]), 8):
-            in_box = (1 << min(size[0] - i, 8)) - 1
-            first, node = max(y - across, 0), 0
-            for j in range(first, min(y + across + 1, size[1])):
-                node = node_at(lattice, i, j, k) if j == first or j & 7 == 0 else node + 8
-                left = squared - (k - z) * (k - z) - (j - y) * (j - y)
-                members = _run(x - i, ROOTS[left]) & in_box & ~whole(marks[node >> 3, CLOSED])
-                if not members:
-                    continue
-                # A node is interior if its neighbours along x, and the outer one across x, are members.
-                next_left = left - 2 * max(abs(j - y), abs(k - z)) - 1
-                interior = _run(x - i, min(ROOTS[left] - 1, ROOTS[next_left])) if next_left >= 0 else 0
-                offset = (i - x, j - y, k - z)
-                successors = _collect(bubble.boundary, successors, members & ~interior, node, offset)
-                opened = _collect(bubble.open, opened, members & marks[node >> 3, REACHED], node, offset)
-                marks[node >> 3, CLOSED] |= members & interior
-    return successors, opened
 
 
 @inner
@@ -149,7 +98,7 @@ def _offer(bubble: Bubble, slot: int, node: int, offset: Cell, cost: float) -> N
 @inner
 def _choose_parents(lattice: Lattice, bubble: Bubble, centre: int, opened: int) -> int:
     """The centre, and an even sample of the OPEN members. Returns how many slots to compare."""
-    count, members, nodes = min(opened, PARENTS - 1), bubble.open, lattice.nodes
+    count, members, nodes = min(opened, PARENTS - 1), bubble.members.open, lattice.nodes
     for slot in range(count):
         i = slot * opened // count
         node = members[i, 3]
@@ -180,10 +129,10 @@ def _best_parent(parents: Array, slots: int, a: int, b: int, c: int) -> int:
 def _expand(lattice: Lattice, aim: Aim, bubble: Bubble, centre: int, squared: int) -> None:
     """CalculateSuccessors."""
     x, y, z = cell_of(lattice, centre)
-    successors, opened = _sweep(lattice, bubble, x, y, z, squared)
+    successors, opened = sweep(lattice, bubble.members, ROOTS, x, y, z, squared)
     slots, members, parents = (
         _choose_parents(lattice, bubble, centre, opened),
-        bubble.boundary,
+        bubble.members.boundary,
         bubble.parents,
     )
     for i in range(successors):

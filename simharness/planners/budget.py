@@ -14,7 +14,14 @@ PERSISTENCE = 10  # times its iterations, for a planner that has no path yet
 class Budget:
     """Iterations, which repeat exactly, or `time_s` seconds instead; and a length that is short enough."""
 
-    def __init__(self, iterations: int, time_s: float | None, target_length: float | None) -> None:
+    def __init__(
+        self,
+        iterations: int,
+        time_s: float | None,
+        target_length: float | None,
+        persistence: int = PERSISTENCE,
+    ) -> None:
+        self.persistence = persistence
         self.iterations = as_count(iterations, "iterations")
         self.time_s = None if time_s is None else as_positive(time_s, "time_s")
         self.target_length = 0.0 if target_length is None else as_positive(target_length, "target_length")
@@ -28,6 +35,6 @@ class Budget:
                 return True
             if self.time_s is not None:
                 return time.perf_counter() - began >= self.time_s
-            return done >= self.iterations * (1 if math.isfinite(length) else PERSISTENCE)
+            return done >= self.iterations * (1 if math.isfinite(length) else self.persistence)
 
         return spent

@@ -16,6 +16,11 @@ _registry = Registry(
         "rrtstar": "simharness.planners.rrt:RrtStar",
         "ompl_rrtstar": "simharness.planners.ompl_peers:OmplRrtStar",
         "ompl_bitstar": "simharness.planners.ompl_peers:OmplBitStar",
+        "astar_matched": "simharness.planners.astar:AStarMatched",
+        "bubblestar_paper": "simharness.planners.paper.bubblestar:PaperBubbleStar",
+        "astar_paper": "simharness.planners.paper.baselines:PaperAStar",
+        "rrt_paper": "simharness.planners.paper.baselines:PaperRrt",
+        "rrtstar_paper": "simharness.planners.paper.baselines:PaperRrtStar",
     },
     reserved=("bubblestar", "astar", "rrt", "rrtstar", "ompl_rrtstar", "ompl_bitstar"),
 )

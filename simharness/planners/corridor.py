@@ -45,9 +45,18 @@ def build_corridor(space: Space, path: Array) -> Array:
     chain = _best_chain(balls, roomy, LEAST_RADIUS * space.resolution)
     outside = np.linalg.norm(balls[[0, -1], :3] - path[[0, -1]], axis=1) > balls[[0, -1], 3] + 2 * HAIR_M
     if chain is None or outside.any():
-        tightest = balls[balls[:, 3].argmin(), : space.dim]
-        raise InfeasibleError(f"the path leaves no room for a corridor near {np.round(tightest, 2).tolist()}")
-    return _without_nested(balls[chain])[:, [*range(space.dim), 3]]
+        raise no_room(space, balls[balls[:, 3].argmin()])
+    return as_corridor(space, _without_nested(balls[chain]))
+
+
+def as_corridor(space: Space, balls: Array) -> Array:
+    """(M, 4) balls to (M, dim + 1)."""
+    return balls[:, [*range(space.dim), 3]]
+
+
+def no_room(space: Space, near: Array) -> InfeasibleError:
+    place = np.round(near[: space.dim], 2).tolist()
+    return InfeasibleError(f"the path leaves no room for a corridor near {place}")
 
 
 def _overlap(a: Array, b: Array) -> tuple[Array, Array]:
@@ -123,7 +132,8 @@ def _without_nested(balls: Array) -> Array:
 
 
 @inner
-def _radius(space: Space, centre: Point) -> float:
+def radius_at(space: Space, centre: Point) -> float:
+    """Of the bubble at a point, kept inside the bounds."""
     radius = slack_at(space, centre)
     for axis in range(space.dim):
         radius = min(radius, min(centre[axis] - space.lower[axis], space.upper[axis] - centre[axis]))
@@ -146,36 +156,42 @@ def _uphill(space: Space, centre: Point, step: float) -> Point:
     for side in range(2 * space.dim):
         axis, sign = side >> 1, 1.0 - 2 * (side & 1)
         direction = (sign * (axis == 0), sign * (axis == 1), sign * (axis == 2))
-        slope = _moved(slope, direction, _radius(space, _moved(centre, direction, step)))
+        slope = _moved(slope, direction, radius_at(space, _moved(centre, direction, step)))
     return _moved((0.0, 0.0, 0.0), slope, 1 / (apart(slope, (0.0, 0.0, 0.0)) + 1e-12))
+
+
+@inner
+def grown(space: Space, seed: Point, roomy: float, drift: float) -> tuple[Point, float]:
+    """The ball at a seed, pushed uphill until its radius is `roomy` or stops growing.
+
+    It keeps hold of its seed, give or take `drift` times the push.
+    """
+    centre = seed
+    radius = radius_at(space, centre)
+    depth, push = min(radius, 0.6 * radius), roomy
+    for _ in range(6):
+        if radius > 0.9 * roomy:
+            break
+        direction = _uphill(space, centre, max(0.2 * abs(radius), 0.02 * space.resolution))
+        push = min(2 * push, roomy - radius)
+        least_push = max(0.08 * abs(radius), LEAST_RADIUS * space.resolution)
+        while push > least_push:
+            trial = _moved(centre, direction, push)
+            larger, pushed = radius_at(space, trial), apart(trial, seed)
+            if larger > radius + 0.4 * push and larger - (1 - drift) * pushed >= depth - HAIR_M:
+                centre, radius = trial, larger
+                break
+            push *= 0.5
+        if push <= least_push:
+            break
+    return centre, radius
 
 
 @kernel
 def _grow(space: Space, seeds: Array, roomy: float, drift: float) -> Array:
-    """(N, 3) seeds to (N, 4) balls, pushed uphill until their radius is `roomy` or stops growing.
-
-    A ball keeps hold of its seed, give or take `drift` times the push.
-    """
+    """(N, 3) seeds to (N, 4) balls."""
     balls = np.empty((len(seeds), 4))
     for i in range(len(seeds)):
-        seed = centre = row(seeds, i)
-        radius = _radius(space, centre)
-        depth, push = min(radius, 0.6 * radius), roomy
-        for _ in range(6):
-            if radius > 0.9 * roomy:
-                break
-            direction = _uphill(space, centre, max(0.2 * abs(radius), 0.02 * space.resolution))
-            push = min(2 * push, roomy - radius)
-            least_push = max(0.08 * abs(radius), LEAST_RADIUS * space.resolution)
-            while push > least_push:
-                trial = _moved(centre, direction, push)
-                larger, pushed = _radius(space, trial), apart(trial, seed)
-                if larger > radius + 0.4 * push and larger - (1 - drift) * pushed >= depth - HAIR_M:
-                    centre, radius = trial, larger
-                    break
-                push *= 0.5
-            if push <= least_push:
-                break
+        centre, balls[i, 3] = grown(space, row(seeds, i), roomy, drift)
         put(balls, i, centre)
-        balls[i, 3] = radius
     return balls

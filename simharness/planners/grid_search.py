@@ -17,9 +17,12 @@ from simharness.planners.lattice import (
     MAX_NODES,
     MAX_SIDE,
     PAUSED,
+    SPARE_BLOCKS,
+    SPARE_ENTRIES,
     Lattice,
+    chain_to_last,
     new_lattice,
-    path_to_last,
+    positions,
     with_room,
 )
 from simharness.planners.space import Space, as_tuple, is_clear, path_length
@@ -38,7 +41,7 @@ class GridPlanner(SpacePlanner):
 
     octile: ClassVar[bool]
     patience: ClassVar[int]
-    """Expansions after which the search checks whether the goal is walled in."""
+    """Expansions after which the search checks whether the goal is walled in; NO_BUDGET for never."""
 
     def __init__(self, resolution: float, weight: float | None, coarsen: int | None, taut: bool) -> None:
         super().__init__(resolution, taut)
@@ -50,8 +53,7 @@ class GridPlanner(SpacePlanner):
         """Expand nodes until FOUND or EXHAUSTED, or PAUSED when out of room or at `budget` expansions."""
 
     def search(self, space: Space, start: Array, goal: Array) -> Array:
-        if np.abs(goal - start).max() / self.resolution > MAX_SIDE // 2 - 4:
-            raise InputError(f"start and goal are over {MAX_SIDE // 2:,} nodes apart: raise the resolution")
+        check_reach(start, goal, self.resolution)
         coarse = self._search_coarse(space, start, goal)
         if coarse is None:
             return self.finish(space, self._search_fine(space, start, goal))
@@ -80,60 +82,66 @@ class GridPlanner(SpacePlanner):
     def _search_fine(self, space: Space, start: Array, goal: Array) -> Array:
         search = Search(self, space, self.resolution, start, goal)
         outcome = search.run(self.patience)
-        if outcome == PAUSED:
+        if outcome == PAUSED and self.patience < NO_BUDGET:
             if Search(self, space, self.resolution, goal, start).run(self.patience // 4) == EXHAUSTED:
                 raise NoPathError("the goal is walled in")
             outcome = search.run(NO_BUDGET)
         if outcome == PAUSED:
-            raise NoPathError(f"the search gave up at {MAX_NODES:,} nodes; try a larger resolution")
+            raise out_of_room()
         if outcome == EXHAUSTED:
             raise NoPathError(f"nothing on the {self.resolution:g} m grid joins the start to the goal")
         return search.path()
 
 
-class Search:
-    """One search on one lattice, which can be paused and taken up again."""
+def check_reach(start: Array, goal: Array, resolution: float) -> None:
+    if np.abs(goal - start).max() / resolution > MAX_SIDE // 2 - 4:
+        raise InputError(f"start and goal are over {MAX_SIDE // 2:,} nodes apart: raise the resolution")
+
+
+def out_of_room() -> NoPathError:
+    return NoPathError(f"the search gave up at {MAX_NODES:,} nodes; try a larger resolution")
+
+
+class LatticeSearch:
+    """A lattice with the start's nodes in OPEN, and the aim of a search on it."""
 
     def __init__(
         self,
-        planner: GridPlanner,
         space: Space,
         spacing: float,
         start: Array,
         goal: Array,
+        weight: float,
+        octile: bool,
         roomy: Space | None = None,
     ) -> None:
         """Start and goal are joined to the lattice in `space`; the rest is searched in `roomy`, if given."""
-        self.planner, self.space, self.ends = planner, roomy or space, (start, goal)
+        self.space, self.ends = roomy or space, (start, goal)
         self.lattice = new_lattice(space, spacing, start)
         self._index_blocks()  # none yet, but this way a small warm-up compiles all that a long search runs
         origin = np.array(self.lattice.origin)
         entries, exits = self._links(space, start), self._links(space, goal)
-        weight = planner.heuristic_weight(space) * TIE_BREAK
-        self.aim = Aim(as_tuple(goal / spacing - origin), exits, weight, planner.octile)
+        self.aim = Aim(as_tuple(goal / spacing - origin), exits, weight * TIE_BREAK, octile)
         if len(exits):
             costs = np.linalg.norm(entries + origin - start / spacing, axis=1)
             seed(self.lattice, self.aim, entries, costs)
 
-    def run(self, budget: int) -> int:
-        """Search until FOUND or EXHAUSTED, or PAUSED at `budget` expansions in all or at the node limit."""
-        while True:
-            outcome = self.planner.advance(self.space, self.lattice, self.aim, budget)
-            if outcome != PAUSED or self.lattice.counts[EXPANDED] >= budget:
-                return outcome
-            larger = with_room(self.lattice)
-            if larger is None:
-                return PAUSED
-            previous, self.lattice = self.lattice, larger
-            if larger.table is not previous.table:
-                self._index_blocks()
+    def make_room(self, blocks: int = SPARE_BLOCKS, entries: int = SPARE_ENTRIES) -> bool:
+        """For so many more blocks and entries in OPEN. False at the node limit."""
+        larger = with_room(self.lattice, blocks, entries)
+        if larger is None:
+            return False
+        previous, self.lattice = self.lattice, larger
+        if larger.table is not previous.table:
+            self._index_blocks()
+        return True
 
     def _index_blocks(self) -> None:
         index_blocks(self.lattice.table, self.lattice.keys, self.lattice.counts)
 
     def path(self) -> Array:
         """(N, 3) from the start to the goal, once FOUND."""
-        nodes = path_to_last(self.lattice)
+        nodes = positions(self.lattice, chain_to_last(self.lattice))
         gaps = np.linalg.norm(nodes[:, None] - np.array(self.ends), axis=2).min(axis=1)
         return np.vstack([self.ends[0], nodes[gaps > 1e-6 * self.lattice.spacing], self.ends[1]])
 
@@ -156,3 +164,26 @@ class Search:
             if any(usable):
                 return cells[usable].astype(np.int64)
         return np.empty((0, 3), np.int64)
+
+
+class Search(LatticeSearch):
+    """A planner's search on one lattice, which can be paused and taken up again."""
+
+    def __init__(
+        self,
+        planner: GridPlanner,
+        space: Space,
+        spacing: float,
+        start: Array,
+        goal: Array,
+        roomy: Space | None = None,
+    ) -> None:
+        super().__init__(space, spacing, start, goal, planner.heuristic_weight(space), planner.octile, roomy)
+        self.planner = planner
+
+    def run(self, budget: int) -> int:
+        """Search until FOUND or EXHAUSTED, or PAUSED at `budget` expansions in all or at the node limit."""
+        while True:
+            outcome = self.planner.advance(self.space, self.lattice, self.aim, budget)
+            if outcome != PAUSED or self.lattice.counts[EXPANDED] >= budget or not self.make_room():
+                return outcome

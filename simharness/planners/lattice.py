@@ -65,14 +65,17 @@ def new_lattice(space: Space, spacing: float, around: Array) -> Lattice:
     )
 
 
-def with_room(lattice: Lattice) -> Lattice | None:
+def with_room(
+    lattice: Lattice, spare_blocks: int = SPARE_BLOCKS, spare_entries: int = SPARE_ENTRIES
+) -> Lattice | None:
     """The lattice with whatever ran short enlarged; None at the node limit."""
-    if lattice.counts[HEAP] + SPARE_ENTRIES > len(lattice.heap):
+    while lattice.counts[HEAP] + spare_entries > len(lattice.heap):
         lattice = lattice._replace(heap=_doubled(lattice.heap))
-    if lattice.counts[BLOCKS] + SPARE_BLOCKS <= len(lattice.keys):
+    needed = int(lattice.counts[BLOCKS]) + spare_blocks
+    if needed <= len(lattice.keys):
         return lattice
-    blocks = min(2 * len(lattice.keys), MAX_NODES >> lattice.bits)
-    if blocks <= len(lattice.keys):
+    blocks = min(max(2 * len(lattice.keys), needed), MAX_NODES >> lattice.bits)
+    if blocks < needed:
         return None
     return lattice._replace(
         table=np.full(4 << blocks.bit_length(), -1, np.int32),
@@ -89,13 +92,17 @@ def _doubled(array: Array, rows: int | None = None) -> Array:
     return larger
 
 
-def path_to_last(lattice: Lattice) -> Array:
-    """The (N, 3) world points from a seed to the node at which the search ended."""
+def chain_to_last(lattice: Lattice) -> Array:
+    """The (N,) nodes from a seed to the one at which the search ended."""
     parents, chain = lattice.nodes["parent"], [int(lattice.counts[LAST])]
     while parents[chain[-1]] >= 0:
         chain.append(int(parents[chain[-1]]))
-    nodes = np.array(chain[::-1])[:, None]
-    axes = np.arange(3)
+    return np.array(chain[::-1])
+
+
+def positions(lattice: Lattice, nodes: Array) -> Array:
+    """(N,) nodes to (N, 3) world points."""
+    nodes, axes = nodes.astype(np.int64)[:, None], np.arange(3)
     corners = (lattice.keys[nodes >> lattice.bits] >> 20 * axes & 0xFFFFF) << 3
     within = (nodes & (1 << lattice.bits) - 1) >> 3 * axes & 7
     return (corners + within + np.array(lattice.origin)) * lattice.spacing
@@ -166,6 +173,11 @@ def is_closed(marks: Array, node: int) -> bool:
 @inner
 def close(marks: Array, node: int) -> None:
     marks[node >> 3, CLOSED] |= 1 << (node & 7)
+
+
+@inner
+def reopen(marks: Array, node: int) -> None:
+    marks[node >> 3, CLOSED] &= 0xFF ^ 1 << (node & 7)
 
 
 @inner

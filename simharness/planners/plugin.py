@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from simharness.core.arrays import Array, as_points, in_3d
 from simharness.core.errors import PluginError
 from simharness.core.field import Field
-from simharness.planners.base import CheckedPlanner, NoPathError, Plan
+from simharness.planners.base import CheckedPlanner, Found, NoPathError, Plan
 from simharness.planners.space import Space, path_length
 
 END_TOLERANCE = 0.01  # in resolutions
@@ -53,7 +53,7 @@ class PluginPlanner(CheckedPlanner):
             raise AttributeError(name)
         return getattr(self.wrapped, name)
 
-    def find(self, field: Field, space: Space, start: Array, goal: Array, clearance: float) -> Array:
+    def find(self, field: Field, space: Space, start: Array, goal: Array, clearance: float) -> Found:
         ends, name = np.stack([start, goal])[:, : space.dim], type(self.wrapped).__name__
         answer = self.wrapped.plan(CountingField(field, space), ends[0].copy(), ends[1].copy(), clearance)
         if isinstance(answer, Plan):
@@ -67,7 +67,7 @@ class PluginPlanner(CheckedPlanner):
         if fault := _malformed(path, ends, space) or _collision(path, field, space, clearance):
             raise PluginError(f"{name}.plan returned a path that {fault}")
         path[[0, -1]] = ends
-        return in_3d(path)
+        return Found(in_3d(path))
 
 
 def _shown(point: Array) -> list[float]:

@@ -61,13 +61,17 @@ def _plan(experiment: Experiment, outcome: Outcome, planner: Planner) -> traject
     began = time.perf_counter()
     for ends in pairwise(points):
         plans.append(planner.plan(airspace, *ends, limits.clearance))
-        outcome.metrics["plan/search_ms"] = 1e3 * (time.perf_counter() - began)
+        elapsed_ms = 1e3 * (time.perf_counter() - began)
+        outcome.metrics["plan/search_ms"] = elapsed_ms - sum(plan.uncharged_ms for plan in plans)
         outcome.metrics["plan/queries"] = sum(plan.queries for plan in plans)
         if plans[-1].status != "success":
             raise _explained(plans[-1], ends, outcome, seen, limits.clearance)
     outcome.path = np.concatenate([plans[0].path[:1], *(plan.path[1:] for plan in plans)])
     outcome.corridor = np.concatenate([plan.corridor for plan in plans])
     outcome.metrics["plan/path_m"] = metrics.path_length(outcome.path)
+    outcome.metrics["plan/corridor_ms"] = sum(plan.corridor_ms for plan in plans)
+    if met := [metrics.path_length(plan.path) < plan.target_m for plan in plans if plan.target_m is not None]:
+        outcome.metrics["plan/target_met"] = float(all(met))
     began = time.perf_counter()
     try:
         reference = trajectory.optimize_route([p.corridor for p in plans], points, limits.v_max, limits.a_max)
@@ -77,6 +81,7 @@ def _plan(experiment: Experiment, outcome: Outcome, planner: Planner) -> traject
         ) from error
     outcome.metrics["plan/optimize_ms"] = 1e3 * (time.perf_counter() - began)
     outcome.metrics["plan/total_ms"] = outcome.metrics["plan/search_ms"] + outcome.metrics["plan/optimize_ms"]
+    outcome.metrics["plan/pieces"] = len(reference.durations)
     report_reference(world, outcome, reference, outcome.corridor)
     return reference
 

@@ -5,13 +5,15 @@ from planning_scenes import GOAL, START, assert_corridor, assert_flyable, assert
 from simharness import GridField, InfeasibleError, InputError, PluginError, planners, trajectory
 
 FEW = {"iterations": 1000}
+GRID = ["bubblestar", "astar", "astar_matched", "bubblestar_paper", "astar_paper"]
+SAMPLING = ["rrt", "rrtstar", "ompl_rrtstar", "ompl_bitstar", "rrt_paper", "rrtstar_paper"]
 
 
-@pytest.fixture(params=["bubblestar", "astar", "rrt", "rrtstar", "ompl_rrtstar", "ompl_bitstar"])
+@pytest.fixture(params=GRID + SAMPLING)
 def planner(request):
     if request.param.startswith("ompl"):
         pytest.importorskip("ompl")
-    return planners.create(request.param, **({} if request.param in ("astar", "bubblestar") else FEW))
+    return planners.create(request.param, **({} if request.param in GRID else FEW))
 
 
 class Ball:
@@ -25,7 +27,7 @@ class Ball:
 def test_from_a_field_to_a_trajectory(planner, origin):
     field, (start, goal) = room(origin=origin), np.add([START, GOAL], origin)
     plan = planner.plan(field, start, goal, clearance=0.35)
-    assert plan.status == "success" and plan.queries > 0
+    assert plan.status == "success" and plan.queries > 0 and plan.corridor_ms > 0
     assert_path(field, plan.path, start, goal, 0.35)
     assert_corridor(field, plan.corridor, start, goal, 0.35)
     flight = trajectory.optimize(plan.corridor, start, goal)

@@ -1,0 +1,2 @@
+# The paper's A*: the Euclidean heuristic, and bubbles placed along its path.
+name: astar_paper

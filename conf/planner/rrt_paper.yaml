@@ -1,0 +1,2 @@
+# The paper's RRT: bubbles placed along its first path.
+name: rrt_paper
