@@ -18,13 +18,13 @@ CHECKS_OF_THE_ENDS = 4
 
 
 def algorithm_1(radii, start, goal):
-    """As printed, on sets of nodes. Returns g(goal), the centres of BubblePath, and the queries made.
+    """As printed, on sets of nodes. Returns g, the centre of each node's Bubble, and the queries made.
 
     The last is None if two nodes tied for the next expansion, as the paper does not say which goes first.
     """
     nodes = np.indices(radii.shape).reshape(radii.ndim, -1).T
     steps = np.vstack([np.eye(radii.ndim, dtype=int), -np.eye(radii.ndim, dtype=int)])
-    opened, closed, g, parent, bubble_of, queries, tied = {start}, set(), {start: 0.0}, {}, {}, 0, False
+    opened, closed, g, bubble_of, queries, tied = {start}, set(), {start: 0.0}, {}, 0, False
     while opened:
         (least, c), *others = sorted((g[p] + (1 + 1e-9) * math.dist(p, goal), p) for p in opened)
         tied |= bool(others) and others[0][0] - least < 1e-11
@@ -32,21 +32,17 @@ def algorithm_1(radii, start, goal):
         queries += 1
         bubble = set(map(tuple, nodes[np.linalg.norm(nodes - c, axis=1) < radii[c] - 1e-9].tolist()))
         if c == goal:
-            centres = [goal]
-            while c in parent:
-                centres.insert(0, bubble_of[c])
-                c = parent[c]
-            return g[goal], centres, None if tied else queries
+            break
         successors = {p for p in bubble if not bubble.issuperset(map(tuple, (p + steps).tolist()))}
         successors |= bubble & {goal}
         for j in successors - closed - {c}:
-            cost, k = min((g[k] + math.dist(j, k) + 1e-11 * g[k], k) for k in {c} | (opened & bubble))
+            cost = min(g[k] + math.dist(j, k) for k in {c} | (opened & bubble))
             if g.get(j, math.inf) > cost + 1e-9:
-                g[j], parent[j], bubble_of[j] = g[k] + math.dist(j, k), k, c
+                g[j], bubble_of[j] = cost, c
                 opened.add(j)
         closed |= (bubble - successors) | {c}
         opened -= closed
-    return math.inf, [], None if tied else queries
+    return g, bubble_of, None if tied else queries
 
 
 def bubble_radii(field, clearance):
@@ -66,7 +62,8 @@ def test_bubblestar_paper_is_algorithm_1(dim):
         radii = bubble_radii(field, CLEARANCE)
         roomy, random = np.argwhere(radii > 1), np.random.default_rng(seed)
         start, goal = (tuple(random.choice(part).tolist()) for part in np.array_split(roomy, 5)[::4])
-        cost, centres, queries = algorithm_1(radii, start, goal)
+        g, bubble_of, queries = algorithm_1(radii, start, goal)
+        cost = g.get(goal, math.inf)
         plan = planner.plan(field, start, goal, CLEARANCE)
         assert (plan.status == "success") == (cost < math.inf)
         outcomes[plan.status] += 1
@@ -80,12 +77,9 @@ def test_bubblestar_paper_is_algorithm_1(dim):
             outcomes["no tie"] += 1
             assert plan.queries == queries + CHECKS_OF_THE_ENDS
             assert length(plan.path) == pytest.approx(cost, abs=1e-7)
-        expected = np.array([(*centre, radii[centre]) for centre in centres])  # parents may tie too
-        outcomes["same bubbles"] += plan.corridor.shape == expected.shape and np.allclose(
-            plan.corridor, expected
-        )
-    print(outcomes)
-    assert outcomes["no_path"] >= 3 and outcomes["no tie"] >= 6 and outcomes["same bubbles"] >= 15
+            centres = [*(bubble_of[*node] for node in plan.path[1:].round().astype(int).tolist()), goal]
+            np.testing.assert_allclose(plan.corridor, [(*centre, radii[centre]) for centre in centres])
+    assert outcomes["no_path"] >= 3 and outcomes["no tie"] >= 6
 
 
 @pytest.mark.parametrize("shape", [(900, 900), (90, 90, 90)], ids=str)
