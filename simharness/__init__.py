@@ -2,26 +2,36 @@
 
 import gymnasium as _gymnasium
 
-from simharness import mappers, planners, trajectory
+from simharness import controllers, mappers, navigation, planners, trajectory
+from simharness.controllers import check_controller
 from simharness.core.errors import InfeasibleError, InputError, PluginError, SimharnessError
 from simharness.core.field import Field
 from simharness.core.grid_field import GridField
 from simharness.core.scan import Scan
 from simharness.mappers import check_mapper, load_map
+from simharness.navigation import Navigator, Setpoint, check_navigator
 from simharness.planners import check_planner
+from simharness.trajectory import check_optimizer
 
 __all__ = [
     "Field",
     "GridField",
     "InfeasibleError",
     "InputError",
+    "Navigator",
     "PluginError",
     "Scan",
+    "Setpoint",
     "SimharnessError",
+    "check_controller",
     "check_mapper",
+    "check_navigator",
+    "check_optimizer",
     "check_planner",
+    "controllers",
     "load_map",
     "mappers",
+    "navigation",
     "planners",
     "trajectory",
 ]

@@ -8,6 +8,8 @@ from simharness.core.errors import InputError
 from simharness.metrics.mapping import as_series
 
 FLIGHT_COLUMNS = 13
+OVER_LIMIT = 1.1  # a vehicle overshoots a reference that keeps to a limit
+ACCELERATION_WINDOW_S = 0.1
 
 
 def path_length(points: ArrayLike) -> float:
@@ -51,6 +53,48 @@ def flight_metrics(flight: ArrayLike, clearance: ArrayLike) -> dict[str, float]:
         metrics["flight/max_speed_mps"] = (steps / np.diff(times)).max()
         metrics["flight/mean_speed_mps"] = steps.sum() / (times[-1] - times[0])
     return {name: float(value) for name, value in metrics.items()}
+
+
+def conduct_metrics(
+    flight: Array, goal: Array, bounds: Array, v_max: float, a_max: float
+) -> dict[str, float]:
+    """Whether a flight kept its rules, from the true positions alone: setpoints can claim anything.
+
+    The rows of flight.csv, (K, 13), are evenly spaced in time.
+    """
+    flown = flight[:, 1:4]
+    metrics = {
+        "flight/goal_error_m": np.linalg.norm(flown[-1] - goal),
+        "flight/outside_bounds_m": outside(flown, bounds).max(),
+    }
+    if len(flown) > 1:
+        step = flight[1, 0] - flight[0, 0]
+        velocities, lag = np.diff(flown, axis=0) / step, max(round(ACCELERATION_WINDOW_S / step), 1)
+        metrics["flight/over_speed_s"] = (
+            step * (np.linalg.norm(velocities, axis=1) > OVER_LIMIT * v_max).sum()
+        )
+        accelerations = np.linalg.norm(velocities[lag:] - velocities[:-lag], axis=1) / (lag * step)
+        if len(accelerations):
+            metrics["flight/max_acceleration_mps2"] = accelerations.max()
+            metrics["flight/over_acceleration_s"] = step * (accelerations > OVER_LIMIT * a_max).sum()
+    return {name: float(value) for name, value in metrics.items()}
+
+
+def outside(points: Array, bounds: Array) -> Array:
+    """Each point's distance from a box; 0 inside it."""
+    return np.linalg.norm(points - np.clip(points, *bounds), axis=-1)
+
+
+def compute_metrics(observe_seconds: Array, update_seconds: Array) -> dict[str, float]:
+    """From the duration of each call to a navigator."""
+    if not len(observe_seconds) or not len(update_seconds):
+        return {}
+    seconds = {
+        "navigator/compute_ms": (observe_seconds.sum() + update_seconds.sum()) / len(observe_seconds),
+        "navigator/observe_p99_ms": np.percentile(observe_seconds, 99),
+        "navigator/update_p99_ms": np.percentile(update_seconds, 99),
+    }
+    return {name: 1e3 * float(value) for name, value in seconds.items()}
 
 
 def _as_rows(values: ArrayLike, name: str) -> Array:

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
+from simharness import trajectory
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
@@ -12,6 +15,7 @@ from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
 from simharness.planners import Planner
 from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig
+from simharness.sim.pilot import MakeController
 from simharness.worlds.world import World
 
 Advance = Callable[[float], None]
@@ -84,12 +88,19 @@ class Experiment:
     progress: Progress = silent
     on_scan: Callable[[Scan], None] | None = None
     """Called with each scan that the mapper was given."""
+    make_navigator: Callable[..., Any] | None = None
+    """Called twice, with bounds, radius, clearance, v_max, a_max and seed. None is our replanning one."""
+    make_optimizer: Callable[[], trajectory.Optimizer] = field(default=partial(trajectory.create, "minco"))
+    make_controller: MakeController | None = None
+    """None is the geometric one, which flies every survey."""
 
     def __post_init__(self) -> None:
         if self.unknown not in ("blocked", "free"):
             raise unknown_name("value of unknown", self.unknown, ("blocked", "free"))
         if isinstance(self.source, Recording) and self.task.name != "map":
             raise InputError("a recording has no world to fly in: use task=map")
+        if self.make_navigator and self.task.name != "navigate":
+            raise InputError(f"a navigator flies only under task=navigate, not task={self.task.name}")
 
     @property
     def world(self) -> World:

@@ -1,36 +1,19 @@
 """Flying a reference: its samples for the controller, where the camera points, and the log."""
 
-import math
-
 import numpy as np
 
 from simharness import metrics
 from simharness.core.arrays import Array
+from simharness.navigation.commitment import resting, sampled
+from simharness.navigation.heading import FULL_TURN_TICKS as FULL_TURN_STEPS
+from simharness.navigation.heading import Heading, bearing
 from simharness.sim.pilot import CONTROL_HZ, Pilot
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
-from simharness.trajectory import Trajectory
 from simharness.worlds.world import World
 
-MAX_YAW_RATE, MAX_YAW_ACCELERATION, YAW_GAIN = 2.5, 8.0, 5.0
+__all__ = ["FULL_TURN_STEPS", "Flier", "first_bearing", "resting", "sampled"]
+
 LOOK_AHEAD_S = 0.5
-LEAST_SIGHT_M = 0.05  # a nearer target gives no direction to look in
-FULL_TURN_STEPS = round((2 * math.pi / MAX_YAW_RATE + 0.2) * CONTROL_HZ)
-
-
-def sampled(trajectory: Trajectory) -> Array:
-    """Position to jerk at each control step, (K, 12). The last row is the end, exactly at rest."""
-    times = np.arange(math.ceil(trajectory.duration * CONTROL_HZ) + 1) / CONTROL_HZ
-    rows = np.hstack([trajectory(times, derivative) for derivative in range(4)])
-    rows[-1, 3:] = 0
-    return rows
-
-
-def resting(position: Array, steps: int) -> Array:
-    return np.tile([*position, *np.zeros(9)], (steps, 1))
-
-
-def bearing(offset: Array) -> float | None:
-    return math.atan2(offset[1], offset[0]) if math.hypot(*offset[:2]) > LEAST_SIGHT_M else None
 
 
 def first_bearing(rows: Array) -> float | None:
@@ -39,24 +22,25 @@ def first_bearing(rows: Array) -> float | None:
     return bearing(offsets[np.argmax(np.linalg.norm(offsets[:, :2], axis=1) > 0.5) or -1])
 
 
-class Flier:
+class Flier(Heading):
     """A pilot whose yaw turns smoothly towards a wanted heading, and who logs the flight when asked."""
 
     def __init__(self, pilot: Pilot) -> None:
+        super().__init__(pilot.yaw)
         self.pilot = pilot
-        self.yaw, self._yaw_rate = pilot.yaw, 0.0
         self.log: list[Array] | None = None
         """Rows of position, the reference to acceleration, and its yaw."""
 
-    def error_to(self, heading: float | None) -> float:
-        return 0.0 if heading is None else math.remainder(heading - self.yaw, math.tau)
-
     def fly(self, rows: Array, heading: float | None) -> None:
-        """One control step for each of the (K, 12) rows. Raises TaskFailedError on a collision."""
-        yaws = np.array([self._turn(heading) for _ in rows])
-        positions = self.pilot.fly(np.hstack([rows, yaws]))
+        """One control step for each row of position to jerk, (K, 12)."""
+        self.follow(np.hstack([rows, [self.turn(heading) for _ in rows]]))
+
+    def follow(self, setpoints: Array) -> None:
+        """The same with yaw and yaw rate given, (K, 14). Raises TaskFailedError on a collision."""
+        positions = self.pilot.fly(setpoints)
         if self.log is not None:
-            self.log.append(np.hstack([positions, rows[: len(positions), :9], yaws[: len(positions), :1]]))
+            flown = setpoints[: len(positions)]
+            self.log.append(np.hstack([positions, flown[:, :9], flown[:, 12:13]]))
         if self.pilot.collided:
             raise TaskFailedError("collision", f"the vehicle hit the world at {shown(self.pilot.position)}")
 
@@ -74,10 +58,3 @@ class Flier:
         outcome.flight = np.column_stack([np.arange(len(rows)) / CONTROL_HZ, rows[:, :12]])
         outcome.yaw, outcome.clearance = rows[:, 12], world.distance(rows[:, :3])
         outcome.metrics |= metrics.flight_metrics(outcome.flight, outcome.clearance)
-
-    def _turn(self, heading: float | None) -> tuple[float, float]:
-        wanted = min(max(YAW_GAIN * self.error_to(heading), -MAX_YAW_RATE), MAX_YAW_RATE)
-        change = MAX_YAW_ACCELERATION / CONTROL_HZ
-        self._yaw_rate += min(max(wanted - self._yaw_rate, -change), change)
-        self.yaw += self._yaw_rate / CONTROL_HZ
-        return self.yaw, self._yaw_rate

@@ -4,7 +4,10 @@ import traceback
 
 from simharness.core.errors import InputError, PluginError
 from simharness.formats.recording import Recording
+from simharness.mappers import Mapper
 from simharness.sim.pilot import Pilot
+from simharness.sim.vehicle import load_airframe
+from simharness.tasks.entrants import Plugin, Replanning
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.mapping import map_recording, survey_and_score
 from simharness.tasks.navigation import navigate
@@ -14,7 +17,7 @@ from simharness.tasks.warm_up import warm_mapper, warm_planner
 
 
 def run(experiment: Experiment) -> Outcome:
-    """Raises only InputError. A mapper or planner that raises gives the status `error`."""
+    """Raises only InputError. A method that raises gives the status `error`."""
     outcome = Outcome()
     try:
         _perform(experiment, outcome)
@@ -34,9 +37,7 @@ def run(experiment: Experiment) -> Outcome:
 def _perform(experiment: Experiment, outcome: Outcome) -> None:
     task, source = experiment.task.name, experiment.source
     with experiment.progress("Warming up", None):
-        mapper = warm_mapper(experiment)
-        if task != "map":
-            warm_planner(experiment)
+        mapper = _warm_up(experiment)
     if isinstance(source, Recording):
         outcome.mapper = mapper
         return map_recording(experiment, outcome, source)
@@ -47,9 +48,24 @@ def _perform(experiment: Experiment, outcome: Outcome) -> None:
     ) as pilot:
         if task == "map":
             return survey_and_score(experiment, outcome, pilot)
-        return (navigate if task == "navigate" else plan_and_fly)(
-            experiment, outcome, pilot, experiment.make_planner()
-        )
+        if task == "plan":
+            return plan_and_fly(experiment, outcome, pilot, experiment.make_planner())
+        pilot.hand_over(experiment.make_controller)
+        is_ours = experiment.make_navigator is None
+        entrant = Replanning(experiment, outcome) if is_ours else Plugin(experiment, outcome, pilot)
+        return navigate(experiment, outcome, pilot, entrant)
+
+
+def _warm_up(experiment: Experiment) -> Mapper | None:
+    """Returns the mapper, if the task has one. A method's bad option is refused here, before any survey."""
+    if experiment.make_controller and experiment.task.name != "map":
+        experiment.make_controller(load_airframe(experiment.vehicle))
+    if experiment.make_navigator:
+        return None
+    mapper = warm_mapper(experiment)
+    if experiment.task.name != "map":
+        warm_planner(experiment)
+    return mapper
 
 
 def _check_ends(experiment: Experiment) -> None:

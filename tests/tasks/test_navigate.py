@@ -1,5 +1,5 @@
-import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from world_helpers import box
 
 from simharness.core.seen import SeenSpace
 from simharness.sim.config import SENSORS, Disturbances
-from simharness.tasks import mapping, navigation
+from simharness.tasks import navigation, replan_log
 
 NOISY = replace(SENSORS["depth_noisy"], **SMALL)
 
@@ -91,10 +91,15 @@ def test_it_holds_its_course_in_wind():
 
 
 def test_measured_time_drops_frames_and_late_plans(monkeypatch):
-    ticks = itertools.count()
-    slow_clock = type("Clock", (), {"perf_counter": staticmethod(lambda: 0.07 * next(ticks))})
-    for module in (mapping, navigation):
-        monkeypatch.setattr(module, "time", slow_clock)
+    readings = []
+
+    def slow_clock():
+        readings.append(None)
+        return 0.07 * len(readings)
+
+    monkeypatch.setattr(replan_log, "time", SimpleNamespace(perf_counter=slow_clock))
+    # The loop's clock moves only with mapping and planning, and not with each control step.
+    monkeypatch.setattr(navigation, "time", SimpleNamespace(perf_counter=lambda: 0.07 * len(readings)))
     outcome = perform(room(), "navigate", settings={"latency": "measured"})
     assert outcome.status == "success" and outcome.metrics["plan/late"] > 0
     assert outcome.metrics["map/dropped_frames"] > 1.9 * outcome.metrics["map/frames"]

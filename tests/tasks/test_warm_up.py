@@ -5,13 +5,14 @@ UNUSED_KERNELS = """
 import sys
 from types import SimpleNamespace
 from numba.extending import is_jitted
-from simharness import mappers, planners
+from simharness import mappers, planners, trajectory
 from simharness.tasks.warm_up import warm_mapper, warm_planner
 
 for name in ("oren", "octomap"):
     warm_mapper(SimpleNamespace(make_mapper=lambda: mappers.create(name)))
 for name in ("bubblestar", "astar", "rrtstar"):
-    warm_planner(SimpleNamespace(make_planner=lambda: planners.create(name)))
+    make_planner = lambda: planners.create(name)
+    warm_planner(SimpleNamespace(make_planner=make_planner, make_optimizer=lambda: trajectory))
 for module in list(sys.modules):
     timed = module.startswith(("simharness.mappers", "simharness.planners", "simharness.trajectory"))
     for name, value in vars(sys.modules[module]).items() if timed and "truth" not in module else ():

@@ -1,19 +1,20 @@
 """One replan in flight: a hopeful route to the goal, and the stretch of it that is safe to fly now."""
 
-import time
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
-from simharness import trajectory
 from simharness.core.arrays import Array
 from simharness.core.errors import InfeasibleError
 from simharness.core.field import Field
 from simharness.core.seen import SeenSpace
 from simharness.navigation.airspace import Airspace
+from simharness.navigation.commitment import Stretch, sampled
+from simharness.navigation.monitor import Monitor
+from simharness.navigation.settings import Settings
 from simharness.planners import Plan, Planner, corridor_from_path
-from simharness.tasks.experiment import Experiment
+from simharness.trajectory import Optimizer, Trajectory
 
 SPACING_M = 0.05  # of the points that a route is kept as
 HORIZON_M = 8.0  # a stretch is this long at most, plus the braking distance
@@ -24,92 +25,93 @@ WORTHWHILE_M = 0.3
 LOOK_M = 1.0, 3.0  # the camera aims at the first unseen point of the route, within these distances
 
 
-class Stretch(NamedTuple):
-    """A verified trajectory that ends at rest."""
-
-    trajectory: trajectory.Trajectory
-    corridor: Array
-    passes: list[float]
-    """The time at which it reaches each of the next targets."""
-
-
 class Replanner:
     """Keeps its route for as long as the map allows, which spares searches and stops dithering."""
 
-    def __init__(self, experiment: Experiment, planner: Planner, mapper: Field, seen: SeenSpace) -> None:
-        self._experiment, self._planner, self._mapper = experiment, planner, mapper
-        self._seen = seen if experiment.unknown == "blocked" else None
-        self._clearance = experiment.limits.clearance
-        self._targets = [*experiment.world.via, experiment.world.goal]
+    def __init__(
+        self,
+        settings: Settings,
+        mapper: Field,
+        planner: Planner,
+        optimizer: Optimizer,
+        seen: SeenSpace,
+        monitor: Monitor,
+    ) -> None:
+        self._settings, self._monitor = settings, monitor
+        self._mapper, self._planner, self._optimizer = mapper, planner, optimizer
+        self._seen = seen if settings.unknown == "blocked" else None
+        self._clearance = settings.clearance
+        self._targets: list[Array] = []
         self._legs: list[Array] = []  # of the route, one for each of the next targets
         self._looked_from: list[Array] = []
         self._extra_clearance = 0.0
         self.refusal: Plan | None = None
         """The last search, if it failed. None is tried again until `start_afresh`."""
-        self.first_path: Array | None = None
-        self.look_at: Array = self._targets[0]
-        self.queries = 0
-        self.search_seconds: list[float] = []
-        self.optimize_seconds: list[float] = []
 
-    def pass_target(self) -> None:
-        del self._targets[0], self._legs[:1]
+    def set_targets(self, targets: Sequence[Array]) -> None:
+        self._targets, self._legs, self.refusal = list(targets), [], None
+        self.look_at = targets[0]
+
+    def pass_targets(self, count: int) -> None:
+        del self._targets[:count], self._legs[:count]
 
     def start_afresh(self, position: Array, extra_clearance: float) -> None:
         """After a look around: what is still unseen near here cannot be seen from here, so go another way."""
         self._looked_from = [] if self.refusal else [*self._looked_from[-30:], position]
         self._legs, self.refusal, self._extra_clearance = [], None, extra_clearance
 
-    def replan(self, committed: Array) -> Stretch | None:
-        """A better stretch than the `committed` (K, 12) rows, from the state in their first, if any."""
+    def replan(self, committed: Array, abandoned: bool) -> Stretch | None:
+        """A better stretch than the `committed` (K, 12) rows, from the state in their first, if any.
+
+        Rows that are `abandoned` lead to an earlier goal: failing a way to the new one, they are cut short.
+        """
         start, end = committed[0, :3], committed[-1, :3]
         safe = self._airspace(start, self._clearance, hopeful=False)
         intact = _clear_count(safe, committed[::3, :3], self._clearance - DIP_M) * 3
         legs = self._visible_legs(start, safe)
         reaches = len(legs) - (bool(legs) and not np.array_equal(legs[-1][-1], self._targets[len(legs) - 1]))
-        if legs and intact >= len(committed):
+        if legs and intact >= len(committed) and not (abandoned and len(committed) > 1):
             gain = np.linalg.norm(legs[-1][-1] - end)
             if gain < WORTHWHILE_M and (reaches < len(legs) or (gain < 1e-6 and len(committed) > 1)):
                 return None
         attempts = [(legs, reaches), ([legs[0][: len(legs[0]) // 2 + 1]], 0)] if legs else []
         if intact < len(committed):  # the map has changed under it, so at least stop short
             attempts.append(([committed[: max(intact - 6, 1), :3]], 0))
-        return self._first_feasible(attempts, safe, committed[0])
-
-    def _first_feasible(
-        self, attempts: list[tuple[list[Array], int]], safe: Field, state: Array
-    ) -> Stretch | None:
-        limits, began = self._experiment.limits, time.perf_counter()
-        try:
+        elif abandoned and (rows := self._rows_to_stop(committed)) < len(committed):
+            attempts.append(([committed[:rows, :3]], 0))
+        if not attempts:
+            return None
+        with self._monitor.timing("optimize"):
             for legs, reaches in attempts:
                 with suppress(InfeasibleError):
-                    corridors = [corridor_from_path(safe, leg, self._clearance) for leg in legs]
-                    points = [state[:3], *(leg[-1] for leg in legs)]
-                    found = trajectory.optimize_route(
-                        corridors,
-                        points,
-                        limits.v_max,
-                        limits.a_max,
-                        start_derivatives=state[3:].reshape(3, 3),
-                    )
-                    return Stretch(
-                        found, np.concatenate(corridors), _passing_times(found, points[1 : reaches + 1])
-                    )
-            return None
-        finally:
-            if attempts:
-                self.optimize_seconds.append(time.perf_counter() - began)
+                    return self._stretch(legs, reaches, safe, committed[0])
+        return None
+
+    def _rows_to_stop(self, committed: Array) -> int:
+        """Twice the least braking distance, since the acceleration must turn round smoothly."""
+        needed = committed[0, 3:6] @ committed[0, 3:6] / self._settings.a_max + WORTHWHILE_M
+        flown = np.cumsum(np.linalg.norm(np.diff(committed[:, :3], axis=0), axis=1))
+        return int(np.searchsorted(flown, needed)) + 2
+
+    def _stretch(self, legs: list[Array], reaches: int, safe: Field, state: Array) -> Stretch:
+        corridors = [corridor_from_path(safe, leg, self._clearance) for leg in legs]
+        points, limits = [state[:3], *(leg[-1] for leg in legs)], self._settings
+        found = self._optimizer.optimize_route(
+            corridors, points, limits.v_max, limits.a_max, start_derivatives=state[3:].reshape(3, 3).copy()
+        )
+        passes = _passing_times(found, points[1 : reaches + 1])
+        return Stretch(found, sampled(found), np.concatenate(corridors), passes)
 
     def _airspace(self, start: Array, clearance: float, hopeful: bool) -> Airspace:
         """If the map has closed in on `start`, with enough relief there to fly away."""
-        settings = self._mapper, self._experiment.world.bounds, self._clearance, self._seen
-        options = self._experiment.vehicle.radius, self._looked_from if hopeful else None
+        settings = self._mapper, self._settings.bounds, self._clearance, self._seen
+        options = self._settings.radius, self._looked_from if hopeful else None
         room = Airspace(*settings, *options).distance(start)[0] - clearance
         return Airspace(*settings, *options, (start, ROOM_M - room) if room < DIP_M else None)
 
     def _visible_legs(self, start: Array, safe: Field) -> list[Array]:
         """The route as far as it is known to be free, cut at each target that it passes."""
-        limits, legs = self._experiment.limits, []
+        limits, legs = self._settings, []
         left = int((HORIZON_M + limits.v_max**2 / (2 * limits.a_max)) / SPACING_M)
         for index in range(len(self._targets)):
             route = self._route(index, self._targets[index - 1] if index else start)
@@ -140,21 +142,17 @@ class Replanner:
         return None
 
     def _search(self, start: Array, target: Array) -> Array | None:
-        began = time.perf_counter()
-        for clearance in dict.fromkeys([self._clearance + self._extra_clearance, self._clearance]):
-            plan = self._planner.plan(
-                self._airspace(start, clearance, hopeful=True), start, target, clearance
-            )
-            self.queries += plan.queries
-            if plan.status == "success":
-                break
-        self.search_seconds.append(time.perf_counter() - began)
+        with self._monitor.timing("search"):
+            for clearance in dict.fromkeys([self._clearance + self._extra_clearance, self._clearance]):
+                hopeful = self._airspace(start, clearance, hopeful=True)
+                plan = self._planner.plan(hopeful, start, target, clearance)
+                self._monitor.searched(plan)
+                if plan.status == "success":
+                    break
         self._extra_clearance = 0.0
         if plan.status != "success":
             self.refusal = plan
             return None
-        if self.first_path is None:
-            self.first_path = plan.path
         return _spaced(plan.path)
 
 
@@ -183,7 +181,7 @@ def _rejoined(field: Field, start: Array, route: Array, clearance: float) -> Arr
     return None
 
 
-def _passing_times(flown: trajectory.Trajectory, points: list[Array]) -> list[float]:
+def _passing_times(flown: Trajectory, points: list[Array]) -> list[float]:
     """Each point is exactly at a knot."""
     knots, times = np.append(0, np.cumsum(flown.durations)), []
     for point in points:

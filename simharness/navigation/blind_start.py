@@ -1,0 +1,63 @@
+"""The least that must be assumed for a vehicle to leave a place from which it has seen nothing yet.
+
+No turn on the spot shows a sensor what is just above and below the vehicle's first metre. So at each place
+seen free at the vehicle's own height, a slab as thick as the vehicle needs is taken to be free too, but only
+where the sensor does not point. What it points at and cannot read, such as a dark wall, stays unseen.
+"""
+
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.scan import Scan
+from simharness.core.seen import SeenSpace
+
+REACH_M = 1.5  # by then a field of ±10° is as tall as the default vehicle needs
+EDGE_RAD = math.radians(2.0)  # the rim of the field, which a turn may sweep only in part
+
+
+class BlindStart:
+    def __init__(self, seen: SeenSpace, place: Array, radius: float, clearance: float) -> None:
+        self._seen, self._place, self._clearance = seen, place, clearance
+        half = max(clearance, radius + 1.5 * seen.resolution)
+        spans = np.ceil(np.array([REACH_M * max(half / 0.35, 1)] * 2 + [half]) / seen.resolution).astype(int)
+        steps = np.indices(2 * spans + 1).reshape(3, -1).T - spans
+        steps = steps[np.hypot(steps[:, 0], steps[:, 1]) <= spans[0]]
+        self._points = seen.centres(seen.indices(place) + steps)
+        self._points = self._points[np.abs(self._points[:, 2] - place[2]) <= half]
+        self._has_ball = False
+
+    def add(self, scan: Scan) -> None:
+        """Call it once the scan is in seen space. One taken elsewhere adds nothing."""
+        seen, origin = self._seen, scan.origin
+        if math.dist(origin, self._place) > self._clearance:
+            return
+        if not self._has_ball:
+            seen.add_ball(self._place, self._clearance)
+            self._has_ball = True
+        self._points = self._points[~seen.contains(self._points)]
+        if not len(self._points) or not len(field := _elevations(_rays(scan))):
+            return
+        level = self._points.copy()
+        level[:, 2] = origin[2]
+        elevations = _elevations(self._points - origin)
+        blind = (elevations < field.min() + EDGE_RAD) | (elevations > field.max() - EDGE_RAD)
+        if len(assumed := self._points[blind & seen.contains(level)]):
+            seen.cells[tuple(seen.indices(assumed).T)] = True
+            seen.add_ball(self._place, self._clearance)  # which has it measure its gaps again
+
+
+def _rays(scan: Scan) -> Array:
+    """World directions that span the sensor's field: for a camera its rim, whatever the pixels hold."""
+    if scan.depth is None or scan.intrinsics is None:
+        return np.concatenate([scan.world_points, scan.world_misses]) - scan.origin
+    height, width = scan.depth.shape
+    along, ends = np.linspace(0, 1, 9), (0, 1)
+    shares = [(a, end) for a in along for end in ends] + [(end, a) for a in along for end in ends]
+    pixels = np.column_stack([np.multiply(shares, [width, height]) - 0.5, np.ones(len(shares))])
+    return pixels @ (scan.pose[:3, :3] @ np.linalg.inv(scan.intrinsics)).T
+
+
+def _elevations(offsets: Array) -> Array:
+    return np.arctan2(offsets[:, 2], np.hypot(offsets[:, 0], offsets[:, 1]))

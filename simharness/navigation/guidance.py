@@ -1,0 +1,140 @@
+"""The quick half of a Navigator: what to fly and where to look, tick by tick. It never touches the map."""
+
+import math
+from collections import deque
+
+from simharness.core.arrays import Array
+from simharness.core.setpoint import Setpoint
+from simharness.navigation.commitment import TICK_HZ, Commitment
+from simharness.navigation.heading import FULL_TURN_TICKS, Heading, bearing
+from simharness.navigation.monitor import Monitor
+from simharness.navigation.planning import Answer, Fresh, Request
+from simharness.navigation.settings import Settings
+
+REPLAN_TICKS = 24  # five times a second
+FACING_RAD = 0.15
+LOOKS_PER_PLACE = 4  # before giving up
+SAME_PLACE_M = 1.0
+WIDER_EACH_LOOK_M = 0.05  # a route that could not be flown may have been a squeeze
+LONGEST_TURN_TICKS = TICK_HZ  # worked through in one update, however long the caller was away
+LATENCY_MARGIN, LONGEST_LEAD_TICKS = 1.25, TICK_HZ
+
+
+class Guidance:
+    """`now` is in ticks, and may lie between two. With `adapts`, requests allow for how long answers take."""
+
+    def __init__(self, settings: Settings, monitor: Monitor, adapts: bool) -> None:
+        self._settings, self._monitor = settings, monitor
+        self._latencies: deque[float] = deque(maxlen=5 if adapts else 0)
+        self._fresh: Fresh | None = None
+        self._asked: Request | None = None
+        self._next_replan = self._turning_until = 0
+        self._stuck_at: list[Array] = []
+        self._has_moved = False
+        self.set_targets(())
+
+    def set_targets(self, targets: tuple[Array, ...]) -> None:
+        self.targets, self._passed, self._abandoned = targets, 0, self._has_moved
+        self._passes: list[int] = []  # the ticks at which the commitment reaches the next targets
+        self._look_at = targets[0] if targets else None
+        self._stuck_at, self._was_facing = [], False
+        self.given_up: tuple[str, str] | None = None
+        """The reason, and a sentence."""
+
+    def begin(self, now: float, position: Array, velocity: Array, yaw: float) -> None:
+        """Start from the vehicle's own state, and let go of whatever was committed."""
+        tick = math.floor(now)
+        self._pass_targets(tick)
+        position = position - velocity * (now - tick) / TICK_HZ if now != tick else position
+        self._origin = self.commitment = Commitment.braking(tick, position, velocity, self._settings.a_max)
+        self._passes, self._abandoned, self._has_moved = [], False, False
+        self._heading, self._turned_to = Heading(yaw), tick - 1
+        self._wanted: float | None = None
+
+    def is_done(self, tick: int) -> bool:
+        """Whether the reference has come to rest at the goal."""
+        return 0 < len(self.targets) <= self._passed + len(self._passes) and self.is_still(tick)
+
+    def is_still(self, tick: int) -> bool:
+        return self.commitment.rests_at(tick + 1)
+
+    def is_due(self, tick: int) -> bool:
+        if self._asked or not self.targets or self.given_up or self.is_done(tick - 1):
+            return False
+        return tick >= max(self._next_replan, self._turning_until)
+
+    def request(self, now: float) -> Request:
+        """Asks for a stretch from the state that the reference will be in after the delay."""
+        tick = math.floor(now)
+        lead = min(LATENCY_MARGIN * max(self._latencies, default=0), LONGEST_LEAD_TICKS)
+        switch = math.ceil(now) + math.ceil(max(self._settings.delay * TICK_HZ, lead) - 1e-9)
+        self._next_replan = max(tick + REPLAN_TICKS, switch)
+        self._pass_targets(switch)
+        route = self.targets, self._passed, self._fresh, self._abandoned
+        return Request(tick, switch, self.commitment, self._origin, *route)
+
+    def await_answer(self, request: Request) -> None:
+        self._asked = request
+
+    def accept(self, answer: Answer, now: float, may_fly: bool) -> None:
+        request, stretch, self._asked = answer.request, answer.stretch, None
+        self._latencies.append(now - request.tick)
+        if request.commitment is not self.commitment or not may_fly:
+            return
+        current = request.targets is self.targets
+        if current:
+            self._look_at = answer.look_at
+        if stretch is None:
+            if current and self.commitment.rests_at(request.tick):
+                self._look(answer, math.floor(now))
+        elif now > request.switch and not self.commitment.rests_at(request.switch):
+            self._monitor.late()
+        else:  # even if the goal has changed meanwhile, or one that keeps moving would never be followed
+            tick = max(request.switch, math.ceil(now))
+            self.commitment = self.commitment.then(stretch.rows, tick)
+            self._passes = [tick + math.ceil(t * TICK_HZ) for t in stretch.passes] if current else []
+            self._next_replan = max(self._next_replan, tick)
+            self._was_facing, self._abandoned, self._has_moved = False, not current, True
+            self._monitor.committed(stretch, tick)
+
+    def aim(self, tick: int) -> None:
+        """Choose the heading to turn towards until the next frame."""
+        if tick < self._turning_until:
+            self._wanted = self._heading.yaw + math.pi / 2
+        elif self._look_at is not None and not self.is_done(tick - 1):
+            self._wanted = bearing(self._look_at - self.commitment.row(tick)[:3])
+
+    def turn_to(self, tick: int) -> None:
+        for _ in range(min(tick - self._turned_to, LONGEST_TURN_TICKS)):
+            self._heading.turn(self._wanted)
+        self._turned_to = max(self._turned_to, tick)
+
+    def setpoint(self, now: float) -> Setpoint:
+        self.turn_to(math.floor(now))
+        row, rate = self.commitment.at(now), self._heading.rate
+        yaw = self._heading.yaw + rate * (now % 1) / TICK_HZ
+        return Setpoint(row[:3], row[3:6], row[6:9], yaw, row[9:], rate)
+
+    def _pass_targets(self, tick: int) -> None:
+        while self._passed < len(self.targets) - 1 and self._passes and self._passes[0] <= tick:
+            del self._passes[0]
+            self._passed += 1
+
+    def _look(self, answer: Answer, tick: int) -> None:
+        """At rest with nothing to fly. Facing the route may help; if it has not, look all around."""
+        position = self.commitment.row(tick)[:3]
+        facing = abs(self._heading.error_to(bearing(answer.look_at - position))) < FACING_RAD
+        stuck, self._was_facing = facing and self._was_facing, facing
+        if not stuck:
+            return
+        looks = sum(math.dist(place, position) < SAME_PLACE_M for place in self._stuck_at)
+        if looks >= LOOKS_PER_PLACE:
+            refusal = answer.refusal
+            why = refusal.message if refusal else "no safe way on can be seen"
+            reason = "goal_blocked" if refusal and refusal.status == "goal_blocked" else "no_way"
+            self.given_up = reason, f"stopped at {position.round(2).tolist()}: {why}"
+            return
+        self._stuck_at.append(position)
+        self._fresh = Fresh(position, looks * WIDER_EACH_LOOK_M)
+        self._turning_until, self._was_facing = tick + FULL_TURN_TICKS, False
+        self._monitor.looked()

@@ -1,0 +1,30 @@
+"""How a navigator's work is timed and recorded from outside."""
+
+from contextlib import AbstractContextManager, nullcontext
+
+from simharness.navigation.commitment import Stretch
+from simharness.planners import Plan
+
+
+class Monitor:
+    """Does nothing; `task=navigate` overrides it."""
+
+    def timing(self, stage: str) -> AbstractContextManager[None]:
+        """Surrounds each `map` update and each `replan`, and any `search` and `optimize` within that."""
+        return nullcontext()
+
+    def seconds_charged(self) -> float:
+        """Asked after a replan in the caller's thread: how long to hold its answer back."""
+        return 0.0
+
+    def searched(self, plan: Plan) -> None:
+        """The planner has answered."""
+
+    def committed(self, stretch: Stretch, tick: int) -> None:
+        """The stretch will be flown from that tick."""
+
+    def late(self) -> None:
+        """A stretch came too late to be joined."""
+
+    def looked(self) -> None:
+        """A turn on the spot has begun."""

@@ -1,0 +1,84 @@
+"""The stopwatch and the record that a Navigator does not keep for itself."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.navigation.commitment import TICK_HZ, Stretch, resting
+from simharness.navigation.monitor import Monitor
+from simharness.planners import Plan
+from simharness.tasks.experiment import Experiment
+from simharness.tasks.outcome import Outcome
+from simharness.tasks.planning import report_reference
+from simharness.trajectory import Trajectory
+
+
+class ReplanLog(Monitor):
+    def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
+        self._world, self._outcome = experiment.world, outcome
+        self._is_measured = experiment.task.latency == "measured"
+        self._seconds: dict[str, list[float]] = defaultdict(list, map=outcome.update_seconds)
+        start = self._world.start
+        self._stretches = [(0, Stretch(Trajectory.hold(start, 0.0), resting(start, 1), np.empty((0, 4)), []))]
+        self._queries = self._looks = self._late = 0
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        work, began = self._work(), time.perf_counter()
+        yield
+        self._seconds[stage].append(time.perf_counter() - began)
+        if stage == "replan" and self._work() > work:
+            self._seconds["total"].append(self._seconds[stage][-1])
+
+    def _work(self) -> int:
+        return len(self._seconds["search"]) + len(self._seconds["optimize"])
+
+    def seconds_charged(self) -> float:
+        """A replan waits for the frame before it to be mapped."""
+        return self._seconds["map"][-1] + self._seconds["replan"][-1] if self._is_measured else 0.0
+
+    def searched(self, plan: Plan) -> None:
+        self._queries += plan.queries
+        if self._outcome.path is None and plan.status == "success":
+            self._outcome.path = plan.path
+
+    def committed(self, stretch: Stretch, tick: int) -> None:
+        self._stretches.append((tick, stretch))
+
+    def late(self) -> None:
+        self._late += 1
+
+    def looked(self) -> None:
+        self._looks += 1
+
+    def report(self) -> None:
+        outcome, seconds = self._outcome, self._seconds
+        if outcome.flight is not None:
+            report_reference(self._world, outcome, *self._flown(len(outcome.flight) - 1))
+        for stage in ("search", "optimize", "total"):
+            if seconds[stage]:
+                outcome.metrics[f"plan/{stage}_ms"] = 1e3 * float(np.median(seconds[stage]))
+        if seconds["total"]:
+            outcome.metrics["plan/total_p99_ms"] = 1e3 * float(np.percentile(seconds["total"], 99))
+        outcome.metrics |= {"plan/replans": len(seconds["total"]), "plan/queries": self._queries}
+        outcome.metrics |= {"plan/searches": len(seconds["search"]), "plan/looks": self._looks}
+        if self._is_measured:
+            outcome.metrics["plan/late"] = self._late
+
+    def _flown(self, ticks: int) -> tuple[Trajectory, Array]:
+        """The first `ticks` as one trajectory, and the balls that held it."""
+        begun = [entry for entry in self._stretches if entry[0] <= ticks]
+        parts, balls = [], [np.empty((0, 4))]
+        for (first, stretch), last in zip(begun, [*(tick for tick, _ in begun[1:]), ticks], strict=True):
+            seconds = (last - first) / TICK_HZ
+            parts.append(stretch.trajectory.until(seconds))
+            if seconds > parts[-1].duration + 1e-9:
+                parts.append(Trajectory.hold(parts[-1](seconds), seconds - parts[-1].duration))
+            if len(corridor := stretch.corridor):
+                apart = np.linalg.norm(stretch.rows[: last - first + 1, None, :3] - corridor[:, :3], axis=2)
+                balls.append(corridor[np.unique((corridor[:, 3] - apart).argmax(axis=1))])
+        return Trajectory.join(parts), np.concatenate(balls)
