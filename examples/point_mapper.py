@@ -9,6 +9,8 @@ AROUND = np.indices((3, 3, 3)).reshape(3, -1).T - 1
 
 @mappers.register("points")
 class PointMapper:
+    max_distance = 1.0  # the field is truncated there
+
     def __init__(self, resolution: float = 0.1) -> None:
         self.resolution = resolution
         self.cubes = {}  # a cube of one metre -> {cell: the first point seen in it}

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from simharness.core.handle import FieldHandle, evaluate
 from simharness.core.sampled import sample_on_demand
 
 GRADIENT_STEP_M = 0.01
+UNKNOWN_M = 500.0  # no sensor reaches this far, so a larger answer is no distance
 
 
 class Field(ABC):
@@ -22,6 +24,12 @@ class Field(ABC):
     dim: int = 3
     bounds: Array | None = None
     """A box, (2, dim), that paths must stay inside; None for no limit."""
+    max_distance: float = UNKNOWN_M
+    """Where a truncated field ends: an answer this large says only that nothing nearer is known."""
+
+    def knows(self, distances: Array) -> Array:
+        """Which of this field's answers are distances. The slack covers a cap stored in single precision."""
+        return np.abs(distances) < self.max_distance * (1 - 1e-6)
 
     @property
     def extent(self) -> Array | None:
@@ -36,8 +44,16 @@ class Field(ABC):
         """(N, dim) world points to (N, dim) gradients, by central differences unless overridden."""
         points = as_points(points, self.dim)
         steps = np.eye(self.dim) * GRADIENT_STEP_M
-        slopes = [self.distance(points + step) - self.distance(points - step) for step in steps]
-        return np.stack(slopes, axis=1) / (2 * GRADIENT_STEP_M)
+        ahead = np.stack([self.distance(points + step) for step in steps], axis=1)
+        behind = np.stack([self.distance(points - step) for step in steps], axis=1)
+        gradients = (ahead - behind) / (2 * GRADIENT_STEP_M)
+        known_ahead, known_behind = self.knows(ahead), self.knows(behind)
+        if len(edge := np.flatnonzero((known_ahead != known_behind).any(axis=1))):  # look to one side there
+            here = self.distance(points[edge])[:, None]
+            rise = known_ahead[edge] * (ahead[edge] - here) + known_behind[edge] * (here - behind[edge])
+            run = GRADIENT_STEP_M * (1 + (known_ahead & known_behind)[edge])
+            gradients[edge] = np.where(self.knows(here), rise / run, 0.0)
+        return gradients
 
     def compiled(self, resolution: float = 0.1) -> AbstractContextManager[FieldHandle]:
         """The field for compiled code, valid inside the `with` block while the field does not change.
@@ -76,13 +92,18 @@ class CheckedField(Field):
         self.wrapped = wrapped
         self.dim = getattr(wrapped, "dim", 3)
         self.bounds = getattr(wrapped, "bounds", None)
+        declared = getattr(wrapped, "max_distance", None)
+        truncated = isinstance(declared, Real) and 0 < float(declared) < UNKNOWN_M
+        self.max_distance = float(declared) if truncated else UNKNOWN_M  # type: ignore[arg-type]
+        # Past its truncation a field vouches for no more room than that, whatever it answers.
+        self._cap = self.max_distance if truncated else self.FAR_M
 
     def distance(self, points: ArrayLike) -> Array:
         points = as_points(points, self.dim)
         if not len(points):
             return np.empty(0)
         answer = self._checked("distance", self.wrapped.distance(points.copy()), (len(points),))
-        return np.clip(answer, -self.FAR_M, self.FAR_M)
+        return np.clip(answer, -self._cap, self._cap)
 
     def gradient(self, points: ArrayLike) -> Array:
         if not hasattr(self.wrapped, "gradient"):

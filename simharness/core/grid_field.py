@@ -7,12 +7,14 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from simharness.core.arrays import Array, as_point, as_positive, in_3d
+from simharness.core.context import layout, pack, unpack
 from simharness.core.errors import InputError
 from simharness.core.field import NativeField
 from simharness.core.jit import field_function, inner, pointer
 
 MAX_CELLS = 100_000_000
 MAX_SIDE = 32_000  # cell indices are stored as int16
+GRID = layout(cells=int, shape=(int, 3), dim=int, origin=(float, 3), resolution=float)
 
 
 class GridField(NativeField):
@@ -26,8 +28,8 @@ class GridField(NativeField):
         shape = np.array(self.occupied.shape)
         self.bounds = self.origin + (np.stack([0 * shape, shape]) - 0.5) * self.resolution
         self._cells = _nearest_opposites(self.occupied.reshape(*shape, *[1] * (3 - self.dim)))
-        self._context = np.array([self._cells.ctypes.data, *self._cells.shape[:3], 0, 0, 0, 0, self.dim])
-        self._context.view(np.float64)[4:8] = (*in_3d(self.origin), self.resolution)
+        geometry = {"dim": self.dim, "origin": in_3d(self.origin), "resolution": self.resolution}
+        self._context = pack(GRID, cells=self._cells.ctypes.data, shape=self._cells.shape[:3], **geometry)
 
     @classmethod
     def from_occupancy(
@@ -81,10 +83,11 @@ def _gap(coordinate: float, cell: int) -> float:
 @field_function
 def _signed_distance(x: float, y: float, z: float, context: int) -> float:
     """The least distance to the opposite cells that are nearest to the 3×3×3 cells around the point."""
-    words, reals = pointer(context, np.int64), pointer(context, np.float64)
-    cells, nx, ny, nz, resolution = pointer(words[0], np.int16), words[1], words[2], words[3], reals[7]
-    x, y = (x - reals[4]) / resolution, (y - reals[5]) / resolution
-    z = (z - reals[6]) / resolution if words[8] == 3 else 0.0
+    grid = unpack(context, GRID)
+    cells, resolution = pointer(grid.cells, np.int16), grid.resolution
+    nx, ny, nz = grid.shape[0], grid.shape[1], grid.shape[2]
+    x, y = (x - grid.origin[0]) / resolution, (y - grid.origin[1]) / resolution
+    z = (z - grid.origin[2]) / resolution if grid.dim == 3 else 0.0
     ci, cj, ck = _clamped(round(x), nx), _clamped(round(y), ny), _clamped(round(z), nz)
     outside_grid = _gap(x, ci) + _gap(y, cj) + _gap(z, ck) > 0
     state = 0 if outside_grid else cells[4 * ((ci * ny + cj) * nz + ck) + 3]

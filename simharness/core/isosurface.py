@@ -14,7 +14,8 @@ TILE = 48  # cells per side given to marching cubes at once
 def nodes_near_surface(field: Field, resolution: float, bounds: Array, band: float) -> tuple[Array, Array]:
     """Lattice nodes in `bounds` with |distance| ≤ `band`: integer indices (N, 3) and distances (N,).
 
-    Node `i` lies at `i × resolution`. Blocks of nodes are halved only while the surface can be near them.
+    Node `i` lies at `i × resolution`. Blocks of nodes are halved only while the surface can be near them:
+    an unknown distance rules nothing out, since a truncated field gives it just behind a surface too.
     """
     low, high = np.ceil(bounds[0] / resolution).astype(int), np.floor(bounds[1] / resolution).astype(int)
     size = 1 << int((high - low + 1).max(initial=1)).bit_length()
@@ -25,7 +26,8 @@ def nodes_near_surface(field: Field, resolution: float, bounds: Array, band: flo
         corners = corners[(corners <= high).all(axis=1)]
         distances = field.distance((corners + (size - 1) / 2) * resolution)
         near = np.abs(distances) <= band + SLOPE_ALLOWANCE * (size - 1) / 2 * np.sqrt(3) * resolution
-        if size <= 8:  # farther out, a truncated or rough field cannot be trusted to rule a block out
+        near = near | ~field.knows(distances) if size > 1 else near & field.knows(distances)
+        if size <= 8:  # farther out, a rough field cannot be trusted to rule a block out
             corners, distances = corners[near], distances[near]
     return corners, distances
 

@@ -12,30 +12,33 @@ from contextlib import contextmanager
 import numpy as np
 
 from simharness.core.arrays import Array
+from simharness.core.context import layout, pack, unpack
 from simharness.core.handle import FieldHandle
 from simharness.core.jit import call_field, field_function, pointer
 
 CELLS = 8  # per side of a block
 NODES = CELLS + 1
 SLOTS = 1 << 16  # a direct-mapped index in front of Python's dictionary of blocks
-HEADER = 2  # callback address and resolution; then per slot: block x, y, z and its address
+INDEX = layout(slots=int, fill=int, resolution=float)
+SLOT = layout(block=(int, 3), values=int)
+SLOT_BYTES = SLOT.itemsize
 
 _Callback = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_double] * 3, ctypes.c_ssize_t)
 
 
 @field_function
 def _interpolate(x: float, y: float, z: float, context: int) -> float:
-    words = pointer(context, np.int64)
-    resolution = pointer(context, np.float64)[1]
-    x, y, z = x / resolution, y / resolution, z / resolution
+    index = unpack(context, INDEX)
+    x, y, z = x / index.resolution, y / index.resolution, z / index.resolution
     i, j, k = math.floor(x), math.floor(y), math.floor(z)
     bx, by, bz = i // CELLS, j // CELLS, k // CELLS
-    slot = HEADER + 4 * ((bx * 73856093 ^ by * 19349663 ^ bz * 83492791) & (SLOTS - 1))
-    if words[slot + 3] == 0 or words[slot] != bx or words[slot + 1] != by or words[slot + 2] != bz:
-        call_field(words[0], slot, float(bx), float(by), float(bz))
-    if words[slot + 3] == 0:
+    number = (bx * 73856093 ^ by * 19349663 ^ bz * 83492791) & (SLOTS - 1)
+    slot = unpack(index.slots + number * SLOT_BYTES, SLOT)
+    if slot.values == 0 or slot.block[0] != bx or slot.block[1] != by or slot.block[2] != bz:
+        call_field(index.fill, number, float(bx), float(by), float(bz))
+    if slot.values == 0:
         return -1.0  # the field raised: read as blocked, so that the search ends and the error surfaces
-    block = pointer(words[slot + 3], np.float64)
+    block = pointer(slot.values, np.float64)
     first = ((i % CELLS) * NODES + j % CELLS) * NODES + k % CELLS
     total = 0.0
     for a in range(2):
@@ -51,14 +54,14 @@ def sample_on_demand(
     distance: Callable[[Array], Array], dim: int, resolution: float
 ) -> Iterator[FieldHandle]:
     """A handle on `distance`. What it raises meanwhile is raised again when the block ends."""
-    words = np.zeros(HEADER + 4 * SLOTS, np.int64)
+    slots = np.zeros(SLOTS, SLOT)
     offsets = np.indices((NODES,) * dim).reshape(dim, -1).T
     blocks: dict[tuple[int, ...], Array] = {}
     failures: list[BaseException] = []
 
     def fill(bx: float, by: float, bz: float, slot: int) -> float:
         key = (int(bx), int(by), int(bz))
-        words[slot + 3] = 0
+        slots[slot] = key, 0
         if key not in blocks and not failures:
             try:
                 values = distance((np.array(key[:dim]) * CELLS + offsets) * resolution)
@@ -66,14 +69,14 @@ def sample_on_demand(
             except BaseException as error:  # an exception cannot cross compiled code
                 failures.append(error)
         if not failures:
-            words[slot : slot + 4] = (*key, blocks[key].ctypes.data)
+            slots[slot] = key, blocks[key].ctypes.data
         return 0.0
 
     callback = _Callback(fill)
-    words[0] = ctypes.cast(callback, ctypes.c_void_p).value or 0
-    words.view(np.float64)[1] = resolution
+    address = ctypes.cast(callback, ctypes.c_void_p).value
+    context = pack(INDEX, slots=slots.ctypes.data, fill=address, resolution=resolution)
     try:
-        yield FieldHandle(_interpolate(), words.ctypes.data)
+        yield FieldHandle(_interpolate(), context.ctypes.data)
     finally:
         if failures:
             raise failures[0]

@@ -3,6 +3,6 @@
 from simharness.mappers.base import Mapper
 from simharness.mappers.catalogue import create, names, register
 from simharness.mappers.check import check_mapper
-from simharness.mappers.storage import load_map
+from simharness.mappers.loading import load_map
 
 __all__ = ["Mapper", "check_mapper", "create", "load_map", "names", "register"]

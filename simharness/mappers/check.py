@@ -73,16 +73,38 @@ def _takes_open_sky(mapper: Mapper) -> Iterator[str]:
 def _maps_a_wall(mapper: Mapper) -> Iterator[str]:
     for frame in range(FRAMES):
         mapper.integrate(_view(WALL_X - SENSOR[0], 0.03 * frame))
-    for gap in (0.0, 0.5, 1.0):
+    for gap in _in_reach(mapper, 1.0) * np.array([0.0, 0.5, 1.0]):
         found = float(np.median(mapper.distance(_before_wall(gap))))
-        if abs(found - gap) > TOLERANCE_M:
-            yield (
-                f"it gives {found:.2f} m at {gap:g} m from the wall: "
-                "distances are in metres, and scan.world_points are the hits in the world frame"
-            )
+        if abs(found - gap) > TOLERANCE_M or not mapper.knows(np.array(found)):
+            yield _misreading(mapper, gap, found)
             return
-    if np.median(mapper.gradient(_before_wall(0.5))[:, 0]) > -0.5:
+    if np.median(mapper.gradient(_before_wall(_in_reach(mapper, 1.0) / 2))[:, 0]) > -0.5:
         yield "its gradient does not point away from the wall"
+
+
+def _in_reach(mapper: Mapper, gap: float) -> float:
+    return min(gap, 0.7 * mapper.max_distance)
+
+
+def _misreading(mapper: Mapper, gap: float, found: float) -> str:
+    if (reach := _hidden_truncation(mapper)) < gap:
+        return (
+            f"it gives no distance beyond about {reach:.2g} m from the wall: if it is truncated, "
+            "set its attribute max_distance to that reach, or planners will take the rest for open space"
+        )
+    answer = f"{found:.2f} m" if mapper.knows(np.array(found)) else "no distance"
+    return (
+        f"it gives {answer} at {gap:.2g} m from the wall: "
+        "distances are in metres, and scan.world_points are the hits in the world frame"
+    )
+
+
+def _hidden_truncation(mapper: Mapper) -> float:
+    """Where a field that is right at the wall stops changing, in metres from it; infinity if it does not."""
+    gaps = np.linspace(0, 1.5, 76)
+    profile = np.array([np.median(mapper.distance(_before_wall(gap))) for gap in gaps])
+    varying = gaps[~np.isclose(profile, profile[-1])]
+    return varying[-1] if abs(profile[0]) <= TOLERANCE_M and len(varying) else np.inf
 
 
 def _takes_a_cloud(mapper: Mapper) -> Iterator[str]:
@@ -91,6 +113,10 @@ def _takes_a_cloud(mapper: Mapper) -> Iterator[str]:
     behind = pixel_rays(intrinsics_from_fov(80, 60, 60), 60, 80).reshape(-1, 3) @ LOOKING_ALONG_X.T * -2
     for _ in range(FRAMES):
         mapper.integrate(Scan.from_points(behind, pose))
-    found = mapper.distance(SENSOR - np.array([1.5, 0, 0]))[0]
-    if abs(found - 0.5) > TOLERANCE_M:
-        yield f"it gives {found:.2f} m at 0.5 m from the cloud; such a scan has points, and no depth image"
+    gap = min(_in_reach(mapper, 0.5), 0.7 * _hidden_truncation(mapper))
+    found = mapper.distance(SENSOR - np.array([2 - gap, 0, 0]))
+    if abs(found[0] - gap) > TOLERANCE_M or not mapper.knows(found)[0]:
+        yield (
+            f"it gives {found[0]:.2f} m at {gap:.2g} m from the cloud; "
+            "such a scan has points, and no depth image"
+        )

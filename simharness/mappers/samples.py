@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from simharness.core.arrays import Array, as_point, as_points, as_positive
 from simharness.core.errors import InputError
-from simharness.core.field import Field
+from simharness.core.field import UNKNOWN_M, Field
 from simharness.core.scan import Scan
 from simharness.mappers.base import Mapper
 from simharness.mappers.storage import stored, write_map
@@ -23,9 +23,12 @@ class Samples(Mapper):
 
     learns = False
 
-    def __init__(self, values: Array, origin: ArrayLike, resolution: float) -> None:
+    def __init__(
+        self, values: Array, origin: ArrayLike, resolution: float, max_distance: float = UNKNOWN_M
+    ) -> None:
         self.values, self.origin = values.astype(np.float32), as_point(origin, name="origin")
         self.resolution = as_positive(resolution, "resolution")
+        self.max_distance = as_positive(max_distance, "max_distance")
 
     @classmethod
     def of(cls, field: Field, box: Array) -> "Samples":
@@ -34,7 +37,7 @@ class Samples(Mapper):
         nx, ny, nz = np.ceil(size / resolution).astype(int) + 1
         sheet = np.indices((1, ny, nz)).reshape(3, -1).T
         values = [field.distance(box[0] + (sheet + np.array([i, 0, 0])) * resolution) for i in range(nx)]
-        return cls(np.reshape(values, (nx, ny, nz)), box[0], resolution)
+        return cls(np.reshape(values, (nx, ny, nz)), box[0], resolution, field.max_distance)
 
     def integrate(self, scan: Scan) -> None:
         raise InputError("this map holds samples of a plug-in's distances, and cannot take more scans")
@@ -49,6 +52,7 @@ class Samples(Mapper):
 
     def save(self, path: str | Path) -> None:
         settings = {"origin": self.origin.tolist(), "resolution": self.resolution}
+        settings["max_distance"] = float(np.float16(self.max_distance))  # rounded as the values are
         write_map(path, "samples", settings, {"values": self.values.astype(np.float16)})
 
 
@@ -56,4 +60,6 @@ def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Samples:
     values = stored(arrays, "values", np.float16, None, None, None)
     if not values.size:
         raise ValueError("'values' is empty")
-    return Samples(values, settings["origin"], settings["resolution"])
+    return Samples(
+        values, settings["origin"], settings["resolution"], settings.get("max_distance", UNKNOWN_M)
+    )

@@ -10,7 +10,8 @@ from simharness.core.errors import InputError
 from simharness.core.handle import FieldHandle
 from simharness.core.scan import Scan
 from simharness.mappers.base import Mapper, require_scan
-from simharness.mappers.storage import load_map, map_file
+from simharness.mappers.loading import load_map
+from simharness.mappers.storage import map_file
 
 
 class Saved(Mapper):
@@ -23,6 +24,7 @@ class Saved(Mapper):
             raise InputError("mapper=saved needs mapper.path=: a map file or a run folder")
         self.path = map_file(path)
         self._map = load_map(self.path)
+        self.max_distance = self._map.max_distance
 
     def integrate(self, scan: Scan) -> None:
         require_scan(scan)

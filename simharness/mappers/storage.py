@@ -1,7 +1,6 @@
 """Map files: a NumPy archive of plain arrays with a version and a kind, opened without pickle."""
 
 import json
-import pkgutil
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
@@ -15,20 +14,10 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.paths import atomic_path
-from simharness.mappers.base import Mapper
 
 FORMAT = 1
 MAX_UNPACKED_BYTES = 3 << 30
-
-# Each restorer takes (settings, arrays). It must refuse arrays that would send compiled code out of
-# bounds, by raising ValueError.
-_RESTORERS = {
-    "oren": "simharness.mappers.oren.archive:restore",
-    "octomap": "simharness.mappers.octomap.archive:restore",
-    "samples": "simharness.mappers.samples:restore",
-    "truth": "simharness.mappers.truth:restore",
-}
-
+ALIGNMENT = "alignment"  # an optional array: the pose from the world to the frame of the others
 
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, TypeError, RuntimeError, MemoryError,
@@ -64,20 +53,6 @@ def map_file(path: str | Path) -> Path:
     if not path.is_file():
         raise InputError(f"{path}: no such map file")
     return path
-
-
-def load_map(path: str | Path) -> Mapper:
-    """Open a saved map, or the one in a run folder."""
-    with reading(path) as arrays:
-        version, kind = int(arrays.pop("format")), str(arrays.pop("kind"))
-        if version != FORMAT:
-            raise InputError(
-                f"it has map format {version} and this version reads {FORMAT}; upgrade simharness"
-            )
-        if kind not in _RESTORERS:
-            raise InputError(f"it holds an unknown kind of map, '{kind}'")
-        settings = json.loads(str(arrays.pop("settings")))
-        return pkgutil.resolve_name(_RESTORERS[kind])(settings, arrays)
 
 
 @contextmanager

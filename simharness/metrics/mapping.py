@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_numbers, as_points, as_positive
 from simharness.core.errors import InputError
+from simharness.metrics.zero_level import f1
 
 MAX_QUERIES = 100_000
 NEAR_M = 0.2
@@ -39,7 +40,7 @@ def surface_metrics(
     return {
         "map/precision": precision,
         "map/recall": recall,
-        "map/f1": 2 * precision * recall / (precision + recall) if precision + recall else 0.0,
+        "map/f1": f1(precision, recall),
         "map/accuracy_m": float(accuracy.mean()),
         "map/completion_m": float(completion.mean()),
         "map/completion_ratio": recall,
@@ -70,6 +71,13 @@ def sdf_metrics(
     return {**metrics, "map/overestimate_p99_m": float(np.percentile(np.maximum(errors, 0), 99))}
 
 
+def coverage_metrics(errors: ArrayLike, known: Array) -> dict[str, float]:
+    """From errors in distance, (N,), and a mask of those at which the map gave a distance at all."""
+    errors = as_series(errors, "errors", len(known))
+    metrics = {"map/coverage": float(known.mean())} if len(known) else {}
+    return metrics | ({"map/sdf_mae_known_m": float(np.abs(errors[known]).mean())} if known.any() else {})
+
+
 def update_metrics(seconds: ArrayLike) -> dict[str, float]:
     """From the time that each frame took. The rate is frames over total time, so slow ones count in full."""
     times = as_series(seconds, "seconds")
@@ -94,12 +102,17 @@ def as_series(values: ArrayLike, name: str, length: int | None = None) -> Array:
     return series
 
 
+def at_most(points: Array, count: int) -> Array:
+    """A fixed random choice of rows, in their order."""
+    if len(points) <= count:
+        return points
+    return points[np.sort(np.random.default_rng(0).choice(len(points), count, replace=False))]
+
+
 def _nearest_distances(points: Array, others: Array) -> Array:
     from scipy.spatial import cKDTree
 
-    if len(points) > MAX_QUERIES:
-        points = points[np.sort(np.random.default_rng(0).choice(len(points), MAX_QUERIES, replace=False))]
-    return cKDTree(others, leafsize=32, balanced_tree=False).query(points)[0]
+    return cKDTree(others, leafsize=32, balanced_tree=False).query(at_most(points, MAX_QUERIES))[0]
 
 
 def _angles(predicted_gradients: ArrayLike, true_gradients: ArrayLike) -> Array:

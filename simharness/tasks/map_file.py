@@ -10,6 +10,7 @@ from simharness.core.paths import atomic_path
 from simharness.core.seen import SeenSpace
 from simharness.mappers import Mapper
 from simharness.mappers.base import PluginMapper
+from simharness.mappers.realigned import Realigned
 from simharness.mappers.samples import Samples
 from simharness.mappers.saved import Saved
 from simharness.mappers.storage import add_arrays, reading, stored
@@ -27,7 +28,7 @@ def save_map(outcome: Outcome, experiment: Experiment, path: Path) -> None:
         if isinstance(mapper, Saved):
             shutil.copyfile(mapper.path, draft)
             return
-        if isinstance(mapper, PluginMapper):
+        if isinstance(mapper.inner if isinstance(mapper, Realigned) else mapper, PluginMapper):
             mapper = Samples.of(mapper, _kept_box(outcome, experiment))
         mapper.save(draft)
         if (seen := outcome.seen) is not None:

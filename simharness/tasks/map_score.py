@@ -1,6 +1,9 @@
 """Scoring a map against the truth. What is scored depends on the frames alone, never on the mapper."""
 
+import time
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simharness import metrics
 from simharness.core.arrays import Array, grown
@@ -9,6 +12,10 @@ from simharness.core.isosurface import nodes_near_surface
 from simharness.core.jit import kernel
 from simharness.core.scan import Scan
 from simharness.core.seen import MAX_CELLS, SeenSpace
+from simharness.mappers.realigned import Realigned
+from simharness.metrics.mapping import at_most
+from simharness.metrics.zero_level import onto_zero_level
+from simharness.tasks.experiment import Advance
 from simharness.worlds.world import World
 
 BEYOND_BOUNDS_M = 0.9  # flight bounds stop short of walls and floors, which should be scored too
@@ -17,6 +24,8 @@ TILE_M = 4.0
 SCORED_VOLUME_M3 = 3000.0  # in a larger world, surfaces are scored in a fixed random share of the tiles
 LATTICE_M = 0.07
 SDF_POINTS = 100_000
+FINE_POINTS = 50_000  # of each surface, for F1 at small thresholds
+QUERY_BATCH = 10_000
 BESIDE = 0.15 * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
 
 
@@ -48,14 +57,30 @@ class MapScorer:
         self.seen.integrate(exact)
         self._surface.add(exact.world_points)
 
-    def score(self, mapper: Field) -> dict[str, float]:
-        surface = metrics.surface_metrics(
-            self._mapped_surface(mapper), self._surface.points, scored=self._scored
-        )
+    def score(self, mapper: Field, advance: Advance = lambda share: None) -> dict[str, float]:
+        """`advance` is told of each share of the work as it is done, 1 in all."""
         points = self._free_points()
         true, closest = self.world.closest(points)
-        return surface | metrics.sdf_metrics(
-            mapper.distance(points), true, mapper.gradient(points), points - closest
+        distances, scores = timed_distances(mapper, points)  # first, before a lazy map has done its work
+        field = _Bounded(mapper, float(np.linalg.norm(np.ptp(self._box, axis=0)) + true.max(initial=0)))
+        scores |= metrics.sdf_metrics(distances, true, mapper.gradient(points), points - closest)
+        scores |= metrics.coverage_metrics(distances - true, field.knows(distances))
+        advance(0.1)
+        mapped = self._mapped_surface(field, lambda share: advance(0.7 * share))
+        surface = metrics.surface_metrics(mapped, self._surface.points, scored=self._scored)
+        advance(0.1)
+        surface |= self._fine_scores(field, mapped)
+        advance(0.1)
+        return surface | scores
+
+    def _fine_scores(self, field: Field, mapped: Array) -> dict[str, float]:
+        """Each sample is measured against the other surface itself, so their spacing does not matter."""
+        mapped, true = (
+            at_most(each[self._scored(each)], FINE_POINTS) for each in (mapped, self._surface.points)
+        )
+        ends, left = onto_zero_level(field, true)
+        return metrics.fine_surface_metrics(
+            self.world.distance(onto_zero_level(field, mapped)[0]), np.linalg.norm(ends - true, axis=1) + left
         )
 
     def _tile_boxes(self) -> Array:
@@ -70,7 +95,7 @@ class MapScorer:
         inside[inside] = self._tiles[tuple(((points[inside, :2] - self._box[0, :2]) // TILE_M).astype(int).T)]
         return inside
 
-    def _mapped_surface(self, mapper: Field) -> Array:
+    def _mapped_surface(self, mapper: Field, advance: Advance) -> Array:
         """Lattice nodes moved onto the zero level. Unlike marching cubes, this suits unsigned maps too."""
         surface = _Thinned(self.seen, self._columns)
         for box in self._tile_boxes():
@@ -79,6 +104,7 @@ class MapScorer:
                 slopes = mapper.gradient(nodes * LATTICE_M)
                 slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-9)
                 surface.add(nodes * LATTICE_M - distances[:, None] * slopes)
+            advance(1 / self._tiles.sum())
         points = surface.points
         return points[np.any([self.seen.contains(points + step) for step in BESIDE], axis=0)]
 
@@ -100,6 +126,30 @@ class MapScorer:
         near = distances <= moved
         near[near] = distances[near] + self.world.field.distance(centres[near]) <= moved[near]
         return points[~near & (distances > 0)]
+
+
+def timed_distances(mapper: Field, points: Array) -> tuple[Array, dict[str, float]]:
+    """The map's distances at (N, 3) points, and what each cost when asked for in batches."""
+    if isinstance(mapper, Realigned):  # our change of frame is not the mapper's cost
+        return timed_distances(mapper.inner, mapper.moved(points))
+    if not len(points):
+        return np.empty(0), {}
+    began = time.perf_counter()
+    batches = [mapper.distance(points[at : at + QUERY_BATCH]) for at in range(0, len(points), QUERY_BATCH)]
+    return np.concatenate(batches), {"map/query_us": 1e6 * (time.perf_counter() - began) / len(points)}
+
+
+class _Bounded(Field):
+    """A map may mark the unknown with any large value: one past `farthest`, which no true distance is."""
+
+    def __init__(self, mapper: Field, farthest: float) -> None:
+        self._mapper, self.max_distance = mapper, min(mapper.max_distance, farthest)
+
+    def distance(self, points: ArrayLike) -> Array:
+        return self._mapper.distance(points)
+
+    def gradient(self, points: ArrayLike) -> Array:
+        return self._mapper.gradient(points)
 
 
 class _Thinned:

@@ -8,9 +8,10 @@ from simharness import metrics
 from simharness.core.arrays import Array
 from simharness.core.scan import Scan
 from simharness.formats.recording import Recording
+from simharness.mappers.realigned import Realigned, alignment_pose
 from simharness.sim.pilot import Frame, Pilot
 from simharness.tasks.experiment import Experiment
-from simharness.tasks.map_score import MapScorer, new_seen_space
+from simharness.tasks.map_score import MapScorer, new_seen_space, timed_distances
 from simharness.tasks.outcome import Outcome, TaskFailedError
 from simharness.tasks.survey import survey_frames
 
@@ -21,6 +22,12 @@ HELD_OUT_POINTS = 500_000
 def learns(mapper: object) -> bool:
     """False for a map that is complete from the start."""
     return getattr(mapper, "learns", True)
+
+
+def realign(experiment: Experiment, outcome: Outcome, pivot: Array) -> None:
+    """Apply `task.alignment` to a mapper that has had no frame yet."""
+    if experiment.task.alignment and learns(outcome.mapper):
+        outcome.mapper = Realigned(outcome.built_mapper, alignment_pose(experiment.task.alignment, pivot))
 
 
 def feed(experiment: Experiment, outcome: Outcome, scan: Scan) -> float:
@@ -61,11 +68,12 @@ class FlightMap:
 
     def score(self) -> None:
         report_updates(self._outcome)
-        with self._experiment.progress("Scoring the map", None):
-            self._outcome.metrics |= self._scorer.score(self._outcome.built_mapper)
+        with self._experiment.progress("Scoring the map", 1) as advance:
+            self._outcome.metrics |= self._scorer.score(self._outcome.built_mapper, advance)
 
 
 def survey_and_score(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
+    realign(experiment, outcome, experiment.world.bounds.mean(axis=0))
     flight_map, track = FlightMap(experiment, outcome), []
     try:
         for frame in survey_frames(experiment, pilot, go_home=experiment.task.name == "plan"):
@@ -86,6 +94,8 @@ def map_recording(experiment: Experiment, outcome: Outcome, recording: Recording
     held_out = [np.empty((0, 3))]
     with experiment.progress("Mapping", len(recording)) as advance:
         for index, scan in enumerate(recording):
+            if not index:
+                realign(experiment, outcome, scan.origin)
             track.append(scan.origin)
             if every and index % every == every // 2:
                 points = scan.world_points
@@ -95,4 +105,5 @@ def map_recording(experiment: Experiment, outcome: Outcome, recording: Recording
             advance(1)
     outcome.survey = np.array(track)
     report_updates(outcome)
-    outcome.metrics |= metrics.heldout_metrics(outcome.built_mapper.distance(np.concatenate(held_out)))
+    distances, cost = timed_distances(outcome.built_mapper, np.concatenate(held_out))
+    outcome.metrics |= metrics.heldout_metrics(distances) | cost

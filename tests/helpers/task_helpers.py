@@ -35,4 +35,6 @@ def perform(*arguments, **changes):
 
 
 def untimed(outcome):
-    return {name: value for name, value in outcome.metrics.items() if not name.endswith(("_ms", "_hz"))}
+    return {
+        name: value for name, value in outcome.metrics.items() if not name.endswith(("_ms", "_hz", "_us"))
+    }

@@ -13,6 +13,15 @@ from simharness.mappers.octomap.nearest import directions, distance_function, se
 MIN_RESOLUTION_M, MAX_RESOLUTION_M = 0.005, 100.0
 
 
+def as_cell_size(resolution: float) -> float:
+    size = as_positive(resolution, "resolution")
+    if not MIN_RESOLUTION_M <= size <= MAX_RESOLUTION_M:
+        raise InputError(
+            f"resolution must be from {MIN_RESOLUTION_M} to {MAX_RESOLUTION_M:g} m, not {resolution}"
+        )
+    return size
+
+
 class CellMap(Mapper, NativeField):
     """Cell `i` spans `i` to `i + 1` times the resolution, as in OctoMap.
 
@@ -21,11 +30,7 @@ class CellMap(Mapper, NativeField):
     """
 
     def __init__(self, resolution: float) -> None:
-        self.resolution = as_positive(resolution, "resolution")
-        if not MIN_RESOLUTION_M <= self.resolution <= MAX_RESOLUTION_M:
-            raise InputError(
-                f"resolution must be from {MIN_RESOLUTION_M} to {MAX_RESOLUTION_M:g} m, not {resolution}"
-            )
+        self.resolution = as_cell_size(resolution)
         self._occupied = CellTree()
 
     @property
@@ -52,14 +57,14 @@ class CellMap(Mapper, NativeField):
             if resolution is None
             else max(round(as_positive(resolution, "resolution") / self.resolution), 1)
         )
-        corners, faces = _outer_faces(cells // merged)
+        corners, faces = outer_faces(cells // merged)
         return corners * (merged * self.resolution), faces
 
     def _native(self) -> tuple[int, Array]:
         return distance_function(), search_context(self._occupied, self.resolution)
 
 
-def _outer_faces(cells: Array) -> tuple[Array, Array]:
+def outer_faces(cells: Array) -> tuple[Array, Array]:
     """Integer corners (V, 3), and triangles (F, 3) that face away from the cells."""
     if not len(cells):
         return np.empty((0, 3), int), np.empty((0, 3), int)

@@ -24,9 +24,12 @@ class Insertion:
         if not isinstance(self.denoise, bool):
             raise InputError(f"denoise must be true or false, not {self.denoise!r}")
 
+    def filtered(self, scan: Scan) -> Scan:
+        return denoise(require_scan(scan))[0] if self.denoise else require_scan(scan)
+
     def ray_ends(self, scan: Scan, resolution: float) -> tuple[Array, Array]:
         """Hits and the far ends of misses, in the world."""
-        scan = denoise(require_scan(scan))[0] if self.denoise else require_scan(scan)
+        scan = self.filtered(scan)
         if self.max_range is None:
             return scan.world_points, scan.world_misses
         centres = (np.floor(scan.world_points / resolution) + 0.5) * resolution  # OctoMap measures to these

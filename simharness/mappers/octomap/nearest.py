@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from simharness.core.arrays import Array
+from simharness.core.context import layout, pack, unpack
 from simharness.core.field import CheckedField
 from simharness.core.jit import field_function, inner, kernel, pointer
 from simharness.mappers.octomap.cell_tree import LEVELS, CellTree, slot_offset
 from simharness.mappers.octomap.intrinsics import lowest_bit, stack_words
 
 FAR_M = CheckedField.FAR_M  # the distance in an empty map, and the most that any map reports
-LINKS, BOXES, CORNERS, TOP, TOP_LEVEL, RESOLUTION = range(6)  # the words of the context
+TREE = layout(links=int, boxes=int, corners=int, top=int, top_level=int, resolution=float)
 DONE = 0x7F800000  # the bits of float32 infinity
 STACK_WORDS = 33 * (LEVELS + 1)  # per level: the node being searched, and 64 int32 ranks of its slots
 
@@ -20,9 +21,8 @@ Offset = tuple[float, float, float]
 
 def search_context(tree: CellTree, resolution: float) -> Array:
     """What compiled code needs to search `tree`, valid until it changes."""
-    context = np.array([*(array.ctypes.data for array in tree.nodes), tree.top, tree.top_level, 0])
-    context.view(np.float64)[RESOLUTION] = resolution
-    return context
+    addresses = {name: array.ctypes.data for name, array in tree.nodes._asdict().items()}
+    return pack(TREE, **addresses, top=tree.top, top_level=tree.top_level, resolution=resolution)
 
 
 @inner
@@ -81,19 +81,20 @@ def _search_brick(
 @inner
 def _nearest(x: float, y: float, z: float, context: int) -> tuple[float, Offset]:
     """For a world point: metres to the nearest centre, and the offset from it in cells (zero if none)."""
-    words, resolution = pointer(context, np.int64), pointer(context, np.float64)[RESOLUTION]
-    links, corners = pointer(words[LINKS], np.int64), pointer(words[CORNERS], np.int64)
+    tree = unpack(context, TREE)
+    resolution = tree.resolution
+    links, corners = pointer(tree.links, np.int64), pointer(tree.corners, np.int64)
     x, y, z = x / resolution - 0.5, y / resolution - 0.5, z / resolution - 0.5
     stack = stack_words(STACK_WORDS)
-    path, level, fresh = pointer(stack, np.int64), words[TOP_LEVEL], True
-    path[level] = words[TOP]
+    path, level, fresh = pointer(stack, np.int64), tree.top_level, True
+    path[level] = tree.top
     best, offset = (FAR_M / resolution) ** 2, (0.0, 0.0, 0.0)
     searchable = abs(x) + abs(y) + abs(z) < 1e15  # farther out, the float32 bounds would overflow
-    while searchable and level <= words[TOP_LEVEL]:
+    while searchable and level <= tree.top_level:
         node, ranks = path[level], stack + 8 * (LEVELS + 1 + 32 * level)
         u, v, w = x - corners[3 * node], y - corners[3 * node + 1], z - corners[3 * node + 2]
         if fresh:
-            _rank_slots(words[BOXES] + node * 6 * 64 * 4, ranks, u, v, w, level)
+            _rank_slots(tree.boxes + node * 6 * 64 * 4, ranks, u, v, w, level)
         slot, fresh = _take_nearest_slot(ranks, best), False
         if slot < 0:
             level += 1

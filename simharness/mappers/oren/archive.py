@@ -1,16 +1,8 @@
-"""OREN's map file. An opened map gives the same distances, and can go on learning.
-
-Key frames and the optimiser's moments are left out; they build up again as frames arrive.
-"""
-
-from dataclasses import asdict
-from pathlib import Path
-from typing import Any
+"""OREN's octree as the plain arrays of a map file, and back."""
 
 import numpy as np
 
-from simharness.core.arrays import Array, as_point
-from simharness.mappers.oren.mapper import Oren
+from simharness.core.arrays import Array
 from simharness.mappers.oren.octree import (
     ALIVE,
     EVIDENCE,
@@ -25,32 +17,23 @@ from simharness.mappers.oren.octree import (
     Octree,
     root_table,
 )
-from simharness.mappers.oren.weights import SIZE
-from simharness.mappers.storage import stored, write_map
+from simharness.mappers.storage import stored
 
 CORNERS = [9 * x + 3 * y + z for x in (0, 2) for y in (0, 2) for z in (0, 2)]
 
 
-def save(mapper: Oren, path: str | Path) -> None:
-    tree = mapper.tree
+def to_arrays(tree: Octree) -> dict[str, Array]:
     groups, vertices, surfels = tree.counts[[GROUPS, VERTICES, SURFELS]]
-    arrays = {
+    return {
         "roots": tree.roots[tree.roots[:, 3] != NONE],
         **{name: getattr(tree, name)[:groups] for name in ("children", "lattice", "boxes")},
         **{name: getattr(tree, name)[:vertices] for name in ("values", "sites")},
         **{f"surfel_{name}": tree.surfels[name][:surfels] for name in SURFEL.names or ()},
         **{f"evidence_{name}": tree.evidence[name][:surfels] for name in EVIDENCE.names or ()},
-        "weights": mapper.weights,
     }
-    options = asdict(mapper.config) | {"device": "cpu"}
-    settings = {"options": options, "anchor": mapper.anchor.tolist(), "frames": mapper.frames}
-    write_map(path, "oren", settings, arrays, compress=False)  # deflating would halve it, and take seconds
 
 
-def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
-    mapper = Oren(**settings["options"])
-    mapper.anchor, mapper.frames = as_point(settings["anchor"], name="anchor"), int(settings["frames"])
-    mapper.weights = stored(arrays, "weights", np.float32, SIZE)
+def from_arrays(arrays: dict[str, Array]) -> Octree:
     roots, children = (
         stored(arrays, "roots", np.int32, None, 4),
         stored(arrays, "children", np.int32, None, 8),
@@ -70,8 +53,7 @@ def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
     freed[: len(dead)] = dead
     counts = np.array([len(roots), len(children), len(values), count, len(dead)], np.int64)
     tables = (np.require(table, requirements="O") for table in (children, lattice, boxes, values, sites))
-    mapper.tree = Octree._make((root_table(roots), *tables, surfels, evidence, freed, counts))
-    return mapper
+    return Octree._make((root_table(roots), *tables, surfels, evidence, freed, counts))
 
 
 def _records(arrays: dict[str, Array], prefix: str, dtype: np.dtype, count: int) -> Array:

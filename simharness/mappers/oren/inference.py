@@ -6,9 +6,10 @@ import numba
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import field_function, inner, int64, kernel, pointer
+from simharness.core.context import layout, pack, unpack
+from simharness.core.jit import field_function, inner, int64, kernel
+from simharness.core.memory import on_stack, untyped
 from simharness.mappers.oren.config import OrenConfig
-from simharness.mappers.oren.memory import on_stack, untyped
 from simharness.mappers.oren.nearest import distance_to, nearest_surfel
 from simharness.mappers.oren.octree import EVIDENCE, NONE, SURFEL, VALUES, Octree
 from simharness.mappers.oren.prior import held, interpolate, locate, negated_corners, upper_bound
@@ -25,17 +26,25 @@ from simharness.mappers.oren.weights import (
     W3,
 )
 
-# A context is int64 words: the address of each array of the octree, then these.
-WEIGHTS, ROOT_SLOTS, SEEDED, BOUNDED, RESIDUAL, RESOLUTION, GAIN, GUIDE_SCALE, FADE, ANCHOR = range(10, 20)
+MODEL = layout(
+    **dict.fromkeys((*Octree._fields, "weights"), int),  # addresses
+    **dict.fromkeys(("root_slots", "seeded", "bounded", "residual"), int),
+    **dict.fromkeys(("resolution", "gain", "guide_scale", "fade_distance"), float),
+    anchor=(float, 3),
+)
 ANY_LENGTH = 1 << 31
 
 
 def context_for(tree: Octree, weights: Array, anchor: Array, config: OrenConfig) -> Array:
-    addresses = [array.ctypes.data for array in (*tree, weights)]
-    resolution, gain, seeded, bounded, guide_scale = config.interpolation
-    words = np.array([*addresses, len(tree.roots), seeded, bounded, config.residual], np.int64)
-    return np.concatenate(
-        [words, np.array([resolution, gain, guide_scale, config.fade_distance, *anchor]).view(np.int64)]
+    addresses = {name: array.ctypes.data for name, array in (*tree._asdict().items(), ("weights", weights))}
+    return pack(
+        MODEL,
+        **addresses,
+        **config.interpolation._asdict(),
+        root_slots=len(tree.roots),
+        residual=config.residual,
+        fade_distance=config.fade_distance,
+        anchor=anchor,
     )
 
 
@@ -69,40 +78,40 @@ def _residual(
 
 @field_function
 def oren_distance(x: float, y: float, z: float, context: int) -> float:
-    words, reals = pointer(context, np.int64), pointer(context, np.float64)
+    model = unpack(context, MODEL)
     tree = Octree(
-        numba.carray(untyped(words[0]), (words[ROOT_SLOTS], 4), np.int32),
-        numba.carray(untyped(words[1]), (ANY_LENGTH, 8), np.int32),
-        numba.carray(untyped(words[2]), (ANY_LENGTH, 28), np.int32),
-        numba.carray(untyped(words[3]), (ANY_LENGTH, 8), np.float32),
-        numba.carray(untyped(words[4]), (ANY_LENGTH, VALUES), np.int16),
-        numba.carray(untyped(words[5]), ANY_LENGTH, np.int32),
-        numba.carray(untyped(words[6]), ANY_LENGTH, SURFEL),
-        numba.carray(untyped(words[7]), ANY_LENGTH, EVIDENCE),
-        numba.carray(untyped(words[8]), ANY_LENGTH, np.int32),
-        numba.carray(untyped(words[9]), ANY_LENGTH, np.int64),
+        numba.carray(untyped(model.roots), (model.root_slots, 4), np.int32),
+        numba.carray(untyped(model.children), (ANY_LENGTH, 8), np.int32),
+        numba.carray(untyped(model.lattice), (ANY_LENGTH, 28), np.int32),
+        numba.carray(untyped(model.boxes), (ANY_LENGTH, 8), np.float32),
+        numba.carray(untyped(model.values), (ANY_LENGTH, VALUES), np.int16),
+        numba.carray(untyped(model.sites), ANY_LENGTH, np.int32),
+        numba.carray(untyped(model.surfels), ANY_LENGTH, SURFEL),
+        numba.carray(untyped(model.evidence), ANY_LENGTH, EVIDENCE),
+        numba.carray(untyped(model.freed), ANY_LENGTH, np.int32),
+        numba.carray(untyped(model.counts), ANY_LENGTH, np.int64),
     )
-    resolution = reals[RESOLUTION]
-    x, y = (x - reals[ANCHOR]) / resolution, (y - reals[ANCHOR + 1]) / resolution
-    z = (z - reals[ANCHOR + 2]) / resolution
+    resolution = model.resolution
+    x, y = (x - model.anchor[0]) / resolution, (y - model.anchor[1]) / resolution
+    z = (z - model.anchor[2]) / resolution
     at = locate(tree.roots, tree.children, tree.lattice, x, y, z)
     if at.group == NONE:
         return resolution * abs(
             distance_to(tree.surfels, nearest_surfel(tree, x, y, z, int64(NONE)), x, y, z)[0]
         )
-    negated = negated_corners(tree.lattice, tree.values, at) if words[SEEDED] else 0
-    prior, bend, f0, f1, f2 = interpolate(tree.lattice, tree.values, at, reals[GAIN], negated)
+    negated = negated_corners(tree.lattice, tree.values, at) if model.seeded else 0
+    prior, bend, f0, f1, f2 = interpolate(tree.lattice, tree.values, at, model.gain, negated)
     headroom = 0.0
-    if words[BOUNDED]:
+    if model.bounded:
         upper = upper_bound(tree, at, x, y, z)[0]
         prior = math.copysign(held(abs(prior), upper, at.side, negated)[0], prior)
         headroom = upper - abs(prior)
     prior *= resolution
-    if not words[RESIDUAL]:
+    if not model.residual:
         return prior
-    weights = numba.carray(untyped(words[WEIGHTS]), ANY_LENGTH, np.float32)
-    scale = resolution * reals[GUIDE_SCALE]
-    share = abs(prior) / reals[FADE] if abs(prior) < reals[FADE] else 1.0
+    weights = numba.carray(untyped(model.weights), ANY_LENGTH, np.float32)
+    scale = resolution * model.guide_scale
+    share = abs(prior) / model.fade_distance if abs(prior) < model.fade_distance else 1.0
     return prior + share * _residual(weights, (prior, scale * bend, scale * headroom), (f0, f1, f2))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simharness.core import second_core
-from simharness.core.arrays import Array, as_points
+from simharness.core.arrays import Array, as_point, as_points
 from simharness.core.errors import InputError
 from simharness.core.field import NativeField
 from simharness.core.handle import FieldHandle
@@ -23,6 +23,7 @@ from simharness.core.scan import Scan
 from simharness.core.view import View, view_of
 from simharness.mappers.base import Mapper, require_scan
 from simharness.mappers.denoise import denoise
+from simharness.mappers.oren.archive import from_arrays, to_arrays
 from simharness.mappers.oren.carving import carve
 from simharness.mappers.oren.config import PAPER_RECIPE, OrenConfig
 from simharness.mappers.oren.fitting import refit
@@ -34,7 +35,8 @@ from simharness.mappers.oren.sampling import draw_batch
 from simharness.mappers.oren.seeding import reseed
 from simharness.mappers.oren.splitting import split_where_wrong
 from simharness.mappers.oren.transfer import gather
-from simharness.mappers.oren.weights import initial_weights
+from simharness.mappers.oren.weights import SIZE, initial_weights
+from simharness.mappers.storage import stored, write_map
 
 if TYPE_CHECKING:
     from simharness.mappers.oren.training import Lesson, Trainer
@@ -206,10 +208,20 @@ class Oren(Mapper, NativeField):
         )
 
     def save(self, path: str | Path) -> None:
-        from simharness.mappers.oren.archive import save
-
+        """Key frames and the optimiser's moments are left out; they build up again as frames arrive."""
         with self._lock:
-            save(self, path)
+            options = dataclasses.asdict(self.config) | {"device": "cpu"}
+            settings = {"options": options, "anchor": self.anchor.tolist(), "frames": self.frames}
+            arrays = to_arrays(self.tree) | {"weights": self.weights}
+            write_map(path, "oren", settings, arrays, compress=False)  # deflating takes seconds to halve it
+
+
+def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
+    """An opened map gives the same distances, and can go on learning."""
+    mapper = Oren(**settings["options"])
+    mapper.anchor, mapper.frames = as_point(settings["anchor"], name="anchor"), int(settings["frames"])
+    mapper.weights, mapper.tree = stored(arrays, "weights", np.float32, SIZE), from_arrays(arrays)
+    return mapper
 
 
 class OrenPaper(Oren):

@@ -6,7 +6,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, int64
-from simharness.mappers.oren.memory import on_stack
+from simharness.core.memory import on_stack
 from simharness.mappers.oren.octree import FAR, NONE, ORIENTED, ROOT_LEVEL, ROOT_SHIFT, Octree, group_at
 
 BALL_RADIUS = 0.15  # a leaf's mean lies inside a twig or an edge by about this much

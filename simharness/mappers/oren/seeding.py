@@ -27,6 +27,7 @@ from simharness.mappers.oren.octree import (
     in_units,
 )
 
+LATTICE_VERTICES = 27
 MIN_SPLIT_LEVEL = 2  # empty octants are split down to a side of two leaves
 SHARED_LEVEL = 2  # two cores share out the groups of this level as a chequerboard
 # A visit is a row of int64: group, level, the group's lower corner, and a range of candidate rows.
@@ -48,34 +49,61 @@ def _best_site(tree: Octree, site: int, hint: int, x: float, y: float, z: float,
 
 
 @inner
+def _reach_to(tree: Octree, site: int, x: float, y: float, z: float) -> float:
+    return np.inf if site == NONE else squared_to(tree.surfels, site, x, y, z)
+
+
+@inner
+def _seed_vertices(
+    tree: Octree, group: int, side: int, x: int, y: int, z: int, changed: Array, hint: int
+) -> tuple[float, int]:
+    """Reseed the vertices that a group owns. Returns the largest squared distance, and a new hint."""
+    owned, reach = tree.lattice[group, OWNED], 0.0
+    for at in range(LATTICE_VERTICES):
+        if not owned >> at & 1:
+            continue
+        vertex = tree.lattice[group, at]
+        px, py, pz = float(x + at // 9 * side), float(y + at // 3 % 3 * side), float(z + at % 3 * side)
+        old = int64(tree.sites[vertex])
+        site = hint = _best_site(tree, old, hint, px, py, pz, changed)
+        reach = max(reach, _reach_to(tree, site, px, py, pz))
+        if site != old or site == NONE or tree.surfels[site].flags & CHANGED:
+            tree.sites[vertex] = site
+            for column, value in enumerate(distance_to(tree.surfels, site, px, py, pz)):
+                tree.values[vertex, column] = in_units(value, column, 0.5)
+    return reach, hint
+
+
+@inner
+def _seed_probes(
+    tree: Octree, group: int, side: int, x: int, y: int, z: int, changed: Array, hint: int
+) -> float:
+    """Find the surfel nearest to the centre of each empty child. Returns the largest squared distance."""
+    reach = 0.0
+    for child in range(8):
+        if tree.children[group, child] >= 0:
+            continue
+        px, py = x + ((child >> 2) + 0.5) * side, y + ((child >> 1 & 1) + 0.5) * side
+        pz = z + ((child & 1) + 0.5) * side
+        site = hint = _best_site(
+            tree, as_probe(int64(tree.children[group, child])), hint, px, py, pz, changed
+        )
+        reach = max(reach, _reach_to(tree, site, px, py, pz))
+        tree.children[group, child] = as_probe(site)
+    return reach
+
+
+@inner
 def seed_group(
     tree: Octree, group: int, level: int, x: int, y: int, z: int, changed: Array, hint: int
 ) -> None:
     """Update the vertices that a group owns, and the probes at the centres of its empty children."""
-    owned, reach = tree.lattice[group, OWNED], 0.0
-    for child in range(8 if level == 0 else 0):
-        hint = max(hint, tree.children[group, child])
-    for at in range(27 + (8 if level >= MIN_SPLIT_LEVEL else 0)):
-        if at < 27:
-            if not owned >> at & 1:
-                continue
-            vertex = tree.lattice[group, at]
-            a, b, c, old = float(at // 9), float(at // 3 % 3), float(at % 3), int64(tree.sites[vertex])
-        else:
-            child = at - 27
-            if tree.children[group, child] >= 0:
-                continue
-            a, b, c = (child >> 2) + 0.5, (child >> 1 & 1) + 0.5, (child & 1) + 0.5
-            old = as_probe(int64(tree.children[group, child]))
-        px, py, pz = x + a * (1 << level), y + b * (1 << level), z + c * (1 << level)
-        site = hint = _best_site(tree, old, hint, px, py, pz, changed)
-        reach = max(reach, np.inf if site == NONE else squared_to(tree.surfels, site, px, py, pz))
-        if at >= 27:
-            tree.children[group, child] = as_probe(site)
-        elif site != old or site == NONE or tree.surfels[site].flags & CHANGED:
-            tree.sites[vertex] = site
-            for column, value in enumerate(distance_to(tree.surfels, site, px, py, pz)):
-                tree.values[vertex, column] = in_units(value, column, 0.5)
+    if level == 0:  # its children are surfels, and any of them is a near first guess
+        for child in range(8):
+            hint = max(hint, tree.children[group, child])
+    reach, hint = _seed_vertices(tree, group, 1 << level, x, y, z, changed, hint)
+    if level >= MIN_SPLIT_LEVEL:
+        reach = max(reach, _seed_probes(tree, group, 1 << level, x, y, z, changed, hint))
     tree.boxes[group, OWN_REACH] = math.sqrt(reach)
 
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
+from simharness.core.context import layout, pack
 from simharness.core.jit import inner, kernel
 
 LEAF_SIZE = 4
 BINS = 8
 BALANCED_FROM_DEPTH = 48  # deeper nodes are halved by count, which bounds the depth
 MAX_DEPTH = 96
+TREE = layout(boxes=int, links=int, corners=int, solid=int, has_solids=int)
 
 
 class Tree(NamedTuple):
@@ -25,7 +27,8 @@ class Tree(NamedTuple):
 
     def context(self) -> Array:
         """What the queries take the address of."""
-        return np.array([*(array.ctypes.data for array in self), self.solid.any()], np.int64)
+        addresses = {name: array.ctypes.data for name, array in self._asdict().items()}
+        return pack(TREE, **addresses, has_solids=self.solid.any())
 
 
 def build_tree(vertices: Array, faces: Array, solid: Array) -> Tree:

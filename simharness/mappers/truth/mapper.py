@@ -12,9 +12,9 @@ from simharness.core.field import NativeField
 from simharness.core.scan import MAX_COORDINATE_M, Scan
 from simharness.mappers.base import Mapper, require_scan
 from simharness.mappers.storage import stored, write_map
-from simharness.mappers.truth_queries import fill_offsets, signed_distance
-from simharness.mappers.truth_solids import solid_faces
-from simharness.mappers.truth_tree import build_tree
+from simharness.mappers.truth.queries import fill_offsets, signed_distance
+from simharness.mappers.truth.solids import solid_faces
+from simharness.mappers.truth.tree import build_tree
 
 __all__ = ["Truth"]
 

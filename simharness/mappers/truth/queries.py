@@ -4,27 +4,14 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from simharness.core.arrays import Array
+from simharness.core.context import unpack
 from simharness.core.jit import field_function, inner, kernel, pointer
-from simharness.mappers.truth_tree import MAX_DEPTH
+from simharness.core.memory import on_stack
+from simharness.mappers.truth.tree import MAX_DEPTH, TREE
 
 RAY_OFFSET_M = 1.37e-7, 0.61e-7  # keeps the vertical ray off edges that lie at round coordinates
-
-
-def _stack_memory(typing_context: Any, dtype: Any) -> Any:
-    """In compiled code, a value per tree level on the call stack: a field function cannot allocate."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_value_type(dtype.dtype), size=MAX_DEPTH)
-
-    return types.CPointer(dtype.dtype)(dtype), generate
-
-
-_stack: Any = intrinsic(_stack_memory)
 
 Vector = tuple[float, float, float]
 
@@ -84,10 +71,10 @@ def _squared_gap(boxes: Any, node: int, point: Vector) -> float:
 @inner
 def _offset_to_surface(context: int, point: Vector) -> Vector:
     """From `point` to the closest point of the mesh."""
-    words = pointer(context, np.int64)
-    boxes, links = pointer(words[0], np.float64), pointer(words[1], np.int32)
-    corners = pointer(words[2], np.float64)
-    nodes, gaps = _stack(np.int64), _stack(np.float64)
+    tree = unpack(context, TREE)
+    boxes, links = pointer(tree.boxes, np.float64), pointer(tree.links, np.int32)
+    corners = pointer(tree.corners, np.float64)
+    nodes, gaps = on_stack(MAX_DEPTH, np.int64), on_stack(MAX_DEPTH, np.float64)
     nodes[0], gaps[0], pending = 0, 0.0, 1
     best = _corner(corners, 0, point)
     while pending:
@@ -121,12 +108,12 @@ def _exit_below(a: Vector, b: Vector, c: Vector) -> int:
 @inner
 def _is_inside(context: int, point: Vector) -> bool:
     """Whether the solids wind around `point`. Counting crossings stays right where solids overlap."""
-    words = pointer(context, np.int64)
-    boxes, links = pointer(words[0], np.float64), pointer(words[1], np.int32)
-    corners, solid = pointer(words[2], np.float64), pointer(words[3], np.uint8)
+    tree = unpack(context, TREE)
+    boxes, links = pointer(tree.boxes, np.float64), pointer(tree.links, np.int32)
+    corners, solid = pointer(tree.corners, np.float64), pointer(tree.solid, np.uint8)
     x, y, z = point = point[0] + RAY_OFFSET_M[0], point[1] + RAY_OFFSET_M[1], point[2]
-    nodes = _stack(np.int64)
-    nodes[0], pending, winding = 0, words[4], 0
+    nodes = on_stack(MAX_DEPTH, np.int64)
+    nodes[0], pending, winding = 0, tree.has_solids, 0
     while pending:
         pending -= 1
         at = 6 * nodes[pending]

@@ -1,0 +1,2 @@
+# A k-d tree of the hits: the simplest baseline.
+name: nearest
