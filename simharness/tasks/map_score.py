@@ -53,8 +53,10 @@ class MapScorer:
             self._columns[i : k + 1, j : m + 1] = True
         self._surface = _Thinned(self.seen, self._columns)
 
-    def add(self, exact: Scan) -> None:
-        self.seen.integrate(exact)
+    def add(self, exact: Scan, see: bool = True) -> None:
+        """Without `see`, the caller adds the frame to `seen` itself."""
+        if see:
+            self.seen.integrate(exact)
         self._surface.add(exact.world_points)
 
     def score(self, mapper: Field, advance: Advance = lambda share: None) -> dict[str, float]:

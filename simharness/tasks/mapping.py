@@ -61,10 +61,13 @@ class FlightMap:
 
     def add(self, frame: Frame) -> float:
         seconds = feed(self._experiment, self._outcome, frame.scan)
-        self._scorer.add(frame.exact)
-        if self.seen is not self._scorer.seen:
-            self.seen.integrate(frame.scan)
+        self.witness(frame)
+        self.seen.integrate(frame.scan)
         return seconds
+
+    def witness(self, frame: Frame) -> None:
+        """Keep what scoring needs of a frame that something else maps, and adds to `seen`."""
+        self._scorer.add(frame.exact, see=self.seen is not self._scorer.seen)
 
     def score(self) -> None:
         report_updates(self._outcome)

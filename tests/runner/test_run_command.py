@@ -22,7 +22,7 @@ class Detour:
 
 
 def repeatable(folder):
-    return {k: v for k, v in read_run(folder).metrics.items() if not k.endswith(("_ms", "_hz"))}
+    return {k: v for k, v in read_run(folder).metrics.items() if not k.endswith(("_ms", "_hz", "_us"))}
 
 
 def test_the_run_folder_has_format_1(flown):
