@@ -7,15 +7,16 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
+from simharness.benchmarks.printing import print_suite
 from simharness.core.errors import InputError
 from simharness.launch.messages import exit_status
 from simharness.launch.terminal import print_table, say
 from simharness.results.folder import RESULT, Run, read_run
-from simharness.results.labels import HEADLINE, label, number
-from simharness.results.pages import write_comparison
+from simharness.results.labels import headline, label, number
+from simharness.results.markup import ABSENT
+from simharness.results.pages import comparison_notes, write_comparison
 from simharness.results.suite import MANIFEST, NOT_RUN, read_suite
 from simharness.results.summary import write_summary
-from simharness.results.tables import ABSENT, suite_tables
 
 __all__ = ["main"]
 
@@ -36,13 +37,20 @@ def _command(folders: list[Path], output: Path | None) -> None:
         raise InputError(f"{folders[0]}: it holds no finished run")
     root = os.path.commonpath([run.folder.resolve().parent for run in runs])
     named = {os.path.relpath(run.folder.resolve(), root): run for run in runs}
-    metrics = [metric for metric in HEADLINE if any(metric in run.metrics for run in runs)]
+    metrics = headline(runs)
     if not all((folder / MANIFEST).is_file() for folder in folders):
         rows = [
-            [name, run.status, *(number(run.metrics[m]) if m in run.metrics else ABSENT for m in metrics)]
+            [
+                name,
+                run.title,
+                run.status,
+                *(number(run.metrics[m]) if m in run.metrics else ABSENT for m in metrics),
+            ]
             for name, run in named.items()
         ]
-        print_table("", ["Run", "Status", *map(label, metrics)], rows, text_columns=2)
+        print_table("", ["Run", "What", "Status", *map(label, metrics)], rows, text_columns=3)
+        for note in comparison_notes(runs):
+            say(f"Note: {note}")
     output = output or Path("runs", f"comparison_{datetime.now():%Y-%m-%d_%H-%M-%S_%f}.html")
     write_comparison(output, named)
     say(f"The comparison is in {output}")
@@ -52,8 +60,7 @@ def _runs_in(folder: Path) -> list[Run]:
     if (folder / MANIFEST).is_file():
         suite = read_suite(folder)
         write_summary(suite)
-        for table in suite_tables(suite):
-            print_table(*table)
+        print_suite(suite)
         say(f"The suite's report is in {folder / 'report.html'}")
         return [entry.run for entry in suite.entries if entry.run.status != NOT_RUN]
     if folder.is_dir() and not (folder / RESULT).exists():  # a sweep, whose jobs are numbered

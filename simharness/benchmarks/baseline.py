@@ -12,8 +12,8 @@ from simharness.benchmarks.schema import Tolerance
 from simharness.core.errors import InputError
 from simharness.results.folder import FORMAT, finite_metrics, read_json, write_json
 from simharness.results.labels import number
+from simharness.results.markup import ABSENT, Table
 from simharness.results.suite import Entry, SuiteResults
-from simharness.results.tables import ABSENT, Table
 
 
 def reference_ms() -> float:

@@ -10,6 +10,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from simharness.benchmarks import baseline
 from simharness.benchmarks.jobs import Job, assign_folders, expand, write_manifest
+from simharness.benchmarks.printing import print_suite
 from simharness.benchmarks.schema import BenchConfig
 from simharness.benchmarks.supervisor import Supervisor, is_done, watching
 from simharness.core.errors import InputError, import_extra
@@ -17,13 +18,12 @@ from simharness.formats.text import read_text
 from simharness.launch.app import App
 from simharness.launch.messages import config_errors
 from simharness.launch.overrides import key_of
-from simharness.launch.terminal import print_table, say
+from simharness.launch.terminal import say
 from simharness.launch.workers import limit_threads
 from simharness.results.folder import RESULT, write_text
 from simharness.results.markup import as_markdown
 from simharness.results.suite import SuiteResults, read_suite
 from simharness.results.summary import write_summary
-from simharness.results.tables import suite_tables
 
 REGRESSION = 1
 
@@ -107,8 +107,7 @@ def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, timeo
 
 def _summarise(suite: SuiteResults, bench: BenchConfig) -> None:
     figures = write_summary(suite)
-    for table in suite_tables(suite):
-        print_table(*table)
+    print_suite(suite)
     say(f"Tables, figures and report.html are in {suite.folder}")
     if bench.logger.name == "wandb":
         from simharness.results.dashboard import log_suite

@@ -98,8 +98,15 @@ def _axis(key: str, values: Any) -> Axis:
         if not all(isinstance(items, list) for items in values.values()):
             raise InputError(f"vary: each variant of {key} must be a list of overrides")
         return {str(name): [str(item) for item in items] for name, items in values.items()}
-    texts = [value if isinstance(value, str) else json.dumps(value) for value in values]
+    texts = [value if isinstance(value, str) else _literal(value) for value in values]
     return {text: [f"{key}={text}"] for text in texts}
+
+
+def _literal(value: Any) -> str:
+    """In Hydra's grammar, which is JSON's but for inf and nan."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    return repr(value) if isinstance(value, float) else json.dumps(value)
 
 
 def _variant(key: str, name: str, axis: Axis) -> list[str]:

@@ -12,6 +12,7 @@ from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 
+import yaml
 from filelock import FileLock
 from omegaconf import DictConfig
 
@@ -21,18 +22,17 @@ from simharness.launch.messages import BAD_INPUT, INTERRUPTED
 from simharness.launch.terminal import console, progress_bar, say
 from simharness.launch.workers import LAUNCHER, turn
 from simharness.results.folder import (
-    FORMAT,
     RESULT,
     Run,
     is_finished,
     read_run,
     write_config,
-    write_json,
     write_result,
+    write_text,
 )
 from simharness.results.provenance import provenance
 
-JOB_FILE = "job.json"
+JOB_FILE = "job.yaml"  # JSON has no inf or nan, and a plug-in's option may be either
 LOG_FILE = "log.txt"
 STOPPED = (INTERRUPTED, -signal.SIGINT, -signal.SIGTERM)  # not the run's fault, so not its result
 
@@ -71,7 +71,9 @@ class Supervisor:
                 )
             config = replace(config, mapper={"name": "saved", "path": str(survey.folder / "map.npz")})
         order = {"config": asdict(config), "measure": job.measure, "options": job.options}
-        write_json(job.folder / JOB_FILE, {"format": FORMAT, "suite": str(self.folder), **order})
+        write_text(
+            job.folder / JOB_FILE, yaml.safe_dump({"suite": str(self.folder), **order}, sort_keys=False)
+        )
         code = self._work(job)
         if is_finished(job.folder):
             return _share_map(job)

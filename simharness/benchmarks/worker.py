@@ -7,6 +7,8 @@ import threading
 from dataclasses import asdict
 from pathlib import Path
 
+import yaml
+
 from simharness.benchmarks import measures
 from simharness.benchmarks.baseline import reference_ms
 from simharness.benchmarks.supervisor import JOB_FILE
@@ -16,12 +18,12 @@ from simharness.launch.methods import import_plugins
 from simharness.launch.schema import run_config
 from simharness.launch.workers import Crowd, limit_threads
 from simharness.results.dashboard import log_run
-from simharness.results.folder import Run, finite_metrics, read_json, write_config, write_result
+from simharness.results.folder import Run, finite_metrics, write_config, write_result
 from simharness.results.provenance import provenance
 
 
 def work(folder: Path) -> None:
-    order = read_json(folder / JOB_FILE)
+    order = yaml.safe_load((folder / JOB_FILE).read_bytes())
     config, suite = run_config(order["config"]), Path(order["suite"])
     limit_threads(config.threads)
     import_plugins(config.imports)

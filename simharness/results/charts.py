@@ -8,8 +8,8 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.results.folder import Run
-from simharness.results.labels import COLOURS
 from simharness.results.scene import Scene, Slice
+from simharness.results.styles import styles
 
 Chart = dict[str, Any]
 MAX_SAMPLES = 4000
@@ -45,8 +45,8 @@ def time_charts(runs: dict[str, Run]) -> list[Chart]:
     charts = []
     for quantity, (heading, across) in TIME_SERIES.items():
         lines = [
-            _line(name, COLOURS[index % len(COLOURS)], x=found[quantity][0], y=found[quantity][1])
-            for index, (name, found) in enumerate(series.items())
+            _line(name, style.colour, dash=style.dash, x=found[quantity][0], y=found[quantity][1])
+            for style, (name, found) in zip(styles(len(runs)), series.items(), strict=True)
             if quantity in found
         ]
         axes = {"xaxis": {"title": {"text": across}}, "yaxis": {"rangemode": "tozero"}}
@@ -57,8 +57,8 @@ def time_charts(runs: dict[str, Run]) -> list[Chart]:
 
 def paths_chart(runs: dict[str, Run]) -> Chart | None:
     lines = [
-        _line(name, COLOURS[index % len(COLOURS)], x=run.flight[:, 1], y=run.flight[:, 2])
-        for index, (name, run) in enumerate(runs.items())
+        _line(name, style.colour, dash=style.dash, x=run.flight[:, 1], y=run.flight[:, 2])
+        for style, (name, run) in zip(styles(len(runs)), runs.items(), strict=True)
         if len(run.flight)
     ]
     return _chart("Flown paths from above", lines, showlegend=True, **_plan_axes()) if lines else None
@@ -99,7 +99,7 @@ def scene_chart(run: Run, scene: Scene) -> Chart:
         ("flown", run.flight[:, 1:4], "#e8401c", 6, True),
     ):
         if len(points):
-            line = _line(name, colour, width, **dict(zip("xyz", (points - shift).T, strict=True)))
+            line = _line(name, colour, width, "solid", **dict(zip("xyz", (points - shift).T, strict=True)))
             traces.append({**line, "type": "scatter3d", "visible": shown or "legendonly"})
     view: dict[str, Any] = {
         f"{axis}axis": {"range": ends.tolist(), "title": {"text": f"{axis} − {by:.0f}" if by else axis}}
@@ -131,13 +131,15 @@ def _plan_axes() -> dict[str, Any]:
     }
 
 
-def _line(name: str, colour: str, width: float = 1.6, **coordinates: Array) -> dict[str, Any]:
+def _line(
+    name: str, colour: str, width: float = 1.6, dash: str = "solid", **coordinates: Array
+) -> dict[str, Any]:
     thinned = {axis: _packed(row[:: len(row) // MAX_SAMPLES + 1]) for axis, row in coordinates.items()}
     # plotly reads tags in names
     return {
         "name": html.escape(name, False),
         "mode": "lines",
-        "line": {"color": colour, "width": width},
+        "line": {"color": colour, "width": width, "dash": dash},
         **thinned,
     }
 

@@ -1,5 +1,6 @@
 """Weights & Biases. It gets a copy of what is already on disk, so nothing that it does can lose a result."""
 
+import math
 import netrc
 import os
 import shlex
@@ -15,11 +16,11 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import import_extra
 from simharness.results.charts import time_series
-from simharness.results.estimates import estimate
+from simharness.results.estimates import Row, means
 from simharness.results.folder import FILES, Run
-from simharness.results.labels import label
+from simharness.results.labels import label, with_coverage
 from simharness.results.scene import Scene
-from simharness.results.suite import SuiteResults, rows_of
+from simharness.results.suite import SuiteResults
 from simharness.results.summary import result_rows
 from simharness.results.tables import suite_tables
 
@@ -30,8 +31,17 @@ MAX_STEPS = 300  # per time series
 
 def log_run(run: Run, scene: Scene | None, **destination: str | None) -> str:
     """One W&B run. `destination` is project, entity and group. Returns a line to tell the user."""
-    identity = {"name": run.title, "job_type": run.setting("task.name"), "config": run.config}
+    identity = {"name": run.title, "job_type": run.setting("task.name"), "config": _spelt(run.config)}
     return _publish(run.folder, partial(_fill_run, run, scene), **identity, **destination)
+
+
+def _spelt(setting: Any) -> Any:
+    """The client would log inf and nan as null."""
+    if isinstance(setting, dict):
+        return {key: _spelt(value) for key, value in setting.items()}
+    if isinstance(setting, list):
+        return [_spelt(value) for value in setting]
+    return str(setting) if isinstance(setting, float) and not math.isfinite(setting) else setting
 
 
 def log_suite(suite: SuiteResults, figures: list[Path], **destination: str | None) -> str:
@@ -134,13 +144,16 @@ def _fill_suite(suite: SuiteResults, figures: list[Path], wandb: Any, logged: An
     columns = list(dict.fromkeys(key for row in rows for key in row))
     cells = [[None if row.get(key) == "" else row.get(key) for key in columns] for row in rows]
     media = {"tables/results": wandb.Table(columns, data=cells, allow_mixed_types=True)}
-    for index, table in enumerate(suite_tables(suite)):
+    tables = suite_tables(suite)
+    for index, table in enumerate(tables):
         media[f"tables/{index + 1}"] = wandb.Table(table.header, data=table.rows)
     media |= {f"figures/{figure.stem}": wandb.Image(str(figure)) for figure in figures}
     for part, shown in suite.parts.items():
-        for metric in shown.charts:
-            found = [(" ".join(k.values()), estimate(group, metric)) for k, group in rows_of(suite.of(part))]
-            bars = wandb.Table(["run", "mean"], data=[[name, value.mean] for name, value in found if value])
+        for metric in with_coverage(shown.charts, (entry.run for entry in suite.of(part))):
+            found = [
+                [_bar_name(row), row.estimate.mean] for row in means(suite, part, metric) if row.estimate
+            ]
+            bars = wandb.Table(["run", "mean"], data=found)
             title = f"{shown.title or part}: {label(metric)}"
             media[f"charts/{part}_{metric.replace('/', '_')}"] = wandb.plot.bar(
                 bars, "run", "mean", title=title
@@ -148,3 +161,8 @@ def _fill_suite(suite: SuiteResults, figures: list[Path], wandb: Any, logged: An
     logged.log(media)
     succeeded = sum(entry.run.status == "success" for entry in suite.entries)
     logged.summary.update({"runs": len(suite.entries), "succeeded": succeeded})
+    logged.summary["notes"] = " ".join(note for table in tables for note in table.notes)
+
+
+def _bar_name(row: Row) -> str:
+    return " ".join(row.labels.values()) + (f" ({row.failed} failed)" if row.failed else "")

@@ -1,49 +1,87 @@
-"""Means over seeds and routes, with 95% confidence intervals."""
+"""The rows of a part, and their means over routes, layouts, alignments and seeds."""
 
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from simharness.results.suite import NOT_RUN, Entry
+from simharness.results.design import independent, method_keys, without
+from simharness.results.intervals import Interval, student, wilson
+from simharness.results.suite import NOT_RUN, REPLICATES, Entry, Labels, SuiteResults, rows_of
 
 RATES = {"success_rate": "success", "collision_rate": "collision"}
-UPPER_TAIL = 0.975
 
 
 class Estimate(NamedTuple):
     mean: float
-    interval: tuple[float, float] | None
-    """None for a single observation."""
+    interval: Interval | None
+    """None where it would reach past the values themselves, whose range then says more."""
+    values: list[float]
+    """One for each independent group of runs."""
+    runs: int
+
+
+def has_ended(entry: Entry) -> bool:
+    return entry.run.status not in (NOT_RUN, "interrupted")
+
+
+def value_of(entry: Entry, metric: str) -> float | None:
+    """None for a run that failed or lacks the metric. For a rate, a run that ended counts 0 or 1."""
+    if metric in RATES:
+        return float(entry.run.status == RATES[metric]) if has_ended(entry) else None
+    return entry.run.metrics.get(metric) if entry.run.status == "success" else None
+
+
+def replicate(entry: Entry) -> tuple[str | None, ...]:
+    return tuple(entry.labels.get(key) for key in REPLICATES)
 
 
 def estimate(entries: list[Entry], metric: str) -> Estimate | None:
-    """A rate over all runs that ended, or a metric over those that succeeded. None if there are none."""
+    """Over the runs that have a value. None if there are none."""
+    known = [(entry.labels, value) for entry in entries if (value := value_of(entry, metric)) is not None]
+    if not known:
+        return None
+    groups = independent([labels for labels, _ in known])[1]
+    values = [float(np.mean([known[index][1] for index in group])) for group in groups]
     if metric in RATES:
-        ended = [entry.run.status for entry in entries if entry.run.status not in (NOT_RUN, "interrupted")]
-        return wilson(ended.count(RATES[metric]), len(ended)) if ended else None
-    by_route = defaultdict(list)
-    for entry in entries:
-        if entry.run.status == "success" and metric in entry.run.metrics:
-            route = entry.labels.get("env.layout"), entry.labels.get("env.route")
-            by_route[route].append(entry.run.metrics[metric])
-    # Seeds on one route are not independent draws: for a deterministic planner they are copies.
-    groups = list(by_route.values())
-    return student(groups[0] if len(groups) == 1 else [float(np.mean(g)) for g in groups]) if groups else None
+        rate = float(np.mean([value for _, value in known]))
+        return Estimate(rate, wilson(rate, len(values)), values, len(known))
+    interval = student(values) if min(values) < max(values) else None
+    is_inside = interval is not None and min(values) <= interval[0] and interval[1] <= max(values)
+    return Estimate(float(np.mean(values)), interval if is_inside else None, values, len(known))
 
 
-def student(values: list[float]) -> Estimate:
-    mean, count = float(np.mean(values)), len(values)
-    if count == 1:
-        return Estimate(mean, None)
-    half = float(special.stdtrit(count - 1, UPPER_TAIL) * np.std(values, ddof=1) / np.sqrt(count))
-    return Estimate(mean, (mean - half, mean + half))
+def like_for_like(rows: list[list[Entry]], metric: str) -> list[Estimate | None]:
+    """Means of rival rows over the replicates that all of them solved, so that none gains by failing.
+
+    A row that solved nothing has no say. If the others share nothing, only complete rows get a mean.
+    """
+    if metric in RATES:
+        return [estimate(row, metric) for row in rows]
+    solved = [{replicate(entry) for entry in row if value_of(entry, metric) is not None} for row in rows]
+    if shared := set.intersection(*[each for each in solved if each] or [set()]):
+        return [estimate([entry for entry in row if replicate(entry) in shared], metric) for row in rows]
+    return [estimate(row * (len(row) == len(own)), metric) for row, own in zip(rows, solved, strict=True)]
 
 
-def wilson(hits: int, trials: int) -> Estimate:
-    """Wilson's score interval, which stays honest when all or none succeed."""
-    z, rate = float(special.ndtri(UPPER_TAIL)), hits / trials
-    centre = (hits + z * z / 2) / (trials + z * z)
-    half = z * (hits * (1 - rate) + z * z / 4) ** 0.5 / (trials + z * z)
-    return Estimate(rate, (max(0.0, min(rate, centre - half)), min(1.0, max(rate, centre + half))))
+class Row(NamedTuple):
+    labels: Labels
+    entries: list[Entry]
+    estimate: Estimate | None
+
+    @property
+    def failed(self) -> int:
+        return sum(has_ended(entry) and entry.run.status != "success" for entry in self.entries)
+
+
+def means(suite: SuiteResults, part: str, metric: str) -> list[Row]:
+    """Each row of a part. Its rivals are those that differ only in the method, or that `compare` names."""
+    entries = suite.of(part)
+    keys = [*method_keys(entries), *(key for item in suite.parts[part].compare for key in item.over)]
+    rows, rivals = rows_of(entries), defaultdict(list)
+    for index, (labels, _) in enumerate(rows):
+        rivals[without(labels, keys)].append(index)
+    found: dict[int, Estimate | None] = {}
+    for indices in rivals.values():
+        found |= zip(indices, like_for_like([rows[index][1] for index in indices], metric), strict=True)
+    return [Row(*row, found[index]) for index, row in enumerate(rows)]

@@ -11,20 +11,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from simharness.results.estimates import estimate
-from simharness.results.labels import COLOURS, label
+from simharness.results.design import method_keys
+from simharness.results.estimates import RATES, Row, means
+from simharness.results.labels import label, with_coverage
 from simharness.results.overview import STYLE
+from simharness.results.styles import styles
 from simharness.results.suite import Entry, SuiteResults, rows_of
 
 LOG_SCALE_SPAN = 50  # largest over smallest
+INCHES_PER_BAR, WIDEST_INCHES = 0.14, 24
 
 
 def write_figures(suite: SuiteResults, part: str, folder: Path) -> list[Path]:
     """Each as PNG and as PDF. Returns the PNG files."""
     entries, shown = suite.of(part), suite.parts[part]
-    drawings: dict[str, Callable[[Axes], None]] = {
-        metric: partial(_bars, entries, metric) for metric in shown.charts if estimate(entries, metric)
-    }
+    drawings: dict[str, Callable[[Axes], None]] = {}
+    for metric in with_coverage(shown.charts, (entry.run for entry in entries)):
+        rows = means(suite, part, metric)
+        if any(row.estimate for row in rows):
+            drawings[metric] = partial(_bars, rows, method_keys(entries), metric)
     if any(entry.run.samples for entry in entries):
         drawings["times"] = partial(_boxes, entries)
     paths = []
@@ -35,8 +40,7 @@ def write_figures(suite: SuiteResults, part: str, folder: Path) -> list[Path]:
             axes.set(title=shown.title or part, axisbelow=True)
             axes.grid(axis="y", color="#e8e8e8")
             draw(axes)
-            if axes.get_legend_handles_labels()[0]:
-                figure.legend(loc="outside lower center", ncols=4, frameon=False)
+            _add_legend(figure, axes.get_legend_handles_labels()[1])
             folder.mkdir(parents=True, exist_ok=True)
             paths.append(folder / (re.sub(r"\W+", "_", f"{part} {name}") + ".png"))
             figure.savefig(paths[-1], dpi=150)
@@ -44,28 +48,53 @@ def write_figures(suite: SuiteResults, part: str, folder: Path) -> list[Path]:
     return paths
 
 
-def _bars(entries: list[Entry], metric: str, axes: Axes) -> None:
-    """The part's last key gives the colours, and the others the groups."""
-    rows = rows_of(entries)
-    names = [list(labels.values()) or [""] for labels, _ in rows]
-    cells = [("\n".join(name[:-1]), name[-1]) for name in names]
-    means = []
-    places, width = _places(axes, cells, list(rows[0][0])[:-1])
-    for (x, style), (_, members) in zip(places, rows, strict=True):
-        if found := estimate(members, metric):
-            means.append(found.mean)
-            reach = (
-                None if found.interval is None else np.abs(np.subtract(found.interval, found.mean))[:, None]
-            )
-            axes.bar(x, found.mean, width, yerr=reach, capsize=2, error_kw={"linewidth": 0.8}, **style)
-        if failed := sum(entry.run.status != "success" for entry in members):
+def _add_legend(figure: Figure, names: list[str]) -> None:
+    """The figure grows to hold it."""
+    if names:
+        width, height = figure.get_size_inches()
+        columns = max(1, int(width / (0.7 + 0.07 * max(map(len, names)))))
+        figure.set_size_inches(width, height + min(WIDEST_INCHES, 0.2 * (len(names) // columns)))
+        figure.legend(loc="outside lower center", ncols=columns, frameon=False, handleheight=1.2)
+
+
+def _bars(rows: list[Row], methods: list[str], metric: str, axes: Axes) -> None:
+    """The methods, or else the part's last key, give the colours; the other keys give the groups."""
+    keys = list(rows[0].labels)
+    series = methods or keys[-1:]
+    groups = [key for key in keys if key not in series]
+    cells = [
+        ("\n".join(row.labels[key] for key in groups), ", ".join(row.labels[key] for key in series))
+        for row in rows
+    ]
+    places, width = _places(axes, cells, groups)
+    shown = []
+    for (x, style), row in zip(places, rows, strict=True):
+        found = row.estimate
+        axes.bar(x, found.mean if found else np.nan, width, edgecolor="white", linewidth=0, **style)
+        if found and found.interval:
+            reach = np.abs(np.subtract(found.interval, found.mean))[:, None]
+            axes.errorbar(x, found.mean, reach, color="black", capsize=2, linewidth=0.8)
+        elif found and len(found.values) > 1:
+            axes.plot([x] * len(found.values), found.values, ".", color="black", markersize=2.5)
+        if found:
+            shown += [found.mean, *([] if found.interval else found.values)]
+        if remark := _remark(row, metric):
+            backing = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.6}
             where = axes.get_xaxis_transform()
-            axes.text(x, 0.02, f"{failed} failed", transform=where, rotation=90, ha="center", size=7)
+            axes.text(x, 0.02, remark, transform=where, rotation=90, ha="center", size=6, bbox=backing)
     axes.set_ylabel(label(metric))
-    if min(means) > 0 and max(means) > LOG_SCALE_SPAN * min(means):
-        _log_scale(axes, min(means) / 3)
+    if min(shown) > 0 and max(shown) > LOG_SCALE_SPAN * min(shown):
+        _log_scale(axes, min(shown) / 3)
     else:
-        axes.set_ylim(bottom=min(0, *means))
+        axes.set_ylim(bottom=min(0, *shown))
+
+
+def _remark(row: Row, metric: str) -> str:
+    """Such as "1 failed, 2 of 3 shown"."""
+    remarks = [f"{row.failed} failed"] if row.failed else []
+    if row.estimate and metric not in RATES and row.estimate.runs < len(row.entries) - row.failed:
+        remarks.append(f"{row.estimate.runs} of {len(row.entries)} shown")
+    return ", ".join(remarks)
 
 
 def _boxes(entries: list[Entry], axes: Axes) -> None:
@@ -80,6 +109,7 @@ def _boxes(entries: list[Entry], axes: Axes) -> None:
         line = {"color": style["color"]}  # so that a flat box still shows whose it is
         looks: dict = dict.fromkeys(("medianprops", "whiskerprops", "capprops"), line)
         looks["boxprops"] = {"facecolor": (style["color"], 0.35), "edgecolor": style["color"]}
+        looks["boxprops"]["hatch"] = style["hatch"]
         axes.boxplot(
             values, positions=[x], widths=0.85 * width, whis=(0, 100), patch_artist=True, manage_ticks=False,
             label=style["label"], **looks,
@@ -96,9 +126,14 @@ def _places(
     width, places, named = 0.8 / len(series), [], set()
     for group, name in cells:
         index = series.index(name)
-        style = {"color": COLOURS[index % len(COLOURS)], "label": "" if name in named else name}
+        colour, hatch, _ = styles(len(series))[index]
+        style = {"color": colour, "hatch": hatch, "label": "" if name in named else name}
         places.append((groups.index(group) - 0.4 + (index + 0.5) * width, style))
         named.add(name)
+    figure = axes.get_figure()
+    assert isinstance(figure, Figure)
+    needed = 1 + INCHES_PER_BAR * len(groups) * len(series) / 0.8
+    figure.set_figwidth(min(WIDEST_INCHES, max(figure.get_figwidth(), needed)))
     axes.set_xticks(range(len(groups)), groups, size=8 if len(groups) < 9 else 6)
     axes.set(xlim=(-0.6, len(groups) - 0.4), xlabel=", ".join(key.removeprefix("measure.") for key in keys))
     return places, width

@@ -26,6 +26,7 @@ FILES = (
 )
 FLIGHT_COLUMNS = "t,x,y,z,ref_x,ref_y,ref_z,ref_vx,ref_vy,ref_vz,ref_ax,ref_ay,ref_az"
 CORRIDOR_COLUMNS = "x,y,z,r"
+DEFAULT_STAGES = {"navigator": "replanning", "optimizer": "minco", "controller": "geometric"}
 DETAIL_SHAPES: dict[str, tuple[int, ...]] = {  # of one row
     "path": (3,),
     "survey": (3,),
@@ -72,12 +73,24 @@ class Run:
             value = value.get(part) if isinstance(value, dict) else None
         return default if value is None else value
 
+    def stage(self, group: str) -> str:
+        """The name of the mapper, planner and so on. A config that lacks a stage ran with its default."""
+        return str(self.setting(f"{group}.name", DEFAULT_STAGES.get(group, "?")))
+
+    @property
+    def methods(self) -> dict[str, str]:
+        """The name of each stage that the task uses."""
+        groups = {"map": ["mapper"], "navigate": ["mapper", "planner", *DEFAULT_STAGES]}
+        used = groups.get(str(self.setting("task.name")), ["mapper", "planner", "optimizer", "controller"])
+        if "navigator" in used and self.stage("navigator") != DEFAULT_STAGES["navigator"]:
+            used = ["navigator", "controller"]
+        return {group: self.stage(group) for group in used}
+
     @property
     def title(self) -> str:
         """Such as "oren + bubblestar in forest"."""
-        methods = ["mapper.name"] if self.setting("task.name") == "map" else ["mapper.name", "planner.name"]
         place = Path(str(self.setting("env.path") or self.setting("env.name", "?"))).name
-        names = " + ".join(str(self.setting(key, "?")) for key in methods)
+        names = " + ".join(name for group, name in self.methods.items() if name != DEFAULT_STAGES.get(group))
         return self.setting("measure.name") or f"{names} in {place}"
 
 

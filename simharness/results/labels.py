@@ -1,6 +1,10 @@
 """How metrics are named and printed for people."""
 
 import math
+import re
+from collections.abc import Iterable
+
+from simharness.results.folder import Run
 
 LABELS = {
     "success_rate": "Success rate",
@@ -12,6 +16,11 @@ LABELS = {
     "map/precision": "Precision",
     "map/recall": "Recall",
     "map/f1": "F1",
+    "map/f1_5cm": "F1 at 5 cm",
+    "map/f1_2cm": "F1 at 2 cm",
+    "map/coverage": "Coverage",
+    "map/sdf_mae_known_m": "SDF error where known (m)",
+    "map/query_us": "Query (µs per point)",
     "map/accuracy_m": "Accuracy (m)",
     "map/completion_m": "Completion (m)",
     "map/completion_ratio": "Completion ratio",
@@ -23,6 +32,9 @@ LABELS = {
     "map/overestimate_p99_m": "Overestimate p99 (m)",
     "map/heldout_error_m": "Held-out error (m)",
     "plan/search_ms": "Search (ms)",
+    "plan/corridor_ms": "Corridor (ms)",
+    "plan/pieces": "Pieces",
+    "plan/target_met": "Beat Bubble*'s length",
     "plan/optimize_ms": "Optimise (ms)",
     "plan/total_ms": "Planning (ms)",
     "plan/total_p99_ms": "Planning p99 (ms)",
@@ -52,11 +64,36 @@ NAMES = {
 }
 UNITS = {"m": "m", "ms": "ms", "us": "µs", "s": "s", "mb": "MB", "mps": "m/s", "hz": "Hz", "m3": "m³"}
 HEADLINE = (
-    *("map/frames", "map/update_hz", "map/f1", "map/sdf_mae_m", "map/heldout_error_m", "plan/total_ms"),
-    *("plan/queries", "plan/replans", "plan/path_m", "corridor/bubbles", "flight/duration_s"),
-    *("flight/tracking_rmse_m", "flight/min_clearance_m"),
+    *("map/frames", "map/update_hz", "map/f1", "map/f1_5cm", "map/sdf_mae_m", "map/heldout_error_m"),
+    *("plan/total_ms", "plan/queries", "plan/replans", "plan/path_m", "corridor/bubbles"),
+    *("flight/duration_s", "flight/tracking_rmse_m", "flight/min_clearance_m"),
 )
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")  # Okabe and Ito's
+COVERAGE = "map/coverage"
+KNOWN_ERROR = "map/sdf_mae_known_m"
+HIGHER_IS_BETTER = re.compile(
+    r"success_rate|_hz$|/f1|precision|recall|completion_ratio|coverage|clearance|radius|speed|_saved$|_solved$|_met$"
+)
+LOWER_IS_BETTER = re.compile(r"collision_rate|_(ms|us|s|mb|m|rad)$|queries$")
+
+
+def higher_is_better(metric: str) -> bool | None:
+    """None where neither is better, as with the number of bubbles."""
+    return True if HIGHER_IS_BETTER.search(metric) else False if LOWER_IS_BETTER.search(metric) else None
+
+
+def headline(runs: list[Run]) -> list[str]:
+    """The main metrics that any of the runs has."""
+    return [name for name in with_coverage(HEADLINE, runs) if any(name in run.metrics for run in runs)]
+
+
+def with_coverage(metrics: Iterable[str], runs: Iterable[Run]) -> list[str]:
+    """An SDF error means little alone if some map has gaps: its coverage and its error where known follow."""
+    metrics = list(metrics)
+    errors = [index for index, metric in enumerate(metrics) if metric.startswith("map/sdf_mae")]
+    if errors and any(run.metrics.get(COVERAGE, 1) < 1 for run in runs):
+        after = errors[0] + 1
+        metrics[after:after] = [metric for metric in (COVERAGE, KNOWN_ERROR) if metric not in metrics]
+    return metrics
 
 
 def label(metric: str) -> str:
@@ -70,8 +107,10 @@ def label(metric: str) -> str:
 
 def number(value: float, like: float | None = None) -> str:
     """Three significant digits and no exponent; or with as many decimals as `like` gets."""
-    if like is None and float(value).is_integer():
+    if not math.isfinite(value) or (like is None and float(value).is_integer()):
         return f"{value:,.0f}"
     scale = abs(value if like is None else like)
     decimals = min(6, max(0, 2 - math.floor(math.log10(scale)))) if scale else 2
+    while 0.999 < scale < 1 and round(scale, decimals) == 1 and decimals < 6:  # a share just short of all
+        decimals += 1
     return f"{value:,.{decimals}f}"

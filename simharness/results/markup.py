@@ -4,10 +4,9 @@ import csv
 import io
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
-from simharness.results.tables import Table
-
+ABSENT = "–"
 LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -29,6 +28,15 @@ LATEX = {
 }
 
 
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int
+    """How many columns, from the left, hold words rather than numbers."""
+    notes: tuple[str, ...] = ()
+
+
 def as_csv(rows: list[dict[str, Any]]) -> str:
     """One column for every key; a row that lacks it leaves the cell empty."""
     columns = list(dict.fromkeys(key for row in rows for key in row))
@@ -42,7 +50,8 @@ def _not_a_formula(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     cell = _one_line(cell)
-    is_formula = cell.startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", cell)
+    is_number = re.fullmatch(r"[-+]?([\d.]+(e[-+]?\d+)?|inf)", cell)
+    is_formula = cell.startswith(("=", "+", "-", "@")) and not is_number
     return f"'{cell}" if is_formula else cell
 
 
@@ -58,7 +67,8 @@ def as_markdown(table: Table) -> str:
 
     rule = ["---" if index < table.text_columns else "---:" for index in range(len(table.header))]
     lines = [line(map(markdown_text, row)) for row in (table.header, *table.rows)]
-    return "\n".join([f"## {markdown_text(table.title)}", "", lines[0], line(rule), *lines[1:], ""])
+    notes = [f"\n**Note.** {markdown_text(note)}" for note in table.notes]
+    return "\n".join([f"## {markdown_text(table.title)}", "", lines[0], line(rule), *lines[1:], *notes, ""])
 
 
 def latex_text(text: str) -> str:
@@ -73,7 +83,7 @@ def as_latex(table: Table) -> str:
         [
             *(r"\begin{table*}", r"\centering\footnotesize", rf"\caption{{{latex_text(table.title)}}}"),
             *(rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *rows, r"\hline"),
-            *(r"\end{tabular}", r"\end{table*}", ""),
+            *(r"\end{tabular}", *(rf"\par {latex_text(note)}" for note in table.notes), r"\end{table*}", ""),
         ]
     )
 

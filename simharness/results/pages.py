@@ -1,6 +1,7 @@
 """The HTML pages. Each is one file that needs no network."""
 
 import base64
+from collections.abc import Iterable
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -10,8 +11,9 @@ import jinja2
 import yaml
 
 from simharness.results import charts
-from simharness.results.folder import Run, write_text
-from simharness.results.labels import HEADLINE, label, number
+from simharness.results.caveats import caveats
+from simharness.results.folder import DEFAULT_STAGES, Run, write_text
+from simharness.results.labels import headline, label, number
 from simharness.results.scene import Scene
 
 MAX_CHARTED_RUNS = 14
@@ -22,7 +24,7 @@ def write_run_page(path: Path, run: Run, scene: Scene) -> None:
         path,
         "run.html",
         run=run,
-        headline=[name for name in HEADLINE if name in run.metrics],
+        headline=headline([run]),
         scene=charts.scene_chart(run, scene),
         slices=[charts.slice_chart(run, cut) for cut in scene.slices],
         series=charts.time_charts({"this run": run}),
@@ -32,6 +34,8 @@ def write_run_page(path: Path, run: Run, scene: Scene) -> None:
 def write_comparison(path: Path, runs: dict[str, Run]) -> None:
     """Runs side by side, under the names given."""
     settings = {name: flattened(run.config) for name, run in runs.items()}
+    for name, run in runs.items():
+        settings[name] |= {f"{stage}.name": run.stage(stage) for stage in DEFAULT_STAGES}
     shared = [key for key in next(iter(settings.values())) if all(key in each for each in settings.values())]
     charted = dict(list(runs.items())[:MAX_CHARTED_RUNS])
     pictures = {name: run.folder / "overview.png" for name, run in charted.items()}
@@ -40,6 +44,7 @@ def write_comparison(path: Path, runs: dict[str, Run]) -> None:
         "comparison.html",
         runs=runs,
         charted=len(charted),
+        notes=comparison_notes(runs.values()),
         metrics=list(dict.fromkeys(metric for run in runs.values() for metric in run.metrics)),
         settings=settings,
         differing=[key for key in shared if len({str(each[key]) for each in settings.values()}) > 1],
@@ -47,6 +52,10 @@ def write_comparison(path: Path, runs: dict[str, Run]) -> None:
         series=charts.time_charts(charted),
         pictures={name: picture for name, picture in pictures.items() if picture.is_file()},
     )
+
+
+def comparison_notes(runs: Iterable[Run]) -> list[str]:
+    return caveats([(str(run.setting("planner.name")), run) for run in runs])
 
 
 def flattened(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:

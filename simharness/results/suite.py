@@ -12,8 +12,8 @@ from simharness.results.folder import RESULT, Run, read_json, read_run
 
 MANIFEST = "suite.json"
 NOT_RUN = "not run"
-REPLICATES = ("seed", "env.route", "env.layout", "task.alignment")
-"""Runs that differ only in these are averaged into one row."""
+REPLICATES = {"env.layout": "layout", "env.route": "route", "task.alignment": "alignment", "seed": "seed"}
+"""Runs that differ only in these are averaged into one row. From the coarsest to the finest."""
 
 Labels = dict[str, str]
 
@@ -34,6 +34,8 @@ class Target:
     def __post_init__(self) -> None:
         if (self.at_least is None) == (self.at_most is None):
             raise InputError(f"the target '{self.what}' needs either at_least or at_most")
+        if not math.isfinite(self.at_least or self.at_most or 0):
+            raise InputError(f"the target '{self.what}' needs a finite bound")
 
 
 @dataclass

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from simharness.results import markup, tables
 from simharness.results.figures import write_figures
-from simharness.results.folder import write_text
+from simharness.results.folder import DEFAULT_STAGES, write_text
 from simharness.results.pages import render
 from simharness.results.suite import SuiteResults
 
@@ -41,9 +41,10 @@ def result_rows(suite: SuiteResults) -> list[dict[str, Any]]:
     for entry in suite.entries:
         run = entry.run
         row = {"part": entry.part}
-        row |= {group: run.setting(f"{group}.name", "") for group in ("task", "env", "mapper", "planner")}
-        row["planner"] = "" if row["task"] == "map" else row["planner"]
+        row |= {group: run.setting(f"{group}.name", "") for group in ("task", "env")}
+        row |= dict.fromkeys(("mapper", "planner", *DEFAULT_STAGES), "") | (run.methods if run.config else {})
         row |= {key: run.setting(key, "") for key in ("seed", "env.route")}
+        row["task.alignment"] = run.setting("task.alignment", 0) if row["task"] == "map" else ""
         row |= {key: entry.labels.get(key, row.get(key, "")) for key in keys}
         row |= {"status": run.status, "message": run.message, "folder": _relative(run.folder, suite.folder)}
         rows.append({**row, "concurrent_jobs": run.provenance.get("concurrent_jobs", ""), **run.metrics})

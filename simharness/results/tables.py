@@ -2,34 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from simharness.results.estimates import RATES, estimate
-from simharness.results.labels import HEADLINE, label, number
-from simharness.results.suite import (
-    NOT_RUN,
-    Entry,
-    Labels,
-    Published,
-    SuiteResults,
-    Target,
-    has_labels,
-    rows_of,
-)
+from simharness.results.caveats import caveats
+from simharness.results.design import changed_by, method_keys
+from simharness.results.estimates import RATES, Estimate, like_for_like, means
+from simharness.results.labels import COVERAGE, headline, label, number, with_coverage
+from simharness.results.markup import ABSENT, Table
+from simharness.results.paired_tables import paired_tables
+from simharness.results.suite import NOT_RUN, Entry, Labels, SuiteResults, Target, has_labels, rows_of
 
-ABSENT = "–"
 NOTE = (
-    "Means are over the runs that succeeded; ± and brackets give 95% confidence intervals over routes, "
-    "or over seeds where there is one route."
+    "Methods are averaged over the runs that all of them solved; (2 of 3) says where that leaves some out. "
+    "± and [ ] are 95% confidence intervals. (a to b) is the range, where runs are too few for an interval. "
+    "A ratio is the row's value over the reference's, on pairs that both solved; a failure loses its pair."
 )
-
-
-class Table(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    text_columns: int
-    """How many columns, from the left, hold words rather than numbers."""
 
 
 def suite_tables(suite: SuiteResults) -> list[Table]:
@@ -39,18 +25,23 @@ def suite_tables(suite: SuiteResults) -> list[Table]:
 
 
 def part_tables(suite: SuiteResults, part: str) -> list[Table]:
+    """The means, then the pairs. The first table carries the part's caveats."""
     entries, shown = suite.of(part), suite.parts[part]
-    measured = list(dict.fromkeys(metric for entry in entries for metric in entry.run.metrics))
-    wanted = shown.tables or {shown.title or part: [m for m in HEADLINE if m in measured] or measured}
     if not entries:
         return []
-    return [_metric_table(title, entries, metrics, shown.published) for title, metrics in wanted.items()]
+    runs, title = [entry.run for entry in entries], shown.title or part
+    measured = list(dict.fromkeys(metric for run in runs for metric in run.metrics))
+    wanted = shown.tables or {title: headline(runs) or measured}
+    first, *others = (_means(suite, part, name, with_coverage(each, runs)) for name, each in wanted.items())
+    keys = [key for key in method_keys(entries) if "planner" in changed_by(entries, key)]
+    notes = caveats([(" ".join(entry.labels[key] for key in keys), entry.run) for entry in entries])
+    return [first._replace(notes=tuple(notes)), *others, *paired_tables(title, entries, shown)]
 
 
-def _metric_table(title: str, entries: list[Entry], metrics: list[str], published: list[Published]) -> Table:
-    groups = rows_of(entries)
+def _means(suite: SuiteResults, part: str, title: str, metrics: list[str]) -> Table:
+    groups = rows_of(suite.of(part))
     keys = list(groups[0][0])
-    published = [item for item in published if item.values.keys() & set(metrics)]
+    published = [item for item in suite.parts[part].published if item.values.keys() & set(metrics)]
     for item in published:
         if item.of.keys() == set(keys) and not any(has_labels(labels, item.of) for labels, _ in groups):
             groups.append(({key: item.of[key] for key in keys}, []))
@@ -60,9 +51,10 @@ def _metric_table(title: str, entries: list[Entry], metrics: list[str], publishe
         theirs = [item for item in published if metric in item.values]
         sources = list(dict.fromkeys(item.source for item in theirs))
         header += [label(metric), *(f"{label(metric)}, {source}" for source in sources)]
-        for row, (labels, members) in zip(rows, groups, strict=True):
+        ours = (_cell(row.estimate, metric, len(row.entries)) for row in means(suite, part, metric))
+        for row, (labels, _) in zip(rows, groups, strict=True):
             quoted = {item.source: item.values[metric] for item in theirs if has_labels(labels, item.of)}
-            row += [_cell(members, metric), *(str(quoted.get(source, ABSENT)) for source in sources)]
+            row += [next(ours, ABSENT), *(str(quoted.get(source, ABSENT)) for source in sources)]
     return Table(title, header, rows, len(keys) + 1)
 
 
@@ -74,16 +66,18 @@ def _tally(entries: list[Entry]) -> str:
     return f"{tally} ({failures})" if failures else tally
 
 
-def _cell(entries: list[Entry], metric: str) -> str:
-    found = estimate(entries, metric)
+def _cell(found: Estimate | None, metric: str, runs: int) -> str:
     if found is None:
         return ABSENT
+    mean, low, high = (number(x, like=found.mean) for x in (found.mean, min(found.values), max(found.values)))
     if found.interval is None:
-        return number(found.mean)
-    low, high = found.interval
-    if metric in RATES:
-        return f"{found.mean:.2f} [{low:.2f}, {high:.2f}]"
-    return f"{number(found.mean, like=found.mean)} ± {number(high - found.mean, like=found.mean)}"
+        low = low if float(low.replace(",", "")) else number(min(found.values))
+        text = number(found.mean) if low == high else f"{mean} ({low} to {high})"
+    elif metric in RATES:
+        text = "{:.2f} [{:.2f}, {:.2f}]".format(found.mean, *found.interval)
+    else:
+        text = f"{mean} ± {number(found.interval[1] - found.mean, like=found.mean)}"
+    return text if found.runs == runs else f"{text} ({found.runs} of {runs})"
 
 
 def target_table(suite: SuiteResults) -> Table:
@@ -100,19 +94,28 @@ def _target_rows(target: Target, groups: list[tuple[Labels, list[Entry]]]) -> It
     bound = target.at_most if target.at_least is None else target.at_least
     assert bound is not None
     for labels, members in groups:
-        if not target.of.items() <= labels.items():
+        if not has_labels(labels, target.of):
             continue
-        peers = next((others for theirs, others in groups if theirs == labels | target.over), [])
-        ours, theirs = estimate(members, target.metric), estimate(peers, target.metric)
+        peers = next((others for theirs, others in groups if has_labels(theirs, labels | target.over)), [])
+        ours, theirs = like_for_like([members, peers], target.metric)
         where = ", ".join(value for key, value in labels.items() if key not in target.over)
         row = [target.what, where, f"{'≤' if target.at_least is None else '≥'} {bound:g}"]
+        statuses = {entry.run.status for entry in members + peers}
         if ours is None or theirs is None or (target.over and not theirs.mean):
-            yield [*row, ABSENT, "not measured"]
+            has_failed = any(entry.run.status not in ("success", NOT_RUN) for entry in members)
+            yield [*row, ABSENT, "missed: runs failed" if has_failed else "not measured"]
             continue
         value = ours.mean / theirs.mean if target.over else ours.mean
         met = value <= bound if target.at_least is None else value >= bound
-        failed = target.metric not in RATES and any(e.run.status != "success" for e in members + peers)
-        yield [*row, f"{value:.4g}", "missed: runs failed" if failed else "met" if met else "missed"]
+        failed = target.metric not in RATES and (statuses != {"success"} or ours.runs < len(members))
+        measured = f"{value:.4g}{_coverage(target.metric, members + peers)}"
+        yield [*row, measured, "missed: runs failed" if failed else "met" if met else "missed"]
+
+
+def _coverage(metric: str, entries: list[Entry]) -> str:
+    if with_coverage([metric], (entry.run for entry in entries)) == [metric]:
+        return ""
+    return f" (coverage down to {number(min(entry.run.metrics.get(COVERAGE, 1) for entry in entries))})"
 
 
 def failure_table(suite: SuiteResults) -> Table:

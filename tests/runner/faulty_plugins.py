@@ -26,3 +26,14 @@ class Faulty:
             Path("stalled").write_text(str(os.getpid()))
             time.sleep(600)
         return {"straight": [start, goal], "lost": [start, start * np.nan, goal]}.get(self.fault)
+
+
+@planners.register("unbounded")
+class Unbounded:
+    """Its message tells what it was given."""
+
+    def __init__(self, budget: float = float("inf"), prior: float = float("nan")):
+        self.options = budget, prior
+
+    def plan(self, field, start, goal, clearance):
+        raise RuntimeError(f"given {self.options}")

@@ -80,6 +80,14 @@ def test_a_suites_runs_share_a_group_with_its_charts():
     assert {key.partition("/")[0] for key in keys} >= {"tables", "figures", "charts"}
 
 
+def test_infinite_options_are_logged(flown, tmp_path):
+    logged = read_run(shutil.copytree(flown, tmp_path / "run"))
+    logged.config["planner"] |= {"budget": float("inf"), "prior": float("nan")}
+    assert "wandb sync" in dashboard.log_run(logged, None, project="p")
+    options = values(records(logged.folder)["run"][0].config.update)["planner"]
+    assert (options["budget"], options["prior"]) == ("inf", "nan")
+
+
 def test_a_failure_of_the_client_is_only_reported(flown, tmp_path):
     folder = shutil.copytree(flown, tmp_path / "run")
     message = dashboard.log_run(read_run(folder), None, project="not/a/valid/name")

@@ -9,13 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from simharness import load_map, report
 from simharness.benchmarks.baseline import regressions
 from simharness.benchmarks.schema import Tolerance
 from simharness.results import Run, markup, read_run
-from simharness.results.estimates import student, wilson
 from simharness.results.folder import write_config
 from simharness.results.suite import Entry, Presentation, SuiteResults, Target
 from simharness.results.tables import Table, suite_tables, target_table
@@ -107,15 +105,6 @@ def test_a_damaged_run_gets_one_message(name, content, words, tmp_path, capsys):
     assert name in line and words in line
 
 
-def test_intervals_equal_scipys():
-    values = [1.0, 2.5, 2.0, 4.0]
-    assert student(values).interval == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
-    for hits in (0, 7, 10):
-        assert wilson(hits, 10).interval == pytest.approx(
-            stats.binomtest(hits, 10).proportion_ci(method="wilson")
-        )
-
-
 def test_failures_are_counted_and_miss_the_target():
     outcomes = [("success", 10.0), ("success", 10.0), ("collision", 1.0)]
     runs = [
@@ -124,7 +113,7 @@ def test_failures_are_counted_and_miss_the_target():
     means, targets, failures = suite_tables(
         suite_of(*runs, targets=[Target("short", "plan/path_m", at_most=20)])
     )
-    assert means.rows == [["2/3 (1 collision)", "10.0 ± 0.0"]]
+    assert means.rows == [["2/3 (1 collision)", "10 (2 of 3)"]]
     assert targets.rows[0][-1] == "missed: runs failed"
     assert [row[:2] for row in failures.rows] == [["p seed=2", "collision"]]
 

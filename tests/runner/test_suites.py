@@ -2,6 +2,7 @@ import csv
 import functools
 import inspect
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -55,14 +56,10 @@ def serial(room, tmp_path_factory):
 def test_a_suite_writes_its_tables_and_figures(serial):
     folder, _ = serial
     first, second = (float(row["plan/path_m"]) for row in rows(folder))
-    mean, half = (
-        (first + second) / 2,
-        12.706 * abs(first - second) / 2,
-    )  # Student's t with one degree of freedom
-    assert first != second
-    cells = [cell.strip().partition(" ± ") for cell in (folder / "tables.md").read_text().split("|")]
-    found = [(float(a), float(b)) for a, _, b in cells if b and "," not in a + b and len(a) < 9]
-    assert pytest.approx((mean, half), abs=0.06) in found
+    low, high = sorted([first, second])
+    assert low < high
+    cells = re.findall(r"([\d.]+) \(([\d.]+) to ([\d.]+)\)", (folder / "tables.md").read_text())
+    assert pytest.approx([(low + high) / 2, low, high], abs=0.06) in [list(map(float, c)) for c in cells]
     assert r"\begin{tabular}" in (folder / "tables.tex").read_text()
     assert {path.suffix for path in (folder / "figures").iterdir()} == {".png", ".pdf"}
     assert "data:image/png" in (folder / "report.html").read_text()
@@ -118,6 +115,16 @@ def test_a_crash_is_recorded_and_the_suite_goes_on(room, faulty):
     assert "killed by signal 9" in Path("out/tables.md").read_text()
 
 
+def test_options_may_be_infinite_or_nan(room, faulty):
+    suite = suite_file(room, {"planner.budget": [float("-inf")]})
+    arguments = [suite, faulty, "planner=unbounded", "hydra.run.dir=out"]
+    assert bench.main(arguments) == 0
+    (row,), before = rows("out"), stamps("out")
+    assert row["planner.budget"] == "-inf" and "given (-inf, nan)" in row["message"]
+    assert bench.main([*arguments, "planner.prior=nan"]) == 0
+    assert stamps("out") == before
+
+
 def test_a_hang_is_stopped(room, faulty):
     suite = suite_file(room, {"planner.fault": ["stall_once"]})
     assert bench.main([suite, faulty, "planner=faulty", "suite.timeout_s=1", "hydra.run.dir=out"]) == 0
@@ -165,6 +172,8 @@ def test_a_shared_map_is_built_once(room):
         ("limits.v_max=-1", "limits.v_max"),
         ("baseline=gone.json", "gone.json"),
         ("suite=navigation noise=loud", "unknown noise"),
+        ("+suite.parts.plan.compare=[{over:{maper:oren}}]", "did you mean 'mapper'"),
+        ("+suite.parts.plan.targets=[{what:a,metric:b,at_most:inf}]", "finite bound"),
     ],
 )
 def test_bad_input_is_refused_before_anything_runs(arguments, words, capsys):

@@ -1,0 +1,74 @@
+"""What a reader must be told before comparing some runs."""
+
+import itertools
+from collections import defaultdict
+from typing import Any
+
+from simharness.results.folder import Run
+
+SHORTCUTS = ("resolution", "coarsen", "weight", "taut", "corridor")
+ONE_ALIGNMENT = (
+    "These mappers are compared at task.alignment=0 only, where walls may lie on a grid's cell faces: that "
+    "alone can change its error severalfold. Compare them under task=map with task.alignment=1,2,3."
+)
+
+
+def caveats(runs: list[tuple[str, Run]]) -> list[str]:
+    """The runs come with the names that a reader knows their planners by."""
+    return [note for note in (_planners_note(runs), _alignment_note([run for _, run in runs])) if note]
+
+
+def unmatched(one: Run, other: Run) -> list[str]:
+    """The shortcuts in which two different planners differ. One planner's options may be varied freely."""
+    if one.setting("planner.name") == other.setting("planner.name"):
+        return []
+    ours, theirs = shortcuts(one), shortcuts(other)
+    return [key for key in ours if key in theirs and repr(ours[key]) != repr(theirs[key])]
+
+
+def shortcuts(run: Run) -> dict[str, Any]:
+    """Those that the run's planner has, with `null` resolved as the grid planners do in 3D."""
+    options = run.config.get("planner")
+    if not isinstance(options, dict) or "planner" not in run.methods or run.setting("measure.name"):
+        return {}
+    found = {key: options[key] for key in SHORTCUTS if key in options}
+    found |= {key: float(value) for key, value in found.items() if type(value) is int}
+    spacing, clearance = found.get("resolution"), run.setting("limits.clearance")
+    if "coarsen" in found and isinstance(spacing, float) and spacing > 0 and type(clearance) in (int, float):
+        from simharness.planners.grid_search import COARSE_WEIGHT
+
+        if found["coarsen"] is None:
+            found["coarsen"] = max(1.0, (clearance / spacing + 1e-9) // 1)
+        if found.get("weight", 0) is None:
+            found["weight"] = 1.0 if found["coarsen"] == 1 else COARSE_WEIGHT
+    return found
+
+
+def _planners_note(runs: list[tuple[str, Run]]) -> str | None:
+    kinds = {repr((name, run.setting("planner.name"), shortcuts(run))): (name, run) for name, run in runs}
+    differing: set[str] = set()
+    for (_, one), (_, other) in itertools.combinations(kinds.values(), 2):
+        if one.setting("limits.clearance") == other.setting("limits.clearance"):
+            differing.update(unmatched(one, other))
+    if not differing:
+        return None
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    for name, run in kinds.values():
+        if settings := [f"{key}={_text(value)}" for key, value in shortcuts(run).items() if key in differing]:
+            names[" ".join(settings)][name] = None
+    listed = "; ".join(f"{', '.join(who)}: {settings}" for settings, who in names.items())
+    return (
+        f"Unmatched planners: they differ in shortcuts as well as in their search ({listed}). "
+        "planner=astar_matched has the shortcuts of bubblestar, and planner.taut=true pulls any path taut."
+    )
+
+
+def _text(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+
+def _alignment_note(runs: list[Run]) -> str | None:
+    scored = [run for run in runs if "map/sdf_mae_m" in run.metrics and run.setting("mapper.name") != "truth"]
+    mappers = {repr(run.config.get("mapper")) for run in scored if run.setting("mapper.name") != "saved"}
+    is_aligned = not any(run.setting("task.alignment") for run in scored)
+    return ONE_ALIGNMENT if len(mappers) > 1 and is_aligned else None

@@ -1,0 +1,65 @@
+"""95% confidence intervals, and the sign test."""
+
+import numpy as np
+from scipy import special
+
+from simharness.core.arrays import Array
+
+Interval = tuple[float, float]
+
+TAIL = 0.025
+STRICT_TAIL = 0.01  # with three skewed values, Student's 98% interval covers about 95%
+LEAST_FOR_BOOTSTRAP = 3
+RESAMPLES = 4000
+DRAWS_AT_ONCE = 1_000_000
+
+
+def student(values: list[float]) -> Interval:
+    """For the mean of two or more values."""
+    mean, count = float(np.mean(values)), len(values)
+    half = float(special.stdtrit(count - 1, 1 - TAIL) * np.std(values, ddof=1) / np.sqrt(count))
+    return mean - half, mean + half
+
+
+def wilson(rate: float, trials: int) -> Interval:
+    """Wilson's score interval, which stays honest when all or none succeed."""
+    z, hits = float(special.ndtri(1 - TAIL)), rate * trials
+    centre = (hits + z * z / 2) / (trials + z * z)
+    half = z * (hits * (1 - rate) + z * z / 4) ** 0.5 / (trials + z * z)
+    return max(0.0, min(rate, centre - half)), min(1.0, max(rate, centre + half))
+
+
+def bootstrap(values: list[float]) -> Interval | None:
+    """For the mean: a seeded, studentised bootstrap, never narrower than Student's interval.
+
+    The plain percentile bootstrap covers only 70% with three values, and 90% with ten. Where too many
+    resamples have no spread to divide by, as with three values, a stricter Student's interval stands in.
+    """
+    data, count = np.sort(values), len(values)  # sorted, so that the order of the runs does not matter
+    if count < LEAST_FOR_BOOTSTRAP:
+        return None
+    mean, spread = float(data.mean()), float(data.std(ddof=1))
+    if data[0] == data[-1]:
+        return mean, mean
+    above, below = np.quantile(_studentised(data), [TAIL, 1 - TAIL], method="nearest") * [-1, 1]
+    usual, strict = special.stdtrit(count - 1, [1 - TAIL, 1 - STRICT_TAIL])
+    below, above = (max(t, usual) if np.isfinite(t) else strict for t in (below, above))
+    return mean - float(below) * spread / count**0.5, mean + float(above) * spread / count**0.5
+
+
+def _studentised(data: Array) -> Array:
+    """Student's t of each resample about the mean of the data. Infinite for one without spread."""
+    random, count, found = np.random.default_rng(0), len(data), []
+    for batch in np.array_split(np.arange(RESAMPLES), RESAMPLES * count // DRAWS_AT_ONCE + 1):
+        drawn = random.choice(data, (len(batch), count))
+        shift, spread = drawn.mean(axis=1) - data.mean(), drawn.std(axis=1, ddof=1)
+        is_flat = spread <= 1e-3 * data.std()
+        found.append(np.divide(shift * count**0.5, spread, out=np.copysign(np.inf, shift), where=~is_flat))
+    return np.concatenate(found)
+
+
+def sign_test(wins: int, losses: int) -> int:
+    """1 or -1 if wins or losses prevail beyond chance, at 5% on two sides; else 0. It takes six at least."""
+    if wins == losses or special.bdtr(min(wins, losses), wins + losses, 0.5) > TAIL:
+        return 0
+    return 1 if wins > losses else -1

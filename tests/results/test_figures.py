@@ -1,0 +1,47 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from suite_helpers import PATH, planners, suite_with
+
+from simharness.results import Run, charts
+from simharness.results.figures import write_figures
+from simharness.results.styles import styles
+
+
+@pytest.fixture
+def drawn(monkeypatch, tmp_path):
+    """The axes of the chart of these entries."""
+
+    def axes(entries):
+        figures = []
+        monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+        write_figures(suite_with(entries, charts=[PATH]), "p", tmp_path)
+        return figures[0].axes[0]
+
+    return axes
+
+
+@pytest.mark.parametrize("count", [7, 8, 60, 1500])
+def test_looks_never_repeat(count):
+    colours, hatches, dashes = zip(*styles(count), strict=True)
+    assert len(set(colours)) == count and all(re.fullmatch("#[0-9a-f]{6}", colour) for colour in colours)
+    assert len(set(hatches)) == len(set(dashes)) == count - 6
+
+
+def test_each_of_many_methods_has_its_own_colour(drawn):
+    bars = drawn(planners(**{f"p{index}": [1] for index in range(20)})).patches
+    assert len({bar.get_facecolor() for bar in bars}) == 20
+    runs = {str(index): Run(Path(), {}, "success") for index in range(14)}
+    for run in runs.values():
+        run.flight = np.arange(26.0).reshape(2, 13)
+    for chart in (charts.paths_chart(runs), *charts.time_charts(runs)):
+        assert len({line["line"]["color"] for line in chart["data"]}) == 14
+
+
+def test_failing_the_hard_route_does_not_shorten_the_bar(drawn):
+    axes = drawn(planners(a=[10, 20, 900], quitter=[11, 21, None]))
+    assert [bar.get_height() for bar in axes.patches] == [15, 16]
+    assert [text.get_text() for text in axes.texts] == ["2 of 3 shown", "1 failed"]
