@@ -1,6 +1,9 @@
 """Poses as position and quaternion, and between the times at which they were recorded."""
 
+from functools import cached_property
+
 import numpy as np
+from scipy.spatial.transform import Rotation, Slerp
 
 from simharness.core.arrays import RIGID_TOLERANCE, Array
 from simharness.core.errors import InputError
@@ -11,17 +14,16 @@ MAX_OVERHANG_S = 0.02
 """A time this near to a pose can take it unchanged."""
 
 
+def rigid(position: Array, rotation: Rotation) -> Array:
+    """Positions (..., 3) and as many rotations as matrices, (..., 4, 4)."""
+    matrices = np.zeros((*position.shape[:-1], 4, 4))
+    matrices[..., :3, :3], matrices[..., :3, 3], matrices[..., 3, 3] = rotation.as_matrix(), position, 1
+    return matrices
+
+
 def pose_matrices(placements: Array) -> Array:
-    """Rows of x y z qx qy qz qw, with unit quaternions, as matrices: (..., 7) to (..., 4, 4)."""
-    tx, ty, tz, x, y, z, w = np.moveaxis(placements, -1, 0)
-    zero = np.zeros_like(x)
-    rows = [
-        [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w), tx],
-        [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w), ty],
-        [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y), tz],
-        [zero, zero, zero, zero + 1],
-    ]
-    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+    """Rows of x y z qx qy qz qw as matrices: (..., 7) to (..., 4, 4)."""
+    return rigid(placements[..., :3], Rotation.from_quat(placements[..., 3:]))
 
 
 class PoseTrack:
@@ -36,7 +38,6 @@ class PoseTrack:
             raise InputError(f"{name} {row + 1} is not rigid: its quaternion has length {lengths[row]:.3g}")
         order = np.argsort(rows[:, 0], kind="stable")
         self.times, self.placements, self.static = rows[order, 0], rows[order, 1:], static
-        self.placements[:, 3:] /= lengths[order, None]
         # Key-frame trajectories are sparse throughout, which is not a dropout.
         self.max_gap = max(MAX_GAP_S, 3 * float(np.median(np.diff(self.times)))) if len(rows) > 1 else 0.0
 
@@ -47,7 +48,8 @@ class PoseTrack:
         after = int(np.searchsorted(self.times, time, side="right"))
         if 0 < after < len(self.times) and (gap := self.times[after] - self.times[after - 1]) <= self.max_gap:
             share = (time - self.times[after - 1]) / gap
-            return pose_matrices(_blend(self.placements[after - 1], self.placements[after], share))
+            first, second = self.placements[after - 1 : after + 1, :3]
+            return rigid(first + share * (second - first), self._turning(after - 1 + share))
         for row in (max(after - 1, 0), min(after, len(self.times) - 1)):
             if abs(self.times[row] - time) <= MAX_OVERHANG_S:
                 return pose_matrices(self.placements[row])
@@ -56,12 +58,7 @@ class PoseTrack:
     def span(self) -> str:
         return f"{self.times[0]:.3f} to {self.times[-1]:.3f} s"
 
-
-def _blend(first: Array, second: Array, share: float) -> Array:
-    """Linear in position, spherical in rotation."""
-    cosine = float(first[3:] @ second[3:])
-    angle = max(np.arccos(min(abs(cosine), 1.0)), 1e-9)
-    rotation = (
-        np.sin((1 - share) * angle) * first[3:] + np.copysign(np.sin(share * angle), cosine) * second[3:]
-    )
-    return np.concatenate([first[:3] + share * (second[:3] - first[:3]), rotation / np.linalg.norm(rotation)])
+    @cached_property
+    def _turning(self) -> Slerp:
+        """The rotation at a fractional row number. Times would not do, since they may repeat."""
+        return Slerp(np.arange(len(self.times)), Rotation.from_quat(self.placements[:, 3:]))

@@ -7,13 +7,13 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
 from simharness.formats.files import blame
 from simharness.formats.geometry.polygons import as_indices, bridge_holes, fan, strip, triangulate
 from simharness.formats.geometry.shape import NO_FACES, Shape, flatten_scene
-from simharness.formats.poses import pose_matrices
 from simharness.formats.text import read_text, to_numbers
 
 _SURFACES = ("triangles", "polylist", "polygons", "tristrips", "trifans")
@@ -137,6 +137,5 @@ def _transform(element: Element) -> Array:
     elif element.tag != "rotate":
         matrix = values.reshape(4, 4)
     elif length := np.linalg.norm(values.reshape(4)[:3]):
-        half = np.radians(values[3]) / 2
-        matrix = pose_matrices(np.array([0, 0, 0, *(values[:3] / length * np.sin(half)), np.cos(half)]))
+        matrix[:3, :3] = Rotation.from_rotvec(values[:3] / length * values[3], degrees=True).as_matrix()
     return matrix

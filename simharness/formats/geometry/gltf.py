@@ -140,8 +140,7 @@ class _Document:
 def _transform(node: dict[str, Any]) -> Array:
     if "matrix" in node:
         return np.array(node["matrix"], float).reshape(4, 4).T
-    rotation = np.array(node.get("rotation", [0, 0, 0, 1]), float)
-    placement = np.concatenate([node.get("translation", [0, 0, 0]), rotation / np.linalg.norm(rotation)])
+    placement = np.array([*node.get("translation", [0, 0, 0]), *node.get("rotation", [0, 0, 0, 1])], float)
     return pose_matrices(placement.reshape(7)) * np.array([*node.get("scale", [1, 1, 1]), 1], float)
 
 

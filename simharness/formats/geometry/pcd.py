@@ -1,4 +1,8 @@
-"""PCL's point clouds, in their three encodings."""
+"""PCL's point clouds, in their three encodings.
+
+pypcd4 only decompresses. Its reader fails on PCL's padding fields, returns part of a truncated file without
+complaint, and can hang on a damaged one.
+"""
 
 import io
 from pathlib import Path

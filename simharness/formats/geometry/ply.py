@@ -1,4 +1,8 @@
-"""PLY, ASCII or binary of either byte order: a mesh, or a point cloud when it has no faces."""
+"""PLY, ASCII or binary of either byte order: a mesh, or a point cloud when it has no faces.
+
+trimesh's reader fails on binary files that mix triangles and quads, ignores strips, and fills the doorway of
+a concave polygon. plyfile does better, but is under the GPL.
+"""
 
 import struct
 from pathlib import Path

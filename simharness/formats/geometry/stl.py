@@ -1,4 +1,8 @@
-"""STL, binary or ASCII."""
+"""STL, binary or ASCII.
+
+trimesh's reader will not do: it finds no triangles in a binary file with a byte after its end or a count
+left at zero, and fails on a solid with "vertex" in its name.
+"""
 
 import re
 from pathlib import Path

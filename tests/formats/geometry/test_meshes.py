@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import format_samples as samples
 import numpy as np
@@ -26,7 +27,6 @@ def assert_box(geometry, expected=BOX):
         ("a.Ply", {"file_type": "ply", "vertex_normal": True}),
         ("a.ply", {"file_type": "ply", "encoding": "ascii"}),
         ("a.glb", {"file_type": "glb"}),
-        ("a.dae", {"file_type": "dae"}),
     ],
 )
 def test_reads_what_trimesh_writes(tmp_path, name, options):
@@ -36,20 +36,34 @@ def test_reads_what_trimesh_writes(tmp_path, name, options):
     assert geometry.vertices.dtype == np.float64 and geometry.vertices.flags.c_contiguous
 
 
-@pytest.mark.parametrize(
-    ("name", "unit"),
-    [
-        ("mpl_levine.stl", 1),
-        ("parking_garage.dae", 1),
-        ("aws_robomaker_warehouse_ShelfE_01_collision.DAE", 0.01),
-        ("habitat_simple_room.glb", 1),
-    ],
-)
-def test_real_meshes_agree_with_trimesh(data, name, unit):
+def test_reads_what_pycollada_wrote():
+    mesh = trimesh.creation.icosphere(0).apply_scale([1, 2, 3]).apply_translation([5, 0, -1])
+    geometry = load_geometry(Path(__file__).with_name("pycollada_icosahedron.dae"), up="z")
+    np.testing.assert_allclose(geometry.vertices[geometry.faces], mesh.triangles, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["mpl_levine.stl", "habitat_simple_room.glb"])
+def test_real_meshes_agree_with_trimesh(data, name):
     theirs = trimesh.load_scene(data / "meshes" / name).to_mesh()
     ours = load_geometry(data / "meshes" / name, up="z")
-    np.testing.assert_allclose(bounds(ours), theirs.bounds * unit, atol=1e-4)
-    assert area(ours) == pytest.approx(theirs.area * unit**2, rel=1e-5)
+    np.testing.assert_allclose(bounds(ours), theirs.bounds, atol=1e-4)
+    assert area(ours) == pytest.approx(theirs.area, rel=1e-5)
+
+
+PYCOLLADA_READS = {  # the box and area that version 0.9.3 finds, in metres
+    "parking_garage.dae": ([[-5, -19, -0.00001], [25, 59, 19.50001]], 13440.041),
+    "aws_robomaker_warehouse_ShelfE_01_collision.DAE": (
+        [[-1.959123, -0.439996, 0.029291], [1.959192, 0.439726, 2.642669]],
+        40.038238,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", PYCOLLADA_READS)
+def test_real_collada_agrees_with_pycollada(data, name):
+    ours, (box, surface) = load_geometry(data / "meshes" / name), PYCOLLADA_READS[name]
+    np.testing.assert_allclose(bounds(ours), box, atol=1e-4)
+    assert area(ours) == pytest.approx(surface, rel=1e-5)
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "binary_little_endian", "binary_big_endian"])
@@ -76,6 +90,11 @@ def test_binary_stl_that_begins_with_solid(tmp_path):
     assert_box(load_geometry(saved(tmp_path / "a.stl", b"solid part".ljust(80) + data[80:] + b"\n")))
 
 
+def test_binary_stl_whose_count_was_left_at_zero(tmp_path):
+    data = trimesh.Trimesh(CORNERS, TRIANGLES).export(file_type="stl")
+    assert_box(load_geometry(saved(tmp_path / "a.stl", data[:80] + bytes(4) + data[84:])))
+
+
 def test_degenerate_and_nan_faces_are_dropped(tmp_path):
     text = samples.obj() + "v nan 0 0\nv -1.#IND00 0 0\nv 0 0 700\nf 1 2 9\nf 1 2 10\nf 1 1 2\nf 1 2 11\n"
     assert_box(load_geometry(saved(tmp_path / "a.obj", text)))
@@ -92,10 +111,12 @@ def test_concave_polygons_keep_their_area(tmp_path, seed):
     assert area(geometry) == pytest.approx((x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2)
 
 
+@pytest.mark.parametrize("kind", ["obj", "ply"])
 @pytest.mark.parametrize("first", range(8))
-def test_a_doorway_in_one_polygon_stays_open(tmp_path, first):
+def test_a_doorway_in_one_polygon_stays_open(tmp_path, first, kind):
     wall = [[x, 0, z] for x, z in [(0, 0), (2, 0), (2, 2), (3, 2), (3, 0), (5, 0), (5, 3), (0, 3)]]
-    assert area(load_geometry(saved(tmp_path / "a.obj", samples.obj(wall, [np.roll(range(8), first)])))) == 13
+    text = getattr(samples, kind)(wall, [np.roll(range(8), first)])
+    assert area(load_geometry(saved(tmp_path / f"a.{kind}", text))) == 13
 
 
 def test_dae_windows_stay_open(tmp_path):
@@ -176,6 +197,7 @@ REFUSED = {
     "flat.obj": ("v 0 0 0\nf 1 1 1\n", "has an area"),
     "cut.stl": (samples.stl()[:700], "truncated"),
     "cut.ply": (samples.ply(encoding="binary_little_endian")[:-3], "truncated"),
+    "cut.pcd": (samples.pcd()[:-24], "truncated"),
     "cut.dae": (samples.dae()[:600], "truncated"),
     "claims.stl": (bytes(80) + b"\xff" * 4 + bytes(50), "cannot hold 4,294,967,295"),
     "claims.ply": (samples.ply().replace("vertex 8", "vertex 9000000000"), "past the limit"),
