@@ -30,6 +30,7 @@ MEASURES = {
     "camera": "speed:camera",
     "update": "speed:update",
     "search": "search3d:compare",
+    "latency": "latency:calls",
     "command": "speed:command",
     "larger_world": "growth:larger_world",
     "longer_flight": "growth:longer_flight",

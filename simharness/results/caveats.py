@@ -7,6 +7,7 @@ from typing import Any
 from simharness.results.folder import Run
 
 SHORTCUTS = ("resolution", "coarsen", "weight", "taut", "corridor")
+PAPER_CORRIDOR = ("bubblestar_paper", "astar_paper", "rrt_paper", "rrtstar_paper")
 ONE_ALIGNMENT = (
     "These mappers are compared at task.alignment=0 only, where walls may lie on a grid's cell faces: that "
     "alone can change its error severalfold. Compare them under task=map with task.alignment=1,2,3."
@@ -32,6 +33,8 @@ def shortcuts(run: Run) -> dict[str, Any]:
     if not isinstance(options, dict) or "planner" not in run.methods or run.setting("measure.name"):
         return {}
     found = {key: options[key] for key in SHORTCUTS if key in options}
+    if "taut" in found:
+        found.setdefault("corridor", "paper" if options.get("name") in PAPER_CORRIDOR else "default")
     found |= {key: float(value) for key, value in found.items() if type(value) is int}
     spacing, clearance = found.get("resolution"), run.setting("limits.clearance")
     if "coarsen" in found and isinstance(spacing, float) and spacing > 0 and type(clearance) in (int, float):

@@ -90,10 +90,10 @@ def _bars(rows: list[Row], methods: list[str], metric: str, axes: Axes) -> None:
 
 
 def _remark(row: Row, metric: str) -> str:
-    """Such as "1 failed, 2 of 3 shown"."""
+    """Such as "1 failed, 2 of 3"."""
     remarks = [f"{row.failed} failed"] if row.failed else []
     if row.estimate and metric not in RATES and row.estimate.runs < len(row.entries) - row.failed:
-        remarks.append(f"{row.estimate.runs} of {len(row.entries)} shown")
+        remarks.append(f"{row.estimate.runs} of {len(row.entries)}")
     return ", ".join(remarks)
 
 

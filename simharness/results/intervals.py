@@ -8,7 +8,7 @@ from simharness.core.arrays import Array
 Interval = tuple[float, float]
 
 TAIL = 0.025
-STRICT_TAIL = 0.01  # with three skewed values, Student's 98% interval covers about 95%
+LARGEST_T = float(special.stdtrit(2, 0.99))  # of three skewed values, Student's 98% interval covers about 95%
 LEAST_FOR_BOOTSTRAP = 3
 RESAMPLES = 4000
 DRAWS_AT_ONCE = 1_000_000
@@ -32,8 +32,8 @@ def wilson(rate: float, trials: int) -> Interval:
 def bootstrap(values: list[float]) -> Interval | None:
     """For the mean: a seeded, studentised bootstrap, never narrower than Student's interval.
 
-    The plain percentile bootstrap covers only 70% with three values, and 90% with ten. Where too many
-    resamples have no spread to divide by, as with three values, a stricter Student's interval stands in.
+    The plain percentile bootstrap covers only 70% with three values, and 90% with ten. Resamples of very few
+    values often have no spread to divide by, so the reach is capped at what three values need.
     """
     data, count = np.sort(values), len(values)  # sorted, so that the order of the runs does not matter
     if count < LEAST_FOR_BOOTSTRAP:
@@ -41,10 +41,9 @@ def bootstrap(values: list[float]) -> Interval | None:
     mean, spread = float(data.mean()), float(data.std(ddof=1))
     if data[0] == data[-1]:
         return mean, mean
-    above, below = np.quantile(_studentised(data), [TAIL, 1 - TAIL], method="nearest") * [-1, 1]
-    usual, strict = special.stdtrit(count - 1, [1 - TAIL, 1 - STRICT_TAIL])
-    below, above = (max(t, usual) if np.isfinite(t) else strict for t in (below, above))
-    return mean - float(below) * spread / count**0.5, mean + float(above) * spread / count**0.5
+    reach = np.quantile(_studentised(data), [TAIL, 1 - TAIL], method="nearest") * [-1, 1]
+    above, below = np.clip(reach, special.stdtrit(count - 1, 1 - TAIL), LARGEST_T) * spread / count**0.5
+    return mean - float(below), mean + float(above)
 
 
 def _studentised(data: Array) -> Array:
@@ -53,8 +52,7 @@ def _studentised(data: Array) -> Array:
     for batch in np.array_split(np.arange(RESAMPLES), RESAMPLES * count // DRAWS_AT_ONCE + 1):
         drawn = random.choice(data, (len(batch), count))
         shift, spread = drawn.mean(axis=1) - data.mean(), drawn.std(axis=1, ddof=1)
-        is_flat = spread <= 1e-3 * data.std()
-        found.append(np.divide(shift * count**0.5, spread, out=np.copysign(np.inf, shift), where=~is_flat))
+        found.append(np.divide(shift * count**0.5, spread, out=np.copysign(np.inf, shift), where=spread > 0))
     return np.concatenate(found)
 
 

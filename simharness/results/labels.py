@@ -18,6 +18,10 @@ LABELS = {
     "map/f1": "F1",
     "map/f1_5cm": "F1 at 5 cm",
     "map/f1_2cm": "F1 at 2 cm",
+    "map/precision_5cm": "Precision at 5 cm",
+    "map/precision_2cm": "Precision at 2 cm",
+    "map/recall_5cm": "Recall at 5 cm",
+    "map/recall_2cm": "Recall at 2 cm",
     "map/coverage": "Coverage",
     "map/sdf_mae_known_m": "SDF error where known (m)",
     "map/query_us": "Query (µs per point)",
@@ -52,6 +56,10 @@ LABELS = {
     "flight/clearance_median_m": "Median clearance (m)",
     "flight/duration_s": "Flight time (s)",
     "flight/max_speed_mps": "Top speed (m/s)",
+    "flight/max_acceleration_mps2": "Top acceleration (m/s²)",
+    "flight/over_speed_s": "Over speed limit (s)",
+    "flight/over_acceleration_s": "Over acceleration limit (s)",
+    "navigator/compute_ms": "Compute per frame (ms)",
 }
 NAMES = {
     "bubblestar": "Bubble*",
@@ -71,9 +79,9 @@ HEADLINE = (
 COVERAGE = "map/coverage"
 KNOWN_ERROR = "map/sdf_mae_known_m"
 HIGHER_IS_BETTER = re.compile(
-    r"success_rate|_hz$|/f1|precision|recall|completion_ratio|coverage|clearance|radius|speed|_saved$|_solved$|_met$"
+    r"success_rate|_hz$|/f1|precision|recall|completion_ratio|coverage|clearance|radius|mean_speed|speedup|_saved$|_solved$|_met$"
 )
-LOWER_IS_BETTER = re.compile(r"collision_rate|_(ms|us|s|mb|m|rad)$|queries$")
+LOWER_IS_BETTER = re.compile(r"collision_rate|_(ms|us|s|mb|m|rad|mps2)$|queries$")
 
 
 def higher_is_better(metric: str) -> bool | None:

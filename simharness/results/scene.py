@@ -27,7 +27,7 @@ class Slice:
     x: Array
     y: Array
     distances: Array
-    """(len(y), len(x)); NaN where the sensor saw nothing."""
+    """(len(y), len(x)); NaN where the sensor saw nothing, or the map gives no distance."""
 
 
 @dataclass
@@ -73,12 +73,14 @@ class _Inflated(Field):
         self.wrapped, self.by = wrapped, by
 
     def distance(self, points: ArrayLike) -> Array:
-        return self.wrapped.distance(points) - self.by
+        # A truncated field's cap stands for a distance here: a coarse lattice has too few nodes in its band.
+        cap = self.wrapped.max_distance
+        return np.clip(self.wrapped.distance(points), -cap, cap) - self.by
 
 
 def _surface(mapper: Field, seen: SeenSpace | None, box: Array, resolution: float) -> tuple[Array, Array]:
     """A coarse lattice would step over thin walls and branches. So mesh them inflated, then shrink back."""
-    inflation = float(np.hypot(0.55 * resolution, CELL_GAP_M))
+    inflation = min(float(np.hypot(0.55 * resolution, CELL_GAP_M)), mapper.max_distance / 2)
     inflated = _Inflated(mapper, inflation)
     vertices, faces = zero_level_mesh(inflated, resolution, box)
     if not len(faces):
@@ -103,6 +105,7 @@ def _slice(mapper: Field, seen: SeenSpace | None, box: Array, height: float) -> 
     x, y, pixels = plan_grid(box, min(SLICE_PIXELS, int(np.ptp(box[:, :2], axis=0).prod() / 0.03**2) + 4))
     points = np.column_stack([pixels, np.full(len(pixels), height)])
     distances = mapper.distance(points)
+    distances = np.where(mapper.knows(distances), distances, np.nan)
     if seen is not None:
         at_a_surface = np.abs(distances) < 0.25
         distances = np.where(seen.contains(points) | at_a_surface, distances, np.nan)

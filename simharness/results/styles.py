@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 FIRST = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")  # Okabe and Ito's
-LIGHTNESS = (25, 82)  # of CIELAB: neither lost on white, nor hiding a black hatch
+LIGHTNESS = (25, 82)  # of CIELAB: neither lost on white, nor hiding the dots drawn on it
+CHROMA = 70  # beyond it, a colour would shout down the first seven
 STROKES = "/\\.-|o"
 
 
@@ -39,10 +40,10 @@ def _further(count: int) -> list[str]:
     from matplotlib.colors import to_hex, to_rgb
     from skimage.color import rgb2lab
 
-    levels = np.linspace(0, 1, max(12, round((3 * count) ** (1 / 3)) + 1))
+    levels = np.linspace(0, 1, max(12, round((4 * count) ** (1 / 3)) + 1))
     rgb = np.array(list(itertools.product(levels, repeat=3)))
     lab = rgb2lab(rgb)
-    is_usable = (LIGHTNESS[0] < lab[:, 0]) & (lab[:, 0] < LIGHTNESS[1])
+    is_usable = (LIGHTNESS[0] < lab[:, 0]) & (lab[:, 0] < LIGHTNESS[1]) & (np.hypot(*lab.T[1:]) < CHROMA)
     rgb, lab = rgb[is_usable], lab[is_usable]
     first = rgb2lab(np.array([to_rgb(colour) for colour in FIRST]))
     gaps, found = np.linalg.norm(lab[:, None] - first, axis=2).min(axis=1), []

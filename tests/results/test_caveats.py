@@ -44,6 +44,8 @@ def reported(tmp_path, capsys):
         ),
         (planner("astar", resolution=0.11, **SHORTCUTS), "astar: resolution=0.11"),
         (planner("rrt"), "rrt: taut=false"),
+        (planner("astar_paper", coarsen=3, weight=1.1, taut=True), "astar_paper: corridor=paper"),
+        (planner("astar_matched"), None),
         (planner("astar", **SHORTCUTS), None),
         (planner("astar", coarsen=3, weight=1.1, taut=True), None),
         (planner("bubblestar", taut=False), None),

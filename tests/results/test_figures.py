@@ -3,11 +3,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import trimesh
 from matplotlib.figure import Figure
 from suite_helpers import PATH, planners, suite_with
 
+from simharness.core.field import UNKNOWN_M, Field
 from simharness.results import Run, charts
 from simharness.results.figures import write_figures
+from simharness.results.scene import Scene, add_map
 from simharness.results.styles import styles
 
 
@@ -44,4 +47,20 @@ def test_each_of_many_methods_has_its_own_colour(drawn):
 def test_failing_the_hard_route_does_not_shorten_the_bar(drawn):
     axes = drawn(planners(a=[10, 20, 900], quitter=[11, 21, None]))
     assert [bar.get_height() for bar in axes.patches] == [15, 16]
-    assert [text.get_text() for text in axes.texts] == ["2 of 3 shown", "1 failed"]
+    assert [text.get_text() for text in axes.texts] == ["2 of 3", "1 failed"]
+
+
+@pytest.mark.parametrize("cap", [0.15, 0.3])
+def test_a_truncated_map_is_drawn_whole(cap):
+    class Ball(Field):
+        max_distance = cap
+
+        def distance(self, points):
+            distances = np.linalg.norm(points, axis=1) - 2
+            return np.where(np.abs(distances) < cap, distances, UNKNOWN_M)
+
+    scene = Scene(np.array([[-10.0] * 3, [10.0] * 3]) + 0.01, [0.0])
+    add_map(scene, Ball(), None)
+    outer = scene.faces[np.linalg.norm(scene.vertices[scene.faces[:, 0]], axis=1) > 2]
+    assert trimesh.Trimesh(scene.vertices, outer).area == pytest.approx(16 * np.pi, rel=0.15)
+    assert np.nanmax(scene.slices[0].distances) < cap

@@ -70,6 +70,7 @@ def test_a_missing_figure_loses_but_a_run_to_come_does_not():
         ("map/f1_2cm", "better"),
         ("map/query_us", "worse"),
         ("flight/min_clearance_m", "better"),
+        ("flight/over_speed_s", "worse"),
         ("x/y", "higher"),
     ],
 )
