@@ -1,4 +1,4 @@
-# Your own mesh, point cloud, OctoMap file or world file.
+# Your own mesh, point cloud, OctoMap file, Gazebo world, URDF or world file.
 defaults: [world_schema, _self_]
 name: file
 path: ???

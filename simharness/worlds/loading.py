@@ -1,5 +1,6 @@
 """From a name, a world file or a bare mesh to a `World`."""
 
+import itertools
 from numbers import Integral
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
 from simharness.core.paths import bundled
 from simharness.core.registry import unknown_name
+from simharness.formats.geometry.planes import with_planes
+from simharness.formats.geometry.shape import Shape
 from simharness.mappers.truth import Truth
 from simharness.worlds import size
 from simharness.worlds.endpoints import pick_endpoints
@@ -34,7 +37,7 @@ def load_world(
     route: int = 0,
     clearance: float = 0.35,
 ) -> World:
-    """Open a reference world by name, or a world file, mesh, point cloud or OctoMap file by path.
+    """Open a reference world by name, or a world file, mesh, point cloud, OctoMap or Gazebo scene by path.
 
     `start`, `goal`, `via` and `bounds` override the world's. `layout` N generates another mesh of a
     reference world. `route` N draws another start and goal, as is done wherever they are missing, joined
@@ -55,9 +58,8 @@ def load_world(
     if route:
         stated = {key: stated[key] for key in ("bounds", "survey") if key in stated}
     try:
-        vertices, faces = generate(file.name, layout) if layout else file.load_mesh(units, up)
-        places = _complete(vertices, faces, stated | given, clearance, route, anchor)
-        return World(file.name, vertices, faces, **places)
+        shape = Shape(*generate(file.name, layout)) if layout else file.load_shape(units, up)
+        return _complete(file.name, shape, stated | given, clearance, route, anchor)
     except InputError as error:
         if str(error).startswith(f"{Path(name_or_path)}:"):
             raise  # it names the file already
@@ -84,21 +86,30 @@ def _open(name_or_path: str | Path) -> WorldFile:
 
 
 def _complete(
-    vertices: Array, faces: Array, stated: dict[str, Array], clearance: float, seed: int, anchor: Array | None
-) -> dict[str, Array]:
-    """`stated`, checked, with whichever of bounds, start and goal it lacks."""
+    name: str, shape: Shape, stated: dict[str, Array], clearance: float, seed: int, anchor: Array | None
+) -> World:
+    """The world with `stated`, checked, and whichever of bounds, start and goal that lacks."""
+    route = np.vstack([np.empty((0, 3)), *(points for key, points in stated.items() if key != "bounds")])
+    vertices, faces = with_planes(shape, route)
     extent = size.extent_of(vertices)
     size.check_mesh_size(extent)
-    bounds = stated["bounds"] if "bounds" in stated else size.default_bounds(vertices, faces)
+    if "bounds" in stated:
+        bounds = stated["bounds"]
+    elif len(shape.planes):
+        bounds = size.bounds_on_planes(shape, extent, route)
+    else:
+        bounds = size.default_bounds(vertices, faces)
     size.check_bounds_size(bounds)
     _check_inside(stated, bounds, extent)
-    if "start" in stated and "goal" in stated:
-        return stated | {"bounds": bounds}
 
-    field, given = Truth(vertices, faces), (stated.get("start"), stated.get("goal"))
+    given = stated.get("start"), stated.get("goal")
     for box in [bounds] if "bounds" in stated else [bounds, size.widened(bounds)]:
-        if ends := pick_endpoints(field, box, clearance, seed, given, anchor):
-            return stated | {"bounds": box, "start": ends[0], "goal": ends[1]}
+        mesh = with_planes(shape, np.array(list(itertools.product(*box.T))))
+        if "start" in stated and "goal" in stated:
+            return World(name, *mesh, **stated | {"bounds": box}, notes=shape.notes)
+        if ends := pick_endpoints(Truth(*mesh), box, clearance, seed, given, anchor):
+            places = stated | {"bounds": box, "start": ends[0], "goal": ends[1]}
+            return World(name, *mesh, **places, notes=shape.notes)
     raise InputError(
         f"found no room for a flight with {clearance:g} m of clearance: give env.start and env.goal, or "
         f"wider env.bounds ({size.measurements(extent)})"

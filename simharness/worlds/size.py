@@ -4,6 +4,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
+from simharness.formats.geometry.shape import Shape
 from simharness.formats.limits import MAX_EXTENT_M
 from simharness.worlds.world import World
 
@@ -54,6 +55,24 @@ def default_bounds(vertices: Array, faces: Array) -> Array:
     return bounds
 
 
+def bounds_on_planes(shape: Shape, extent: Array, route: Array) -> Array:
+    """The box around what stands on a scene's planes and around `route`, from the ground up.
+
+    A ground plane is far larger than the site, and endpoints drawn on it would avoid every obstacle.
+    """
+    bounds = default_bounds(shape.vertices, shape.faces) if len(shape.faces) else widened(extent)
+    level = np.ptp(shape.planes[..., 2], axis=1) < 1e-3 * np.ptp(shape.planes, axis=1).max(axis=1)
+    heights = shape.planes[level, 0, 2]
+    grounds = heights[heights < bounds[:, 2].mean()]
+    if len(grounds):
+        bounds[0, 2] = grounds.max()
+        bounds[1, 2] = max(bounds[1, 2], bounds[0, 2] + FLAT_M)
+    for point in route:
+        if (point <= bounds[0]).any() or (point >= bounds[1]).any():
+            bounds = extent_of(np.vstack([bounds, widened(np.array([point, point]))]))
+    return bounds
+
+
 def widened(bounds: Array) -> Array:
     """`bounds` with room on all sides and above."""
     return bounds + MARGIN_M * np.array([[-1, -1, 0], [1, 1, 1]])
@@ -83,6 +102,7 @@ def describe(world: World) -> str:
         f"{world.name}: {_metres(extent[1] - extent[0])}, {len(world.faces):,} triangles",
         f"bounds [{listed(world.bounds[0])},{listed(world.bounds[1])}]",
         f"start {listed(world.start)}, goal {listed(world.goal)}",
+        *world.notes,
     ]
     hint = size_hint(extent)
     return "\n".join([*lines, f"hint: {hint}"] if hint else lines)

@@ -27,6 +27,8 @@ class World:
     """(K, 3): points to pass between start and goal, in order."""
     survey: Array = dataclasses.field(default_factory=lambda: np.empty((0, 3)))
     """(S, 3): waypoints of the survey; without any it is laid out automatically."""
+    notes: tuple[str, ...] = ()
+    """What was left out of its files, for the user to read."""
 
     def __post_init__(self) -> None:
         vertices, faces = as_mesh(self.vertices, self.faces)

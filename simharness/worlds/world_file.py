@@ -11,7 +11,8 @@ from scipy.spatial.transform import Rotation
 from simharness.core.arrays import Array, as_bounds, as_point, as_points
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
-from simharness.formats.geometry.loading import load_geometry
+from simharness.formats.geometry.loading import load_shape
+from simharness.formats.geometry.shape import Shape, bake
 from simharness.formats.limits import MAX_TRIANGLES
 from simharness.formats.text import read_text
 
@@ -49,21 +50,16 @@ class WorldFile:
     route: dict[str, Array] = field(default_factory=dict)
     """Those of bounds, start, goal, via and survey that the file gives."""
 
-    def load_mesh(self, units: str | None = None, up: str | None = None) -> tuple[Array, Array]:
+    def load_shape(self, units: str | None = None, up: str | None = None) -> Shape:
         """All meshes as one. `units` and `up` apply to those that state none of their own."""
-        vertices: list[Array] = []
-        faces: list[Array] = []
-        count = triangles = 0
+        placed, triangles = [], 0
         for mesh in self.meshes:
-            geometry = load_geometry(mesh.path, units=mesh.units or units, up=mesh.up or up)
-            triangles += len(geometry.faces)
+            shape = load_shape(mesh.path, units=mesh.units or units, up=mesh.up or up)
+            triangles += len(shape.faces)
             if triangles > MAX_TRIANGLES:
                 raise InputError(f"{mesh.path}: it takes the world past {MAX_TRIANGLES:,} triangles")
-            mirrored = np.linalg.det(mesh.linear) < 0
-            vertices.append(geometry.vertices @ mesh.linear.T + mesh.position)
-            faces.append(geometry.faces[:, :: -1 if mirrored else 1].astype(np.int64) + count)
-            count += len(geometry.vertices)
-        return np.vstack(vertices), np.vstack(faces)
+            placed.append((shape, np.block([[mesh.linear, mesh.position[:, None]], [np.zeros(3), 1]])))
+        return bake(placed)
 
 
 def read_world_file(path: Path) -> WorldFile:

@@ -5,6 +5,7 @@ import random
 import re
 
 import format_samples as samples
+import gazebo_samples as gazebo
 import numpy as np
 import pytest
 from format_samples import CORNERS, QUADS, TRIANGLES, lines, placement, pose_at, save_depth, saved
@@ -76,6 +77,13 @@ WORLDS = {
     "text.pcd": samples.pcd(),
     "binary.pcd": cloud(Encoding.BINARY),
     "compressed.pcd": cloud(Encoding.BINARY_COMPRESSED),
+    "a.world": gazebo.world(
+        gazebo.include("model://ground_plane", gazebo.pose("0 0 1 0 0 0 1", 'rotation_format="quat_xyzw"')),
+        gazebo.model(gazebo.link("<capsule><radius>0.1</radius><length>2</length></capsule>")),
+        gazebo.model(gazebo.link("<plane><normal>1 0 0</normal><size>2 3</size></plane>"), name="wall"),
+        f"<state>{gazebo.model(gazebo.pose('1 2 3 0 0 1'), '<scale>1 2 3</scale>')}</state>",
+    ),
+    "a.urdf": gazebo.robot(*map(gazebo.urdf_link, "ab"), gazebo.joint("a", "b", 'xyz="1 2 3" rpy="0 0 1"')),
     "a.bt": lambda path: write_bt(path, CORNERS, 0.5, CORNERS + 1),
 }
 

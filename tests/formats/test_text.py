@@ -1,6 +1,7 @@
 import re
 
 import format_samples as samples
+import gazebo_samples as gazebo
 import numpy as np
 import pytest
 from format_samples import saved
@@ -18,6 +19,7 @@ FILES = {
     "a.pcd": (samples.pcd(), load_geometry),
     "a.dae": (samples.dae(), load_geometry),
     "a.gltf": (samples.gltf(), load_geometry),
+    "a.world": (gazebo.world(gazebo.model(gazebo.link(), gazebo.pose("1.5 2 3 0 0 1"))), load_geometry),
     "a.txt": ("1.5 -2 3e2\n4 5.25 6\n", read_numbers),
     "a.map": (GRID, read_map),
     "a.3dmap": ("voxel 2 3 4\n1 2 3\n0 0 1\n", read_map),
@@ -41,7 +43,7 @@ TYPED_AS = {
     "comments": lambda text: ("# é 1,2 3\n" + text.replace("\n", "\n# end_header, 1 2 3\n")).encode("cp1252"),
 }
 CASES = [(name, way) for name in FILES for way in SAVED_AS]
-CASES += [(name, way) for name in FILES for way in TYPED_AS if name not in ("a.dae", "a.gltf")]
+CASES += [(name, way) for name in FILES for way in TYPED_AS if name not in ("a.dae", "a.gltf", "a.world")]
 
 
 @pytest.mark.parametrize(("name", "way"), CASES)

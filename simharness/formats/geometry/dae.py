@@ -4,7 +4,7 @@ import re
 from functools import cache
 from pathlib import Path
 from urllib.parse import unquote
-from xml.etree.ElementTree import Element, ParseError, fromstring
+from xml.etree.ElementTree import Element
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -14,13 +14,15 @@ from simharness.core.errors import InputError
 from simharness.formats.files import blame
 from simharness.formats.geometry.polygons import as_indices, bridge_holes, fan, strip, triangulate
 from simharness.formats.geometry.shape import NO_FACES, Shape, flatten_scene
+from simharness.formats.limits import MAX_TRIANGLES
 from simharness.formats.text import read_text, to_numbers
+from simharness.formats.xml_tree import parse_xml
 
 _SURFACES = ("triangles", "polylist", "polygons", "tristrips", "trifans")
 
 
 def read_dae(path: Path) -> Shape:
-    with blame(path, ParseError, ValueError, LookupError, OverflowError):
+    with blame(path, ValueError, LookupError, OverflowError):
         document = _Document(read_text(path))
         unit = document.root.find("asset/unit")
         metres = "1" if unit is None else unit.get("meter", "1").replace(",", ".")
@@ -42,12 +44,10 @@ def _numbers(element: Element | None) -> Array:
 
 class _Document:
     def __init__(self, text: str) -> None:
-        if "<!ENTITY" in text:
-            raise InputError("it defines XML entities, which COLLADA does not use")
-        self.root = fromstring(text[max(text.find("<COLLADA"), 0) :])
+        self.root = parse_xml(text[max(text.find("<"), 0) :], max_elements=2 * MAX_TRIANGLES)
         self.by_id: dict[tuple[str, str], Element] = {}
         for element in self.root.iter():
-            element.tag = element.tag.rpartition("}")[2]
+            element.tag = element.tag.rpartition(":")[2]
             self.by_id.setdefault((element.tag, element.get("id", "")), element)
         if self.root.tag != "COLLADA":
             raise InputError("it is XML, but not COLLADA")

@@ -1,5 +1,6 @@
-"""Any mesh, point cloud or OctoMap as triangles, in metres with Z up."""
+"""Any mesh, point cloud, OctoMap or Gazebo scene as triangles, in metres with Z up."""
 
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,16 +13,18 @@ from simharness.core.scan import MAX_COORDINATE_M
 from simharness.formats.files import blame, check_file
 from simharness.formats.geometry.bt import read_bt
 from simharness.formats.geometry.dae import read_dae
+from simharness.formats.geometry.gazebo import scene
 from simharness.formats.geometry.gltf import read_gltf
 from simharness.formats.geometry.obj import read_obj
 from simharness.formats.geometry.pcd import read_pcd
+from simharness.formats.geometry.planes import with_planes
 from simharness.formats.geometry.ply import read_ply
 from simharness.formats.geometry.shape import Shape
 from simharness.formats.geometry.stl import read_stl
 from simharness.formats.geometry.voxels import cloud_surface
 from simharness.formats.limits import MAX_EXTENT_M, MAX_POINTS, MAX_TRIANGLES, check_count
 
-__all__ = ["READERS", "UNITS", "Geometry", "load_geometry"]
+__all__ = ["READERS", "UNITS", "Geometry", "load_geometry", "load_shape"]
 
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 READERS = {
@@ -55,7 +58,12 @@ class Geometry(NamedTuple):
 
 
 def load_geometry(path: str | Path, units: str | None = None, up: str | None = None) -> Geometry:
-    """Read a mesh, point cloud or `.bt`. `units` and `up` override what the file states."""
+    """Read a mesh, point cloud, `.bt` or scene. `units` and `up` override what the file states."""
+    return Geometry(*with_planes(load_shape(path, units, up)))
+
+
+def load_shape(path: str | Path, units: str | None = None, up: str | None = None) -> Shape:
+    """As `load_geometry`, but with a scene's notes, and its planes not yet cut to size."""
     if units is not None and units not in UNITS:
         raise unknown_name("value of env.units", units, UNITS)
     if up not in (None, "z", "y"):
@@ -65,26 +73,33 @@ def load_geometry(path: str | Path, units: str | None = None, up: str | None = N
         shape = _read(path)
         unit_m = shape.unit_m if units is None else UNITS[units]
         axes, signs = _TO_Z_UP[up or shape.up]
-        vertices = np.ascontiguousarray(shape.vertices[:, axes])
+        vertices, faces = np.ascontiguousarray(shape.vertices[:, axes]), shape.faces
         vertices *= np.multiply(signs, unit_m)
-        vertices, faces = (
-            _sound_mesh(vertices, shape.faces) if len(shape.faces) else (_sound_points(vertices), None)
-        )
-        _check_extent(vertices, unit_m)
-        return Geometry(*cloud_surface(vertices)) if faces is None else Geometry(vertices, faces)
+        if len(vertices):
+            vertices, faces = _sound_mesh(vertices, faces) if len(faces) else (_sound_points(vertices), faces)
+            _check_extent(vertices, unit_m)
+            if not len(faces):
+                vertices, faces = cloud_surface(vertices)
+        planes = shape.planes[..., axes] * np.multiply(signs, unit_m)
+        return Shape(vertices, faces, planes=planes, notes=shape.notes)
 
 
-def _read(path: Path) -> Shape:
+def _read(path: Path, is_part: bool = False) -> Shape:
+    """`is_part` says that a scene names this file, which then cannot be a scene itself."""
     head, suffix = check_file(path).lstrip(), path.suffix.lower()
-    if suffix not in READERS:
-        raise InputError(f"its extension is not one of {' '.join(READERS)}")
+    known = [*READERS, *(() if is_part else scene.SUFFIXES)]
+    if suffix not in known:
+        hint = "; expand it with xacro first" * (suffix == ".xacro")
+        raise InputError(f"its extension is not one of {' '.join(known)}{hint}")
     for starts, (kind, suffixes) in _SIGNATURES.items():
         if head.startswith(starts) and suffix not in suffixes.split():
             raise InputError(f"it is {kind}, not the {suffix} that its name says")
-    shape = READERS[suffix](path)
+    shape = (
+        READERS[suffix](path) if suffix in READERS else scene.read_scene(path, partial(_read, is_part=True))
+    )
     check_count(len(shape.faces), MAX_TRIANGLES, "triangles")
     check_count(len(shape.vertices), MAX_POINTS, "points")
-    if not len(shape.vertices):
+    if not len(shape.vertices) and not len(shape.planes):
         raise InputError("it holds no triangles or points")
     return shape
 

@@ -11,6 +11,7 @@ from simharness.formats.limits import MAX_INSTANCES, MAX_POINTS, MAX_TRIANGLES, 
 
 Node = TypeVar("Node")
 NO_FACES = np.empty((0, 3), np.int64)
+NO_PLANES = np.empty((0, 3, 3))
 
 
 class Shape(NamedTuple):
@@ -20,6 +21,10 @@ class Shape(NamedTuple):
     faces: Array = NO_FACES
     unit_m: float = 1.0
     up: str = "z"
+    planes: Array = NO_PLANES
+    """(P, 3, 3): for each plane without end, its centre and the middles of two adjacent edges."""
+    notes: tuple[str, ...] = ()
+    """What was left out, for the user to read."""
 
 
 Expansion = tuple[Array, list[Shape], list[Node]]
@@ -47,14 +52,19 @@ def flatten_scene(roots: Iterable[Node], expand: Callable[[Node], Expansion[Node
         check_count(nodes, MAX_INSTANCES, "scene nodes")
         check_count(triangles, MAX_TRIANGLES, "triangles")
         check_count(points, MAX_POINTS, "vertices")
-    return _bake(placed)
+    return bake(placed)[:2]
 
 
-def _bake(placed: list[tuple[Shape, Array]]) -> tuple[Array, Array]:
-    vertices, faces, count = [np.empty((0, 3))], [NO_FACES], 0
+def bake(placed: Iterable[tuple[Shape, Array]]) -> Shape:
+    """Shapes, each moved by its 4×4 transform, as one."""
+    vertices, faces, planes, count = [np.empty((0, 3))], [NO_FACES], [NO_PLANES], 0
+    notes: dict[str, None] = {}
     for shape, transform in placed:
-        mirrored = np.linalg.det(transform[:3, :3]) < 0
-        vertices.append(shape.vertices @ transform[:3, :3].T + transform[:3, 3])
-        faces.append((shape.faces[:, ::-1] if mirrored else shape.faces) + count)
+        linear, shift = transform[:3, :3], transform[:3, 3]
+        vertices.append(shape.vertices @ linear.T + shift)
+        faces.append((shape.faces[:, ::-1] if np.linalg.det(linear) < 0 else shape.faces) + count)
+        if len(shape.planes):
+            planes.append(shape.planes @ linear.T + shift)
+        notes |= dict.fromkeys(shape.notes)
         count += len(shape.vertices)
-    return np.concatenate(vertices), np.concatenate(faces)
+    return Shape(np.vstack(vertices), np.vstack(faces), planes=np.vstack(planes), notes=tuple(notes))

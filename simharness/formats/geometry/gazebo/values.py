@@ -1,0 +1,75 @@
+"""Numbers and poses as SDFormat and URDF write them."""
+
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.formats.poses import pose_matrices, rigid
+from simharness.formats.text import all_numbers
+from simharness.formats.xml_tree import fault
+
+MAX_VALUE = 1e12  # so that products of a few stay finite
+
+
+def word(element: Element, name: str) -> str:
+    """The text of the child `name`, as in SDFormat, or of that attribute, as in URDF; else empty."""
+    return (element.findtext(name) or element.get(name, "")).strip()
+
+
+def flag(element: Element, name: str) -> bool:
+    value = word(element, name).lower()
+    if value not in ("", "0", "1", "false", "true"):
+        raise fault(element, f"needs true or false for {name}, not {value[:40]!r}")
+    return value in ("1", "true")
+
+
+def numbers(element: Element, name: str, count: int, default: str = "") -> Array:
+    return _parsed(element, word(element, name) or default, count, f" for its {name}")
+
+
+def sizes(element: Element, name: str, count: int, default: str = "") -> Array:
+    values = numbers(element, name, count, default)
+    if (values < 0).any():
+        raise fault(element, f"has a negative {name}")
+    return values
+
+
+def _parsed(element: Element, text: str, count: int, purpose: str = "") -> Array:
+    try:
+        values = all_numbers(text)
+    except InputError:
+        values = np.empty(0)
+    if len(values) != count or not (np.abs(values) <= MAX_VALUE).all():
+        hint = "; expand it with xacro first" if "${" in text or "$(" in text else ""
+        wanted = "a number" if count == 1 else f"{count} numbers"
+        raise fault(element, f"needs {wanted}{purpose}, not {text.strip()[:80]!r}{hint}")
+    return values
+
+
+def sdf_pose(pose: Element | None) -> Array:
+    """A <pose> as a 4×4 matrix. Roll, pitch and yaw turn about the fixed X, Y and Z axes."""
+    if pose is not None and (len(pose) or "xyz" in pose.attrib or "rpy" in pose.attrib):
+        raise fault(pose, "must hold its numbers as text: x y z roll pitch yaw")
+    if pose is None or not (text := (pose.text or "").strip()):
+        return np.eye(4)
+    form = word(pose, "rotation_format") or "euler_rpy"
+    if form == "euler_rpy":
+        values = _parsed(pose, text, 6)
+        return rigid(values[:3], Rotation.from_euler("xyz", values[3:], degrees=flag(pose, "degrees")))
+    if form != "quat_xyzw":
+        raise fault(pose, f"has the rotation_format {form[:40]!r}, not euler_rpy or quat_xyzw")
+    values = _parsed(pose, text, 7)
+    if np.linalg.norm(values[3:]) < 1e-6:
+        raise fault(pose, "has a quaternion of length 0")
+    return pose_matrices(values)
+
+
+def urdf_origin(element: Element) -> Array:
+    """The <origin> within `element` as a 4×4 matrix."""
+    if (origin := element.find("origin")) is None:
+        return np.eye(4)
+    position, angles = (numbers(origin, name, 3, "0 0 0") for name in ("xyz", "rpy"))
+    return rigid(position, Rotation.from_euler("xyz", angles))
