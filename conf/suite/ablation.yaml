@@ -10,6 +10,8 @@ parts:
         no_residual: [mapper=oren, mapper.residual=false]
         no_sign_loss: [mapper=oren, mapper.sign_weight=0]
         grid: [mapper=octomap]
+        nearest: [mapper=nearest]
+      task.alignment: [1, 2, 3]
     tables:
       Ablation:
         - map/sdf_mae_m
@@ -19,5 +21,6 @@ parts:
         - map/precision
         - map/recall
         - map/f1
+        - map/f1_2cm
         - map/update_hz
     charts: [map/sdf_mae_m, map/sdf_mae_near_m, map/f1]
