@@ -59,7 +59,6 @@ class Navigator:
         self._max_error = arguments.limit(max_error, "max_error")
         self._goal_tolerance = arguments.limit(goal_tolerance, "goal_tolerance")
         self._bounds, monitor = settings.bounds, monitor or Monitor()
-        seen = seen or arguments.seen_space(settings.bounds)
         stages = arguments.stages(mapper, planner, optimizer, seed, warm=background)
         self.mapper = stages[0]
         """With `background`, it is the worker's until `close`."""

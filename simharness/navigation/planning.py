@@ -6,11 +6,13 @@ from simharness.core.arrays import Array
 from simharness.core.scan import Scan
 from simharness.core.seen import SeenSpace
 from simharness.mappers import Mapper
+from simharness.navigation.arguments import seen_space
 from simharness.navigation.blind_start import BlindStart
 from simharness.navigation.commitment import Commitment, Stretch
 from simharness.navigation.monitor import Monitor
 from simharness.navigation.replanning import Replanner
 from simharness.navigation.settings import Settings
+from simharness.navigation.sparse_beams import bridged
 from simharness.planners import Plan, Planner
 from simharness.trajectory import Optimizer
 
@@ -55,9 +57,10 @@ class Planning:
         mapper: Mapper,
         planner: Planner,
         optimizer: Optimizer,
-        seen: SeenSpace,
+        seen: SeenSpace | None,
         monitor: Monitor,
     ) -> None:
+        self._owns_seen, seen = seen is None, seen or seen_space(settings.bounds)
         self._settings, self._mapper, self._seen, self._monitor = settings, mapper, seen, monitor
         self._replanner = Replanner(settings, mapper, planner, optimizer, seen, monitor)
         self._last: Request | None = None
@@ -68,7 +71,7 @@ class Planning:
         with self._monitor.timing("map"):
             self._mapper.integrate(scan)
             self._mapper.distance(scan.origin)  # a mapper may put off its work until it is asked
-        self._seen.integrate(scan)
+        self._seen.integrate(bridged(scan) if self._owns_seen else scan)  # the harness's also scores
         self._scan = scan
         if self._blind_start:
             self._blind_start.add(scan)

@@ -25,12 +25,14 @@ class ReplanLog(Monitor):
         start = self._world.start
         self._stretches = [(0, Stretch(Trajectory.hold(start, 0.0), resting(start, 1), np.empty((0, 4)), []))]
         self._queries = self._looks = self._late = 0
+        self._uncharged_s = 0.0  # what a planner spends on a rule of its benchmark
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
         work, began = self._work(), time.perf_counter()
+        uncharged = self._uncharged_s
         yield
-        self._seconds[stage].append(time.perf_counter() - began)
+        self._seconds[stage].append(time.perf_counter() - began - (self._uncharged_s - uncharged))
         if stage == "replan" and self._work() > work:
             self._seconds["total"].append(self._seconds[stage][-1])
 
@@ -43,6 +45,9 @@ class ReplanLog(Monitor):
 
     def searched(self, plan: Plan) -> None:
         self._queries += plan.queries
+        self._uncharged_s += plan.uncharged_ms / 1e3
+        if plan.status == "success":
+            self._seconds["corridor"].append(plan.corridor_ms / 1e3)
         if self._outcome.path is None and plan.status == "success":
             self._outcome.path = plan.path
 
@@ -59,7 +64,7 @@ class ReplanLog(Monitor):
         outcome, seconds = self._outcome, self._seconds
         if outcome.flight is not None:
             report_reference(self._world, outcome, *self._flown(len(outcome.flight) - 1))
-        for stage in ("search", "optimize", "total"):
+        for stage in ("search", "corridor", "optimize", "total"):
             if seconds[stage]:
                 outcome.metrics[f"plan/{stage}_ms"] = 1e3 * float(np.median(seconds[stage]))
         if seconds["total"]:

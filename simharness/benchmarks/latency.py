@@ -1,0 +1,90 @@
+"""How long a control loop waits for a Navigator, in a flight that is paced by the wall clock."""
+
+import time
+from collections import defaultdict
+
+import numpy as np
+
+from simharness.benchmarks.measures import Measurement, timed, world_of
+from simharness.core.airframe import CONTROL_HZ
+from simharness.core.errors import InputError
+from simharness.core.state import QUATERNION, RATES, VELOCITY, yaw_of
+from simharness.launch.job import build_experiment
+from simharness.launch.schema import RunConfig
+from simharness.navigation import Navigator
+from simharness.navigation.plugin import as_row
+from simharness.sim.pilot import Pilot
+from simharness.tasks.experiment import Experiment
+from simharness.tasks.warm_up import warm_mapper, warm_planner
+
+
+def calls(config: RunConfig, *, seconds: float = 30.0, background: bool = True) -> Measurement:
+    """Times each call on the way to the goal, for `seconds` at most, while the simulator runs in between.
+
+    A worker that holds the interpreter delays the loop before a call as well as during it. So `step` runs
+    from when a step was due until its setpoint is in hand. `idle` is the same wait with no navigator.
+    """
+    experiment = build_experiment(config, world_of(config))
+    if experiment.make_navigator:
+        raise InputError("measure=latency times navigator=replanning only")
+    world, limits = experiment.world, experiment.limits
+    warm_planner(experiment)
+    samples: dict[str, list[float]] = defaultdict(list)
+    for _ in range(round(min(seconds / 5, 5) * CONTROL_HZ) + 1):
+        due = _sleep_until(time.perf_counter() + 1 / CONTROL_HZ)
+        samples["idle"].append(1e3 * (time.perf_counter() - due))
+    with Navigator(
+        world.bounds,
+        warm_mapper(experiment),
+        experiment.make_planner(),
+        optimizer=experiment.make_optimizer(),
+        radius=experiment.vehicle.radius,
+        **vars(limits),
+        unknown=experiment.unknown,
+        background=background,
+    ) as navigator:
+        navigator.set_goal(world.goal, world.via)
+        metrics, status, message = _fly(experiment, navigator, seconds, samples)
+    for name, values in samples.items():
+        for label, share in (("p50", 50), ("p99", 99), ("max", 100)):
+            metrics[f"latency/{name}_{label}_ms"] = float(np.percentile(values, share))
+    return Measurement(metrics, dict(samples), status, message)
+
+
+def _fly(
+    experiment: Experiment, navigator: Navigator, seconds: float, samples: dict[str, list[float]]
+) -> tuple[dict[str, float], str, str]:
+    stride, flown = CONTROL_HZ // experiment.sensor.rate_hz, 0.0
+    options = experiment.sensor, experiment.vehicle, experiment.disturbances, experiment.seed
+    with Pilot(experiment.world, *options) as pilot:
+        pilot.sense()  # both load their compiled code
+        pilot.fly([*pilot.position, *np.zeros(9), pilot.yaw, 0.0] * np.ones((1, 1)))
+        began = time.perf_counter()
+        for step in range(max(round(seconds * CONTROL_HZ), 1)):
+            t, state = step / CONTROL_HZ, pilot.env.estimated_state
+            scan = pilot.sense().scan if step % stride == 0 else None
+            due = _sleep_until(began + t)
+            if scan:
+                timed(samples["observe"], navigator.observe, scan, t)
+            estimate = state[:QUATERNION], state[VELOCITY:RATES], yaw_of(state)
+            setpoint = timed(samples["update"], navigator.update, t, *estimate)
+            samples["step"].append(1e3 * (time.perf_counter() - due))
+            flown += float(np.linalg.norm(pilot.fly(as_row(setpoint)[None])[0] - pilot.position))
+            if pilot.collided or navigator.status in ("arrived", "no_path"):
+                break
+        metrics = {
+            "latency/real_time_factor": t / (time.perf_counter() - began),
+            "latency/dropped_share": navigator.dropped_frames / len(samples["observe"]),
+            "latency/flown_m": flown,
+        }
+        if pilot.collided:
+            return metrics, "collision", "the vehicle hit the world"
+    return metrics, "no_path" if navigator.status == "no_path" else "success", navigator.message
+
+
+def _sleep_until(moment: float) -> float:
+    """Returns when the step fell due: now, if the simulator has already made it late."""
+    now = time.perf_counter()
+    if moment > now:
+        time.sleep(moment - now)
+    return max(moment, now)

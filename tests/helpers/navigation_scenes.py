@@ -1,0 +1,112 @@
+"""A Navigator among boxes, with sensors and a vehicle that owe nothing to the simulator."""
+
+import math
+import time
+
+import numpy as np
+
+from simharness import Scan
+from simharness.navigation import Navigator
+
+BOUNDS = [[0, -3, 0.4], [9, 3, 2.6]]
+START, GOAL = np.array([1.0, 0, 1.5]), np.array([8.0, 0, 1.5])
+PILLAR = np.array([[4.0, -0.8, -1], [4.8, 0.8, 4]])
+
+
+def cast(origin, rays, boxes):
+    """How many ray lengths away the nearest box is; inf for none."""
+    nearest = np.full(rays.shape[:-1], np.inf)
+    for box in boxes:
+        faces = np.stack([(corner - origin) / (rays + 1e-12) for corner in box])
+        enters, leaves = faces.min(axis=0).max(axis=-1), faces.max(axis=0).min(axis=-1)
+        nearest = np.minimum(nearest, np.where((enters > 0) & (enters < leaves), enters, np.inf))
+    return nearest
+
+
+def camera(boxes=(PILLAR,), dark=(), fov_deg=87, width=64, height=48):
+    """The `dark` boxes read 0."""
+    focal = width / 2 / math.tan(math.radians(fov_deg / 2))
+    intrinsics = np.array([[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]])
+    pixels = np.stack([*np.meshgrid(range(width), range(height)), np.ones((height, width))], -1)
+    rays = pixels @ np.linalg.inv(intrinsics).T
+
+    def sense(position, yaw):
+        cos, sin, pose = math.cos(yaw), math.sin(yaw), np.eye(4)
+        pose[:3] = np.column_stack([[sin, -cos, 0], [0, 0, -1], [cos, sin, 0], position])
+        depth, unread = (cast(position, rays @ pose[:3, :3].T, each) for each in (boxes, dark))
+        return Scan.from_depth(np.where(unread < depth, 0, depth), intrinsics, pose, 6.0)
+
+    return sense
+
+
+def lidar(boxes=(PILLAR,), fov_deg=30, rows=16, columns=360):
+    azimuth, up = np.meshgrid(
+        (np.arange(columns) + 0.3) * math.tau / columns, np.radians(np.linspace(-0.5, 0.5, rows) * fov_deg)
+    )
+    rays = np.stack([np.cos(azimuth) * np.cos(up), np.sin(azimuth) * np.cos(up), np.sin(up)], -1).reshape(
+        -1, 3
+    )
+
+    def sense(position, yaw):
+        pose, ranges = np.eye(4), cast(position, rays, boxes)
+        pose[:3, 3], hit = position, ranges < 6
+        return Scan.from_points(rays[hit] * ranges[hit, None], pose, rays[~hit] * 6)
+
+    return sense
+
+
+class Flight:
+    """A vehicle that is always where it was last told to be."""
+
+    def __init__(self, sense=None, mapper="octomap", goal=GOAL, t=0.0, velocity=(0, 0, 0), **options):
+        self.navigator = Navigator(BOUNDS, mapper, **options)
+        self.navigator.set_goal(goal)
+        self.sense, self.t, self.next_frame = sense or camera(), t, t
+        self.state = START, np.array(velocity, float), 0.0
+        self.times, self.setpoints = [], []
+
+    def step(self, seconds=0.02):
+        if self.sense and self.t >= self.next_frame:
+            self.navigator.observe(self.sense(self.state[0], self.state[2]), self.t)
+            self.next_frame = self.t + 0.055
+        setpoint = self.navigator.update(self.t, *self.state)
+        self.times.append(self.t)
+        self.setpoints.append(setpoint)
+        self.state, self.t = (setpoint.position, setpoint.velocity, setpoint.yaw), self.t + seconds
+
+    def run(self, seconds=40, until=None, step=lambda: 0.02, sleep=0):
+        until = until or (lambda: self.navigator.status in ("arrived", "no_path"))
+        end = self.t + seconds
+        while self.t < end:
+            self.step(step())
+            if until():
+                break
+            time.sleep(sleep)
+        return self.navigator.status
+
+    def coast(self, seconds):
+        return self.run(seconds, until=lambda: False)
+
+    def speed_up(self, speed=1.5, **options):
+        self.run(until=lambda: self.speed > speed, **options)
+        assert self.speed > speed
+
+    @property
+    def speed(self):
+        return np.linalg.norm(self.state[1])
+
+    def column(self, name):
+        return np.array([getattr(setpoint, name) for setpoint in self.setpoints])
+
+    def gap(self, box=PILLAR):
+        track = self.column("position")
+        return np.linalg.norm(track - np.clip(track, *box), axis=1).min()
+
+    def assert_smooth(self, v_max=4.0, a_max=6.0):
+        """No jump: the setpoints move as their own velocities say, within the limits."""
+        steps, velocity = np.diff(self.times)[:, None], self.column("velocity")
+        drift = np.diff(self.column("position"), axis=0) - steps * (velocity[1:] + velocity[:-1]) / 2
+        assert np.abs(drift).max() < 1e-3
+        assert np.linalg.norm(velocity, axis=1).max() <= 1.01 * v_max
+        assert np.linalg.norm(np.diff(velocity, axis=0) / steps, axis=1).max() <= 1.02 * a_max
+        assert (np.abs(np.diff(self.column("yaw"))) <= 2.5 * steps[:, 0] + 1e-3).all()
