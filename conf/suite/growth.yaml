@@ -13,10 +13,11 @@ parts:
   flight:
     title: Ten passes over the same ground
     measure: longer_flight
-    set: [task.survey_s=30]
+    set: [task=map, task.survey_s=30]
     vary:
       mapper: [oren, octomap]
       measure.dealt: [false, true]
+      task.alignment: [1, 2, 3]
     targets:
       - {what: Memory after ten passes, metric: growth/memory_ratio, at_most: 1.2}
   bounds:

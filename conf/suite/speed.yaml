@@ -15,17 +15,24 @@ parts:
   update:
     title: Map update
     measure: update
-    set: [measure.frames=200]
+    set: [task=map, measure.frames=120]
+    vary:
+      frames:
+        survey: []
+        flight: [measure.flight=true]
+        flight_hits: [measure.flight=true, measure.misses=false]
+        lidar_hits: [sensor=lidar, measure.flight=true, measure.misses=false, measure.frames=30]
+      task.alignment: [1, 2, 3]
     tables:
-      Map update, against the OctoMap library:
+      Map update rate, in the forest: [update/oren_hz, update/octomap_hz, update/nearest_hz, update/library_hz]
+      Speed over the OctoMap library's: [update/oren_speedup, update/octomap_speedup, update/nearest_speedup]
+      Median time:
         - update/oren_ms
         - update/oren_iqr_ms
         - update/octomap_ms
         - update/octomap_iqr_ms
         - update/library_ms
         - update/library_iqr_ms
-        - update/oren_speedup
-        - update/octomap_speedup
     targets:
       - {what: Grid's speed over the library's, metric: update/octomap_speedup, at_least: 10}
       - {what: OREN's speed over the library's, metric: update/oren_speedup, at_least: 5}
@@ -34,9 +41,10 @@ parts:
     set: [task=map, figures=false]
     vary:
       env: [forest, garage, industrial, warehouse]
-      mapper: [oren, octomap]
+      mapper: [oren, octomap, nearest]
+      task.alignment: [1, 2, 3]
     tables:
-      Whole surveys: [map/sdf_mae_m, map/update_hz, map/update_p99_ms, map/memory_mb]
+      Whole surveys: [map/sdf_mae_m, map/update_hz, map/update_p99_ms, map/query_us, map/memory_mb]
     charts: [map/sdf_mae_m]
     targets:
       - {what: OREN's 99th percentile update (ms), metric: map/update_p99_ms, at_most: 33, of: {mapper: oren}}
@@ -52,7 +60,8 @@ parts:
     set: [task=map, task.survey_s=6, sensor.rate_hz=10, figures=false]
     vary:
       env: [forest, garage, industrial, warehouse]
-      mapper: [oren, oren_paper]
+      mapper: [oren, oren_paper, nearest]
+      task.alignment: [1, 2, 3]
     tables:
       The published recipe, on a short survey: [map/frames, map/sdf_mae_m, map/sdf_mae_near_m, map/f1, map/update_hz]
     targets:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from simharness import trajectory
+from simharness.benchmarks.frames import aligned
 from simharness.benchmarks.measures import Measurement, medians, survey_scans, timed, update_map, world_of
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
@@ -16,7 +17,7 @@ from simharness.mappers import Mapper
 from simharness.navigation.airspace import Airspace
 from simharness.trajectory.layout import Leg, Limits, lay_out
 from simharness.trajectory.lbfgs import cost_at
-from simharness.trajectory.route import LEAST_JERK
+from simharness.trajectory.request import LEAST_JERK
 from simharness.trajectory.solver import Solver
 
 
@@ -41,7 +42,10 @@ def larger_world(config: RunConfig, *, times: int = 10) -> Measurement:
 def longer_flight(config: RunConfig, *, times: int = 10, dealt: bool = False) -> Measurement:
     """Repeat the survey. If its frames are `dealt` out among the passes, each pass finds some new surface."""
     world = world_of(config)
-    mapper, scans = build_experiment(config, world).make_mapper(), list(survey_scans(config, world))
+    mapper, scans = (
+        build_experiment(config, world).make_mapper(),
+        aligned(config, world, survey_scans(config, world)),
+    )
     sizes = []
     for lap in range(times):
         for scan in scans[lap::times] if dealt else scans:

@@ -16,6 +16,7 @@ import numpy as np
 
 from simharness import mappers
 from simharness.benchmarks.bullet_camera import BulletCamera
+from simharness.benchmarks.frames import aligned, flight_scans, hits_only
 from simharness.benchmarks.measures import Measurement, medians, survey_scans, timed, update_map, world_of
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
@@ -48,20 +49,22 @@ def camera(config: RunConfig, *, frames: int = 60) -> Measurement:
     return Measurement(metrics | {"camera/pixels_agreeing": float(np.mean(agreement))}, samples)
 
 
-def update(config: RunConfig, *, frames: int = 300) -> Measurement:
-    """The config's mapper and `octomap`, distances included, against the library's insertion alone."""
+def update(config: RunConfig, *, frames: int = 300, flight: bool = False, misses: bool = True) -> Measurement:
+    """The config's mapper, `octomap` and `nearest`, with distances, against the library's insertion alone.
+
+    The frames are the survey's first, or the `flight`'s. Without `misses`, all get the hits alone.
+    """
     world = world_of(config)
-    makers = {
-        "octomap": lambda: mappers.create("octomap"),
-        config.mapper["name"]: build_experiment(config, world).make_mapper,
-    }
+    makers = {name: partial(mappers.create, name) for name in ("octomap", "nearest")}
+    makers[config.mapper["name"]] = partial(build_experiment(config, world).make_mapper)
 
     def contestants() -> dict[str, Callable[[Scan], object]]:
         return {name: partial(update_map, make()) for name, make in makers.items()} | {
             "library": LibOctomap().insert
         }
 
-    scans = list(islice(survey_scans(config, world), frames))
+    scans = aligned(config, world, islice((flight_scans if flight else survey_scans)(config, world), frames))
+    scans = scans if misses else [hits_only(scan) for scan in scans]
     for throwaway in contestants().values():
         for scan in scans[:5]:
             throwaway(replace(scan))
@@ -73,6 +76,7 @@ def update(config: RunConfig, *, frames: int = 300) -> Measurement:
     metrics = medians("update", samples) | {"update/frames": len(scans)}
     for name in makers:
         metrics[f"update/{name}_speedup"] = sum(samples["library"]) / sum(samples[name])
+    metrics |= {f"update/{name}_hz": 1e3 * len(times) / sum(times) for name, times in samples.items()}
     return Measurement(metrics, dict(samples))
 
 

@@ -63,7 +63,7 @@ def test_both_cameras_see_the_same(room):
 def test_every_mapper_is_timed_on_every_frame(room):
     pytest.importorskip("octomap")
     samples = speed.update(config_of(*room), frames=6).samples
-    assert {name: len(times) for name, times in samples.items()} == {"octomap": 6, "library": 6}
+    assert {name: len(times) for name, times in samples.items()} == {"octomap": 6, "nearest": 6, "library": 6}
 
 
 def test_search_on_a_saved_map(room, flown):
