@@ -1,6 +1,7 @@
 description: >-
-  Bubble* against A* on the same pairs in a 2D map. astar has Bubble*'s grid, weight and shortcuts;
-  plain_astar has none, and is compared with plain_bubblestar. Ratios are Bubble*'s over the peer's.
+  Bubble* against A* on the same pairs in a 2D map. astar has Bubble*'s grid, weight and shortcuts,
+  as planner=astar_matched does; plain_astar has none, and is compared with plain_bubblestar. Ratios are
+  Bubble*'s over the peer's. A search alone leaves out its corridor. suite=paper has the pair as published.
 parts:
   search2d:
     title: Search in 2D
@@ -19,6 +20,13 @@ parts:
         - search/plain_astar_ms
         - search/astar_speedup
         - search/plain_astar_speedup
+      Median time of the search alone:
+        - search/bubblestar_alone_ms
+        - search/astar_alone_ms
+        - search/plain_bubblestar_alone_ms
+        - search/plain_astar_alone_ms
+        - search/astar_alone_speedup
+        - search/plain_astar_alone_speedup
       Queries:
         - search/bubblestar_queries
         - search/astar_queries

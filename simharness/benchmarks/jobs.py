@@ -77,7 +77,8 @@ def _combinations(part: Part, overrides: list[str]) -> Iterator[tuple[Labels, li
         with config_errors():
             values = values_of(forgiving(override, sweep=True))
         if isinstance(part.vary.get(key), dict):
-            axes[key] = {name: _variant(key, name, axes[key]) for name in map(_unquoted, values)}
+            known = axes[key] | (_axis(key, part.spare[key]) if part.spare.get(key) else {})
+            axes[key] = {name: _variant(key, name, known) for name in map(_unquoted, values)}
         elif key in axes or (len(values) > 1 and (not part.measure or key.startswith("measure."))):
             axes[key] = {_unquoted(value): [f"{prefix}={value}"] for value in values}
         elif len(values) == 1:

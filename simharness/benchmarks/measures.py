@@ -19,6 +19,7 @@ from simharness.launch.job import build_experiment, open_source
 from simharness.launch.methods import check_type
 from simharness.launch.schema import RunConfig
 from simharness.mappers import Mapper
+from simharness.results.paths2d import Example
 from simharness.sim.pilot import Pilot
 from simharness.tasks.survey import survey_frames
 from simharness.worlds.world import World
@@ -27,6 +28,7 @@ Result = TypeVar("Result")
 
 MEASURES = {
     "search2d": "search2d:compare",
+    "paper2d": "paper2d:compare",
     "camera": "speed:camera",
     "update": "speed:update",
     "search": "search3d:compare",
@@ -45,6 +47,8 @@ class Measurement(NamedTuple):
     """Single timings in milliseconds, by contestant."""
     status: str = "success"
     message: str = ""
+    example: Example | None = None
+    """A problem and its paths, for a figure."""
 
 
 def function(name: str) -> Callable[..., Measurement]:

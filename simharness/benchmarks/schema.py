@@ -20,12 +20,17 @@ class Part(Presentation):
     """Overrides for all of them, as on the command line of a single run."""
     vary: dict[str, Any] = field(default_factory=dict)
     """A key and its values; or any word and named lists of overrides."""
+    spare: dict[str, Any] = field(default_factory=dict)
+    """More named lists for the words of `vary`, which run only when the command line names them."""
     shared_map: bool = False
     """Survey each world once, and give that map to every planner, route and seed."""
     measure: str | None = None
     """A side-by-side measurement to take instead of a task. Its options are the keys `measure.*`."""
 
     def __post_init__(self) -> None:
+        for key, variants in self.spare.items():
+            if not all(isinstance(named, dict) for named in (variants, self.vary.get(key))):
+                raise InputError(f"spare: {key} needs named lists of overrides, both there and in vary")
         rows = [key for key in self.vary if key not in REPLICATES]
         named = [item.of for item in self.published] + [item.of | item.over for item in self.compare]
         for key in (key for labels in named for key in labels if key not in rows):

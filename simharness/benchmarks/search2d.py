@@ -31,20 +31,15 @@ def compare(
     rng = np.random.default_rng(config.seed)
     if scenarios and not map:
         raise InputError("measure.scenarios needs the map that they are for: add measure.map=")
-    field = GridField(read_map(map)) if map else GridField(_clutter(rng), CELL_M)
+    field = GridField(read_map(map)) if map else GridField(clutter(rng), CELL_M)
     clearance, resolution = 0.0 if map else config.limits.clearance, field.resolution / refine
     problems = _listed(Path(scenarios), field, pairs) if scenarios else _drawn(rng, field, clearance, pairs)
     contest = Contest(config.planner["name"], field, clearance)
-    contestants = grid_planners(config, resolution=resolution)
-    for planner in contestants.values():
-        contest.warm_up(planner, problems[-1])
-    for number, ends in enumerate(problems):
-        for name, planner in contestants.items():
-            contest.run(name, planner, number, ends)
+    contest.take_turns(grid_planners(config, resolution=resolution), problems)
     return contest.measurement(resolution_m=resolution)
 
 
-def _clutter(rng: np.random.Generator) -> Array:
+def clutter(rng: np.random.Generator) -> Array:
     """Occupied cells of a square with discs and rectangles in it."""
     centres = np.moveaxis(np.indices((round(SIDE_M / CELL_M),) * 2), 0, -1) * CELL_M
     occupied = np.zeros(centres.shape[:2], bool)
@@ -58,16 +53,22 @@ def _clutter(rng: np.random.Generator) -> Array:
 
 
 def _drawn(rng: np.random.Generator, field: GridField, clearance: float, pairs: int) -> Array:
-    """Distinct starts and goals in the largest connected free region, (pairs, 2, dim)."""
     free = ~field.occupied
     if clearance:
         free[free] = field.distance(np.argwhere(free) * field.resolution) > clearance
+    return drawn_pairs(rng, free, field.resolution, clearance, pairs)[0]
+
+
+def drawn_pairs(
+    rng: np.random.Generator, free: Array, cell: float, clearance: float, pairs: int
+) -> tuple[Array, int]:
+    """Distinct starts and goals in the largest connected free region, (pairs, 2, dim); and its size."""
     regions, _ = ndimage.label(free)
     cells = np.argwhere(free & (regions == np.bincount(regions[free], minlength=1).argmax()))
     if len(cells) < 2:
         raise InputError(f"the map has no two connected cells with {clearance:g} m of clearance")
-    return (
-        np.array([cells[rng.choice(len(cells), 2, replace=False)] for _ in range(pairs)]) * field.resolution
+    return cell * np.array([cells[rng.choice(len(cells), 2, replace=False)] for _ in range(pairs)]), len(
+        cells
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simharness import planners, trajectory
-from simharness.benchmarks.contest import PEER, PLAIN, Contest, grid_planners
+from simharness.benchmarks.contest import PEER, PLAIN, Contest, grid_planners, paper_planners
 from simharness.benchmarks.measures import Measurement, timed, world_of
 from simharness.core.errors import InputError
 from simharness.launch.job import build_experiment
@@ -20,7 +20,8 @@ OMPL = ("ompl_rrtstar", "ompl_bitstar")
 def compare(config: RunConfig, *, routes: int = 5, repeats: int = 3, ompl_time: float = 10.0) -> Measurement:
     """The config's planner against A* and OMPL on a finished map, over the world's route and drawn ones.
 
-    OMPL gets `ompl_time` times what ours took on that route. The slow, plain searches are not repeated.
+    OMPL gets `ompl_time` times what ours took on that route. The slow searches, plain and the paper's,
+    are not repeated.
     """
     world, ours, clearance = world_of(config), config.planner["name"], config.limits.clearance
     mapper = build_experiment(config, world).make_mapper()
@@ -30,15 +31,17 @@ def compare(config: RunConfig, *, routes: int = 5, repeats: int = 3, ompl_time: 
     contest = Contest(ours, Airspace(mapper, world.bounds, clearance, seen, config.vehicle.radius), clearance)
     drawn = (world_of(replace(config, env=replace(config.env, route=route))) for route in range(1, routes))
     problems = [np.stack([each.start, each.goal]) for each in (world, *drawn)]
-    grid = grid_planners(config)
+    paper = paper_planners(config.planner.get("resolution", 0.1))
+    grid = paper | grid_planners(config)
     for planner in (
         grid[ours],
         grid[PEER],
+        *paper.values(),
         *(planners.create(name, time_s=0.05, taut=True) for name in OMPL),
     ):
         contest.warm_up(planner, problems[0])
     for number, ends in enumerate(problems):
-        for name in (*(ours, PEER) * repeats, PLAIN + ours, PLAIN + PEER):
+        for name in (*(ours, PEER) * repeats, PLAIN + ours, PLAIN + PEER, *paper):
             contest.run(name, grid[name], number, ends)
         allowed = ompl_time * contest.median_ms(ours, number) / 1e3
         for name in OMPL:

@@ -19,6 +19,7 @@ from simharness.launch.schema import run_config
 from simharness.launch.workers import Crowd, limit_threads
 from simharness.results.dashboard import log_run
 from simharness.results.folder import Run, finite_metrics, write_config, write_result
+from simharness.results.paths2d import write_example
 from simharness.results.provenance import provenance
 
 
@@ -32,10 +33,13 @@ def work(folder: Path) -> None:
         execute(config, folder, suite, **notes)
         return
     with Crowd(suite) as crowd:
-        metrics, samples, status, message = measures.function(order["measure"])(config, **order["options"])
+        result = measures.function(order["measure"])(config, **order["options"])
+    metrics, samples, status, message, example = result
     settings = {"measure": {"name": order["measure"], **order["options"]}, **asdict(config)}
     made_with = provenance(config.threads, crowd.most_at_once) | notes
     write_config(folder, settings)
+    if example is not None:
+        write_example(folder, example)
     run = Run(folder, settings, status, message, finite_metrics(metrics), made_with, samples)
     write_result(run)
     if config.logger.name == "wandb":

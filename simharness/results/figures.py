@@ -16,6 +16,7 @@ from simharness.results.estimates import RATES, Row, means
 from simharness.results.labels import label, with_coverage
 from simharness.results.overview import STYLE
 from simharness.results.styles import styles
+from simharness.results.paths2d import draw_example, example_of
 from simharness.results.suite import Entry, SuiteResults, rows_of
 
 LOG_SCALE_SPAN = 50  # largest over smallest
@@ -32,6 +33,8 @@ def write_figures(suite: SuiteResults, part: str, folder: Path) -> list[Path]:
             drawings[metric] = partial(_bars, rows, method_keys(entries), metric)
     if any(entry.run.samples for entry in entries):
         drawings["times"] = partial(_boxes, entries)
+    if example := example_of(entries):
+        drawings["paths"] = partial(draw_example, example)
     paths = []
     with mpl.rc_context({**STYLE, "axes.spines.top": False, "axes.spines.right": False}):
         for name, draw in drawings.items():

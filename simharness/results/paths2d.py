@@ -12,8 +12,8 @@ from matplotlib.collections import EllipseCollection
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
-from simharness.results.labels import COLOURS
 from simharness.results.overview import INK
+from simharness.results.styles import styles
 from simharness.results.suite import Entry
 
 FILE = "example.npz"
@@ -53,12 +53,13 @@ def draw_example(example: Example, axes: Axes) -> None:
     axes.grid(False)
     extent = tuple(example.bounds.T.ravel())
     axes.imshow(example.occupied.T, "Greys", origin="lower", extent=extent, vmin=0, vmax=1.7)
+    colours = [style.colour for style in styles(len(example.paths) + 1)]
     sizes = 2 * example.bubbles[:, 2]
     circles = EllipseCollection(
         sizes, sizes, 0, units="xy", offsets=example.bubbles[:, :2], offset_transform=axes.transData
     )
-    axes.add_collection(circles).set(facecolor=(COLOURS[0], 0.12), edgecolor=(COLOURS[0], 0.5), linewidth=0.4)
-    for (name, path), colour in zip(example.paths.items(), COLOURS, strict=False):
+    axes.add_collection(circles).set(facecolor=(colours[0], 0.12), edgecolor=(colours[0], 0.5), linewidth=0.4)
+    for (name, path), colour in zip(example.paths.items(), colours, strict=False):
         length = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
         axes.plot(*path.T, color=colour, linewidth=1.2, label=f"{name}, {length:.1f} m")
         axes.plot(*path[[0, -1]].T, "o", color="white", mec=INK, ms=4, zorder=3)

@@ -32,6 +32,7 @@ def plan_and_fly(experiment: Experiment, outcome: Outcome, pilot: Pilot, planner
     with experiment.progress("Planning", None):
         reference = _plan(experiment, outcome, planner)
     rows, flier = sampled(reference), Flier(pilot)
+    pilot.hand_over(experiment.make_controller)
     flier.fly(resting(rows[0, :3], SETTLE_STEPS), first_bearing(rows))
     flier.log = []
     try:
@@ -72,12 +73,13 @@ def _plan(experiment: Experiment, outcome: Outcome, planner: Planner) -> traject
     outcome.metrics["plan/corridor_ms"] = sum(plan.corridor_ms for plan in plans)
     if met := [metrics.path_length(plan.path) < plan.target_m for plan in plans if plan.target_m is not None]:
         outcome.metrics["plan/target_met"] = float(all(met))
+    optimizer = experiment.make_optimizer()
     began = time.perf_counter()
     try:
-        reference = trajectory.optimize_route([p.corridor for p in plans], points, limits.v_max, limits.a_max)
+        reference = optimizer.optimize_route([p.corridor for p in plans], points, limits.v_max, limits.a_max)
     except InfeasibleError as error:
         raise TaskFailedError(
-            "infeasible", next((p.message for p in plans if p.message), str(error))
+            "infeasible", next((p.message for p in plans if not len(p.corridor)), str(error))
         ) from error
     outcome.metrics["plan/optimize_ms"] = 1e3 * (time.perf_counter() - began)
     outcome.metrics["plan/total_ms"] = outcome.metrics["plan/search_ms"] + outcome.metrics["plan/optimize_ms"]

@@ -1,11 +1,17 @@
 """The side-by-side measurements, at small sizes. Timings are only checked to be there."""
 
+import subprocess
+import sys
+from itertools import count
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from simharness import GridField, InputError, planners
-from simharness.benchmarks import growth, search2d, search3d, speed
+from simharness.benchmarks import growth, jobs, measures, paper2d, search2d, search3d, speed
 from simharness.benchmarks.contest import Contest, grid_planners
+from simharness.benchmarks.schema import BenchConfig, Part, Suite
 from simharness.launch.app import App
 
 
@@ -56,6 +62,62 @@ def test_search2d_draws_pairs_that_can_be_solved():
     assert result.metrics["search/bubblestar_solved"] == result.metrics["search/plain_astar_solved"] == 10
 
 
+def test_a_search_alone_leaves_out_its_corridor_and_what_is_not_charged(monkeypatch):
+    class Scripted(planners.Planner):
+        def __init__(self, corridor_ms, uncharged_ms):
+            self.spent = {"corridor_ms": corridor_ms, "uncharged_ms": uncharged_ms}
+
+        def plan(self, field, start, goal, clearance):
+            return planners.Plan("success", np.array([start, goal]), np.empty((0, 3)), 1, **self.spent)
+
+    monkeypatch.setattr(measures, "time", SimpleNamespace(perf_counter=count(step=0.01).__next__))
+    contest = Contest("ours", GridField(np.zeros((9, 9))), 0.0)
+    contest.take_turns({"ours": Scripted(8, 0), "peer": Scripted(1, 3)}, np.array([[[1.0, 1], [7, 1]]]))
+    metrics = contest.measurement().metrics
+    expected = {"ours_ms": 10, "ours_alone_ms": 2, "peer_ms": 7, "peer_speedup": 0.7, "peer_alone_speedup": 3}
+    assert {key: metrics[f"search/{key}"] for key in expected} == pytest.approx(expected)
+    assert contest.measurement(alone=True).samples["peer"] == pytest.approx([6])
+
+
+@pytest.mark.parametrize("point", [True, False])
+def test_the_papers_2d_pairs_are_solved_and_the_same_at_every_resolution(point):
+    coarse, fine = (paper2d.compare(config_of(), pairs=25, refine=refine, point=point) for refine in (1, 2))
+    for result in (coarse, fine):
+        assert (
+            result.metrics["search/bubblestar_paper_solved"]
+            == result.metrics["search/astar_paper_solved"]
+            == 25
+        )
+    ends = [result.example.paths["astar_paper"][[0, -1]] for result in (coarse, fine)]
+    np.testing.assert_array_equal(*ends)
+    assert (
+        0.5
+        < coarse.metrics["search/astar_paper_queries_saved"]
+        < fine.metrics["search/astar_paper_queries_saved"]
+    )
+
+
+def test_the_papers_suite_draws_its_2d_figure(tmp_path):
+    command = "suite=paper parts=search2d measure.pairs=3 measure.refine=1 hydra.run.dir=paper"
+    subprocess.run([sys.executable, "-m", "simharness.bench", *command.split()], check=True)
+    assert {"search2d_paths.png", "search2d_times.png"} <= {
+        path.name for path in tmp_path.glob("paper/figures/*")
+    }
+    assert "0.91 to 0.99" in (tmp_path / "paper/tables.md").read_text()
+
+
+def test_a_spare_row_runs_only_when_named():
+    part = Part(
+        vary={"planner": {"rrt": ["planner=rrt"]}}, spare={"planner": {"taut": ["planner.taut=true"]}}
+    )
+    bench = BenchConfig(Suite(parts={"part": part}))
+    for overrides, taut in (([], [False]), (["planner=rrt,taut"], [False, True])):
+        made = jobs.expand(bench, overrides, lambda settings: config_of(*settings))
+        assert [job.config.planner["taut"] for job in made] == taut
+    with pytest.raises(InputError, match="spare: planner needs named lists"):
+        Part(spare=part.spare)
+
+
 def test_both_cameras_see_the_same(room):
     assert speed.camera(config_of(*room), frames=4).metrics["camera/pixels_agreeing"] > 0.97
 
@@ -70,7 +132,7 @@ def test_search_on_a_saved_map(room, flown):
     pytest.importorskip("ompl")
     result = search3d.compare(config_of(*room, "mapper=saved", f"mapper.path={flown}"), routes=2, repeats=1)
     assert result.status == "success" and result.metrics["search/astar_solved"] == 2
-    assert {"rrtstar", "bitstar", "plain_astar"} < result.samples.keys()
+    assert {"rrtstar", "bitstar", "plain_astar", "astar_paper", "bubblestar_paper"} < result.samples.keys()
     with pytest.raises(InputError, match="finished map"):
         search3d.compare(config_of(*room))
 

@@ -56,7 +56,7 @@ class PaperRrtStar(PlacesBubbles, RrtStar):
         self,
         resolution: float = 0.1,
         seed: int = 0,
-        iterations: int = 250_000,
+        iterations: int = 150_000,
         time_s: float | None = None,
         target_length: float | None = None,
         step: float | None = None,

@@ -22,7 +22,7 @@ def bubbles_along(space: Space, path: Array) -> Array:
     the path just far enough to be as large as the paper's smallest.
     """
     lengths = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))])
-    balls, joined = _place(space, np.ascontiguousarray(path), lengths)
+    balls, joined = _place(space, np.ascontiguousarray(path), lengths, SMALLEST * space.resolution)
     outside = np.linalg.norm(balls[[0, -1], :3] - path[[0, -1]], axis=1) > balls[[0, -1], 3] + 2 * HAIR_M
     if not joined or outside.any() or balls[0, 3] <= 0:
         raise no_room(space, balls[0 if outside[0] else -1])
@@ -41,10 +41,10 @@ def _point_at(path: Array, lengths: Array, segment: int, along: float) -> Point:
 
 
 @kernel
-def _place(space: Space, path: Array, lengths: Array) -> tuple[Array, bool]:
+def _place(space: Space, path: Array, lengths: Array, smallest: float) -> tuple[Array, bool]:
     """The bubbles as far as they go, and whether that is to the end."""
     balls, count, along = np.empty((MAX_BALLS, 4)), 0, 0.0
-    smallest, least = SMALLEST * space.resolution, LEAST_RADIUS * space.resolution
+    least = LEAST_RADIUS * space.resolution
     centre, radius = grown(space, row(path, count), smallest, 0.0)
     while True:
         put(balls, count, centre)
