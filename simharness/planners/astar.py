@@ -5,7 +5,6 @@ from simharness.planners.grid_search import GridPlanner
 from simharness.planners.grid_steps import Aim, exit_within, step_to_neighbours
 from simharness.planners.lattice import (
     EXHAUSTED,
-    EXPANDED,
     FOUND,
     PAUSED,
     Lattice,
@@ -52,7 +51,7 @@ class AStarMatched(AStar):
 
 @kernel
 def _advance(space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
-    while has_room(lattice) and lattice.counts[EXPANDED] < budget:
+    while has_room(lattice) and lattice.counts[0].expanded < budget:
         node = close_best(lattice.heap, lattice.marks, lattice.counts)
         if node < 0:
             return EXHAUSTED

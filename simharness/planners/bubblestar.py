@@ -14,9 +14,7 @@ from simharness.planners.grid_search import GridPlanner
 from simharness.planners.grid_steps import MOVES, Aim, estimate, exit_within, step_to_neighbours
 from simharness.planners.lattice import (
     EXHAUSTED,
-    EXPANDED,
     FOUND,
-    LAST,
     PAUSED,
     Cell,
     Lattice,
@@ -157,7 +155,7 @@ def _close_within(lattice: Lattice, x: int, y: int, z: int, distance: float) -> 
 @kernel
 def _advance(space: Space, lattice: Lattice, aim: Aim, bubble: Bubble, budget: int, squeeze: bool) -> int:
     largest = MAX_RADIUS_3D if space.dim == 3 else MAX_RADIUS_2D
-    while has_room(lattice) and lattice.counts[EXPANDED] < budget:
+    while has_room(lattice) and lattice.counts[0].expanded < budget:
         node = close_best(lattice.heap, lattice.marks, lattice.counts)
         if node < 0:
             return EXHAUSTED
@@ -173,7 +171,7 @@ def _advance(space: Space, lattice: Lattice, aim: Aim, bubble: Bubble, budget: i
             last = node_at(lattice, aim.exits[out, 0], aim.exits[out, 1], aim.exits[out, 2])
             if cost_of(lattice, last) > lattice.nodes[node].cost:
                 lattice.nodes[last].parent = node
-            lattice.counts[LAST] = last
+            lattice.counts[0].last = last
             return FOUND
         if squared >= space.dim:
             _expand(lattice, aim, bubble, node, squared)

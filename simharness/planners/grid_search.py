@@ -12,7 +12,6 @@ from simharness.planners.base import NoPathError, SpacePlanner, as_count
 from simharness.planners.grid_steps import Aim, index_blocks, seed
 from simharness.planners.lattice import (
     EXHAUSTED,
-    EXPANDED,
     FOUND,
     MAX_NODES,
     MAX_SIDE,
@@ -185,5 +184,5 @@ class Search(LatticeSearch):
         """Search until FOUND or EXHAUSTED, or PAUSED at `budget` expansions in all or at the node limit."""
         while True:
             outcome = self.planner.advance(self.space, self.lattice, self.aim, budget)
-            if outcome != PAUSED or self.lattice.counts[EXPANDED] >= budget or not self.make_room():
+            if outcome != PAUSED or self.lattice.counts[0]["expanded"] >= budget or not self.make_room():
                 return outcome

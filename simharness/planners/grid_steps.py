@@ -9,7 +9,6 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
 from simharness.planners.lattice import (
-    BLOCKS,
     Lattice,
     cell_of,
     cost_of,
@@ -111,5 +110,5 @@ def seed(lattice: Lattice, aim: Aim, cells: Array, costs: Array) -> None:
 @kernel
 def index_blocks(table: Array, keys: Array, counts: Array) -> None:
     """Fill a hash table that has been enlarged."""
-    for block in range(counts[BLOCKS]):
+    for block in range(counts[0].blocks):
         table[slot_of(table, keys, keys[block])] = block

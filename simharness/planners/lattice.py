@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
+from simharness.core.context import layout
 from simharness.core.jit import inner
 from simharness.planners.space import Point, Space, slack_at, whole
 
@@ -15,7 +16,7 @@ MAX_NODES = 1 << 26  # 16 bytes each
 MAX_SIDE = 1 << 20  # nodes along an axis
 NODE = np.dtype([("cost", np.float64), ("slack", np.float32), ("parent", np.int32)])
 ENTRY = np.dtype([("priority", np.float64), ("node", np.int64)])
-BLOCKS, HEAP, EXPANDED, LAST = range(4)  # what `counts` holds
+COUNTS = layout(blocks=int, heap=int, expanded=int, last=int)
 CLOSED, REACHED = range(2)  # the columns of `marks`
 FOUND, EXHAUSTED, PAUSED = range(3)  # how a search kernel ends
 
@@ -43,6 +44,7 @@ class Lattice(NamedTuple):
     marks: Array
     heap: Array
     counts: Array
+    """(1,) of COUNTS: the blocks and heap entries in use, the nodes expanded, and the last of those."""
 
 
 def new_lattice(space: Space, spacing: float, around: Array) -> Lattice:
@@ -61,7 +63,7 @@ def new_lattice(space: Space, spacing: float, around: Array) -> Lattice:
         nodes=np.empty(blocks << bits, NODE),
         marks=np.empty((blocks << bits >> 3, 2), np.uint8),
         heap=np.empty(8 * SPARE_ENTRIES, ENTRY),
-        counts=np.zeros(4, np.int64),
+        counts=np.zeros(1, COUNTS),
     )
 
 
@@ -69,9 +71,9 @@ def with_room(
     lattice: Lattice, spare_blocks: int = SPARE_BLOCKS, spare_entries: int = SPARE_ENTRIES
 ) -> Lattice | None:
     """The lattice with whatever ran short enlarged; None at the node limit."""
-    while lattice.counts[HEAP] + spare_entries > len(lattice.heap):
+    while lattice.counts[0]["heap"] + spare_entries > len(lattice.heap):
         lattice = lattice._replace(heap=_doubled(lattice.heap))
-    needed = int(lattice.counts[BLOCKS]) + spare_blocks
+    needed = int(lattice.counts[0]["blocks"]) + spare_blocks
     if needed <= len(lattice.keys):
         return lattice
     blocks = min(max(2 * len(lattice.keys), needed), MAX_NODES >> lattice.bits)
@@ -94,7 +96,7 @@ def _doubled(array: Array, rows: int | None = None) -> Array:
 
 def chain_to_last(lattice: Lattice) -> Array:
     """The (N,) nodes from a seed to the one at which the search ended."""
-    parents, chain = lattice.nodes["parent"], [int(lattice.counts[LAST])]
+    parents, chain = lattice.nodes["parent"], [int(lattice.counts[0]["last"])]
     while parents[chain[-1]] >= 0:
         chain.append(int(parents[chain[-1]]))
     return np.array(chain[::-1])
@@ -110,7 +112,7 @@ def positions(lattice: Lattice, nodes: Array) -> Array:
 
 @inner
 def has_room(lattice: Lattice) -> bool:
-    blocks, entries = lattice.counts[BLOCKS], lattice.counts[HEAP]
+    blocks, entries = lattice.counts[0].blocks, lattice.counts[0].heap
     return blocks + SPARE_BLOCKS <= len(lattice.keys) and entries + SPARE_ENTRIES <= len(lattice.heap)
 
 
@@ -135,8 +137,8 @@ def node_at(lattice: Lattice, x: int, y: int, z: int) -> int:
     key = x >> 3 | (y >> 3) << 20 | (z >> 3) << 40
     slot = slot_of(lattice.table, lattice.keys, key)
     if lattice.table[slot] < 0:
-        block = lattice.counts[BLOCKS]
-        lattice.counts[BLOCKS] += 1
+        block = lattice.counts[0].blocks
+        lattice.counts[0].blocks += 1
         lattice.table[slot], lattice.keys[block] = block, key
         for node in range(block << lattice.bits, (block + 1) << lattice.bits):
             lattice.nodes[node].slack = np.nan
@@ -190,8 +192,8 @@ def reach(lattice: Lattice, node: int, parent: int, cost: float, estimate: float
     """Give a node its cost and parent and put it in OPEN. An older entry for it is skipped when popped."""
     lattice.nodes[node].cost, lattice.nodes[node].parent = cost, parent
     lattice.marks[node >> 3, REACHED] |= 1 << (node & 7)
-    heap, at = lattice.heap, lattice.counts[HEAP]
-    lattice.counts[HEAP] += 1
+    heap, at = lattice.heap, lattice.counts[0].heap
+    lattice.counts[0].heap += 1
     while at > 0 and heap[(at - 1) >> 1].priority > cost + estimate:
         heap[at] = heap[(at - 1) >> 1]
         at = (at - 1) >> 1
@@ -201,9 +203,9 @@ def reach(lattice: Lattice, node: int, parent: int, cost: float, estimate: float
 @inner
 def close_best(heap: Array, marks: Array, counts: Array) -> int:
     """Move the most promising node from OPEN to CLOSED; -1 if OPEN is empty."""
-    while counts[HEAP] > 0:
-        node, size = heap[0].node, counts[HEAP] - 1
-        counts[HEAP] = size
+    while counts[0].heap > 0:
+        node, size = heap[0].node, counts[0].heap - 1
+        counts[0].heap = size
         at, child = 0, 1
         while child < size:
             child += heap[child + 1].priority < heap[child].priority
@@ -214,7 +216,7 @@ def close_best(heap: Array, marks: Array, counts: Array) -> int:
         heap[at] = heap[size]
         if not is_closed(marks, node):
             close(marks, node)
-            counts[EXPANDED] += 1
-            counts[LAST] = node
+            counts[0].expanded += 1
+            counts[0].last = node
             return node
     return -1

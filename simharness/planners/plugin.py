@@ -35,7 +35,7 @@ class CountingField(Field):
 
     def _counted(self, points: ArrayLike) -> Array:
         points = as_points(points, self.dim)
-        self._tally[0] += len(points)
+        self._tally["queries"] += len(points)
         return points
 
 

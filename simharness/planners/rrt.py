@@ -13,8 +13,6 @@ from simharness.planners.budget import Budget
 from simharness.planners.space import Point, Space, apart, as_tuple, between, joins, row, slack_at, slacks
 from simharness.planners.tree import (
     COST,
-    GOAL,
-    SIZE,
     SLACK,
     Tree,
     add,
@@ -80,7 +78,8 @@ class Rrt(SpacePlanner):
             tree = with_room(tree, count)
             _grow(space, tree, Growth(as_tuple(goal), goal_slack, step, radius), samples)
             done += count
-            length = tree.nodes[tree.counts[GOAL], COST] if tree.counts[GOAL] >= 0 else math.inf
+            reached = tree.counts[0]["goal"]
+            length = tree.nodes[reached, COST] if reached >= 0 else math.inf
         if math.isinf(length):
             raise NoPathError(f"none was found in {done:,} iterations")
         return self.finish(space, path_to_goal(tree))
@@ -142,7 +141,7 @@ def _through(points: Array, start: Array, goal: Array) -> Array:
 
 def _radius(tree: Tree, dim: int, volume: float, start: Array, goal: Array, length: float) -> float:
     """The shrinking radius of RRT*, for the nodes in the sampled volume (counted on a subset)."""
-    size = int(tree.counts[SIZE])
+    size = int(tree.counts[0]["nodes"])
     subset = tree.nodes[: size : 1 + size // 256, :3]
     count = size * float((_through(subset, start, goal) <= length).mean()) + 2
     scale = 2 * (1 + 1 / dim) * volume / _unit_ball_volume(dim)
@@ -190,12 +189,12 @@ def _grow(space: Space, tree: Tree, growth: Growth, samples: Array) -> None:
                 move(tree, other, node)
         left = apart(point, growth.goal)
         if (
-            tree.counts[GOAL] < 0
+            tree.counts[0].goal < 0
             and left <= growth.step
             and _sees(space, nodes, node, growth.goal, growth.goal_slack)
         ):
-            tree.counts[GOAL] = node if left < 1e-9 else add(tree, growth.goal, growth.goal_slack, node)
+            tree.counts[0].goal = node if left < 1e-9 else add(tree, growth.goal, growth.goal_slack, node)
             for axis in range(3):
-                nodes[tree.counts[GOAL], axis] = growth.goal[axis]
+                nodes[tree.counts[0].goal, axis] = growth.goal[axis]
             if growth.radius == 0:
                 return

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array, as_bounds, in_3d
+from simharness.core.context import layout
 from simharness.core.errors import PluginError
 from simharness.core.field import Field
 from simharness.core.handle import FieldHandle, query
@@ -18,6 +19,7 @@ Point = tuple[float, float, float]
 FAR_M = 1e6
 TOUCH = 0.02  # in resolutions: the least clearance, so that no segment slips through a thin wall
 LEAST_MARGIN_M = 5.0
+TALLY = layout(queries=int, nans=int)
 
 whole: Any = np.int64
 """Hides that a number is a constant, for which Numba would compile a callee once more."""
@@ -33,11 +35,11 @@ class Space(NamedTuple):
     lower: Point
     upper: Point
     tally: Array
-    """(2,) queries so far, and how many of them were answered with NaN."""
+    """(1,) of TALLY: the queries so far, and how many of them were answered with NaN."""
 
     @property
     def queries(self) -> int:
-        return int(self.tally[0])
+        return int(self.tally[0]["queries"])
 
     def holds(self, points: Array) -> Array:
         """Which of (N, 3) points are inside the box."""
@@ -65,12 +67,12 @@ def search_box(field: Field, points: Array, resolution: float) -> Array:
 def open_space(field: Field, points: Array, clearance: float, resolution: float) -> Iterator[Space]:
     """The space for planning between (N, dim) `points`, valid inside the `with` block."""
     lower, upper = search_box(field, points, resolution)
-    tally = np.zeros(2, np.int64)
+    tally = np.zeros(1, TALLY)
     clearance = max(clearance, TOUCH * resolution)
     with field.compiled(resolution) as handle:
         yield Space(handle, int(field.dim), clearance, resolution, as_tuple(lower), as_tuple(upper), tally)
-    if tally[1]:
-        raise PluginError(f"{type(field).__name__}.distance returned NaN at {tally[1]} points")
+    if nans := tally[0]["nans"]:
+        raise PluginError(f"{type(field).__name__}.distance returned NaN at {nans} points")
 
 
 @inner
@@ -97,10 +99,10 @@ def put(points: Array, i: int, point: Point) -> None:
 @inner
 def slack_at(space: Space, point: Point) -> float:
     """The distance less the clearance: the radius of the bubble there. This is the one counted query."""
-    space.tally[0] += 1
+    space.tally[0].queries += 1
     distance = query(space.field, point[0], point[1], point[2])
     if math.isnan(distance):
-        space.tally[1] += 1
+        space.tally[0].nans += 1
         return -FAR_M
     return min(max(distance, -FAR_M), FAR_M) - space.clearance
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
+from simharness.core.context import layout
 from simharness.core.jit import inner
 from simharness.planners.space import Point, apart, put, row
 
 PARENT, CHILD, SIBLING, BELOW, ABOVE, AXIS = range(6)  # the columns of `links`
 SLACK, COST, PENDING_GAP = 3, 4, 5  # the columns of `nodes` after the position
-SIZE, GOAL = range(2)  # what `counts` holds
+COUNTS = layout(nodes=int, goal=int)
 
 
 class Tree(NamedTuple):
@@ -24,17 +25,17 @@ class Tree(NamedTuple):
     near: Array
     """(N,) the result of `within`."""
     counts: Array
-    """The number of nodes, and which is the goal (-1 until it is reached)."""
+    """(1,) of COUNTS: the number of nodes, and which is the goal (-1 until it is reached)."""
 
 
 def new_tree(root: Array, slack: float) -> Tree:
     nodes, links = np.array([[*root, slack, 0.0, 0.0]]), np.array([[-1, -1, -1, -1, -1, 0]])
-    return Tree(nodes, links, np.empty(1, np.int64), np.empty(1, np.int64), np.array([1, -1]))
+    return Tree(nodes, links, np.empty(1, np.int64), np.empty(1, np.int64), np.array([(1, -1)], COUNTS))
 
 
 def with_room(tree: Tree, more: int) -> Tree:
     """A tree that can take `more` nodes."""
-    rows = int(tree.counts[SIZE]) + more + 2
+    rows = int(tree.counts[0]["nodes"]) + more + 2
     if rows <= len(tree.nodes):
         return tree
     nodes, links, stack, near = (np.resize(array, (2 * rows, *array.shape[1:])) for array in tree[:4])
@@ -42,7 +43,7 @@ def with_room(tree: Tree, more: int) -> Tree:
 
 
 def path_to_goal(tree: Tree) -> Array:
-    chain = [int(tree.counts[GOAL])]
+    chain = [int(tree.counts[0]["goal"])]
     while chain[-1]:
         chain.append(int(tree.links[chain[-1], PARENT]))
     return tree.nodes[chain[::-1], :3]
@@ -89,8 +90,8 @@ def _update_cost(tree: Tree, node: int) -> None:
 @inner
 def add(tree: Tree, point: Point, slack: float, parent: int) -> int:
     """A new leaf. In the k-d tree it splits the axis along which it is farthest from the node above it."""
-    nodes, links, node = tree.nodes, tree.links, tree.counts[SIZE]
-    tree.counts[SIZE] += 1
+    nodes, links, node = tree.nodes, tree.links, tree.counts[0].nodes
+    tree.counts[0].nodes += 1
     put(nodes, node, point)
     nodes[node, SLACK] = slack
     links[node, CHILD] = links[node, BELOW] = links[node, ABOVE] = -1

@@ -15,10 +15,8 @@ from simharness.planners.corridor import as_corridor, no_room, radius_at
 from simharness.planners.grid_search import LatticeSearch, check_reach, out_of_room
 from simharness.planners.grid_steps import Aim, estimate, exit_within
 from simharness.planners.lattice import (
-    BLOCKS,
     EXHAUSTED,
     FOUND,
-    HEAP,
     PAUSED,
     Lattice,
     cell_of,
@@ -190,8 +188,8 @@ def _advance(
         if centre >= 0:
             if (
                 squared >= len(scratch.roots)
-                or lattice.counts[BLOCKS] + blocks > len(lattice.keys)
-                or lattice.counts[HEAP] + len(scratch.parents) > len(lattice.heap)
+                or lattice.counts[0].blocks + blocks > len(lattice.keys)
+                or lattice.counts[0].heap + len(scratch.parents) > len(lattice.heap)
             ):
                 return PAUSED, centre, squared
             _calculate_successors(lattice, aim, scratch, centre, squared)
