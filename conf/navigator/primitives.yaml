@@ -1,0 +1,2 @@
+# Motion primitives on the latest frames, with no map.
+name: primitives

@@ -1,0 +1,158 @@
+"""Ten times a second: rank the primitives, look along the best, and fly the best that is safe."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simharness.core.arrays import Array, as_bounds, as_positive
+from simharness.core.errors import InputError
+from simharness.core.scan import Scan
+from simharness.core.setpoint import Setpoint, as_finite, as_vector
+from simharness.navigation.commitment import TICK_HZ
+from simharness.navigation.heading import FULL_TURN_TICKS, Heading, bearing
+from simharness.navigation.primitives.frames import Frames
+from simharness.navigation.primitives.motion import Limits, braking_seconds, rollouts
+from simharness.navigation.primitives.ranking import HORIZON_M, Ranking
+from simharness.navigation.primitives.safety import Safety
+
+REPLAN_TICKS = 12
+CHASE_TICKS = 16  # a primitive brakes after these, unless the next has replaced it
+MOST_TRIED = 60
+PROGRESS_M, STALE_TICKS = 0.2, 36  # it notes a place as stale after this long without coming so much nearer
+ARRIVED_M = 0.1
+MAX_FRAMES, MAX_BRAKING_S = 100, 60.0
+
+
+class Primitives:
+    """A navigator with the calls of `Navigator`. Each setpoint is part of a motion that stops in seen space.
+
+    It remembers `frames` frames from along its way and as many from turning. It gives up, with the status
+    `no_path`, after `patience_s` without coming nearer to the goal.
+    """
+
+    def __init__(
+        self,
+        bounds: ArrayLike,
+        radius: float = 0.2,
+        clearance: float = 0.35,
+        v_max: float = 4.0,
+        a_max: float = 6.0,
+        frames: int = 8,
+        patience_s: float = 60.0,
+    ) -> None:
+        self._bounds = as_bounds(bounds).copy()
+        self._radius, self._clearance = as_positive(radius, "radius"), as_positive(clearance, "clearance")
+        self._limits = Limits(as_positive(v_max, "v_max"), as_positive(a_max, "a_max"))
+        self._patience = as_positive(patience_s, "navigator.patience_s") * TICK_HZ
+        if not isinstance(frames, int) or not 1 <= frames <= MAX_FRAMES:
+            raise InputError(
+                f"navigator.frames must be a whole number from 1 to {MAX_FRAMES}, not {frames!r}"
+            )
+        if braking_seconds(self._limits) > MAX_BRAKING_S:
+            raise InputError(f"a_max = {a_max:g} cannot stop v_max = {v_max:g} within {MAX_BRAKING_S:g} s")
+        reach = HORIZON_M + 1 + self._limits.speed**2 / (2 * self._limits.acceleration)
+        self._frames = Frames(frames, self._clearance / 4, reach)
+        self._goal: Array | None = None
+        self._scan: Scan | None = None
+        self._began: float | None = None
+        self._time = -math.inf
+        self._look: float | None = None
+        self._tick = self._first_tick = self._next_plan = 0
+        self.status = "looking"
+
+    def set_goal(self, goal: ArrayLike) -> None:
+        goal = as_vector(goal, "goal")
+        if (goal < self._bounds[0]).any() or (goal > self._bounds[1]).any():
+            raise InputError(f"the goal {goal.tolist()} is outside the bounds")
+        self._goal, self.status = goal, "looking"
+        self._nearest, self._progress_tick, self._stale_tick = math.inf, self._tick, self._tick
+        if self._began is not None:
+            self._ranking.stale.clear()
+
+    def observe(self, scan: Scan, t: float) -> None:
+        """Only the newest frame before each replan is read."""
+        if not isinstance(scan, Scan):
+            raise InputError(f"observe takes a Scan, not {type(scan).__name__}")
+        as_finite(t, "t")
+        self._scan = scan
+
+    def update(self, t: float, position: ArrayLike, velocity: ArrayLike, yaw: float) -> Setpoint:
+        """The reference starts from the first state given, and leaves tracking to the controller."""
+        t, yaw = as_finite(t, "t"), as_finite(yaw, "yaw")
+        position, velocity = as_vector(position, "position"), as_vector(velocity, "velocity")
+        if t < self._time:
+            raise InputError(f"time ran backwards, from {self._time:g} s to {t:g} s")
+        if self._began is None:
+            self._begin(position, velocity, yaw)
+            self._began = t
+        self._time, tick = t, int((t - self._began) * TICK_HZ + 1e-6)
+        for _ in range(min(tick - self._tick, FULL_TURN_TICKS)):
+            self._heading.turn(self._look)
+        self._tick = tick
+        if tick >= self._next_plan:
+            self._next_plan = tick + REPLAN_TICKS
+            self._replan()
+        position, velocity, acceleration, jerk = self._row().reshape(4, 3)
+        since = max(t - self._began - tick / TICK_HZ, 0.0)
+        return Setpoint(
+            position + since * (velocity + since / 2 * acceleration),
+            velocity + since * acceleration,
+            acceleration,
+            self._heading.yaw + since * self._heading.rate,
+            jerk,
+            self._heading.rate,
+        )
+
+    def _begin(self, position: Array, velocity: Array, yaw: float) -> None:
+        self._heading = Heading(yaw)
+        self._safety = Safety(
+            self._frames, self._bounds, self._radius, self._clearance, self._limits, position
+        )
+        self._ranking = Ranking(self._frames, self._safety, self._limits)
+        found = self._limits._replace(
+            speed=min(math.hypot(*velocity), MAX_BRAKING_S * self._limits.acceleration)
+        )
+        self._rows = _primitive(np.concatenate([position, velocity, np.zeros(6)]), np.zeros(4), found)
+
+    def _row(self) -> Array:
+        return self._rows[min(self._tick - self._first_tick, len(self._rows) - 1)]
+
+    def _replan(self) -> None:
+        """If nothing new is safe, the last primitive goes on to its stop."""
+        if self._scan is not None:
+            self._frames.add(self._scan)
+            self._scan = None
+        state = self._row()
+        if self._goal is None or self._has_ended(state, self._goal):
+            self._look = None
+            return
+        clearance = self._safety.clearance_from(state[:3])
+        aims = self._ranking.best_first(state, self._heading.yaw, self._goal, clearance)
+        self._look = bearing(aims[0, :3] - state[:3]) if len(aims) > 1 else self._heading.yaw + 1
+        self.status = "flying" if state[3:].any() else "looking"
+        for aim in aims[:-1][:MOST_TRIED]:
+            rows = _primitive(state, aim, self._limits)
+            if self._safety.allows(rows, clearance):
+                self._rows, self._first_tick, self.status = rows, self._tick, "flying"
+                return
+
+    def _has_ended(self, state: Array, goal: Array) -> bool:
+        """Notes progress, or the lack of it. It has a last status only once it is at rest."""
+        left = math.dist(state[:3], goal)
+        if left < self._nearest - PROGRESS_M:
+            self._nearest, self._progress_tick, self._stale_tick = left, self._tick, self._tick
+        arrives = math.dist(self._rows[-1, :3], goal) <= ARRIVED_M
+        if arrives or self._tick - self._progress_tick > self._patience:
+            if not state[3:].any():
+                self.status = "arrived" if arrives else "no_path"
+            return True
+        if self._tick - self._stale_tick >= STALE_TICKS:
+            self._ranking.stale.append(state[:3].copy())
+            self._stale_tick = self._tick
+        return False
+
+
+def _primitive(state: Array, aim: Array, limits: Limits) -> Array:
+    ticks = CHASE_TICKS + math.ceil(braking_seconds(limits) * TICK_HZ)
+    return rollouts(state, aim[None], limits, 1 / TICK_HZ, CHASE_TICKS, ticks)[0]
