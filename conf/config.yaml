@@ -6,6 +6,7 @@ defaults:
   - env: forest
   - mapper: oren
   - planner: bubblestar
+  - stages_schema  # navigator: replanning, optimizer: minco, controller: geometric
   - sensor: depth
   - vehicle: quadrotor
   - logger: local

@@ -11,9 +11,10 @@ from omegaconf import DictConfig
 
 from simharness.core.errors import InputError
 from simharness.launch.app import App, checked
+from simharness.launch.identity import is_same_experiment
 from simharness.launch.job import claimed, execute
 from simharness.launch.messages import exit_status
-from simharness.launch.schema import RunConfig, experiment_settings
+from simharness.launch.schema import RunConfig
 from simharness.launch.terminal import say
 from simharness.launch.workers import limit_threads, turn
 from simharness.results.folder import FILES, RESULT, is_finished, read_run
@@ -29,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _command(app: App) -> None:
     sweep = app.args.multirun or "hydra.mode=MULTIRUN" in app.args.overrides
     overrides = app.prepared(app.args.overrides, sweep)
-    if app.args.cfg == "job" and not app.args.package:  # with the mapper's and planner's own defaults
+    if app.args.cfg == "job" and not app.args.package:  # with each method's own defaults
         settings = asdict(app.run_config(app.compose(overrides)))
         print(yaml.safe_dump(settings, sort_keys=False, allow_unicode=True), end="")
     elif not app.informed(overrides):
@@ -79,7 +80,7 @@ def _is_wanted(config: RunConfig, folder: Path, in_sweep: bool) -> bool:
     if config.overwrite:
         return True
     if is_finished(folder):
-        if in_sweep and experiment_settings(config).items() <= read_run(folder).config.items():
+        if in_sweep and is_same_experiment(config, read_run(folder).config):
             say(f"{folder} is already finished")
             return False
         obstacle = "a finished run"

@@ -16,9 +16,11 @@ from simharness.benchmarks import measures
 from simharness.benchmarks.schema import BenchConfig, Part
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
+from simharness.launch.identity import experiment_settings
 from simharness.launch.messages import config_errors
 from simharness.launch.overrides import forgiving, key_of, values_of
-from simharness.launch.schema import RunConfig, experiment_settings
+from simharness.launch.released import without_newer
+from simharness.launch.schema import RunConfig
 from simharness.results.folder import FORMAT, is_finished, read_json, write_json
 from simharness.results.suite import MANIFEST, Labels, Presentation
 
@@ -43,7 +45,9 @@ class Job:
     @property
     def digest(self) -> str:
         """Of all that can change the result. It ends the folder's name, so other settings never collide."""
-        content = [experiment_settings(self.config), self.measure, self.options, self.map_job is not None]
+        defaults = {key: option.default for key, option in measures.options(self.measure).items()}
+        options = without_newer(f"measure/{self.measure}", self.options, defaults)
+        content = [experiment_settings(self.config), self.measure, options, self.map_job is not None]
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:10]
 
 
@@ -127,12 +131,15 @@ def _job(name: str, part: Part, labels: Labels, settings: list[str], compose: Ca
         parsed = OverridesParser.create().parse_overrides([forgiving(item) for item in own])
     options = {item.key_or_group.removeprefix("measure."): item.value() for item in parsed}
     config = compose([item for item in settings if item not in own])
-    job = Job(name, labels, config, part.measure, measures.checked(part.measure, options))
+    plain = replace(config, navigator={}, optimizer={}, controller={})  # for what flies a survey at most
+    job = Job(
+        name, labels, plain if part.measure else config, part.measure, measures.checked(part.measure, options)
+    )
     if part.shared_map and config.mapper["name"] not in ("truth", "saved"):
         survey = {"task": replace(config.task, name="map", alignment=0), "env": replace(config.env, route=0)}
         later = r"planner|navigator|optimizer|controller|seed|env.route|task.alignment"
         shown = {key: value for key, value in labels.items() if not re.match(later, key)}
-        job.map_job = Job(MAPS, shown, replace(config, **survey, seed=0, unknown="blocked"))
+        job.map_job = Job(MAPS, shown, replace(plain, **survey, seed=0, unknown="blocked"))
     return job
 
 

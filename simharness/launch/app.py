@@ -1,6 +1,6 @@
 """Hydra, driven directly: `hydra.main` would turn every error into a traceback and exit status 1.
 
-This is the only module that touches `hydra._internal`.
+Only this module and `sources` touch `hydra._internal`.
 """
 
 import argparse
@@ -12,8 +12,7 @@ from typing import Any
 from hydra import version
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path, get_args_parser
-from hydra.core.config_search_path import SearchPathQuery
+from hydra._internal.utils import get_args_parser
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
@@ -23,10 +22,11 @@ from omegaconf import DictConfig, OmegaConf
 
 from simharness.core.errors import InputError
 from simharness.core.paths import bundled
-from simharness.launch import methods
+from simharness.launch import methods, released, sources
 from simharness.launch.messages import config_errors
 from simharness.launch.overrides import forgiving, key_of, values_of
 from simharness.launch.schema import RunConfig, run_config, store_schemas
+from simharness.launch.terminal import say
 from simharness.launch.workers import launcher_environment
 
 Task = Callable[[DictConfig], Any]
@@ -44,18 +44,18 @@ class App:
         self.config_name: str = self.args.config_name or config_name
         version.setbase("1.3")
         store_schemas()
-        search_path = create_config_search_path(f"file://{_folder(self.args.config_path or bundled('conf'))}")
-        for folder in (self.args.config_path and bundled("conf"), self.args.config_dir):
-            if folder:
-                search_path.prepend("command-line", f"file://{_folder(folder)}", SearchPathQuery("schema"))
+        search_path = sources.search_path(self.args.config_path, self.args.config_dir)
+        self._folders = [Path(folder) for folder in (self.args.config_path, self.args.config_dir) if folder]
+        self._said: set[str] = set()
+        sources.store_stages(self._folders)
         GlobalHydra.instance().clear()
         self._hydra: Any = Hydra.create_main_hydra2(command, search_path)
 
     def prepared(self, overrides: Sequence[str], sweep: bool = False) -> list[str]:
-        """Overrides that Hydra accepts. A mapper or planner without a YAML file is left to the registry."""
+        """Overrides that Hydra accepts. A method without a YAML file is left to the registry."""
         overrides = [forgiving(override, sweep) for override in overrides]
         for override in overrides:
-            if (group := key_of(override)) in methods.KINDS:
+            if (group := key_of(override)) in methods.KINDS and not sources.is_users_group(group):
                 with config_errors():
                     for name in values_of(override):
                         if not self._hydra.config_loader.repository.config_exists(f"{group}/{name}.yaml"):
@@ -66,11 +66,20 @@ class App:
     def compose(self, overrides: list[str], name: str | None = None, sweep: bool = False) -> DictConfig:
         mode = RunMode.MULTIRUN if sweep else RunMode.RUN
         with config_errors():
-            return self._hydra.compose_config(name or self.config_name, overrides, mode)
+            composed = self._hydra.compose_config(name or self.config_name, overrides, mode)
+        for group, choice in composed.hydra.runtime.choices.items():
+            file = f"{group}/{choice}.yaml"
+            if not released.has_file(file) and (yours := self._in_place_of_ours(file)):
+                self._say_replaced(group, choice, str(yours))
+        return composed
 
     def run_config(self, composed: DictConfig) -> RunConfig:
         """The config of one run, checked as far as can be without opening its world."""
-        return checked(composed, dict(composed.hydra.runtime.choices), self._yaml_options)
+        config = checked(composed, dict(composed.hydra.runtime.choices), self._yaml_options)
+        for kind, registry in methods.KINDS.items():
+            if registry.is_replaced(name := methods.split(getattr(config, kind))[0]):
+                self._say_replaced(kind, name, "Your plug-in")
+        return config
 
     def combinations(self, overrides: list[str]) -> list[list[str]]:
         """The overrides of each job of a sweep."""
@@ -128,16 +137,24 @@ class App:
         options = self._hydra.config_loader.get_group_options(group)
         yield from (name for name in options if f"{name}.yaml" not in stored)
 
+    def _in_place_of_ours(self, file: str) -> Path | None:
+        """The user's file of this name, if conf/ has one too that differs."""
+        ours = bundled("conf", file)
+        yours = next((folder / file for folder in self._folders if (folder / file).is_file()), None)
+        return yours if yours and ours.is_file() and yours.read_bytes() != ours.read_bytes() else None
+
     def _refuse_shadowed(self, group: str, name: str) -> None:
-        """Hydra would silently take the bundled file."""
-        if not self.args.config_dir or not (group.isidentifier() and name.isidentifier()):
-            return
-        yours, ours = (
-            Path(self.args.config_dir, group, f"{name}.yaml"),
-            bundled("conf", group, f"{name}.yaml"),
-        )
-        if yours.is_file() and ours.is_file() and yours.read_bytes() != ours.read_bytes():
-            raise InputError(f"{yours}: '{name}' is a built-in {group}; give your file another name")
+        """Hydra would silently take the bundled file, if format 1 had it."""
+        if self.args.config_dir and released.has_file(file := f"{group}/{name}.yaml"):
+            yours = Path(self.args.config_dir, file)
+            if yours.is_file() and yours.read_bytes() != bundled("conf", file).read_bytes():
+                raise InputError(f"{yours}: '{name}' is a built-in {group}; give your file another name")
+
+    def _say_replaced(self, group: str, name: str, yours: str) -> None:
+        """Once, and not into the YAML that --cfg prints."""
+        if f"{group}/{name}" not in self._said and not self.args.cfg:
+            self._said.add(f"{group}/{name}")
+            say(f"{yours} replaces the built-in {group} '{name}'.")
 
 
 def checked(
@@ -150,12 +167,8 @@ def checked(
         config = run_config(settings)
     methods.import_plugins(config.imports)
     for kind in methods.KINDS:
-        entry = {"name": choices.get(kind), **getattr(config, kind)}
+        choice = None if sources.is_users_group(kind) else choices.get(kind)
+        entry = {"name": choice or methods.DEFAULTS.get(kind), **getattr(config, kind)}
         setattr(config, kind, methods.completed(kind, entry, files(kind)))
+    methods.refuse_unused(config.task.name, {kind: getattr(config, kind) for kind in methods.KINDS})
     return config
-
-
-def _folder(path: str | Path) -> Path:
-    if not Path(path).is_dir():
-        raise InputError(f"{path}: no such config folder")
-    return Path(path).resolve()

@@ -6,10 +6,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
-from simharness import mappers, planners
+from simharness import controllers, mappers, navigation, planners, trajectory
 from simharness.core.errors import InputError, import_extra
 from simharness.core.scan import Scan
 from simharness.formats.recording import Recording, RecordingWriter, open_recording
@@ -96,7 +97,23 @@ def build_experiment(config: RunConfig, source: World | Recording) -> Experiment
         unknown=config.unknown,
         seed=config.seed,
         progress=show_progress,
+        **_stages(config),
     )
+
+
+def _stages(config: RunConfig) -> dict[str, Any]:
+    """Factories for those that are not the default. The task gives a navigator its seed."""
+    factories: dict[str, Callable[..., Any]] = {
+        "navigator": navigation.create,
+        "optimizer": partial(trajectory.create, seed=config.seed),
+        "controller": partial(controllers.create, seed=config.seed),
+    }
+    stages = {}
+    for kind, create in factories.items():
+        if not methods.is_default(kind, entry := getattr(config, kind)):
+            name, options = methods.split(entry)
+            stages[f"make_{kind}"] = partial(create, name, **options)
+    return stages
 
 
 @contextmanager

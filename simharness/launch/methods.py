@@ -1,4 +1,4 @@
-"""The `mapper` and `planner` entries of a config: finding what they name, and checking their options."""
+"""The entries of a config that name a method, such as `mapper`: finding it, and checking its options."""
 
 import importlib
 import inspect
@@ -8,13 +8,31 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from simharness.controllers import catalogue as controller_catalogue
+from simharness.core.airframe import default_airframe
 from simharness.core.errors import InputError, SimharnessError
 from simharness.core.registry import unknown_name
 from simharness.mappers import catalogue as mapper_catalogue
-from simharness.planners import catalogue
+from simharness.navigation import catalogue as navigator_catalogue
+from simharness.planners import catalogue as planner_catalogue
+from simharness.trajectory import catalogue as optimizer_catalogue
 
-KINDS = {"mapper": mapper_catalogue._registry, "planner": catalogue._registry}
-GIVEN_BY_THE_RUNNER = ("seed", "vertices", "faces", "connected")
+KINDS = {
+    "mapper": mapper_catalogue._registry,
+    "planner": planner_catalogue._registry,
+    "navigator": navigator_catalogue._registry,
+    "optimizer": optimizer_catalogue._registry,
+    "controller": controller_catalogue._registry,
+}
+DEFAULTS = {"navigator": "replanning", "optimizer": "minco", "controller": "geometric"}
+"""The kinds that format 1 lacks, and what it used for each."""
+GIVEN_BY_THE_RUNNER = {
+    "mapper": ("seed", "vertices", "faces", "connected"),
+    "planner": ("seed", "vertices", "faces", "connected"),
+    "navigator": ("seed", "bounds", "radius", "clearance", "v_max", "a_max"),
+    "optimizer": ("seed",),
+    "controller": tuple(controller_catalogue.offered(default_airframe())),
+}
 TYPE_NAMES = {
     bool: "true or false",
     int: "a whole number",
@@ -55,17 +73,58 @@ def completed(kind: str, entry: dict[str, Any], yaml_names: Iterable[str]) -> di
     parameters = _parameters(kind, name, yaml_names)
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     known = {key: p for key, p in parameters.items() if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-    offered = {key: parameter for key, parameter in known.items() if key not in GIVEN_BY_THE_RUNNER}
+    offered = {key: parameter for key, parameter in known.items() if key not in GIVEN_BY_THE_RUNNER[kind]}
     for key, value in options.items():
         if key == "seed":
             raise InputError(f"{kind}.seed cannot be set by itself: use seed=")
+        if kind in DEFAULTS and key in GIVEN_BY_THE_RUNNER[kind]:
+            raise InputError(f"{kind}.{key} cannot be set: it comes from the world, vehicle.* or limits.*")
         if key in known:
             check_type(f"{kind}.{key}", value, known[key].annotation)
         elif not takes_any:
             valid = [f"{kind}.{option}" for option in offered] or ["(it has none)"]
             raise unknown_name(f"option of {entry['name']}", f"{kind}.{key}", valid)
-    defaults = {key: p.default for key, p in offered.items() if type(p.default) in TYPE_NAMES}
-    return {"name": entry["name"], **defaults, **entry}
+    return {"name": entry["name"], **defaults(kind, name), **entry}
+
+
+def defaults(kind: str, name: str) -> dict[str, Any]:
+    """Those of a method's options that a config can hold."""
+    return {
+        key: parameter.default
+        for key, parameter in _parameters(kind, name, ()).items()
+        if key not in GIVEN_BY_THE_RUNNER[kind] and type(parameter.default) in TYPE_NAMES
+    }
+
+
+def is_default(kind: str, entry: dict[str, Any]) -> bool:
+    """Whether a navigator, optimiser or controller is the one that format 1 had, unchanged."""
+    if not entry:
+        return True
+    name, options = split(entry)
+    return (
+        name == DEFAULTS[kind]
+        and KINDS[kind].is_built_in(name)
+        and options.items() <= defaults(kind, name).items()
+    )
+
+
+def unused(task: str, navigator: dict[str, Any]) -> tuple[str, ...]:
+    """The kinds that play no part. A survey is flown the same way whatever they are."""
+    if task == "navigate":
+        return () if is_default("navigator", navigator) else ("mapper", "planner", "optimizer")
+    return ("navigator",) if task == "plan" else ("planner", *DEFAULTS)
+
+
+def refuse_unused(task: str, entries: dict[str, dict[str, Any]]) -> None:
+    """Results must not carry the name of a stage that never ran."""
+    for kind in unused(task, entries["navigator"]):
+        if kind in DEFAULTS and not is_default(kind, entries[kind]):
+            chosen = f"{kind}={entries[kind]['name']}"
+            if task == "navigate":
+                other = f"navigator={entries['navigator']['name']}"
+                raise InputError(f"{chosen} does not apply to {other}, which makes its own set-points")
+            tasks = "task=navigate" if kind == "navigator" else "task=plan or task=navigate"
+            raise InputError(f"{chosen} does not apply to task={task}: use {tasks}")
 
 
 def _parameters(kind: str, name: str, yaml_names: Iterable[str]) -> dict[str, inspect.Parameter]:
@@ -73,6 +132,8 @@ def _parameters(kind: str, name: str, yaml_names: Iterable[str]) -> dict[str, in
     if "." not in name and name not in registry.names():
         error = unknown_name(kind, name, {*registry.names(), *yaml_names})
         raise InputError(f"{error}. For one of your own, add imports=YOUR_MODULE")
+    if (kind, name) == ("navigator", DEFAULTS["navigator"]) and registry.is_built_in(name):
+        return {}  # mapper=, planner=, optimizer= and task.* set it up
     try:
         return dict(inspect.signature(registry.factory(name)).parameters)
     except SimharnessError:

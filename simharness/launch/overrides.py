@@ -8,7 +8,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 PATH_KEY = re.compile(r"(.*[._])?(path|dir|poses|baseline)|measure\.(map|scenarios)")
 LIST_KEYS = ("imports", "parts", "reuse")
-OPEN_GROUPS = ("mapper.", "planner.")
+OPEN_GROUPS = ("mapper.", "planner.", "navigator.", "optimizer.", "controller.")
 
 
 def key_of(override: str) -> str:
@@ -16,7 +16,7 @@ def key_of(override: str) -> str:
 
 
 def forgiving(override: str, sweep: bool = False) -> str:
-    """Quote paths, bracket lists of names, and let a mapper or planner take any option without a plus."""
+    """Quote paths, bracket lists of names, and let a method take any option without a plus."""
     key, equals, value = override.partition("=")
     if not equals:
         return override

@@ -1,6 +1,6 @@
 """The typed config of one run."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
@@ -66,6 +66,10 @@ class RunConfig:
     mapper: dict[str, Any] = field(default_factory=dict)
     """`name` or `_target_`, and the constructor's options."""
     planner: dict[str, Any] = field(default_factory=dict)
+    navigator: dict[str, Any] = field(default_factory=dict)
+    """Empty in a config from before there was a choice, as are the next two."""
+    optimizer: dict[str, Any] = field(default_factory=dict)
+    controller: dict[str, Any] = field(default_factory=dict)
     sensor: SensorConfig = field(default_factory=SensorConfig)
     vehicle: VehicleConfig = field(default_factory=VehicleConfig)
     limits: Limits = field(default_factory=Limits)
@@ -116,12 +120,6 @@ def run_config(settings: dict[str, Any]) -> RunConfig:
     config = OmegaConf.to_object(OmegaConf.merge(schema, _escaped(settings)))
     assert isinstance(config, RunConfig)
     return config
-
-
-def experiment_settings(config: RunConfig) -> dict[str, Any]:
-    """The settings that can change a result."""
-    incidental = ("logger", "figures", "overwrite", *(["planner"] if config.task.name == "map" else []))
-    return {key: value for key, value in asdict(config).items() if key not in incidental}
 
 
 def _escaped(value: Any) -> Any:

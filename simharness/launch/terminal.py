@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from simharness.results.folder import Run
-from simharness.results.labels import HEADLINE, label, number
+from simharness.results.labels import headline, label, number
 from simharness.tasks.experiment import Advance
 
 REFRESH_S = 0.25
@@ -75,6 +75,6 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 def print_summary(run: Run) -> None:
     status = Text(run.status, "bold green" if run.status == "success" else "bold red")
     say(Text.assemble(f"{run.title}: ", status, f": {run.message}" if run.message else ""))
-    if rows := [(label(name), number(run.metrics[name])) for name in HEADLINE if name in run.metrics]:
+    if rows := [(label(name), number(run.metrics[name])) for name in headline([run]) if name in run.metrics]:
         print_table("", ("", ""), rows, text_columns=1)
     say(f"Results are in {run.folder}")

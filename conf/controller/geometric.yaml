@@ -1,0 +1,2 @@
+# Tracking on SE(3), with feed-forward.
+name: geometric

@@ -1,0 +1,2 @@
+# Minimum snap through the corridor.
+name: minco
