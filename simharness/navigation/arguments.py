@@ -81,6 +81,14 @@ def stages(mapper: Any, planner: Any, optimizer: Any, seed: int, warm: bool) -> 
     return made
 
 
+def check_reach(mapper: mappers.Mapper, clearance: float) -> None:
+    if mapper.max_distance <= clearance:
+        raise InputError(
+            f"the mapper's distances are capped at {mapper.max_distance:g} m, so nowhere would have the "
+            f"clearance of {clearance:g} m: raise its max_distance"
+        )
+
+
 def _stage(given: Any, kind: str, create: Callable[[str], Any], wrap: Callable[[Any], Any]) -> Any:
     if isinstance(given, type):
         raise InputError(f"{kind} takes a name or an instance, not the class {given.__name__}")

@@ -60,6 +60,7 @@ class Navigator:
         self._goal_tolerance = arguments.limit(goal_tolerance, "goal_tolerance")
         self._bounds, monitor = settings.bounds, monitor or Monitor()
         stages = arguments.stages(mapper, planner, optimizer, seed, warm=background)
+        arguments.check_reach(stages[0], settings.clearance)
         self.mapper = stages[0]
         """With `background`, it is the worker's until `close`."""
         planning = Planning(settings, *stages, seen, monitor)

@@ -84,7 +84,7 @@ class Replanning(Entrant):
         return self.navigator.status == "arrived"
 
     def witness(self, frame: Frame) -> None:
-        self._map._scorer.add(frame.exact)
+        self._map.witness(frame)
 
     def report(self) -> None:
         self._log.report()

@@ -5,6 +5,7 @@ import traceback
 from simharness.core.errors import InputError, PluginError
 from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
+from simharness.navigation.arguments import check_reach
 from simharness.sim.pilot import Pilot
 from simharness.sim.vehicle import load_airframe
 from simharness.tasks.entrants import Plugin, Replanning
@@ -64,6 +65,7 @@ def _warm_up(experiment: Experiment) -> Mapper | None:
         return None
     mapper = warm_mapper(experiment)
     if experiment.task.name != "map":
+        check_reach(mapper, experiment.limits.clearance)
         warm_planner(experiment)
     return mapper
 

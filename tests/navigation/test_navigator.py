@@ -1,6 +1,7 @@
 import math
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -140,6 +141,7 @@ def test_it_hovers_without_a_goal():
         {"bounds": [[0, 0, 0], [1e4, 1e4, 100]]},
         {"mapper": "orin"},
         {"mapper": object()},
+        {"mapper": SimpleNamespace(integrate=print, distance=print, max_distance=0.3)},
         {"planner": None},
         {"optimizer": 3},
         {"radius": 0.5},
@@ -150,7 +152,7 @@ def test_it_hovers_without_a_goal():
         {"start_clear": -1},
         {"frame_timeout": math.nan},
     ],
-    ids=str,
+    ids=lambda options: next(iter(options)),
 )
 def test_bad_arguments_are_refused(options):
     with pytest.raises(InputError, match=next(iter(options)).replace("optimizer", "optimi")):
