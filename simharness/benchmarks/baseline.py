@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from simharness.benchmarks.schema import Tolerance
+from simharness.benchmarks.schema import Suite, Tolerance
 from simharness.core.errors import InputError
 from simharness.results.folder import FORMAT, finite_metrics, read_json, write_json
-from simharness.results.labels import number
 from simharness.results.markup import ABSENT, Table
 from simharness.results.suite import Entry, SuiteResults
+
+SPEED_POWERS = {"ms": 1, "us": 1, "hz": -1}  # how a metric with this unit grows on a slower machine
 
 
 def reference_ms() -> float:
@@ -28,17 +29,21 @@ def reference_ms() -> float:
     return statistics.median(times)
 
 
-def write_baseline(path: Path, suite: SuiteResults, tolerances: dict[str, Tolerance]) -> None:
+def write_baseline(path: Path, suite: SuiteResults, spec: Suite) -> None:
     runs = {
         entry.name: {
             "status": entry.run.status,
-            "metrics": {m: float(f"{v:.6g}") for m, v in entry.run.metrics.items() if m in tolerances},
+            "metrics": {
+                m: float(f"{v:.6g}")
+                for m, v in entry.run.metrics.items()
+                if m in spec.tolerances_of(entry.part)
+            },
         }
         for entry in suite.entries
     }
     made_with = {key: suite.entries[0].run.provenance.get(key) for key in ("version", "commit", "cpu")}
     header = {"format": FORMAT, "suite": suite.name, **made_with, "reference_ms": round(_reference(suite), 3)}
-    write_json(path, {**header, "runs": runs})
+    write_json(path, {**header, "revision": spec.revision, "runs": runs})
 
 
 def read_baseline(path: Path, suite_name: str) -> dict[str, Any]:
@@ -46,9 +51,10 @@ def read_baseline(path: Path, suite_name: str) -> dict[str, Any]:
     try:
         for run in baseline["runs"].values():
             run.update(status=str(run["status"]), metrics=finite_metrics(run["metrics"]))
+        baseline["revision"] = int(baseline.get("revision", 1))
         if not baseline["reference_ms"] > 0:
             raise TypeError("reference_ms must be positive")
-    except (KeyError, TypeError, AttributeError) as error:
+    except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: not a baseline, or damaged ({type(error).__name__}: {error})") from error
     if baseline.get("suite") != suite_name:
         raise InputError(
@@ -57,19 +63,36 @@ def read_baseline(path: Path, suite_name: str) -> dict[str, Any]:
     return baseline
 
 
-def regressions(suite: SuiteResults, baseline: dict[str, Any], tolerances: dict[str, Tolerance]) -> Table:
+def newer_runs(suite: SuiteResults, baseline: dict[str, Any], spec: Suite) -> set[str]:
+    """Those that a baseline from an earlier revision of the suite lacks. It must have at least one."""
+    missing = {entry.name for entry in suite.entries} - baseline["runs"].keys()
+    return missing if baseline["revision"] < spec.revision and len(missing) < len(suite.entries) else set()
+
+
+def regressions(suite: SuiteResults, baseline: dict[str, Any], spec: Suite) -> Table:
     """What got worse. A run that the baseline lacks cannot be vouched for, so it is listed too."""
-    slowness = _reference(suite) / baseline["reference_ms"]
-    rows = [
-        [entry.name, *row]
-        for entry in suite.entries
-        for row in _worse(entry, baseline["runs"].get(entry.name), tolerances, slowness)
-    ]
+    slowness, newer = _reference(suite) / baseline["reference_ms"], newer_runs(suite, baseline, spec)
+    rows = []
+    for part in suite.parts:
+        tolerances = spec.tolerances_of(part)
+        runs = [
+            (e, _today(baseline["runs"].get(e.name), slowness)) for e in suite.of(part) if e.name not in newer
+        ]
+        rows += [[entry.name, *row] for entry, before in runs for row in _worse(entry, before, tolerances)]
+        rows += [[f"{part}, on average", *row] for row in _worse_on_average(runs, tolerances)]
     return Table("Regressions", ["Run", "What", "Baseline", "Now", "Limit"], rows, 2)
 
 
+def _today(run: dict[str, Any] | None, slowness: float) -> dict[str, Any] | None:
+    """A run of the baseline, with the timings that it would have on this machine today."""
+    if run is None:
+        return None
+    powers = {metric: SPEED_POWERS.get(metric.rpartition("_")[2], 0) for metric in run["metrics"]}
+    return run | {"metrics": {m: value * slowness ** powers[m] for m, value in run["metrics"].items()}}
+
+
 def _worse(
-    entry: Entry, before: dict[str, Any] | None, tolerances: dict[str, Tolerance], slowness: float
+    entry: Entry, before: dict[str, Any] | None, tolerances: dict[str, Tolerance]
 ) -> Iterator[list[str]]:
     run = entry.run
     if before is None:
@@ -77,15 +100,33 @@ def _worse(
     elif run.status not in ("success", before["status"]):
         yield ["status", before["status"], run.status, ABSENT]
     elif run.status == before["status"]:
-        for metric in (metric for metric in before["metrics"] if metric in tolerances):
-            # What the baseline's figure would be on this machine, today.
-            power = 1 if metric.endswith("_ms") else -1 if metric.endswith("_hz") else 0
-            expected, tolerance = before["metrics"][metric] * slowness**power, tolerances[metric]
-            sign = -1 if tolerance.higher_is_better else 1
-            limit = expected + sign * (tolerance.absolute + tolerance.relative * abs(expected))
-            now = run.metrics.get(metric)
-            if now is None or sign * (now - limit) > 0:
-                yield [metric, number(expected), "missing" if now is None else number(now), number(limit)]
+        for metric, expected in before["metrics"].items():
+            if metric in tolerances:
+                yield from _beyond(metric, expected, run.metrics.get(metric), tolerances[metric])
+
+
+def _worse_on_average(
+    runs: list[tuple[Entry, dict[str, Any] | None]], tolerances: dict[str, Tolerance]
+) -> Iterator[list[str]]:
+    both = [
+        (before["metrics"], entry.run.metrics)
+        for entry, before in runs
+        if before and before["status"] == entry.run.status == "success"
+    ]
+    for metric, tolerance in tolerances.items():
+        values = [(before[metric], now[metric]) for before, now in both if metric in before and metric in now]
+        if tolerance.mean is not None and len(values) > 1:
+            expected, now = np.mean(values, axis=0)
+            yield from _beyond(
+                metric, expected, now, Tolerance(0, tolerance.mean, tolerance.higher_is_better)
+            )
+
+
+def _beyond(metric: str, expected: float, now: float | None, tolerance: Tolerance) -> Iterator[list[str]]:
+    sign = -1 if tolerance.higher_is_better else 1
+    limit = expected + sign * (tolerance.absolute + tolerance.relative * abs(expected))
+    if now is None or sign * (now - limit) > 0:
+        yield [metric, f"{expected:.5g}", "missing" if now is None else f"{now:.5g}", f"{limit:.5g}"]
 
 
 def _reference(suite: SuiteResults) -> float:

@@ -84,7 +84,7 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
         raise InputError("\n".join(dict.fromkeys(refusals)))
     status = _judge(suite, before, bench) if before else 0
     if bench.write_baseline:
-        baseline.write_baseline(Path(bench.write_baseline), suite, bench.suite.tolerances)
+        baseline.write_baseline(Path(bench.write_baseline), suite, bench.suite)
         say(f"Wrote the baseline {bench.write_baseline}")
     return status
 
@@ -116,10 +116,12 @@ def _summarise(suite: SuiteResults, bench: BenchConfig) -> None:
 
 
 def _judge(suite: SuiteResults, before: dict, bench: BenchConfig) -> int:
-    table = baseline.regressions(suite, before, bench.suite.tolerances)
+    table = baseline.regressions(suite, before, bench.suite)
     skipped = len(before["runs"].keys() - {entry.name for entry in suite.entries})
     verdict = f"{len(table.rows) or 'No'} regressions against {Path(bench.baseline or '').name}."
     verdict += f" {skipped} of its runs were not asked for." if skipped else ""
+    if newer := baseline.newer_runs(suite, before, bench.suite):
+        verdict += f" {len(newer)} runs are newer than it and were not judged: record it again."
     write_text(suite.folder / "regressions.md", (as_markdown(table) if table.rows else "") + f"\n{verdict}\n")
     if table.rows:
         for run, what, expected, now, limit in table.rows:

@@ -1,5 +1,6 @@
 """The typed config of the bench command, and of a suite file."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,21 @@ from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.launch.schema import LoggerConfig
 from simharness.results.suite import REPLICATES, Presentation
+
+
+@dataclass
+class Tolerance:
+    """How much worse than the baseline a metric may be: `absolute` plus `relative` times its value."""
+
+    absolute: float = 0.0
+    relative: float = 0.0
+    higher_is_better: bool = False
+    mean: float | None = None
+    """The same as `relative`, for the mean over a part's runs, which chance moves less than it does one."""
+
+    def __post_init__(self) -> None:
+        if any(math.isnan(value) for value in (self.absolute, self.relative, self.mean or 0)):
+            raise InputError("a tolerance cannot be nan: no run could fail it")
 
 
 @dataclass
@@ -26,6 +42,8 @@ class Part(Presentation):
     """Survey each world once, and give that map to every planner, route and seed."""
     measure: str | None = None
     """A side-by-side measurement to take instead of a task. Its options are the keys `measure.*`."""
+    tolerances: dict[str, Tolerance] = field(default_factory=dict)
+    """For this part, in place of the suite's."""
 
     def __post_init__(self) -> None:
         for key, variants in self.spare.items():
@@ -38,26 +56,22 @@ class Part(Presentation):
 
 
 @dataclass
-class Tolerance:
-    """How much worse than the baseline a metric may be: `absolute` plus `relative` times its value."""
-
-    absolute: float = 0.0
-    relative: float = 0.0
-    higher_is_better: bool = False
-
-
-@dataclass
 class Suite:
     description: str = ""
     timeout_s: float = 1800.0
     """For one run. A longer one is stopped and recorded as a timeout."""
     parts: dict[str, Part] = field(default_factory=dict)
     tolerances: dict[str, Tolerance] = field(default_factory=dict)
+    revision: int = 1
+    """Raised when runs are added, so that an earlier baseline still judges the runs that it has."""
 
     def __post_init__(self) -> None:
         as_positive(self.timeout_s, "suite.timeout_s")
         if not self.parts:
             raise InputError("the suite has no parts")
+
+    def tolerances_of(self, part: str) -> dict[str, Tolerance]:
+        return self.tolerances | (self.parts[part].tolerances if part in self.parts else {})
 
 
 @dataclass

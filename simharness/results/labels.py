@@ -47,6 +47,7 @@ LABELS = {
     "plan/duration_s": "Planned time (s)",
     "plan/min_clearance_m": "Planned clearance (m)",
     "plan/replans": "Replans",
+    "world/traversability": "Traversability (diameters)",
     "corridor/bubbles": "Bubbles",
     "corridor/mean_radius_m": "Mean radius (m)",
     "corridor/min_radius_m": "Least radius (m)",
@@ -86,6 +87,8 @@ LOWER_IS_BETTER = re.compile(r"collision_rate|_(ms|us|s|mb|m|rad|mps2)$|queries$
 
 def higher_is_better(metric: str) -> bool | None:
     """None where neither is better, as with the number of bubbles."""
+    if metric.startswith("world/"):
+        return None
     return True if HIGHER_IS_BETTER.search(metric) else False if LOWER_IS_BETTER.search(metric) else None
 
 

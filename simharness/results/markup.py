@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 ABSENT = "–"
+ROWS_PER_PAGE = 50
 LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -77,7 +78,13 @@ def latex_text(text: str) -> str:
 
 
 def as_latex(table: Table) -> str:
-    """It needs no package."""
+    """It needs no package. A float cannot break across pages, so a long table becomes several."""
+    pages = [table.rows[at : at + ROWS_PER_PAGE] for at in range(0, len(table.rows) or 1, ROWS_PER_PAGE)]
+    continued = table._replace(title=f"{table.title} (continued)", notes=())
+    return "\n".join(_float((continued if n else table)._replace(rows=rows)) for n, rows in enumerate(pages))
+
+
+def _float(table: Table) -> str:
     alignment = "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)
     header, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in (table.header, *table.rows))
     return "\n".join(

@@ -71,13 +71,18 @@ def _table(title: str, runs: list[tuple[Entry, Entry]], metrics: list[str], worl
 
 
 def _cells(found: Contrast) -> list[str]:
-    ratio = ABSENT if found.ratio is None else number(found.ratio, like=found.ratio)
+    ratio = ABSENT if found.ratio is None else _times(found.ratio)
     if found.interval is not None:
         low, high = found.interval
         is_silent = high > WIDEST * low and low < 1 < high
-        ratio += " [too wide]" if is_silent else f" [{number(low, like=low)}, {number(high, like=high)}]"
+        ratio += " [too wide]" if is_silent else f" [{_times(low)}, {_times(high)}]"
     counts = (" / ".join(map(str, each)) for each in (found.record, found.failures))
     return [f"{found.units} {found.unit}{'s' * (found.units > 1)}", ratio, *counts]
+
+
+def _times(ratio: float) -> str:
+    """Near 1, the third decimal is what tells a difference from a tie."""
+    return f"{ratio:.3f}" if 0.1 <= ratio < 1.1 else number(ratio, like=ratio)
 
 
 def _verdict(found: Contrast, metric: str, is_unfair: bool) -> str:

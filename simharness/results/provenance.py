@@ -14,7 +14,7 @@ from simharness import __version__
 from simharness.core.paths import PACKAGE
 
 PACKAGES = (
-    *("numpy", "scipy", "numba", "torch", "pybullet", "gymnasium", "trimesh", "libigl", "embreex"),
+    *("numpy", "scipy", "numba", "torch", "pybullet", "gymnasium", "trimesh", "embreex"),
     *("scikit-image", "hydra-core", "octomap-python", "ompl"),
 )
 

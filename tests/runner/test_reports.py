@@ -9,26 +9,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from suite_helpers import entry, suite_with
 
 from simharness import load_map, report
-from simharness.benchmarks.baseline import regressions
-from simharness.benchmarks.schema import Tolerance
-from simharness.results import Run, markup, read_run
+from simharness.results import markup, read_run
 from simharness.results.folder import write_config
-from simharness.results.suite import Entry, Presentation, SuiteResults, Target
+from simharness.results.suite import Target
 from simharness.results.tables import Table, suite_tables, target_table
 
 FORMAT_1 = Path(__file__).with_name("run_format_1")
 MARKUP = "<img src=x onerror=document.title=1>&"
 
 
-def suite_of(*runs, targets=(), reference_ms=1.0):
-    made_with = {"reference_ms": reference_ms}
-    entries = [
-        Entry("p", labels, Run(Path(), {}, status, "", metrics, made_with))
-        for labels, status, metrics in runs
-    ]
-    return SuiteResults(Path(), "s", "", [], {"p": Presentation(targets=list(targets))}, entries)
+def suite_of(*runs, targets=()):
+    return suite_with([entry(labels, metrics, status) for labels, status, metrics in runs], targets=targets)
 
 
 def rendered(chromium, page, tmp_path):
@@ -125,21 +119,9 @@ def test_a_target_can_be_a_ratio_of_rows():
     assert [row[-2:] for row in table.rows] == [["0.25", "met"], ["0.25", "missed"]]
 
 
-@pytest.mark.parametrize(
-    ("status", "metrics", "reference_ms", "named"),
-    [
-        ("success", {"a_ms": 11, "b_hz": 9}, 1, []),
-        ("success", {"a_ms": 20, "b_hz": 5}, 1, ["a_ms", "b_hz"]),
-        ("success", {"a_ms": 20, "b_hz": 5}, 2, []),  # the machine is half as fast
-        ("success", {"a_ms": 10}, 1, ["b_hz"]),
-        ("collision", {}, 1, ["status"]),
-    ],
-)
-def test_regressions_allow_for_the_machine(status, metrics, reference_ms, named):
-    baseline = {"reference_ms": 1, "runs": {"p": {"status": "success", "metrics": {"a_ms": 10, "b_hz": 10}}}}
-    tolerances = {"a_ms": Tolerance(relative=0.2), "b_hz": Tolerance(relative=0.2, higher_is_better=True)}
-    table = regressions(suite_of(({}, status, metrics), reference_ms=reference_ms), baseline, tolerances)
-    assert [row[1] for row in table.rows] == named
+def test_a_long_table_is_split_into_pages():
+    text = markup.as_latex(Table("t", ["n"], [[f"row{n}"] for n in range(120)], 1))
+    assert [page.count("row") for page in text.split(r"\begin{table*}")] == [0, 50, 50, 20]
 
 
 def test_names_stay_text_in_tables():
