@@ -61,6 +61,13 @@ LABELS = {
     "flight/over_speed_s": "Over speed limit (s)",
     "flight/over_acceleration_s": "Over acceleration limit (s)",
     "navigator/compute_ms": "Compute per frame (ms)",
+    "search/bubblestar_paper_alone_ms": "Bubble* (ms)",
+    "search/astar_paper_alone_ms": "A* (ms)",
+    "search/astar_paper_alone_speedup": "Bubble*'s speed-up",
+    "search/astar_paper_queries_saved": "Share of checks saved",
+    "search/astar_paper_length_ratio": "Length over A*'s",
+    "search/astar_paper_shorter": "Pairs where A* is shorter",
+    "search/clear_share": "Share of free cells drawn from",
 }
 NAMES = {
     "bubblestar": "Bubble*",
