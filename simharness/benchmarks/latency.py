@@ -58,7 +58,7 @@ def _fly(
     options = experiment.sensor, experiment.vehicle, experiment.disturbances, experiment.seed
     with Pilot(experiment.world, *options) as pilot:
         pilot.sense()  # both load their compiled code
-        pilot.fly([*pilot.position, *np.zeros(9), pilot.yaw, 0.0] * np.ones((1, 1)))
+        pilot.fly(np.array([[*pilot.position, *np.zeros(9), pilot.yaw, 0.0]]))
         began = time.perf_counter()
         for step in range(max(round(seconds * CONTROL_HZ), 1)):
             t, state = step / CONTROL_HZ, pilot.env.estimated_state

@@ -10,19 +10,20 @@ from simharness.core.view import BIN_RAD, view_of
 
 WIDEST_GAP = 3  # bins, so beams up to 8° apart
 LEAST_COLUMN_GAPS = 8  # fewer are no pattern of the sensor's, but things that return nothing
+NUDGE_RAD = 1e-4  # a beam at a round angle lies on the edge of a bin, and would fall now to each side
 
 
 def bridged(scan: Scan) -> Scan:
     """For seen space only: the scan, with each gap between beams as free as the nearer of its two sides."""
     if scan.depth is not None:
         return scan
-    free = view_of(scan, np.zeros(3), 1.0).free
-    before = np.count_nonzero(free)
+    ends = np.concatenate([scan.points, scan.misses])
+    x, y, _ = ends.T
+    nudged = ends + NUDGE_RAD * np.column_stack([-y, x, np.hypot(x, y)])
+    free = view_of(Scan(scan.pose, _rays=(nudged, np.empty((0, 3)))), np.zeros(3), 1.0).free
     _bridge_rows(free, least_gaps=1)
     _bridge_rows(free.T, LEAST_COLUMN_GAPS, wraps=True)
     rows, columns = np.nonzero(free)
-    if len(rows) == before:
-        return scan
     up, around = (rows + 0.5) * BIN_RAD - math.pi / 2, (columns + 0.5) * BIN_RAD - math.pi
     directions = np.column_stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
     return Scan(scan.pose, _rays=(np.empty((0, 3)), directions * free[rows, columns, None]))

@@ -8,7 +8,9 @@ import pytest
 from navigation_scenes import BOUNDS, GOAL, START, Flight, camera, lidar
 
 from simharness import InputError, Scan, Setpoint, mappers, planners, trajectory
+from simharness.core.seen import SeenSpace
 from simharness.navigation import Navigator
+from simharness.navigation.sparse_beams import bridged
 
 STILL = START, np.zeros(3), 0.0
 
@@ -105,6 +107,15 @@ def test_it_keeps_off_a_dark_ledge_that_it_can_see_over():
     flight = Flight(camera((), dark=[ledge]))
     flight.run(12)
     assert flight.gap(ledge) > 0.2
+
+
+def test_gaps_between_beams_are_bridged_but_a_dark_pole_is_not():
+    whole = lidar((), fov_deg=60, rows=16, columns=120)(np.zeros(3), 0)
+    lit = whole.misses[np.abs(np.arctan2(whole.misses[:, 1], whole.misses[:, 0])) > math.radians(4)]
+    seen = SeenSpace([[-5, -5, -2], [5, 5, 2]])
+    seen.integrate(bridged(Scan.from_points([], whole.pose, lit)))
+    assert seen.contains(np.random.default_rng(0).uniform([-4, -2, -1], [-3, 2, 1], (500, 3))).all()
+    assert not seen.contains([4, 0, 0])[0]
 
 
 def test_it_stays_put_when_every_pixel_is_zero():

@@ -8,7 +8,7 @@ from task_helpers import SMALL, perform, room, untimed
 from world_helpers import box
 
 from simharness.core.seen import SeenSpace
-from simharness.sim.config import SENSORS, Disturbances
+from simharness.sim.config import SENSORS, Disturbances, SensorConfig
 from simharness.tasks import navigation, replan_log
 
 NOISY = replace(SENSORS["depth_noisy"], **SMALL)
@@ -70,6 +70,18 @@ def test_it_passes_via_points_in_order_round_a_loop():
 def test_it_gives_up_when_there_is_no_way():
     outcome = perform(room(box([4.83, 3.5, 0], [5.14, 6, 3])), "navigate")
     assert outcome.status == "no_path" and outcome.metrics["flight/min_clearance_m"] > 0.25
+
+
+def test_a_blind_vehicle_keeps_the_released_schedule_of_replans_and_looks():
+    """The figures are version 0.1.0's. No optimiser has a say in them, so they hold on any processor."""
+    world, blind = (
+        room(start=[4.4, 1.5, 1.4], goal=[1.2, 4, 1.4]),
+        SensorConfig(width=16, height=12, dropout=1.0),
+    )
+    outcome = perform(world, "navigate", sensor=blind)
+    assert outcome.status == "no_path" and len(outcome.flight) == 1960
+    assert [outcome.metrics[f"plan/{name}"] for name in ("looks", "searches", "path_m")] == [4, 5, 0]
+    assert outcome.yaw[[200, 700, -1]] == pytest.approx([2.808129993, 10.129431202, 27.641384730], abs=1e-6)
 
 
 def test_it_times_out():
