@@ -38,7 +38,7 @@ def jobs_of(monkeypatch, *arguments):
 
 
 def test_a_suite_of_format_1_keeps_its_digests(monkeypatch):
-    """If this fails, a released default has changed, or a new key is set by default. Never rewrite the file."""
+    """If this fails, a released default has changed, or a new key is set by default. Keep the file."""
     jobs = jobs_of(monkeypatch, f"suite={HERE / 'suite_format_1.yaml'}")
     digests = dict(job.folder.name.rsplit("-", 1) for job in jobs)
     assert digests == json.loads((HERE / "suite_format_1.json").read_text())

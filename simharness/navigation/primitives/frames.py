@@ -89,7 +89,7 @@ def _pooled(scan: Scan) -> Scan:
 
 @kernel
 def _nearest_in_blocks(depth: Array, block: int) -> Array:
-    """Each block's least depth. NaN if a pixel is too near to read, or it has no hit and is mostly invalid."""
+    """Each block's least depth. NaN if a pixel is too near, or it has no hit and is mostly invalid."""
     pooled = np.full((depth.shape[0] // block, depth.shape[1] // block), np.nan, np.float32)
     for row in range(pooled.shape[0]):
         for column in range(pooled.shape[1]):
