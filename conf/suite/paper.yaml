@@ -2,9 +2,12 @@ description: >-
   The tables and the 2D figure of Stanley, Dai et al., "From Distances to Trajectories", under its protocol and
   with its values beside ours. Worlds, routes, hardware, controller and code are ours: compare orderings, not
   values. The paper states neither its F1 threshold nor its resolutions, clearance and limits; we use our
-  defaults, and score only surface that the sensor saw. Three of its tables cannot be regenerated. The mesh
-  metrics on Newer College, and the gains over other SDF mappers there and on Replica, need those data sets and
-  four other mappers (H2-Mapping, PIN-SLAM, HIO-SDF, Voxblox). The real flight needs a quadrotor with a Jetson.
+  defaults, and score only surface that the sensor saw. Our optimiser prunes bubbles, and the rule that places
+  the baselines' is our reading: docs/planning.md says what both do to the corridor columns. In 2D, speed-ups,
+  savings and length ratios are Bubble*'s against A*, with each search timed without its corridor. Three of the
+  tables cannot be regenerated. The mesh metrics on Newer College, and the gains over other SDF mappers there
+  and on Replica, need those data sets and four other mappers (H2-Mapping, PIN-SLAM, HIO-SDF, Voxblox). The real
+  flight needs a quadrotor with a Jetson.
 parts:
   mapping:  # the runs of suite=mapping, so reuse= spares them
     title: Mapping in simulation
@@ -52,7 +55,8 @@ parts:
   planning:
     title: Planning in 3D
     shared_map: true
-    set: [figures=false]
+    # The paper plans on the SDF alone. Keeping out of unseen space makes a query dearer, most of all for A*.
+    set: [figures=false, unknown=free]
     vary:
       env: [industrial, forest]
       planner: [bubblestar_paper, astar_paper, rrt_paper, rrtstar_paper]

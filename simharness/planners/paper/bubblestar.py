@@ -33,6 +33,7 @@ from simharness.planners.lattice import (
 from simharness.planners.paper.placing import bubbles_along
 from simharness.planners.space import Space, put, row, whole
 
+HEADROOM = {2: 64, 3: 16}  # nodes of radius to make room for beyond the need, so that pauses are few
 GAIN = 1e-9  # in nodes: a smaller one is rounding
 ON_THE_RIM = 1e-6  # in squared nodes: one that is this near a bubble's surface is not in the open ball
 
@@ -73,9 +74,10 @@ class BubbleSearch(LatticeSearch):
 
     def run(self) -> None:
         self._bubbles = np.empty(0, np.int32)
-        outcome, centre, squared, radius = PAUSED, -1, 0, 16
+        outcome, centre, squared, radius = PAUSED, -1, 0, 0
         while outcome == PAUSED:
-            radius = max(radius, math.isqrt(squared) + 1)
+            if squared >= radius**2:
+                radius = math.isqrt(squared) + HEADROOM[self.space.dim]
             outcome, centre, squared = self._advance(radius, centre, squared)
         if outcome == EXHAUSTED:
             raise NoPathError(
