@@ -29,6 +29,7 @@ class WorldConfig:
     up: str | None = None
     layout: int = 0
     route: int = 0
+    clutter: float = 1.0
 
     def __post_init__(self) -> None:
         if self.name == "file" and not self.path:

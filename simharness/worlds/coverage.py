@@ -24,7 +24,7 @@ class Coverage:
         rays = targets[pairs["j"]] - stations[pairs["i"]]
         level = np.abs(rays[:, 2]) <= pairs["v"] * np.sin(HALF_HEIGHT)
         pairs, rays = pairs[level], rays[level]
-        clear = _unobstructed(vertices, faces, stations[pairs["i"]], rays)
+        clear = cast_rays(vertices, faces, stations[pairs["i"]], rays) > 1
         pairs, rays = pairs[clear], rays[clear]
         self._bearings = np.arctan2(rays[:, 1], rays[:, 0])
         sides = np.round(self._bearings / (2 * np.pi) * SIDES).astype(np.int64) % SIDES
@@ -52,11 +52,11 @@ class Coverage:
         return (seen + EXTRA_SIDE_WORTH * (views.bit_count() - seen)) / self.count
 
 
-def _unobstructed(vertices: Array, faces: Array, origins: Array, rays: Array) -> Array:
-    """Whether each segment from an origin along its ray misses the mesh, (N,)."""
+def cast_rays(vertices: Array, faces: Array, origins: Array, rays: Array) -> Array:
+    """How many times its own length each ray runs before it meets the mesh, (N,); vast if it never does."""
     from embreex import mesh_construction, rtcore_scene
 
     centre = vertices.mean(axis=0)  # Embree works in single precision
     scene = rtcore_scene.EmbreeScene()
     mesh_construction.TriangleMesh(scene, (vertices - centre).astype(np.float32), faces.astype(np.int32))
-    return scene.run((origins - centre).astype(np.float32), rays.astype(np.float32), query="DISTANCE") > 1
+    return scene.run((origins - centre).astype(np.float32), rays.astype(np.float32), query="DISTANCE")

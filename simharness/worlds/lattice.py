@@ -91,6 +91,26 @@ def clearance_along(field: Field, starts: Array, ends: Array, pieces: int) -> Ar
     return clearance_between(distances[:-1], distances[1:], lengths).min(axis=0)
 
 
+def cheapest_way(graph: coo_array, first: int, last: int) -> list[int]:
+    """The nodes from `first` to `last`, which the graph must join."""
+    return way_back(dijkstra(graph, directed=False, indices=last, return_predecessors=True)[1], first)
+
+
+def way_back(parents: Array, node: int) -> list[int]:
+    """From `node` to the root of a search tree."""
+    nodes = [node]
+    while parents[nodes[-1]] >= 0:
+        nodes.append(int(parents[nodes[-1]]))
+    return nodes
+
+
+def subdivided(way: Array, step: float) -> Array:
+    """The same polyline, with points added so that none is more than `step` from the next."""
+    pieces = np.ceil(np.linalg.norm(np.diff(way, axis=0), axis=1) / step).clip(1)
+    corners = np.concatenate([[0], pieces.cumsum()])
+    return np.column_stack([np.interp(np.arange(corners[-1] + 1), corners, axis) for axis in way.T])
+
+
 def _shape(size: Array) -> tuple[int, ...]:
     spacing = np.clip(np.cbrt(size.prod() / USUAL_NODES), *SPACING_RANGE_M)
     while np.ceil(size / spacing).prod() > MAX_NODES:

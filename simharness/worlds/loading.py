@@ -15,6 +15,7 @@ from simharness.formats.geometry.planes import with_planes
 from simharness.formats.geometry.shape import Shape
 from simharness.mappers.truth import Truth
 from simharness.worlds import size
+from simharness.worlds.clutter import MAX_CLUTTER, cluttered
 from simharness.worlds.endpoints import pick_endpoints
 from simharness.worlds.generators import NAMES, generate
 from simharness.worlds.size import describe
@@ -36,20 +37,25 @@ def load_world(
     layout: int = 0,
     route: int = 0,
     clearance: float = 0.35,
+    clutter: float = 1.0,
 ) -> World:
     """Open a reference world by name, or a world file, mesh, point cloud, OctoMap or Gazebo scene by path.
 
     `start`, `goal`, `via` and `bounds` override the world's. `layout` N generates another mesh of a
     reference world. `route` N draws another start and goal, as is done wherever they are missing, joined
-    by a way that keeps `clearance`.
+    by a way that keeps `clearance`. `clutter` scales the number of a reference world's obstacles.
     """
     layout, route = _as_seed(layout, "env.layout"), _as_seed(route, "env.route")
     clearance = as_positive(clearance, "limits.clearance")
+    clutter = as_positive(clutter, "env.clutter", or_zero=True)
+    if clutter > MAX_CLUTTER:
+        raise InputError(f"env.clutter must be from 0 to {MAX_CLUTTER:g}, not {clutter:g}")
     options = {"start": start, "goal": goal, "via": via, "bounds": bounds}
     given = {key: checked_route_value(key, v, "env.") for key, v in options.items() if v is not None}
     file = _open(name_or_path)
-    if layout and name_or_path not in NAMES:
-        raise InputError(f"{name_or_path}: env.layout applies only to {', '.join(NAMES)}")
+    if (layout or clutter != 1) and name_or_path not in NAMES:
+        key = "layout" if layout else "clutter"
+        raise InputError(f"{name_or_path}: env.{key} applies only to {', '.join(NAMES)}")
     if (units or up) and name_or_path in NAMES:
         raise InputError(f"{name_or_path}: env.units and env.up apply only to your own files")
 
@@ -58,7 +64,10 @@ def load_world(
     if route:
         stated = {key: stated[key] for key in ("bounds", "survey") if key in stated}
     try:
-        shape = Shape(*generate(file.name, layout)) if layout else file.load_shape(units, up)
+        if clutter != 1:
+            shape = Shape(*cluttered(file.name, layout, clutter, file.route))
+        else:
+            shape = Shape(*generate(file.name, layout)) if layout else file.load_shape(units, up)
         return _complete(file.name, shape, stated | given, clearance, route, anchor)
     except InputError as error:
         if str(error).startswith(f"{Path(name_or_path)}:"):

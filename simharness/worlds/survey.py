@@ -1,7 +1,6 @@
 """The survey flight: waypoints, routed around the true mesh and smoothed."""
 
 import contextlib
-import hashlib
 import zipfile
 from itertools import pairwise
 from pathlib import Path
@@ -13,9 +12,10 @@ from simharness import planners, trajectory
 from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InfeasibleError, InputError
 from simharness.core.field import NativeField
-from simharness.core.paths import PACKAGE, atomic_path, cache_dir
+from simharness.core.paths import atomic_path
 from simharness.planners.corridor import corridor_from_path
 from simharness.trajectory import Trajectory
+from simharness.worlds.cache import cache_file
 from simharness.worlds.size import listed
 from simharness.worlds.waypoints import covering_waypoints
 from simharness.worlds.world import World
@@ -42,7 +42,7 @@ def survey_legs(world: World, clearance: float, v_max: float, a_max: float) -> l
     limits = [as_positive(*pair) for pair in ((clearance, "clearance"), (v_max, "v_max"), (a_max, "a_max"))]
     if world.field.distance(world.start)[0] < clearance:
         return []
-    path = cache_dir("surveys", f"{_digest(world, limits)}.npz")
+    path = cache_file("surveys", world, limits, ".npz")
     legs = _read(path)
     if legs is None:
         runs = _between_reversals(_routed(world, clearance))
@@ -127,26 +127,6 @@ def _straight(here: Array, there: Array, v_max: float, a_max: float) -> Trajecto
     coefficients = np.outer(np.array([0, 0, 0, 0, 35, -84, 70, -20]) / seconds ** np.arange(8), there - here)
     coefficients[0] = here
     return Trajectory(coefficients[None], [seconds])
-
-
-def _digest(world: World, limits: list[float]) -> str:
-    """Of all that the survey depends on, the code that lays it out included."""
-    digest = hashlib.sha256()
-    for array in (
-        world.vertices,
-        world.faces,
-        world.bounds,
-        world.start,
-        world.goal,
-        world.via,
-        world.survey,
-    ):
-        digest.update(repr(array.shape).encode() + array.tobytes())
-    digest.update(repr(limits).encode())
-    for pattern in ("core/*.py", "worlds/*.py", "planners/*.py", "trajectory/*.py", "mappers/truth*.py"):
-        for source in sorted(PACKAGE.glob(pattern)):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:32]
 
 
 def _read(path: Path) -> list[Trajectory] | None:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from simharness.core.arrays import Array
-from simharness.worlds.generators.shapes import Shapes
+from simharness.worlds.generators.shapes import More, Shapes
 
 GROUND = np.array([[-2.0, -2.0], [94.0, 32.0]])
 RELIEF_M = 0.4
@@ -17,17 +17,21 @@ CLEARINGS = np.array([[2.0, 15.0], [90.0, 15.0]])  # the reference start and goa
 CLEARING_RADIUS_M = 2.8
 
 
-def build(shapes: Shapes, rng: np.random.Generator) -> None:
+def build(shapes: Shapes, rng: np.random.Generator) -> More:
     height_at = _ground(shapes, rng)
     area = np.ptp(GROUND, axis=0).prod()
     trees, bushes = int(np.ceil(TREES_PER_M2 * area)), round(BUSHES_PER_M2 * area)
     spots = _scatter(rng, trees + bushes)
     feet = np.column_stack([spots, height_at(spots)])
-    for foot in feet[:trees]:
-        _tree(shapes, rng, foot)
-    for x, y, z in feet[trees:]:
-        radii = rng.uniform([0.5, 0.5, 0.45], [1.1, 1.1, 0.95])
-        shapes.blob((x, y, z + 0.4 * radii[2]), radii, rng, points=36)
+    for number, foot in enumerate(feet):
+        with shapes.obstacle():
+            (_tree if number < trees else _bush)(shapes, rng, foot)
+
+    def plant(rng: np.random.Generator) -> None:
+        spot = rng.uniform(GROUND[0] + 0.4, GROUND[1] - 0.4)
+        (_tree if rng.random() < trees / len(feet) else _bush)(shapes, rng, np.append(spot, height_at(spot)))
+
+    return More(plant, len(feet))
 
 
 def _ground(shapes: Shapes, rng: np.random.Generator) -> RegularGridInterpolator:
@@ -76,6 +80,11 @@ def _tree(shapes: Shapes, rng: np.random.Generator, foot: Array) -> None:
         half = (height + 1.0 - base) / 2
         centre = np.append(foot[:2] + (base + half) * lean[:2], base + half)
         shapes.blob(centre, (spread, spread, half), rng, points=26)
+
+
+def _bush(shapes: Shapes, rng: np.random.Generator, foot: Array) -> None:
+    radii = rng.uniform([0.5, 0.5, 0.45], [1.1, 1.1, 0.95])
+    shapes.blob((foot[0], foot[1], foot[2] + 0.4 * radii[2]), radii, rng, points=36)
 
 
 def _heading(rng: np.random.Generator) -> Array:

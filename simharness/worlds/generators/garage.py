@@ -1,8 +1,10 @@
 """An underground garage on two levels, joined only by a ramp along its north wall."""
 
+from functools import partial
+
 import numpy as np
 
-from simharness.worlds.generators.shapes import Shapes
+from simharness.worlds.generators.shapes import More, Shapes
 
 LENGTH, WIDTH = 42.0, 26.0
 HEADROOM, SLAB = 3.1, 0.3
@@ -11,10 +13,11 @@ WALL = 0.3
 BAY = 2.6
 RAMP_SOUTH = 21.6
 ROWS = (2.6, 13.6)  # the middle of each row of bays; lanes run north of each
+PILLAR = (0.55, 0.55, HEADROOM)
 PILLAR_ROWS = (4.8, 11.4, 15.8)
 
 
-def build(shapes: Shapes, rng: np.random.Generator) -> None:
+def build(shapes: Shapes, rng: np.random.Generator) -> More:
     foot = rng.uniform(10.0, 14.0)
     head = foot + rng.uniform(19.0, 21.0)
     _shell(shapes)
@@ -22,6 +25,18 @@ def build(shapes: Shapes, rng: np.random.Generator) -> None:
     for floor in (0.0, STOREY):
         _structure(shapes, rng, floor)
         _parking(shapes, rng, floor)
+    return More(partial(_stray, shapes), len(shapes.obstacles))
+
+
+def _stray(shapes: Shapes, rng: np.random.Generator) -> None:
+    """A pillar or a badly parked car, on either level."""
+    is_pillar, floor = rng.random() < 0.4, rng.choice([0.0, STOREY])
+    margin = 0.3 if is_pillar else 2.5
+    base = np.append(rng.uniform(margin, [LENGTH - margin, RAMP_SOUTH - margin]), floor)
+    if is_pillar:
+        shapes.block(base, PILLAR)
+    else:
+        _car(shapes, rng, base, rng.uniform(0, 2 * np.pi))
 
 
 def _shell(shapes: Shapes) -> None:
@@ -52,7 +67,8 @@ def _structure(shapes: Shapes, rng: np.random.Generator, floor: float) -> None:
     for x in 1.5 + BAY * np.arange(3, 15, 3):
         shapes.box((x - 0.2, -0.1, ceiling - 0.4), (x + 0.2, RAMP_SOUTH - 0.1, ceiling + 0.05))
         for y in PILLAR_ROWS:
-            shapes.block((x, y, floor), (0.55, 0.55, HEADROOM))
+            with shapes.obstacle():
+                shapes.block((x, y, floor), PILLAR)
     for lane in (8.0, 18.5):
         y = lane + rng.uniform(-2.0, 1.5)
         for offset, radius in ((0.0, 0.09), (0.3, 0.05), (0.5, 0.05)):
@@ -69,7 +85,8 @@ def _parking(shapes: Shapes, rng: np.random.Generator, floor: float) -> None:
             shapes.block((x, y - 2.2, floor), (1.5, 0.15, 0.1))  # a wheel stop
             if rng.random() < 0.7:
                 yaw = rng.choice([-1, 1]) * np.pi / 2 + rng.normal(0, 0.025)
-                _car(shapes, rng, np.array([x, y + rng.uniform(0.0, 0.3), floor]), yaw)
+                with shapes.obstacle():
+                    _car(shapes, rng, np.array([x, y + rng.uniform(0.0, 0.3), floor]), yaw)
 
 
 def _car(shapes: Shapes, rng: np.random.Generator, base: np.ndarray, yaw: float) -> None:

@@ -3,23 +3,28 @@
 The direct line from start to goal runs into a yard that buildings close on three sides.
 """
 
+from functools import partial
+
 import numpy as np
 
-from simharness.worlds.generators.shapes import Shapes
+from simharness.worlds.generators.shapes import More, Shapes
 
 LENGTH, WIDTH = 70.0, 36.0
 CONTAINER = (6.06, 2.44, 2.59)
 TALL = 7.0  # above the flight bounds
 
 
-def build(shapes: Shapes, rng: np.random.Generator) -> None:
+def build(shapes: Shapes, rng: np.random.Generator) -> More:
     shapes.box((-2, -2, -0.3), (LENGTH + 2, WIDTH + 2, 0))
     _dead_end(shapes, rng)
     for x in (11.0, 21.5):
-        _tank(shapes, rng, x + rng.uniform(-0.7, 0.7), rng.uniform(28.5, 30.5), rng.uniform(2.8, 3.6))
-    _tank(shapes, rng, rng.uniform(58, 60), rng.uniform(17, 19), rng.uniform(2.4, 3.0))
+        with shapes.obstacle():
+            _tank(shapes, rng, x + rng.uniform(-0.7, 0.7), rng.uniform(28.5, 30.5), rng.uniform(2.8, 3.6))
+    with shapes.obstacle():
+        _tank(shapes, rng, rng.uniform(58, 60), rng.uniform(17, 19), rng.uniform(2.4, 3.0))
     for x in (57.0, 61.5, 66.0):
-        _vessel(shapes, x, rng.uniform(3.5, 6.5), rng.uniform(0.8, 1.1))
+        with shapes.obstacle():
+            _vessel(shapes, x, rng.uniform(3.5, 6.5), rng.uniform(0.8, 1.1))
     _pipe_rack(shapes, rng, (6.0, rng.uniform(21.5, 23.0)), axis=0, bents=5)
     _pipe_rack(shapes, rng, (rng.uniform(30.0, 31.5), 0.5), axis=1, bents=8)
     _container_stacks(shapes, rng, xs=(9.0, 16.0, 23.0), ys=(3.0, 5.6, 11.0))
@@ -27,8 +32,21 @@ def build(shapes: Shapes, rng: np.random.Generator) -> None:
     _gantry(shapes, rng, rng.uniform(12.0, 20.0), 0.6, 14.0)
     _gantry(shapes, rng, rng.uniform(58.0, 64.0), 24.5, 35.4)
     for x, y in rng.uniform([36, 0.8], [50, 2.0], (3, 2)):
-        for dx, dy in 0.65 * np.indices((2, 2)).reshape(2, -1).T:
-            shapes.tube([(x + dx, y + dy, 0), (x + dx, y + dy, 0.9)], 0.29, sides=10)  # drums
+        with shapes.obstacle():
+            for dx, dy in 0.65 * np.indices((2, 2)).reshape(2, -1).T:
+                shapes.tube([(x + dx, y + dy, 0), (x + dx, y + dy, 0.9)], 0.29, sides=10)  # drums
+    return More(partial(_equipment, shapes), len(shapes.obstacles))
+
+
+def _equipment(shapes: Shapes, rng: np.random.Generator) -> None:
+    """A tank, a vessel or a stack of containers, anywhere in the plant."""
+    (x, y), kind = rng.uniform(1.5, [LENGTH - 1.5, WIDTH - 1.5]), rng.random()
+    if kind < 0.4:
+        _tank(shapes, rng, x, y, rng.uniform(0.8, 2.4))
+    elif kind < 0.6:
+        _vessel(shapes, x, y, rng.uniform(0.8, 1.1))
+    else:
+        _stack(shapes, rng, x, y, levels=rng.integers(1, 3))
 
 
 def _dead_end(shapes: Shapes, rng: np.random.Generator) -> None:
@@ -99,15 +117,20 @@ def _pipe_rack(
 def _container_stacks(
     shapes: Shapes, rng: np.random.Generator, xs: tuple[float, ...], ys: tuple[float, ...]
 ) -> None:
-    length, width, height = CONTAINER
     for x in xs:
         for y in ys:
-            for level in range(rng.choice([0, 1, 1, 2, 2])):
-                centre, z = x + rng.uniform(-0.2, 0.2), level * height
-                shapes.block((centre, y, z), CONTAINER)
-                for rib in np.linspace(-length / 2 + 0.1, length / 2 - 0.1, 10):
-                    for side in (-1, 1):
-                        shapes.block((centre + rib, y + side * (width / 2 + 0.01), z), (0.2, 0.06, height))
+            with shapes.obstacle():
+                _stack(shapes, rng, x, y, levels=rng.choice([0, 1, 1, 2, 2]))
+
+
+def _stack(shapes: Shapes, rng: np.random.Generator, x: float, y: float, levels: int | np.integer) -> None:
+    length, width, height = CONTAINER
+    for level in range(levels):
+        centre, z = x + rng.uniform(-0.2, 0.2), level * height
+        shapes.block((centre, y, z), CONTAINER)
+        for rib in np.linspace(-length / 2 + 0.1, length / 2 - 0.1, 10):
+            for side in (-1, 1):
+                shapes.block((centre + rib, y + side * (width / 2 + 0.01), z), (0.2, 0.06, height))
 
 
 def _gantry(shapes: Shapes, rng: np.random.Generator, x: float, south: float, north: float) -> None:

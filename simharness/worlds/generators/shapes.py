@@ -1,7 +1,9 @@
 """Closed, outward-facing primitives, collected into one mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,25 +14,44 @@ from simharness.core.arrays import Array
 Point = Sequence[float] | Array
 
 
+class More(NamedTuple):
+    """How to raise a world's clutter."""
+
+    add: Callable[[np.random.Generator], None]
+    """Adds one obstacle at a random spot."""
+    per_clutter: int
+    """So many of them are about as much again as the world holds."""
+
+
 class Shapes:
     """A mesh under construction. Shapes may overlap."""
 
     def __init__(self) -> None:
-        self._vertices: list[Array] = []
-        self._faces: list[Array] = []
-        self._count = 0
+        self._shells: list[tuple[Array, Array]] = []
+        self.obstacles: list[range] = []
+        """The shells of each thing that clutter may take away. All others are the world's structure."""
 
-    def mesh(self) -> tuple[Array, Array]:
-        """Vertices (V, 3), rounded as a PLY file stores them, and triangles (F, 3)."""
-        return np.vstack(self._vertices).astype(np.float32).astype(np.float64), np.vstack(self._faces)
+    @contextmanager
+    def obstacle(self) -> Iterator[None]:
+        """What is added within the block is one obstacle."""
+        first = len(self._shells)
+        yield
+        if len(self._shells) > first:
+            self.obstacles.append(range(first, len(self._shells)))
+
+    def mesh(self, without: Iterable[int] = ()) -> tuple[Array, Array]:
+        """Vertices (V, 3), rounded as a PLY file stores them, and triangles (F, 3), less some obstacles."""
+        dropped = {shell for obstacle in without for shell in self.obstacles[obstacle]}
+        return _joined([shell for number, shell in enumerate(self._shells) if number not in dropped])
+
+    def obstacle_mesh(self, obstacle: int) -> tuple[Array, Array]:
+        return _joined([self._shells[shell] for shell in self.obstacles[obstacle]])
 
     def add(self, vertices: Array, faces: Array) -> None:
         """One closed shell, wound consistently either way."""
         a, b, c = (vertices - vertices[0])[faces.T]
         outward = np.sum(a * np.cross(b, c)) > 0
-        self._vertices.append(vertices)
-        self._faces.append((faces if outward else faces[:, ::-1]) + self._count)
-        self._count += len(vertices)
+        self._shells.append((vertices, faces if outward else faces[:, ::-1]))
 
     def loft(self, rings: ArrayLike) -> None:
         """A skin over convex cross-sections, (rings, sides, 3), capped at both ends."""
@@ -79,6 +100,13 @@ class Shapes:
             np.column_stack([np.roll(foot, -1), foot, np.full(len(foot), foot[-1] + 1)]),
         ]
         self.add(np.vstack([top, under]), np.vstack(faces))
+
+
+def _joined(shells: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    vertices, faces = zip(*shells, strict=True)
+    firsts = np.cumsum([0, *map(len, vertices[:-1])])
+    rounded = np.vstack(vertices).astype(np.float32).astype(np.float64)
+    return rounded, np.vstack([part + first for part, first in zip(faces, firsts, strict=True)])
 
 
 def _quads(a: Array, b: Array, c: Array, d: Array) -> Array:

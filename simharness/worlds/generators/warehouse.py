@@ -1,8 +1,10 @@
 """A warehouse: a hall of open pallet racks, then doorways into a dispatch hall with a mezzanine."""
 
+from functools import partial
+
 import numpy as np
 
-from simharness.worlds.generators.shapes import Shapes
+from simharness.worlds.generators.shapes import More, Shapes
 
 LENGTH, WIDTH, HEIGHT = 56.0, 26.0, 6.2
 WALL = 0.25
@@ -15,7 +17,7 @@ DECK = 3.0
 DECK_CORNER = (45.0, 14.0)
 
 
-def build(shapes: Shapes, rng: np.random.Generator) -> None:
+def build(shapes: Shapes, rng: np.random.Generator) -> More:
     _shell(shapes)
     _partition(shapes, rng)
     first_x, cross_aisle = rng.uniform(5.0, 6.0), rng.integers(3, BAYS - 3)
@@ -27,7 +29,16 @@ def build(shapes: Shapes, rng: np.random.Generator) -> None:
     for x in np.arange(43.0, 55.0, 1.6):  # goods staged for dispatch
         for y in (1.5, 2.9, 8.0):
             if rng.random() < 0.6:
-                _pallet(shapes, rng, x, y, 0.0, tallest=2.0)
+                with shapes.obstacle():
+                    _pallet(shapes, rng, x, y, 0.0, tallest=2.0)
+    return More(partial(_stack, shapes), len(shapes.obstacles) // 3)
+
+
+def _stack(shapes: Shapes, rng: np.random.Generator) -> None:
+    """Two to four pallets on top of each other, anywhere on the floor."""
+    (x, y), z = rng.uniform(0.7, [LENGTH - 0.7, WIDTH - 0.7]), 0.0
+    for _ in range(rng.integers(2, 5)):
+        z = _pallet(shapes, rng, x, y, z, tallest=1.4) - 0.01
 
 
 def _shell(shapes: Shapes) -> None:
@@ -66,15 +77,18 @@ def _rack(shapes: Shapes, rng: np.random.Generator, frames: np.ndarray, front: f
         for z in (0.0, *BEAM_LEVELS):
             for slot in (0.27, 0.73):
                 if rng.random() < 0.75:
-                    _pallet(shapes, rng, x + slot * BAY, front + RACK_DEPTH / 2, z, tallest=1.4)
+                    with shapes.obstacle():
+                        _pallet(shapes, rng, x + slot * BAY, front + RACK_DEPTH / 2, z, tallest=1.4)
 
 
-def _pallet(shapes: Shapes, rng: np.random.Generator, x: float, y: float, z: float, tallest: float) -> None:
+def _pallet(shapes: Shapes, rng: np.random.Generator, x: float, y: float, z: float, tallest: float) -> float:
+    """Returns the height of its load's top."""
     for runner in (-0.45, 0.45):
         shapes.block((x + runner, y, z), (0.1, 1.18, 0.11))
     shapes.block((x, y, z + 0.1), (1.0, 1.2, 0.04))
     load = rng.uniform([0.8, 0.9, 0.6], [1.0, 1.1, tallest])
     shapes.block((x, y, z + 0.13), load, yaw=rng.normal(0, 0.04))
+    return z + 0.13 + load[2]
 
 
 def _mezzanine(shapes: Shapes, rng: np.random.Generator) -> None:
@@ -94,7 +108,8 @@ def _mezzanine(shapes: Shapes, rng: np.random.Generator) -> None:
         for x in west + np.array([1.5, 3.0, 6.8, 8.3]):
             for y in south + np.array([1.6, 4.4]):
                 if rng.random() < 0.6:
-                    _pallet(shapes, rng, x, y, z, tallest=1.5)
+                    with shapes.obstacle():
+                        _pallet(shapes, rng, x, y, z, tallest=1.5)
 
 
 def _railing(shapes: Shapes, first: tuple[float, float], last: tuple[float, float]) -> None:

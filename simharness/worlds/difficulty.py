@@ -1,0 +1,65 @@
+"""How hard a world is, whichever method flies in it."""
+
+import contextlib
+import json
+
+import numpy as np
+
+from simharness.core.arrays import Array, as_positive
+from simharness.core.errors import InputError
+from simharness.core.paths import atomic_path
+from simharness.mappers.truth import Truth
+from simharness.planners.bubblestar import BubbleStar
+from simharness.planners.space import open_space, path_length
+from simharness.planners.taut import pull_taut
+from simharness.worlds.bottleneck import narrowest
+from simharness.worlds.cache import cache_file
+from simharness.worlds.coverage import cast_rays
+from simharness.worlds.world import World
+
+RAYS = 20_000
+
+
+def difficulty(world: World, radius: float = 0.2, clearance: float = 0.35) -> dict[str, float]:
+    """The `world/` metrics for a vehicle of `radius`, but for those that do not apply. They are cached."""
+    radius, clearance = as_positive(radius, "radius"), as_positive(clearance, "clearance")
+    path = cache_file("difficulty", world, [radius, clearance], ".json")
+    with contextlib.suppress(OSError, ValueError, AttributeError, TypeError):
+        return {name: float(value) for name, value in json.loads(path.read_bytes()).items()}
+    ends = np.stack([world.start, world.goal])
+    field = Truth(world.vertices, world.faces, ends)  # its own, so that it can be given bounds
+    field.bounds = world.bounds
+    way, straight = _shortest_way(field, ends, clearance), path_length(ends)
+    values = {
+        "world/traversability": _traversability(field, world.bounds, radius),
+        "world/path_excess": None if way is None or not straight else max(path_length(way) / straight - 1, 0),
+        "world/narrowest_m": narrowest(field, world.bounds, ends, way),
+    }
+    metrics = {name: float(value) for name, value in values.items() if value is not None}
+    with contextlib.suppress(OSError), atomic_path(path) as draft:  # a read-only cache only costs time
+        draft.write_text(json.dumps(metrics))
+    return metrics
+
+
+def _traversability(field: Truth, bounds: Array, radius: float) -> float | None:
+    """The mean length, in diameters, of level rays from where the vehicle fits to the mesh or the bounds."""
+    rng = np.random.default_rng(0)
+    origins = rng.uniform(*bounds, (RAYS, 3))
+    origins = origins[field.distance(origins) >= radius]
+    if not len(origins):
+        return None
+    angles = rng.uniform(0, 2 * np.pi, len(origins))
+    level = np.column_stack([np.cos(angles), np.sin(angles)])
+    to_bounds = ((np.where(level > 0, bounds[1, :2], bounds[0, :2]) - origins[:, :2]) / level).min(axis=1)
+    to_mesh = cast_rays(field.vertices, field.faces, origins, np.pad(level, ((0, 0), (0, 1))))
+    return float(np.minimum(to_mesh, to_bounds).mean() / (2 * radius))
+
+
+def _shortest_way(field: Truth, ends: Array, clearance: float) -> Array | None:
+    with contextlib.suppress(InputError):  # too far apart to search
+        planner = BubbleStar(weight=1.0)
+        plan = planner.plan(field, ends[0], ends[1], clearance)
+        if plan.status == "success":
+            with open_space(field, ends, clearance, planner.resolution) as space:
+                return pull_taut(space, plan.path)  # a coarse search keeps a margin, which is not wanted here
+    return None
