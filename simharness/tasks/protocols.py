@@ -15,16 +15,21 @@ from simharness.tasks.navigation import navigate
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
 from simharness.tasks.planning import plan_and_fly
 from simharness.tasks.warm_up import warm_mapper, warm_planner
+from simharness.worlds.difficulty import difficulty
 
 
 def run(experiment: Experiment) -> Outcome:
     """Raises only InputError. A method that raises gives the status `error`."""
     outcome = Outcome()
     try:
-        _perform(experiment, outcome)
-        outcome.status = "success"
-    except TaskFailedError as failure:
-        outcome.status, outcome.message = failure.status, str(failure)
+        try:
+            _perform(experiment, outcome)
+            outcome.status = "success"
+        except TaskFailedError as failure:
+            outcome.status, outcome.message = failure.status, str(failure)
+        if not isinstance(world := experiment.source, Recording):
+            with experiment.progress("Measuring the world", None):
+                outcome.metrics |= difficulty(world, experiment.vehicle.radius, experiment.limits.clearance)
     except KeyboardInterrupt:
         outcome.status, outcome.message = "interrupted", "stopped by the user"
     except Exception as error:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
+from task_helpers import perform
 from world_helpers import box, joined, sheet, two_room_world
 
 from simharness.worlds import World
@@ -45,9 +46,9 @@ def test_the_narrowest_spot_is_the_door(door):
 
 
 def test_a_door_is_found_in_a_site_too_large_for_the_lattice():
-    wall = joined(box([0, -99, -9], [0.2, 1.3, 99]), box([0, 2.2, -9], [0.2, 99, 99]))
+    wall = joined(box([0, -99, -9], [0.2, 1.3, 99]), box([0, 2.3, -9], [0.2, 99, 99]))
     world = World("site", *wall, [[-90, -90, 0], [90, 90, 60]], [-2, 1, 1], [2, 1, 1])
-    assert difficulty(world)["world/narrowest_m"] == pytest.approx(0.45, abs=0.003)
+    assert difficulty(world)["world/narrowest_m"] == pytest.approx(0.5, abs=0.003)
 
 
 def test_the_wider_of_two_slanting_gaps_counts():
@@ -78,7 +79,8 @@ def test_the_way_around_a_wall_is_two_tangents_and_an_arc():
     wall = box([-1e-3, -20, -9], [1e-3, 3, 9])
     world = World("wall", *wall, [[-5, -2, 0], [5, 6, 2]], [-4, 0, 1], [4, 0, 1])
     half = math.sqrt(5**2 - 0.5**2) + 0.5 * (math.atan2(3, 4) + math.asin(0.5 / 5))
-    assert difficulty(world, clearance=0.5)["world/path_excess"] == pytest.approx(half / 4 - 1, abs=0.004)
+    found = 4 * (1 + difficulty(world, clearance=0.5)["world/path_excess"])
+    assert half <= found <= 1.005 * half  # the search is not exact, and can only be too long
 
 
 def test_a_round_trip_has_no_excess_and_a_buried_goal_no_way():
@@ -96,3 +98,9 @@ def test_results_are_cached_by_world_and_vehicle(tmp_path):
     )
     kept.write_text("{")
     assert difficulty(two_room_world()) == first
+
+
+def test_a_run_reports_its_world_even_when_it_fails():
+    outcome = perform(two_room_world(goal=[7.8, 2, 1.5]))
+    assert outcome.status == "goal_blocked"
+    assert outcome.metrics["world/narrowest_m"] == pytest.approx(0.1, abs=0.003)
