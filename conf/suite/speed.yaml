@@ -111,6 +111,23 @@ parts:
       - {what: Path over OMPL RRT*'s, metric: search/rrtstar_length_ratio, at_most: 1}
       - {what: Path over OMPL BIT*'s, metric: search/bitstar_length_ratio, at_most: 1}
       - {what: Search and optimisation (ms), metric: search/with_optimisation_ms, at_most: 300, of: {env: forest}}
+  latency:
+    title: The navigator in a control loop, with background=True
+    measure: latency
+    set: [task=navigate, sensor=depth_noisy]
+    tables:
+      The navigator in a control loop:
+        - latency/observe_p99_ms
+        - latency/observe_max_ms
+        - latency/update_p50_ms
+        - latency/update_p99_ms
+        - latency/update_max_ms
+        - latency/step_p99_ms
+        - latency/idle_p99_ms
+        - latency/dropped_share
+    targets:
+      - {what: 99th percentile of observe (ms), metric: latency/observe_p99_ms, at_most: 1}
+      - {what: 99th percentile of update (ms), metric: latency/update_p99_ms, at_most: 1}
   command:
     title: The main command
     measure: command
