@@ -28,8 +28,8 @@ def compare(config: RunConfig, *, pairs: int = 1000, refine: int = 1, point: boo
     contest, contestants = Contest(PAPER_OURS, field, clearance), paper_planners(resolution)
     contest.take_turns(contestants, problems)
     result = contest.measurement(alone=True, resolution_m=resolution, clear_share=region / free.sum())
-    farthest = problems[np.linalg.norm(problems[:, 1] - problems[:, 0], axis=1).argmax()]
-    plans = {name: contestants[name].plan(field, *farthest, clearance) for name in (PAPER_OURS, PAPER_PEER)}
+    start, goal = problems[np.linalg.norm(problems[:, 1] - problems[:, 0], axis=1).argmax()]
+    plans = {name: contestants[name].plan(field, start, goal, clearance) for name in (PAPER_OURS, PAPER_PEER)}
     paths = {name: plan.path for name, plan in plans.items() if len(plan.path)}
     return result._replace(example=Example(field.occupied, field.bounds, plans[PAPER_OURS].corridor, paths))
 

@@ -9,7 +9,7 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
 from simharness.planners.corridor import HAIR_M, LEAST_RADIUS, MAX_BALLS, grown, no_room
-from simharness.planners.space import Point, Space, apart, between, put, row
+from simharness.planners.space import Point, Space, apart, between, put, row, whole
 
 SMALLEST = 0.5  # in resolutions: the least bubble of a free node in the paper
 HALVINGS = 8  # of a step after which two bubbles would barely meet
@@ -52,7 +52,7 @@ def _place(space: Space, path: Array, lengths: Array, smallest: float) -> tuple[
         count += 1
         if along >= lengths[-1] or radius < least or count == MAX_BALLS:
             return balls[:count].copy(), along >= lengths[-1]
-        segment, step = np.searchsorted(lengths, along, side="right") - 1, radius
+        segment, step = whole(np.searchsorted(lengths, along, side="right") - 1), radius
         for _ in range(HALVINGS):
             following, reach = grown(space, _point_at(path, lengths, segment, along + step), smallest, 0.0)
             if reach >= least and apart(centre, following) < max(radius, reach) + 0.5 * min(radius, reach):
