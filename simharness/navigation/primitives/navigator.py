@@ -39,7 +39,7 @@ class Primitives:
         v_max: float = 4.0,
         a_max: float = 6.0,
         frames: int = 8,
-        patience_s: float = 60.0,
+        patience_s: float = 180.0,
     ) -> None:
         self._bounds = as_bounds(bounds).copy()
         self._radius, self._clearance = as_positive(radius, "radius"), as_positive(clearance, "clearance")

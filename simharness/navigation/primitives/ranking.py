@@ -24,7 +24,7 @@ ROOM_M, CRAMPED = 0.35, 4.0  # beyond the clearance, and the cost of flying with
 BLOCKED = 3.0  # for a primitive that meets something at once; half for one that does at its end
 SWERVE = 1.0  # per unit of change in the direction chased
 TURN = 0.5  # per radian that a camera would have to turn
-STALE, STALE_M, STALE_PLACES = 0.5, 8.0, 200  # per place where it made no progress, fading with range
+STALE, STALE_M, STALE_PLACES = 0.8, 14.0, 600  # per place where it made no progress, fading with range
 
 
 class Ranking:
