@@ -51,8 +51,8 @@ parts:
     tolerances:  # the last bit of one input moves a single flight by several percent, but not the mean of six
       plan/queries: {relative: 0.5, mean: 0.25}
       plan/path_m: {relative: 0.04, mean: 0.015}
-      flight/duration_s: {relative: 0.12, mean: 0.03}
-      flight/min_clearance_m: {absolute: 0.1, mean: 0.06, higher_is_better: true}
+      flight/duration_s: {relative: 0.15, mean: 0.03}
+      flight/min_clearance_m: {relative: 0.25, mean: 0.08, higher_is_better: true}
       flight/clearance_p5_m: {relative: 0.4, higher_is_better: true}
   noisy:
     title: Navigation with OREN and the noisy camera

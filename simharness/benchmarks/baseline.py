@@ -126,7 +126,7 @@ def _beyond(metric: str, expected: float, now: float | None, tolerance: Toleranc
     sign = -1 if tolerance.higher_is_better else 1
     limit = expected + sign * (tolerance.absolute + tolerance.relative * abs(expected))
     if now is None or sign * (now - limit) > 0:
-        yield [metric, f"{expected:.5g}", "missing" if now is None else f"{now:.5g}", f"{limit:.5g}"]
+        yield [metric, f"{expected:,.6g}", "missing" if now is None else f"{now:,.6g}", f"{limit:,.6g}"]
 
 
 def _reference(suite: SuiteResults) -> float:

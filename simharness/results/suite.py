@@ -144,8 +144,9 @@ def read_suite(folder: str | Path) -> SuiteResults:
 
 def _presentation(**shown: Any) -> Presentation:
     kinds = {"targets": Target, "published": Published, "compare": Comparison}
-    lists = {key: [kind(**item) for item in shown[key]] for key, kind in kinds.items() if key in shown}
-    return Presentation(**shown | lists)
+    for key in kinds.keys() & shown.keys():
+        shown[key] = [kinds[key](**item) for item in shown[key]]
+    return Presentation(**shown)
 
 
 def _run(folder: Path) -> Run:
