@@ -24,7 +24,8 @@ def check_controller(controller: Any) -> list[str]:
 
     It must hover, recover from an offset and a wrong heading, and follow a swing that reaches 1.5 m/s.
     """
-    airframe, problems = default_airframe(), []
+    airframe = default_airframe()
+    problems: list[str] = []
     try:
         make = _factory(controller, airframe)
         make()

@@ -54,7 +54,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         render_mode: str | None = None,
         **world_options: Any,
     ) -> None:
-        """`world_options` go to `load_world`: `layout`, `route`, `start`, `goal`, `bounds`, `units`, `up`."""
+        """`world_options` go to `load_world`: `layout`, `route`, `start`, `goal` and so on."""
         if action_type not in ACTION_TYPES:
             raise unknown_name("action_type", action_type, ACTION_TYPES)
         if render_mode not in (None, *self.metadata["render_modes"]):

@@ -25,7 +25,8 @@ class PluginOptimizer:
         self.wrapped = wrapped
         self._whole_routes = callable(getattr(wrapped, "optimize_route", None))
         method = "optimize_route" if self._whole_routes else "optimize"
-        self._method, self._call = getattr(wrapped, method, None), f"{type(wrapped).__name__}.{method}"
+        self._method: Any = getattr(wrapped, method, None)
+        self._call = f"{type(wrapped).__name__}.{method}"
         if not callable(self._method):
             raise PluginError(f"{type(wrapped).__name__} is not an optimiser: it has no optimize method")
         parameters = inspect.signature(self._method).parameters.values()
