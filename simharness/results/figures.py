@@ -15,8 +15,8 @@ from simharness.results.design import method_keys
 from simharness.results.estimates import RATES, Row, means
 from simharness.results.labels import label, with_coverage
 from simharness.results.overview import STYLE
-from simharness.results.styles import styles
 from simharness.results.paths2d import draw_example, example_of
+from simharness.results.styles import styles
 from simharness.results.suite import Entry, SuiteResults, rows_of
 
 LOG_SCALE_SPAN = 50  # largest over smallest
