@@ -67,7 +67,7 @@ parts:
         [plan/path_m, flight/tracking_rmse_m, corridor/bubbles, corridor/mean_radius_m]
       Planning in 3D, what the paper leaves out: [plan/queries, plan/corridor_ms, plan/pieces, plan/target_met, flight/duration_s]
     charts: [plan/total_ms, corridor/bubbles]
-    compare:
+    compare: &against_bubblestar
       - over: {planner: bubblestar_paper}
         metrics: [plan/total_ms, plan/optimize_ms, plan/queries, plan/path_m, corridor/bubbles, corridor/mean_radius_m]
     published:
@@ -101,6 +101,35 @@ parts:
           flight/tracking_rmse_m: '0.281', corridor/bubbles: 348, corridor/mean_radius_m: '0.27'}
       - source: paper
         of: {env: forest, planner: rrtstar_paper}
+        values: {plan/search_ms: 5050, plan/optimize_ms: 5318, plan/total_ms: 10368, plan/path_m: '94.7',
+          flight/tracking_rmse_m: '0.324', corridor/bubbles: 328, corridor/mean_radius_m: '0.28'}
+  dense_forest:  # its clutter was chosen to give Bubble* about the paper's corridor, so that agreement proves nothing
+    title: Planning in a forest as dense as the paper's
+    shared_map: true
+    set: [figures=false, unknown=free, env=forest, env.clutter=2]
+    vary:
+      planner: [bubblestar_paper, astar_paper, rrt_paper, rrtstar_paper]
+      env.route: [0, 1, 2, 3, 4]
+    tables:
+      Dense forest, times: [plan/search_ms, plan/optimize_ms, plan/total_ms, plan/target_met]
+      Dense forest, paths and corridors, with its clutter chosen for Bubble*'s to match:
+        [plan/path_m, flight/tracking_rmse_m, corridor/bubbles, corridor/mean_radius_m]
+    compare: *against_bubblestar
+    published:
+      - source: paper
+        of: {planner: bubblestar_paper}
+        values: {plan/search_ms: 298, plan/optimize_ms: 3478, plan/total_ms: 3776, plan/path_m: '87.2',
+          flight/tracking_rmse_m: '0.274', corridor/bubbles: 311, corridor/mean_radius_m: '0.30'}
+      - source: paper
+        of: {planner: astar_paper}
+        values: {plan/search_ms: 466, plan/optimize_ms: 3687, plan/total_ms: 4152, plan/path_m: '89.5',
+          flight/tracking_rmse_m: '0.265', corridor/bubbles: 341, corridor/mean_radius_m: '0.27'}
+      - source: paper
+        of: {planner: rrt_paper}
+        values: {plan/search_ms: 2931, plan/optimize_ms: 3056, plan/total_ms: 5987, plan/path_m: '90.1',
+          flight/tracking_rmse_m: '0.281', corridor/bubbles: 348, corridor/mean_radius_m: '0.27'}
+      - source: paper
+        of: {planner: rrtstar_paper}
         values: {plan/search_ms: 5050, plan/optimize_ms: 5318, plan/total_ms: 10368, plan/path_m: '94.7',
           flight/tracking_rmse_m: '0.324', corridor/bubbles: 328, corridor/mean_radius_m: '0.28'}
   search2d:
