@@ -108,9 +108,9 @@ def _stages(config: RunConfig) -> dict[str, Any]:
         "optimizer": partial(trajectory.create, seed=config.seed),
         "controller": partial(controllers.create, seed=config.seed),
     }
-    stages = {}
+    stages, unused = {}, methods.unused(config.task.name, config.navigator)
     for kind, create in factories.items():
-        if not methods.is_default(kind, entry := getattr(config, kind)):
+        if kind not in unused and not methods.is_default(kind, entry := getattr(config, kind)):
             name, options = methods.split(entry)
             stages[f"make_{kind}"] = partial(create, name, **options)
     return stages

@@ -118,13 +118,18 @@ def unused(task: str, navigator: dict[str, Any]) -> tuple[str, ...]:
 def refuse_unused(task: str, entries: dict[str, dict[str, Any]]) -> None:
     """Results must not carry the name of a stage that never ran."""
     for kind in unused(task, entries["navigator"]):
-        if kind in DEFAULTS and not is_default(kind, entries[kind]):
+        if kind in DEFAULTS and not is_default(kind, entries[kind]) and not _took_over(kind, entries[kind]):
             chosen = f"{kind}={entries[kind]['name']}"
             if task == "navigate":
                 other = f"navigator={entries['navigator']['name']}"
                 raise InputError(f"{chosen} does not apply to {other}, which makes its own set-points")
             tasks = "task=navigate" if kind == "navigator" else "task=plan or task=navigate"
             raise InputError(f"{chosen} does not apply to task={task}: use {tasks}")
+
+
+def _took_over(kind: str, entry: dict[str, Any]) -> bool:
+    """A plug-in with the default's name comes unasked, so it must not bar the tasks that do not use it."""
+    return entry["name"] == DEFAULTS[kind] and not KINDS[kind].is_built_in(split(entry)[0])
 
 
 def _parameters(kind: str, name: str, yaml_names: Iterable[str]) -> dict[str, inspect.Parameter]:

@@ -108,6 +108,12 @@ def test_a_defaults_list_picks_the_users_file_and_the_new_groups(capsys):
     assert (found["planner"]["name"], found["navigator"]["name"]) == ("rrt", "primitives")
 
 
+def test_a_plug_in_with_a_defaults_name_bars_no_other_task(room):
+    arguments = [*plug_in("yaml", "navigator", "replanning"), *room, "mapper=truth", "figures=false"]
+    assert run.main([*arguments, "hydra.run.dir=out"]) == 0
+    assert read_run("out").status == "success"
+
+
 def test_the_names_of_format_1_stay_ours(capsys):
     write("own/planner/bubblestar.yaml", "name: rrt\n")
     assert settings(capsys, "--config-dir", "own")["planner"]["name"] == "bubblestar"
