@@ -40,6 +40,13 @@ def test_the_forest_has_that_many_times_the_trees():
     assert [(trees(x) - bare) / (trees(1) - bare) for x in (0.5, 2)] == pytest.approx([0.5, 2], rel=0.07)
 
 
+def test_the_plants_buildings_and_tanks_stay_solid():
+    usual, double = world_with("industrial", 1), world_with("industrial", 2)
+    points = np.random.default_rng(0).uniform(*usual.bounds, (5000, 3))
+    inside = points[usual.field.distance(points) < 0]
+    assert len(inside) > 500 and (double.field.distance(inside) < 0).all()
+
+
 def test_a_choked_world_loses_only_what_blocks_one_way(monkeypatch):
     def build_hall(name, layout):
         shapes = Shapes()

@@ -12,6 +12,7 @@ from simharness.worlds.generators.shapes import More, Shapes
 LENGTH, WIDTH = 70.0, 36.0
 CONTAINER = (6.06, 2.44, 2.59)
 TALL = 7.0  # above the flight bounds
+TRIES = 300  # to find vacant ground
 
 
 def build(shapes: Shapes, rng: np.random.Generator) -> More:
@@ -39,14 +40,18 @@ def build(shapes: Shapes, rng: np.random.Generator) -> More:
 
 
 def _equipment(shapes: Shapes, rng: np.random.Generator) -> None:
-    """A tank, a vessel or a stack of containers, anywhere in the plant."""
-    (x, y), kind = rng.uniform(1.5, [LENGTH - 1.5, WIDTH - 1.5]), rng.random()
-    if kind < 0.4:
-        _tank(shapes, rng, x, y, rng.uniform(0.8, 2.4))
-    elif kind < 0.6:
-        _vessel(shapes, x, y, rng.uniform(0.8, 1.1))
-    else:
-        _stack(shapes, rng, x, y, levels=rng.integers(1, 3))
+    """A tank, a vessel or a stack of containers on vacant ground. Overlaps would make solids look hollow."""
+    boxes = shapes.boxes()[1:, :, :2]  # all but the ground
+    for _ in range(TRIES):
+        (x, y), kind, radius = rng.uniform(0, [LENGTH, WIDTH]), rng.random(), rng.uniform(0.3, 2.4)
+        half = np.array([radius + 0.4] * 2 if kind < 0.4 else [1.1, 3.0] if kind < 0.6 else [3.3, 1.3])
+        if ((boxes[:, 0] - half < (x, y)) & (boxes[:, 1] + half > (x, y))).all(axis=1).any():
+            continue
+        if kind < 0.4:
+            return _tank(shapes, rng, x, y, radius)
+        if kind < 0.6:
+            return _vessel(shapes, x, y, rng.uniform(0.8, 1.1))
+        return _stack(shapes, rng, x, y, levels=rng.integers(1, 3))
 
 
 def _dead_end(shapes: Shapes, rng: np.random.Generator) -> None:

@@ -28,6 +28,7 @@ class Shapes:
 
     def __init__(self) -> None:
         self._shells: list[tuple[Array, Array]] = []
+        self._boxes: list[tuple[Array, Array]] = []
         self.obstacles: list[range] = []
         """The shells of each thing that clutter may take away. All others are the world's structure."""
 
@@ -46,6 +47,11 @@ class Shapes:
 
     def obstacle_mesh(self, obstacle: int) -> tuple[Array, Array]:
         return _joined([self._shells[shell] for shell in self.obstacles[obstacle]])
+
+    def boxes(self) -> Array:
+        """The lower and upper corner of each shell, (S, 2, 3)."""
+        self._boxes += [(v.min(axis=0), v.max(axis=0)) for v, _ in self._shells[len(self._boxes) :]]
+        return np.array(self._boxes)
 
     def add(self, vertices: Array, faces: Array) -> None:
         """One closed shell, wound consistently either way."""

@@ -31,13 +31,13 @@ def build(shapes: Shapes, rng: np.random.Generator) -> More:
             if rng.random() < 0.6:
                 with shapes.obstacle():
                     _pallet(shapes, rng, x, y, 0.0, tallest=2.0)
-    return More(partial(_stack, shapes), len(shapes.obstacles) // 3)
+    return More(partial(_stack, shapes), len(shapes.obstacles) // 4)
 
 
 def _stack(shapes: Shapes, rng: np.random.Generator) -> None:
-    """Two to four pallets on top of each other, anywhere on the floor."""
+    """Pallets stacked to about the height of the racks, anywhere on the floor."""
     (x, y), z = rng.uniform(0.7, [LENGTH - 0.7, WIDTH - 0.7]), 0.0
-    for _ in range(rng.integers(2, 5)):
+    while z < HEIGHT - 2.0:
         z = _pallet(shapes, rng, x, y, z, tallest=1.4) - 0.01
 
 
