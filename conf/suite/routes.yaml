@@ -10,8 +10,10 @@ parts:
     tables:
       Outcome: [success_rate, collision_rate, flight/min_clearance_m, flight/tracking_rmse_m]
       Pace: [flight/duration_s, flight/mean_speed_mps, plan/replans, plan/total_ms, plan/total_p99_ms]
-      From outside: [navigator/compute_ms, flight/over_speed_s, flight/over_acceleration_s]
+      From outside: [flight/arrival_s, navigator/compute_ms, flight/over_speed_s, flight/over_acceleration_s]
     charts: [success_rate, flight/mean_speed_mps]
+    compare:
+      - {over: {navigator: replanning}, metrics: [flight/arrival_s, plan/path_m, navigator/compute_ms]}
     targets:
       - {what: Collision rate, metric: collision_rate, at_most: 0}
       - {what: Tracking RMSE (m), metric: flight/tracking_rmse_m, at_most: 0.05}

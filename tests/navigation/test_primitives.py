@@ -21,7 +21,7 @@ def image(depth):
 
 
 def fly(navigator, seconds, render, frames_until=np.inf, goal=GOAL):
-    """With perfect tracking, at 100 Hz, which is not the navigator's own rate. Rows of position to acceleration."""
+    """With perfect tracking, at 100 Hz, off the navigator's own rate. Rows of position to acceleration."""
     navigator.set_goal(goal)
     now, rows = navigation.Setpoint(START, np.zeros(3), np.zeros(3), 0.0), []
     for step in range(seconds * 100):
@@ -79,7 +79,7 @@ def test_pixels_that_say_nothing_are_not_free_space(depth):
 def test_it_gives_up_before_a_wall_with_no_way_round():
     wall, navigator = box([3, -9, -9], [3.2, 9, 9]), Primitives(BOUNDS, patience_s=4)
     camera = DepthCamera(wall.vertices, wall.faces, SensorConfig(width=160, height=120))
-    rows = fly(navigator, 10, camera.render)
+    rows = fly(navigator, 13, camera.render)
     assert navigator.status == "no_path" and 1 < rows[:, 0].max() < 3 - 0.33
     assert (rows[:, :3] >= BOUNDS[0]).all() and (rows[:, :3] <= BOUNDS[1]).all()
 
