@@ -44,7 +44,7 @@ def difficulty(world: World, radius: float = 0.2, clearance: float = 0.35) -> di
 def _traversability(field: Truth, bounds: Array, radius: float) -> float | None:
     """The mean length, in diameters, of level rays from where the vehicle fits to the mesh or the bounds."""
     rng = np.random.default_rng(0)
-    origins = rng.uniform(*bounds, (RAYS, 3))
+    origins = rng.uniform(bounds[0], bounds[1], (RAYS, 3))
     origins = origins[field.distance(origins) >= radius]
     if not len(origins):
         return None

@@ -317,6 +317,7 @@ REFUSED = {
     "entities": ('<!DOCTYPE sdf [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><sdf>&b;</sdf>', "never expanded"),
     "deep": (sdf("<a>" * 5000 + "</a>" * 5000), "nested past the limit"),
     "deep models": (world("<model>" * 60 + "</model>" * 60), "nested models"),
+    "many": (world("<link/>" * 200_001), "parts of one model or world is past the limit"),
     "triangles": (world(*[model(link(BALL))] * 100), "triangles is past the limit"),
     "cut": (world(model(link()))[:-30], "line 5: it is truncated"),
     "other": ("<launch/>", "<launch>, not <sdf>"),

@@ -14,7 +14,7 @@ from simharness.formats.geometry.gazebo.frames import Frame, Scope, stated_frame
 from simharness.formats.geometry.gazebo.resources import Resources, local_name
 from simharness.formats.geometry.gazebo.urdf import robot_body
 from simharness.formats.geometry.gazebo.values import flag, word
-from simharness.formats.limits import MAX_MODEL_DEPTH, MAX_SCENE_BYTES, check_count
+from simharness.formats.limits import MAX_INSTANCES, MAX_MODEL_DEPTH, MAX_SCENE_BYTES, check_count
 from simharness.formats.text import read_text
 from simharness.formats.xml_tree import fault, parse_xml
 
@@ -56,6 +56,7 @@ class Documents:
     def model(self, element: Element, file: Path, depth: int = 0) -> Model:
         """A <model>, a <world>, a <robot>, or the <sdf> around models."""
         check_count(depth, MAX_MODEL_DEPTH, "levels of nested models", "flatten them")
+        check_count(len(element), MAX_INSTANCES, "parts of one model or world")
         scope = Scope("__model__" if element.tag == "model" else "world")
         if element.tag == "robot":
             body = robot_body(element, file)
