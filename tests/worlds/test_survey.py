@@ -16,7 +16,7 @@ from simharness.worlds.waypoints import covering_waypoints
 @pytest.fixture(autouse=True)
 def surveys(tmp_path, monkeypatch):
     """An empty survey cache, which leaves the compiled kernels where they are."""
-    monkeypatch.setattr(survey, "cache_dir", tmp_path.joinpath)
+    monkeypatch.setattr("simharness.worlds.cache.cache_dir", tmp_path.joinpath)
     return tmp_path / "surveys"
 
 

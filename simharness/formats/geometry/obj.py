@@ -36,7 +36,8 @@ def read_obj(path: Path) -> Shape:
             raise InputError(f"line {line}: {' '.join([keyword, *words])[:80]!r} is not a {what}") from None
     if not sizes:
         raise InputError("it has no faces: it is truncated or not a mesh (save a point cloud as PLY or PCD)")
-    if sizes[-1] < 3 and keyword in ("f", "F"):
+    # Old Blender ends a file with its loose edges, as faces of two corners.
+    if sizes[-1] < 3 <= min(sizes[-2:-1], default=3) and keyword in ("f", "F"):
         raise InputError(f"it is truncated: line {line} ends in the middle of a face")
     vertices = np.array(positions).reshape(-1, 3)
     return Shape(vertices, triangulate(vertices, np.array(sizes), np.array(corners)))

@@ -85,6 +85,10 @@ def test_obj_as_exporters_write_it(tmp_path):
     assert_box(load_geometry(saved(tmp_path / "a.obj", text)))
 
 
+def test_obj_that_ends_with_loose_edges(tmp_path):
+    assert_box(load_geometry(saved(tmp_path / "a.obj", samples.obj() + "f 1 8\nf 2 7\n")))
+
+
 def test_binary_stl_that_begins_with_solid(tmp_path):
     data = trimesh.Trimesh(CORNERS, TRIANGLES).export(file_type="stl")
     assert_box(load_geometry(saved(tmp_path / "a.stl", b"solid part".ljust(80) + data[80:] + b"\n")))
@@ -197,6 +201,7 @@ REFUSED = {
     "flat.obj": ("v 0 0 0\nf 1 1 1\n", "has an area"),
     "cut.stl": (samples.stl()[:700], "truncated"),
     "cut.ply": (samples.ply(encoding="binary_little_endian")[:-3], "truncated"),
+    "cut.obj": (samples.obj()[:-5], "middle of a face"),
     "cut.pcd": (samples.pcd()[:-24], "truncated"),
     "cut.dae": (samples.dae()[:600], "truncated"),
     "claims.stl": (bytes(80) + b"\xff" * 4 + bytes(50), "cannot hold 4,294,967,295"),
