@@ -84,6 +84,7 @@ parts:
         - search/astar_ms
         - search/astar_iqr_ms
         - search/astar_speedup
+        - search/astar_alone_speedup
         - search/astar_queries_saved
         - search/astar_length_ratio
         - search/with_optimisation_ms
@@ -93,6 +94,13 @@ parts:
         - search/plain_astar_speedup
         - search/plain_astar_queries_saved
         - search/plain_astar_length_ratio
+      Bubble* against A*, both as published:
+        - search/bubblestar_paper_solved
+        - search/bubblestar_paper_alone_ms
+        - search/astar_paper_alone_ms
+        - search/astar_paper_alone_speedup
+        - search/astar_paper_queries_saved
+        - search/astar_paper_length_ratio
       Bubble*'s length over OMPL's, given ten times its time:
         - search/bubblestar_solved
         - search/rrtstar_solved

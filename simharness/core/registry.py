@@ -2,8 +2,11 @@
 
 import difflib
 import inspect
+import os
 import pkgutil
+import sys
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
@@ -88,4 +91,13 @@ class Registry:
         return name in self._registered or name in self._entry_points().names
 
     def _entry_points(self) -> Any:
-        return entry_points(group=f"simharness.{self.kind}s")
+        folders = tuple(
+            (path, os.path.getmtime(path)) for path in map(os.path.abspath, sys.path) if os.path.exists(path)
+        )
+        return _installed(f"simharness.{self.kind}s", folders)
+
+
+@lru_cache(maxsize=16)
+def _installed(group: str, folders: tuple[tuple[str, float], ...]) -> Any:
+    """A search reads every package's metadata, so it is repeated only if a folder on the path changes."""
+    return entry_points(group=group)

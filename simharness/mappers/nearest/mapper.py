@@ -26,7 +26,7 @@ class Nearest(Mapper, NativeField):
 
     def __init__(self, resolution: float = 0.05, denoise: bool = False) -> None:
         self.resolution, self._insertion = as_cell_size(resolution), Insertion(None, denoise)
-        self._anchor = np.zeros(3)  # points are stored from here, in single precision
+        self._anchor: Array = np.zeros(3)  # points are stored from here, in single precision
         self._thinning, self._forest = Thinning(), KdForest()
 
     def integrate(self, scan: Scan) -> None:
