@@ -25,7 +25,7 @@ from simharness.results.folder import FORMAT, is_finished, read_json, write_json
 from simharness.results.suite import MANIFEST, Labels, Presentation
 
 MAX_JOBS = 20_000
-MAPS = "maps"  # the part that shared maps are listed under
+MAPS, OTHER_MAPS = "maps", "shared_maps"  # the part that lists shared maps; and if a suite has its own
 
 Axis = dict[str, list[str]]
 """Each label, and the overrides that it stands for."""
@@ -69,7 +69,8 @@ def expand(bench: BenchConfig, overrides: list[str], compose: Callable[[list[str
         jobs += [_job(name, part, *settings, compose) for settings in _combinations(part, applicable)]
     listed = {job.digest for job in jobs}
     maps = {job.map_job.digest: job.map_job for job in jobs if job.map_job}
-    return [job for digest, job in maps.items() if digest not in listed] + jobs
+    heading = OTHER_MAPS if MAPS in bench.suite.parts else MAPS
+    return [replace(job, part=heading) for digest, job in maps.items() if digest not in listed] + jobs
 
 
 def _combinations(part: Part, overrides: list[str]) -> Iterator[tuple[Labels, list[str]]]:
@@ -167,7 +168,7 @@ def write_manifest(
 ) -> None:
     if (folder / MANIFEST).exists() and (earlier := read_json(folder / MANIFEST).get("name")) != name:
         raise InputError(f"{folder} holds the suite '{earlier}': choose another folder")
-    presentations = {MAPS: Presentation("Shared maps"), **bench.suite.parts}
+    presentations = dict.fromkeys((MAPS, OTHER_MAPS), Presentation("Shared maps")) | bench.suite.parts
     shown = [entry.name for entry in fields(Presentation)]
     used = dict.fromkeys(job.part for job in jobs)
     manifest = {

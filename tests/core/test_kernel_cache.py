@@ -1,7 +1,6 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 SEARCHES = """
 import hashlib
@@ -16,7 +15,7 @@ for seed in range(12):
 
 
 def test_the_run_that_compiles_gives_the_same_bits_as_the_next(tmp_path):
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(Path(__file__).parents[1])}
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
     first, second = (
         subprocess.run([sys.executable, "-c", SEARCHES], env=env, capture_output=True, text=True, check=True)
         for _ in range(2)

@@ -29,7 +29,8 @@ def test_the_run_folder_has_format_1(flown):
     result = json.loads((flown / "result.json").read_text())
     assert (result["format"], result["status"]) == (1, "success")
     assert {"version", "commit", "packages", "cpu", "threads"} <= result["provenance"].keys()
-    assert {name.partition("/")[0] for name in result["metrics"]} == {"map", "plan", "corridor", "flight"}
+    groups = {name.partition("/")[0] for name in result["metrics"]}
+    assert groups == {"map", "plan", "corridor", "flight", "world"}
     flight = np.genfromtxt(flown / "flight.csv", delimiter=",", names=True)
     assert np.diff(flight["t"]).max() <= 0.01
     squared = sum((flight[axis] - flight[f"ref_{axis}"]) ** 2 for axis in "xyz")

@@ -204,9 +204,10 @@ def test_bundled_suites_are_valid_and_give_a_star_the_same_shortcuts(name):
             assert job.config.planner | {"squeeze": True} == {"name": "astar", **defaults}
 
 
-def test_suites_can_reuse_the_mapping_suites_maps():
-    built = {job.digest for job in listed("mapping")}
-    for name in ("speed", "planning"):
-        jobs = listed(name)
-        assert {job.digest for job in jobs if job.part == "maps"} <= built
-        assert len({job.map_job.digest for job in jobs if job.map_job} & built) == 1
+def test_suites_can_reuse_each_other_s_maps():
+    aligned = {job.digest for job in listed("mapping")}
+    (shared,) = {job.map_job.digest for job in listed("planning")}
+    assert {job.digest for job in listed("speed") if job.part == "maps"} == aligned
+    assert {job.digest for job in listed("paper") if job.part == "mapping"} == aligned
+    assert {job.digest for job in listed("speed") if job.part == "shared_maps"} == {shared}
+    assert shared in {job.digest for job in listed("paper")}
