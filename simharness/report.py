@@ -43,7 +43,7 @@ def _command(folders: list[Path], output: Path | None) -> None:
             [
                 name,
                 run.title,
-                run.status,
+                run.verdict,
                 *(number(run.metrics[m]) if m in run.metrics else ABSENT for m in metrics),
             ]
             for name, run in named.items()

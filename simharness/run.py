@@ -59,7 +59,7 @@ def _sweep_job(composed: DictConfig) -> str | None:
     hydra = HydraConfig.get()
     sweep = Path(hydra.runtime.cwd, hydra.sweep.dir).resolve()
     try:
-        config = checked(composed, dict(hydra.runtime.choices), lambda group: [])
+        config = checked(composed, hydra, lambda group: [])
         config.logger.group = config.logger.group or sweep.name
         with turn(sweep, config.threads):
             _perform(config, sweep)

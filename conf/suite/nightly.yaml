@@ -59,7 +59,7 @@ parts:
     set: [task=navigate, sensor=depth_noisy, env.route=1, figures=false]
     vary:
       env: [forest, warehouse]
-    tolerances:  # too dear to repeat, so these catch only gross changes
+    tolerances: &gross  # too dear to repeat, so these catch only gross changes
       map/sdf_mae_m: {relative: 0.2}
       map/sdf_mae_known_m: {relative: 0.2}
       map/f1: {absolute: 0.01, higher_is_better: true}
@@ -71,6 +71,18 @@ parts:
       flight/duration_s: {relative: 0.15}
       flight/min_clearance_m: {absolute: 0.1, higher_is_better: true}
       flight/clearance_p5_m: {absolute: 0.1, higher_is_better: true}
+  hard:
+    title: One flight in field conditions, and one among movers
+    set: [task=navigate, env=warehouse, env.route=1, figures=false]
+    vary:
+      flight:
+        field: [conditions=field]
+        movers: [env.movers=10]
+    tolerances:
+      <<: *gross
+      flight/control_rmse_m: {relative: 0.2}
+      flight/tracking_rmse_m: {absolute: 0.002, relative: 0.3}
+      map/ghost_s: {absolute: 0.5, relative: 0.5}
 
 # Timings (_ms, _us, _hz) are first scaled by how fast this machine did a fixed reference task.
 tolerances:

@@ -33,15 +33,15 @@ class Airframe(NamedTuple):
     """Its inverse."""
 
 
-def rotor_matrices(x: Array, y: Array, scale: float) -> tuple[Array, Array]:
+def rotor_matrices(x: Array, y: Array, yaw_arm: float) -> tuple[Array, Array]:
     """`to_wrench` and `to_thrusts` for rotors at these body coordinates, in order around the body."""
-    to_wrench = np.array([np.ones(4), y, -x, np.multiply(SPINS, YAW_ARM_M * scale)])
+    to_wrench = np.array([np.ones(4), y, -x, np.multiply(SPINS, yaw_arm)])
     return to_wrench, np.linalg.inv(to_wrench)
 
 
 def default_airframe() -> Airframe:
     """The simulator's default vehicle, for code that runs without the simulator."""
-    rotors = rotor_matrices(0.09 * np.array([1, -1, -1, 1]), 0.09 * np.array([1, 1, -1, -1]), 1.0)
+    rotors = rotor_matrices(0.09 * np.array([1, -1, -1, 1]), 0.09 * np.array([1, 1, -1, -1]), YAW_ARM_M)
     return Airframe(1.0, np.array([0.005, 0.005, 0.009]), 1.0, 3 * GRAVITY / 4, 0.03, 0.3, *rotors)
 
 

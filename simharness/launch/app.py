@@ -75,7 +75,7 @@ class App:
 
     def run_config(self, composed: DictConfig) -> RunConfig:
         """The config of one run, checked as far as can be without opening its world."""
-        config = checked(composed, dict(composed.hydra.runtime.choices), self._yaml_options)
+        config = checked(composed, composed.hydra, self._yaml_options)
         for kind, registry in methods.KINDS.items():
             if registry.is_replaced(name := methods.split(getattr(config, kind))[0]):
                 self._say_replaced(kind, name, "Your plug-in")
@@ -157,14 +157,14 @@ class App:
             say(f"{yours} replaces the built-in {group} '{name}'.")
 
 
-def checked(
-    composed: DictConfig, choices: dict[str, str], files: Callable[[str], Iterable[str]]
-) -> RunConfig:
-    """`choices` are the options picked per group; `files` lists those of a group that have YAML."""
+def checked(composed: DictConfig, hydra: Any, files: Callable[[str], Iterable[str]]) -> RunConfig:
+    """`hydra` is Hydra's own part of the config; `files` lists the options of a group that have YAML."""
+    choices = dict(hydra.runtime.choices)
     with config_errors():
         job = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
         settings: Any = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
         config = run_config(settings)
+    config.apply_conditions([key_of(override) for override in hydra.overrides.task])
     methods.import_plugins(config.imports)
     for kind in methods.KINDS:
         choice = None if sources.is_users_group(kind) else choices.get(kind)

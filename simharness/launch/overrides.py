@@ -6,7 +6,7 @@ from pathlib import Path
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 
-PATH_KEY = re.compile(r"(.*[._])?(path|dir|poses|baseline)|measure\.(map|scenarios)")
+PATH_KEY = re.compile(r"(.*[._])?(path|dir|poses|baseline)|vehicle\.urdf|measure\.(map|scenarios)")
 LIST_KEYS = ("imports", "parts", "reuse")
 OPEN_GROUPS = ("mapper.", "planner.", "navigator.", "optimizer.", "controller.")
 
@@ -20,6 +20,8 @@ def forgiving(override: str, sweep: bool = False) -> str:
     key, equals, value = override.partition("=")
     if not equals:
         return override
+    if key == "conditions":  # not a group of Hydra's, since it reaches into several
+        return f"++conditions.name={value}"
     if key_of(key) in LIST_KEYS and not re.search(r"['\"]", value):
         listed = value[1:-1] if value.startswith("[") and value.endswith("]") else value
         value = f"[{','.join(quoted(item.strip()) for item in _split_paths(listed) if item)}]"

@@ -1,5 +1,6 @@
 """The typed config of one run."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,8 @@ from omegaconf import OmegaConf
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.formats.recording import RecordingOptions
-from simharness.sim.config import SENSORS, Disturbances, SensorConfig, VehicleConfig
+from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig
+from simharness.sim.presets import SENSORS, VEHICLES, under
 from simharness.tasks.experiment import Limits, TaskSettings
 
 MAX_THREADS = 1024
@@ -30,6 +32,8 @@ class WorldConfig:
     layout: int = 0
     route: int = 0
     clutter: float = 1.0
+    movers: int = 0
+    mover_speed: float = 1.5
 
     def __post_init__(self) -> None:
         if self.name == "file" and not self.path:
@@ -60,6 +64,13 @@ class LoggerConfig:
 
 
 @dataclass
+class Conditions:
+    name: str = "ideal"
+    applied: str = "ideal"
+    """The conditions that the other keys hold already, as they do in a run's own config."""
+
+
+@dataclass
 class RunConfig:
     task: TaskSettings = field(default_factory=TaskSettings)
     env: Any = None
@@ -75,6 +86,7 @@ class RunConfig:
     vehicle: VehicleConfig = field(default_factory=VehicleConfig)
     limits: Limits = field(default_factory=Limits)
     disturbances: Disturbances = field(default_factory=Disturbances)
+    conditions: Conditions = field(default_factory=Conditions)
     logger: LoggerConfig = field(default_factory=LoggerConfig)
     unknown: str = "blocked"
     seed: int = 0
@@ -101,6 +113,17 @@ class RunConfig:
         if isinstance(self.env, RecordingConfig) and self.record:
             raise InputError("record=true keeps simulated frames, and env=recording has none")
 
+    def apply_conditions(self, kept: Collection[str]) -> None:
+        """Switch on their keys, but for those in `kept`."""
+        name, applied = self.conditions.name, self.conditions.applied
+        if applied not in (name, "ideal"):
+            raise InputError(
+                f"this config holds the keys of conditions={applied}: start from one that does not"
+            )
+        if name != applied:
+            self.sensor, self.disturbances = under(name, self.sensor, self.disturbances, kept)
+            self.conditions.applied = name
+
 
 def store_schemas() -> None:
     """Under the names that the files in conf/ refer to."""
@@ -111,6 +134,8 @@ def store_schemas() -> None:
     store("vehicle_schema", VehicleConfig, group="vehicle")
     for name, preset in SENSORS.items():
         store(f"{name}_schema", preset, group="sensor")
+    for name, vehicle in VEHICLES.items():
+        store(f"{name}_schema", vehicle, group="vehicle")
 
 
 def run_config(settings: dict[str, Any]) -> RunConfig:

@@ -10,6 +10,7 @@ from simharness.metrics.mapping import as_series
 FLIGHT_COLUMNS = 13
 OVER_LIMIT = 1.1  # a vehicle overshoots a reference that keeps to a limit
 ACCELERATION_WINDOW_S = 0.1
+NEAR_MISS_M = 0.05
 
 
 def path_length(points: ArrayLike) -> float:
@@ -55,18 +56,34 @@ def flight_metrics(flight: ArrayLike, clearance: ArrayLike) -> dict[str, float]:
     return {name: float(value) for name, value in metrics.items()}
 
 
-def conduct_metrics(
-    flight: Array, goal: Array, bounds: Array, v_max: float, a_max: float
+def ride_metrics(
+    flight: Array, believed: Array, gaps: Array, goal: Array, collided: bool
 ) -> dict[str, float]:
+    """From the rows of flight.csv, the estimated positions, and the gaps left around the hull."""
+    flown, reference = flight[:, 1:4], flight[:, 4:7]
+    near = np.append(gaps < NEAR_MISS_M, collided)  # an approach that ends in contact was no miss
+    near[-2] |= collided
+    metrics = {
+        "flight/control_rmse_m": np.sqrt(((believed - reference) ** 2).sum(axis=1).mean()),
+        "flight/drift_m": np.linalg.norm(believed[-1] - flown[-1]),
+        "flight/goal_error_m": np.linalg.norm(flown[-1] - goal),
+        "flight/path_m": path_length(flown),
+    }
+    if len(jerks := np.diff(flown[: len(flown) - collided], 3, axis=0)):
+        metrics["flight/rms_jerk"] = (
+            np.sqrt((jerks**2).sum(axis=1).mean()) / (flight[1, 0] - flight[0, 0]) ** 3
+        )
+    misses = int((near[:-1] & ~near[1:]).sum())
+    return {name: float(value) for name, value in metrics.items()} | {"flight/near_misses": misses}
+
+
+def conduct_metrics(flight: Array, bounds: Array, v_max: float, a_max: float) -> dict[str, float]:
     """Whether a flight kept its rules, from the true positions alone: setpoints can claim anything.
 
     The rows of flight.csv, (K, 13), are evenly spaced in time.
     """
     flown = flight[:, 1:4]
-    metrics = {
-        "flight/goal_error_m": np.linalg.norm(flown[-1] - goal),
-        "flight/outside_bounds_m": outside(flown, bounds).max(),
-    }
+    metrics = {"flight/outside_bounds_m": outside(flown, bounds).max()}
     if len(flown) > 1:
         step = flight[1, 0] - flight[0, 0]
         velocities, lag = np.diff(flown, axis=0) / step, max(round(ACCELERATION_WINDOW_S / step), 1)

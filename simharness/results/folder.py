@@ -21,11 +21,12 @@ from simharness.tasks.outcome import Outcome
 FORMAT = 1
 RESULT = "result.json"
 FILES = (
-    *(RESULT, "config.yaml", "flight.csv", "corridor.csv", "details.npz"),
+    *(RESULT, "config.yaml", "flight.csv", "corridor.csv", "movers.csv", "details.npz"),
     *("map.npz", "overview.png", "report.html", "traceback.txt"),
 )
 FLIGHT_COLUMNS = "t,x,y,z,ref_x,ref_y,ref_z,ref_vx,ref_vy,ref_vz,ref_ax,ref_ay,ref_az"
 CORRIDOR_COLUMNS = "x,y,z,r"
+MOVER_COLUMNS = "t,id,x,y,z,radius,height"
 DEFAULT_STAGES = {"navigator": "replanning", "optimizer": "minco", "controller": "geometric"}
 DETAIL_SHAPES: dict[str, tuple[int, ...]] = {  # of one row
     "path": (3,),
@@ -62,9 +63,20 @@ class Run:
         return _read_csv(self.folder / "corridor.csv", CORRIDOR_COLUMNS)
 
     @cached_property
+    def movers(self) -> Array:
+        """(K × M, 7), in `MOVER_COLUMNS`."""
+        return _read_csv(self.folder / "movers.csv", MOVER_COLUMNS)
+
+    @cached_property
     def details(self) -> dict[str, Array]:
         """The arrays named in `DETAIL_SHAPES`."""
         return _read_details(self.folder / "details.npz")
+
+    @property
+    def verdict(self) -> str:
+        """The status, and any near misses, which no summary should hide."""
+        misses = round(self.metrics.get("flight/near_misses", 0))
+        return f"{self.status}, with {misses} near miss{'es' * (misses > 1)}" if misses else self.status
 
     def setting(self, key: str, default: Any = None) -> Any:
         """A value of the config, by dotted key."""
@@ -123,13 +135,15 @@ def write_config(folder: Path, config: dict[str, Any]) -> None:
 
 
 def write_arrays(folder: Path, outcome: Outcome) -> None:
-    """flight.csv, corridor.csv and details.npz, as far as the run got."""
+    """The CSV files and details.npz, as far as the run got."""
     for name, rows, header in (
         ("flight.csv", outcome.flight, FLIGHT_COLUMNS),
         ("corridor.csv", outcome.corridor, CORRIDOR_COLUMNS),
+        ("movers.csv", outcome.movers, MOVER_COLUMNS),
     ):
         if rows is not None and len(rows):
-            np.savetxt(folder / name, rows, fmt="%.9f", delimiter=",", header=header, comments="")
+            formats = ["%d" if column == "id" else "%.9f" for column in header.split(",")]
+            np.savetxt(folder / name, rows, fmt=formats, delimiter=",", header=header, comments="")
     known = {**vars(outcome), **(vars(outcome.trajectory) if outcome.trajectory else {})}
     details: dict[str, Any] = {name: known[name] for name in DETAIL_SHAPES if known.get(name) is not None}
     np.savez_compressed(folder / "details.npz", **details)

@@ -52,6 +52,9 @@ LABELS = {
     "corridor/mean_radius_m": "Mean radius (m)",
     "corridor/min_radius_m": "Least radius (m)",
     "flight/tracking_rmse_m": "Tracking RMSE (m)",
+    "flight/control_rmse_m": "Control RMSE (m)",
+    "flight/path_m": "Flown (m)",
+    "flight/rms_jerk": "RMS jerk (m/s³)",
     "flight/min_clearance_m": "Least clearance (m)",
     "flight/clearance_p5_m": "Clearance p5 (m)",
     "flight/clearance_median_m": "Median clearance (m)",
@@ -89,7 +92,7 @@ KNOWN_ERROR = "map/sdf_mae_known_m"
 HIGHER_IS_BETTER = re.compile(
     r"success_rate|_hz$|/f1|precision|recall|completion_ratio|coverage|clearance|radius|mean_speed|speedup|_saved$|_solved$|_met$"
 )
-LOWER_IS_BETTER = re.compile(r"collision_rate|_(ms|us|s|mb|m|rad|mps2)$|queries$")
+LOWER_IS_BETTER = re.compile(r"collision_rate|_(ms|us|s|mb|m|rad|mps2)$|(queries|jerk|near_misses)$")
 
 
 def higher_is_better(metric: str) -> bool | None:

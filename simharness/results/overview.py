@@ -44,7 +44,7 @@ def write_overview(path: Path, run: Run, scene: Scene) -> None:
                 _draw_route(axes, run, scene, level, with_corridor=axes is above)
                 axes.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], aspect="equal")
         facts = [f"{label(name)} {number(run.metrics[name])}" for name in CAPTION if name in run.metrics]
-        figure.suptitle(f"{run.title[:100]}: {run.status}\n" + "   ·   ".join(facts), fontsize=12)
+        figure.suptitle(f"{run.title[:100]}: {run.verdict}\n" + "   ·   ".join(facts), fontsize=12)
         figure.legend(handles=_legend(run, scene), loc="outside lower center", ncols=8, frameon=False)
         figure.savefig(path, dpi=130, pil_kwargs={"compress_level": 3})
 

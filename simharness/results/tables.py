@@ -63,7 +63,9 @@ def _tally(entries: list[Entry]) -> str:
     statuses = Counter(entry.run.status for entry in entries)
     tally = f"{statuses.pop('success', 0)}/{len(entries)}"
     failures = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
-    return f"{tally} ({failures})" if failures else tally
+    grazed = sum(entry.run.status == "success" != entry.run.verdict for entry in entries)
+    remarks = "; ".join(filter(None, [failures, f"{grazed} with near misses" * bool(grazed)]))
+    return f"{tally} ({remarks})" if remarks else tally
 
 
 def _cell(found: Estimate | None, metric: str, runs: int) -> str:

@@ -16,6 +16,7 @@ from simharness.controllers.geometric import Geometric
 from simharness.core.airframe import STEP_S, Airframe, mix
 from simharness.core.arrays import Array
 from simharness.core.state import QUATERNION, yaw_of
+from simharness.sim.latency import Delay, delayed
 
 FULL_SPEED_MPS = 4.0
 FULL_YAW_RATE = 3.0
@@ -24,10 +25,10 @@ VELOCITY_LAG_S, ACCELERATION_LAG_S = 0.25, 0.06  # together, close to critically
 
 
 class Actions:
-    """Made anew for each episode, from the state that it starts in."""
+    """Made anew for each episode, from its first state and the vehicle as it is believed to be."""
 
-    def __init__(self, airframe: Airframe, state: Array) -> None:
-        self._airframe = airframe
+    def __init__(self, airframe: Airframe, state: Array, latency_s: float) -> None:
+        self._airframe, self._late = airframe, Delay[Array](latency_s)
 
     def thrusts(self, action: Array, state: Array) -> Array:
         raise NotImplementedError
@@ -37,7 +38,7 @@ class Rotors(Actions):
     """Each rotor's thrust, from none to its maximum."""
 
     def thrusts(self, action: Array, state: Array) -> Array:
-        return (action + 1) * (self._airframe.max_thrust / 2)
+        return (self._late(action) + 1) * (self._airframe.max_thrust / 2)
 
 
 class ThrustTorque(Actions):
@@ -45,15 +46,15 @@ class ThrustTorque(Actions):
 
     def thrusts(self, action: Array, state: Array) -> Array:
         half_ranges = np.abs(self._airframe.to_wrench).sum(axis=1) * self._airframe.max_thrust / 2
-        return mix(self._airframe, (action + np.array([1, 0, 0, 0])) * half_ranges)
+        return mix(self._airframe, (self._late(action) + np.array([1, 0, 0, 0])) * half_ranges)
 
 
 class Velocity(Actions):
     """World velocity and yaw rate. A smooth reference chases them, and the controller tracks that."""
 
-    def __init__(self, airframe: Airframe, state: Array) -> None:
-        super().__init__(airframe, state)
-        self._controller = Geometric(airframe)
+    def __init__(self, airframe: Airframe, state: Array, latency_s: float) -> None:
+        super().__init__(airframe, state, latency_s)
+        self._controller = delayed(Geometric(airframe), latency_s)
         self._setpoint = np.zeros(SETPOINT_SIZE)
         self._setpoint[:GOAL_VELOCITY], self._setpoint[GOAL_YAW] = state[:QUATERNION], yaw_of(state)
 

@@ -1,9 +1,9 @@
 """Settings of the sensor, the vehicle and its disturbances. They double as OmegaConf schemas."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, TypeVar
+
+from numpy.typing import ArrayLike
 
 from simharness.core.airframe import CONTROL_HZ, GRAVITY
 from simharness.core.arrays import as_point, as_positive
@@ -11,12 +11,11 @@ from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import MAX_RANGE_M
 
-__all__ = ["CONTROL_HZ", "GRAVITY", "SENSORS", "Disturbances", "SensorConfig", "VehicleConfig"]
+__all__ = ["CONTROL_HZ", "GRAVITY", "Disturbances", "SensorConfig", "VehicleConfig"]
 
 MAX_IMAGE_SIDE = 4096
 MAX_WIND_MPS = 50.0
-
-Config = TypeVar("Config")
+MAX_LATENCY_S = 1.0
 
 
 @dataclass
@@ -40,6 +39,18 @@ class SensorConfig:
     """The chance that a pixel is invalid."""
     flying_pixels: float = 0.0
     """The chance that a pixel beside a nearer surface lands between the two."""
+    range_noise: float = 0.0
+    """A standard deviation in metres that does not grow with range, as a LiDAR's."""
+    blank_patches: float = 0.0
+    """The share of all surface that returns nothing, in patches that stay where they are."""
+    blank_sky: bool = False
+    """A ray that hits nothing reads as invalid, and so clears no space."""
+    latency_s: float = 0.0
+    """How old a frame is when it arrives. It comes with the pose that it was taken from."""
+    tilt: float = 0.0
+    """Degrees by which the sensor is pitched up on the vehicle."""
+    elevation_deg: float = 0.0
+    """The middle of a LiDAR's vertical field, all the way round."""
 
     def __post_init__(self) -> None:
         if self.kind not in ("depth", "lidar"):
@@ -56,18 +67,27 @@ class SensorConfig:
         _check_within(
             self, "sensor", noise=(0, 1), disparity_step=(0, 1), dropout=(0, 1), flying_pixels=(0, 1)
         )
+        _check_within(self, "sensor", range_noise=(0, 1), blank_patches=(0, 1), latency_s=(0, MAX_LATENCY_S))
+        (self.tilt,) = as_point([self.tilt], 1, "sensor.tilt").tolist()
+        if abs(self.tilt) > 90:
+            raise InputError(f"sensor.tilt must be from -90 to 90 degrees, not {self.tilt:g}")
+        if self.elevation_deg and self.kind != "lidar":
+            raise InputError("sensor.elevation_deg is a LiDAR's: pitch a camera with sensor.tilt")
+        if not abs(self.elevation_deg) + self.fov_deg / 2 <= 90:
+            raise InputError("sensor.elevation_deg and sensor.fov_deg take the field past the vertical")
         if self.min_range >= self.max_range:
             raise InputError(f"sensor.max_range must be above sensor.min_range, which is {self.min_range}")
         self.rate_hz = check_rate(self.rate_hz, "sensor.rate_hz")
 
     @property
     def exact(self) -> bool:
-        return not (self.noise or self.disparity_step or self.dropout or self.flying_pixels)
+        stereo = self.noise or self.disparity_step or self.dropout or self.flying_pixels
+        return not (stereo or self.range_noise or self.blank_patches or self.blank_sky)
 
 
 @dataclass
 class VehicleConfig:
-    """A quadrotor in X layout. Its shape is that of `assets/quadrotor.urdf`, scaled to `radius`."""
+    """A quadrotor. What is not given follows `assets/quadrotor.urdf`, scaled to `radius` and `mass`."""
 
     mass: float = 1.0
     radius: float = 0.2
@@ -77,10 +97,25 @@ class VehicleConfig:
     """The time constant of each rotor's thrust."""
     drag: float = 0.3
     """Rotor drag: deceleration per unit of airspeed in the rotor plane, in 1/s."""
+    inertia: list[float] | None = None
+    """About body X, Y and Z, in kg·m²."""
+    arm: float | None = None
+    """Metres from the centre to each rotor, in X layout."""
+    torque_per_thrust: float | None = None
+    """A rotor's reaction torque over its thrust, in metres."""
+    urdf: str | None = None
+    """A file that gives the mass, the inertia and the rotors' places instead."""
 
     def __post_init__(self) -> None:
         _check_within(self, "vehicle", mass=(0.01, 1000), radius=(0.02, 5), thrust_to_weight=(1.1, 20))
         _check_within(self, "vehicle", motor_lag_s=(0, 0.2), drag=(0, 2))
+        for name in ("arm", "torque_per_thrust"):
+            if getattr(self, name) is not None:
+                _check_within(self, "vehicle", **{name: (0.001, 5)})
+        if self.inertia is not None:
+            check_inertia(self.inertia, "vehicle.inertia")
+        if self.urdf and (self.inertia or self.arm or self.mass != VehicleConfig.mass):
+            raise InputError("vehicle.urdf gives the mass, inertia and arm: leave those keys and presets out")
 
 
 @dataclass
@@ -95,11 +130,49 @@ class Disturbances:
     """A random walk of the estimated position, per axis, in metres per √metre flown."""
     yaw_drift: float = 0.0
     """A random walk of the estimated heading, in radians per √metre flown."""
+    drift_rate: float = 0.0
+    """A steady slip of the estimated position, in metres per metre flown, in a seeded direction."""
+    position_noise: float = 0.0
+    """The standard deviation of the estimate about its drift, per axis, in metres."""
+    velocity_noise: float = 0.0
+    attitude_noise: float = 0.0
+    """In radians."""
+    control_latency_s: float = 0.0
+    """From a command until it is obeyed."""
+    body_drag: float = 0.0
+    """Deceleration per airspeed squared, in 1/m; twice that along body Z."""
+    mass_error: float = 0.0
+    """The controller's figure is off by a seeded share of up to this, as are the next three."""
+    thrust_error: float = 0.0
+    inertia_error: float = 0.0
+    drag_error: float = 0.0
 
     def __post_init__(self) -> None:
         if abs(as_point(self.wind, name="disturbances.wind")).max() > MAX_WIND_MPS:
             raise InputError(f"disturbances.wind must be within ±{MAX_WIND_MPS:g} m/s, not {self.wind}")
         _check_within(self, "disturbances", gust=(0, MAX_WIND_MPS), drift=(0, 1), yaw_drift=(0, 1))
+        shares = "drift_rate position_noise velocity_noise attitude_noise body_drag drag_error"
+        _check_within(self, "disturbances", **dict.fromkeys(shares.split(), (0, 1)))
+        _check_within(
+            self, "disturbances", mass_error=(0, 0.5), thrust_error=(0, 0.5), inertia_error=(0, 0.9)
+        )
+        _check_within(self, "disturbances", control_latency_s=(0, MAX_LATENCY_S))
+
+    @property
+    def drifts(self) -> bool:
+        return bool(self.drift or self.yaw_drift or self.drift_rate)
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the estimate is."""
+        return bool(self.position_noise or self.velocity_noise or self.attitude_noise)
+
+
+def check_inertia(moments: ArrayLike, name: str) -> None:
+    """No moment of a real body exceeds the other two together. Published ones may, a little."""
+    least, middle, most = sorted(as_point(moments, name=name))
+    if least <= 0 or most > 1.1 * (least + middle):
+        raise InputError(f"{name} must be three positive moments, none above the sum of the other two")
 
 
 def check_rate(hertz: float, name: str) -> int:
@@ -110,32 +183,9 @@ def check_rate(hertz: float, name: str) -> int:
     return int(hertz)
 
 
-def as_config(schema: type[Config], value: Any, name: str) -> Config:
-    """A checked copy of a config, given as itself, a dict of changes, None, or a sensor's preset name."""
-    if schema is SensorConfig and isinstance(value, str):
-        if value not in SENSORS:
-            raise unknown_name(name, value, SENSORS)
-        value = SENSORS[value]
-    options = vars(value) if isinstance(value, schema) else value or {}
-    if not isinstance(options, Mapping):
-        raise InputError(f"{name} must be a {schema.__name__} or a dict of its fields, not {value!r}")
-    valid = vars(schema())
-    for option in options.keys() - valid:
-        raise unknown_name(f"{name} option", option, valid)
-    return schema(**options)
-
-
 def _check_within(config: object, group: str, **ranges: tuple[float, float]) -> None:
     for name, (low, high) in ranges.items():
         value = as_positive(getattr(config, name), f"{group}.{name}", or_zero=low == 0)
         if not low <= value <= high:
             raise InputError(f"{group}.{name} must be from {low:g} to {high:g}, not {value:g}")
         setattr(config, name, value)
-
-
-SENSORS = {
-    "depth": SensorConfig(),
-    # After a RealSense D455: a 95 mm baseline and a focal length of 447 px, matched to 1/32 px.
-    "depth_noisy": SensorConfig(noise=0.002, disparity_step=0.00074, dropout=0.02, flying_pixels=0.1),
-    "lidar": SensorConfig(kind="lidar", width=512, height=64, fov_deg=90.0, max_range=15.0, rate_hz=10),
-}

@@ -17,12 +17,16 @@ from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.core.state import QUATERNION, at_rest
 from simharness.sim.actions import ACTION_TYPES
-from simharness.sim.config import CONTROL_HZ, Disturbances, SensorConfig, VehicleConfig, as_config, check_rate
-from simharness.sim.disturbances import Odometry, Wind
+from simharness.sim.config import CONTROL_HZ, Disturbances, SensorConfig, VehicleConfig, check_rate
+from simharness.sim.disturbances import Odometry, wind
+from simharness.sim.latency import Delay
 from simharness.sim.physics import MAX_SPEED, Physics
-from simharness.sim.sensor import Frame, Sensor
+from simharness.sim.presets import as_config, under
+from simharness.sim.sensor import Frame, Moment, Sensor
+from simharness.sim.vehicle import as_told
 from simharness.sim.viewer import ChaseView, Window
 from simharness.worlds.loading import load_world
+from simharness.worlds.movers import Traffic, gaps
 from simharness.worlds.world import World
 
 __all__ = ["QuadrotorEnv"]
@@ -31,6 +35,7 @@ GOAL_RADIUS_M = 0.5
 GOAL_REWARD = 10.0
 CRASH_PENALTY = 10.0
 BOUNDS_MARGIN_M = 1.0  # how far past the flight bounds an episode ends
+TOUCHABLE_M = 1.5  # PyBullet is told of movers this near, which is more than a control step can cover
 
 Observation = dict[str, Array]
 
@@ -45,8 +50,9 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         world: str | Path | World = "forest",
         *,
         sensor: SensorConfig | dict[str, Any] | str = "depth",
-        vehicle: VehicleConfig | dict[str, Any] | None = None,
+        vehicle: VehicleConfig | dict[str, Any] | str | None = None,
         disturbances: Disturbances | dict[str, Any] | None = None,
+        conditions: str = "ideal",
         action_type: str = "velocity",
         action_hz: int = 30,
         observe_depth: bool = True,
@@ -61,15 +67,26 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
             raise unknown_name("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.metadata = {**self.metadata, "render_fps": check_rate(action_hz, "action_hz")}
-        self.sensor_config = as_config(SensorConfig, sensor, "sensor")
-        self._disturbances = as_config(Disturbances, disturbances, "disturbances")
+        groups = {"sensor": sensor, "disturbances": disturbances}
+        self.sensor_config, self._disturbances = under(
+            conditions,
+            as_config(SensorConfig, sensor, "sensor"),
+            as_config(Disturbances, disturbances, "disturbances"),
+            kept=[
+                f"{name}.{key}" for name, given in groups.items() if isinstance(given, dict) for key in given
+            ],
+        )
         self._action_type, self._observe_depth = action_type, observe_depth
         self._ticks_per_action = CONTROL_HZ // int(action_hz)
         self._max_seconds = math.inf if max_seconds is None else as_positive(max_seconds, "max_seconds")
         vehicle = as_config(VehicleConfig, vehicle, "vehicle")
         self.world = _as_world(world, world_options)
-        self._physics = Physics(self.world.vertices, self.world.faces, vehicle, self.world.start)
-        self.airframe = self._physics.airframe
+        self._physics = Physics(
+            self.world.vertices, self.world.faces, vehicle, self.world.start, self._disturbances.body_drag
+        )
+        self.airframe, self._radius = self._physics.airframe, vehicle.radius
+        self.solid_movers = True
+        """If not, they are seen and never touched."""
         self._limits = self.world.bounds + np.array([[-BOUNDS_MARGIN_M], [BOUNDS_MARGIN_M]])
         self._boxes = self._observation_boxes()
         self.observation_space = cast("spaces.Space[Observation]", spaces.Dict(dict(self._boxes)))
@@ -102,11 +119,17 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         self._require_open()
         state = self._first_state(options or {})
         wind_seed, drift_seed, self._sensor_seed = self.np_random.integers(2**63, size=3).tolist()
+        model, traffic = np.random.default_rng(wind_seed).spawn(2)
+        self.traffic, self._tick = Traffic(self.world.movers, traffic), 0
+        self.told_airframe = as_told(self.airframe, self._disturbances, model)
+        self._place_movers(state, 0)
         self._physics.reset(state)
-        self._wind = Wind(self._disturbances, np.random.default_rng(wind_seed))
+        self._wind = wind(self._disturbances, np.random.default_rng(wind_seed))
         self._odometry = Odometry(self._disturbances, np.random.default_rng(drift_seed), state)
-        self._actions = ACTION_TYPES[self._action_type](self.airframe, state)
-        self._tick = 0
+        latency_s = self._disturbances.control_latency_s
+        self._actions = ACTION_TYPES[self._action_type](self.told_airframe, self._odometry.state, latency_s)
+        self._frame_delay = Delay[Moment](self.sensor_config.latency_s)
+        self._sensed = self._frame_delay(Moment(0, self._physics.state, self._odometry.state))
         self._frame: Frame | None = None
         self._frame_tick = 0
         if self.render_mode == "human":
@@ -117,11 +140,15 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         tick, action = self._ticks(), _as_action(action)
         self._require_open()
         before = self._to_goal()
-        for _ in range(self._ticks_per_action):
-            self._physics.step(self._actions.thrusts(action, self._odometry.state), self._wind.velocity)
+        true_per_told = self.airframe.max_thrust / self.told_airframe.max_thrust
+        self._tick = tick + self._ticks_per_action
+        for ending in range(tick + 1, self._tick + 1):
+            self._place_movers(self._physics.state, ending)
+            thrusts = self._actions.thrusts(action, self._odometry.state) * true_per_told
+            self._physics.step(thrusts, self._wind.value)
             self._wind.step()
             self._odometry.step(self._physics.state)
-        self._tick = tick + self._ticks_per_action
+            self._sensed = self._frame_delay(Moment(ending, self._physics.state, self._odometry.state))
         info = self._info()
         crashed = info["collided"] or info["out_of_bounds"]
         reward = before - self._to_goal() + GOAL_REWARD * info["is_success"] - CRASH_PENALTY * crashed
@@ -130,12 +157,10 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         return self._observe(), reward, crashed or info["is_success"], self.time >= self._max_seconds, info
 
     def sense(self) -> Frame:
-        """The sensor's frame at this instant, with and without its faults."""
+        """The sensor's frame that arrives at this instant, with and without its faults."""
         tick = self._ticks()
         if self._frame is None or self._frame_tick != tick:
-            self._frame = self._sensor.capture(
-                self._physics.state, self._odometry.state, (self._sensor_seed, tick)
-            )
+            self._frame = self._sensor.capture(self._sensed, self.traffic, self._sensor_seed)
             self._frame_tick = tick
         return self._frame
 
@@ -147,7 +172,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
     def render(self) -> Any:
         if self.render_mode is None:
             return None
-        image = self._view.draw(self.state)
+        image = self._view.draw(self.state, self.traffic.capsules(self.time))
         if self.render_mode == "rgb_array":
             return image
         self._window = self._window or Window()
@@ -167,6 +192,12 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
     @cached_property
     def _view(self) -> ChaseView:
         return ChaseView(self.world.vertices, self.world.faces, self.airframe.scale)
+
+    def _place_movers(self, state: Array, tick: int) -> None:
+        if len(self.traffic):
+            capsules = self.traffic.capsules(tick / CONTROL_HZ)
+            near = self.solid_movers & (gaps(state[:QUATERNION], capsules) < self._radius + TOUCHABLE_M)
+            self._physics.place_movers({number: capsules[number] for number in np.flatnonzero(near).tolist()})
 
     def _ticks(self) -> int:
         if self._tick is None:

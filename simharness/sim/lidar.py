@@ -40,6 +40,7 @@ class Lidar:
 
 def _beam_directions(config: SensorConfig) -> Array:
     elevation = np.radians(config.fov_deg) * (0.5 - (np.arange(config.height)[:, None] + 0.5) / config.height)
+    elevation += np.radians(config.elevation_deg)
     azimuth = 2 * np.pi * (0.5 - (np.arange(config.width) + 0.5) / config.width)
     parts = np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)
     return np.stack(np.broadcast_arrays(*parts), axis=-1)

@@ -1,4 +1,6 @@
-"""The faults of a stereo camera, applied to an exact range image."""
+"""The faults of a stereo camera or a LiDAR, applied to an exact range image."""
+
+import math
 
 import numpy as np
 
@@ -7,13 +9,39 @@ from simharness.core.jit import inner, kernel
 from simharness.sim.config import SensorConfig
 
 EDGE_RATIO = 0.85  # a neighbour at less than this share of a pixel's range is another surface
+PATCH_M = 0.5
+PATCH_OFFSET = 0.37  # keeps walls at round coordinates off the faces between patches
 
 
 def corrupt(image: Array, config: SensorConfig, rng: np.random.Generator) -> Array:
     """A faulty copy of `image`: float32 ranges, +inf for no hit, -inf too near, NaN for a dropout."""
     normal, uniform = rng.standard_normal(image.shape, np.float32), rng.random(image.shape, np.float32)
     faults = config.noise, config.disparity_step, config.dropout, config.flying_pixels
-    return _corrupt(image, normal, uniform, faults, config.min_range, config.max_range)
+    faulty = _corrupt(image, normal, uniform, faults, config.min_range, config.max_range)
+    if config.range_noise:
+        faulty += np.float32(config.range_noise) * rng.standard_normal(image.shape, np.float32)
+        faulty[faulty >= config.max_range], faulty[faulty < config.min_range] = np.inf, -np.inf
+    if config.blank_sky:
+        faulty[faulty == np.inf] = np.nan
+    return faulty
+
+
+@kernel
+def blank_pixels(image: Array, rays: Array, pose: Array, share: float, seed: int) -> Array:
+    """Those of an exact image that show a blank patch: a seeded `share` of the cubes of a fixed lattice."""
+    blank = np.zeros(image.shape, np.bool_)
+    for row in range(image.shape[0]):
+        for column in range(image.shape[1]):
+            if not 0 < image[row, column] < np.inf:
+                continue
+            mixed = seed
+            for axis in range(3):
+                along = pose[axis, 0] * rays[row, column, 0] + pose[axis, 1] * rays[row, column, 1]
+                place = pose[axis, 3] + image[row, column] * (along + pose[axis, 2] * rays[row, column, 2])
+                mixed = (mixed ^ mixed >> 31) + math.floor(place / PATCH_M + PATCH_OFFSET)
+                mixed = (mixed ^ mixed >> 29) * 0x1E3779B97F4A7C15
+            blank[row, column] = ((mixed ^ mixed >> 32) * 0x42B2AE3D27D4EB4F >> 40 & 0xFFFF) < share * 0x10000
+    return blank
 
 
 @kernel

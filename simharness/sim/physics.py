@@ -1,4 +1,4 @@
-"""The vehicle as a rigid body in PyBullet, and its contact with the world's mesh."""
+"""The vehicle as a rigid body in PyBullet, and its contact with the world's mesh and movers."""
 
 import importlib
 import math
@@ -39,13 +39,17 @@ def import_pybullet() -> Any:
 class Physics:
     """One PyBullet client. It works relative to `origin`; `state` is in world coordinates."""
 
-    def __init__(self, vertices: Array, faces: Array, vehicle: VehicleConfig, origin: Array) -> None:
-        self.airframe = load_airframe(vehicle)
+    def __init__(
+        self, vertices: Array, faces: Array, vehicle: VehicleConfig, origin: Array, body_drag: float = 0.0
+    ) -> None:
+        self.airframe, self._body_drag = load_airframe(vehicle), float(body_drag)
         self._radius, self._origin = vehicle.radius, np.array(origin, float)
         self._vertices, faces = checked_mesh(vertices, faces)
         self._faces, self._piece_boxes = clustered(self._vertices, faces, PIECE_TRIANGLES)
         self._shapes: dict[int, int] = {}
         self._pieces: dict[int, int] = {}
+        self._movers: dict[int, int] = {}  # the bodies of those that are near
+        self._capsule_shapes: dict[tuple[float, float], int] = {}
         self._bullet = import_pybullet()
         self._client = self._bullet.connect(self._bullet.DIRECT)
         self.close = weakref.finalize(self, self._bullet.disconnect, self._client)
@@ -64,7 +68,7 @@ class Physics:
         self._load_pieces_nearby()
         self.collided = any(
             self._bullet.getClosestPoints(self._body, piece, 0.0, physicsClientId=self._client)
-            for piece in self._pieces.values()
+            for piece in (*self._pieces.values(), *self._movers.values())
         )
 
     def step(self, commands: Array, wind: Array) -> None:
@@ -78,7 +82,27 @@ class Physics:
         seconds = 1 / (CONTROL_HZ * substeps)
         self._bullet.setTimeStep(seconds, self._client)
         for _ in range(substeps):
-            self._integrate(*rotor_loads(self.airframe, self.state, wind, commands, self.thrusts, seconds))
+            loads = rotor_loads(
+                self.airframe, self._body_drag, self.state, wind, commands, self.thrusts, seconds
+            )
+            self._integrate(*loads)
+
+    def place_movers(self, capsules: dict[int, Array]) -> None:
+        """Those within reach, by number, each as centre, radius and height. Contact does not move them."""
+        bullet, client = self._bullet, self._client
+        for number in self._movers.keys() - capsules.keys():
+            bullet.removeBody(self._movers.pop(number), client)
+        for number, capsule in capsules.items():
+            centre, size = (capsule[:3] - self._origin).tolist(), (capsule[3], capsule[4])
+            if size not in self._capsule_shapes:
+                self._capsule_shapes[size] = bullet.createCollisionShape(
+                    bullet.GEOM_CAPSULE, radius=size[0], height=size[1], physicsClientId=client
+                )
+            if number not in self._movers:
+                self._movers[number] = bullet.createMultiBody(
+                    0, self._capsule_shapes[size], basePosition=centre, physicsClientId=client
+                )
+            bullet.resetBasePositionAndOrientation(self._movers[number], centre, (0, 0, 0, 1), client)
 
     def _integrate(self, force: Vector, torque: Vector) -> None:
         bullet, body, client = self._bullet, self._body, self._client

@@ -1,6 +1,7 @@
 """Flies set-points through the Gymnasium environment, as the tasks do."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,8 @@ from simharness.core.arrays import Array, as_points
 from simharness.core.state import QUATERNION, RATES, VELOCITY, yaw_of
 from simharness.sim.config import CONTROL_HZ, Disturbances, SensorConfig, VehicleConfig
 from simharness.sim.env import QuadrotorEnv
+from simharness.sim.latency import delayed
+from simharness.sim.presets import as_config
 from simharness.sim.sensor import Frame
 from simharness.worlds.world import World
 
@@ -35,18 +38,21 @@ class Pilot:
         seed: int = 0,
         controller: MakeController | None = None,
     ) -> None:
+        disturbances = as_config(Disturbances, disturbances, "disturbances")
+        self._latency_s = disturbances.control_latency_s
         self.env = QuadrotorEnv(
             world,
             sensor=sensor,
             vehicle=vehicle,
-            disturbances=disturbances,
+            disturbances=replace(disturbances, control_latency_s=0.0),  # it applies to the controller
             action_type="rotors",
             action_hz=CONTROL_HZ,
             observe_depth=False,
             max_seconds=None,
         )
-        self._controller = (controller or Geometric)(self.env.airframe)
         self._seed = int(seed) % 2**64  # Gymnasium refuses negative seeds
+        self.env.reset(seed=self._seed)  # which draws what the controller is told
+        self.hand_over(controller or Geometric)
         self.reset(self.env.world.start)
 
     def __enter__(self) -> "Pilot":
@@ -64,22 +70,24 @@ class Pilot:
     def hand_over(self, controller: MakeController | None) -> None:
         """Fly on with a new controller. With None, the present one carries on."""
         if controller is not None:
-            self._controller = controller(self.env.airframe)
+            self._controller = delayed(controller(self.env.told_airframe), self._latency_s)
             self._controller.reset()
 
     def fly(self, setpoints: ArrayLike) -> Array:
         """Take one control step per row of position, velocity, acceleration, jerk, yaw and yaw rate, (K, 14).
 
         Returns the true position at the start of each step taken, (K, 3); fewer rows after a collision.
+        `believed` gets the estimated ones.
         """
         setpoints = as_points(setpoints, SETPOINT_SIZE, "setpoints")
-        positions = np.empty((len(setpoints), 3))
+        positions, self.believed = np.empty((2, len(setpoints), 3))
         for step, setpoint in enumerate(setpoints):
             if self.collided:
                 return positions[:step]
-            positions[step] = self.position
-            thrusts = self._controller.thrusts(self.env.estimated_state, setpoint)
-            *_, info = self.env.step(thrusts * (2 / self.env.airframe.max_thrust) - 1)
+            estimate = self.env.estimated_state
+            positions[step], self.believed[step] = self.position, estimate[:QUATERNION]
+            thrusts = self._controller.thrusts(estimate, setpoint)
+            *_, info = self.env.step(thrusts * (2 / self.env.told_airframe.max_thrust) - 1)
             self.collided = info["collided"]
         return positions
 

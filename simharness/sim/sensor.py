@@ -1,20 +1,32 @@
 """A camera or LiDAR mounted on the vehicle: from its state to a `Scan`."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from simharness.core.airframe import CONTROL_HZ
 from simharness.core.arrays import Array
+from simharness.core.camera import pixel_rays
 from simharness.core.scan import Scan
-from simharness.core.state import pose_of
+from simharness.core.state import QUATERNION, pose_of
+from simharness.sim.capsules import draw_capsules
 from simharness.sim.config import SensorConfig
 from simharness.sim.depth_camera import DepthCamera
 from simharness.sim.lidar import Lidar
-from simharness.sim.noise import corrupt
+from simharness.sim.noise import blank_pixels, corrupt
+from simharness.worlds.movers import Traffic, gaps
 
-__all__ = ["OPTICAL_TO_BODY", "Frame", "Sensor"]
+__all__ = ["OPTICAL_TO_BODY", "Frame", "Moment", "Sensor"]
 
 OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+
+
+class Moment(NamedTuple):
+    tick: int
+    state: Array
+    estimate: Array
 
 
 @dataclass(frozen=True)
@@ -22,9 +34,15 @@ class Frame:
     scan: Scan
     """What the vehicle gets: with the sensor's faults, at the pose that it believes it has."""
     exact: Scan
-    """Without faults, at the true pose. The same object as `scan` when they do not differ."""
+    """Without faults, at the true pose, and silent where movers show. It is `scan` if they do not differ."""
     image: Array
     """The ranges behind `scan`, (height, width): +inf no hit, -inf too near, NaN invalid."""
+    time: float
+    """When it was taken."""
+    whole: Scan
+    """`exact` with the movers in it; the same object if none shows."""
+    movers: Array
+    """Where they were, as (M, 5) capsules."""
 
 
 class Sensor:
@@ -33,19 +51,35 @@ class Sensor:
         self._device = (
             Lidar(vertices, faces, config) if config.kind == "lidar" else DepthCamera(vertices, faces, config)
         )
-        self._mount = np.eye(4) if config.kind == "lidar" else OPTICAL_TO_BODY
+        cos, sin = math.cos(math.radians(config.tilt)), math.sin(math.radians(config.tilt))
+        self._mount = np.array([[cos, 0, -sin, 0], [0, 1, 0, 0], [sin, 0, cos, 0], [0, 0, 0, 1]])
+        if isinstance(self._device, DepthCamera):
+            self._mount = self._mount @ OPTICAL_TO_BODY
+            self._rays = pixel_rays(self._device.intrinsics, config.height, config.width)
+        else:
+            self._rays = self._device.directions
+        self._reach = config.max_range * float(np.linalg.norm(self._rays, axis=2).max())
 
-    def capture(self, state: Array, estimate: Array, seed: tuple[int, int]) -> Frame:
-        """The frame at the true `state`. Its faults depend only on `seed`, not on the frames before."""
-        pose = pose_of(state) @ self._mount
-        device = self._device
+    def capture(self, moment: Moment, traffic: Traffic, seed: int) -> Frame:
+        """Its faults depend only on `seed` and the tick, not on the frames before."""
+        config, device, time = self.config, self._device, moment.tick / CONTROL_HZ
+        pose, movers = pose_of(moment.state) @ self._mount, traffic.capsules(time)
         image = device.render_rigid(pose) if isinstance(device, DepthCamera) else device.render(pose)
-        exact = self._scan(image, pose)
-        if self.config.exact and np.array_equal(state, estimate):
-            return Frame(exact, exact, image)
-        if not self.config.exact:
-            image = corrupt(image, self.config, np.random.default_rng(seed))
-        return Frame(self._scan(image, pose_of(estimate) @ self._mount), exact, image)
+        whole = exact = self._scan(image, pose)
+        if len(movers) and len(near := movers[gaps(moment.state[:QUATERNION], movers) < self._reach]):
+            still, image = image, image.copy()
+            draw_capsules(image, self._rays, pose, near, config.min_range, config.max_range)
+            if (hidden := image != still).any():
+                whole = self._scan(image, pose)
+                exact = self._scan(np.where(hidden, np.float32(np.nan), still), pose)
+        if config.exact and np.array_equal(moment.state, moment.estimate):
+            return Frame(whole, exact, image, time, whole, movers)
+        if not config.exact:
+            true, image = image, corrupt(image, config, np.random.default_rng((seed, moment.tick)))
+            if config.blank_patches:
+                image[blank_pixels(true, self._rays, pose, config.blank_patches, seed)] = np.nan
+        scan = self._scan(image, pose_of(moment.estimate) @ self._mount)
+        return Frame(scan, exact, image, time, whole, movers)
 
     def _scan(self, image: Array, pose: Array) -> Scan:
         reach = self.config.max_range

@@ -1,34 +1,44 @@
 """The airframe of the URDF, and what its rotors do: thrust, torque, lag and drag."""
 
-from xml.etree import ElementTree
+import math
+from pathlib import Path
 
 import numpy as np
 
-from simharness.core.airframe import GRAVITY, Airframe, lag_response, rotor_matrices
+from simharness.core.airframe import GRAVITY, YAW_ARM_M, Airframe, lag_response, rotor_matrices
 from simharness.core.arrays import Array
+from simharness.core.errors import InputError
 from simharness.core.jit import kernel
 from simharness.core.paths import bundled
 from simharness.core.state import QUATERNION, VELOCITY
-from simharness.core.vectors import Vector, axes_at, dot, plus, scaled, to_world, vector_at
-from simharness.sim.config import VehicleConfig
+from simharness.core.vectors import Vector, axes_at, dot, norm, plus, scaled, to_world, vector_at
+from simharness.formats.geometry.gazebo.rotorcraft import Rotorcraft, read_rotorcraft
+from simharness.sim.config import Disturbances, VehicleConfig, check_inertia
 
 URDF = bundled("assets", "quadrotor.urdf")
+URDF_RADIUS_M = 0.2
 
 
 def load_airframe(config: VehicleConfig) -> Airframe:
-    """The URDF's vehicle at the configured mass and size."""
-    link = ElementTree.parse(URDF).getroot()[0]
-    scale = config.radius / float(next(link.iter("sphere")).attrib["radius"])
-    heavier = config.mass / float(next(link.iter("mass")).attrib["value"])
-    moments = np.array([float(next(link.iter("inertia")).attrib[axis]) for axis in ("ixx", "iyy", "izz")])
-    rotors = [part for part in link.iter("visual") if part.attrib["name"].startswith("rotor")]
-    x, y, _ = scale * np.array([next(part.iter("origin")).attrib["xyz"].split() for part in rotors], float).T
-    to_wrench, to_thrusts = rotor_matrices(x, y, scale)
+    """Our URDF's vehicle at the configured mass and size, but for what the config says itself."""
+    ours, scale = read_rotorcraft(URDF), config.radius / URDF_RADIUS_M
+    mass, inertia, rotors = (
+        config.mass,
+        ours.inertia * (config.mass / ours.mass) * scale**2,
+        scale * ours.rotors,
+    )
+    if config.urdf:
+        mass, inertia, rotors = _users_vehicle(config.urdf)
+    arms = np.hypot(rotors[:, 0], rotors[:, 1])
+    if (reach := config.arm or arms.max()) > config.radius:
+        raise InputError(f"rotors {reach:.3g} m out do not fit in vehicle.radius={config.radius:g}: raise it")
+    x, y, _ = rotors.T * (config.arm / arms if config.arm else 1)
+    to_wrench, to_thrusts = rotor_matrices(x, y, config.torque_per_thrust or YAW_ARM_M * scale)
     return Airframe(
-        mass=config.mass,
-        inertia=moments * heavier * scale**2,
+        mass=mass,
+        inertia=inertia if config.inertia is None else np.array(config.inertia, float),
         scale=scale,
-        max_thrust=config.thrust_to_weight * config.mass * GRAVITY / 4,
+        max_thrust=config.thrust_to_weight * mass * GRAVITY / 4,
         motor_lag=config.motor_lag_s,
         drag=config.drag,
         to_wrench=to_wrench,
@@ -36,9 +46,49 @@ def load_airframe(config: VehicleConfig) -> Airframe:
     )
 
 
+def _users_vehicle(path: str) -> Rotorcraft:
+    """The mixer shares thrust equally, so each rotor needs its opposite across the centre of mass."""
+    vehicle = read_rotorcraft(Path(path).expanduser())
+    check_inertia(vehicle.inertia, f"{path}: its inertia")
+    places = vehicle.rotors[:, :2]
+    size = np.linalg.norm(places, axis=1).max()
+    if np.abs(places[:2] + places[2:]).max() > 0.1 * size or abs(np.linalg.det(places[:2])) <= 0.1 * size**2:
+        raise InputError(f"{path}: its rotors must lie in two opposite pairs about the centre of mass")
+    return vehicle
+
+
+def as_told(airframe: Airframe, config: Disturbances, rng: np.random.Generator) -> Airframe:
+    """What the controller takes the vehicle to be."""
+    bounds = config.mass_error, config.thrust_error, config.drag_error, *[config.inertia_error] * 3
+    mass, thrust, drag, *inertia = (1 + np.array(bounds) * rng.uniform(-1, 1, 6)).tolist()
+    told = airframe._replace(
+        mass=airframe.mass * mass, inertia=airframe.inertia * inertia, drag=airframe.drag * drag
+    )
+    # Nobody believes that a vehicle which flies cannot lift itself.
+    least = min(airframe.max_thrust, 1.1 * told.mass * GRAVITY / 4)
+    return told._replace(max_thrust=max(airframe.max_thrust * thrust, least * max(mass, 1)))
+
+
+def check_limits(vehicle: VehicleConfig, body_drag: float, v_max: float, a_max: float) -> None:
+    """Refuse a speed or an acceleration that the rotors could not give even in level flight."""
+    spare = GRAVITY * math.sqrt(vehicle.thrust_to_weight**2 - 1)
+    cause = f"with vehicle.thrust_to_weight={vehicle.thrust_to_weight:g}"
+    if a_max > spare:
+        raise InputError(f"limits.a_max={a_max:g} cannot be flown: {cause} the most is {spare:.3g} m/s²")
+    if vehicle.drag * v_max + body_drag * v_max**2 > spare:
+        most = 2 * spare / (vehicle.drag + math.sqrt(vehicle.drag**2 + 4 * body_drag * spare))
+        raise InputError(f"limits.v_max={v_max:g} cannot be flown: {cause}, drag allows {most:.3g} m/s")
+
+
 @kernel
 def rotor_loads(
-    airframe: Airframe, state: Array, wind: Array, commands: Array, thrusts: Array, seconds: float
+    airframe: Airframe,
+    body_drag: float,
+    state: Array,
+    wind: Array,
+    commands: Array,
+    thrusts: Array,
+    seconds: float,
 ) -> tuple[Vector, Vector]:
     """Move `thrusts` (4,) towards `commands`; return the world force and torque meanwhile, gravity aside."""
     response = lag_response(airframe.motor_lag, seconds)
@@ -55,4 +105,8 @@ def rotor_loads(
     axes = axes_at(state, QUATERNION)
     airspeed = plus(vector_at(state, VELOCITY), -1.0, vector_at(wind, 0))
     in_plane = plus(airspeed, -dot(airspeed, axes[2]), axes[2])
-    return plus(scaled(axes[2], lift), -airframe.mass * airframe.drag, in_plane), to_world(axes, torque)
+    force = plus(scaled(axes[2], lift), -airframe.mass * airframe.drag, in_plane)
+    if body_drag:
+        broadside = plus(airspeed, dot(airspeed, axes[2]), axes[2])  # twice the area faces body Z
+        force = plus(force, -airframe.mass * body_drag * norm(airspeed), broadside)
+    return force, to_world(axes, torque)

@@ -9,6 +9,7 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.camera import pixel_rays
 from simharness.core.state import QUATERNION, at_rest, pose_of, yaw_of
+from simharness.sim.capsules import draw_capsules
 from simharness.sim.config import SensorConfig
 from simharness.sim.depth_camera import DepthCamera
 from simharness.sim.sensor import OPTICAL_TO_BODY
@@ -17,6 +18,7 @@ from simharness.sim.vehicle import URDF
 VIEW = SensorConfig(width=480, height=360, fov_deg=80.0, min_range=0.0, max_range=40.0)
 SEAT = np.array([-1.1, 0.0, 0.35])  # the viewpoint, from the vehicle, at the URDF's size
 SKY, LEVEL, UPRIGHT, VEHICLE = np.array([[200, 220, 240], [150, 165, 135], [190, 170, 145], [235, 85, 40]])
+MOVER = np.array([120, 95, 190])
 LIGHT = np.array([0.35, 0.45, 0.82])
 
 
@@ -26,19 +28,21 @@ class ChaseView:
         self._vehicle = DepthCamera(*_vehicle_mesh(scale), VIEW)
         self._seat = SEAT * scale
 
-    def draw(self, state: Array) -> Array:
+    def draw(self, state: Array, movers: Array) -> Array:
         """An RGB image, (360, 480, 3) uint8. The vehicle shows through whatever would hide it."""
         pose = pose_of(at_rest(state[:QUATERNION], yaw_of(state)))
         pose[:3, 3] += pose[:3, :3] @ self._seat
         pose = pose @ OPTICAL_TO_BODY
         vehicle = self._vehicle.render(np.linalg.solve(pose_of(state), pose))
         on_vehicle = np.isfinite(vehicle)
-        depth = np.where(on_vehicle, vehicle, np.minimum(self._world.render(pose), VIEW.max_range))[..., None]
-        points = (pixel_rays(self._world.intrinsics, VIEW.height, VIEW.width) * depth) @ pose[:3, :3].T
+        rays, still = pixel_rays(self._world.intrinsics, VIEW.height, VIEW.width), self._world.render(pose)
+        draw_capsules(scene := still.copy(), rays, pose, movers, VIEW.min_range, VIEW.max_range)
+        depth = np.where(on_vehicle, vehicle, np.minimum(scene, VIEW.max_range))[..., None]
+        points = (rays * depth) @ pose[:3, :3].T
         normals = np.cross(np.gradient(points, axis=0), np.gradient(points, axis=1))
         normals /= np.linalg.norm(normals, axis=2, keepdims=True) + 1e-30
         colours = UPRIGHT + (LEVEL - UPRIGHT) * normals[..., 2:] ** 2
-        colours[on_vehicle] = VEHICLE
+        colours[scene != still], colours[on_vehicle] = MOVER, VEHICLE
         colours *= 0.7 + 0.3 * (normals @ LIGHT)[..., None]
         return (colours + (SKY - colours) * depth / VIEW.max_range).astype(np.uint8)
 

@@ -4,12 +4,14 @@ import numpy as np
 
 from simharness import metrics
 from simharness.core.arrays import Array
+from simharness.metrics.motion import ride_metrics
 from simharness.navigation.commitment import resting, sampled
 from simharness.navigation.heading import FULL_TURN_TICKS as FULL_TURN_STEPS
 from simharness.navigation.heading import Heading, bearing
 from simharness.sim.pilot import CONTROL_HZ, Pilot
+from simharness.tasks.experiment import Experiment
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
-from simharness.worlds.world import World
+from simharness.worlds.movers import gaps
 
 __all__ = ["FULL_TURN_STEPS", "Flier", "first_bearing", "resting", "sampled"]
 
@@ -27,9 +29,14 @@ class Flier(Heading):
 
     def __init__(self, pilot: Pilot) -> None:
         super().__init__(pilot.yaw)
-        self.pilot = pilot
-        self.log: list[Array] | None = None
-        """Rows of position, the reference to acceleration, and its yaw."""
+        self.pilot, self._began = pilot, 0.0
+        pilot.env.solid_movers = False
+        self._log: list[Array] | None = None
+        """Rows of position, the reference to acceleration, its yaw, and the estimated position."""
+
+    def begin_log(self) -> None:
+        """The flight that counts begins. A survey is flown blind, so only now can movers be hit."""
+        self._log, self._began, self.pilot.env.solid_movers = [], self.pilot.time, True
 
     def fly(self, rows: Array, heading: float | None) -> None:
         """One control step for each row of position to jerk, (K, 12)."""
@@ -38,23 +45,37 @@ class Flier(Heading):
     def follow(self, setpoints: Array) -> None:
         """The same with yaw and yaw rate given, (K, 14). Raises TaskFailedError on a collision."""
         positions = self.pilot.fly(setpoints)
-        if self.log is not None:
-            flown = setpoints[: len(positions)]
-            self.log.append(np.hstack([positions, flown[:, :9], flown[:, 12:13]]))
+        if self._log is not None:
+            flown, believed = setpoints[: len(positions)], self.pilot.believed[: len(positions)]
+            self._log.append(np.hstack([positions, flown[:, :9], flown[:, 12:13], believed]))
         if self.pilot.collided:
-            raise TaskFailedError("collision", f"the vehicle hit the world at {shown(self.pilot.position)}")
+            env, position = self.pilot.env, self.pilot.position
+            to_movers = gaps(position, env.traffic.capsules(env.time)).min(initial=np.inf)
+            what = (
+                "a mover" if env.solid_movers and to_movers < env.world.distance(position)[0] else "the world"
+            )
+            raise TaskFailedError("collision", f"the vehicle hit {what} at {shown(position)}")
 
     def fly_ahead(self, rows: Array, step: int, count: int) -> None:
         """Fly `count` rows from `step`, looking at where the reference will soon be."""
         ahead = rows[min(step + round(LOOK_AHEAD_S * CONTROL_HZ), len(rows) - 1), :3]
         self.fly(rows[step : step + count], bearing(ahead - rows[step, :3]))
 
-    def report(self, world: World, outcome: Outcome) -> None:
-        """Put the log, and its scores against the true mesh, into `outcome`."""
-        if not self.log or not len(rows := np.concatenate(self.log)):
+    def report(self, experiment: Experiment, outcome: Outcome) -> None:
+        """Put the log, and its scores against the true mesh and the movers, into `outcome`."""
+        if not self._log or not len(rows := np.concatenate(self._log)):
             return
-        if self.pilot.collided:  # a row holds the start of a step, so add the moment of contact
-            rows = np.vstack([rows, [*self.pilot.position, *rows[-1, 3:]]])
-        outcome.flight = np.column_stack([np.arange(len(rows)) / CONTROL_HZ, rows[:, :12]])
-        outcome.yaw, outcome.clearance = rows[:, 12], world.distance(rows[:, :3])
+        pilot, world = self.pilot, experiment.world
+        if pilot.collided:  # a row holds the start of a step, so add the moment of contact
+            rows = np.vstack([rows, [*pilot.position, *rows[-1, 3:13], *pilot.estimated_position]])
+        times, flown = np.arange(len(rows)) / CONTROL_HZ, rows[:, :3]
+        capsules = pilot.env.traffic.capsules(self._began + times)
+        outcome.flight, outcome.yaw = np.column_stack([times, rows[:, :12]]), rows[:, 12]
+        outcome.clearance = np.minimum(
+            world.distance(flown), gaps(flown, capsules).min(axis=1, initial=np.inf)
+        )
+        ids = np.tile(np.arange(capsules.shape[1]), len(times))
+        outcome.movers = np.column_stack([np.repeat(times, capsules.shape[1]), ids, capsules.reshape(-1, 5)])
         outcome.metrics |= metrics.flight_metrics(outcome.flight, outcome.clearance)
+        to_hull = outcome.clearance - experiment.vehicle.radius
+        outcome.metrics |= ride_metrics(outcome.flight, rows[:, 13:], to_hull, world.goal, pilot.collided)

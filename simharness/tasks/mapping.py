@@ -11,6 +11,7 @@ from simharness.formats.recording import Recording
 from simharness.mappers.realigned import Realigned, alignment_pose
 from simharness.sim.pilot import Frame, Pilot
 from simharness.tasks.experiment import Experiment
+from simharness.tasks.ghosts import Ghosts
 from simharness.tasks.map_score import MapScorer, new_seen_space, timed_distances
 from simharness.tasks.outcome import Outcome, TaskFailedError
 from simharness.tasks.survey import survey_frames
@@ -54,23 +55,32 @@ class FlightMap:
     def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
         self._experiment, self._outcome, world = experiment, outcome, experiment.world
         self._scorer = MapScorer(world)
-        drifts = experiment.disturbances.drift or experiment.disturbances.yaw_drift
-        self.seen = self._scorer.seen if experiment.sensor.exact and not drifts else new_seen_space(world)
+        estimate = experiment.disturbances
+        is_exact = experiment.sensor.exact and not (estimate.drifts or estimate.is_noisy or world.movers)
+        self.seen = self._scorer.seen if is_exact else new_seen_space(world)
+        self._ghosts = Ghosts(world, outcome.built_mapper) if world.movers else None
         self.seen.add_ball(world.start, min(START_BALL_M, world.distance(world.start)[0]))
         outcome.seen = self.seen
 
-    def add(self, frame: Frame) -> float:
-        seconds = feed(self._experiment, self._outcome, frame.scan)
-        self.witness(frame)
+    def add(self, frame: Frame) -> None:
+        if self._ghosts:
+            self._ghosts.watch(frame)
+        feed(self._experiment, self._outcome, frame.scan)  # first, so that it pays for its own points
+        self._keep(frame)
         self.seen.integrate(frame.scan)
-        return seconds
 
     def witness(self, frame: Frame) -> None:
-        """Keep what scoring needs of a frame that something else maps, and adds to `seen`."""
+        """Keep what scoring needs of a frame that something else is about to map, and to add to `seen`."""
+        if self._ghosts:
+            self._ghosts.watch(frame)
+        self._keep(frame)
+
+    def _keep(self, frame: Frame) -> None:
         self._scorer.add(frame.exact, see=self.seen is not self._scorer.seen)
 
     def score(self) -> None:
         report_updates(self._outcome)
+        self._outcome.metrics |= self._ghosts.metrics() if self._ghosts else {}
         with self._experiment.progress("Scoring the map", 1) as advance:
             self._outcome.metrics |= self._scorer.score(self._outcome.built_mapper, advance)
 

@@ -46,7 +46,7 @@ class _Flight:
 
     def __init__(self, experiment: Experiment, pilot: Pilot, entrant: Entrant) -> None:
         self._experiment, self._pilot, self._entrant, self._flier = experiment, pilot, entrant, Flier(pilot)
-        self._flier.log = []
+        self._flier.begin_log()
         self._step = self._dropped_frames = 0
         self._busy_until = 0.0
         self._arrival_s: float | None = None
@@ -78,7 +78,7 @@ class _Flight:
         if self._experiment.on_scan:
             self._experiment.on_scan(frame.scan)
         began = time.perf_counter()
-        self._entrant.navigator.observe(frame.scan, self._step / CONTROL_HZ)
+        self._entrant.navigator.observe(frame.scan, frame.time)
         self._charge(self._observe_seconds, time.perf_counter() - began)
 
     def _control(self) -> None:
@@ -102,12 +102,12 @@ class _Flight:
 
     def report(self, outcome: Outcome) -> None:
         world, limits = self._experiment.world, self._experiment.limits
-        self._flier.report(world, outcome)
+        self._flier.report(self._experiment, outcome)
         self._entrant.report()
         outcome.metrics |= compute_metrics(np.array(self._observe_seconds), np.array(self._update_seconds))
         if (flight := outcome.flight) is not None:
             outcome.metrics["plan/path_m"] = metrics.path_length(flight[:, 4:7])
-            outcome.metrics |= conduct_metrics(flight, world.goal, world.bounds, limits.v_max, limits.a_max)
+            outcome.metrics |= conduct_metrics(flight, world.bounds, limits.v_max, limits.a_max)
         if self._arrival_s is not None and self._entrant.has_arrived():
             outcome.metrics["flight/arrival_s"] = self._arrival_s
         if self._experiment.task.latency == "measured":

@@ -42,7 +42,9 @@ class Outcome:
     flight: Array | None = None
     """(K, 13), in the columns of flight.csv."""
     clearance: Array | None = None
-    """Distance to the true mesh for each row of `flight`, (K,)."""
+    """Distance to the true mesh or a mover for each row of `flight`, (K,)."""
+    movers: Array | None = None
+    """In the columns of movers.csv."""
     yaw: Array | None = None
     """Reference yaw for each row of `flight`, (K,)."""
 

@@ -34,14 +34,14 @@ def plan_and_fly(experiment: Experiment, outcome: Outcome, pilot: Pilot, planner
     rows, flier = sampled(reference), Flier(pilot)
     pilot.hand_over(experiment.make_controller)
     flier.fly(resting(rows[0, :3], SETTLE_STEPS), first_bearing(rows))
-    flier.log = []
+    flier.begin_log()
     try:
         with experiment.progress("Flying", len(rows)) as advance:
             for step in range(0, len(rows), STRIDE):
                 flier.fly_ahead(rows, step, STRIDE)
                 advance(STRIDE)
     finally:
-        flier.report(experiment.world, outcome)
+        flier.report(experiment, outcome)
 
 
 def report_reference(

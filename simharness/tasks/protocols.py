@@ -7,7 +7,7 @@ from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
 from simharness.navigation.arguments import check_reach
 from simharness.sim.pilot import Pilot
-from simharness.sim.vehicle import load_airframe
+from simharness.sim.vehicle import check_limits, load_airframe
 from simharness.tasks.entrants import Plugin, Replanning
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.mapping import map_recording, survey_and_score
@@ -42,6 +42,9 @@ def run(experiment: Experiment) -> Outcome:
 
 def _perform(experiment: Experiment, outcome: Outcome) -> None:
     task, source = experiment.task.name, experiment.source
+    if not isinstance(source, Recording):
+        limits = experiment.limits
+        check_limits(experiment.vehicle, experiment.disturbances.body_drag, limits.v_max, limits.a_max)
     with experiment.progress("Warming up", None):
         mapper = _warm_up(experiment)
     if isinstance(source, Recording):

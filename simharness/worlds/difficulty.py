@@ -27,8 +27,7 @@ def difficulty(world: World, radius: float = 0.2, clearance: float = 0.35) -> di
     with contextlib.suppress(OSError, ValueError, AttributeError, TypeError):
         return {name: float(value) for name, value in json.loads(path.read_bytes()).items()}
     ends = np.stack([world.start, world.goal])
-    field = Truth(world.vertices, world.faces, ends)  # its own, so that it can be given bounds
-    field.bounds = world.bounds
+    field = bounded_field(world)
     way, straight = _shortest_way(field, ends, clearance), path_length(ends)
     values = {
         "world/traversability": _traversability(field, world.bounds, radius),
@@ -39,6 +38,13 @@ def difficulty(world: World, radius: float = 0.2, clearance: float = 0.35) -> di
     with contextlib.suppress(OSError), atomic_path(path) as draft:  # a read-only cache only costs time
         draft.write_text(json.dumps(metrics))
     return metrics
+
+
+def bounded_field(world: World) -> Truth:
+    """`world.field` has no bounds, and is shared."""
+    field = Truth(world.vertices, world.faces, np.stack([world.start, world.goal]))
+    field.bounds = world.bounds
+    return field
 
 
 def _traversability(field: Truth, bounds: Array, radius: float) -> float | None:

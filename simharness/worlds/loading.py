@@ -1,6 +1,7 @@
 """From a name, a world file or a bare mesh to a `World`."""
 
 import itertools
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 
@@ -16,8 +17,10 @@ from simharness.formats.geometry.shape import Shape
 from simharness.mappers.truth import Truth
 from simharness.worlds import size
 from simharness.worlds.clutter import MAX_CLUTTER, cluttered
+from simharness.worlds.crossings import crossing_movers
 from simharness.worlds.endpoints import pick_endpoints
 from simharness.worlds.generators import NAMES, generate
+from simharness.worlds.movers import MAX_MOVERS, MAX_SPEED_MPS
 from simharness.worlds.size import describe
 from simharness.worlds.world import World
 from simharness.worlds.world_file import SUFFIXES, Placement, WorldFile, checked_route_value, read_world_file
@@ -38,18 +41,25 @@ def load_world(
     route: int = 0,
     clearance: float = 0.35,
     clutter: float = 1.0,
+    movers: int = 0,
+    mover_speed: float = 1.5,
 ) -> World:
     """Open a reference world by name, or a world file, mesh, point cloud, OctoMap or Gazebo scene by path.
 
     `start`, `goal`, `via` and `bounds` override the world's. `layout` N generates another mesh of a
     reference world. `route` N draws another start and goal, as is done wherever they are missing, joined
-    by a way that keeps `clearance`. `clutter` scales the number of a reference world's obstacles.
+    by a way that keeps `clearance`. `clutter` scales the number of a reference world's obstacles. `movers`
+    adds that many moving ones, which cross the route at up to `mover_speed`.
     """
     layout, route = _as_seed(layout, "env.layout"), _as_seed(route, "env.route")
     clearance = as_positive(clearance, "limits.clearance")
     clutter = as_positive(clutter, "env.clutter", or_zero=True)
     if clutter > MAX_CLUTTER:
         raise InputError(f"env.clutter must be from 0 to {MAX_CLUTTER:g}, not {clutter:g}")
+    if _as_seed(movers, "env.movers") > MAX_MOVERS:
+        raise InputError(f"env.movers is limited to {MAX_MOVERS}, not {movers}")
+    if as_positive(mover_speed, "env.mover_speed") > MAX_SPEED_MPS:
+        raise InputError(f"env.mover_speed is limited to {MAX_SPEED_MPS:g} m/s, not {mover_speed:g}")
     options = {"start": start, "goal": goal, "via": via, "bounds": bounds}
     given = {key: checked_route_value(key, v, "env.") for key, v in options.items() if v is not None}
     file = _open(name_or_path)
@@ -68,7 +78,9 @@ def load_world(
             shape = Shape(*cluttered(file.name, layout, clutter, file.route))
         else:
             shape = Shape(*generate(file.name, layout)) if layout else file.load_shape(units, up)
-        return _complete(file.name, shape, stated | given, clearance, route, anchor)
+        world = _complete(file.name, shape, stated | given, clearance, route, anchor)
+        drawn = crossing_movers(world, movers, mover_speed, clearance, (layout, route)) if movers else []
+        return replace(world, movers=(*file.movers, *drawn))
     except InputError as error:
         if str(error).startswith(f"{Path(name_or_path)}:"):
             raise  # it names the file already
@@ -115,10 +127,10 @@ def _complete(
     for box in [bounds] if "bounds" in stated else [bounds, size.widened(bounds)]:
         mesh = with_planes(shape, np.array(list(itertools.product(*box.T))))
         if "start" in stated and "goal" in stated:
-            return World(name, *mesh, **stated | {"bounds": box}, notes=shape.notes)
+            return World(name, *mesh, **stated | {"bounds": box}, notes=shape.notes, movers=())
         if ends := pick_endpoints(Truth(*mesh), box, clearance, seed, given, anchor):
             places = stated | {"bounds": box, "start": ends[0], "goal": ends[1]}
-            return World(name, *mesh, **places, notes=shape.notes)
+            return World(name, *mesh, **places, notes=shape.notes, movers=())
     raise InputError(
         f"found no room for a flight with {clearance:g} m of clearance: give env.start and env.goal, or "
         f"wider env.bounds ({size.measurements(extent)})"

@@ -102,6 +102,7 @@ def describe(world: World) -> str:
         f"{world.name}: {_metres(extent[1] - extent[0])}, {len(world.faces):,} triangles",
         f"bounds [{listed(world.bounds[0])},{listed(world.bounds[1])}]",
         f"start {listed(world.start)}, goal {listed(world.goal)}",
+        *([f"moving obstacles: {len(world.movers)}"] if world.movers else []),
         *world.notes,
     ]
     hint = size_hint(extent)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_bounds, as_point, as_points
 from simharness.mappers.truth import Truth, as_mesh
+from simharness.worlds.movers import Mover
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class World:
     """(S, 3): waypoints of the survey; without any it is laid out automatically."""
     notes: tuple[str, ...] = ()
     """What was left out of its files, for the user to read."""
+    movers: tuple[Mover, ...] = ()
 
     def __post_init__(self) -> None:
         vertices, faces = as_mesh(self.vertices, self.faces)

@@ -15,6 +15,7 @@ from simharness.formats.geometry.loading import load_shape
 from simharness.formats.geometry.shape import Shape, bake
 from simharness.formats.limits import MAX_TRIANGLES
 from simharness.formats.text import read_text
+from simharness.worlds.movers import MAX_MOVERS, Mover
 
 FORMAT = 1
 SUFFIXES = (".yaml", ".yml")
@@ -28,7 +29,8 @@ _ROUTE_KEYS = {
     "via": as_points,
     "survey": as_points,
 }
-_KEYS = ("format", "name", "meshes", *_ROUTE_KEYS)
+_KEYS = ("format", "name", "meshes", *_ROUTE_KEYS, "movers")
+_MOVER_KEYS = ("path", "speed", "radius", "height")
 _MESH_KEYS = ("path", "position", "rotation", "scale", "units", "up")
 
 
@@ -49,6 +51,7 @@ class WorldFile:
     meshes: list[Placement]
     route: dict[str, Array] = field(default_factory=dict)
     """Those of bounds, start, goal, via and survey that the file gives."""
+    movers: tuple[Mover, ...] = ()
 
     def load_shape(self, units: str | None = None, up: str | None = None) -> Shape:
         """All meshes as one. `units` and `up` apply to those that state none of their own."""
@@ -73,7 +76,9 @@ def read_world_file(path: Path) -> WorldFile:
             raise InputError("it names no mesh: add 'meshes: [{path: site.obj}]'")
         placements = [_placement(m, path.parent) for m in (meshes if isinstance(meshes, list) else [meshes])]
         route = {key: checked_route_value(key, entries[key]) for key in _ROUTE_KEYS if key in entries}
-        return WorldFile(_word(entries, "name") or path.stem, placements, route)
+        return WorldFile(
+            _word(entries, "name") or path.stem, placements, route, _movers(entries.get("movers", []))
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
@@ -143,6 +148,16 @@ def _word(entries: dict[str, Any], key: str) -> str | None:
     if isinstance(entries.get(key), dict | list):
         raise InputError(f"{key} must be text, not a list or mapping")
     return str(entries[key]) if key in entries else None
+
+
+def _movers(listed: Any) -> tuple[Mover, ...]:
+    listed = listed if isinstance(listed, list) else [listed]
+    if len(listed) > MAX_MOVERS:
+        raise InputError(f"it lists {len(listed):,} movers; the limit is {MAX_MOVERS}")
+    entries = [_checked_mapping(entry, _MOVER_KEYS, "a mover") for entry in listed]
+    if not all({"path", "speed", "radius"} <= entry.keys() for entry in entries):
+        raise InputError("each mover needs a path, a speed and a radius")
+    return tuple(Mover(**entry) for entry in entries)
 
 
 def _placement(entry: Any, folder: Path) -> Placement:

@@ -9,8 +9,9 @@ from simharness import InputError, Scan, check_navigator, navigation
 from simharness.core.camera import intrinsics_from_fov
 from simharness.navigation.primitives import Primitives
 from simharness.navigation.primitives.frames import Frames
-from simharness.sim.config import SENSORS, SensorConfig
+from simharness.sim.config import SensorConfig
 from simharness.sim.depth_camera import DepthCamera
+from simharness.sim.presets import SENSORS
 
 BOUNDS, START, GOAL = [[-5, -5, 0], [40, 5, 3]], np.array([0, 0, 1.5]), [35, 0, 1.5]
 INTRINSICS = intrinsics_from_fov(160, 120, 87)

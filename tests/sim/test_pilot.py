@@ -5,7 +5,7 @@ from sim_scenes import box, world_of
 from simharness import InputError
 from simharness.core.state import at_rest, pose_of, yaw_of
 from simharness.sim.config import Disturbances, VehicleConfig
-from simharness.sim.disturbances import Odometry, Wind
+from simharness.sim.disturbances import Odometry, wind
 from simharness.sim.pilot import CONTROL_HZ, Pilot
 
 FLOOR = box([-20, -20, -2], [20, 20, -1])
@@ -98,11 +98,11 @@ def test_wind_pushes_and_is_then_cancelled():
 
 
 def test_gusts_have_the_stated_spread():
-    winds = [Wind(Disturbances(wind=[1, 2, 0], gust=1.5), np.random.default_rng(seed)) for seed in range(300)]
-    for wind in winds:
+    winds = [wind(Disturbances(wind=[1, 2, 0], gust=1.5), np.random.default_rng(seed)) for seed in range(300)]
+    for air in winds:
         for _ in range(150):
-            wind.step()
-    assert np.std([wind.velocity - [1, 2, 0] for wind in winds]) == pytest.approx(1.5, rel=0.1)
+            air.step()
+    assert np.std([air.value - [1, 2, 0] for air in winds]) == pytest.approx(1.5, rel=0.1)
 
 
 def test_drift_grows_with_the_root_of_distance():

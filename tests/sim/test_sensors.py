@@ -7,12 +7,13 @@ from sim_scenes import box, camera_pose, clutter, world_of
 
 from simharness import InputError, Scan
 from simharness.core.camera import pixel_rays
-from simharness.sim.config import SENSORS, Disturbances, SensorConfig, VehicleConfig
+from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig
 from simharness.sim.depth_camera import DepthCamera
 from simharness.sim.lidar import Lidar
 from simharness.sim.noise import corrupt
 from simharness.sim.physics import import_pybullet
 from simharness.sim.pilot import Pilot
+from simharness.sim.presets import SENSORS
 
 UTM = np.array([512_345.0, 5_412_345.0, 300.0])
 

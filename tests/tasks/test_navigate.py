@@ -8,7 +8,8 @@ from task_helpers import SMALL, perform, room, untimed
 from world_helpers import box
 
 from simharness.core.seen import SeenSpace
-from simharness.sim.config import SENSORS, Disturbances, SensorConfig
+from simharness.sim.config import Disturbances, SensorConfig
+from simharness.sim.presets import SENSORS
 from simharness.tasks import navigation, replan_log
 
 NOISY = replace(SENSORS["depth_noisy"], **SMALL)

@@ -88,7 +88,7 @@ def test_conduct_against_constant_acceleration():
     times = np.arange(241) / 120
     flight = np.zeros((241, 13))
     flight[:, 0], flight[:, 1] = times, 2.5 * times**2
-    found = conduct_metrics(flight, np.array([10, 1, 0]), np.array([[0, -1, -1], [7, 1, 1]]), 5.0, 4.0)
-    expected = {"goal_error_m": 1, "outside_bounds_m": 3, "over_speed_s": 0.9, "over_acceleration_s": 1.9}
+    found = conduct_metrics(flight, np.array([[0, -1, -1], [7, 1, 1]]), 5.0, 4.0)
+    expected = {"outside_bounds_m": 3, "over_speed_s": 0.9, "over_acceleration_s": 1.9}
     expected["max_acceleration_mps2"] = 5
     assert found == pytest.approx({f"flight/{name}": value for name, value in expected.items()}, abs=0.01)

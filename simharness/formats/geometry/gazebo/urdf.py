@@ -6,12 +6,21 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from simharness.core.arrays import Array
 from simharness.formats.geometry.gazebo.bodies import Body, Child, link_body
 from simharness.formats.geometry.gazebo.values import urdf_origin
 from simharness.formats.xml_tree import fault
 
 
 def robot_body(robot: Element, file: Path) -> Body:
+    links = link_poses(robot)
+    return Body(
+        [Child(link.get("name", ""), pose, link_body(link, file, urdf_origin)) for link, pose in links]
+    )
+
+
+def link_poses(robot: Element) -> list[tuple[Element, Array]]:
+    """Each link, and its pose in the root's frame."""
     links: dict[str, Element] = {}
     for link in robot.iterfind("link"):
         if links.setdefault(link.get("name", ""), link) is not link:
@@ -29,7 +38,7 @@ def robot_body(robot: Element, file: Path) -> Body:
         poses += [(child, pose @ origin) for child, origin in joints[name]]
     if len(poses) < len(links):
         raise fault(robot, "has joints that form a loop")
-    return Body([Child(name, pose, link_body(links[name], file, urdf_origin)) for name, pose in poses])
+    return [(links[name], pose) for name, pose in poses]
 
 
 def _end(joint: Element, tag: str, links: dict[str, Element]) -> str:

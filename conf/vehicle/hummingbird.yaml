@@ -1,0 +1,2 @@
+# An AscTec Hummingbird: 500 g.
+defaults: [hummingbird_schema, _self_]

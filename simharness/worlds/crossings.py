@@ -1,0 +1,96 @@
+"""Lays out `env.movers`: walkers and balls whose paths cross the shortest way from start to goal."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.planners.bubblestar import BubbleStar
+from simharness.worlds.difficulty import bounded_field
+from simharness.worlds.movers import Mover, gaps
+from simharness.worlds.world import World
+
+WALKER_RADIUS_M, WALKER_AXIS_M = 0.3, 1.2  # 1.8 m tall
+BALL_RADII_M = 0.15, 0.35
+STEP_M = 0.05
+WALL_GAP_M = 0.05  # more than a surface can hide between two steps
+ENDS_GAP_M = 1.0  # beyond the clearance, around the start and the goal
+REACH_M = 5.0  # to each side of the route
+LEAST_LENGTH_M = 1.0
+KERB_M = 0.3  # a walker turns back where the ground falls away by more
+TRIES = 200  # for each mover
+
+
+def crossing_movers(
+    world: World, count: int, top_speed: float, clearance: float, seed: tuple[int, ...]
+) -> list[Mover]:
+    """Every other one is a walker, if the route anywhere comes low enough to meet one.
+
+    Each has its own random numbers, so asking for more leaves the first ones as they were.
+    """
+    route, movers = _route(world, clearance), []
+    for index in range(count):
+        rng = np.random.default_rng([*seed, index])
+        speed = top_speed * rng.uniform(0.5, 1)
+        for attempt in range(TRIES):
+            walks = index % 2 == 0 and attempt < TRIES // 2
+            if mover := _crossing(world, route, clearance, walks, speed, rng):
+                movers.append(mover)
+                break
+        else:
+            raise InputError("env.movers: the route leaves no room for one away from its start and goal")
+    return movers
+
+
+def _route(world: World, clearance: float) -> Array:
+    """Points along the way, `STEP_M` apart."""
+    field, legs = bounded_field(world), []
+    for start, goal in pairwise([world.start, *world.via, world.goal]):
+        plan = BubbleStar().plan(field, start, goal, clearance)
+        if plan.status != "success":
+            raise InputError(f"env.movers needs a route for them to cross: {plan.message}")
+        legs.append(plan.path)
+    path = np.concatenate(legs)
+    lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1)))
+    along = np.arange(0, lengths[-1] + STEP_M, STEP_M)
+    return np.column_stack([np.interp(along, lengths, axis) for axis in path.T])
+
+
+def _crossing(
+    world: World, route: Array, clearance: float, walks: bool, speed: float, rng: np.random.Generator
+) -> Mover | None:
+    at = int(rng.integers(len(route)))
+    ahead = route[min(at + 1, len(route) - 1)] - route[max(at - 1, 0)]
+    angle = math.atan2(ahead[1], ahead[0]) + math.pi / 2 + rng.uniform(-math.pi / 4, math.pi / 4)
+    centre, radius, height = route[at].copy(), rng.uniform(*BALL_RADII_M), 0.0
+    if walks:
+        radius, height = WALKER_RADIUS_M, WALKER_AXIS_M
+        drops = np.arange(0, height + 2 * radius, STEP_M / 2)
+        ground = world.field.distance(centre - np.outer(drops, [0, 0, 1])) < STEP_M / 2
+        if not ground.any():
+            return None
+        centre[2] += height / 2 + radius + 2 * WALL_GAP_M - drops[ground.argmax()]
+    middle = round(REACH_M / STEP_M)
+    places = centre + np.outer(np.arange(-middle, middle + 1) * STEP_M, [math.cos(angle), math.sin(angle), 0])
+    blocked = np.flatnonzero(~_has_room(world, places, radius, height, clearance))
+    first, last = (
+        blocked[blocked <= middle].max(initial=-1) + 1,
+        blocked[blocked >= middle].min(initial=len(places)) - 1,
+    )
+    if not first < middle < last or (last - first) * STEP_M < LEAST_LENGTH_M:
+        return None
+    return Mover(places[[first, last]], speed, radius, height, phase=None)
+
+
+def _has_room(world: World, places: Array, radius: float, height: float, clearance: float) -> Array:
+    """For (N, 3) centres: clear of the mesh and both ends, in bounds, and for a walker on the ground."""
+    rises = np.linspace(-height / 2, height / 2, math.ceil(height / (2 * STEP_M)) + 1)
+    axes = places[:, None] + np.outer(rises, [0, 0, 1])
+    to_mesh = world.field.distance(axes.reshape(-1, 3)).reshape(axes.shape[:2])
+    capsules = np.column_stack([places, np.tile([radius, height], (len(places), 1))])
+    room = to_mesh.min(axis=1) >= radius + WALL_GAP_M
+    room &= gaps(np.stack([world.start, world.goal]), capsules).min(axis=0) >= clearance + ENDS_GAP_M
+    room &= ((places >= world.bounds[0]) & (places <= world.bounds[1]))[:, :2].all(axis=1)
+    return room & (to_mesh[:, 0] <= radius + KERB_M) if height else room
