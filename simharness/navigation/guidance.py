@@ -30,14 +30,22 @@ class Guidance:
         self._asked: Request | None = None
         self._next_replan = self._turning_until = 0
         self._stuck_at: list[Array] = []
-        self._has_moved = False
+        self._has_moved = self._was_facing = False
+        self._first_place: Array | None = None
+        self.targets: tuple[Array, ...] = ()
         self.set_targets(())
 
+    def has_targets(self, targets: tuple[Array, ...], within: float) -> bool:
+        return len(targets) == len(self.targets) and all(
+            math.dist(new, old) <= within for new, old in zip(targets, self.targets, strict=True)
+        )
+
     def set_targets(self, targets: tuple[Array, ...]) -> None:
+        if not targets or self.given_up or not self.has_targets(targets, SAME_PLACE_M):
+            self._stuck_at, self._was_facing = [], False  # or a goal that creeps would put off every look
         self.targets, self._passed, self._abandoned = targets, 0, self._has_moved
         self._passes: list[int] = []  # the ticks at which the commitment reaches the next targets
         self._look_at = targets[0] if targets else None
-        self._stuck_at, self._was_facing = [], False
         self.given_up: tuple[str, str] | None = None
         """The reason, and a sentence."""
 
@@ -46,6 +54,7 @@ class Guidance:
         tick = math.floor(now)
         self._pass_targets(tick)
         position = position - velocity * (now - tick) / TICK_HZ if now != tick else position
+        self._first_place = position if self._first_place is None else self._first_place
         self._origin = self.commitment = Commitment.braking(tick, position, velocity, self._settings.a_max)
         self._passes, self._abandoned, self._has_moved = [], False, False
         self._heading, self._turned_to = Heading(yaw), tick - 1
@@ -71,7 +80,8 @@ class Guidance:
         self._next_replan = max(tick + REPLAN_TICKS, switch)
         self._pass_targets(switch)
         route = self.targets, self._passed, self._fresh, self._abandoned
-        return Request(tick, switch, self.commitment, self._origin, *route)
+        assert self._first_place is not None
+        return Request(tick, switch, self.commitment, self._origin, self._first_place, *route)
 
     def await_answer(self, request: Request) -> None:
         self._asked = request

@@ -5,7 +5,6 @@ import threading
 import weakref
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_points
@@ -23,6 +22,8 @@ from simharness.navigation.workers import Background, InLine
 STALL_S = 5.0  # on one frame or one replan
 MAX_SPEED_MPS = 200.0
 MAX_FLIGHT_S = 1e9
+SAME_GOAL_M = 0.005
+MOST_AHEAD_S = 60.0  # a frame stamped this far past the last update is on another clock
 
 
 class Navigator:
@@ -107,8 +108,8 @@ class Navigator:
                 raise InputError(f"the goal {target.tolist()} is outside the bounds {self._bounds.tolist()}")
         with self._lock:
             guidance = self._guidance
-            if np.array_equal(targets, guidance.targets) and not guidance.given_up:
-                return  # a goal is often published over and over
+            if guidance.has_targets(targets, SAME_GOAL_M) and not guidance.given_up:
+                return  # a goal is often published over and over, each time rounded differently
             guidance.set_targets(targets)
             self._has_new_goal = True
             if self.status == "arrived" or self.reason in ("no_way", "goal_blocked"):
@@ -121,6 +122,10 @@ class Navigator:
             raise InputError(f"observe takes a Scan, not {kind}: use Scan.from_depth or Scan.from_points")
         with self._lock:
             t = _not_before(self._frame_t, t, "observe")
+            if self._first_t is not None and t > max(self._update_t, self._frame_t) + MOST_AHEAD_S:
+                raise InputError(
+                    f"observe was given t={t!r}, far ahead of the last update's {self._update_t!r}"
+                )
             if self._close.alive:
                 self._worker.observe(scan, t)
             self._frame_t, self._has_new_frame = t, True
@@ -155,6 +160,8 @@ class Navigator:
         """Returns the time in ticks. The reference begins at the vehicle, and again if it loses it."""
         if self._first_t is None:
             self._first_t = self._heard_t = t
+            if self._frame_t > t + MOST_AHEAD_S:  # it could not be refused before there was a clock
+                self._frame_t = t
             self._guidance.begin(0, position, velocity, yaw)
         if t - self._first_t > MAX_FLIGHT_S:
             raise InputError(f"t is {t - self._first_t:g} s after the first update: give it in seconds")

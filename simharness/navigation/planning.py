@@ -1,5 +1,6 @@
 """The slow half of a Navigator: it keeps the map and answers requests for a stretch."""
 
+import math
 from typing import NamedTuple
 
 from simharness.core.arrays import Array
@@ -33,6 +34,8 @@ class Request(NamedTuple):
     commitment: Commitment
     origin: Commitment
     """The stop with which the flight began, or began again."""
+    first_place: Array
+    """Where the vehicle was at the very first update."""
     targets: tuple[Array, ...]
     passed: int
     """How many of the targets are behind it."""
@@ -87,7 +90,7 @@ class Planning:
         last, self._last = self._last, request
         begins = last is None or request.origin is not last.origin
         if begins:
-            self._begin(request.origin, first=last is None)
+            self._begin(request.origin, request.first_place if last is None else None)
         if request.fresh and (last is None or request.fresh is not last.fresh):
             self._replanner.start_afresh(*request.fresh)
         if last is None or begins or request.targets is not last.targets:
@@ -95,11 +98,12 @@ class Planning:
         else:
             self._replanner.pass_targets(request.passed - last.passed)
 
-    def _begin(self, origin: Commitment, first: bool) -> None:
+    def _begin(self, origin: Commitment, first_place: Array | None) -> None:
+        """`start_clear` holds for the first place only, which the vehicle may have left by now."""
         settings = self._settings
-        if first and settings.start_clear is not None:
-            self._seen.add_ball(origin.rows[0, :3], settings.start_clear)
-            if len(origin.rows) == 1:
+        if first_place is not None and settings.start_clear is not None:
+            self._seen.add_ball(first_place, settings.start_clear)
+            if len(origin.rows) == 1 and math.dist(origin.rows[0, :3], first_place) < 1e-9:
                 return
         self._blind_start = BlindStart(self._seen, origin.rows[-1, :3], settings.radius, settings.clearance)
         if self._scan is not None:

@@ -10,6 +10,7 @@ from navigation_scenes import BOUNDS, GOAL, START, Flight, camera, lidar
 from simharness import InputError, Scan, Setpoint, mappers, planners, trajectory
 from simharness.core.seen import SeenSpace
 from simharness.navigation import Navigator
+from simharness.navigation.blind_start import BlindStart
 from simharness.navigation.sparse_beams import bridged
 
 STILL = START, np.zeros(3), 0.0
@@ -77,6 +78,55 @@ def test_a_goal_that_is_set_at_every_step_is_reached():
         flight.navigator.set_goal(GOAL - [0, max(3 - flight.t, 0) / 2, 0])
         flight.step()
     assert_arrives(flight)
+
+
+def test_a_goal_that_jitters_is_still_looked_for_and_reached():
+    flight, rng = Flight(camera(fov_deg=60)), np.random.default_rng(0)
+    while flight.t < 25 and flight.run(0.1) != "arrived":
+        flight.navigator.set_goal(GOAL + rng.normal(0, 0.001, 3))
+    assert flight.navigator.status == "arrived"
+
+
+def test_it_stops_short_when_a_wall_appears_across_its_trajectory():
+    flight, wall = Flight(camera(boxes=()), start_clear=1.0), np.array([[6.0, -9, -9], [6.3, 9, 9]])
+    flight.speed_up(2.0)
+    assert flight.state[0][0] < 3
+    flight.sense = camera(boxes=(wall,))
+    flight.coast(4)
+    assert flight.speed == 0 and flight.state[0][0] < 6 and flight.gap(wall) > 0.25
+
+
+def test_start_clear_does_not_follow_a_vehicle_that_is_carried_elsewhere():
+    wall = np.array([[7.0, -9, -9], [7.3, 9, 9]])
+    flight = Flight(camera(boxes=(), dark=(wall,)))
+    flight.navigator = Navigator(BOUNDS, "octomap", start_clear=3.0)
+    flight.step()
+    flight.state = np.array([6.0, 0, 1.5]), np.zeros(3), 0.0
+    flight.step()
+    flight.navigator.set_goal(GOAL)
+    flight.coast(5)
+    assert flight.gap(wall) > 0.2
+
+
+def test_a_lidar_that_leaves_out_the_sky_is_not_taken_to_be_blind_there():
+    low_walls = [np.array([[x, -9, -9], [x + 0.2, 9, 1.6]]) for x in (-2, 5)]
+    whole, seen = lidar(low_walls, fov_deg=60, rows=40), SeenSpace(BOUNDS)
+    scan = whole(START, 0.0)
+    seen.integrate(scan := Scan.from_points(scan.points, scan.pose))
+    BlindStart(seen, START, 0.2, 0.35).add(scan)
+    pointed_at, overhead = START + np.array([[1.0, 0, 0.3], [0.4, 0, 0.3]])
+    assert seen.contains([pointed_at, overhead]).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("before_any_update", [False, True])
+def test_a_frame_from_another_clock_does_not_shut_out_the_rest(before_any_update):
+    flight = Flight()
+    if before_any_update:
+        flight.navigator.observe(flight.sense(START, 0.0), 1.7e9)
+    flight.navigator.update(0.0, *STILL)
+    with pytest.raises(InputError, match="far ahead"):
+        flight.navigator.observe(flight.sense(START, 0.0), 1.8e9)
+    flight.speed_up()
 
 
 def test_it_starts_again_from_a_vehicle_that_is_elsewhere():
