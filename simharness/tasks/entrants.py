@@ -7,7 +7,6 @@ from contextlib import closing, suppress
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError, SimharnessError
 from simharness.core.faults import plugin_faults
-from simharness.metrics.motion import outside
 from simharness.navigation import Navigator
 from simharness.navigation.check import has_arrived
 from simharness.navigation.plugin import PluginNavigator
@@ -18,7 +17,6 @@ from simharness.tasks.outcome import Outcome, TaskFailedError, shown
 from simharness.tasks.replan_log import ReplanLog
 
 VIA_M = 0.5  # this near a via point, a plug-in is given the next
-STRAY_M = 0.5  # this far outside the bounds, it has left the course
 
 
 class Entrant(ABC):
@@ -106,8 +104,6 @@ class Plugin(Entrant):
         self.navigator.set_goal(self._targets[0])
 
     def check(self, position: Array, velocity: Array) -> None:
-        if outside(position, self._experiment.world.bounds) > STRAY_M:
-            raise TaskFailedError("out_of_bounds", f"the vehicle left the flight bounds at {shown(position)}")
         if len(self._targets) > 1 and math.dist(position, self._targets[0]) <= VIA_M:
             del self._targets[0]
             self.navigator.set_goal(self._targets[0])

@@ -9,14 +9,16 @@ import numpy as np
 from simharness import metrics
 from simharness.core.airframe import CONTROL_HZ
 from simharness.core.state import QUATERNION, RATES, VELOCITY, yaw_of
-from simharness.metrics.motion import compute_metrics, conduct_metrics
+from simharness.metrics.motion import compute_metrics, conduct_metrics, outside
 from simharness.navigation.check import has_arrived
 from simharness.navigation.plugin import as_row
 from simharness.sim.pilot import Pilot
 from simharness.tasks.entrants import Entrant
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.flying import Flier
-from simharness.tasks.outcome import Outcome, TaskFailedError
+from simharness.tasks.outcome import Outcome, TaskFailedError, shown
+
+STRAY_M = 0.5  # this far outside the bounds, the vehicle has left the course
 
 
 def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot, entrant: Entrant) -> None:
@@ -58,7 +60,7 @@ class _Flight:
         goal = self._experiment.world.goal
         whole = closest = math.dist(self._experiment.world.start, goal)
         with self._experiment.progress("Navigating", whole) as advance:
-            while not self._entrant.has_arrived():
+            while not self._has_arrived():
                 left = math.dist(self._pilot.estimated_position, goal)
                 if self._step >= allowed * CONTROL_HZ:
                     remaining = f"{left:.1f} m from the goal after {allowed:.0f} s"
@@ -67,6 +69,10 @@ class _Flight:
                 for _ in range(stride):
                     self._control()
                 advance(closest - (closest := min(closest, left)))
+
+    def _has_arrived(self) -> bool:
+        """Whatever a navigator says, the vehicle must be there."""
+        return self._arrival_s is not None and self._entrant.has_arrived()
 
     def _observe(self) -> None:
         """There is one processor, so a frame that arrives while it is busy is lost."""
@@ -87,6 +93,8 @@ class _Flight:
         began = time.perf_counter()
         setpoint = self._entrant.navigator.update(t, position, velocity, yaw)
         self._charge(self._update_seconds, time.perf_counter() - began)
+        if outside(position, self._experiment.world.bounds) > STRAY_M:
+            raise TaskFailedError("out_of_bounds", f"the vehicle left the flight bounds at {shown(position)}")
         self._entrant.check(position, velocity)
         if not has_arrived(position, velocity, self._experiment.world.goal):
             self._arrival_s = None
@@ -108,7 +116,7 @@ class _Flight:
         if (flight := outcome.flight) is not None:
             outcome.metrics["plan/path_m"] = metrics.path_length(flight[:, 4:7])
             outcome.metrics |= conduct_metrics(flight, world.bounds, limits.v_max, limits.a_max)
-        if self._arrival_s is not None and self._entrant.has_arrived():
+        if self._arrival_s is not None and self._has_arrived():
             outcome.metrics["flight/arrival_s"] = self._arrival_s
         if self._experiment.task.latency == "measured":
             outcome.metrics["map/dropped_frames"] = self._dropped_frames

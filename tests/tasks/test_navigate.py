@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from task_helpers import SMALL, perform, room, untimed
 from world_helpers import box
 
+from simharness.controllers.geometric import Geometric
 from simharness.core.seen import SeenSpace
 from simharness.sim.config import Disturbances, SensorConfig
 from simharness.sim.presets import SENSORS
@@ -116,3 +117,13 @@ def test_measured_time_drops_frames_and_late_plans(monkeypatch):
     outcome = perform(room(), "navigate", settings={"latency": "measured"})
     assert outcome.status == "success" and outcome.metrics["plan/late"] > 0
     assert outcome.metrics["map/dropped_frames"] > 1.9 * outcome.metrics["map/frames"]
+
+
+def test_a_vehicle_that_hangs_off_its_setpoint_has_not_arrived():
+    class Sagging(Geometric):
+        def thrusts(self, state, setpoint):
+            return super().thrusts(state, setpoint - 0.3 * np.eye(14)[2])
+
+    world = room(goal=[3, 1.5, 1.4])
+    outcome = perform(world, "navigate", settings={"timeout_s": 6}, make_controller=Sagging)
+    assert outcome.status == "timeout" and np.allclose(outcome.flight[-1, 4:7], world.goal)
