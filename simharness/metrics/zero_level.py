@@ -7,6 +7,7 @@ from simharness.core.field import Field
 
 STEPS = 3
 ON_SURFACE_M = 0.001
+SIDEWAYS_M = 0.1
 THRESHOLDS = {"5cm": 0.05, "2cm": 0.02}
 
 
@@ -34,6 +35,15 @@ def onto_zero_level(field: Field, points: Array) -> tuple[Array, Array]:
             stuck[stuck] = ~better
         moving = moving[~stuck]
     return points, np.where(field.knows(values), np.abs(values), np.inf)
+
+
+def across(offsets: Array, normals: Array) -> Array:
+    """How far (N, 3) offsets lead off a surface with these unit normals, if they stay near along it.
+
+    A map whose surface is separate points, as a grid's is, would otherwise be marked down for their spacing.
+    """
+    lengths, heights = np.linalg.norm(offsets, axis=1), np.abs((offsets * normals).sum(axis=1))
+    return np.where(normals.any(axis=1) & (lengths**2 - heights**2 <= SIDEWAYS_M**2), heights, lengths)
 
 
 def fine_surface_metrics(to_truth: Array, to_map: Array) -> dict[str, float]:

@@ -14,7 +14,7 @@ from simharness.core.scan import Scan
 from simharness.core.seen import MAX_CELLS, SeenSpace
 from simharness.mappers.realigned import Realigned
 from simharness.metrics.mapping import at_most
-from simharness.metrics.zero_level import onto_zero_level
+from simharness.metrics.zero_level import across, onto_zero_level
 from simharness.tasks.experiment import Advance
 from simharness.worlds.world import World
 
@@ -25,6 +25,7 @@ SCORED_VOLUME_M3 = 3000.0  # in a larger world, surfaces are scored in a fixed r
 LATTICE_M = 0.07
 SDF_POINTS = 100_000
 FINE_POINTS = 50_000  # of each surface, for F1 at small thresholds
+OFF_SURFACE = np.array([3.1e-4, 5.3e-4, 7.9e-4])  # along no usual face, so the gradient there is the normal
 QUERY_BATCH = 10_000
 BESIDE = 0.15 * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
 
@@ -81,8 +82,9 @@ class MapScorer:
             at_most(each[self._scored(each)], FINE_POINTS) for each in (mapped, self._surface.points)
         )
         ends, left = onto_zero_level(field, true)
+        normals = self.world.field.gradient(true + OFF_SURFACE)
         return metrics.fine_surface_metrics(
-            self.world.distance(onto_zero_level(field, mapped)[0]), np.linalg.norm(ends - true, axis=1) + left
+            self.world.distance(onto_zero_level(field, mapped)[0]), across(ends - true, normals) + left
         )
 
     def _tile_boxes(self) -> Array:

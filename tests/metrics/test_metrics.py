@@ -40,6 +40,15 @@ def test_distance_errors_split_at_20_cm():
     assert metrics.sdf_metrics(true - 1, true)["map/overestimate_p99_m"] == 0
 
 
+def test_thresholds_are_where_the_manual_puts_them():
+    errors = metrics.sdf_metrics([1.199, 3.201], [0.199, 0.201])
+    assert [errors["map/sdf_mae_near_m"], errors["map/sdf_mae_far_m"]] == pytest.approx([1, 3])
+    assert metrics.surface_metrics([[0, 0, 0.099], [5, 0, 0.101]], [[0, 0, 0], [5, 0, 0]])["map/f1"] == 0.5
+    gaps = np.array([0.0199, 0.0201, 0.0499, 0.0501])
+    fine = metrics.fine_surface_metrics(gaps, gaps)
+    assert (fine["map/f1_2cm"], fine["map/f1_5cm"]) == (0.25, 0.75)
+
+
 @pytest.mark.parametrize(
     ("gradient", "angle"),
     [([0, 0, 7], 0), ([0, 2, 2], np.pi / 4), ([0, 0, -1], np.pi), ([0, 0, 0], np.pi / 2)],

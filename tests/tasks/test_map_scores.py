@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from task_helpers import experiment, perform, room
 
-from simharness import InputError, check_mapper, load_map, mappers
+from simharness import Field, InputError, Scan, check_mapper, load_map, mappers
 from simharness.core.handle import evaluate
 from simharness.mappers.base import PluginMapper
 from simharness.mappers.realigned import alignment_pose
@@ -75,6 +75,15 @@ def test_shrinking_the_distances_does_not_hide_a_misplaced_surface(scorer):
 def test_recall_of_a_rippled_wall_follows_the_arcsine_law(scorer):
     scores = scorer.score(as_map(lambda points: in_room(points) + 0.04 * ripple(points)))
     assert scores["map/recall_2cm"] == pytest.approx(2 / np.pi * np.arcsin(0.02 / 0.04), abs=0.02)
+
+
+def test_separate_points_on_the_surface_are_not_marked_down_for_their_spacing(scorer):
+    def lattice(spacing):
+        cloud = mappers.create("nearest", resolution=spacing)
+        cloud.integrate(Scan.from_points(scorer._surface.points, np.eye(4)))
+        return scorer.score(cloud)
+
+    assert fine(lattice(0.08)).min() > 0.97 and lattice(0.5)["map/recall_5cm"] < 0.25
 
 
 def truncated(unknown, front=0.3):
@@ -182,7 +191,9 @@ def test_an_aligned_map_is_saved_in_the_world_s_frame(mapper, tmp_path):
             assert np.allclose(evaluate(handle, hits), outcome.mapper.distance(hits))
         assert WORLD.distance(opened.mesh()[0]).max() < 0.18
         assert ((hits >= opened.extent[0]) & (hits <= opened.extent[1])).all()
-        assert outcome.metrics["map/gradient_mae_rad"] < 0.5
+        points = np.add(hits[::50], [0.3, 0.2, 0.1])
+        agreement = (opened.gradient(points) * Field.gradient(opened, points)).sum(axis=1)
+        assert np.median(agreement) > 0.999
 
 
 def test_alignment_is_for_mapping_alone():

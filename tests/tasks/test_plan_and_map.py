@@ -1,3 +1,4 @@
+import time
 from functools import partial
 
 import igl
@@ -5,7 +6,7 @@ import numpy as np
 import pytest
 from oren_scenes import free_points, orbit, true_distance
 from scipy.spatial import KDTree
-from task_helpers import experiment, perform, room, untimed
+from task_helpers import SMALL, experiment, perform, room, untimed
 from world_helpers import box
 
 from simharness import GridField, Scan, load_map, mappers
@@ -15,6 +16,7 @@ from simharness.formats.recording import RecordingWriter, open_recording
 from simharness.mappers.base import PluginMapper
 from simharness.navigation.airspace import Airspace
 from simharness.planners.plugin import PluginPlanner
+from simharness.sim.config import SensorConfig
 from simharness.tasks import protocols
 from simharness.tasks.map_file import read_seen, save_map
 from simharness.tasks.map_score import MapScorer
@@ -111,6 +113,41 @@ def test_unseen_space_is_blocked_unless_asked():
 def test_a_faulty_mapper_fails_the_run(options, reason):
     outcome = perform(room(), mapper=lambda: PluginMapper(Blind(**options)))
     assert outcome.status == "error" and reason in outcome.message and not outcome.metrics
+
+
+def test_the_mapper_and_seen_space_get_the_faulty_frames_and_not_the_exact_ones():
+    scans, dark = [], SensorConfig(**SMALL, dropout=1.0)
+    spy = type("Spy", (Blind,), {"integrate": lambda self, scan: scans.append(scan)})
+    outcome = perform(room(), "map", lambda: PluginMapper(spy()), settings=BRIEF, sensor=dark)
+    assert not any(len(scan.points) for scan in scans[-15:])
+    seen = outcome.seen.centres(np.argwhere(outcome.seen.cells))
+    assert np.linalg.norm(seen - room().start, axis=1).max() <= 0.8 + 1e-9
+
+
+def test_a_plan_keeps_the_whole_vehicle_out_of_unseen_space(tmp_path):
+    """The map knows no obstacle, but a block across the straight line was never seen."""
+    world, block = room(start=[1.2, 4.8, 1.4], goal=[8.8, 4.8, 1.4]), np.array([[2.5, 4.6, -9], [3.5, 9, 9]])
+    setup = experiment(world, "map", lambda: PluginMapper(Blind()), settings=BRIEF)
+    surveyed = protocols.run(setup)
+    seen = surveyed.seen
+    centres = seen.centres(np.indices(seen.cells.shape).reshape(3, -1).T)
+    seen.cells[:] = (np.clip(centres, *block) != centres).any(axis=1).reshape(seen.cells.shape)
+    save_map(surveyed, setup, tmp_path / "map.npz")
+    balls = perform(world, mapper=partial(mappers.create, "saved", path=tmp_path)).corridor
+    to_unseen = KDTree(seen.centres(np.argwhere(~seen.cells))).query(balls[:, :3])[0]
+    assert (to_unseen - balls[:, 3]).min() == pytest.approx(0.2 + 0.05, abs=0.002)
+
+
+def test_work_that_a_mapper_puts_off_until_a_query_is_timed_with_its_frame(monkeypatch):
+    clock = [0.0]
+
+    class Lazy(Blind):
+        def distance(self, points):
+            clock[0], self.frames = clock[0] + self.frames, 0
+            return super().distance(points)
+
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    assert perform(room(), "map", lambda: PluginMapper(Lazy()), settings=BRIEF).metrics["map/update_hz"] == 1
 
 
 def test_a_planner_that_cuts_through_fails_the_run():
