@@ -64,9 +64,10 @@ def test_an_earlier_revisions_baseline_judges_the_runs_that_it_has(judge):
     ]
 
 
-@pytest.mark.parametrize(
-    "part", [name for name, part in NIGHTLY.parts.items() if name not in ("mapping", "noisy")]
-)
+CHAOTIC = "noisy", "hard"  # single flights on OREN's map, which another processor moves by more than 5%
+
+
+@pytest.mark.parametrize("part", [name for name in NIGHTLY.parts if name not in ("mapping", *CHAOTIC)])
 @pytest.mark.parametrize(
     ("metric", "value", "worse"),
     [
