@@ -1,11 +1,12 @@
 """Running compiled work beside the calling thread, where a core is free for it. Results are the same."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
-is_free = (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1) > 1
+import joblib
+
+is_free = joblib.cpu_count() > 1  # which heeds the affinity mask and a cgroup's quota
 """A launcher clears this while its jobs fill the machine."""
 
 

@@ -25,6 +25,7 @@ from simharness.results.writer import write_run
 from simharness.tasks import protocols
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.outcome import Outcome
+from simharness.worlds.embree import import_embree
 from simharness.worlds.loading import NAMES, describe, load_world
 from simharness.worlds.world import World
 
@@ -76,6 +77,7 @@ def open_source(config: RunConfig) -> World | Recording:
     assert isinstance(config.env, WorldConfig)
     if path and name in NAMES:
         raise InputError(f"env.path does not apply to env={name}: add env=file, or env=recording")
+    import_embree()  # better said before the flight than after
     world = load_world(path or name, **options, clearance=config.limits.clearance)
     say(describe(world))
     return world

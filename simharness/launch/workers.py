@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from unittest import mock
 
+import joblib
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig, open_dict
 
@@ -31,8 +32,6 @@ def limit_threads(threads: int) -> None:
 
 
 def usable_cores() -> int:
-    import joblib
-
     # SLURM pins each job to its share of a node, and has already decided how many fit.
     return (os.cpu_count() or 1) if "SLURM_JOB_ID" in os.environ else joblib.cpu_count()
 

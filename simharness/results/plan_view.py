@@ -4,6 +4,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.results.scene import plan_grid
+from simharness.worlds.embree import embree_scene
 
 PIXELS = 450_000
 LIGHT = np.array([-0.45, 0.45, 0.77])
@@ -11,12 +12,9 @@ LIGHT = np.array([-0.45, 0.45, 0.77])
 
 def from_above(vertices: Array, faces: Array, box: Array, cut: float) -> tuple[Array, Array]:
     """Per pixel, the height of the first surface below `cut` (NaN if none) and how well lit it is, 0 to 1."""
-    from embreex import mesh_construction, rtcore_scene
-
     x, y, pixels = plan_grid(box, PIXELS)
     centre = box.mean(axis=0)  # Embree works in single precision, and coordinates may be UTM
-    scene = rtcore_scene.EmbreeScene()
-    mesh_construction.TriangleMesh(scene, (vertices - centre).astype(np.float32), faces.astype(np.int32))
+    scene = embree_scene(vertices - centre, faces)
     origins = (np.column_stack([pixels, np.full(len(pixels), cut)]) - centre).astype(np.float32)
     hits = scene.run(origins, np.tile(np.array([0, 0, -1], np.float32), (len(origins), 1)), output=1)
     hit = hits["primID"] >= 0

@@ -1,6 +1,6 @@
 """What a result was made with."""
 
-import os
+import json
 import platform
 import subprocess
 from contextlib import suppress
@@ -9,6 +9,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+
+import joblib
 
 from simharness import __version__
 from simharness.core.paths import PACKAGE
@@ -27,7 +29,7 @@ def provenance(threads: int, concurrent_jobs: int = 1) -> dict[str, Any]:
         "python": platform.python_version(),
         "platform": platform.platform(),
         "cpu": _cpu(),
-        "cores": os.cpu_count(),
+        "cores": joblib.cpu_count(),
         "threads": threads,
         "concurrent_jobs": concurrent_jobs,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -36,15 +38,23 @@ def provenance(threads: int, concurrent_jobs: int = 1) -> dict[str, Any]:
 
 @cache
 def _commit() -> str | None:
-    """Of a simharness checkout only: an installed copy may lie inside some other repository."""
+    """Git is asked in a simharness checkout only: an installed copy may lie inside some other repository."""
     if not (PACKAGE.parent / ".git").exists():
-        return None
+        return _installed_commit()
     command = ["git", "--no-optional-locks", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
     try:
         answer = subprocess.run(command, cwd=PACKAGE.parent, capture_output=True, text=True, timeout=10)
     except (OSError, subprocess.TimeoutExpired):
         return None
     return answer.stdout.strip() or None
+
+
+def _installed_commit() -> str | None:
+    """What pip noted if it installed this very copy from a git URL (PEP 610)."""
+    for found in metadata.distributions(name="simharness", path=[str(PACKAGE.parent)]):
+        with suppress(KeyError, TypeError, ValueError):
+            return json.loads(found.read_text("direct_url.json") or "")["vcs_info"]["commit_id"]
+    return None
 
 
 @cache

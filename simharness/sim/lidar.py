@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from simharness.core.arrays import Array, as_pose
 from simharness.sim.config import SensorConfig
 from simharness.sim.mesh import checked_mesh
+from simharness.worlds.embree import embree_scene
 
 __all__ = ["Lidar"]
 
@@ -14,17 +15,12 @@ class Lidar:
     """Rows run from the highest beam down, columns from behind through left, ahead and right."""
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike, sensor_config: SensorConfig) -> None:
-        from embreex import mesh_construction, rtcore_scene
-
         self.config = sensor_config
         self.directions = _beam_directions(sensor_config)
         """Unit vectors in the sensor frame (X forward, Z up), (height, width, 3)."""
         vertices, faces = checked_mesh(vertices, faces)
         self._centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2  # Embree works in float32
-        self._scene = rtcore_scene.EmbreeScene(robust=True)
-        self._mesh = mesh_construction.TriangleMesh(
-            self._scene, (vertices - self._centre).astype(np.float32), faces
-        )
+        self._scene = embree_scene(vertices - self._centre, faces, robust=True)
 
     def render(self, pose: ArrayLike) -> Array:
         """Range from a 4×4 sensor-to-world pose: (height, width) float32, +inf no hit, -inf too near."""

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from simharness.core.arrays import Array
+from simharness.worlds.embree import embree_scene
 
 TARGETS = 4_000
 HEADINGS = 16
@@ -54,9 +55,6 @@ class Coverage:
 
 def cast_rays(vertices: Array, faces: Array, origins: Array, rays: Array) -> Array:
     """How many times its own length each ray runs before it meets the mesh, (N,); vast if it never does."""
-    from embreex import mesh_construction, rtcore_scene
-
     centre = vertices.mean(axis=0)  # Embree works in single precision
-    scene = rtcore_scene.EmbreeScene()
-    mesh_construction.TriangleMesh(scene, (vertices - centre).astype(np.float32), faces.astype(np.int32))
+    scene = embree_scene(vertices - centre, faces)
     return scene.run((origins - centre).astype(np.float32), rays.astype(np.float32), query="DISTANCE")
