@@ -9,8 +9,8 @@ from simharness.core.arrays import Array
 from simharness.core.errors import InputError, import_extra
 from simharness.core.jit import kernel
 from simharness.core.scan import Scan
+from simharness.mappers.insertion import Insertion
 from simharness.mappers.octomap.cell_map import CellMap
-from simharness.mappers.octomap.insertion import Insertion
 from simharness.mappers.octomap.log_odds import UNITS, LogOdds, SensorModel
 from simharness.mappers.octomap.mapper import OccupancyGrid
 from simharness.mappers.octomap.rays import BLOCK, Rays, discretise

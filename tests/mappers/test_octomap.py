@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 from sim_scenes import box, camera_pose, clutter
 
 from simharness import InputError, Scan, load_map, mappers
+from simharness.mappers.cells.tree import CellTree
 from simharness.mappers.octomap import log_odds, rays
-from simharness.mappers.octomap.cell_tree import CellTree
 from simharness.mappers.octomap.mapper import OccupancyGrid
 from simharness.mappers.storage import write_map
 from simharness.sim.config import SensorConfig

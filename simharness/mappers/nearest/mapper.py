@@ -11,10 +11,10 @@ from simharness.core.errors import InputError
 from simharness.core.field import NativeField
 from simharness.core.scan import MAX_RANGE_M, Scan
 from simharness.mappers.base import Mapper
+from simharness.mappers.cells.cubes import as_cell_size, outer_faces
+from simharness.mappers.insertion import Insertion
 from simharness.mappers.nearest.kd_forest import KdForest, directions, distance_function
 from simharness.mappers.nearest.thinning import REACH, Thinning
-from simharness.mappers.octomap.cell_map import as_cell_size, outer_faces
-from simharness.mappers.octomap.insertion import Insertion
 from simharness.mappers.storage import stored, write_map
 
 MAX_POINTS = 100_000_000

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.mappers.octomap.cell_tree import REACH
+from simharness.mappers.cells.tree import REACH
 from simharness.mappers.octomap.log_odds import LogOdds
 from simharness.mappers.octomap.mapper import OccupancyGrid
 from simharness.mappers.octomap.rays import BLOCK

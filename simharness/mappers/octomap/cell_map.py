@@ -4,22 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_bounds, as_points, as_positive
-from simharness.core.errors import InputError
 from simharness.core.field import NativeField
 from simharness.mappers.base import Mapper
-from simharness.mappers.octomap.cell_tree import CellTree
-from simharness.mappers.octomap.nearest import directions, distance_function, search_context
-
-MIN_RESOLUTION_M, MAX_RESOLUTION_M = 0.005, 100.0
-
-
-def as_cell_size(resolution: float) -> float:
-    size = as_positive(resolution, "resolution")
-    if not MIN_RESOLUTION_M <= size <= MAX_RESOLUTION_M:
-        raise InputError(
-            f"resolution must be from {MIN_RESOLUTION_M} to {MAX_RESOLUTION_M:g} m, not {resolution}"
-        )
-    return size
+from simharness.mappers.cells.cubes import as_cell_size, outer_faces
+from simharness.mappers.cells.nearest import directions, distance_function, search_context
+from simharness.mappers.cells.tree import CellTree
 
 
 class CellMap(Mapper, NativeField):
@@ -62,23 +51,3 @@ class CellMap(Mapper, NativeField):
 
     def _native(self) -> tuple[int, Array]:
         return distance_function(), search_context(self._occupied, self.resolution)
-
-
-def outer_faces(cells: Array) -> tuple[Array, Array]:
-    """Integer corners (V, 3), and triangles (F, 3) that face away from the cells."""
-    if not len(cells):
-        return np.empty((0, 3), int), np.empty((0, 3), int)
-    # Numbering only the coordinates in use lets one integer name a cell, however far apart they lie.
-    ticks = [np.unique(np.unique(column)[:, None] + [-1, 0, 1]) for column in cells.T]
-    shape = [len(axis) for axis in ticks]
-    keys = np.unique(
-        np.ravel_multi_index([np.searchsorted(t, c) for t, c in zip(ticks, cells.T, strict=True)], shape)
-    )
-    strides, quads = np.array([shape[1] * shape[2], shape[2], 1]), []
-    for axis in range(3):
-        out, u, v = np.roll(strides, -axis)
-        for step, outline in ((out, [out, out + u, out + u + v, out + v]), (-out, [0, v, u + v, u])):
-            quads.append(keys[~np.isin(keys + step, keys, assume_unique=True), None] + outline)
-    used, corners = np.unique(np.concatenate(quads), return_inverse=True)
-    vertices = [axis[index] for axis, index in zip(ticks, np.unravel_index(used, shape), strict=True)]
-    return np.stack(vertices, axis=1), corners.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)

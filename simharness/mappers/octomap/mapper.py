@@ -5,8 +5,8 @@ from pathlib import Path
 
 from simharness.core.arrays import Array
 from simharness.core.scan import Scan
+from simharness.mappers.insertion import Insertion
 from simharness.mappers.octomap.cell_map import CellMap
-from simharness.mappers.octomap.insertion import Insertion
 from simharness.mappers.octomap.log_odds import LogOdds, SensorModel
 from simharness.mappers.octomap.rays import discretise, marked_tiles
 from simharness.mappers.storage import write_map

@@ -11,7 +11,7 @@ import numpy as np
 
 from simharness.core.arrays import Array, grown
 from simharness.core.jit import inner, kernel
-from simharness.mappers.octomap.intrinsics import lowest_bit
+from simharness.mappers.cells.intrinsics import lowest_bit
 
 LEVELS = 18
 REACH = 4**LEVELS  # cell indices lie within ± this

@@ -8,8 +8,8 @@ from simharness.core.arrays import Array
 from simharness.core.context import layout, pack, unpack
 from simharness.core.field import CheckedField
 from simharness.core.jit import field_function, inner, kernel, pointer
-from simharness.mappers.octomap.cell_tree import LEVELS, CellTree, slot_offset
-from simharness.mappers.octomap.intrinsics import lowest_bit, stack_words
+from simharness.mappers.cells.intrinsics import lowest_bit, stack_words
+from simharness.mappers.cells.tree import LEVELS, CellTree, slot_offset
 
 FAR_M = CheckedField.FAR_M  # the distance in an empty map, and the most that any map reports
 TREE = layout(links=int, boxes=int, corners=int, top=int, top_level=int, resolution=float)
@@ -79,7 +79,7 @@ def _search_brick(
 
 
 @inner
-def _nearest(x: float, y: float, z: float, context: int) -> tuple[float, Offset]:
+def nearest_cell(x: float, y: float, z: float, context: int) -> tuple[float, Offset]:
     """For a world point: metres to the nearest centre, and the offset from it in cells (zero if none)."""
     tree = unpack(context, TREE)
     resolution = tree.resolution
@@ -109,7 +109,7 @@ def _nearest(x: float, y: float, z: float, context: int) -> tuple[float, Offset]
 
 @field_function
 def distance_function(x: float, y: float, z: float, context: int) -> float:
-    return _nearest(x, y, z, context)[0]
+    return nearest_cell(x, y, z, context)[0]
 
 
 @kernel
@@ -117,7 +117,7 @@ def directions(points: Array, context: int) -> Array:
     """Unit vectors away from the nearest centre, (N, 3); zero on one, or where there is none."""
     units = np.empty_like(points)
     for i in range(len(points)):
-        a, b, c = _nearest(points[i, 0], points[i, 1], points[i, 2], context)[1]
+        a, b, c = nearest_cell(points[i, 0], points[i, 1], points[i, 2], context)[1]
         length = max(math.sqrt(a * a + b * b + c * c), 1e-30)
         units[i, 0], units[i, 1], units[i, 2] = a / length, b / length, c / length
     return units

@@ -1,4 +1,4 @@
-"""How a scan becomes rays: the options that our grid and the library's share."""
+"""How a scan becomes rays: the options that the baseline mappers share."""
 
 from dataclasses import dataclass
 
