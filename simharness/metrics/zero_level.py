@@ -1,5 +1,7 @@
 """Scoring where a field is zero, more finely than two clouds of samples can."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from simharness.core.arrays import Array
@@ -46,10 +48,12 @@ def across(offsets: Array, normals: Array) -> Array:
     return np.where(normals.any(axis=1) & (lengths**2 - heights**2 <= SIDEWAYS_M**2), heights, lengths)
 
 
-def fine_surface_metrics(to_truth: Array, to_map: Array) -> dict[str, float]:
+def fine_surface_metrics(
+    to_truth: Array, to_map: Array, thresholds: Mapping[str, float] = THRESHOLDS
+) -> dict[str, float]:
     """From the distances of mapped surface points to the true surface, and of true ones to the mapped."""
     metrics: dict[str, float] = {}
-    for name, threshold in THRESHOLDS.items() if len(to_map) else ():
+    for name, threshold in thresholds.items() if len(to_map) else ():
         recall = float(np.mean(to_map < threshold))
         precision = float(np.mean(to_truth < threshold)) if len(to_truth) else 0.0
         metrics |= {f"map/f1_{name}": f1(precision, recall), f"map/recall_{name}": recall}

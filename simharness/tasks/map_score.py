@@ -14,7 +14,7 @@ from simharness.core.scan import Scan
 from simharness.core.seen import MAX_CELLS, SeenSpace
 from simharness.mappers.realigned import Realigned
 from simharness.metrics.mapping import at_most
-from simharness.metrics.zero_level import across, onto_zero_level
+from simharness.metrics.zero_level import THRESHOLDS, across, onto_zero_level
 from simharness.tasks.experiment import Advance
 from simharness.worlds.world import World
 
@@ -26,6 +26,8 @@ LATTICE_M = 0.07
 SDF_POINTS = 100_000
 FINE_POINTS = 50_000  # of each surface, for F1 at small thresholds
 OFF_SURFACE = np.array([3.1e-4, 5.3e-4, 7.9e-4])  # along no usual face, so the gradient there is the normal
+SAMPLED_FROM_M = 0.1  # at a smaller threshold, the spacing of two sets of samples would count against a map
+SHARES = ("map/precision", "map/recall", "map/f1")
 QUERY_BATCH = 10_000
 BESIDE = 0.15 * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
 
@@ -40,8 +42,8 @@ def new_seen_space(world: World) -> SeenSpace:
 class MapScorer:
     """Gathers, from exact frames, the space seen free and the true surface seen."""
 
-    def __init__(self, world: World) -> None:
-        self.world, self.seen = world, new_seen_space(world)
+    def __init__(self, world: World, threshold_m: float | None = None) -> None:
+        self.world, self.seen, self._threshold = world, new_seen_space(world), threshold_m
         self._box = self.seen.bounds + np.array([[OVERLAP_M], [-OVERLAP_M]])
         size = np.ptp(self._box, axis=0)
         self._tiles = np.zeros(np.ceil(size[:2] / TILE_M).astype(int), bool)
@@ -71,6 +73,9 @@ class MapScorer:
         advance(0.1)
         mapped = self._mapped_surface(field, lambda share: advance(0.7 * share))
         surface = metrics.surface_metrics(mapped, self._surface.points, scored=self._scored)
+        if self._threshold and self._threshold >= SAMPLED_FROM_M:
+            at = metrics.surface_metrics(mapped, self._surface.points, self._threshold, self._scored)
+            surface |= {f"{name}_at_threshold": at[name] for name in SHARES if name in at}
         advance(0.1)
         surface |= self._fine_scores(field, mapped)
         advance(0.1)
@@ -83,9 +88,11 @@ class MapScorer:
         )
         ends, left = onto_zero_level(field, true)
         normals = self.world.field.gradient(true + OFF_SURFACE)
-        return metrics.fine_surface_metrics(
-            self.world.distance(onto_zero_level(field, mapped)[0]), across(ends - true, normals) + left
-        )
+        to_truth = self.world.distance(onto_zero_level(field, mapped)[0])
+        thresholds = dict(THRESHOLDS)
+        if self._threshold and self._threshold < SAMPLED_FROM_M:
+            thresholds["at_threshold"] = self._threshold
+        return metrics.fine_surface_metrics(to_truth, across(ends - true, normals) + left, thresholds)
 
     def _tile_boxes(self) -> Array:
         """(T, 2, 3), the overlap included."""
