@@ -1,56 +1,141 @@
 """Recorded frames with their poses, from a folder or a ROS bag."""
 
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.formats.files import blame, check_file, listing
 from simharness.formats.recordings.bag import bag_frames
+from simharness.formats.recordings.check import check
 from simharness.formats.recordings.cloud_folder import cloud_frames
-from simharness.formats.recordings.depth_folder import depth_frames
+from simharness.formats.recordings.conventions import in_sensor_frame, sensor_poser, with_z_up
+from simharness.formats.recordings.depth_folder import depth_frames, numbered_depth_frames
 from simharness.formats.recordings.flight import RecordingWriter, flight_frames
-from simharness.formats.recordings.frames import Frames, RecordingOptions
+from simharness.formats.recordings.frames import Depth, Frames, cloud_scan, depth_scan
+from simharness.formats.recordings.options import RecordingOptions
+from simharness.formats.recordings.own_body import Body, find_body
+from simharness.formats.recordings.sample import Sample
 
 __all__ = ["Recording", "RecordingOptions", "RecordingWriter", "open_recording"]
+
+# The keys that mean nothing to some kinds of recording, and what they are for.
+_ONLY_FOR = {
+    "quaternion": "a pose file with quaternions",
+    "pose_direction": "a pose file",
+    "pose_units": "a pose file",
+    "time_offset": "frames and poses that both have times; see env.pose_shift",
+    "cloud_frame": "point clouds",
+    "depth_along": "depth images",
+}
 
 
 class Recording:
     """Scans in the order in which they were recorded. Each iteration streams them from disk again."""
 
-    def __init__(self, name: str, frames: Frames, stride: int = 1) -> None:
+    def __init__(self, name: str, frames: Frames, options: RecordingOptions) -> None:
         self.name = name
         self.notes = list(frames.notes)
         """What was assumed or left out, for the user to read."""
-        self._stream, self._chosen = frames.stream, range(0, frames.total, stride)
+        self.frame_agreement_m: float | None = None
+        """The median gap between overlapping frames. None if none overlap, or with `check=False`."""
+        given = {key for key, value in vars(options).items() if value is not None}
+        self._frames = frames
+        self._body: Body | None = None
+        self._options = replace(options, **{key: frames.usual[key] for key in frames.usual.keys() - given})
+        self._poses = self._posed()
+        if options.check:
+            self._check(settled=given.union(frames.stated))
+        self._turn_upright()
+        if missing := frames.total - len(self._poses):
+            self.notes.append(
+                f"{missing} of {frames.total} frames have no pose at their time and are left out"
+            )
+        self._chosen = list(self._poses)[:: options.stride]
 
     def __len__(self) -> int:
         return len(self._chosen)
 
     def __iter__(self) -> Iterator[Scan]:
-        return self._stream(self._chosen)
+        for number, (place, data) in zip(self._chosen, self._frames.read(self._chosen), strict=False):
+            with blame(place):
+                scan = data if isinstance(data, Scan) else self._scan(data, self._poses[number])
+            yield scan
+
+    def _scan(self, data: Depth | Array, pose: Array) -> Scan:
+        options, upright = self._options, with_z_up(pose, self._options)
+        if isinstance(data, Depth):
+            scan = depth_scan(data, upright, options)
+        else:
+            scan = cloud_scan(in_sensor_frame(data, pose, options), upright, options)
+        return self._body.removed_from(scan) if self._body else scan
+
+    def _posed(self) -> dict[int, Array]:
+        poses = enumerate(map(sensor_poser(self._frames, self._options), range(self._frames.total)))
+        if posed := {number: pose for number, pose in poses if pose is not None}:
+            return posed
+        raise InputError("it holds no frame that has a pose")
+
+    def _check(self, settled: set[str]) -> None:
+        sample = Sample(self._frames, self._poses)
+        options, self.frame_agreement_m, notes = check(sample, self._options, settled)
+        self.notes += notes
+        if options != self._options:
+            self._options = options
+            self._poses = self._posed()
+        if self._frames.keys and not options.keep_body and (body := find_body(sample, options)):
+            self._body = body
+            self.notes.append(
+                f"dropping returns within {body.reach_m:.2f} m that ride along with the sensor; "
+                "env.keep_body=true keeps them"
+            )
+
+    def _turn_upright(self) -> None:
+        """A scanner posed by a camera that starts at the identity is in that camera's frame, with Y down."""
+        options, recorded = self._options, self._frames.poser(self._options)
+        if (
+            options.world_axes is None
+            and options.pose_axes == "optical"
+            and "cloud_frame" in self._frames.keys
+        ):
+            first = recorded(0)
+            if first is not None and not options.stationary and np.allclose(first, np.eye(4), atol=1e-3):
+                self._options = replace(options, world_axes="optical")
+        if (axes := self._options.world_axes) not in (None, "enu"):
+            self.notes.append(
+                f"its world is turned to have Z up (env.world_axes={axes}; enu leaves it as it is)"
+            )
 
 
 def open_recording(path: str | Path, **options: Any) -> Recording:
-    """Open a folder of depth images or point clouds, a saved flight or a bag. See `RecordingOptions`."""
+    """Open a folder of depth images or point clouds, a saved flight or a bag. See `RecordingOptions`.
+
+    Raises `InputError` if its frames contradict each other and no usual convention clearly mends that.
+    """
     known = [field.name for field in fields(RecordingOptions)]
     for name in options.keys() - known:
         raise unknown_name("recording option", name, known)
     settings, path = RecordingOptions(**options), Path(path).expanduser()
-    with blame(path):
+    with blame(path), np.errstate(all="ignore"):
         frames = _find_frames(path, settings)
-        if not frames.total:
-            raise InputError("it holds no frame that has a pose")
-    return Recording(path.stem if path.is_file() else path.resolve().name, frames, settings.stride)
+        for key, purpose in _ONLY_FOR.items():
+            if getattr(settings, key) is not None and key not in frames.keys:
+                raise InputError(f"env.{key} applies only to {purpose}")
+        if settings.pose_axes == "calibrated" and "calibrated" not in frames.keys:
+            raise InputError("env.pose_axes=calibrated needs clouds with a calib.txt that has Tr")
+        return Recording(path.stem if path.is_file() else path.resolve().name, frames, settings)
 
 
 def _find_frames(path: Path, options: RecordingOptions) -> Frames:
     if not path.exists():
         raise InputError("no such file or folder")
-    for reader in (flight_frames, depth_frames, cloud_frames, bag_frames):
+    for reader in (flight_frames, depth_frames, cloud_frames, bag_frames, numbered_depth_frames):
         if frames := reader(path, options):
             return frames
     if path.is_file():

@@ -16,7 +16,9 @@ __all__ = ["read_numbers", "read_text"]
 
 _BLOCK = 1 << 21  # characters split at once, which bounds the memory taken by small strings
 _COMMENT = re.compile(r"#.*|^[ \t]*(?://|%).*", re.M)
-_WINDOWS_NAN = re.compile(r"1[.,]#(?:IND|INF|QNAN|SNAN)\S*|nan\(\w*\)")
+_OTHER_NAN = re.compile(  # as Windows and spreadsheets write it
+    r"1[.,]#(?:IND|INF|QNAN|SNAN)\w*|nan\(\w*\)|#(?:N/A|NV|DIV/0!|NAME\?|(?:VALUE|REF|NUM|NULL)!)(?!\w)"
+)
 _DECIMAL_COMMA = re.compile(r"(?<![\d.,])\d+,\d+[ \t;]+[-+]?\d|\d[ \t;]+[-+]?\d+,\d+(?![\d.,])")
 _SPELLINGS = {";": " ", '"': " ", "\ufeff": " ", "\u200b": "", "\x1a": " ", "\0": " ", "\u2212": "-"}
 
@@ -78,7 +80,7 @@ def blocks(text: str) -> Iterator[str]:
         end = text.find("\n", start + _BLOCK) + 1 or len(text)
         block, start = text[start:end], end
         if "#" in block or "nan(" in block:
-            block = _WINDOWS_NAN.sub("nan", block)
+            block = _OTHER_NAN.sub("nan", block)
         if "#" in block or "%" in block or "//" in block:
             block = _COMMENT.sub("", block)
         if "," in block:

@@ -5,13 +5,15 @@ complaint, and can hang on a damaged one.
 """
 
 import io
+import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
-from simharness.formats.files import read_bytes
+from simharness.formats.files import blame, read_bytes
 from simharness.formats.geometry.shape import Shape
 from simharness.formats.limits import MAX_FILE_BYTES, MAX_POINTS, check_count
 from simharness.formats.text import all_numbers, decode, split_header, to_count
@@ -46,6 +48,17 @@ def read_pcd(path: Path) -> Shape:
         start, stride = (before, sum(widths)) if encoding == "binary" else (before * points, widths[axis])
         columns.append(np.ndarray(points, "<" + types[axis], body, start, (stride,)))
     return Shape(np.stack(columns, axis=1, dtype=np.float64))
+
+
+def read_viewpoint(path: Path) -> Array:
+    """Where the header puts the sensor among the points, as x y z qx qy qz qw. The origin, if it does not."""
+    with blame(path), path.open("rb") as file:
+        line = re.search(rb"(?i)(?:^|[\r\n])[ \t]*VIEWPOINT([^\r\n]*)", file.read(4096).replace(b"\0", b""))
+    with suppress(InputError):
+        values = all_numbers(line[1].decode("latin-1")) if line else np.empty(0)
+        if len(values) == 7 and np.isfinite(values).all():
+            return values[[0, 1, 2, 4, 5, 6, 3]]
+    return np.array([0.0, 0, 0, 0, 0, 0, 1])
 
 
 def _fields(header: dict[str, list[str]]) -> tuple[list[str], list[str], list[int]]:

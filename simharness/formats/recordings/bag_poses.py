@@ -1,16 +1,18 @@
 """Where a bag's sensor was: from its TF tree, or from odometry and the sensor's mounting."""
 
+import re
 from array import array
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.formats.poses import PoseTrack
+from simharness.formats.poses import PoseTrack, is_lost
 from simharness.formats.recordings.bag_reader import Bag
-from simharness.formats.recordings.frames import RecordingOptions
+from simharness.formats.recordings.options import RecordingOptions
 from simharness.formats.recordings.ros_messages import frame_name
 
 Transform = Callable[[float], Array | None]
@@ -18,14 +20,23 @@ Transform = Callable[[float], Array | None]
 
 _POSE_KINDS = ("Odometry", "PoseStamped", "PoseWithCovarianceStamped", "TransformStamped")
 _WORLD_FRAMES = ("map", "world", "odom")
-_OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 
 
 class SensorPoses(NamedTuple):
     at: Transform
     source: str
+    world: str = ""
+    body: str = ""
+    """The frame whose axes `at` has."""
     data_to_world: Transform | None = None
     """Set when the readings are already in a world frame, and not in the sensor's."""
+    axes: str | None = None
+    """The `pose_axes` to assume where nothing joins a camera to the body."""
+
+
+def has_word(frame: str, word: str) -> bool:
+    """Frames say their axes in their names: odom_ned, base_link_frd, camera_optical_frame."""
+    return word in re.split(r"[\W_]+", frame.lower())
 
 
 def _row(time: float, placement: Any) -> tuple[float, ...]:
@@ -39,20 +50,25 @@ def _row(time: float, placement: Any) -> tuple[float, ...]:
     return time, p.x, p.y, p.z, q.x, q.y, q.z, q.w
 
 
-class _Tree:
+class Tree:
     """TF: each frame's parent, and its poses in that parent."""
 
     def __init__(self, bag: Bag) -> None:
         self._rows: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
         self._latched: set[tuple[str, str]] = set()
+        latest: dict[str, str] = {}
         for message in bag.messages(bag.topics("TFMessage", "tfMessage")):
             for link in message.body.transforms:
                 edge = frame_name(link.child_frame_id), frame_name(link.header.frame_id)
                 self._rows[edge].extend(_row(message.time(link.header), link.transform))
                 if message.topic.endswith("tf_static"):
                     self._latched.add(edge)
-        # A frame that was given two parents keeps the one that was published more.
+                    latest[edge[0]] = edge[1]
+        # Of two parents, a frame keeps the one that was published more, or the last if both are static.
         self.parents = dict(sorted(self._rows, key=lambda edge: len(self._rows[edge])))
+        self.parents |= {
+            child: latest[child] for child in latest if (child, self.parents[child]) in self._latched
+        }
 
     def ancestry(self, frame: str) -> list[str]:
         chain = [frame]
@@ -64,7 +80,8 @@ class _Tree:
         edge = frame, self.parents[frame]
         rows = np.array(self._rows[edge]).reshape(-1, 8)
         # Fixed mountings are also published on /tf, now and then or only once.
-        static = edge in self._latched or bool((rows[:, 1:] == rows[0, 1:]).all())
+        known = rows[~is_lost(rows, rows[:, 4:]), 1:]
+        static = edge in self._latched or bool((known == known[:1]).all())
         return PoseTrack(rows, f"{edge[1]} → {frame}: transform", static=static)
 
     def moves(self, frame: str, ancestor: str) -> bool:
@@ -99,14 +116,16 @@ def _chain(*transforms: Transform) -> Transform:
     return at
 
 
-def sensor_poses(bag: Bag, sensor: str, is_camera: bool, options: RecordingOptions) -> SensorPoses:
+def sensor_poses(
+    bag: Bag, tree: Tree, sensor: str, is_camera: bool, options: RecordingOptions
+) -> SensorPoses:
     """TF if it carries the sensor through a world frame, else odometry, unless the options choose."""
-    tree, topics = _Tree(bag), bag.topics(*_POSE_KINDS)
-    bodies = {frame_name(getattr(bag.first(topic), "child_frame_id", "")) for topic in topics}
+    topics = bag.topics(*_POSE_KINDS)
+    bodies = {_frames_of(bag, topic)[1] for topic in topics}
     world = frame_name(options.world_frame or _tf_world(tree, sensor, bodies) or "")
     if options.pose_topic is None:
         if world and world != sensor and (transform := tree.between(world, sensor)):
-            return SensorPoses(transform, f"TF, {world} → {sensor}")
+            return SensorPoses(transform, f"TF, {world} → {sensor}", world, sensor)
         if not topics:
             raise bag.refusal(
                 f"it has no poses for the frame {sensor!r}{f' in {world!r}' if world else ''}: "
@@ -118,7 +137,7 @@ def sensor_poses(bag: Bag, sensor: str, is_camera: bool, options: RecordingOptio
     return _from_odometry(bag, tree, topic, sensor, is_camera, options)
 
 
-def _tf_world(tree: _Tree, sensor: str, bodies: set[str]) -> str | None:
+def _tf_world(tree: Tree, sensor: str, bodies: set[str]) -> str | None:
     """The frame above the sensor that stands still, if any. `bodies` are the frames that odometry moves."""
     above = tree.ancestry(sensor)[1:]
     if not above or sensor in _WORLD_FRAMES:
@@ -129,21 +148,28 @@ def _tf_world(tree: _Tree, sensor: str, bodies: set[str]) -> str | None:
     return above[-1] if not on_vehicle and tree.moves(sensor, above[-1]) else None
 
 
-def _read_odometry(bag: Bag, topic: str) -> tuple[PoseTrack, str, str]:
-    """The poses, their world frame, and the frame that they place, which bare poses leave empty."""
+def _frames_of(bag: Bag, topic: str) -> tuple[str, str]:
+    """The world frame of a topic's poses, and the frame that they place, which bare poses leave empty."""
+    bodies = (message.body for message in islice(bag.messages([topic]), 1000))
+    named = next((body for body in bodies if body.header.frame_id), None) or bag.first(topic)
+    return frame_name(named.header.frame_id), frame_name(getattr(named, "child_frame_id", ""))
+
+
+def _read_odometry(bag: Bag, topic: str, origin: str) -> PoseTrack:
+    """An estimator that has not started publishes empty messages: zeros, or an identity in no frame."""
     rows = array("d")
     for message in bag.messages([topic]):
-        placement = message.body.transform if hasattr(message.body, "transform") else message.body.pose
-        rows.extend(_row(message.time(message.body.header), getattr(placement, "pose", placement)))
-    first = bag.first(topic)
-    track = PoseTrack(np.array(rows).reshape(-1, 8), f"{topic}: pose")
-    return track, frame_name(first.header.frame_id), frame_name(getattr(first, "child_frame_id", ""))
+        if message.body.header.frame_id or not origin:
+            placement = message.body.transform if hasattr(message.body, "transform") else message.body.pose
+            rows.extend(_row(message.time(message.body.header), getattr(placement, "pose", placement)))
+    return PoseTrack(np.array(rows).reshape(-1, 8), f"{topic}: pose")
 
 
 def _from_odometry(
-    bag: Bag, tree: _Tree, topic: str, sensor: str, is_camera: bool, options: RecordingOptions
+    bag: Bag, tree: Tree, topic: str, sensor: str, is_camera: bool, options: RecordingOptions
 ) -> SensorPoses:
-    track, origin, body = _read_odometry(bag, topic)
+    origin, body = _frames_of(bag, topic)
+    track = _read_odometry(bag, topic, origin)
     world = frame_name(options.world_frame or origin)
     placing = tree.between(world, origin)
     if placing is None:
@@ -152,20 +178,28 @@ def _from_odometry(
         )
     source = f"{topic} ({track.span()})"
     if sensor and sensor == origin and not is_camera:
-        return SensorPoses(_chain(placing, track.at), f"{source}, where the rays are taken to start", placing)
+        return SensorPoses(
+            _chain(placing, track.at), f"{source}, where the rays are taken to start", world, body, placing
+        )
     if not body:
         chain = [frame for frame in tree.ancestry(sensor) if frame not in (origin, *_WORLD_FRAMES)] or [
             sensor
         ]
         body = "base_link" if "base_link" in chain else chain[-1]
     if mounting := tree.between(body, sensor):
-        return SensorPoses(_chain(placing, track.at, mounting), f"{source}, as the pose of {body}")
-    if options.pose_topic is None:
+        return SensorPoses(
+            _chain(placing, track.at, mounting), f"{source}, as the pose of {body}", world, sensor
+        )
+    if options.pose_topic is None and options.mounting is None:
         raise bag.refusal(
             f"{topic} gives the pose of {body!r}, but nothing joins that to the sensor's frame {sensor!r}: "
-            f"{tree.describe()}. If the sensor sits at that pose, set env.pose_topic={topic}"
+            f"{tree.describe()}. If the sensor sits at that pose, set env.pose_topic={topic}; "
+            "else give env.mounting"
         )
-    if (is_camera or "optical" in sensor) and "optical" not in body:
-        forward = _chain(placing, track.at, lambda time: _OPTICAL_TO_BODY)
-        return SensorPoses(forward, f"{source}, with the camera taken to look along X of {body}")
-    return SensorPoses(_chain(placing, track.at), f"{source}, with the sensor taken to sit at {body}")
+    poses = SensorPoses(
+        _chain(placing, track.at), f"{source}, with the sensor taken to sit at {body}", world, body
+    )
+    if (is_camera or "optical" in sensor) and "optical" not in body and options.mounting is None:
+        source = f"{source}, with the camera taken to look along X of {body}"
+        return poses._replace(source=source, axes="frd" if has_word(body, "frd") else "body")
+    return poses

@@ -1,78 +1,63 @@
-"""The messages of ROS 1 and ROS 2 bags, through rosbags."""
+"""The messages of ROS 1 and ROS 2 bags."""
 
+import weakref
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from simharness.core.errors import InputError, import_extra
-from simharness.formats.files import blame, check_file, listing
+from simharness.formats.files import blame
+from simharness.formats.recordings import livox
+from simharness.formats.recordings.bag_storage import Channel, open_storage
 
-_SIGNATURES = {".bag": b"#ROSBAG", ".mcap": b"\x89MCAP", ".db3": b"SQLite format 3"}
 _TF_TYPE = "tf2_msgs/msg/TFMessage"
+_STANDARD = ("sensor_msgs", "nav_msgs", "geometry_msgs", "tf", "tf2_msgs")
 
 
 class Message(NamedTuple):
     topic: str
-    received: float
+    received: int
+    """In nanoseconds."""
     body: Any
 
     def time(self, header: Any) -> float:
         """A header's stamp in seconds; when it was left at zero, the time of arrival."""
-        return header.stamp.sec + header.stamp.nanosec * 1e-9 or self.received
-
-
-def bag_parts(path: Path) -> list[Path]:
-    """The files, or the one ROS 2 folder, that make up the bag at `path`. Empty if it is not a bag."""
-    if path.name == "metadata.yaml":
-        path = path.parent
-    files = [
-        file
-        for file in (listing(path, "*") or [path])
-        if file.suffix.lower() in _SIGNATURES and file.is_file()
-    ]
-    for file in files:
-        with blame(file):
-            if not check_file(file).startswith(_SIGNATURES[file.suffix.lower()]):
-                raise InputError(f"it is not a ROS bag: it does not begin as a {file.suffix} file does")
-    return [path] if (path / "metadata.yaml").is_file() else files
+        return header.stamp.sec + header.stamp.nanosec * 1e-9 or self.received * 1e-9
 
 
 class Bag:
-    """Parts of one recording, read in turn. Only standard messages are decoded, so custom ones do no harm."""
+    """Parts of one recording, read in turn. Only known messages are decoded, so custom ones do no harm."""
 
     def __init__(self, parts: list[Path]) -> None:
-        self._parts = parts
-        typesys = import_extra("rosbags.typesys", "bags")
-        self._ros1 = parts[0].is_file() and parts[0].suffix.lower() == ".bag"
-        self._types = typesys.get_typestore(
-            typesys.Stores.ROS1_NOETIC if self._ros1 else typesys.Stores.LATEST
-        )
-        if _TF_TYPE not in self._types.types:
-            self._types.register(
-                typesys.get_types_from_msg("geometry_msgs/TransformStamped[] transforms", _TF_TYPE)
-            )
+        import_extra("rosbags.typesys", "bags")
+        stack = ExitStack()
+        weakref.finalize(self, stack.close)
+        self._parts = [open_storage(part, stack) for part in parts]
         self.kinds: dict[str, str] = {}
-        """Each topic's message type, without its package."""
+        """Each topic's message type, with its package only if that is not one of ROS's own."""
         self.counts = Counter[str]()
-        for part in parts:
-            with self._open(part) as reader:
-                for connection in reader.connections:
-                    self.kinds[connection.topic] = connection.msgtype.rpartition("/")[2]
-                    self.counts[connection.topic] += connection.msgcount
+        for part in self._parts:
+            for channel, count in part.counts.items():
+                self.kinds[channel.topic] = _kind(channel)
+                self.counts[channel.topic] += count
 
     def topics(self, *kinds: str) -> list[str]:
         return sorted(topic for topic, kind in self.kinds.items() if kind in kinds and self.counts[topic])
 
-    def messages(self, topics: Collection[str]) -> Iterator[Message]:
-        decode = self._types.deserialize_ros1 if self._ros1 else self._types.deserialize_cdr
+    def messages(
+        self, topics: Collection[str], start: int | None = None, stop: int | None = None
+    ) -> Iterator[Message]:
+        """Those that arrived from `start` and before `stop`."""
         for part in self._parts:
-            with self._open(part) as reader:
-                connections = [connection for connection in reader.connections if connection.topic in topics]
-                for connection, received, data in reader.messages(connections) if connections else ():
-                    kind = _TF_TYPE if connection.msgtype.endswith("/tfMessage") else connection.msgtype
-                    yield Message(connection.topic, received * 1e-9, decode(data, kind))
+            wanted = {
+                each for each in part.counts if each.topic in topics and _kind(each) == self.kinds[each.topic]
+            }
+            with blame(part.path, Exception):
+                for channel, received, data in part.messages(wanted, start, stop) if wanted else ():
+                    yield Message(channel.topic, received, _decode(channel, data))
 
     def first(self, topic: str) -> Any:
         for message in self.messages([topic]):
@@ -96,9 +81,28 @@ class Bag:
         held = [f"\n  {topic}: {self.counts[topic]} {kind}" for topic, kind in sorted(self.kinds.items())]
         return InputError(f"{reason}. The bag holds:{''.join(held) or ' nothing'}")
 
-    @contextmanager
-    def _open(self, part: Path) -> Iterator[Any]:
-        module = import_extra("rosbags.rosbag1" if self._ros1 else "rosbags.rosbag2", "bags")
-        # Damage surfaces as the errors of rosbags, SQLite, YAML and three decompressors.
-        with blame(part, Exception), module.Reader(part) as reader:
-            yield reader
+
+def _kind(channel: Channel) -> str:
+    package, name = channel.kind.partition("/")[0], channel.kind.rpartition("/")[2]
+    if channel.encoding not in ("ros1", "cdr"):
+        return f"{package}/{name} as {channel.encoding}"
+    if channel.kind in livox.KINDS:
+        return "Livox CustomMsg"
+    return name if package in _STANDARD else f"{package}/{name}"
+
+
+def _decode(channel: Channel, data: bytes) -> Any:
+    is_ros1 = channel.encoding == "ros1"
+    if channel.kind in livox.KINDS:
+        return livox.decode_livox(data, is_ros1)
+    types, kind = _types(is_ros1), _TF_TYPE if channel.kind.endswith("/tfMessage") else channel.kind
+    return types.deserialize_ros1(data, kind) if is_ros1 else types.deserialize_cdr(data, kind)
+
+
+@cache
+def _types(is_ros1: bool) -> Any:
+    typesys = import_extra("rosbags.typesys", "bags")
+    types = typesys.get_typestore(typesys.Stores.ROS1_NOETIC if is_ros1 else typesys.Stores.LATEST)
+    if _TF_TYPE not in types.types:
+        types.register(typesys.get_types_from_msg("geometry_msgs/TransformStamped[] transforms", _TF_TYPE))
+    return types

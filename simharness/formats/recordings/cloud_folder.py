@@ -1,4 +1,4 @@
-"""Folders of point clouds, each in the sensor's frame, with a KITTI or TUM pose file."""
+"""Folders of point clouds, posed by a pose file or by each PCD's VIEWPOINT."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -7,16 +7,24 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
-from simharness.core.scan import Scan
 from simharness.formats.files import blame, check_file, first_file, listing
-from simharness.formats.geometry.pcd import read_pcd
+from simharness.formats.geometry.pcd import read_pcd, read_viewpoint
 from simharness.formats.geometry.ply import read_ply
-from simharness.formats.poses import PoseTrack
-from simharness.formats.recordings.frames import Frames, RecordingOptions, cloud_scan, unposed_note
-from simharness.formats.recordings.kitti import read_bin, read_scanner_to_camera
-from simharness.formats.recordings.pose_file import find_pose_file, frame_times, match_poses, read_pose_file
+from simharness.formats.poses import check_poses, pose_matrices
+from simharness.formats.recordings.frames import CLOUD_KEYS, Frames, Poser, Reading, standing_still
+from simharness.formats.recordings.kitti import point_width, read_bin, read_scanner_to_camera
+from simharness.formats.recordings.options import RecordingOptions
+from simharness.formats.recordings.pose_file import (
+    NoPoseFileError,
+    find_pose_file,
+    frame_times,
+    posed_by_file,
+    posed_by_rows,
+)
+from simharness.formats.recordings.pose_table import PoseTable
 
-_READERS = {".bin": read_bin, ".pcd": read_pcd, ".ply": read_ply}
+_READERS = {".pcd": read_pcd, ".ply": read_ply}
+_SUFFIXES = (".bin", *_READERS)
 
 
 def cloud_frames(folder: Path, options: RecordingOptions) -> Frames | None:
@@ -28,22 +36,25 @@ def cloud_frames(folder: Path, options: RecordingOptions) -> Frames | None:
     times = None if options.stationary else frame_times(clouds, [])
     if times is not None:
         clouds = [clouds[i] for i in np.argsort(times, kind="stable")]
-    poses, notes = ([np.eye(4)] * len(clouds), []) if options.stationary else _poses(folder, clouds, options)
-    posed = [(cloud, pose) for cloud, pose in zip(clouds, poses, strict=True) if pose is not None]
+    bins = [cloud for cloud in clouds if cloud.suffix.lower() == ".bin"]
+    width = options.point_width or (point_width(bins[0]) if bins else 4)
+    notes = [f"reading {width} values a point (env.point_width)"] if width != 4 else []
 
-    def stream(chosen: Sequence[int]) -> Iterator[Scan]:
-        for path, pose in (posed[index] for index in chosen):
+    def read(numbers: Sequence[int]) -> Iterator[Reading]:
+        for path in (clouds[number] for number in numbers):
             with blame(path), np.errstate(all="ignore"):
-                scan = cloud_scan(_READERS[path.suffix.lower()](path).vertices, pose, options)
-            yield scan
+                reader = _READERS.get(path.suffix.lower())
+                points = reader(path).vertices if reader else read_bin(path, width)
+            yield Reading(str(path), points)
 
-    return Frames(len(posed), stream, notes + unposed_note(poses))
+    frames = Frames(len(clouds), read, standing_still, notes, CLOUD_KEYS)
+    return frames if options.stationary else _posed(frames, folder, clouds, options)
 
 
 def _find_clouds(folder: Path) -> list[Path]:
     """The clouds in `folder` or in one folder inside it. A lone cloud beside them is a map, not a frame."""
     if not folder.is_dir():
-        return [folder] if folder.suffix.lower() in _READERS else []
+        return [folder] if folder.suffix.lower() in _SUFFIXES else []
     groups = [_clouds_in(place) for place in (folder, *filter(Path.is_dir, listing(folder, "*")))]
     series = [group for group in groups if len(group) > 1] or [group for group in groups if group]
     if len(series) > 1 and series[0] is not groups[0]:
@@ -54,30 +65,68 @@ def _find_clouds(folder: Path) -> list[Path]:
 
 
 def _clouds_in(folder: Path) -> list[Path]:
-    clouds = [path for path in listing(folder, "*") if path.suffix.lower() in _READERS]
+    clouds = [path for path in listing(folder, "*") if path.suffix.lower() in _SUFFIXES]
     return [path for path in clouds if any(map(str.isdigit, path.stem))] or clouds
 
 
-def _poses(
-    folder: Path, clouds: list[Path], options: RecordingOptions
-) -> tuple[Sequence[Array | None], list[str]]:
-    if folder.is_file():
-        raise InputError(
-            "one cloud has no pose: set env.stationary=true to map it, or use env=file to fly in it"
+def _posed(frames: Frames, folder: Path, clouds: list[Path], options: RecordingOptions) -> Frames:
+    viewpoints, home = _viewpoints(clouds), clouds[0].parent.resolve()
+    if viewpoints is not None:
+        note = (
+            "each cloud's VIEWPOINT says where its rays start, so its points are taken as in the world frame"
         )
-    home = clouds[0].parent.resolve()
+        frames = frames._replace(notes=[*frames.notes, note], usual={"cloud_frame": "world"})
     folders = [home, home.parent]
     # KITTI keeps the poses of sequences/00/velodyne in poses/00.txt.
     official = home.parent.parent.parent / "poses" / f"{home.parent.name}.txt"
-    path = find_pose_file(folders, options, official)
-    with blame(path):
-        poses, notes = read_pose_file(path), list[str]()
-        if isinstance(poses, PoseTrack):
-            return match_poses(poses, clouds, frame_times(clouds, folders)), notes
-        calibration = first_file(folders, ["calib.txt"])
-        if calibration and (to_camera := read_scanner_to_camera(calibration)) is not None:
-            poses = list(np.linalg.inv(to_camera) @ np.array(poses) @ to_camera)
-            notes.append(
-                f"{path.name} holds camera poses: they are moved to the scanner by Tr in {calibration.name}"
+    try:
+        if folder.is_file():
+            raise NoPoseFileError(
+                "one cloud has no pose: set env.stationary=true to map it, or use env=file to fly in it"
             )
-        return match_poses(poses, clouds, None), notes
+        path = find_pose_file(folders, options, official)
+    except NoPoseFileError:
+        if viewpoints is None:
+            raise
+        return posed_by_rows(frames, PoseTable(viewpoints))
+    frames = posed_by_file(frames, path, clouds, lambda: frame_times(clouds, folders), options)
+    calibration = first_file(folders, ["calib.txt"])
+    if calibration and (to_camera := read_scanner_to_camera(calibration)) is not None:
+        frames = _calibrated(frames, to_camera, path.name)
+    if viewpoints is None or options.poses is not None:
+        return frames
+    by_file = frames.poser
+
+    def poser(options: RecordingOptions) -> Poser:
+        is_world = options.cloud_frame == "world"
+        return (lambda number: pose_matrices(viewpoints[number])) if is_world else by_file(options)
+
+    return frames._replace(poser=poser)
+
+
+def _viewpoints(clouds: list[Path]) -> Array | None:
+    """Rows of x y z qx qy qz qw, if they are poses. Drivers write one fixed turn in every cloud."""
+    if any(cloud.suffix.lower() != ".pcd" for cloud in clouds):
+        return None
+    rows = np.array([read_viewpoint(cloud) for cloud in clouds])
+    if not (np.ptp(rows, axis=0).any() if len(rows) > 1 else rows[0, :3].any()):
+        return None
+    check_poses(rows, "the VIEWPOINT of cloud")
+    return rows
+
+
+def _calibrated(frames: Frames, to_camera: Array, name: str) -> Frames:
+    """KITTI's own poses, which are matrices, are those of its camera in its first camera's frame."""
+    to_scanner = np.linalg.inv(to_camera)
+
+    def poser(options: RecordingOptions) -> Poser:
+        recorded = frames.poser(options)
+        if options.pose_axes != "calibrated":
+            return recorded
+        return lambda number: None if (pose := recorded(number)) is None else to_scanner @ pose @ to_camera
+
+    calibrated = frames._replace(poser=poser, keys={*frames.keys, "calibrated"})
+    if "quaternion" in frames.keys:
+        return calibrated
+    note = f"{name} is taken to hold camera poses, which Tr in calib.txt moves to the scanner"
+    return calibrated._replace(notes=[*frames.notes, note], usual={**frames.usual, "pose_axes": "calibrated"})

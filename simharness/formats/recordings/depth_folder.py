@@ -1,4 +1,4 @@
-"""Folders of depth images in the 7-Scenes/3DMatch, TUM RGB-D and Replica layouts."""
+"""Folders of depth images as 7-Scenes, TUM RGB-D, ICL-NUIM, Replica, ScanNet and Open3D lay them out."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -9,26 +9,32 @@ import numpy as np
 
 from simharness.core.arrays import Array, as_numbers, as_positive
 from simharness.core.errors import InputError
-from simharness.core.scan import Scan
 from simharness.formats.files import blame, check_file, first_file, listing, read_bytes
-from simharness.formats.recordings.frames import (
-    Frames,
-    RecordingOptions,
-    camera_matrix,
-    depth_scan,
-    unposed_note,
-)
-from simharness.formats.recordings.png import decode_depth
+from simharness.formats.poses import check_poses
+from simharness.formats.recordings.depth_images import decode_depth
+from simharness.formats.recordings.frames import DEPTH_KEYS, Frames, Reading, depth_reading, standing_still
+from simharness.formats.recordings.lens import camera_matrix
+from simharness.formats.recordings.options import RecordingOptions
 from simharness.formats.recordings.pose_file import (
     find_pose_file,
     frame_times,
-    match_poses,
-    read_pose_file,
+    posed_by_file,
+    posed_by_rows,
     seconds,
 )
+from simharness.formats.recordings.pose_table import PoseTable, read_pose_table
 from simharness.formats.text import is_number, read_numbers, read_text, rows, to_numbers
 
-_CAMERA_FILES = ("camera-intrinsics.txt", "intrinsics.txt", "cam_params.json")
+_CAMERA_FILES = (
+    "camera-intrinsics.txt",
+    "intrinsics.txt",
+    "cam_params.json",
+    "intrinsic_depth.txt",
+    "camera_intrinsic.json",
+    "intrinsic.json",
+    "intrinsics.json",
+)
+_SUFFIXES = (".png", ".pgm", ".tif", ".tiff")
 _FREIBURG = {
     "freiburg1": (517.3, 516.5, 318.6, 255.3),
     "freiburg2": (520.9, 521.0, 325.1, 249.7),
@@ -40,7 +46,7 @@ class _Layout(NamedTuple):
     name: str
     images: list[Path]
     scale: float
-    camera: tuple[float, float, float, float]
+    camera: tuple[float, float, float, float] | None
     """The data set's published fx, fy, cx, cy, which hold for images of `shape`."""
     shape: tuple[int, int] = (480, 640)
     times: Array | None = None
@@ -48,24 +54,41 @@ class _Layout(NamedTuple):
 
 def depth_frames(folder: Path, options: RecordingOptions) -> Frames | None:
     layout = _seven_scenes(folder) or _replica(folder) or _tum(folder)
-    if layout is None:
+    return _frames(folder, layout, options) if layout else None
+
+
+def numbered_depth_frames(folder: Path, options: RecordingOptions) -> Frames | None:
+    """Any other images in `depth/`: ScanNet, Open3D and ICL-NUIM number theirs."""
+    images = [path for path in listing(folder / "depth", "*") if path.suffix.lower() in _SUFFIXES]
+    if not images:
         return None
+    layout = _Layout("its layout", images, 1000, None, times=frame_times(images, [folder]))
+    if listing(folder, "*.freiburg"):
+        layout = _Layout("ICL-NUIM", images, 5000, (481.2, -480, 319.5, 239.5))
+    return _frames(folder, layout, options)
+
+
+def _frames(folder: Path, layout: _Layout, options: RecordingOptions) -> Frames:
     camera, scale, notes = _camera(folder, layout, options)
-    poses = _poses(folder, layout, options)
-    posed = [(image, pose) for image, pose in zip(layout.images, poses, strict=True) if pose is not None]
-    for image, _ in posed:
-        check_file(image)
     shape = _read(layout.images[0]).shape
 
-    def stream(chosen: Sequence[int]) -> Iterator[Scan]:
-        for path, pose in (posed[index] for index in chosen):
+    def read(numbers: Sequence[int]) -> Iterator[Reading]:
+        for path in (layout.images[number] for number in numbers):
             with blame(path):
                 if (image := _read(path)).shape != shape:
                     raise InputError(f"its shape is {image.shape}, but the first image's is {shape}")
-                scan = depth_scan(image, scale, camera, pose, options)
-            yield scan
+                per_metre = scale or (1 if image.dtype.kind == "f" else layout.scale)
+                depth = depth_reading(image, per_metre, camera, options.distortion or ())
+            yield Reading(str(path), depth)
 
-    return Frames(len(posed), stream, notes + unposed_note(poses))
+    stated = ["depth_scale"] if scale else []
+    frames = Frames(len(layout.images), read, standing_still, notes, DEPTH_KEYS, stated=stated)
+    frames = frames if options.stationary else _posed(frames, folder, layout, options)
+    pose_of = frames.poser(options)
+    for number, image in enumerate(layout.images):
+        if pose_of(number) is not None:
+            check_file(image)
+    return frames
 
 
 def _read(path: Path) -> Array:
@@ -97,6 +120,8 @@ def _tum(folder: Path) -> _Layout | None:
         images, times = [images[i] for i in np.argsort(times, kind="stable")], np.sort(times)
     else:
         return None
+    if listing(folder, "*.freiburg"):
+        return None
     named = (camera for name, camera in _FREIBURG.items() if name in folder.resolve().name)
     return _Layout("TUM RGB-D", images, 5000, next(named, (525, 525, 319.5, 239.5)), times=times)
 
@@ -117,48 +142,75 @@ def _read_index(path: Path) -> tuple[list[Path], Array]:
     return images, seconds(np.array(times))
 
 
-def _camera(folder: Path, layout: _Layout, options: RecordingOptions) -> tuple[Array, float, list[str]]:
-    """Intrinsics, depth scale, and a note if the intrinsics had to be assumed."""
-    camera, scale = options.camera(), layout.scale
-    path = first_file([layout.images[0].parent, folder, folder.resolve().parent], _CAMERA_FILES)
+def _camera(
+    folder: Path, layout: _Layout, options: RecordingOptions
+) -> tuple[Array, float | None, list[str]]:
+    """Intrinsics, the depth scale if a file states it, and a note if the intrinsics had to be assumed."""
+    camera, scale = options.camera(), None
+    places = [layout.images[0].parent, folder, folder / "intrinsic", folder.resolve().parent]
+    path = first_file(places, _CAMERA_FILES[:3]) or first_file(places[:3], _CAMERA_FILES)
     if path and path.suffix.lower() == ".json":
-        with blame(path, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        with blame(path, ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
             stated = json.loads(read_text(path))
             stated = stated.get("camera", stated)
-            scale = as_positive(stated.get("scale", scale), "scale")
-            values = as_numbers([stated[key] for key in ("fx", "fy", "cx", "cy")], "intrinsics")
+            if (scale := stated.get("scale", stated.get("depth_scale"))) is not None:
+                scale = as_positive(scale, "scale")
+                scale = 1 / scale if scale < 0.1 else scale  # RealSense states metres per value
+            if "intrinsic_matrix" in stated:  # Open3D writes it column by column
+                values = as_numbers(stated["intrinsic_matrix"], "intrinsics").reshape(3, 3)
+                values = values.T if values[2, :2].any() else values
+            else:
+                values = as_numbers([stated[key] for key in ("fx", "fy", "cx", "cy")], "intrinsics")
             camera = camera_matrix(values, "intrinsics") if camera is None else camera
     elif path and camera is None:
         with blame(path):
             camera = camera_matrix(read_numbers(path), "intrinsics")
     if camera is not None:
         return camera, scale, []
+    advice = "add camera-intrinsics.txt or set env.intrinsics=[fx,fy,cx,cy]"
+    if layout.camera is None:
+        raise InputError(f"it states no intrinsics; {advice}")
     if (shape := _read(layout.images[0]).shape) != layout.shape:
         raise InputError(
             f"it states no intrinsics, and its {shape[1]}×{shape[0]} images are not {layout.name}'s size; "
-            "add camera-intrinsics.txt or set env.intrinsics=[fx,fy,cx,cy]"
+            f"{advice}"
         )
     note = f"no intrinsics found: using {layout.name}'s {list(layout.camera)}; env.intrinsics overrides them"
     return camera_matrix(np.array(layout.camera, float), "intrinsics"), scale, [note]
 
 
-def _poses(folder: Path, layout: _Layout, options: RecordingOptions) -> Sequence[Array | None]:
-    if options.stationary:
-        return [np.eye(4)] * len(layout.images)
-    if layout.name == "7-Scenes" and options.poses is None:
-        beside = {path.name.lower(): path for path in listing(layout.images[0].parent, "*.pose.txt")}
-        names = [image.with_name(image.name[: -len("depth.png")] + "pose.txt") for image in layout.images]
-        return [_single_pose(beside.get(name.name.lower(), name)) for name in names]
-    path = find_pose_file(
-        [folder, folder.resolve().parent] if folder.name == "results" else [folder], options
-    )
-    with blame(path):
-        return match_poses(read_pose_file(path), layout.images, layout.times)
+def _posed(frames: Frames, folder: Path, layout: _Layout, options: RecordingOptions) -> Frames:
+    files = None if options.poses else _pose_of_each(folder, layout)
+    if files is None:
+        path = find_pose_file(
+            [folder, folder.resolve().parent] if folder.name == "results" else [folder], options
+        )
+        return posed_by_file(frames, path, layout.images, lambda: layout.times, options)
+    rows = []
+    for path in files:
+        with blame(path):
+            row = read_pose_table(path).placements
+            if len(row) != 1:
+                raise InputError("it must hold one 4×4 matrix")
+            # ScanNet marks a lost pose with any number that is not finite, and BundleFusion with infinity.
+            if np.isfinite(row).all() or (layout.name == "7-Scenes" and not np.isinf(row).any()):
+                check_poses(row, "pose")
+        rows.append(row)
+    return posed_by_rows(frames, PoseTable(np.vstack(rows)))
 
 
-def _single_pose(path: Path) -> Array:
-    with blame(path):
-        poses = read_pose_file(path)
-        if not isinstance(poses, list) or len(poses) != 1:
-            raise InputError("it must hold one 4×4 matrix")
-        return poses[0]
+def _pose_of_each(folder: Path, layout: _Layout) -> list[Path] | None:
+    """The file with each image's pose, in a layout that has such files."""
+    if layout.name == "7-Scenes":
+        home, names = (
+            layout.images[0].parent,
+            [f"{image.name[: -len('depth.png')]}pose.txt" for image in layout.images],
+        )
+    else:
+        names = [f"{image.stem}.txt" for image in layout.images]
+        homes = [folder / name for name in ("pose", "poses") if (folder / name / names[0]).is_file()]
+        if not homes:
+            return None
+        home = homes[0]
+    present = {path.name.lower(): path for path in listing(home, "*.txt")}
+    return [present.get(name.lower(), home / name) for name in names]

@@ -1,6 +1,5 @@
 """A simulated flight as a recording that loses nothing: recording.json, and an .npz for each frame."""
 
-import io
 import json
 import zipfile
 import zlib
@@ -12,12 +11,13 @@ from typing import Self
 
 import numpy as np
 
-from simharness.core.arrays import Array, as_positive
+from simharness.core.arrays import Array, as_pose, as_positive
 from simharness.core.errors import InputError
 from simharness.core.scan import MAX_RANGE_M, Scan
-from simharness.formats.files import blame, check_file, listing, read_bytes, writing
+from simharness.formats.files import blame, check_file, listing, writing
 from simharness.formats.limits import MAX_FILE_BYTES, check_count
-from simharness.formats.recordings.frames import Frames, RecordingOptions
+from simharness.formats.recordings.frames import Frames, Reading
+from simharness.formats.recordings.options import RecordingOptions
 from simharness.formats.text import read_text
 
 __all__ = ["RecordingWriter"]
@@ -88,36 +88,52 @@ def flight_frames(folder: Path, options: RecordingOptions) -> Frames | None:
     for index in indices:
         check_file(_frame_path(folder, index))
 
-    def stream(chosen: Sequence[int]) -> Iterator[Scan]:
-        return (_read_frame(_frame_path(folder, index), options.max_range or np.inf) for index in chosen)
+    span = options.min_range or 0, options.max_range or np.inf
 
-    return Frames(
-        len(indices), stream, [] if closed else ["the flight was cut short while it was being recorded"]
-    )
+    def read(numbers: Sequence[int]) -> Iterator[Reading]:
+        for path in (_frame_path(folder, number) for number in numbers):
+            yield Reading(str(path), _read_frame(path, *span))
+
+    def pose_of(number: int) -> Array:
+        try:
+            with blame(folder, *_DAMAGE), np.errstate(all="ignore"):
+                return as_pose(_arrays(_frame_path(folder, number), "pose.npy")["pose"])
+        except InputError:  # it is reported when the frame's turn comes
+            return np.eye(4)
+
+    notes = [] if closed else ["the flight was cut short while it was being recorded"]
+    return Frames(len(indices), read, lambda options: pose_of, notes)
 
 
-def _read_frame(path: Path, reach: float) -> Scan:
+def _arrays(path: Path, *names: str) -> dict[str, Array]:
+    """All of a frame's arrays, unless `names` chooses."""
+    check_file(path)
+    with zipfile.ZipFile(path) as archive:
+        check_count(sum(entry.file_size for entry in archive.infolist()), MAX_FILE_BYTES, "bytes")
+        return {
+            name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
+            for name in names or archive.namelist()
+        }
+
+
+def _read_frame(path: Path, nearest: float, reach: float) -> Scan:
     with blame(path, *_DAMAGE), np.errstate(all="ignore"):
-        with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
-            check_count(sum(entry.file_size for entry in archive.infolist()), MAX_FILE_BYTES, "bytes")
-            arrays = {
-                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
-                for name in archive.namelist()
-            }
-        scan = _depth_scan(arrays, reach) if "depth" in arrays else _lidar_scan(arrays, reach)
+        arrays = _arrays(path)
+        scan = (_depth_scan if "depth" in arrays else _lidar_scan)(arrays, nearest, reach)
         # Checking a pose makes it orthogonal again, which would change its last digits.
         exact = np.array(arrays["pose"], np.float64, order="C")
         return replace(scan, pose=exact) if np.allclose(exact, scan.pose, rtol=0, atol=1e-12) else scan
 
 
-def _depth_scan(arrays: dict[str, Array], reach: float) -> Scan:
+def _depth_scan(arrays: dict[str, Array], nearest: float, reach: float) -> Scan:
     depth, free_to = arrays["depth"], as_positive(float(arrays["max_range"]), "max_range", or_zero=True)
-    depth = np.where(np.isfinite(depth) & (depth > reach), np.nan, depth)
+    depth = np.where(np.isfinite(depth) & ((depth > reach) | (depth < nearest)), np.nan, depth)
     scan = Scan.from_depth(depth, arrays["intrinsics"], arrays["pose"])
     return replace(scan, max_range=min(free_to, reach, MAX_RANGE_M))
 
 
-def _lidar_scan(arrays: dict[str, Array], reach: float) -> Scan:
+def _lidar_scan(arrays: dict[str, Array], nearest: float, reach: float) -> Scan:
     points, misses = arrays["points"], arrays["misses"]
     misses = misses * np.minimum(1, reach / np.linalg.norm(misses, axis=1, keepdims=True))
-    return Scan.from_points(points[np.linalg.norm(points, axis=1) <= reach], arrays["pose"], misses)
+    ranges = np.linalg.norm(points, axis=1)
+    return Scan.from_points(points[(ranges >= nearest) & (ranges <= reach)], arrays["pose"], misses)

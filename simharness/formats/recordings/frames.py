@@ -1,108 +1,103 @@
-"""What every kind of recording shares: its options, and turning raw readings into scans."""
+"""What a reader finds in a recording, and how its raw readings become scans."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simharness.core.arrays import Array, as_numbers, as_positive
-from simharness.core.camera import as_intrinsics
+from simharness.core.arrays import Array
+from simharness.core.camera import pixel_rays
 from simharness.core.errors import InputError
 from simharness.core.scan import MAX_RANGE_M, Scan
+from simharness.formats.recordings.lens import undistorted, unmirrored
+from simharness.formats.recordings.options import RecordingOptions
+
+DEPTH_KEYS = frozenset({"pose_axes", "pose_shift", "depth_scale", "depth_along"})
+CLOUD_KEYS = frozenset({"pose_axes", "pose_shift", "cloud_frame"})
+
+Poser = Callable[[int], Array | None]
+"""A frame's 4×4 pose by its number, or None if it has none."""
 
 
-@dataclass
-class RecordingOptions:
-    """How to read a recording. Each default is taken from the recording itself."""
+class Depth(NamedTuple):
+    """A pinhole image in its file's unit, NaN where it has no reading."""
 
-    topic: str | None = None
-    """A bag's PointCloud2 or depth Image topic."""
-    info_topic: str | None = None
-    """A bag's CameraInfo topic."""
-    pose_topic: str | None = None
-    """A bag's odometry or pose topic, used instead of TF."""
-    world_frame: str | None = None
-    """The TF frame to map in."""
-    poses: str | None = None
-    """A folder's pose file."""
-    intrinsics: list[float] | None = None
-    """[fx, fy, cx, cy] in pixels."""
-    depth_scale: float | None = None
-    """Stored depth values per metre: 1000 for millimetres."""
-    max_range: float | None = None
-    """Readings beyond this many metres are dropped."""
-    stride: int = 1
-    """Use every n-th frame."""
-    stationary: bool = False
-    """The sensor stood still: read no poses, and map in its own frame."""
+    values: Array
+    scale: float
+    """The values per metre that its format has."""
+    camera: Array
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.stride, int | np.integer) or self.stride < 1:
-            raise InputError(f"env.stride must be a whole number from 1 up, not {self.stride!r}")
-        for name in ("depth_scale", "max_range"):
-            if getattr(self, name) is not None:
-                as_positive(getattr(self, name), f"env.{name}")
-        self.camera()
 
-    def camera(self) -> Array | None:
-        """`intrinsics` as a 3×3 matrix."""
-        if self.intrinsics is None:
-            return None
-        return camera_matrix(as_numbers(self.intrinsics, "env.intrinsics"), "env.intrinsics")
+class Reading(NamedTuple):
+    place: str
+    """The file or message, for errors."""
+    data: Depth | Array | Scan
+    """An image, a cloud's points, or a finished scan."""
 
 
 class Frames(NamedTuple):
-    """What a reader finds in a recording."""
+    """A recording's frames, numbered from 0, whether or not they have a pose."""
 
     total: int
-    """How many frames have a pose."""
-    stream: Callable[[Sequence[int]], Iterator[Scan]]
-    """Yields the posed frames with these ascending indices."""
+    read: Callable[[Sequence[int]], Iterator[Reading]]
+    """Yields the frames with these ascending numbers."""
+    poser: Callable[[RecordingOptions], Poser]
+    """The recorded poses, under the options on how they are written and timed."""
     notes: Sequence[str] = ()
     """What was assumed or left out."""
+    keys: Collection[str] = ()
+    """The conventions that this kind of recording could have otherwise. None, if it holds finished scans."""
+    usual: Mapping[str, Any] = {}
+    """The conventions that its files state or suggest."""
+    stated: Collection[str] = ()
+    """Those that they state, which only the user can override."""
 
 
-def unposed_note(poses: Sequence[Array | None]) -> list[str]:
-    missing = sum(pose is None for pose in poses)
-    return (
-        [f"{missing} of {len(poses)} frames have no pose at their time and are left out"] if missing else []
-    )
+def standing_still(options: RecordingOptions) -> Poser:
+    return lambda number: np.eye(4)
 
 
-def camera_matrix(values: Array, name: str) -> Array:
-    """From fx fy cx cy, or from a 3×3, 3×4 or 4×4 matrix in row order."""
-    values = values.ravel()
-    if len(values) == 4:
-        fx, fy, cx, cy = values
-        return as_intrinsics([[fx, 0, cx], [0, fy, cy], [0, 0, 1]], name)
-    if len(values) not in (9, 12, 16):
-        raise InputError(f"{name} must be [fx, fy, cx, cy] or a 3×3 matrix, not {len(values)} numbers")
-    return as_intrinsics(values.reshape(-1, 3 if len(values) == 9 else 4)[:3, :3], name)
-
-
-def depth_scan(image: Array, scale: float, camera: Array, pose: Array, options: RecordingOptions) -> Scan:
-    """A real camera's image. A missing or far reading says nothing: it never clears space."""
-    height, width = image.shape
-    if not (0 <= camera[0, 2] <= width and 0 <= camera[1, 2] <= height):
-        raise InputError(f"the camera's centre is outside this {width}×{height} image; set env.intrinsics")
+def depth_reading(
+    image: Array, scale: float, camera: Array, distortion: Sequence[float] = (), is_fisheye: bool = False
+) -> Depth:
     with np.errstate(all="ignore"):
-        depth = image.astype(np.float32) / np.float32(options.depth_scale or scale)
-    if image.dtype.kind in "iu":
-        depth[image == 65535] = np.nan
-    depth[~_in_range(depth, options, "env.depth_scale")] = np.nan
-    return Scan.from_depth(depth, camera, pose)
+        values = image.astype(np.float32)
+        values[~(values > 0) | np.isinf(values)] = np.nan
+        if image.dtype.kind in "iu":
+            values[image == 65535] = np.nan
+        if is_fisheye or any(distortion):
+            values = undistorted(values, camera, distortion, is_fisheye)
+    values, camera = unmirrored(values, camera)
+    return Depth(values, scale, camera)
+
+
+def depth_scan(image: Depth, pose: Array, options: RecordingOptions) -> Scan:
+    """A real camera's image. A missing, near or far reading says nothing: it never clears space."""
+    with np.errstate(all="ignore"):
+        depth = image.values / np.float32(options.depth_scale or image.scale)
+    if options.depth_along == "ray":
+        depth /= np.linalg.norm(pixel_rays(image.camera, *depth.shape), axis=2)
+    depth[~_checked_range(depth, options, "env.depth_scale")] = np.nan
+    return Scan.from_depth(depth, image.camera, pose)
 
 
 def cloud_scan(points: Array, pose: Array, options: RecordingOptions) -> Scan:
     """A real scanner's points, in its own frame."""
+    suspect = "that points are in metres, and in the sensor's frame unless env.cloud_frame=world"
+    return Scan.from_points(points[_checked_range(lengths(points), options, suspect)], pose)
+
+
+def lengths(points: Array) -> Array:
     with np.errstate(all="ignore"):
-        ranges = np.sqrt(np.einsum("ij,ij->i", points, points))
-    return Scan.from_points(points[_in_range(ranges, options, "that points are in the sensor's frame")], pose)
+        return np.sqrt(np.einsum("...j,...j->...", points, points))
 
 
-def _in_range(ranges: Array, options: RecordingOptions, suspect: str) -> Array:
+def in_range(ranges: Array, options: RecordingOptions) -> Array:
+    return (ranges > (options.min_range or 0)) & (ranges <= min(options.max_range or np.inf, MAX_RANGE_M))
+
+
+def _checked_range(ranges: Array, options: RecordingOptions, suspect: str) -> Array:
     valid = np.isfinite(ranges) & (ranges > 0)
     if 2 * np.count_nonzero(valid & (ranges >= MAX_RANGE_M)) > np.count_nonzero(valid):
         raise InputError(f"most readings are over {MAX_RANGE_M:.0f} m away; check {suspect}")
-    return valid & (ranges <= min(options.max_range or MAX_RANGE_M, MAX_RANGE_M))
+    return in_range(ranges, options)

@@ -7,21 +7,43 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.files import blame, read_bytes
-from simharness.formats.geometry.shape import Shape
 from simharness.formats.limits import MAX_POINTS, check_count
-from simharness.formats.recordings.pose_file import as_matrix
+from simharness.formats.recordings.pose_table import as_matrix
 from simharness.formats.text import read_text, rows, to_numbers
 
+_ANY_WIDTH = 840  # a multiple of every width
 
-def read_bin(path: Path) -> Shape:
-    """Rows of float32 x, y, z and intensity. nuScenes' `.pcd.bin` adds the ring."""
-    data, width = read_bytes(path), 5 if path.name.lower().endswith(".pcd.bin") else 4
+
+def read_bin(path: Path, width: int) -> Array:
+    """The points in rows of `width` float32 values that begin with x, y and z."""
+    data = read_bytes(path)
     if len(data) % (4 * width):
         raise InputError(
-            f"it is truncated or not a KITTI scan: its size is not a multiple of {4 * width} bytes"
+            f"it is truncated or not a KITTI scan: its size is not a multiple of {4 * width} bytes; "
+            f"if its points do not have {width} values each, set env.point_width"
         )
     check_count(len(data) // (4 * width), MAX_POINTS, "points", "thin it")
-    return Shape(np.frombuffer(data, "<f4").reshape(-1, width)[:, :3].astype(np.float64))
+    return np.frombuffer(data, "<f4").reshape(-1, width)[:, :3].astype(np.float64)
+
+
+def point_width(path: Path) -> int:
+    """KITTI has 4 values a point, nuScenes' `.pcd.bin` 5, and others from 3 to 8. No file says which.
+
+    Under the right width each column has values of its own kind, and under another they are mixed.
+    """
+    usual, data = 5 if path.name.lower().endswith(".pcd.bin") else 4, read_bytes(path)
+    rows = min(len(data) // 4 // _ANY_WIDTH, 200)
+    if not rows:
+        return usual
+    values = np.frombuffer(data, "<f4", rows * _ANY_WIDTH)
+    ranks = np.array([np.searchsorted(np.sort(kind), kind) for kind in (values, np.abs(values))]) / len(
+        values
+    )
+    contrast = {width: ranks.reshape(2, -1, width).mean(axis=1).var(axis=1).sum() for width in range(3, 9)}
+    best = max(contrast.values())
+    if best < 2 / len(values) or contrast[usual] > 0.8 * best:
+        return usual
+    return next(width for width in contrast if contrast[width] > 0.9 * best)
 
 
 def read_scanner_to_camera(path: Path) -> Array | None:

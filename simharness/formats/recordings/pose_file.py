@@ -1,22 +1,32 @@
-"""Pose files in the KITTI, Replica and TUM formats, matched to the frames of a folder."""
+"""Finding a folder's pose file, and matching its poses to the frames."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from simharness.core.arrays import Array, as_pose
+from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.files import blame, check_file, first_file
-from simharness.formats.poses import PoseTrack, pose_matrices
-from simharness.formats.recordings.frames import RecordingOptions
+from simharness.formats.poses import PoseTrack, check_poses, is_lost, pose_matrices
+from simharness.formats.recordings.frames import Frames, Poser
+from simharness.formats.recordings.options import RecordingOptions
+from simharness.formats.recordings.pose_table import PoseTable, read_pose_table
 from simharness.formats.text import read_numbers
 
 _NAMES = ("groundtruth.txt", "poses.txt", "traj.txt", "trajectory.txt", "pose.txt", "poses.csv")
 _LIKELY_NAME = re.compile(
     r"(.*(pose|traj|groundtruth|ground_truth|odom|tum|kitti).*|gt)\.(txt|csv)|.*\.(tum|kitti)"
 )
+_OTHER_NAME = re.compile(r".*(pose|traj|odom).*\.(log|tsv)|.*\.freiburg|data\.csv")
+_METRES = {"cm": 0.01, "mm": 0.001}
+
+
+class NoPoseFileError(InputError):
+    """Nothing is named like a pose file."""
 
 
 def find_pose_file(folders: Sequence[Path], options: RecordingOptions, *elsewhere: Path) -> Path:
@@ -28,69 +38,113 @@ def find_pose_file(folders: Sequence[Path], options: RecordingOptions, *elsewher
         return path
     if found := first_file(folders, _NAMES) or next(filter(Path.is_file, elsewhere), None):
         return found
-    likely = sorted(
-        path
-        for folder in set(folders)
-        for path in folder.iterdir()
-        if path.name[0] != "." and _LIKELY_NAME.fullmatch(path.name.lower())
-    )
+    present = sorted(path for folder in set(folders) for path in folder.iterdir() if path.name[0] != ".")
+    likely = [path for path in present if _LIKELY_NAME.fullmatch(path.name.lower())]
+    likely = likely or [path for path in present if _OTHER_NAME.fullmatch(path.name.lower())]
     if len(likely) > 1:
         raise InputError(
             f"choose its pose file with env.poses: {', '.join(path.name for path in likely[:12])}"
         )
     if not likely:
-        raise InputError(
+        raise NoPoseFileError(
             "it has no pose file, such as poses.txt or groundtruth.txt; name one with env.poses, "
             "or set env.stationary=true if the sensor did not move"
         )
     return likely[0]
 
 
-def read_pose_file(path: Path) -> list[Array] | PoseTrack:
-    """Rows of 3×4 or 4×4 matrices as a list; TUM's rows of t x y z qx qy qz qw as a track."""
-    table = read_numbers(path)
+def posed_by_file(
+    frames: Frames,
+    path: Path,
+    files: Sequence[Path],
+    timing: Callable[[], Array | None],
+    options: RecordingOptions,
+) -> Frames:
+    """By time if both frames and poses have times, else row by row, else by the number in a frame's name."""
+    table = read_pose_table(path)
     with blame(path):
-        if table.shape[1] == 8:
-            table[:, 0] = seconds(table[:, 0])
-            return PoseTrack(table)
-        if table.shape[1] == 4 and (len(table) == 3 or len(table) % 4 == 0):
-            table = table.reshape(-1, min(table.size, 16))
-        if table.shape[1] not in (12, 16):
+        check_poses(table.placements, "pose")
+        if table.times is None or (times := timing()) is None:
+            return posed_by_rows(frames, table._replace(placements=_rows_for(table, files)))
+        stamps, offset = seconds(table.times), options.time_offset or 0
+        if not np.isfinite(stamps).any():
+            raise InputError("none of its times is a number")
+        if table.columns and np.nanmax(stamps) == np.nanmax(
+            table.times
+        ):  # not Unix times, so the unit counts
+            stamps = stamps * table.columns.tick_s
+            times = times * table.columns.tick_s if times.min() > np.nanmax(stamps) else times
+
+        @cache
+        def track(*writing: str | None) -> PoseTrack:
+            return PoseTrack(np.column_stack([stamps, _converted(table.placements, *writing)]))
+
+        def poser(options: RecordingOptions) -> Poser:
+            at = track(options.quaternion, options.pose_direction, options.pose_units).at
+            return lambda number: at(times[number] + (options.time_offset or 0))
+
+        if all(track().at(time + offset) is None for time in times):
             raise InputError(
-                f"it has {len(table)} rows of {table.shape[1]} numbers; a pose is a row of 8 (TUM), "
-                "12 (KITTI) or 16 numbers, or 4 rows of 4"
+                f"its poses, from {track().span()}, cover none of the frames, from {times.min():.3f} to "
+                f"{times.max():.3f} s; if they have another clock, set env.time_offset"
             )
-        return [as_matrix(row, f"pose {number}") for number, row in enumerate(table, 1)]
+    return _described(frames._replace(poser=poser, keys={*frames.keys, "time_offset"}), table)
 
 
-def as_matrix(values: Array, name: str) -> Array:
-    """A rigid transform from the 12 or 16 numbers of its rows."""
-    return as_pose(np.append(values, [0, 0, 0, 1])[:16].reshape(4, 4), name)
+def posed_by_rows(frames: Frames, table: PoseTable) -> Frames:
+    """`table` has a row for each frame."""
+
+    def poser(options: RecordingOptions) -> Poser:
+        rows = _converted(table.placements, options.quaternion, options.pose_direction, options.pose_units)
+        lost = is_lost(rows, rows[:, 3:])
+        return lambda number: None if lost[number] else pose_matrices(rows[number])
+
+    return _described(frames._replace(poser=poser), table)
 
 
-def match_poses(
-    poses: list[Array] | PoseTrack, frames: Sequence[Path], times: Array | None
-) -> Sequence[Array | None]:
-    """Each frame's pose: by time if both have times, else row by row, else by the number in its name."""
-    if isinstance(poses, PoseTrack):
-        if times is not None:
-            matched = [poses.at(time) for time in times]
-            if all(pose is None for pose in matched):
-                span = f"{times.min():.3f} to {times.max():.3f} s"
-                raise InputError(f"its poses, from {poses.span()}, cover none of the frames, from {span}")
-            return matched
-        if len(poses.times) != len(frames):
-            raise InputError(
-                f"it has {len(poses.times)} poses for {len(frames)} frames; to match them by time, "
-                "name each frame by its time or list the times in times.txt"
-            )
-        return list(pose_matrices(poses.placements))
-    if len(poses) == len(frames):
-        return poses
-    numbers = [int(digits[-1]) for frame in frames if (digits := re.findall(r"[0-9]+", frame.stem))]
-    if len(set(numbers)) != len(frames) or max(numbers) >= len(poses):
-        raise InputError(f"it has {len(poses)} poses for {len(frames)} frames")
-    return [poses[number] for number in numbers]
+def _described(frames: Frames, table: PoseTable) -> Frames:
+    """With the conventions that a pose file has, and those that its heading states."""
+    keys = {*frames.keys, "pose_direction", "pose_units", *["quaternion"] * table.has_quaternions}
+    usual, stated = dict(frames.usual), set(frames.stated)
+    if table.columns:
+        stated.add("quaternion")
+        if table.columns.has_scalar_first:
+            usual["quaternion"] = "wxyz"
+        if (unit := table.columns.units["x"]) in ("m", *_METRES):
+            usual["pose_units"] = unit
+            stated.add("pose_units")
+    return frames._replace(keys=keys, usual=usual, stated=stated)
+
+
+def _converted(
+    placements: Array, quaternion: str | None = None, direction: str | None = None, units: str | None = None
+) -> Array:
+    """As sensor-to-world, in metres, with the scalar last."""
+    rows = placements.copy()
+    rows[:, :3] *= _METRES.get(units or "", 1)
+    if quaternion == "wxyz":
+        rows[:, 3:] = np.roll(rows[:, 3:], -1, axis=1)
+    if direction == "world_to_sensor" and (known := ~is_lost(rows, rows[:, 3:])).any():
+        inverse = Rotation.from_quat(rows[known, 3:]).inv()
+        rows[known] = np.hstack([-inverse.apply(rows[known, :3]), inverse.as_quat()])
+    return rows
+
+
+def _rows_for(table: PoseTable, files: Sequence[Path]) -> Array:
+    count = len(table.placements)
+    if count == len(files):
+        return table.placements
+    numbers = [int(digits[-1]) for file in files if (digits := re.findall(r"[0-9]+", file.stem))]
+    if len(set(numbers)) == len(files):
+        if table.times is None and max(numbers) < count:
+            return table.placements[numbers]
+        if table.times is not None and (table.times % 1 == 0).all():  # the first column numbers the frames
+            rows = {time: row for row, time in enumerate(table.times.tolist())}
+            if 2 * len(rows.keys() & numbers) > min(count, len(files)):
+                padded = np.vstack([table.placements, np.full(7, np.nan)])
+                return padded[[rows.get(number, -1) for number in numbers]]
+    advice = "; to match them by time, name each frame by its time or list the times in times.txt"
+    raise InputError(f"it has {count} poses for {len(files)} frames{advice * (table.times is not None)}")
 
 
 def frame_times(frames: Sequence[Path], folders: Sequence[Path]) -> Array | None:

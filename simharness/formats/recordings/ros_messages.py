@@ -8,11 +8,18 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.limits import MAX_POINTS, check_count
-from simharness.formats.recordings.frames import camera_matrix
-from simharness.formats.recordings.png import decode_depth
+from simharness.formats.recordings.depth_images import decode_depth, decode_rvl
+from simharness.formats.recordings.lens import camera_matrix
 
-DEPTH_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4", "64FC1": "f8"}
-_FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))
+DEPTH_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4", "64FC1": "f8", "16SC1": "i2", "32SC1": "i4"}
+_FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
+_LENSES = {
+    "plumb_bob": False,
+    "rational_polynomial": False,
+    "radtan": False,
+    "equidistant": True,
+    "fisheye": True,
+}
 
 
 def frame_name(name: str) -> str:
@@ -40,24 +47,36 @@ def cloud_points(cloud: Any) -> Array:
 
 
 def depth_image(image: Any) -> tuple[Array, float]:
-    """The values of an Image or a compressedDepth image, and how many of them make a metre."""
+    """The values of an Image or a CompressedImage, and how many of them make a metre."""
     if not hasattr(image, "encoding"):
         return _compressed_depth(image.format, bytes(image.data))
     if image.encoding not in DEPTH_ENCODINGS:
         raise InputError(f"an image has the encoding {image.encoding}, not {' or '.join(DEPTH_ENCODINGS)}")
     kind = DEPTH_ENCODINGS[image.encoding]
     width = int(kind[1])
-    return _strided(
-        image, kind, 0, (max(image.step, image.width * width), width)
-    ), 1000 if kind == "u2" else 1
+    return _strided(image, kind, 0, (max(image.step, image.width * width), width)), 1 if kind[
+        0
+    ] == "f" else 1000
+
+
+def is_wide_image(image: Any) -> bool:
+    """Whether a CompressedImage is a grey PNG of 16 bits, or a TIFF that its format says is as wide."""
+    head = bytes(image.data[:26])
+    if head.startswith(b"\x89PNG"):
+        return head[24:] == b"\x10\0"
+    return head.startswith((b"II*", b"MM\0*")) and image.format.startswith(tuple(DEPTH_ENCODINGS))
 
 
 def _compressed_depth(form: str, data: bytes) -> tuple[Array, float]:
+    """compressedDepth has 12 bytes of its own before the image."""
+    if "compressedDepth" not in form:
+        values = decode_depth(data)
+        return values, 1 if values.dtype.kind == "f" else 1000
     start = data.find(b"\x89PNG", 0, 16)
-    if start < 0:
-        raise InputError(f"depth compressed as {form!r} is not read, only PNG")
-    values = decode_depth(data[start:])
-    if not form.startswith("32FC1") or start < 12:
+    if start < 0 and "rvl" not in form.lower():
+        raise InputError(f"depth compressed as {form!r} is not read, only PNG and RVL")
+    values = decode_rvl(data[12:]) if start < 0 else decode_depth(data[start:])
+    if not form.startswith("32FC1") or 0 <= start < 12:
         return values, 1000
     numerator, offset = struct.unpack_from("<2f", data, 4)  # float depth is stored as inverse depth
     with np.errstate(all="ignore"):
@@ -88,3 +107,16 @@ def camera_of(info: Any, shape: tuple[int, ...], rectified: bool) -> Array:
             camera[axis, axis] *= size / full[axis]
             camera[axis, 2] = (camera[axis, 2] + 0.5) * size / full[axis] - 0.5
     return camera
+
+
+def distortion_of(info: Any) -> tuple[list[float], bool]:
+    """A CameraInfo's coefficients, and whether they are a fisheye's."""
+    coefficients, model = np.array(info.D if hasattr(info, "D") else info.d, float), info.distortion_model
+    if not coefficients.any():
+        return [], False
+    if (model or "plumb_bob") not in _LENSES or coefficients[8:].any() or not np.isfinite(coefficients).all():
+        raise InputError(
+            f"CameraInfo's distortion ({model!r:.40}, {len(coefficients)} coefficients) is not read: give "
+            "OpenCV's coefficients in env.distortion, or env.distortion=[] if the images are rectified"
+        )
+    return coefficients.tolist(), _LENSES.get(model, False)

@@ -1,0 +1,113 @@
+"""How well two frames agree: each one's points, as the other's sensor would have seen them.
+
+A point behind the other frame's surface, or outside its view, may be real and says nothing. A point in
+front of it is in space that the other saw through. So only points on or in front of the surface count, and
+little overlap gives little evidence rather than a large gap. Gaps are measured to the plane through the
+nearest rays, so that the spacing of a sparse LiDAR adds nothing to them.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from simharness.core.arrays import Array
+from simharness.formats.recordings.frames import lengths
+
+MIN_POINTS = 100
+PROBES = 250
+_NEIGHBOURS = 8
+_MAX_LEVERAGE = 0.6  # of a direction that its neighbours surround: beyond it, the plane is extrapolated
+_FLAT = 0.015  # residual of a plane, over its distance
+
+# These are shares of a point's range, so that they hold at any scale.
+_CLOSE, _WORST, _CONFLICT = 0.02, 0.2, 0.05
+_CONFLICT_M = 0.1
+
+
+class Sighting(NamedTuple):
+    """Some points as one frame sees them, in metres."""
+
+    ranges: Array
+    gaps: Array
+    """To the frame's surface: positive in front of it, NaN out of view."""
+    lead: Array
+    """How far in front of all the rays around it each point is."""
+
+
+class View:
+    """One frame as ranges by direction. `points` are in the sensor's frame, in random order."""
+
+    def __init__(self, points: Array) -> None:
+        ranges = lengths(points)
+        # Rays crowd on what is near, such as the vehicle itself. Weights spread the probes by area.
+        weights = np.minimum(ranges, np.quantile(ranges, 0.8)) ** 2
+        order = np.argsort(np.random.default_rng(0).exponential(size=len(points)) / weights)
+        probes, rest = np.split(order, [min(PROBES, len(points) // 5)])
+        self.probes = points[probes]
+        """Points to compare with other frames. The surface is made without them."""
+        self._ranges, self._directions = ranges[rest], points[rest] / ranges[rest, None]
+        self._tree = KDTree(self._directions, balanced_tree=False)
+        spacing = self._tree.query(self.probes[:40] / ranges[probes[:40], None], [_NEIGHBOURS])[0]
+        self._reach = 2.5 * float(np.median(spacing))
+
+    def look(self, points: Array) -> Sighting:
+        ranges = lengths(points).clip(1e-9)
+        directions = points / ranges[:, None]
+        gaps, lead = np.full((2, len(points)), np.nan)
+        angles, found = self._tree.query(directions, _NEIGHBOURS, distance_upper_bound=self._reach)
+        near = np.isfinite(angles[:, -1])
+        rays, hits, direction, reach = (
+            *(self._directions[found[near]], self._ranges[found[near]]),
+            *(directions[near], ranges[near]),
+        )
+        # On the plane n·x = 1, inverse range is linear in direction.
+        across = rays.swapaxes(1, 2)
+        sides = np.concatenate([across @ (1 / hits[..., None]), direction[..., None]], axis=2)
+        normal, pull = np.moveaxis(np.linalg.solve(across @ rays + 1e-10 * np.eye(3), sides), 2, 0)
+        to_plane = (1 - reach * (normal * direction).sum(axis=1)) / lengths(normal)
+        is_flat = (hits * (rays @ normal[..., None])[..., 0]).std(axis=1) < _FLAT
+        ahead = hits - reach[:, None]
+        to_ray = ahead[np.arange(len(ahead)), np.abs(ahead).argmin(axis=1)]
+        gap = np.where(is_flat | (np.abs(to_plane) < np.abs(to_ray)), to_plane, to_ray)
+        is_surrounded = (pull * direction).sum(axis=1) < _MAX_LEVERAGE
+        gaps[near] = np.where(is_surrounded, gap, np.nan)
+        lead[near] = np.where(is_surrounded, np.where(is_flat, to_plane, ahead.min(axis=1)), np.nan)
+        return Sighting(ranges, gaps, lead)
+
+
+class Agreement(NamedTuple):
+    gap_m: float = np.inf
+    """The median gap."""
+    misfit: float = np.inf
+    """A mean of gap over range that a minority of points can move, but a few cannot."""
+    overlap: float = 0.0
+    """The share of the probes that count, doubled: the other half of those in common lies just behind."""
+    support: float = 0.0
+    """Likewise, of those that are close to the surface."""
+    conflict: float = 0.0
+    """The share of those that count that is far in front of it."""
+
+
+def agreement(sightings: Sequence[Sighting]) -> Agreement:
+    """The defaults, if too few points count."""
+    if not sightings:
+        return Agreement()
+    ranges, gaps, lead = map(np.concatenate, zip(*sightings, strict=True))
+    counts = gaps > -1e-6 * ranges
+    if counts.sum() < max(30, 0.02 * len(counts)):
+        return Agreement()
+    shares = np.abs(gaps[counts]) / ranges[counts]
+    return Agreement(
+        float(np.median(np.abs(gaps[counts]))),
+        float(np.sqrt(np.minimum(shares, _WORST)).mean() ** 2),
+        2 * float(counts.mean()),
+        2 * float((shares < _CLOSE).sum() / len(counts)),
+        float((lead > _CONFLICT_M + _CONFLICT * ranges)[counts].mean()),
+    )
+
+
+def carried(points: Array, source: Array, target: Array) -> Array:
+    """Points from the frame of one pose into that of another."""
+    return (points @ source[:3, :3].T + (source[:3, 3] - target[:3, 3])) @ target[:3, :3]

@@ -1,0 +1,108 @@
+"""The poses in a text file: named columns, or the layouts of TUM, KITTI, Replica and Open3D."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from simharness.core.arrays import RIGID_TOLERANCE, Array, as_pose
+from simharness.core.errors import InputError
+from simharness.formats.files import blame
+from simharness.formats.poses import is_lost
+from simharness.formats.recordings.pose_columns import Columns, named_columns
+from simharness.formats.text import is_number, read_text, rows, to_numbers
+
+Rows = list[tuple[int, list[str]]]
+_HEADING_LINES = 50
+
+
+class PoseTable(NamedTuple):
+    placements: Array
+    """Rows of x y z and a quaternion, its scalar at the end where the file has it. See `is_lost`."""
+    times: Array | None = None
+    """As written."""
+    has_quaternions: bool = False
+    columns: Columns | None = None
+
+
+def read_pose_table(path: Path) -> PoseTable:
+    with blame(path), np.errstate(all="ignore"):
+        text = read_text(path)
+        data = list(rows(text))
+        first = next((at for at, (_, words) in enumerate(data) if _is_data(words)), None)
+        if first is None:
+            raise InputError("it holds no numbers")
+        data = data[first:]
+        width = max(len(words) for _, words in data[:_HEADING_LINES])
+        headings = text.split("\n", data[0][0] - 1)[:-1][-_HEADING_LINES:]
+        named = (named_columns(heading[:5000], width) for heading in reversed(headings))
+        if columns := next(filter(None, named), None):
+            return _named(data, width, columns)
+        if len(data) % 5 == 0 and [len(words) for _, words in data[:5]] == [3, 4, 4, 4, 4]:
+            data, width = [row for at, row in enumerate(data) if at % 5], 4  # Open3D numbers each matrix
+        return _unnamed(_numbers(data, width, range(width)))
+
+
+def _is_data(words: list[str]) -> bool:
+    return is_number(words[0]) or 2 * sum(map(is_number, words)) > len(words)
+
+
+def _numbers(data: Rows, width: int, columns: range | list[int]) -> Array:
+    """A row that a spreadsheet left as one #N/A keeps its place."""
+    table = np.full((len(data), len(columns)), np.nan)
+    for row, (line, words) in zip(table, data, strict=True):
+        if len(words) == width:
+            row[:] = to_numbers([words[column] for column in columns], line)
+        elif words[-1] != "nan":
+            raise InputError(f"line {line} has {len(words)} numbers, but other rows have {width}")
+    return table
+
+
+def _named(data: Rows, width: int, columns: Columns) -> PoseTable:
+    values = dict(zip(columns.index, _numbers(data, width, list(columns.index.values())).T, strict=True))
+    positions, rotations = np.column_stack([values[axis] for axis in "xyz"]), columns.rotations(values)
+    if rotations.ndim == 3:
+        placements = _from_matrices(np.dstack([rotations, positions]).reshape(-1, 12))
+    else:
+        placements = np.hstack([positions, np.roll(rotations, int(columns.has_scalar_first), axis=1)])
+    return PoseTable(placements, columns.times(values), columns.has_quaternions, columns)
+
+
+def _unnamed(table: Array) -> PoseTable:
+    if table.shape[1] == 4 and (len(table) == 3 or len(table) % 4 == 0):
+        table = table.reshape(-1, min(table.size, 16))
+    times = None
+    if table.shape[1] in (8, 13, 17):
+        times, table = table[:, 0], table[:, 1:]
+    if table.shape[1] in (12, 16):
+        return PoseTable(_from_matrices(table), times)
+    if table.shape[1] != 7:
+        raise InputError(
+            f"it has {len(table)} rows of {table.shape[1]} numbers; a pose is a row of 7 or 8 (TUM), 12 "
+            "(KITTI) or 16 numbers, or 4 rows of 4. Or name the columns in a first line: t x y z qx qy qz qw"
+        )
+    if _unit_share(table[:, :4]) > 0.5 > _unit_share(table[:, 3:]):  # the quaternion comes first
+        table = np.roll(table, 3, axis=1)
+    return PoseTable(table, times, has_quaternions=True)
+
+
+def _unit_share(quaternions: Array) -> float:
+    return float(np.mean(np.abs(np.linalg.norm(quaternions, axis=1) - 1) < RIGID_TOLERANCE))
+
+
+def _from_matrices(table: Array) -> Array:
+    placements = np.full((len(table), 7), np.nan)
+    placements[np.isinf(table).any(axis=1)] = -np.inf
+    known = np.flatnonzero(~is_lost(table, table[:, :12]))
+    if len(known):
+        matrices = np.array([as_matrix(table[row], f"pose {row + 1}") for row in known])
+        placements[known] = np.hstack(
+            [matrices[:, :3, 3], Rotation.from_matrix(matrices[:, :3, :3]).as_quat()]
+        )
+    return placements
+
+
+def as_matrix(values: Array, name: str) -> Array:
+    """A rigid transform from the 12 or 16 numbers of its rows."""
+    return as_pose(np.append(values, [0, 0, 0, 1])[:16].reshape(4, 4), name)
