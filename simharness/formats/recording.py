@@ -1,6 +1,6 @@
 """Recorded frames with their poses, from a folder or a ROS bag."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.formats.files import blame, check_file, listing
+from simharness.formats.misses import with_misses
 from simharness.formats.recordings.bag import bag_frames
 from simharness.formats.recordings.check import check
 from simharness.formats.recordings.cloud_folder import cloud_frames
@@ -39,8 +40,8 @@ _ONLY_FOR = {
 class Recording:
     """Scans in the order in which they were recorded. Each iteration streams them from disk again."""
 
-    def __init__(self, name: str, frames: Frames, options: RecordingOptions) -> None:
-        self.name = name
+    def __init__(self, path: Path, frames: Frames, options: RecordingOptions) -> None:
+        self.name = path.stem if path.is_file() else path.resolve().name
         self.notes = list(frames.notes)
         """What was assumed or left out, for the user to read."""
         self.frame_agreement_m: float | None = None
@@ -58,12 +59,16 @@ class Recording:
                 f"{missing} of {frames.total} frames have no pose at their time and are left out"
             )
         self._chosen = list(self._poses)[:: options.stride]
+        self._stream = with_misses(path, self._scans, frames.total, options.max_range)
 
     def __len__(self) -> int:
         return len(self._chosen)
 
     def __iter__(self) -> Iterator[Scan]:
-        for number, (place, data) in zip(self._chosen, self._frames.read(self._chosen), strict=False):
+        return self._stream(self._chosen)
+
+    def _scans(self, numbers: Sequence[int]) -> Iterator[Scan]:
+        for number, (place, data) in zip(numbers, self._frames.read(numbers), strict=False):
             with blame(place):
                 scan = data if isinstance(data, Scan) else self._scan(data, self._poses[number])
             yield scan
@@ -129,7 +134,7 @@ def open_recording(path: str | Path, **options: Any) -> Recording:
                 raise InputError(f"env.{key} applies only to {purpose}")
         if settings.pose_axes == "calibrated" and "calibrated" not in frames.keys:
             raise InputError("env.pose_axes=calibrated needs clouds with a calib.txt that has Tr")
-        return Recording(path.stem if path.is_file() else path.resolve().name, frames, settings)
+        return Recording(path, frames, settings)
 
 
 def _find_frames(path: Path, options: RecordingOptions) -> Frames:

@@ -15,6 +15,7 @@ from simharness.core.errors import InputError, import_extra
 from simharness.core.scan import Scan
 from simharness.formats.recording import Recording, RecordingWriter, open_recording
 from simharness.launch import methods
+from simharness.launch.encoding import tolerate_any_terminal
 from simharness.launch.schema import RecordingConfig, RunConfig, WorldConfig
 from simharness.launch.terminal import print_summary, say, show_progress
 from simharness.launch.workers import Crowd, limit_threads
@@ -38,6 +39,7 @@ def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes
     `shared` is the folder of its sweep or suite. `notes` go into the provenance.
     """
     limit_threads(config.threads)
+    tolerate_any_terminal()  # a launcher's worker has its own streams
     if config.logger.name == "wandb":
         import_extra("wandb", "wandb")  # better said before the flight than after
     experiment = build_experiment(config, open_source(config))

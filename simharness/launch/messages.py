@@ -11,6 +11,7 @@ from omegaconf import errors
 
 from simharness.core.errors import InputError, SimharnessError
 from simharness.core.registry import unknown_name
+from simharness.launch.encoding import tolerate_any_terminal
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -18,6 +19,7 @@ INTERRUPTED = 130
 
 def exit_status(command: Callable[[], int | None]) -> int:
     """Run a command. What the user can put right ends it with one message and no traceback."""
+    tolerate_any_terminal()
     try:
         return command() or 0
     except (SimharnessError, OSError) as error:

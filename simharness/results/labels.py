@@ -34,6 +34,7 @@ LABELS = {
     "map/sdf_mae_far_m": "SDF error, far (m)",
     "map/gradient_mae_rad": "Gradient error (rad)",
     "map/overestimate_p99_m": "Overestimate p99 (m)",
+    "map/frame_agreement_m": "Frame agreement (m)",
     "map/heldout_error_m": "Held-out error (m)",
     "plan/search_ms": "Search (ms)",
     "plan/corridor_ms": "Corridor (ms)",
@@ -84,6 +85,7 @@ NAMES = {
 UNITS = {"m": "m", "ms": "ms", "us": "µs", "s": "s", "mb": "MB", "mps": "m/s", "hz": "Hz", "m3": "m³"}
 HEADLINE = (
     *("map/frames", "map/update_hz", "map/f1", "map/f1_5cm", "map/sdf_mae_m", "map/heldout_error_m"),
+    "map/frame_agreement_m",
     *("plan/total_ms", "plan/queries", "plan/replans", "plan/path_m", "corridor/bubbles"),
     *("flight/duration_s", "flight/tracking_rmse_m", "flight/min_clearance_m"),
 )

@@ -49,6 +49,8 @@ def _perform(experiment: Experiment, outcome: Outcome) -> None:
         mapper = _warm_up(experiment)
     if isinstance(source, Recording):
         outcome.mapper = mapper
+        if source.frame_agreement_m is not None:
+            outcome.metrics["map/frame_agreement_m"] = source.frame_agreement_m
         return map_recording(experiment, outcome, source)
     _check_ends(experiment)
     outcome.mapper = mapper

@@ -77,7 +77,8 @@ def load_world(
         if clutter != 1:
             shape = Shape(*cluttered(file.name, layout, clutter, file.route))
         else:
-            shape = Shape(*generate(file.name, layout)) if layout else file.load_shape(units, up)
+            box = (stated | given).get("bounds")
+            shape = Shape(*generate(file.name, layout)) if layout else file.load_shape(units, up, box)
         world = _complete(file.name, shape, stated | given, clearance, route, anchor)
         drawn = crossing_movers(world, movers, mover_speed, clearance, (layout, route)) if movers else []
         return replace(world, movers=(*file.movers, *drawn))

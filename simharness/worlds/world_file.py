@@ -53,11 +53,17 @@ class WorldFile:
     """Those of bounds, start, goal, via and survey that the file gives."""
     movers: tuple[Mover, ...] = ()
 
-    def load_shape(self, units: str | None = None, up: str | None = None) -> Shape:
-        """All meshes as one. `units` and `up` apply to those that state none of their own."""
+    def load_shape(
+        self, units: str | None = None, up: str | None = None, bounds: Array | None = None
+    ) -> Shape:
+        """All meshes as one. `units` and `up` apply to those that state none of their own.
+
+        A point cloud that is too large, and is not turned or scaled, is cut to the part around `bounds`.
+        """
         placed, triangles = [], 0
         for mesh in self.meshes:
-            shape = load_shape(mesh.path, units=mesh.units or units, up=mesh.up or up)
+            part = bounds - mesh.position if bounds is not None and (mesh.linear == np.eye(3)).all() else None
+            shape = load_shape(mesh.path, mesh.units or units, mesh.up or up, part)
             triangles += len(shape.faces)
             if triangles > MAX_TRIANGLES:
                 raise InputError(f"{mesh.path}: it takes the world past {MAX_TRIANGLES:,} triangles")

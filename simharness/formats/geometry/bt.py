@@ -20,13 +20,16 @@ from simharness.formats.text import split_header, to_count, to_numbers
 __all__ = ["read_cells", "write_bt"]
 
 _SIGNATURE = b"# Octomap OcTree binary file"
-_DEPTH = 16
-_CENTRE = 1 << _DEPTH - 1
+DEPTH = 16
+_CENTRE = 1 << DEPTH - 1
 _FREE, _OCCUPIED, _BRANCH = 1, 2, 3
 
 
 def read_bt(path: Path) -> Shape:
-    cells, resolution = read_cells(path)
+    return solid(*read_cells(path))
+
+
+def solid(cells: Array, resolution: float) -> Shape:
     if not len(cells):
         raise InputError("it has no occupied cells")
     corners, faces = cell_surface(cells)
@@ -38,27 +41,32 @@ def read_cells(path: str | Path) -> tuple[Array, float]:
     with blame(path):
         data = read_bytes(path)
         if not data.startswith(_SIGNATURE):
-            raise InputError("it is not an OctoMap binary tree (convert_octree turns .ot into .bt)")
-        lines, body = split_header(data, b"data")
-        header = {words[0]: words[1] for words in lines if len(words) > 1}
-        resolution = as_positive(float(to_numbers([header.get("res", "0")])[0]), "its resolution")
-        size = to_count(header.get("size", ""), "its size")
+            raise InputError("it is not an OctoMap binary tree")
+        _, resolution, size, body = tree_header(data)
         if size == 0:
             return np.empty((0, 3), np.int64), resolution
         check_count(len(body) // 2, MAX_VOXELS, "branches", "crop it or lower its resolution")
         branches = np.frombuffer(body, "<u2", len(body) // 2)
-        codes, levels = _locate(branches)
+        codes = _locate(branches)
         states = branches[: len(codes), None] >> 2 * np.arange(8, dtype=np.uint16) & 3
         if np.count_nonzero(states) + 1 != size:
             raise InputError(
                 f"it is damaged: its tree does not have the {size:,} nodes that its header declares"
             )
         parents, children = np.nonzero(states == _OCCUPIED)
-        return _expand(codes[parents] << 3 | children, levels[parents] - 1), resolution
+        return leaf_cells(codes[parents] << 3 | children), resolution
 
 
-def _locate(branches: Array) -> tuple[Array, Array]:
-    """Each branch's Morton code, and its level above the cells."""
+def tree_header(data: bytes) -> tuple[str, float, int, bytes]:
+    """A tree's class, resolution and number of nodes, and what follows the header."""
+    lines, body = split_header(data, b"data")
+    header = {words[0]: words[1] for words in lines if len(words) > 1}
+    resolution = as_positive(float(to_numbers([header.get("res", "0")])[0]), "its resolution")
+    return header.get("id", ""), resolution, to_count(header.get("size", ""), "its size"), body
+
+
+def _locate(branches: Array) -> Array:
+    """Each branch's Morton code."""
     forks = {
         int(word): [child for child in range(7, -1, -1) if word >> 2 * child & 3 == _BRANCH]
         for word in np.unique(branches)
@@ -67,23 +75,23 @@ def _locate(branches: Array) -> tuple[Array, Array]:
     for word in branches.tolist():
         found.append(code := pending.pop())
         if children := forks[word]:
-            if code >> 3 * (_DEPTH - 1):
-                raise InputError(f"it is damaged: its tree is more than {_DEPTH} levels deep")
+            if code >> 3 * (DEPTH - 1):
+                raise InputError(f"it is damaged: its tree is more than {DEPTH} levels deep")
             pending += [code << 3 | child for child in children]
         elif not pending:
-            codes = np.array(found)
-            depths = (np.frexp(codes)[1].astype(np.int64) - 1) // 3
-            return codes - (1 << 3 * depths), _DEPTH - depths
+            return np.array(found)
     raise InputError("it is truncated: its tree does not end")
 
 
-def _expand(codes: Array, levels: Array) -> Array:
-    """The cells inside leaves of any level."""
+def leaf_cells(codes: Array) -> Array:
+    """The cells inside leaves of any level, from Morton codes whose leading 1 marks their depth."""
+    depths = (np.frexp(codes)[1].astype(np.int64) - 1) // 3
+    codes, levels = codes - (1 << 3 * depths), DEPTH - depths
     counts = 1 << 3 * levels
     check_count(int(counts.sum()), MAX_VOXELS, "occupied voxels", "crop it or lower its resolution")
     codes = np.repeat((codes << 3 * levels) - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
     cells = np.zeros((3, len(codes)), np.int64)
-    for bit in range(3 * _DEPTH):
+    for bit in range(3 * DEPTH):
         cells[bit % 3] |= (codes >> bit & 1) << bit // 3
     return cells.T - _CENTRE
 
@@ -118,7 +126,7 @@ def _morton_batch(points: Array, resolution: float) -> Array:
             f"and this map {np.abs(points).max():,.0f} m; export a mesh, or move the world to the origin"
         )
     columns, codes = keys.T.astype(np.int64, order="C"), np.zeros(len(keys), np.int64)
-    for bit in range(3 * _DEPTH):
+    for bit in range(3 * DEPTH):
         codes |= (columns[bit % 3] >> bit // 3 & 1) << bit
     return codes
 
@@ -128,11 +136,11 @@ def _branches(codes: Array, states: Array) -> Array:
     if not len(codes):
         return np.empty(0, np.int64)
     words, order = [], []
-    for level in range(1, _DEPTH + 1):
+    for level in range(1, DEPTH + 1):
         firsts = np.flatnonzero(np.diff(codes >> 3, prepend=-1))
         packed = np.add.reduceat(states << 2 * (codes & 7), firsts)
         codes = codes[firsts] >> 3
         states = np.select([packed == 0x5555, packed == 0xAAAA], [_FREE, _OCCUPIED], _BRANCH)
         words.append(packed[states == _BRANCH])
-        order.append(codes[states == _BRANCH] << 3 * level + 5 | _DEPTH - level)
+        order.append(codes[states == _BRANCH] << 3 * level + 5 | DEPTH - level)
     return np.concatenate(words)[np.argsort(np.concatenate(order))]

@@ -3,6 +3,7 @@
 import re
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
@@ -13,26 +14,45 @@ from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
 from simharness.formats.files import blame
 from simharness.formats.geometry.polygons import as_indices, bridge_holes, fan, strip, triangulate
-from simharness.formats.geometry.shape import NO_FACES, Shape, flatten_scene
+from simharness.formats.geometry.shape import NO_FACES, TO_Z_UP, Shape, flatten_scene
 from simharness.formats.limits import MAX_TRIANGLES
 from simharness.formats.text import read_text, to_numbers
-from simharness.formats.xml_tree import parse_xml
+from simharness.formats.xml_tree import fault, parse_xml
 
 _SURFACES = ("triangles", "polylist", "polygons", "tristrips", "trifans")
+
+
+class _Scope(NamedTuple):
+    unit_m: float
+    up: str
+
+
+_Node = tuple[Element, _Scope]
+"""An element, and the scope in which it is placed."""
 
 
 def read_dae(path: Path) -> Shape:
     with blame(path, ValueError, LookupError, OverflowError):
         document = _Document(read_text(path))
-        unit = document.root.find("asset/unit")
-        metres = "1" if unit is None else unit.get("meter", "1").replace(",", ".")
-        up = (document.root.findtext("asset/up_axis") or "").strip().lower()[:1] or "y"
-        if up not in "xyz":
-            raise InputError("its up_axis is not X_UP, Y_UP or Z_UP")
-        vertices, faces = flatten_scene(document.roots(), document.expand)
-        return Shape(
-            vertices if len(faces) else vertices[:0], faces, as_positive(float(metres), "its unit"), up
-        )
+        scope = _scope(document.root, _Scope(1.0, "y"))
+        roots = [(root, scope) for root in document.roots()]
+        vertices, faces = flatten_scene(roots, document.expand)
+        return Shape(vertices if len(faces) else vertices[:0], faces, *scope)
+
+
+def _scope(element: Element, outer: _Scope) -> _Scope:
+    """An element's <asset> replaces the unit and up axis for all that is within it."""
+    unit = element.find("asset/unit")
+    metres = outer.unit_m if unit is None else float(unit.get("meter", "1").replace(",", "."))
+    up = (element.findtext("asset/up_axis") or "").strip().lower()[:1] or outer.up
+    if up not in "xyz":
+        raise InputError("its up_axis is not X_UP, Y_UP or Z_UP")
+    return _Scope(as_positive(metres, "its unit"), up)
+
+
+def _to_metres(scope: _Scope) -> Array:
+    axes, signs = TO_Z_UP[scope.up]
+    return np.eye(4)[[*axes, 3]] * np.append(np.multiply(signs, scope.unit_m), 1)[:, None]
 
 
 def _numbers(element: Element | None) -> Array:
@@ -51,6 +71,7 @@ class _Document:
             self.by_id.setdefault((element.tag, element.get("id", "")), element)
         if self.root.tag != "COLLADA":
             raise InputError("it is XML, but not COLLADA")
+        self.libraries = {entry: library for library in self.root for entry in library}
         self.shape, self.expand = cache(self._shape), cache(self._expand)
 
     def find(self, tag: str, url: str) -> Element:
@@ -66,12 +87,15 @@ class _Document:
             return [self.find("visual_scene", chosen.get("url", ""))]
         return scenes[:1] or list(self.root.iter("geometry"))
 
-    def _expand(self, node: Element) -> tuple[Array, list[Shape], list[Element]]:
+    def _expand(self, placed: _Node) -> tuple[Array, list[Shape], list[_Node]]:
+        node, outer = placed
+        scope = _scope(node, _scope(self.libraries[node], outer) if node in self.libraries else outer)
+        transform = np.eye(4) if scope == outer else np.linalg.solve(_to_metres(outer), _to_metres(scope))
         if node.tag == "geometry":
-            return np.eye(4), [self.shape(node)], []
-        transform, children = np.eye(4), []
+            return transform, [self.shape(node)], []
+        children = []
         for child in node:
-            if child.tag in ("matrix", "bind_shape_matrix", "translate", "rotate", "scale"):
+            if child.tag in ("matrix", "bind_shape_matrix", "translate", "rotate", "scale", "lookat", "skew"):
                 transform = transform @ _transform(child)
             elif child.tag in ("node", "skin", "morph"):
                 children.append(child)
@@ -82,7 +106,7 @@ class _Document:
             children.append(
                 self.find("controller" if ("controller", source[1:]) in self.by_id else "geometry", source)
             )
-        return transform, [], children
+        return transform, [], [(child, scope) for child in children]
 
     def _shape(self, geometry: Element) -> Shape:
         position = geometry.find("mesh/vertices/input[@semantic='POSITION']")
@@ -134,6 +158,16 @@ def _transform(element: Element) -> Array:
         matrix[:3, 3] = values.reshape(3)
     elif element.tag == "scale":
         matrix[:3, :3] *= values.reshape(3)
+    elif element.tag == "lookat":  # as a camera is placed: at the eye, with -Z towards the target and Y up
+        eye, target, up = values.reshape(3, 3)
+        right = np.cross(target - eye, up)
+        if not right.any():
+            raise fault(element, "looks at its own eye, or along its up direction")
+        axes = np.column_stack([right, np.cross(right, target - eye), eye - target])
+        matrix[:3] = np.column_stack([axes / np.linalg.norm(axes, axis=0), eye])
+    elif element.tag == "skew":
+        if values.reshape(7)[0]:
+            raise fault(element, "is not read; export the file with its transforms as matrices")
     elif element.tag != "rotate":
         matrix = values.reshape(4, 4)
     elif length := np.linalg.norm(values.reshape(4)[:3]):

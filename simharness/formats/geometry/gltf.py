@@ -11,7 +11,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.errors import InputError
+from simharness.core.errors import InputError, import_extra
 from simharness.formats.files import blame, read_bytes
 from simharness.formats.geometry.polygons import as_indices, fan, strip
 from simharness.formats.geometry.shape import Shape, flatten_scene
@@ -22,7 +22,8 @@ from simharness.formats.text import decode
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4}
 _POINTS, _TRIANGLES, _STRIP, _FAN = 0, 4, 5, 6
-_COMPRESSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
+_DRACO = "KHR_draco_mesh_compression"
+_COMPRESSIONS = ("EXT_meshopt_compression", "KHR_meshopt_compression")
 # What JSON of the wrong structure raises on its way through the reader.
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, struct.error)
 
@@ -52,6 +53,11 @@ class _Document:
             raise InputError(f"it is glTF version {self.tree['asset']['version']}; only version 2 is read")
         for name in set(_COMPRESSIONS).intersection(self.tree.get("extensionsRequired", [])):
             raise InputError(f"it is compressed with {name}; export it without compression")
+        used = (
+            each.get("extensions", {}) for mesh in self.tree.get("meshes", []) for each in mesh["primitives"]
+        )
+        if _DRACO in self.tree.get("extensionsRequired", []) and not any(_DRACO in each for each in used):
+            raise InputError("it requires Draco, but no mesh has Draco's data; export it without compression")
         self.buffer, self.mesh, self.accessor = cache(self._buffer), cache(self._mesh), cache(self._accessor)
 
     def roots(self) -> list[dict[str, Any]]:
@@ -65,26 +71,35 @@ class _Document:
     def expand(self, node: dict[str, Any]) -> tuple[Array, list[Shape], list[dict[str, Any]]]:
         children = [self.tree["nodes"][i] for i in node.get("children", [])]
         if instancing := node.get("extensions", {}).get("EXT_mesh_gpu_instancing"):
-            return _transform(node), [], children + self._instances(node["mesh"], instancing["attributes"])
-        return _transform(node), self.mesh(node["mesh"]) if "mesh" in node else [], children
+            return _transform(node), [], children + self._instances(node, instancing["attributes"])
+        if "mesh" not in node:
+            return _transform(node), [], children
+        weights = node.get("weights", self.tree["meshes"][node["mesh"]].get("weights", []))
+        return _transform(node), self.mesh(node["mesh"], tuple(weights)), children
 
-    def _instances(self, mesh: int, attributes: dict[str, int]) -> list[dict[str, Any]]:
+    def _instances(self, node: dict[str, Any], attributes: dict[str, int]) -> list[dict[str, Any]]:
         columns = {name.lower(): self.accessor(index) for name, index in attributes.items() if name[0] != "_"}
         count = min(map(len, columns.values()))
         check_count(count, MAX_INSTANCES, "scene nodes")
-        return [{"mesh": mesh} | {name: rows[i] for name, rows in columns.items()} for i in range(count)]
+        mesh = {key: node[key] for key in ("mesh", "weights") if key in node}
+        return [mesh | {name: rows[i] for name, rows in columns.items()} for i in range(count)]
 
-    def _mesh(self, index: int) -> list[Shape]:
+    def _mesh(self, index: int, weights: tuple[float, ...]) -> list[Shape]:
         shapes = []
         for primitive in self.tree["meshes"][index]["primitives"]:
             mode = primitive.get("mode", _TRIANGLES)
             if "POSITION" not in primitive["attributes"] or mode not in (_POINTS, _TRIANGLES, _STRIP, _FAN):
                 continue
-            vertices = self.accessor(primitive["attributes"]["POSITION"])
+            vertices, triangles = self._unpacked(primitive)
             if vertices.shape[1] != 3:
                 raise InputError("its positions do not have three coordinates")
-            if mode == _POINTS:
-                shapes.append(Shape(vertices))
+            for weight, target in zip(weights, primitive.get("targets", []), strict=False):
+                if weight and "POSITION" in target:
+                    vertices = vertices + float(weight) * self.accessor(target["POSITION"]).reshape(
+                        vertices.shape
+                    )
+            if mode == _POINTS or triangles is not None:
+                shapes.append(Shape(vertices) if triangles is None else Shape(vertices, triangles))
                 continue
             corners = np.arange(len(vertices))
             if "indices" in primitive:
@@ -95,6 +110,27 @@ class _Document:
             )
             shapes.append(Shape(vertices, faces))
         return shapes
+
+    def _unpacked(self, primitive: dict[str, Any]) -> tuple[Array, Array | None]:
+        """A primitive's positions, and its triangles if Draco holds them."""
+        index, packed = primitive["attributes"]["POSITION"], primitive.get("extensions", {}).get(_DRACO)
+        accessor = self.tree["accessors"][index]
+        if packed is None or "bufferView" in accessor:  # or it has a plain copy too
+            return self.accessor(index), None
+        check_count(accessor["count"], MAX_POINTS, "vertices")
+        draco, length = (
+            import_extra("DracoPy", "scans"),
+            self.tree["bufferViews"][packed["bufferView"]]["byteLength"],
+        )
+        data = self._view({"bufferView": packed["bufferView"]}, "u1", (length, 1)).tobytes()
+        try:
+            mesh = draco.decode(data)
+        except Exception as error:  # DracoPy's own errors have no other base
+            raise InputError(f"its Draco data is damaged ({error})") from error
+        vertices = np.asarray(mesh.points, np.float64).reshape(-1, 3)
+        if accessor.get("normalized"):
+            vertices = np.maximum(vertices / np.iinfo(_COMPONENTS[accessor["componentType"]]).max, -1)
+        return vertices, as_indices(np.ravel(getattr(mesh, "faces", [])), len(vertices)).reshape(-1, 3)
 
     def _accessor(self, index: int) -> Array:
         accessor = self.tree["accessors"][index]

@@ -13,20 +13,26 @@ from simharness.core.scan import MAX_COORDINATE_M
 from simharness.formats.files import blame, check_file
 from simharness.formats.geometry.bt import read_bt
 from simharness.formats.geometry.dae import read_dae
+from simharness.formats.geometry.e57 import read_e57
 from simharness.formats.geometry.gazebo import scene
 from simharness.formats.geometry.gltf import read_gltf
+from simharness.formats.geometry.las import read_las
 from simharness.formats.geometry.obj import read_obj
+from simharness.formats.geometry.ot import read_ot
 from simharness.formats.geometry.pcd import read_pcd
 from simharness.formats.geometry.planes import with_planes
 from simharness.formats.geometry.ply import read_ply
-from simharness.formats.geometry.shape import Shape
+from simharness.formats.geometry.shape import TO_Z_UP, Shape
 from simharness.formats.geometry.stl import read_stl
 from simharness.formats.geometry.voxels import cloud_surface
+from simharness.formats.geometry.xyz import read_xyz
 from simharness.formats.limits import MAX_EXTENT_M, MAX_POINTS, MAX_TRIANGLES, check_count
 
 __all__ = ["READERS", "UNITS", "Geometry", "load_geometry", "load_shape"]
 
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+AROUND_BOUNDS_M = 50.0
+_SURVEYS = (".las", ".laz", ".e57")
 READERS = {
     ".obj": read_obj,
     ".stl": read_stl,
@@ -36,18 +42,26 @@ READERS = {
     ".dae": read_dae,
     ".pcd": read_pcd,
     ".bt": read_bt,
+    ".ot": read_ot,
+    ".las": read_las,
+    ".laz": read_las,
+    ".e57": read_e57,
+    ".xyz": read_xyz,
+    ".pts": read_xyz,
 }
 _SIGNATURES = {
     (b"ply\n", b"ply\r"): ("a PLY file", ".ply"),
     (b"glTF",): ("a GLB file", ".glb .gltf"),
     (b"# .PCD",): ("a PCD file", ".pcd"),
     (b"# Octomap OcTree binary",): ("an OctoMap", ".bt"),
+    (b"# Octomap OcTree file",): ("a full OctoMap tree", ".ot"),
+    (b"LASF",): ("a LAS or LAZ file", ".las .laz"),
+    (b"ASTM-E57",): ("an E57 file", ".e57"),
     (b"#ROSBAG", b"\x89MCAP"): ("a ROS bag (use env=recording)", ""),
     (b"PK\x03\x04", b"\x1f\x8b"): ("an archive (unpack it)", ""),
     (b"\x89PNG", b"\xff\xd8\xff"): ("an image", ""),
     (b"<!DOCTYPE html", b"<!doctype html", b"<html"): ("a web page", ""),
 }
-_TO_Z_UP = {"x": ([1, 2, 0], [-1, -1, 1]), "y": ([0, 2, 1], [1, -1, 1]), "z": ([0, 1, 2], [1, 1, 1])}
 
 
 class Geometry(NamedTuple):
@@ -62,8 +76,19 @@ def load_geometry(path: str | Path, units: str | None = None, up: str | None = N
     return Geometry(*with_planes(load_shape(path, units, up)))
 
 
-def load_shape(path: str | Path, units: str | None = None, up: str | None = None) -> Shape:
-    """As `load_geometry`, but with a scene's notes, and its planes not yet cut to size."""
+def load_shape(
+    path: str | Path,
+    units: str | None = None,
+    up: str | None = None,
+    bounds: Array | None = None,
+    *,
+    keep_points: bool = False,
+) -> Shape:
+    """As `load_geometry`, but with a scene's notes, and its planes not yet cut to size.
+
+    Of a point cloud that is past the limits as a whole, the part around `bounds` is kept. With
+    `keep_points` a cloud is left as its points, without faces.
+    """
     if units is not None and units not in UNITS:
         raise unknown_name("value of env.units", units, UNITS)
     if up not in (None, "z", "y"):
@@ -72,16 +97,42 @@ def load_shape(path: str | Path, units: str | None = None, up: str | None = None
     with blame(path), np.errstate(all="ignore"):  # NaN and overflow are dealt with below
         shape = _read(path)
         unit_m = shape.unit_m if units is None else UNITS[units]
-        axes, signs = _TO_Z_UP[up or shape.up]
+        axes, signs = TO_Z_UP[up or shape.up]
         vertices, faces = np.ascontiguousarray(shape.vertices[:, axes]), shape.faces
         vertices *= np.multiply(signs, unit_m)
-        if len(vertices):
-            vertices, faces = _sound_mesh(vertices, faces) if len(faces) else (_sound_points(vertices), faces)
+        notes = shape.notes
+        if len(faces):
+            vertices, faces = _sound_mesh(vertices, faces)
             _check_extent(vertices, unit_m)
-            if not len(faces):
-                vertices, faces = cloud_surface(vertices)
+        elif len(vertices):
+            vertices = _sound_points(vertices)
+            if keep_points or (units is None and path.suffix.lower() not in _SURVEYS):
+                _check_extent(vertices, unit_m)  # a corner of a cloud in millimetres is no world
+            if not keep_points:
+                vertices, faces, cut = _cloud(vertices, unit_m, bounds)
+                notes += cut
         planes = shape.planes[..., axes] * np.multiply(signs, unit_m)
-        return Shape(vertices, faces, planes=planes, notes=shape.notes)
+        return Shape(vertices, faces, planes=planes, notes=notes)
+
+
+def _cloud(points: Array, unit_m: float, bounds: Array | None) -> tuple[Array, Array, tuple[str, ...]]:
+    """The vertices and faces of a cloud, and a note if it was cut."""
+    try:
+        _check_extent(points, unit_m)
+        return *cloud_surface(points), ()
+    except InputError as error:
+        box = np.round([points.min(axis=0), points.max(axis=0)], 1).tolist()
+        if bounds is None:
+            raise InputError(f"{error}. Or set env.bounds to a part of {box}") from None
+        near = ((points >= bounds[0] - AROUND_BOUNDS_M) & (points <= bounds[1] + AROUND_BOUNDS_M)).all(axis=1)
+        if near.all() or not near.any():
+            raise InputError(f"{error}. Or set env.bounds to a smaller part of {box}") from None
+    vertices, faces, _ = _cloud(points[near], unit_m, bounds)
+    return (
+        vertices,
+        faces,
+        (f"the cloud is too large as a whole: it is cut {AROUND_BOUNDS_M:g} m beyond the bounds",),
+    )
 
 
 def _read(path: Path, is_part: bool = False) -> Shape:
@@ -139,9 +190,7 @@ def _check_extent(vertices: Array, unit_m: float) -> None:
             if size.max() / unit_m * UNITS[name] <= MAX_EXTENT_M
         ]
         advice = (
-            f"try {' or '.join(options[:2])}"
-            if options
-            else "no env.units would fit it: remove stray vertices"
+            f"try {' or '.join(options)}" if options else "no env.units would fit it: remove stray vertices"
         )
         measures = " × ".join(f"{side:.6g}" for side in size)
         raise InputError(

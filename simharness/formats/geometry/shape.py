@@ -12,6 +12,8 @@ from simharness.formats.limits import MAX_INSTANCES, MAX_POINTS, MAX_TRIANGLES, 
 Node = TypeVar("Node")
 NO_FACES = np.empty((0, 3), np.int64)
 NO_PLANES = np.empty((0, 3, 3))
+TO_Z_UP = {"x": ([1, 2, 0], [-1, -1, 1]), "y": ([0, 2, 1], [1, -1, 1]), "z": ([0, 1, 2], [1, 1, 1])}
+"""For each up axis, which coordinates become X, Y and Z, and their signs."""
 
 
 class Shape(NamedTuple):
