@@ -11,6 +11,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, int64, kernel
+from simharness.mappers.oren.candidates import SURFEL, Candidates, candidate_table, narrow, nearest_candidate
 from simharness.mappers.oren.nearest import distance_to, nearest_surfel, squared_to
 from simharness.mappers.oren.octree import (
     ALIVE,
@@ -30,32 +31,26 @@ from simharness.mappers.oren.octree import (
 LATTICE_VERTICES = 27
 MIN_SPLIT_LEVEL = 2  # empty octants are split down to a side of two leaves
 SHARED_LEVEL = 2  # two cores share out the groups of this level as a chequerboard
-# A visit is a row of int64: group, level, the group's lower corner, and a range of candidate rows.
+# A visit is a row of int64: group, level, the group's lower corner, and a range of candidates.
 GROUP, LEVEL, X, Y, Z, BEGIN, END = range(7)
 
 
 @inner
-def _best_site(tree: Octree, site: int, hint: int, x: float, y: float, z: float, changed: Array) -> int:
-    """The nearest surfel, given the one that was nearest before and (x, y, z, surfel, move) rows."""
-    surfels = tree.surfels
+def _best_site(surfels: Array, site: int, x: float, y: float, z: float, changed: Candidates) -> int:
+    """The nearest surfel, given the one that was nearest before. NONE if that is gone: it takes a search."""
     if site == NONE or not surfels[site].flags & ALIVE:
-        return nearest_surfel(tree, x, y, z, hint)
-    least = squared_to(surfels, site, x, y, z)
-    for row in range(len(changed)):
-        squared = (x - changed[row, 0]) ** 2 + (y - changed[row, 1]) ** 2 + (z - changed[row, 2]) ** 2
-        if squared < least and changed[row, 3] >= 0:
-            site, least = int(changed[row, 3]), squared
-    return site
+        return NONE
+    return nearest_candidate(changed, x, y, z, site, squared_to(surfels, site, x, y, z))
 
 
 @inner
-def _reach_to(tree: Octree, site: int, x: float, y: float, z: float) -> float:
-    return np.inf if site == NONE else squared_to(tree.surfels, site, x, y, z)
+def _reach_to(surfels: Array, site: int, x: float, y: float, z: float) -> float:
+    return np.inf if site == NONE else squared_to(surfels, site, x, y, z)
 
 
 @inner
 def _seed_vertices(
-    tree: Octree, group: int, side: int, x: int, y: int, z: int, changed: Array, hint: int
+    tree: Octree, group: int, side: int, x: int, y: int, z: int, changed: Candidates, hint: int
 ) -> tuple[float, int]:
     """Reseed the vertices that a group owns. Returns the largest squared distance, and a new hint."""
     owned, reach = tree.lattice[group, OWNED], 0.0
@@ -65,8 +60,9 @@ def _seed_vertices(
         vertex = tree.lattice[group, at]
         px, py, pz = float(x + at // 9 * side), float(y + at // 3 % 3 * side), float(z + at % 3 * side)
         old = int64(tree.sites[vertex])
-        site = hint = _best_site(tree, old, hint, px, py, pz, changed)
-        reach = max(reach, _reach_to(tree, site, px, py, pz))
+        site = _best_site(tree.surfels, old, px, py, pz, changed)
+        site = hint = nearest_surfel(tree, px, py, pz, hint) if site == NONE else site
+        reach = max(reach, _reach_to(tree.surfels, site, px, py, pz))
         if site != old or site == NONE or tree.surfels[site].flags & CHANGED:
             tree.sites[vertex] = site
             for column, value in enumerate(distance_to(tree.surfels, site, px, py, pz)):
@@ -76,7 +72,7 @@ def _seed_vertices(
 
 @inner
 def _seed_probes(
-    tree: Octree, group: int, side: int, x: int, y: int, z: int, changed: Array, hint: int
+    tree: Octree, group: int, side: int, x: int, y: int, z: int, changed: Candidates, hint: int
 ) -> float:
     """Find the surfel nearest to the centre of each empty child. Returns the largest squared distance."""
     reach = 0.0
@@ -85,17 +81,16 @@ def _seed_probes(
             continue
         px, py = x + ((child >> 2) + 0.5) * side, y + ((child >> 1 & 1) + 0.5) * side
         pz = z + ((child & 1) + 0.5) * side
-        site = hint = _best_site(
-            tree, as_probe(int64(tree.children[group, child])), hint, px, py, pz, changed
-        )
-        reach = max(reach, _reach_to(tree, site, px, py, pz))
+        site = _best_site(tree.surfels, as_probe(int64(tree.children[group, child])), px, py, pz, changed)
+        site = hint = nearest_surfel(tree, px, py, pz, hint) if site == NONE else site
+        reach = max(reach, _reach_to(tree.surfels, site, px, py, pz))
         tree.children[group, child] = as_probe(site)
     return reach
 
 
 @inner
 def seed_group(
-    tree: Octree, group: int, level: int, x: int, y: int, z: int, changed: Array, hint: int
+    tree: Octree, group: int, level: int, x: int, y: int, z: int, changed: Candidates, hint: int
 ) -> None:
     """Update the vertices that a group owns, and the probes at the centres of its empty children."""
     if level == 0:  # its children are surfels, and any of them is a near first guess
@@ -105,35 +100,6 @@ def seed_group(
     if level >= MIN_SPLIT_LEVEL:
         reach = max(reach, _seed_probes(tree, group, 1 << level, x, y, z, changed, hint))
     tree.boxes[group, OWN_REACH] = math.sqrt(reach)
-
-
-@inner
-def _narrow(
-    rows: Array, begin: int, end: int, x: float, y: float, z: float, half: float, reach: float
-) -> int:
-    """Copy to `end` onwards the rows that matter to the cube centred on (x, y, z); return their end."""
-    last, closest, least = end, NONE, np.inf
-    for row in range(begin, end):
-        dx, dy, dz = abs(rows[row, 0] - x), abs(rows[row, 1] - y), abs(rows[row, 2] - z)
-        gap = max(dx - half, 0.0) ** 2 + max(dy - half, 0.0) ** 2 + max(dz - half, 0.0) ** 2
-        if gap <= (reach + rows[row, 4]) ** 2:
-            if dx * dx + dy * dy + dz * dz < least and rows[row, 3] >= 0:
-                closest, least = last, dx * dx + dy * dy + dz * dz
-            for column in range(5):
-                rows[last, column] = rows[row, column]
-            last += 1
-    if closest == NONE or last - end < 3:
-        return last
-    # Drop a row if the whole cube lies on the closest one's side of the plane halfway between them.
-    cx, cy, cz, kept = rows[closest, 0], rows[closest, 1], rows[closest, 2], end
-    for row in range(end, last):
-        squared = (rows[row, 0] - x) ** 2 + (rows[row, 1] - y) ** 2 + (rows[row, 2] - z) ** 2
-        apart = abs(rows[row, 0] - cx) + abs(rows[row, 1] - cy) + abs(rows[row, 2] - cz)
-        if squared - least <= 2 * half * apart + 1e-6 or rows[row, 4] > 0.3:
-            for column in range(5):
-                rows[kept, column] = rows[row, column]
-            kept += 1
-    return kept
 
 
 @inner
@@ -180,11 +146,7 @@ def reseed(tree: Octree, changed: Array, moves: Array, second_core: Executor) ->
 def _reseed_half(tree: Octree, changed: Array, moves: Array, half_of: int) -> Array:
     """Returns the groups seeded, parents first. The two halves write to no group or vertex in common."""
     visits = np.empty((len(tree.children), 2), np.int32)
-    rows = np.empty(((ROOT_LEVEL + 2) * len(changed), 5))
-    for row in range(len(changed)):
-        it = tree.surfels[changed[row]]
-        rows[row, 0], rows[row, 1], rows[row, 2] = it.x, it.y, it.z
-        rows[row, 3], rows[row, 4] = changed[row] if it.flags & ALIVE else NONE, moves[row] + 1e-3
+    table = candidate_table(tree.surfels, changed, moves)
     stack = np.empty((len(tree.roots) + 64, 7), np.int64)
     top, count = list_roots(tree.roots, stack), 0
     for row in range(top):
@@ -194,12 +156,12 @@ def _reseed_half(tree: Octree, changed: Array, moves: Array, half_of: int) -> Ar
         group, level, begin = stack[top, GROUP], stack[top, LEVEL], stack[top, END]
         x, y, z, half = stack[top, X], stack[top, Y], stack[top, Z], float(1 << level)
         reach = np.float64(tree.boxes[group, REACH])
-        end = _narrow(rows, stack[top, BEGIN], begin, x + half, y + half, z + half, half, reach)
+        end = narrow(Candidates(table, stack[top, BEGIN], begin), x + half, y + half, z + half, half, reach)
         if end == begin and reach < np.inf:
             continue
         if level <= SHARED_LEVEL or half_of == 0:
-            hint = int64(rows[begin, 3]) if end > begin else NONE
-            seed_group(tree, group, level, x, y, z, rows[begin:end], hint)
+            hint = int64(table[SURFEL, begin]) if end > begin else NONE
+            seed_group(tree, group, level, x, y, z, Candidates(table, begin, end), hint)
             visits[count, GROUP], visits[count, LEVEL] = group, level
             count += 1
         for child in range(8 if level > 0 else 0):

@@ -8,6 +8,7 @@ import numpy as np
 
 from simharness.core.jit import inner, int64, kernel
 from simharness.core.view import View, may_see_ball, project
+from simharness.mappers.oren.candidates import Candidates
 from simharness.mappers.oren.nearest import distance_to
 from simharness.mappers.oren.octree import (
     Octree,
@@ -56,7 +57,7 @@ def _in_free_view(view: View, x: float, y: float, z: float) -> bool:
 @kernel
 def split_where_wrong(tree: Octree, view: View, resolution: float, gain: float, tolerance: float) -> bool:
     """Returns False if the tree ran out of room first, to be called again once it has grown."""
-    visits, nothing = np.empty((len(tree.children), 5), np.int64), np.empty((0, 5))
+    visits, nothing = np.empty((len(tree.children), 5), np.int64), np.empty((0, 0))
     row, count = 0, list_roots(tree.roots, visits)
     while row < count and has_room(tree):
         group, level = visits[row, GROUP], visits[row, LEVEL]
@@ -82,7 +83,7 @@ def split_where_wrong(tree: Octree, view: View, resolution: float, gain: float, 
                 below = tree.children[group, child] = new_group(tree)
                 for octant in range(8):
                     add_octant(tree, below, level - 1, i, j, k, octant)
-                seed_group(tree, below, level - 1, i, j, k, nothing[0:0], site)
+                seed_group(tree, below, level - 1, i, j, k, Candidates(nothing, 0, 0), site)
             set_visit(visits, count, below, level - 1, i, j, k)
             count += 1
         row += 1
