@@ -1,0 +1,115 @@
+"""Marks the cells of a range image that earlier images contradict."""
+
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import inner, kernel
+from simharness.core.vectors import Vector, norm, plus
+from simharness.navigation.tracking.range_image import BLANK, RangeImage, locate, point_at
+
+IGNORED, UPRIGHT, SUSPECT, INTRUDER = 0, 1, 2, 3
+"""A cell's mark: empty, far or level; with nothing against it; with a hint of motion; in space seen free."""
+
+POSE_ERROR_M, POSE_ERROR_RAD = 0.03, 0.01  # between two frames
+DRIFT = 0.01  # and more, per metre between them
+LEVEL_SLOPE = 0.4
+RECEDED_M = 1.0  # a surface that is farther than this behind one that has gone is taken for its background
+BLANK_REACH = 0.85  # towards the end of its range a sensor misses surfaces too
+
+
+@kernel
+def upright_cells(image: RangeImage) -> Array:
+    """The first marks. Floors and ceilings are IGNORED, so that they join no mover to anything else."""
+    depth, points = image.depth, image.points
+    marks = np.zeros(depth.shape, np.uint8)
+    for row in range(depth.shape[0]):
+        for column in range(depth.shape[1]):
+            if depth[row, column] < image.reach:
+                down, across = (
+                    _rise(depth, points, row, column, 1, 0),
+                    _rise(depth, points, row, column, 0, 1),
+                )
+                limit = LEVEL_SLOPE * depth[row, column] / image.lens[0]
+                marks[row, column] = IGNORED if down * down + across * across < limit * limit else UPRIGHT
+    return marks
+
+
+@inner
+def _rise(depth: Array, points: Array, row: int, column: int, down: int, across: int) -> float:
+    """The lesser change of height to the two neighbours, since one may be on another surface."""
+    least = np.inf
+    for sign in (-1, 1):
+        r, c = row + sign * down, column + sign * across
+        if 0 <= r < depth.shape[0] and 0 <= c < depth.shape[1] and depth[r, c] > 0:
+            least = min(least, abs(points[r, c, 2] - points[row, column, 2]))
+    return least
+
+
+@kernel
+def mark_changes(now: RangeImage, before: RangeImage, marks: Array) -> None:
+    """Raise `marks` by what one earlier image says."""
+    points, pose, free = now.points, before.pose, before.free
+    flown = plus((pose[0, 3], pose[1, 3], pose[2, 3]), -1.0, (now.pose[0, 3], now.pose[1, 3], now.pose[2, 3]))
+    slack = POSE_ERROR_M + DRIFT * norm(flown)
+    for row in range(marks.shape[0]):
+        for column in range(marks.shape[1]):
+            if marks[row, column] == IGNORED or marks[row, column] == INTRUDER:
+                continue
+            v, u, depth = locate(pose, before.lens, before.pinhole, point_at(points, row, column))
+            if not (0 <= v < free.shape[0] and 0 <= u < free.shape[1]):
+                continue
+            margin = slack + depth_error(max(depth, now.depth[row, column]), now.pinhole or before.pinhole)
+            r, c = int(v), int(u)
+            if free[r, c] > depth + margin or free[r, c] == BLANK:
+                marks[row, column] = max(marks[row, column], _verdict(before, (v, u, depth), slack, margin))
+            elif margin < depth - before.depth[r, c] < RECEDED_M:
+                # What moves straight away enters only its own shadow, but leaves free space behind.
+                gone = locate(now.pose, now.lens, now.pinhole, point_at(before.points, r, c))
+                if _verdict(now, gone, slack, margin) != UPRIGHT:
+                    marks[row, column] = SUSPECT
+
+
+@inner
+def depth_error(depth: float, pinhole: bool) -> float:
+    return 0.05 + (0.003 * depth * depth if pinhole else 0.005 * depth)
+
+
+@inner
+def _verdict(image: RangeImage, place: Vector, slack: float, margin: float) -> int:
+    """INTRUDER if the rays all round a place went on past it; SUSPECT if most of those never came back."""
+    (v, u, depth), (rows, columns) = place, image.free.shape
+    if depth < 2 * slack:
+        return UPRIGHT
+    half = max((POSE_ERROR_RAD + slack / depth) * image.lens[0], 0.5)
+    if not half <= v < rows - half or (image.pinhole and not half <= u < columns - half):
+        return UPRIGHT
+    passed = blank = 0
+    for row in range(int(v - half), int(v + half) + 1):
+        for column in range(math.floor(u - half), math.floor(u + half) + 1):
+            free = image.free[row, column - columns if column >= columns else column]
+            if free > depth + margin:
+                passed += 1
+            elif free == BLANK and depth < BLANK_REACH * image.reach:
+                blank += 1
+            else:
+                return UPRIGHT
+    return INTRUDER if passed > blank else SUSPECT
+
+
+@kernel
+def fate_of(points: Array, now: RangeImage, flown: float) -> tuple[int, int, int]:
+    """Counts the earlier returns that `now` sees through, finds just behind a surface, and finds again."""
+    (rows, columns), gone, covered, stayed = now.free.shape, 0, 0, 0
+    for i in range(len(points)):
+        v, u, depth = locate(now.pose, now.lens, now.pinhole, (points[i, 0], points[i, 1], points[i, 2]))
+        if 0 <= v < rows and 0 <= u < columns:
+            margin, free = depth_error(depth, now.pinhole) + DRIFT * flown, now.free[int(v), int(u)]
+            if abs(now.depth[int(v), int(u)] - depth) <= margin:
+                stayed += 1
+            elif free > depth + margin or free == BLANK:
+                gone += 1
+            elif 0 < depth - now.depth[int(v), int(u)] < RECEDED_M:
+                covered += 1
+    return gone, covered, stayed
