@@ -16,9 +16,9 @@ from simharness.launch.schema import RunConfig
 from simharness.mappers import Mapper
 from simharness.navigation.airspace import Airspace
 from simharness.trajectory.layout import Leg, Limits, lay_out
-from simharness.trajectory.lbfgs import cost_at
+from simharness.trajectory.paper.lbfgs import cost_at
+from simharness.trajectory.paper.solver import Solver
 from simharness.trajectory.request import LEAST_JERK
-from simharness.trajectory.solver import Solver
 
 
 def larger_world(config: RunConfig, *, times: int = 10) -> Measurement:

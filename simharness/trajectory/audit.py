@@ -12,7 +12,7 @@ from simharness.core.arrays import Array
 from simharness.trajectory.layout import MAX_PIECES, Limits
 from simharness.trajectory.piecewise import TERMS, Trajectory
 from simharness.trajectory.request import HAIR_M
-from simharness.trajectory.solver import TOLERANCE
+from simharness.trajectory.verify import TOLERANCE
 
 GAP_M, GAP_MPS = 1e-6, 1e-4  # allowed at the ends and between pieces
 MAX_DURATION_S = 3600.0  # a flight is sampled at every control step

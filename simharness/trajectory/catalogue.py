@@ -4,12 +4,15 @@ from typing import Any
 
 from simharness.core.registry import Registry
 from simharness.trajectory.plugin import PluginOptimizer
-from simharness.trajectory.route import Minco
+from simharness.trajectory.route import Minco, MincoPaper
 
-Optimizer = Minco | PluginOptimizer
-"""Both offer `optimize` and `optimize_route`, as this package does, and return only verified trajectories."""
+Optimizer = Minco | MincoPaper | PluginOptimizer
+"""All offer `optimize` and `optimize_route`, as this package does, and return only verified trajectories."""
 
-_registry = Registry("optimizer", {"minco": "simharness.trajectory.route:Minco"})
+_registry = Registry(
+    "optimizer",
+    {"minco": "simharness.trajectory.route:Minco", "minco_paper": "simharness.trajectory.route:MincoPaper"},
+)
 register = _registry.register
 names = _registry.names
 
@@ -21,4 +24,4 @@ def create(name: str, /, *, seed: int = 0, **options: Any) -> Optimizer:
 
 def as_optimizer(made: Any) -> Optimizer:
     """Ours as it is; anything else wrapped, so that its answers are verified."""
-    return made if type(made) in (Minco, PluginOptimizer) else PluginOptimizer(made)
+    return made if type(made) in (Minco, MincoPaper, PluginOptimizer) else PluginOptimizer(made)

@@ -46,23 +46,26 @@ class Layout(NamedTuple):
     points: Array
     """(P + 1, 3) the guess."""
     durations: Array
+    owners: Array
+    """(P,) the number of each piece's ball, counted over all legs."""
 
 
-def lay_out(legs: Sequence[Leg], velocity: Array, limits: Limits, dim: int) -> Layout:
+def lay_out(
+    legs: Sequence[Leg], velocity: Array, limits: Limits, dim: int, briefest: float = BRIEFEST_S
+) -> Layout:
     """A knot on every overlap disk and leg end, and more inside the balls that take long to cross."""
     balls = np.array([ball for leg in legs for ball in leg.balls])
     origins, axes = _regions(legs, dim)
     on_disk = np.array([False, *(i > 0 for leg in legs for i in reversed(range(len(leg.balls))))])
     points = _straightened(origins, axes, on_disk)
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    speeds = _knot_speeds(points, lengths, balls[:, 3], velocity, limits)
+    speeds = _knot_speeds(points, lengths, 2 * balls[:, 3] / briefest, velocity, limits)
     fewest = math.ceil(4 / len(balls))
     rows: list[tuple[int, float, float]] = []  # per piece: its ball, where along it starts, its duration
     for i, length in enumerate(lengths.tolist()):
         pieces = _split(length, speeds[i], speeds[i + 1], limits, max(fewest, 1 + (i == 0)))
         rows += [(i, share, duration) for share, duration in pieces]
-    if len(rows) > MAX_PIECES:
-        raise InputError(f"the corridor needs {len(rows):,} pieces, past the limit of {MAX_PIECES:,}")
+    check_pieces(len(rows))
     owners, shares, durations = (np.array(column) for column in zip(*rows, strict=True))
     guess = np.vstack([points[owners] + shares[:, None] * np.diff(points, axis=0)[owners], points[-1]])
     added, knots = np.flatnonzero(np.diff(owners) == 0) + 1, [*owners, -1]
@@ -72,7 +75,12 @@ def lay_out(legs: Sequence[Leg], velocity: Array, limits: Limits, dim: int) -> L
         2 * balls[:, 3], lengths + limits.speed * PIECE_S + velocity @ velocity / limits.acceleration
     )
     axes[added] = reach[owners[added], None, None] * _unit_ball(dim)
-    return Layout(balls[owners], origins, axes, guess, durations)
+    return Layout(balls[owners], origins, axes, guess, durations, owners)
+
+
+def check_pieces(count: int) -> None:
+    if count > MAX_PIECES:
+        raise InputError(f"the corridor needs more pieces than the limit of {MAX_PIECES:,}")
 
 
 def _unit_ball(dim: int) -> Array:
@@ -116,15 +124,17 @@ def _gentle(limits: Limits) -> float:
     return 0.5 * min(limits.acceleration, math.sqrt(limits.speed * limits.jerk / 3))
 
 
-def _knot_speeds(points: Array, lengths: Array, radii: Array, velocity: Array, limits: Limits) -> list[float]:
-    """Speeds that allow for the turns, for small balls, and for speeding up and slowing down."""
+def _knot_speeds(
+    points: Array, lengths: Array, fastest: Array, velocity: Array, limits: Limits
+) -> list[float]:
+    """Speeds that allow for the turns, the `fastest` in each ball, and speeding up and slowing down."""
     push = _gentle(limits)
     headings = np.diff(points, axis=0) / np.maximum(lengths, 1e-12)[:, None]
     turns = np.linalg.norm(np.diff(headings, axis=0), axis=1)
     cornering = np.sqrt(push * (lengths[:-1] + lengths[1:]) / 2 / np.maximum(turns, 1e-9)) * (
         1 - turns**2 / 4
     )
-    crossing = 2 * np.minimum(radii[:-1], radii[1:]) / BRIEFEST_S
+    crossing = np.minimum(fastest[:-1], fastest[1:])
     speeds = [0.0, *np.clip(np.minimum(cornering, crossing), 0, 0.97 * limits.speed).tolist(), 0.0]
     speeds[0] = floor = float(np.linalg.norm(velocity))
     for i in range(len(lengths) - 1, 0, -1):

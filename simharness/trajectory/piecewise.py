@@ -93,6 +93,18 @@ class Trajectory:
         return f"Trajectory({len(self.durations)} pieces, {self.dim}D, {self.duration:.2f} s)"
 
 
+def from_unit_time(coefficients: Array, durations: Array) -> Trajectory:
+    """From (P, 8, dim) coefficients in the time that runs from 0 to 1 over each piece."""
+    return Trajectory(coefficients / (durations[:, None] ** np.arange(TERMS))[..., None], durations)
+
+
+def with_knots(flight: Trajectory, times: Array) -> Trajectory:
+    """The same curve, with pieces that also end at these times."""
+    knots = np.union1d(np.append(0, np.cumsum(flight.durations)), times)
+    taylor = [flight(knots[:-1], order) / math.factorial(order) for order in range(TERMS)]
+    return Trajectory(np.stack(taylor, axis=1), np.diff(knots))
+
+
 def power_basis(fractions: Array, derivative: int, terms: int = TERMS) -> Array:
     """(S, terms): a derivative of each power of s."""
     factors = np.array([math.perm(power, derivative) for power in range(terms)])

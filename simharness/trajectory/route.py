@@ -1,18 +1,19 @@
 """From corridors to a verified trajectory: picks the balls, and tries each way to begin."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_point
 from simharness.core.errors import InfeasibleError
-from simharness.trajectory.layout import Leg, Limits, lay_out
+from simharness.trajectory import solver
+from simharness.trajectory.layout import Leg, Limits
 from simharness.trajectory.overlaps import Ball, Vector, depth, overlap, pruned
+from simharness.trajectory.paper import solver as paper
 from simharness.trajectory.piecewise import Trajectory
-from simharness.trajectory.request import as_corridor, as_request
-from simharness.trajectory.solver import Solver
+from simharness.trajectory.request import Request, as_corridor, as_request
 
 LOOK_AHEAD_S = 0.15
 
@@ -31,10 +32,9 @@ def optimize(
     It starts at rest too, unless `start_derivatives` gives (3, dim) velocity, acceleration and jerk. It is
     verified to stay in the corridor and within the limits at every instant, or InfeasibleError is raised.
     """
-    balls = as_corridor(corridor)
-    dim = balls.shape[1] - 1
-    points = [as_point(start, dim, "start"), as_point(goal, dim, "goal")]
-    return optimize_route([balls], points, v_max, a_max, start_derivatives=start_derivatives)
+    return optimize_route(
+        *_as_route(corridor, start, goal), v_max, a_max, start_derivatives=start_derivatives
+    )
 
 
 def optimize_route(
@@ -45,13 +45,25 @@ def optimize_route(
     start_derivatives: ArrayLike | None = None,
 ) -> Trajectory:
     """As `optimize`, through each of `points` without stopping. Corridor i joins points i and i + 1."""
-    legs, origin, derivatives, limits, dim = as_request(corridors, points, v_max, a_max, start_derivatives)
+    return _solved(as_request(corridors, points, v_max, a_max, start_derivatives), solver.solve)
+
+
+def _as_route(corridor: ArrayLike, start: ArrayLike, goal: ArrayLike) -> tuple[list[Array], Array]:
+    balls = as_corridor(corridor)
+    dim = balls.shape[1] - 1
+    return [balls], np.array([as_point(start, dim, "start"), as_point(goal, dim, "goal")])
+
+
+def _solved(
+    request: Request, solve: Callable[[list[Leg], Array, Limits, int], Trajectory | None]
+) -> Trajectory:
+    legs, origin, derivatives, limits, dim = request
     moving = derivatives.any()
     if not legs:
         return Trajectory.hold(origin[:dim], 0.0)
     rest = [_trimmed(leg) for leg in legs[1:]]
     for opening in _openings(legs[0], derivatives, limits) if moving else [[_trimmed(legs[0])]]:
-        found = Solver(lay_out([*opening, *rest], derivatives[0], limits, dim), derivatives, limits).solve()
+        found = solve([*opening, *rest], derivatives, limits, dim)
         if found is not None:
             found.coefficients[:, 0] += origin
             return Trajectory(found.coefficients[..., :dim], found.durations)
@@ -64,6 +76,32 @@ class Minco:
 
     optimize = staticmethod(optimize)
     optimize_route = staticmethod(optimize_route)
+
+
+class MincoPaper:
+    """The same by the paper's method."""
+
+    def optimize(
+        self,
+        corridor: ArrayLike,
+        start: ArrayLike,
+        goal: ArrayLike,
+        v_max: float = 4.0,
+        a_max: float = 6.0,
+        *,
+        start_derivatives: ArrayLike | None = None,
+    ) -> Trajectory:
+        return self.optimize_route(*_as_route(corridor, start, goal), v_max, a_max, start_derivatives)
+
+    def optimize_route(
+        self,
+        corridors: Sequence[ArrayLike],
+        points: ArrayLike,
+        v_max: float = 4.0,
+        a_max: float = 6.0,
+        start_derivatives: ArrayLike | None = None,
+    ) -> Trajectory:
+        return _solved(as_request(corridors, points, v_max, a_max, start_derivatives), paper.solve)
 
 
 def _trimmed(leg: Leg) -> Leg:

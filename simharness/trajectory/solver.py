@@ -1,172 +1,103 @@
-"""Optimises one layout in the paper's two stages, verifies the result, and repairs it until it passes."""
+"""From legs to a verified trajectory: optimises a spline, repairs it, and from rest never fails."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.trajectory.cost import SAMPLES, Objective, new_scratch, tau_of
-from simharness.trajectory.layout import Layout, Limits
-from simharness.trajectory.lbfgs import cost_at, minimise
-from simharness.trajectory.minco import new_spline, unit_coefficients
-from simharness.trajectory.piecewise import TERMS, Trajectory
-from simharness.trajectory.verify import peaks
+from simharness.trajectory.barrier import Stage
+from simharness.trajectory.course import course_of
+from simharness.trajectory.fit import Fit
+from simharness.trajectory.layout import Leg, Limits, lay_out
+from simharness.trajectory.overlaps import overlap
+from simharness.trajectory.piecewise import TERMS, Trajectory, from_unit_time
+from simharness.trajectory.verify import rest_to_rest, slowdown_for
 
-SNAP_PER_JERK = 4.0  # snap of this many jerk limits a second costs as much as time does: the paper's √ρ
-PENALTY = 5.0  # seconds per squared relative excess, at first
-TARGETS = np.array([0.99, 0.97, 0.9])  # the shares of the limits at which penalties begin
-MARGIN_M = 0.02  # and how far inside a ball
-TOLERANCE = 1.004  # on the limits, for a moving start, which cannot be repaired by slowing down
-SHAPE_ITERATIONS, FIRST_ITERATIONS, REPAIR_ITERATIONS = 20, 600, 200
-GAIN = 1.5e-3  # the share of the cost below which further iterations are not worth their time
-ROUNDS, ROUNDS_BEFORE_STOPS = 12, 6
-HOPE = 1.03 + 0.4 / 2 ** np.arange(
-    8
-)  # per round, the worst ratio from which a moving start is still repaired
-SLIGHT = 1.01  # slowing the whole flight by this much is better than another round
+STAGES = Stage(0.05, 10.0), Stage(0.01, 500.0), Stage(0.002, 3e4)
+GAIN = 0.02  # of a stage's barrier: the share of the flight's time that a step must promise
+ITERATIONS = 25  # per stage, and one more for each second of flight
+BRIEFEST_S = 0.02  # in which the first guess may cross a ball
+MISJUDGED = 1.3  # knots are laid afresh if the flight's time changes by more than this factor
+REPAIRS = 4
+DESPERATE = 10.0  # a moving start is given up once it costs this many times its duration
+SLIGHT = 1.005  # slowing the whole flight by this much is better than another repair
+STEP = np.array([0, 0, 0, 0, 35, -84, 70, -20.0])  # from rest at 0 to rest at 1
 
 
-class Solver:
-    """One optimisation. `derivatives` is the (3, 3) velocity, acceleration and jerk at the start."""
-
-    def __init__(self, layout: Layout, derivatives: Array, limits: Limits) -> None:
-        pieces = len(layout.durations)
-        self.moving = bool(derivatives.any())
-        self.limits = limits
-        self.objective = _objective(layout, derivatives, limits)
-        self.scratch = new_scratch(pieces)
-        knots, pinned = np.zeros((pieces + 1, 4, 3)), np.zeros(pieces + 1, bool)
-        knots[0, 1:], pinned[[0, -1]] = derivatives, True
-        self.spline = new_spline(knots, layout.durations.copy(), pinned)
-        self.x = _variables(layout)
-        self.allowed = np.column_stack([layout.balls[:, 3] + 1e-9, np.tile(limits, (pieces, 1))])
-        if self.moving:
-            initial = np.linalg.norm(derivatives, axis=1)
-            self.allowed[:, 1:] *= TOLERANCE
-            self.allowed[:2, 1:] = np.maximum(self.allowed[:2, 1:], initial * [1.001, 1.001, 1.2])
-
-    def solve(self) -> Trajectory | None:
-        """A verified trajectory, or None. From rest there always is one."""
-        self._minimise(SHAPE_ITERATIONS, times=False)
-        self._minimise(FIRST_ITERATIONS)
-        return self._repair_in_flight() if self.moving else self._repair_from_rest()
-
-    def _repair_in_flight(self) -> Trajectory | None:
-        """Gives up early, as a vehicle that is waiting for the answer is better served by a quick no."""
-        for hope in HOPE:
-            ratios = self._ratios()
-            if ratios.max() <= 1:
-                return self._trajectory(1.0)
-            if ratios.max() > hope:
-                break
-            self._tighten(ratios > 1)
-            self._minimise(REPAIR_ITERATIONS)
+def solve(legs: Sequence[Leg], derivatives: Array, limits: Limits, dim: int) -> Trajectory | None:
+    """None if a moving start is given up. From rest, it stops wherever it finds no way to fly on."""
+    moving, fit = derivatives.any(), _roughed_out(legs, derivatives, limits, dim)
+    if _optimise(fit, STAGES[1]) > DESPERATE and moving:
         return None
+    for repair in range(REPAIRS + 1):
+        strain = _optimise(fit, STAGES[2]._replace(penalty=STAGES[2].penalty * 3**repair))
+        ratios = fit.check()
+        slowdown = slowdown_for(ratios)
+        bearable = 1 if moving else SLIGHT ** (repair + 1) if repair < REPAIRS else 10
+        if ratios[:, 0].max() <= 1 and slowdown <= bearable:
+            return fit.trajectory(slowdown)
+        if moving and strain > DESPERATE:
+            break
+        fit.tighten(ratios)
+    return None if moving else _with_stops(legs, fit, ratios, limits, dim)
 
-    def _repair_from_rest(self) -> Trajectory | None:
-        for attempt in range(1, ROUNDS + 1):
-            ratios = self._ratios()
-            slowdown = _slowdown(ratios)
-            if ratios[:, 0].max() <= 1 and (slowdown <= SLIGHT**attempt or attempt == ROUNDS):
-                return self._trajectory(slowdown)
-            self._tighten(ratios > 1)
-            if attempt > ROUNDS_BEFORE_STOPS:
-                self._stop_around(ratios[:, 0] > 1)
-            self._minimise(REPAIR_ITERATIONS)
-        return self._stop_everywhere()
 
-    def _minimise(self, iterations: int, times: bool = True) -> None:
-        metric = self._metric()
-        metric[:, 3] *= times
-        minimise(self.objective, self.spline, self.scratch, self.x.ravel(), metric.ravel(), iterations, GAIN)
+def _optimise(fit: Fit, stage: Stage) -> float:
+    """The cost reached, over the flight's time."""
+    cost = fit.optimise(stage, ITERATIONS + min(int(fit.duration), 200), GAIN * stage.barrier)
+    return cost / fit.duration
 
-    def _metric(self) -> Array:
-        """Roughly the inverse curvature of the cost in each variable: brief pieces are far stiffer."""
-        objective, durations = self.objective, self.spline.durations
-        nearby = np.convolve(np.pad(durations, 1, mode="edge"), np.ones(3) / 3, mode="valid")
-        stiffness = 300 * objective.snap_weight / (durations**2 * nearby**5)
-        stiffness += 8 * objective.weights[:, 1] / durations**2 + objective.weights[:, 0]
-        per_knot = np.append(stiffness, 0) + np.append(0, stiffness)
-        spans = (objective.axes**2).sum(axis=2)
-        slopes = np.minimum(durations, 1) ** 1.5 * np.sqrt(np.maximum(2 * durations, 2))  # about dT/dτ
-        metric = np.zeros_like(self.x)
-        metric[:, :3] = (spans > 0) / (per_knot[:, None] * spans + 1e-3)
-        metric[:-1, 3] = 1 / (stiffness * (0.7 * self.limits.speed * slopes) ** 2)
-        return metric
 
-    def _ratios(self) -> Array:
-        """(P, 4) peaks over continuous time, as shares of what is allowed."""
-        return (
-            peaks(unit_coefficients(self.spline), self.spline.durations, self.objective.centres)
-            / self.allowed
+def first_guess(legs: Sequence[Leg], derivatives: Array, limits: Limits, dim: int) -> Fit:
+    layout = lay_out(legs, derivatives[0], limits, dim, BRIEFEST_S)
+    times = np.append(0, np.cumsum(layout.durations))
+
+    def curve(at: Array) -> Array:
+        return np.column_stack([np.interp(at, times, axis) for axis in layout.points.T])
+
+    crossings = times[1:-1][np.diff(layout.owners) > 0]
+    return Fit(course_of(legs), curve, times[-1], crossings, layout.points[[0, -1]], derivatives, limits)
+
+
+def _roughed_out(legs: Sequence[Leg], derivatives: Array, limits: Limits, dim: int) -> Fit:
+    """After the first stage, on knots that suit the time that the flight turns out to take."""
+    fit, ends = first_guess(legs, derivatives, limits, dim), np.array([legs[0].start, legs[-1].end], float)
+    _optimise(fit, STAGES[0])
+    if not 1 / MISJUDGED < fit.stretch < MISJUDGED:
+        rough = fit.trajectory()
+        fit = Fit(
+            fit.course, rough, rough.duration, fit.guess.crossings * fit.stretch, ends, derivatives, limits
         )
-
-    def _tighten(self, broken: Array) -> None:
-        """Update the multipliers, and stiffen the penalties of the (P, 4) limits that were broken."""
-        objective = self.objective
-        growth = np.where(broken, 3.0, 1.0)
-        objective.shifts[:] = np.maximum(self.scratch.excess, 0) / growth[..., None]
-        objective.shifts[0, :, 0] = objective.shifts[-1, :, -1] = 0  # nothing can move the two ends
-        objective.weights[:] *= growth
-        # A peak between samples is lowered only by aiming lower.
-        unseen = broken & (self.scratch.excess.max(axis=2) < 0.5 * (self.allowed - objective.limits))
-        objective.limits[unseen] *= 0.99
-
-    def _stop_around(self, pieces: Array) -> None:
-        """Come to rest at both ends of these pieces, which makes them straight and so inside their ball."""
-        stops = (np.append(pieces, False) | np.append(False, pieces)) & ~self.spline.pinned
-        self.spline.pinned[stops] = True
-        self.spline.knots[stops, 1:] = 0
-        beside = stops[:-1] | stops[1:]
-        self.spline.durations[beside] = np.maximum(self.spline.durations, self._rest_to_rest())[beside]
-        self.x[:-1, 3] = tau_of(self.spline.durations)
-        self.objective.shifts[beside] = 0
-
-    def _rest_to_rest(self) -> Array:
-        """(P,) the least time for each piece if it starts and ends at rest."""
-        lengths = np.linalg.norm(np.diff(self.spline.knots[:, 0], axis=0), axis=1)
-        unit_peaks = np.array([2.19, 7.52, 52.5])  # of the degree-7 step over unit length and time
-        times = (lengths[:, None] * unit_peaks / self.limits) ** (1 / np.arange(1, 4))
-        return np.maximum(times.max(axis=1), 1e-3)
-
-    def _stop_everywhere(self) -> Trajectory | None:
-        """The last resort: straight from the middle of each region to the next."""
-        self.spline.knots[:, 0], self.spline.knots[:, 1:] = self.objective.origins, 0
-        self.spline.pinned[:] = True
-        self.x[:] = 0
-        self.x[:-1, 3] = tau_of(self._rest_to_rest())
-        cost_at(self.objective, self.spline, self.scratch, self.x.ravel())
-        ratios = self._ratios()
-        return self._trajectory(_slowdown(ratios)) if ratios[:, 0].max() <= 1 else None
-
-    def _trajectory(self, slowdown: float) -> Trajectory:
-        durations = self.spline.durations * slowdown
-        scale = durations[:, None] ** np.arange(TERMS)
-        return Trajectory(unit_coefficients(self.spline) / scale[..., None], durations)
+        _optimise(fit, STAGES[0])
+    return fit
 
 
-def _slowdown(ratios: Array) -> float:
-    """The stretch of time that brings speed, acceleration and jerk within their limits."""
-    return max(float((ratios[:, 1:].max(axis=0) ** (1 / np.arange(1, 4))).max()), 1.0)
+def _with_stops(legs: Sequence[Leg], fit: Fit, ratios: Array, limits: Limits, dim: int) -> Trajectory:
+    """Comes to rest in the gates nearest to the faults. Within one ball, a straight line always serves."""
+    knots, crossings = fit.problem.knots, fit.guess.crossings
+    if not len(crossings):
+        start, move = np.array(legs[0].start), np.subtract(legs[0].end, legs[0].start)
+        coefficients = np.outer(STEP, move) + np.outer(np.arange(TERMS) == 0, start)
+        return from_unit_time(coefficients[None], rest_to_rest(np.linalg.norm([move], axis=1), limits))
+    faults = ratios[:, 0] > 1 if ratios[:, 0].max() > 1 else ratios.max(axis=1) == ratios.max()
+    stops = {int(np.abs(crossings - time).argmin()) for time in ((knots[:-1] + knots[1:]) / 2)[faults]}
+    parts = [solve(part, np.zeros((3, 3)), limits, dim) for part in _cut(legs, stops)]
+    return Trajectory.join(part for part in parts if part is not None)
 
 
-def _objective(layout: Layout, derivatives: Array, limits: Limits) -> Objective:
-    centres, radii = np.ascontiguousarray(layout.balls[:, :3]), layout.balls[:, 3]
-    farthest = np.maximum(
-        *(np.linalg.norm(end - centres, axis=1) for end in (layout.origins[:-1], layout.origins[1:]))
-    )
-    targets = np.tile([0, *(TARGETS * limits)], (len(radii), 1))
-    targets[:, 0] = radii - np.clip(0.3 * (radii - farthest), 0, MARGIN_M)
-    targets[0, 1:] = np.maximum(targets[0, 1:], np.linalg.norm(derivatives, axis=1))
-    scales = np.column_stack(
-        [np.minimum(radii, 0.4), np.tile(np.multiply(limits, [1, 2, 3]), (len(radii), 1))]
-    )
-    shifts = np.zeros((len(radii), 4, SAMPLES))
-    snap_weight = 1 / (SNAP_PER_JERK * limits.jerk) ** 2
-    return Objective(layout.origins, layout.axes, centres, targets, PENALTY / scales**2, shifts, snap_weight)
-
-
-def _variables(layout: Layout) -> Array:
-    """(P + 1, 4) the ξ and τ of the first guess."""
-    inverse = layout.axes / np.maximum((layout.axes**2).sum(axis=2, keepdims=True), 1e-30)
-    local = np.einsum("kij,kj->ki", inverse, layout.points - layout.origins)
-    xi = local / np.sqrt(1 - np.minimum((local**2).sum(axis=1, keepdims=True), 0.99))
-    return np.column_stack([xi, np.append(tau_of(layout.durations), 0)])
+def _cut(legs: Sequence[Leg], gates: set[int]) -> list[list[Leg]]:
+    """The routes between these gates, which are numbered by the ball before them, over all legs."""
+    parts: list[list[Leg]] = [[]]
+    passed = 0
+    for leg in legs:
+        first, start = 0, leg.start
+        for i in range(len(leg.balls)):
+            last, stop = i == len(leg.balls) - 1, passed + i in gates
+            if last or stop:
+                end = leg.end if last else overlap(leg.balls[i], leg.balls[i + 1]).centre
+                parts[-1].append(Leg(leg.balls[first : i + 1], start, end))
+                first, start = i + 1, end
+            if stop:
+                parts.append([])
+        passed += len(leg.balls)
+    return parts

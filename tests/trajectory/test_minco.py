@@ -7,11 +7,11 @@ import pytest
 from numpy.polynomial import polynomial
 from scipy.optimize import minimize
 
-from simharness.trajectory.cost import tau_of
 from simharness.trajectory.layout import Leg, Limits, lay_out
-from simharness.trajectory.lbfgs import cost_at, minimise
 from simharness.trajectory.overlaps import overlap, pruned
-from simharness.trajectory.solver import Solver
+from simharness.trajectory.paper.cost import tau_of
+from simharness.trajectory.paper.lbfgs import cost_at, minimise
+from simharness.trajectory.paper.solver import Solver
 from simharness.trajectory.verify import peaks
 
 LIMITS = Limits(4.0, 6.0, 30.0)

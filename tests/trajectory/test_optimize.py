@@ -3,7 +3,8 @@ import pytest
 from planning_scenes import assert_flyable
 
 from simharness import InfeasibleError, InputError
-from simharness.trajectory import Trajectory, optimize, optimize_route, solver
+from simharness.trajectory import Trajectory, create, optimize, optimize_route
+from simharness.trajectory.paper import solver as paper
 
 
 def winding(seed, dim=3, count=12, radii=(0.15, 1.5), bend=0.6):
@@ -42,12 +43,12 @@ def test_a_straight_flight_is_near_the_least_time(length, radius):
     assert least < optimize(straight(length, radius), (0, 0, 0), (length, 0, 0)).duration < 1.06 * least + 0.6
 
 
-def test_a_failing_optimiser_still_gives_a_safe_flight(monkeypatch):
-    monkeypatch.setattr(solver, "minimise", lambda *arguments: None)
-    monkeypatch.setattr(solver, "peaks", failing_at_first(solver.peaks, solver.ROUNDS))
+def test_the_papers_optimiser_failing_still_gives_a_safe_flight(monkeypatch):
+    monkeypatch.setattr(paper, "minimise", lambda *arguments: None)
+    monkeypatch.setattr(paper, "peaks", failing_at_first(paper.peaks, paper.ROUNDS))
     corridor, start, goal = winding(3)
     with np.errstate(all="ignore"):
-        assert_flyable(optimize(corridor, start, goal), corridor, start, goal)
+        assert_flyable(create("minco_paper").optimize(corridor, start, goal), corridor, start, goal)
 
 
 def failing_at_first(peaks, count):
