@@ -3,7 +3,10 @@
 import importlib
 import math
 import os
+import threading
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -21,6 +24,7 @@ PIECE_TRIANGLES = 2048  # PyBullet takes at most 8,192 vertices a shape on macOS
 MIN_SUBSTEPS = 2
 MAX_SPEED = 100.0  # PyBullet's own limit on each component of velocity (m/s) and of spin (rad/s)
 LOAD_EVERY_M = 2.0  # more than one control step can cover
+_LENDING = threading.Lock()
 
 
 @cache
@@ -34,6 +38,22 @@ def import_pybullet() -> Any:
     finally:
         os.dup2(stderr, 2)
         os.close(stderr)
+
+
+@cache
+def _lists() -> tuple[list[list[float]], list[list[float]], list[int]]:
+    return [[] for _ in range(3 * PIECE_TRIANGLES)], [], []
+
+
+@contextmanager
+def _lent_lists(vertices: Array, indices: Array) -> Iterator[tuple[list[list[float]], list[int]]]:
+    """PyBullet never lets go of a mesh's lists, one for each vertex, so it is always given the same ones."""
+    with _LENDING:
+        rows, points, corners = _lists()
+        points[:], corners[:] = rows[: len(vertices)], indices.tolist()
+        for row, vertex in zip(points, vertices.tolist(), strict=True):
+            row[:] = vertex
+        yield points, corners
 
 
 class Physics:
@@ -155,16 +175,14 @@ class Physics:
         if piece not in self._shapes:
             faces = self._faces[piece * PIECE_TRIANGLES : (piece + 1) * PIECE_TRIANGLES]
             used, indices = np.unique(faces.ravel(), return_inverse=True)
-            points, corners = (self._vertices[used] - self._origin).tolist(), indices.tolist()
-            self._shapes[piece] = self._bullet.createCollisionShape(
-                self._bullet.GEOM_MESH,
-                vertices=points,
-                indices=corners,
-                flags=self._bullet.GEOM_FORCE_CONCAVE_TRIMESH,
-                physicsClientId=self._client,
-            )
-            for values in (*points, points, corners):  # PyBullet never lets go of the lists that it is given
-                values.clear()
+            with _lent_lists(self._vertices[used] - self._origin, indices) as (points, corners):
+                self._shapes[piece] = self._bullet.createCollisionShape(
+                    self._bullet.GEOM_MESH,
+                    vertices=points,
+                    indices=corners,
+                    flags=self._bullet.GEOM_FORCE_CONCAVE_TRIMESH,
+                    physicsClientId=self._client,
+                )
         return self._shapes[piece]
 
 

@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 
@@ -136,3 +137,16 @@ def test_importing_pybullet_prints_nothing():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert done.stdout + done.stderr == b""
+
+
+def test_a_closed_simulation_leaves_no_objects_behind():
+    ball = trimesh.creation.icosphere(3, 2.0)
+
+    def blocks_after(runs):
+        for _ in range(runs):
+            physics_in(ball, [0, 0, 0]).close()
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    before = blocks_after(2)
+    assert blocks_after(5) - before < len(ball.vertices)
