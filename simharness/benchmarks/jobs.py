@@ -137,7 +137,8 @@ def _job(name: str, part: Part, labels: Labels, settings: list[str], compose: Ca
         name, labels, plain if part.measure else config, part.measure, measures.checked(part.measure, options)
     )
     if part.shared_map and config.mapper["name"] not in ("truth", "saved"):
-        survey = {"task": replace(config.task, name="map", alignment=0), "env": replace(config.env, route=0)}
+        task = replace(config.task, name="map", alignment=0, keep_map=True)
+        survey = {"task": task, "env": replace(config.env, route=0)}
         later = r"planner|navigator|optimizer|controller|seed|env.route|task.alignment"
         shown = {key: value for key, value in labels.items() if not re.match(later, key)}
         job.map_job = Job(MAPS, shown, replace(plain, **survey, seed=0, unknown="blocked"))

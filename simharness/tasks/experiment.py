@@ -54,6 +54,10 @@ class TaskSettings:
     """Of a recording, one frame in this many is kept out of the map, to score it; 0 maps them all."""
     alignment: int = 0
     """N gives the mapper its frames turned about Z and shifted, in the Nth seeded way; 0 leaves them."""
+    threshold_m: float | None = None
+    """Also score the map's surface at this many metres."""
+    keep_map: bool = True
+    """False neither scores the map against the truth nor saves it, for runs that are only about flying."""
 
     def __post_init__(self) -> None:
         if self.name not in ("plan", "map", "navigate"):
@@ -67,7 +71,9 @@ class TaskSettings:
             raise InputError(f"task.alignment must be 0 or more, not {self.alignment}")
         if self.alignment and self.name != "map":
             raise InputError(f"task.alignment applies to task=map, not to task={self.name}")
-        for name in ("survey_s", "timeout_s"):
+        if not self.keep_map and self.name == "map":
+            raise InputError("task.keep_map=false would leave task=map without a result")
+        for name in ("survey_s", "timeout_s", "threshold_m"):
             if getattr(self, name) is not None:
                 as_positive(getattr(self, name), f"task.{name}")
 

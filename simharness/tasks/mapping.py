@@ -54,10 +54,10 @@ class FlightMap:
 
     def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
         self._experiment, self._outcome, world = experiment, outcome, experiment.world
-        self._scorer = MapScorer(world)
+        self._scorer = MapScorer(world, experiment.task.threshold_m) if experiment.task.keep_map else None
         estimate = experiment.disturbances
         is_exact = experiment.sensor.exact and not (estimate.drifts or estimate.is_noisy or world.movers)
-        self.seen = self._scorer.seen if is_exact else new_seen_space(world)
+        self.seen = self._scorer.seen if self._scorer and is_exact else new_seen_space(world)
         self._ghosts = Ghosts(world, outcome.built_mapper) if world.movers else None
         self.seen.add_ball(world.start, min(START_BALL_M, world.distance(world.start)[0]))
         outcome.seen = self.seen
@@ -76,13 +76,15 @@ class FlightMap:
         self._keep(frame)
 
     def _keep(self, frame: Frame) -> None:
-        self._scorer.add(frame.exact, see=self.seen is not self._scorer.seen)
+        if self._scorer:
+            self._scorer.add(frame.exact, see=self.seen is not self._scorer.seen)
 
     def score(self) -> None:
         report_updates(self._outcome)
         self._outcome.metrics |= self._ghosts.metrics() if self._ghosts else {}
-        with self._experiment.progress("Scoring the map", 1) as advance:
-            self._outcome.metrics |= self._scorer.score(self._outcome.built_mapper, advance)
+        if self._scorer:
+            with self._experiment.progress("Scoring the map", 1) as advance:
+                self._outcome.metrics |= self._scorer.score(self._outcome.built_mapper, advance)
 
 
 def survey_and_score(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
