@@ -8,7 +8,7 @@ from hydra.core.config_store import ConfigStore
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from simharness.benchmarks import baseline
+from simharness.benchmarks import baseline, forking
 from simharness.benchmarks.jobs import Job, assign_folders, expand, write_manifest
 from simharness.benchmarks.printing import print_suite
 from simharness.benchmarks.schema import BenchConfig
@@ -77,7 +77,10 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
     )
     assign_folders(jobs, folder, bench.reuse)
     write_manifest(folder, name, bench, overrides, jobs)
-    _launch(app, composed, jobs, folder, bench.suite.timeout_s)
+    try:
+        _launch(app, composed, jobs, folder, bench.suite.timeout_s)
+    finally:
+        forking.dismiss()
     suite = read_suite(folder)
     _summarise(suite, bench)
     if refusals := [entry.run.message for entry in suite.entries if entry.run.provenance.get("refused")]:

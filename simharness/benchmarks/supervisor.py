@@ -16,6 +16,7 @@ import yaml
 from filelock import FileLock
 from omegaconf import DictConfig
 
+from simharness.benchmarks import forking
 from simharness.benchmarks.jobs import Job
 from simharness.core.paths import atomic_path
 from simharness.launch.messages import BAD_INPUT, INTERRUPTED
@@ -91,7 +92,10 @@ class Supervisor:
 
     def _work(self, job: Job) -> int | None:
         """The worker's exit status, or None if it ran out of time."""
-        command = [sys.executable, "-u", "-X", "utf8", "-m", "simharness.benchmarks.worker", str(job.folder)]
+        command = [sys.executable, "-u", "-X", "utf8", "-m", "simharness.benchmarks.worker"]
+        if forking.IS_SAFE and job.measure is None:  # a measurement may be of memory or of starting up
+            return forking.run_forked(command, self.working_directory, job.folder / LOG_FILE, self.timeout_s)
+        command.append(str(job.folder))
         with (
             (job.folder / LOG_FILE).open("wb") as log,
             subprocess.Popen(

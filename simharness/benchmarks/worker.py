@@ -1,20 +1,26 @@
-"""The process that runs one job of a suite: python -m simharness.benchmarks.worker JOB_FOLDER"""
+"""The process that runs one job of a suite: python -m simharness.benchmarks.worker JOB_FOLDER
+
+Without a folder, it forks such a process for each job that it is sent.
+"""
 
 import faulthandler
+import importlib
 import os
 import sys
 import threading
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import yaml
 
-from simharness.benchmarks import measures
+from simharness.benchmarks import forking, measures
 from simharness.benchmarks.baseline import reference_ms
 from simharness.benchmarks.supervisor import JOB_FILE
+from simharness.core.state import at_rest, pose_of
 from simharness.launch.job import execute
 from simharness.launch.messages import INTERRUPTED, exit_status
-from simharness.launch.methods import import_plugins
+from simharness.launch.methods import import_plugins, unused
 from simharness.launch.schema import run_config
 from simharness.launch.workers import Crowd, limit_threads
 from simharness.results.dashboard import log_run
@@ -46,6 +52,15 @@ def work(folder: Path) -> None:
         print(log_run(run, None, **config.logger.destination))
 
 
+def _import_for(folder: Path) -> None:
+    """The slow things that a job would load as it goes. None of them starts a thread."""
+    config = yaml.safe_load((folder / JOB_FILE).read_bytes())["config"]
+    pose_of(at_rest(np.zeros(3), 0))  # Numba sets itself up for its first kernel
+    has_map = "mapper" not in unused(config["task"]["name"], config["navigator"])
+    if has_map and config["mapper"].get("name") in ("oren", "oren_paper"):
+        importlib.import_module("simharness.mappers.oren.training")
+
+
 def _end_with_supervisor() -> None:
     """It holds the other end of standard input, which closes however it dies."""
     os.read(sys.stdin.fileno(), 1)
@@ -54,5 +69,6 @@ def _end_with_supervisor() -> None:
 
 if __name__ == "__main__":
     faulthandler.enable()
+    job_folder = Path(sys.argv[1]) if sys.argv[1:] else forking.serve(_import_for)
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
-    sys.exit(exit_status(lambda: work(Path(sys.argv[1]))))
+    sys.exit(exit_status(lambda: work(job_folder)))
