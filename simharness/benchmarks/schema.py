@@ -10,7 +10,7 @@ from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.launch.schema import LoggerConfig
-from simharness.results.suite import REPLICATES, Presentation
+from simharness.results.suite import REPLICATES, SPEED_LIMIT, Presentation
 
 
 @dataclass
@@ -49,6 +49,8 @@ class Part(Presentation):
         for key, variants in self.spare.items():
             if not all(isinstance(named, dict) for named in (variants, self.vary.get(key))):
                 raise InputError(f"spare: {key} needs named lists of overrides, both there and in vary")
+        if self.frontier and not isinstance(self.vary.get(SPEED_LIMIT), list):
+            raise InputError(f"frontier: it needs a list of {SPEED_LIMIT} in vary")
         rows = [key for key in self.vary if key not in REPLICATES]
         named = [item.of for item in self.published] + [item.of | item.over for item in self.compare]
         for key in (key for labels in named for key in labels if key not in rows):

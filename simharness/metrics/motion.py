@@ -67,6 +67,7 @@ def ride_metrics(
         "flight/control_rmse_m": np.sqrt(((believed - reference) ** 2).sum(axis=1).mean()),
         "flight/drift_m": np.linalg.norm(believed[-1] - flown[-1]),
         "flight/goal_error_m": np.linalg.norm(flown[-1] - goal),
+        "flight/straight_m": np.linalg.norm(flown[0] - goal),
         "flight/path_m": path_length(flown),
     }
     if len(jerks := np.diff(flown[: len(flown) - collided], 3, axis=0)):

@@ -13,6 +13,7 @@ from matplotlib.ticker import LogLocator
 
 from simharness.results.design import method_keys
 from simharness.results.estimates import RATES, Row, means
+from simharness.results.frontier_figure import draw_frontier
 from simharness.results.labels import label, with_coverage
 from simharness.results.overview import STYLE
 from simharness.results.paths2d import draw_example, example_of
@@ -37,6 +38,10 @@ def write_figures(suite: SuiteResults, part: str, folder: Path) -> list[Path]:
         drawings["paths"] = partial(draw_example, example)
     paths = []
     with mpl.rc_context({**STYLE, "axes.spines.top": False, "axes.spines.right": False}):
+        if shown.frontier and entries:
+            figure, names = draw_frontier(shown.title or part, entries)
+            _add_legend(figure, names)
+            paths.append(_save(figure, folder, f"{part} rates"))
         for name, draw in drawings.items():
             figure = Figure(figsize=(6.4, 3.6), layout="constrained")
             axes = figure.subplots()
@@ -44,11 +49,16 @@ def write_figures(suite: SuiteResults, part: str, folder: Path) -> list[Path]:
             axes.grid(axis="y", color="#e8e8e8")
             draw(axes)
             _add_legend(figure, axes.get_legend_handles_labels()[1])
-            folder.mkdir(parents=True, exist_ok=True)
-            paths.append(folder / (re.sub(r"\W+", "_", f"{part} {name}") + ".png"))
-            figure.savefig(paths[-1], dpi=150)
-            figure.savefig(paths[-1].with_suffix(".pdf"))
+            paths.append(_save(figure, folder, f"{part} {name}"))
     return paths
+
+
+def _save(figure: Figure, folder: Path, name: str) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / (re.sub(r"\W+", "_", name) + ".png")
+    figure.savefig(path, dpi=150)
+    figure.savefig(path.with_suffix(".pdf"))
+    return path
 
 
 def _add_legend(figure: Figure, names: list[str]) -> None:

@@ -12,6 +12,7 @@ from simharness.results.folder import RESULT, Run, read_json, read_run
 
 MANIFEST = "suite.json"
 NOT_RUN = "not run"
+SPEED_LIMIT, CLUTTER = "limits.v_max", "env.clutter"
 REPLICATES = {"env.layout": "layout", "env.route": "route", "task.alignment": "alignment", "seed": "seed"}
 """Runs that differ only in these are averaged into one row. From the coarsest to the finest."""
 
@@ -79,6 +80,8 @@ class Presentation:
     targets: list[Target] = field(default_factory=list)
     published: list[Published] = field(default_factory=list)
     compare: list[Comparison] = field(default_factory=lambda: [Comparison()])
+    frontier: bool = False
+    """Find the fastest mean speed at which 95% arrive, over the speed limits that the part varies."""
 
 
 @dataclass

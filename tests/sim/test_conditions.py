@@ -165,6 +165,7 @@ def test_the_ride_s_metrics_against_a_cubic():
         "control_rmse_m": 0.04,
         "drift_m": 0.3,
         "goal_error_m": 2,
+        "straight_m": 5**0.5,
         "path_m": 1,
         "rms_jerk": 6,
         "near_misses": 3,

@@ -1,0 +1,169 @@
+"""The fastest mean speed at which 95% of flights arrive. docs/suites.md gives the rules and their reasons."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.optimize import isotonic_regression
+
+from simharness.results.design import independent
+from simharness.results.estimates import has_ended
+from simharness.results.intervals import TAIL, Interval, student
+from simharness.results.labels import number
+from simharness.results.markup import ABSENT, Table
+from simharness.results.suite import CLUTTER, REPLICATES, SPEED_LIMIT, Entry, Labels
+
+WANTED = 0.95
+UNITS_TO_SHOW = math.ceil(math.log(TAIL) / math.log(WANTED))  # with no failure among them
+
+
+class Level(NamedTuple):
+    """One method's flights at one speed limit."""
+
+    limit: float
+    flights: int
+    arrived: int
+    collided: int
+    units: int
+    """How many of the flights are independent: one for each layout, usually."""
+    speeds: list[float]
+    """Straight-line distance over time, for the flights that arrived: a mean for each unit."""
+
+    @property
+    def rate(self) -> float:
+        return self.arrived / self.flights
+
+    @property
+    def rate_interval(self) -> Interval:
+        """Clopper and Pearson's. Wilson's covers too little this close to 1."""
+        hits, misses = self.rate * self.units, (1 - self.rate) * self.units
+        low = special.betaincinv(hits, misses + 1, TAIL) if hits else 0
+        return float(low), float(special.betaincinv(hits + 1, misses, 1 - TAIL) if misses else 1)
+
+    @property
+    def speed(self) -> float:
+        return float(np.mean(self.speeds)) if self.speeds else 0.0
+
+    @property
+    def speed_interval(self) -> Interval:
+        low, high = student(self.speeds) if len(self.speeds) > 1 else (0, math.inf)
+        return max(low, 0), high
+
+
+class Frontier(NamedTuple):
+    levels: list[Level]
+    """From the lowest limit up."""
+    passed: list[Level]
+    interval: Interval
+    """For the speed. It allows both for chance in the speeds and for chance in which limits pass."""
+
+    @property
+    def best(self) -> Level | None:
+        return max(self.passed, key=lambda level: level.speed, default=None)
+
+
+def frontier(entries: list[Entry]) -> Frontier:
+    """Of one method. Arrival is taken not to rise with the limit, so a lucky limit shares its luck below."""
+    levels = levels_of(entries)
+    if not levels:
+        return Frontier([], [], (0, math.inf))
+    rates, weights = [level.rate for level in levels], [level.flights for level in levels]
+    falling = isotonic_regression(rates, weights=weights, increasing=False).x
+    passed = [level for level, rate in zip(levels, falling, strict=True) if rate >= WANTED - 1e-9]
+    bounds = np.array([level.rate_interval for level in levels])
+    certain = np.logical_and.accumulate(bounds[:, 0] >= WANTED)
+    possible = np.logical_or.accumulate(bounds[::-1, 1] >= WANTED)[::-1]
+    speeds = np.array([level.speed_interval for level in levels])
+    low, high = speeds[certain, 0].max(initial=0), speeds[possible, 1].max(initial=0)
+    return Frontier(levels, passed, (float(low), float(high)))
+
+
+def levels_of(entries: list[Entry]) -> list[Level]:
+    by_limit = defaultdict(list)
+    for entry in filter(_is_trial, entries):
+        by_limit[float(entry.labels[SPEED_LIMIT])].append(entry)
+    return [_level(limit, flights) for limit, flights in sorted(by_limit.items())]
+
+
+def _level(limit: float, flights: list[Entry]) -> Level:
+    units = [[flights[index] for index in unit] for unit in independent([f.labels for f in flights])[1]]
+    speeds = [[speed for entry in unit if (speed := _speed(entry)) is not None] for unit in units]
+    statuses = [entry.run.status for entry in flights]
+    counts = len(flights), statuses.count("success"), statuses.count("collision"), len(units)
+    return Level(limit, *counts, [float(np.mean(each)) for each in speeds if each])
+
+
+def _speed(entry: Entry) -> float | None:
+    """A detour must not count as progress, as it does in `flight/mean_speed_mps`."""
+    metres, seconds = (entry.run.metrics.get(f"flight/{name}") for name in ("straight_m", "arrival_s"))
+    return metres / seconds if entry.run.status == "success" and metres and seconds else None
+
+
+def _is_trial(entry: Entry) -> bool:
+    """An end that lies in an obstacle stops a run before any method is tried, as does bad input."""
+    run = entry.run
+    was_tried = any(not name.startswith("world/") for name in run.metrics)
+    is_void = run.status in ("start_blocked", "goal_blocked") and not was_tried
+    return has_ended(entry) and not is_void and not run.provenance.get("refused")
+
+
+def curves(entries: list[Entry], pooled: Collection[str] = ()) -> list[tuple[Labels, list[Entry]]]:
+    """Entries grouped by all labels but the speed limit, the replicates and those `pooled`."""
+    groups, dropped = defaultdict(list), {SPEED_LIMIT, *REPLICATES, *pooled}
+    for entry in entries:
+        groups[tuple(item for item in entry.labels.items() if item[0] not in dropped)].append(entry)
+    return [(dict(labels), members) for labels, members in groups.items()]
+
+
+def frontier_tables(title: str, entries: list[Entry]) -> list[Table]:
+    """One number for each method; then, if the clutter varies, one for each clutter."""
+    heading = f"{title}: the fastest mean speed at which {WANTED:.0%} arrive"
+    tables = [_table(heading, curves(entries, [CLUTTER]))._replace(notes=_notes(entries))]
+    if len({entry.labels.get(CLUTTER) for entry in entries}) > 1:
+        tables.append(_table(f"{heading}, by clutter", curves(entries)))
+    return tables
+
+
+def _table(title: str, groups: list[tuple[Labels, list[Entry]]]) -> Table:
+    keys = list(groups[0][0])
+    header = [*keys, "Speed (m/s)", "At the limit (m/s)", "Speed there (m/s)", "Arrived there", "Remark"]
+    return Table(title, header, [[*labels.values(), *_cells(each)] for labels, each in groups], len(keys))
+
+
+def _cells(entries: list[Entry]) -> list[str]:
+    found, remark = frontier(entries), []
+    if not found.levels:
+        return [*[ABSENT] * 4, "not flown"]
+    if not (best := found.best):
+        top = max(found.levels, key=lambda level: level.rate)
+        remark.append(f"at best {top.arrived}/{top.flights}, at {top.limit:g} m/s")
+    elif len(found.passed) == len(found.levels):
+        remark.append("no limit was too high")
+    if left_out := len(entries) - sum(level.flights for level in found.levels):
+        remark.append(f"{left_out} of {len(entries)} not flown")
+    cells = [f"none {_bracketed(found.interval)}", *[ABSENT] * 3]
+    if best:
+        cells = [
+            f"{number(best.speed)} {_bracketed(found.interval, best.speed)}",
+            f"{best.limit:g}",
+            f"{number(best.speed)} {_bracketed(best.speed_interval, best.speed)}",
+            "{}/{} [{:.2f}, {:.2f}]".format(best.arrived, best.flights, *best.rate_interval),
+        ]
+    return [*cells, "; ".join(remark)]
+
+
+def _bracketed(interval: Interval, like: float | None = None) -> str:
+    return "[{}, {}]".format(*(number(end, like=like) if end else "0" for end in interval))
+
+
+def _notes(entries: list[Entry]) -> tuple[str, ...]:
+    unit, units = independent([entry.labels for entry in entries])
+    return (
+        "Speed is the straight line from start to goal over the time to arrive, for the flights that did. "
+        "It is the best among the limits flown, with all clutters pooled. Its interval begins at 0 until "
+        f"{WANTED:.0%} is shown, which takes {UNITS_TO_SHOW} {unit}s without a failure; these flights have "
+        f"{len(units)}. The interval of the speed there takes that limit as given.",
+    )
