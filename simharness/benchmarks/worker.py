@@ -49,7 +49,7 @@ def work(folder: Path) -> None:
     run = Run(folder, settings, status, message, finite_metrics(metrics), made_with, samples)
     write_result(run)
     if config.logger.name == "wandb":
-        print(log_run(run, None, **config.logger.destination))
+        print(log_run(run, None, suite, **config.logger.destination))
 
 
 def _import_for(folder: Path) -> None:

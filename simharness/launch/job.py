@@ -57,7 +57,7 @@ def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes
     if config.logger.name == "wandb" and run.status != "interrupted":
         from simharness.results.dashboard import log_run
 
-        say(log_run(run, scene, **config.logger.destination))
+        say(log_run(run, scene, shared, **config.logger.destination))
     return run
 
 

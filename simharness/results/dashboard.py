@@ -1,20 +1,13 @@
 """Weights & Biases. It gets a copy of what is already on disk, so nothing that it does can lose a result."""
 
 import math
-import netrc
-import os
-import shlex
-from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlparse
 
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.errors import import_extra
 from simharness.results.charts import time_series
 from simharness.results.estimates import Row, means
 from simharness.results.folder import FILES, Run
@@ -23,16 +16,15 @@ from simharness.results.scene import Scene
 from simharness.results.suite import SuiteResults
 from simharness.results.summary import result_rows
 from simharness.results.tables import suite_tables
+from simharness.results.wandb_session import publish
 
-INIT_TIMEOUT_S = 30
-FINISH_TIMEOUT_S = 300
 MAX_STEPS = 300  # per time series
 
 
-def log_run(run: Run, scene: Scene | None, **destination: str | None) -> str:
+def log_run(run: Run, scene: Scene | None, shared: Path | None = None, **destination: str | None) -> str:
     """One W&B run. `destination` is project, entity and group. Returns a line to tell the user."""
     identity = {"name": run.title, "job_type": run.setting("task.name"), "config": _spelt(run.config)}
-    return _publish(run.folder, partial(_fill_run, run, scene), **identity, **destination)
+    return publish(run.folder, shared, partial(_fill_run, run, scene), **identity, **destination)
 
 
 def _spelt(setting: Any) -> Any:
@@ -51,55 +43,12 @@ def log_suite(suite: SuiteResults, figures: list[Path], **destination: str | Non
         "job_type": "summary",
         "config": {"overrides": suite.overrides},
     }
-    return _publish(suite.folder, partial(_fill_suite, suite, figures), **identity, **destination)
+    return publish(
+        suite.folder, suite.folder, partial(_fill_suite, suite, figures), **identity, **destination
+    )
 
 
-def mode() -> str:
-    """WANDB_MODE, but never online without a key: the client would prompt for one."""
-    asked = os.environ.get("WANDB_MODE") or "online"
-    return asked if asked in ("offline", "dryrun", "disabled") or _has_key() else "offline"
-
-
-def _has_key() -> bool:
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    host = urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
-    with suppress(OSError, netrc.NetrcParseError):
-        return host in netrc.netrc(os.environ.get("NETRC") or Path.home() / ".netrc").hosts
-    return False
-
-
-def _publish(folder: Path, fill: Callable[[Any, Any], None], **identity: Any) -> str:
-    """Online if possible, else offline."""
-    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-    failures: list[str] = []
-    for attempt in dict.fromkeys([mode(), "offline"]):
-        try:
-            return "\n".join([*failures, _session(folder, attempt, fill, identity)])
-        except Exception as error:
-            failures.append(f"W&B failed ({attempt}); the results on disk are complete: {error}")
-    return "\n".join(failures)
-
-
-def _session(folder: Path, mode: str, fill: Callable[[Any, Any], None], identity: dict[str, Any]) -> str:
-    wandb = import_extra("wandb", "wandb")
-    settings = {"silent": True, "console": "off", "init_timeout": INIT_TIMEOUT_S, "disable_git": True}
-    # The experiment is over, and system statistics of the upload would only mislead.
-    settings |= {"x_disable_stats": True, "x_disable_meta": True, "x_disable_machine_info": True}
-    if "finish_timeout" in wandb.Settings.model_fields:
-        settings |= {"finish_timeout": FINISH_TIMEOUT_S, "finish_timeout_raises": True}
-    # An id of its own, or a WANDB_RUN_ID in the environment would merge the jobs of a sweep.
-    unique = {"id": os.urandom(6).hex(), "dir": str(folder), "mode": mode}
-    with wandb.init(**identity, **unique, settings=wandb.Settings(**settings)) as logged:
-        fill(wandb, logged)
-        if logged.disabled:
-            return "W&B is disabled by WANDB_MODE"
-        if logged.offline:
-            return f"W&B ran offline. To upload: wandb sync {shlex.quote(str(Path(logged.dir).parent))}"
-        return f"W&B: {logged.url}"
-
-
-def _fill_run(run: Run, scene: Scene | None, wandb: Any, logged: Any) -> None:
+def _fill_run(run: Run, scene: Scene | None, wandb: Any, logged: Any) -> list[Path]:
     for name, (along, values) in time_series(run).items():
         axis, key = "series/frame" if name == "update_hz" else "series/time_s", f"series/{name}"
         logged.define_metric(axis, hidden=True)
@@ -121,6 +70,7 @@ def _fill_run(run: Run, scene: Scene | None, wandb: Any, logged: Any) -> None:
             for file in files:
                 artifact.add_file(str(file))
             logged.log_artifact(artifact)
+    return [run.folder / name for name in FILES if (run.folder / name).is_file()]
 
 
 def _point_cloud(run: Run, scene: Scene) -> Array:
@@ -139,7 +89,7 @@ def _point_cloud(run: Run, scene: Scene) -> Array:
     return np.vstack([np.hstack([(xyz - centre).round(3), np.round(rgb + 0 * xyz)]) for xyz, rgb in layers])
 
 
-def _fill_suite(suite: SuiteResults, figures: list[Path], wandb: Any, logged: Any) -> None:
+def _fill_suite(suite: SuiteResults, figures: list[Path], wandb: Any, logged: Any) -> list[Path]:
     rows = result_rows(suite)
     columns = list(dict.fromkeys(key for row in rows for key in row))
     cells = [[None if row.get(key) == "" else row.get(key) for key in columns] for row in rows]
@@ -162,6 +112,7 @@ def _fill_suite(suite: SuiteResults, figures: list[Path], wandb: Any, logged: An
     succeeded = sum(entry.run.status == "success" for entry in suite.entries)
     logged.summary.update({"runs": len(suite.entries), "succeeded": succeeded})
     logged.summary["notes"] = " ".join(note for table in tables for note in table.notes)
+    return []
 
 
 def _bar_name(row: Row) -> str:

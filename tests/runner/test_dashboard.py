@@ -62,6 +62,8 @@ def test_a_run_is_logged_offline(room, capsys):
     )
     (artifact,) = (artifact for artifact in logged["artifact"] if artifact.type == "map")
     assert [entry.path for entry in artifact.manifest.contents] == ["map.npz"]
+    staged = [entry.local_path for each in logged["artifact"] for entry in each.manifest.contents]
+    assert len(staged) > 5 and all(Path(path).is_relative_to(Path("out").resolve()) for path in staged)
 
 
 def test_a_suites_runs_share_a_group_with_its_charts():
@@ -92,12 +94,3 @@ def test_a_failure_of_the_client_is_only_reported(flown, tmp_path):
     folder = shutil.copytree(flown, tmp_path / "run")
     message = dashboard.log_run(read_run(folder), None, project="not/a/valid/name")
     assert message.startswith("W&B failed") and read_run(folder).status == "success"
-
-
-def test_it_is_online_only_with_a_key(monkeypatch, tmp_path):
-    for name in ("WANDB_MODE", "WANDB_API_KEY", "WANDB_IDENTITY_TOKEN_FILE", "WANDB_BASE_URL"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
-    assert dashboard.mode() == "offline"
-    (tmp_path / "netrc").write_text("machine api.wandb.ai login user password made-up\n")
-    assert dashboard.mode() == "online"
