@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _command(app: App) -> None:
-    sweep = app.args.multirun or "hydra.mode=MULTIRUN" in app.args.overrides
+    sweep = app.asks_for_sweep()
     overrides = app.prepared(app.args.overrides, sweep)
     if app.args.cfg == "job" and not app.args.package:  # with each method's own defaults
         settings = asdict(app.run_config(app.compose(overrides)))

@@ -24,7 +24,8 @@ from simharness.core.errors import InputError
 from simharness.core.paths import bundled
 from simharness.launch import methods, released, sources
 from simharness.launch.messages import config_errors
-from simharness.launch.overrides import forgiving, key_of, values_of
+from simharness.launch.overrides import forgiving, key_of, unglobbed, values_of
+from simharness.launch.paths import anchored
 from simharness.launch.schema import RunConfig, run_config, store_schemas
 from simharness.launch.terminal import say
 from simharness.launch.workers import launcher_environment
@@ -51,8 +52,22 @@ class App:
         GlobalHydra.instance().clear()
         self._hydra: Any = Hydra.create_main_hydra2(command, search_path)
 
+    def asks_for_sweep(self) -> bool:
+        """By -m, or by `hydra.mode` on the command line or in a file of the user's."""
+        overrides = self.args.overrides
+        if self.args.multirun:
+            return True
+        if not self._folders and not {"hydra.mode", "hydra.searchpath"} & set(map(key_of, overrides)):
+            return False  # which saves composing the config
+        named = [each for each in overrides if key_of(each) == "hydra.mode"]
+        if named:
+            return named[-1].partition("=")[2] == RunMode.MULTIRUN.name
+        return self._hydra.get_mode(self.config_name, self.prepared(overrides, True)) is RunMode.MULTIRUN
+
     def prepared(self, overrides: Sequence[str], sweep: bool = False) -> list[str]:
         """Overrides that Hydra accepts. A method without a YAML file is left to the registry."""
+        with config_errors():
+            overrides = [unglobbed(override, self._yaml_options(key_of(override))) for override in overrides]
         overrides = [forgiving(override, sweep) for override in overrides]
         for override in overrides:
             if (group := key_of(override)) in methods.KINDS and not sources.is_users_group(group):
@@ -163,7 +178,7 @@ def checked(composed: DictConfig, hydra: Any, files: Callable[[str], Iterable[st
     with config_errors():
         job = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
         settings: Any = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
-        config = run_config(settings)
+        config = run_config(anchored(settings, hydra.runtime.cwd) if hydra.job.chdir else settings)
     config.apply_conditions([key_of(override) for override in hydra.overrides.task])
     methods.import_plugins(config.imports)
     for kind in methods.KINDS:

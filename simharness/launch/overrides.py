@@ -1,10 +1,13 @@
 """Adjustments to Hydra's override grammar, so that what people type first is what works."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.override_parser.types import Glob, Quote, QuotedString
+
+from simharness.core.errors import InputError
 
 PATH_KEY = re.compile(r"(.*[._])?(path|dir|poses|baseline)|vehicle\.urdf|measure\.(map|scenarios)")
 LIST_KEYS = ("imports", "parts", "reuse")
@@ -48,6 +51,17 @@ def values_of(override: str) -> list[str]:
     if parsed.is_sweep_override():
         return list(parsed.sweep_string_iterator())
     return [override.partition("=")[2]]
+
+
+def unglobbed(override: str, options: Iterable[str]) -> str:
+    """`planner=glob(rrt*)` as the list of those `options` that it matches."""
+    key, _, value = override.partition("=")
+    if not value.lstrip().startswith("glob(") or not (options := list(options)):
+        return override
+    pattern = OverridesParser.create().parse_override(override).value()
+    if not (isinstance(pattern, Glob) and (names := pattern.filter(options))):
+        raise InputError(f"{override} matches none of {', '.join(options)}")
+    return f"{key}={','.join(names)}"
 
 
 def _split_paths(value: str) -> list[str]:

@@ -1,0 +1,19 @@
+"""Under `hydra.job.chdir=true`, a relative path still means what it did where the command was typed."""
+
+import os
+from typing import Any
+
+from simharness.launch.overrides import PATH_KEY
+
+
+def anchored(setting: Any, folder: str, key: str = "") -> Any:
+    """With the inputs that lie in `folder` named absolutely. A plug-in's outputs still go to the job's."""
+    if isinstance(setting, dict):
+        return {name: anchored(value, folder, f"{key}.{name}".lstrip(".")) for name, value in setting.items()}
+    if isinstance(setting, list):
+        return [anchored(value, folder, key) for value in setting]
+    if not isinstance(setting, str) or not setting:
+        return setting
+    is_input = setting.endswith(".py") if key == "imports" else PATH_KEY.fullmatch(key) and key[-3:] != "dir"
+    path = os.path.join(folder, setting)
+    return path if is_input and os.path.exists(path) else setting

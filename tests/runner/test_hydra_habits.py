@@ -1,0 +1,41 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+from simharness import run
+from simharness.results import read_run
+
+
+@pytest.fixture
+def jobs(monkeypatch):
+    """The configs that reach a job, which is not flown."""
+    found = []
+    monkeypatch.setattr(run, "_perform", lambda config, sweep: found.append(config))
+    return found
+
+
+@pytest.mark.parametrize("how", [["hydra.run.dir=out/0"], ["-m", "hydra.sweep.dir=out"]])
+def test_relative_paths_survive_a_change_of_folder(room, how):
+    shutil.copytree(Path(room[1].partition("=")[2]).parent, "site")
+    Path(f"habit{len(how)}.py").touch()
+    paths = ["env.path=site/room.yaml", f"imports=habit{len(how)}.py", "hydra.job.chdir=true"]
+    quick = ["task=map", "task.survey_s=0.3", "mapper=octomap", "figures=false"]
+    assert run.main([room[0], *room[2:], *paths, *quick, *how]) == 0
+    assert read_run("out/0").status == "success"
+
+
+def test_a_glob_sweeps_over_a_groups_files(jobs, capsys):
+    assert run.main(["-m", "planner=glob(rrt*,exclude=*paper)"]) == 0
+    assert [job.planner["name"] for job in jobs] == ["rrt", "rrtstar"]
+    assert run.main(["-m", "planner=glob(prm*)"]) == 2
+    assert "matches none of astar" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("more", "seeds"), [([], [3, 4]), (["seed=5,6"], [5, 6]), (["hydra.mode=RUN"], [0])])
+def test_a_file_can_ask_for_a_sweep(jobs, more, seeds):
+    Path("mine.yaml").write_text(
+        "defaults: [config, _self_]\nhydra: {mode: MULTIRUN, sweeper: {params: {seed: '3,4'}}}\n"
+    )
+    assert run.main(["--config-dir", ".", "--config-name", "mine", *more]) == 0
+    assert [job.seed for job in jobs] == seeds
