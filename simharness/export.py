@@ -5,10 +5,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
 from simharness.formats.exports.maps import MESH_SUFFIXES, write_mesh, write_octomap
-from simharness.formats.exports.trajectories import write_polynomials, write_tum
+from simharness.formats.exports.trajectories import write_polynomials, write_tum, yaw_polynomials
 from simharness.launch.messages import exit_status
 from simharness.mappers import load_map
 from simharness.results.folder import FILES, Run, read_run
@@ -28,21 +30,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("folder", type=Path, metavar="RUN_DIR", help="a finished run")
     parser.add_argument("outputs", nargs="+", type=Path, metavar="OUTPUT", help=f"by extension: {OUTPUTS}")
     parser.add_argument("--resolution", type=float, default=0.1, help="metres; a grid's .bt keeps its own")
+    parser.add_argument("--layout", choices=["xyz", "crazyswarm"], default="xyz", help="of a .csv's columns")
     args = parser.parse_intermixed_args(argv)
-    return exit_status(lambda: _command(args.folder, args.outputs, args.resolution))
+    return exit_status(lambda: _command(args.folder, args.outputs, args.resolution, args.layout))
 
 
-def _command(folder: Path, outputs: list[Path], resolution: float) -> None:
+def _command(folder: Path, outputs: list[Path], resolution: float, layout: str) -> None:
+    writers = _WRITERS | ({".csv": _polynomials_with_yaw} if layout == "crazyswarm" else {})
     run, (finest, coarsest) = read_run(folder), RESOLUTION_RANGE_M
     if not finest <= as_positive(resolution, "--resolution") <= coarsest:
         raise InputError(f"--resolution must be from {finest:g} to {coarsest:g} m, not {resolution:g}")
     for output in outputs:
-        if output.suffix.lower() not in _WRITERS:
+        if output.suffix.lower() not in writers:
             raise InputError(f"{output}: its extension must be one of {OUTPUTS}")
         if output.name.lower() in FILES and output.resolve().parent == folder.resolve():
             raise InputError(f"{output} is one of the run's own files: choose another name")
     for output in outputs:
-        _WRITERS[output.suffix.lower()](output, run, resolution)
+        writers[output.suffix.lower()](output, run, resolution)
         print(f"Wrote {output}")
 
 
@@ -65,6 +69,14 @@ def _polynomials(path: Path, run: Run, resolution: float) -> None:
     if not len(run.details["durations"]):
         raise _no_trajectory(run)
     write_polynomials(path, run.details["coefficients"], run.details["durations"])
+
+
+def _polynomials_with_yaw(path: Path, run: Run, resolution: float) -> None:
+    durations, yaw = run.details["durations"], run.details["yaw"][: len(run.flight)]
+    if not len(durations):
+        raise _no_trajectory(run)
+    turning = yaw_polynomials(run.flight[: len(yaw), 0], yaw, durations)
+    write_polynomials(path, np.dstack([run.details["coefficients"], turning]), durations)
 
 
 def _no_trajectory(run: Run) -> InputError:

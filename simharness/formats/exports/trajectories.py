@@ -10,6 +10,7 @@ from simharness.core.errors import InputError
 from simharness.formats.files import writing
 
 _GRAVITY = np.array([0, 0, 9.81])
+_SECONDS_PER_DEGREE = 0.03
 
 
 def write_tum(
@@ -42,14 +43,33 @@ def _unit(vectors: Array, fallback: Array) -> Array:
     return np.where(lengths > 1e-9, vectors / np.maximum(lengths, 1e-9), fallback)
 
 
+def yaw_polynomials(times: Array, yaw: Array, durations: Array) -> Array:
+    """Coefficients, (P, 8), through a sampled yaw. They meet where the pieces do; past the end it is held."""
+    from scipy.interpolate import PchipInterpolator
+
+    coefficients = np.zeros((len(durations), 8))
+    if len(yaw) < 2:
+        coefficients[:, 0] = yaw[0] if len(yaw) else 0.0
+        return coefficients
+    heading = PchipInterpolator(times, np.unwrap(yaw))
+    for row, start, seconds in zip(coefficients, np.cumsum(durations) - durations, durations, strict=True):
+        # A short piece's high powers would be too large for the Crazyflie's single precision.
+        degree = int(np.clip(seconds / _SECONDS_PER_DEGREE, 1, 7))
+        nodes = (1 - np.cos(np.linspace(0, np.pi, degree + 1))) / 2  # Chebyshev's, with both ends
+        values = heading(np.clip(start + seconds * nodes, times[0], times[-1]))
+        scales = max(seconds, 1e-9) ** np.arange(degree + 1)
+        row[: degree + 1] = np.polynomial.polynomial.polyfit(nodes, values, degree) / scales
+    return coefficients
+
+
 def write_polynomials(path: str | Path, coefficients: ArrayLike, durations: ArrayLike) -> None:
     """CSV with a row for each piece: duration, x^0 … x^7, y^0 … and so on, in the piece's own time.
 
-    `coefficients` is (P, 8, dim), in ascending powers.
+    `coefficients` is (P, 8, dim), in ascending powers. A fourth dimension is yaw, as Crazyswarm wants it.
     """
     with writing(path) as draft:
         coefficients, durations = as_numbers(coefficients, "coefficients"), as_numbers(durations, "durations")
-        if coefficients.ndim != 3 or coefficients.shape[2] > 3 or durations.shape != coefficients.shape[:1]:
+        if coefficients.ndim != 3 or coefficients.shape[2] > 4 or durations.shape != coefficients.shape[:1]:
             shapes = f"{coefficients.shape} and {durations.shape}"
             raise InputError(
                 f"coefficients and durations must have shapes (P, 8, dim) and (P,), not {shapes}"
@@ -58,7 +78,7 @@ def write_polynomials(path: str | Path, coefficients: ArrayLike, durations: Arra
         table = np.column_stack([durations, coefficients.transpose(0, 2, 1).reshape(-1, order * dim)])
         if not np.isfinite(table).all():
             raise InputError("coefficients and durations must be finite")
-        names = [f"{axis}^{power}" for axis in "xyz"[:dim] for power in range(order)]
+        names = [f"{axis}^{power}" for axis in ("x", "y", "z", "yaw")[:dim] for power in range(order)]
         np.savetxt(
             draft, table, fmt="%.17g", delimiter=",", header=",".join(["duration", *names]), comments=""
         )

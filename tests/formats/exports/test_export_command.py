@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 import trimesh
+from scipy.interpolate import PPoly
 from scipy.spatial import KDTree
 from world_helpers import box, joined, write_obj
 
 from simharness import export, load_map, run
 from simharness.formats.geometry.bt import read_cells
+from simharness.results import read_run
 from simharness.trajectory import Trajectory
 from simharness.worlds import load_world
 
@@ -54,6 +56,17 @@ def test_poses_and_polynomials_describe_the_reference_flown(flown, tmp_path):
     reference = Trajectory(pieces[:, 1:].reshape(-1, 3, 8).transpose(0, 2, 1), pieces[:, 0])
     np.testing.assert_allclose(reference(poses[:, 0]), poses[:, 1:4], atol=1e-6)
     np.testing.assert_allclose(poses[[0, -1], 1:4], [[1, 1.5, 1.2], [5, 1.5, 1.2]], atol=1e-6)
+
+
+def test_crazyswarm_gets_33_columns_with_the_yaw_flown(flown, tmp_path):
+    (plain,) = exported(flown, tmp_path / "plain.csv")
+    exported(flown, tmp_path / "swarm.csv", "--layout=crazyswarm")
+    rows = np.loadtxt(tmp_path / "swarm.csv", delimiter=",", skiprows=1, usecols=range(33), ndmin=2)
+    np.testing.assert_array_equal(rows[:, :25], np.loadtxt(plain, delimiter=",", skiprows=1, ndmin=2))
+    yaw = PPoly(rows[:, :24:-1].T.astype(np.float32), np.append(0, np.cumsum(rows[:, 0])))
+    logged = read_run(flown)
+    assert np.ptp(logged.details["yaw"]) > 0.5
+    np.testing.assert_allclose(yaw(logged.flight[:, 0]), logged.details["yaw"], atol=0.02)
 
 
 @pytest.fixture(scope="module")
