@@ -12,13 +12,17 @@ jobs:
   tests:
     runs-on: ubuntu-latest
     timeout-minutes: 45
-    env:
-      PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu  # PyPI's torch brings several GB of CUDA
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.12", "3.13"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
           cache: pip
           cache-dependency-path: constraints.txt
       - run: .ci/run
+        env:
+          PYTHON: python${{ matrix.python }}

@@ -38,9 +38,9 @@ def faulty():
 
 @pytest.fixture
 def chromium():
-    return (
-        shutil.which("chromium") or shutil.which("google-chrome") or pytest.skip("Chromium is not installed")
-    )
+    """Chrome first: Ubuntu 24.04 grants a sandbox to it, and not to a Chromium unpacked beside it."""
+    found = filter(None, map(shutil.which, ("google-chrome", "chromium", "chromium-browser")))
+    return next(found, None) or pytest.skip("Chromium is not installed")
 
 
 @pytest.fixture(autouse=True)
