@@ -16,6 +16,9 @@ LABELS = {
     "map/precision": "Precision",
     "map/recall": "Recall",
     "map/f1": "F1",
+    "map/f1_at_threshold": "F1 at task.threshold_m",
+    "map/precision_at_threshold": "Precision at task.threshold_m",
+    "map/recall_at_threshold": "Recall at task.threshold_m",
     "map/f1_5cm": "F1 at 5 cm",
     "map/f1_2cm": "F1 at 2 cm",
     "map/precision_5cm": "Precision at 5 cm",
@@ -79,6 +82,8 @@ NAMES = {
     "rrtstar": "RRT*",
     "bitstar": "BIT*",
     "oren": "OREN",
+    "tsdf": "TSDF",
+    "open3d": "Open3D",
     "pybullet": "PyBullet",
     "iqr": "IQR",
 }

@@ -17,7 +17,7 @@ from simharness.core.paths import PACKAGE
 
 PACKAGES = (
     *("numpy", "scipy", "numba", "torch", "pybullet", "gymnasium", "trimesh", "embreex"),
-    *("scikit-image", "hydra-core", "octomap-python", "ompl"),
+    *("scikit-image", "hydra-core", "octomap-python", "ompl", "open3d", "open3d-cpu"),
 )
 
 

@@ -20,7 +20,7 @@ def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool 
     if outcome.traceback:
         write_text(run.folder / "traceback.txt", outcome.traceback)
     try:
-        if outcome.mapper is not None:
+        if outcome.mapper is not None and experiment.task.keep_map:
             with _optional("map.npz"):
                 save_map(outcome, experiment, run.folder / "map.npz")
         world = experiment.source if isinstance(experiment.source, World) else None
