@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from simharness.results.caveats import caveats
 from simharness.results.design import changed_by, method_keys
 from simharness.results.estimates import RATES, Estimate, like_for_like, means
+from simharness.results.frontier import frontier_tables
 from simharness.results.labels import COVERAGE, headline, label, number, with_coverage
 from simharness.results.markup import ABSENT, Table
 from simharness.results.paired_tables import paired_tables
@@ -35,7 +36,8 @@ def part_tables(suite: SuiteResults, part: str) -> list[Table]:
     first, *others = (_means(suite, part, name, with_coverage(each, runs)) for name, each in wanted.items())
     keys = [key for key in method_keys(entries) if "planner" in changed_by(entries, key)]
     notes = caveats([(" ".join(entry.labels[key] for key in keys), entry.run) for entry in entries])
-    return [first._replace(notes=tuple(notes)), *others, *paired_tables(title, entries, shown)]
+    frontier = frontier_tables(title, entries) if shown.frontier else []
+    return [*frontier, first._replace(notes=tuple(notes)), *others, *paired_tables(title, entries, shown)]
 
 
 def _means(suite: SuiteResults, part: str, title: str, metrics: list[str]) -> Table:
