@@ -151,6 +151,15 @@ def test_a_fast_shaky_flight_past_posts_and_wires_finds_nothing(sensor):
         assert tracker.observe(scan, t) is scan and not tracker.tracks(t)
 
 
+def test_a_rod_that_one_beam_sweeps_along_is_no_mover():
+    """As the sensor rises, the place where a beam meets a sloping rod slides along it."""
+    tracker, along = Tracker(), np.linspace(-3, 3, 150)
+    rod = np.column_stack([np.full(150, 5.0), along, 1.5 + 0.03 * along, np.full(150, 0.02), np.zeros(150)])
+    for t in times(SPARSE, 1.5):
+        tracker.observe(scan_of(SPARSE, rod, t, eye=(0, 0, 1.2 + 0.03 * t)), t)
+        assert not tracker.tracks(t)
+
+
 def test_sensors_that_share_their_times_share_their_tracks():
     tracker = Tracker()
     for t in times(LIDAR, 1.0):

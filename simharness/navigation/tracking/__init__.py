@@ -8,13 +8,14 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.camera import intrinsics_from_fov
 from simharness.core.scan import Scan
+from simharness.navigation.tracking.binning import range_image
 from simharness.navigation.tracking.blobs import find_blobs
 from simharness.navigation.tracking.candidate import Candidate
-from simharness.navigation.tracking.evidence import mark_changes, upright_cells
+from simharness.navigation.tracking.evidence import marks_of
 from simharness.navigation.tracking.follower import IN_SIGHT_S, Follower
 from simharness.navigation.tracking.history import OLDEST_S, History
 from simharness.navigation.tracking.masking import without_movers
-from simharness.navigation.tracking.range_image import RangeImage, range_image
+from simharness.navigation.tracking.range_image import RangeImage
 from simharness.navigation.tracking.sighting import Sighting
 
 __all__ = ["Track", "Tracker", "warm_tracker"]
@@ -50,9 +51,7 @@ class Tracker:
         if not history.is_due(t) and all(t - one.t > IN_SIGHT_S for one in self._followers):
             return scan
         image = range_image(scan)
-        marks = upright_cells(image)
-        for earlier in history.earlier(t):
-            mark_changes(image, earlier, marks)
+        marks = marks_of(image, history.earlier(t))
         history.add(image, t)
         self._followers = [follower for follower in self._followers if not follower.is_over(t)]
         self._candidates = [candidate for candidate in self._candidates if not candidate.is_over(t)]
@@ -80,7 +79,7 @@ class Tracker:
         """The blobs that may be movers."""
         blobs, eye = find_blobs(image, marks), image.pose[:3, 3].tolist()
         wanted = blobs.solid & (blobs.changed > 1)
-        places = [one.position_at(t) for one in self._followers]
+        places = [one.position_at(t).tolist() for one in self._followers]
         if places := places + [one.trail[-1].middle for one in self._candidates]:
             wanted |= (((blobs.middles[:, None] - places) ** 2).sum(axis=2) < NEARBY_M**2).any(axis=1)
         sightings = []

@@ -20,6 +20,7 @@ LEAST_SPEED_MPS, TOP_SPEED_MPS = 0.4, 5.0
 LEAST_GONE, MOST_STAYED = 0.15, 0.6  # shares of its oldest returns
 ADVANCING = 0.3  # the share of its cells that has changed
 MOST_GROWTH = 2.0
+COARSEST_M = 0.21  # larger cells, as a LiDAR's are past 8 m, join thin things into solid ones
 
 
 class Candidate:
@@ -52,6 +53,8 @@ class Candidate:
         """`image` is that of its latest sighting."""
         first, last = self.trail[0], self.trail[-1]
         if self._signs < LEAST_SIGHTINGS or last.t - first.t < LEAST_S or not last.shows_motion:
+            return False
+        if last.cell_m > COARSEST_M:
             return False
         gone, covered, stayed = fate_of(first.points, image, math.dist(first.eye, last.eye))
         if last.changed >= ADVANCING * len(last.cells):  # what comes straight on hides where it was

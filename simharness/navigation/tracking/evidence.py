@@ -6,8 +6,8 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
-from simharness.core.vectors import Vector, norm, plus
-from simharness.navigation.tracking.range_image import BLANK, RangeImage, locate, point_at
+from simharness.core.vectors import Vector
+from simharness.navigation.tracking.range_image import BLANK, RangeImage, locate, locate_all, point_at
 
 IGNORED, UPRIGHT, SUSPECT, INTRUDER = 0, 1, 2, 3
 """A cell's mark: empty, far or level; with nothing against it; with a hint of motion; in space seen free."""
@@ -19,8 +19,19 @@ RECEDED_M = 1.0  # a surface that is farther than this behind one that has gone 
 BLANK_REACH = 0.85  # towards the end of its range a sensor misses surfaces too
 
 
+def marks_of(image: RangeImage, earlier: list[RangeImage]) -> Array:
+    """A mark for each cell, (H, W). The `earlier` images are from the same kind of sensor."""
+    marks = _upright_cells(image)
+    cells = np.flatnonzero(marks)
+    points = image.points.reshape(-1, 3).take(cells, axis=0)
+    for before in earlier:
+        slack = POSE_ERROR_M + DRIFT * math.dist(image.pose[:3, 3], before.pose[:3, 3])
+        _mark_changes(image, before, slack, cells, locate_all(before, points), marks.reshape(-1))
+    return marks
+
+
 @kernel
-def upright_cells(image: RangeImage) -> Array:
+def _upright_cells(image: RangeImage) -> Array:
     """The first marks. Floors and ceilings are IGNORED, so that they join no mover to anything else."""
     depth, points = image.depth, image.points
     marks = np.zeros(depth.shape, np.uint8)
@@ -48,27 +59,23 @@ def _rise(depth: Array, points: Array, row: int, column: int, down: int, across:
 
 
 @kernel
-def mark_changes(now: RangeImage, before: RangeImage, marks: Array) -> None:
-    """Raise `marks` by what one earlier image says."""
-    points, pose, free = now.points, before.pose, before.free
-    flown = plus((pose[0, 3], pose[1, 3], pose[2, 3]), -1.0, (now.pose[0, 3], now.pose[1, 3], now.pose[2, 3]))
-    slack = POSE_ERROR_M + DRIFT * norm(flown)
-    for row in range(marks.shape[0]):
-        for column in range(marks.shape[1]):
-            if marks[row, column] == IGNORED or marks[row, column] == INTRUDER:
-                continue
-            v, u, depth = locate(pose, before.lens, before.pinhole, point_at(points, row, column))
-            if not (0 <= v < free.shape[0] and 0 <= u < free.shape[1]):
-                continue
-            margin = slack + depth_error(max(depth, now.depth[row, column]), now.pinhole or before.pinhole)
-            r, c = int(v), int(u)
-            if free[r, c] > depth + margin or free[r, c] == BLANK:
-                marks[row, column] = max(marks[row, column], _verdict(before, (v, u, depth), slack, margin))
-            elif margin < depth - before.depth[r, c] < RECEDED_M:
-                # What moves straight away enters only its own shadow, but leaves free space behind.
-                gone = locate(now.pose, now.lens, now.pinhole, point_at(before.points, r, c))
-                if _verdict(now, gone, slack, margin) != UPRIGHT:
-                    marks[row, column] = SUSPECT
+def _mark_changes(
+    now: RangeImage, before: RangeImage, slack: float, cells: Array, places: Array, marks: Array
+) -> None:
+    """Raise the flat `marks` of `cells` by what one earlier image says. `places` are theirs in that."""
+    free, depths, depths_before = before.free, now.depth.reshape(-1), before.depth
+    for i, cell in enumerate(cells):
+        v, u, depth = places[0, i], places[1, i], places[2, i]
+        if marks[cell] == INTRUDER or not (0 <= v < free.shape[0] and 0 <= u < free.shape[1]):
+            continue
+        row, column, margin = int(v), int(u), slack + depth_error(max(depth, depths[cell]), now.pinhole)
+        if free[row, column] > depth + margin or free[row, column] == BLANK:
+            marks[cell] = max(marks[cell], _verdict(before, (v, u, depth), slack, margin))
+        elif margin < depth - depths_before[row, column] < RECEDED_M:
+            # What moves straight away enters only its own shadow, but leaves free space behind.
+            gone = locate(now.pose, now.lens, now.pinhole, point_at(before.points, row, column))
+            if _verdict(now, gone, slack, margin) != UPRIGHT:
+                marks[cell] = SUSPECT
 
 
 @inner

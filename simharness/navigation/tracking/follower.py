@@ -10,6 +10,7 @@ from simharness.navigation.tracking.sighting import Sighting, axis_length
 PRIOR_SPEED_MPS = np.array([2.0, 2.0, 0.7])  # standard deviations; most things keep their height
 AGILITY = np.array([0.4, 0.4, 0.05])  # variance that a velocity gains in a second, in m²/s³
 SURPRISE = 3.0  # standard deviations off its course, at which a thing is taken to have turned
+SPURT_MPS, HABIT_S = 0.6, 0.3  # more than this above its speed of late comes of a wrong match
 STILL_S, STILL_M = 1.0, 0.2
 IN_SIGHT_S, MEMORY_S = 0.25, 2.0
 
@@ -26,6 +27,7 @@ class Follower:
         """For each axis: of position, of the two together, and of velocity."""
         for sighting in course[1:]:
             self._filter(sighting)
+        self._usual_speed = self._pace()
         self._moved_to, self._moved_at = self.position, self.t
         self._solid_at = self._stirred_at = self.t
 
@@ -60,8 +62,11 @@ class Follower:
         return off / (self.radius + 0.1 + sighting.cell_m + turned)
 
     def update(self, sighting: Sighting) -> None:
+        share = min(max(sighting.t - self.t, 0.0) / HABIT_S, 0.5)
         self._resize(sighting)
         self._filter(sighting)
+        self.velocity *= min((self._usual_speed + SPURT_MPS) / self._pace(), 1.0)
+        self._usual_speed += share * (self._pace() - self._usual_speed)
         if sighting.solid:
             self._solid_at = self.t
         if sighting.shows_motion:

@@ -8,13 +8,13 @@ from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
 from simharness.core.scan import Scan
 from simharness.core.vectors import Vector, dot, plus
+from simharness.navigation.tracking.binning import block_side
 from simharness.navigation.tracking.range_image import (
     RangeImage,
-    bearings,
-    block_side,
     in_world,
     point_at,
     thickness,
+    to_bearings,
 )
 
 SKIN_M = 0.04
@@ -25,7 +25,8 @@ def without_movers(scan: Scan, image: RangeImage, cells: Array, capsules: Array)
     """`cells` are the movers' blobs. `capsules`, (M, 5) rows of centre, radius and height, add the rest."""
     kinds = _kinds(image, cells, capsules)
     if scan.depth is None or scan.intrinsics is None:
-        return Scan(scan.pose, _rays=(_other_points(scan.points, image, kinds), scan.misses))
+        places = to_bearings(np.ascontiguousarray(scan.points.T))
+        return Scan(scan.pose, _rays=(_other_points(scan.points, places, image, kinds), scan.misses))
     depth = scan.depth.copy()
     _blank_pixels(depth, block_side(scan.intrinsics), image, kinds)
     return Scan(scan.pose, depth, scan.intrinsics, scan.max_range)
@@ -106,12 +107,11 @@ def _blank_pixels(depth: Array, side: int, image: RangeImage, kinds: Array) -> N
 
 
 @kernel
-def _other_points(points: Array, image: RangeImage, kinds: Array) -> Array:
+def _other_points(points: Array, places: Array, image: RangeImage, kinds: Array) -> Array:
     kept, count = np.empty_like(points), 0
     for i in range(len(points)):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
-        v, u, distance = bearings(x, y, z)
-        row, column = int(v), int(u)
+        row, column, distance = int(places[0, i]), int(places[1, i]), places[2, i]
         if kinds[row, column] == APART or not _is_of_mover(
             image, kinds, row, column, in_world(image.pose, x, y, z), distance
         ):
