@@ -129,6 +129,11 @@ def test_one_that_stops_is_given_back_to_the_map(sensor):
         assert (tracker.observe(scan, t) is scan and not tracker.tracks(t)) or t < 2.35
 
 
+def test_the_velocity_follows_a_sudden_turn_within_two_frames():
+    (track,) = watched(LIDAR, lambda t: walker(6, 1.5 - 1.5 * abs(t - 1)), 1.2, wall=9).tracks(1.2)
+    assert track.velocity == pytest.approx([0, -1.5, 0], abs=0.3)
+
+
 def test_one_out_of_sight_is_predicted_for_two_seconds():
     tracker = watched(CAMERA, lambda t: walker(4, t), 1.0)
     seen = tracker.tracks(1.0)[0]
