@@ -15,10 +15,9 @@ from simharness.launch.job import build_experiment
 from simharness.launch.schema import RunConfig
 from simharness.mappers import Mapper
 from simharness.navigation.airspace import Airspace
-from simharness.trajectory.layout import Leg, Limits, lay_out
-from simharness.trajectory.paper.lbfgs import cost_at
-from simharness.trajectory.paper.solver import Solver
+from simharness.trajectory.layout import Leg, Limits
 from simharness.trajectory.request import LEAST_JERK
+from simharness.trajectory.solver import STAGES, first_guess
 
 
 def larger_world(config: RunConfig, *, times: int = 10) -> Measurement:
@@ -82,23 +81,22 @@ def larger_bounds(config: RunConfig, *, times: int = 10, repeats: int = 5) -> Me
 
 
 def more_pieces(config: RunConfig, *, balls: int = 40, times: int = 10, repeats: int = 200) -> Measurement:
-    """The optimiser's cost and gradient, the work of an iteration, on corridors of two lengths."""
+    """The optimiser's cost and derivatives, most of the work of an iteration, on corridors of two lengths."""
     v_max, a_max = config.limits.v_max, config.limits.a_max
     limits, rest = Limits(v_max, a_max, LEAST_JERK), np.zeros((3, 3))
     problems, metrics = {}, dict[str, float]()
     for name, count in (("small", balls), ("large", balls * times)):
         corridor, whole = _winding(count + 1), list[float]()
         start, goal = corridor[[0, -1], :3].tolist()
-        solver = Solver(lay_out([Leg(corridor.tolist(), start, goal)], rest[0], limits, 3), rest, limits)
-        problems[name] = solver.objective, solver.spline, solver.scratch, solver.x.ravel()
-        cost_at(*problems[name])
+        problems[name] = first_guess([Leg(corridor.tolist(), start, goal)], rest, limits, 3)
+        problems[name].optimise(STAGES[0], 0, 0.0)  # no iterations: the cost and its derivatives alone
         for _ in range(3):
             timed(whole, trajectory.optimize, corridor, start, goal, v_max, a_max)
-        metrics[f"growth/{name}_pieces"] = len(solver.spline.durations)
+        metrics[f"growth/{name}_pieces"] = len(problems[name].problem.aims)
         metrics[f"growth/{name}_optimisation_ms"] = float(np.median(whole))
     samples: dict[str, list[float]] = {name: [] for name in problems}
     for name in list(problems) * repeats:
-        timed(samples[name], cost_at, *problems[name])
+        timed(samples[name], problems[name].optimise, STAGES[0], 0, 0.0)
     small, large = (np.median(samples[name]) / metrics[f"growth/{name}_pieces"] for name in problems)
     metrics["growth/time_per_piece_ratio"] = large / small
     return Measurement(medians("growth", samples) | metrics, samples)

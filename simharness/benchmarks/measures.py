@@ -38,6 +38,7 @@ MEASURES = {
     "longer_flight": "growth:longer_flight",
     "larger_bounds": "growth:larger_bounds",
     "more_pieces": "growth:more_pieces",
+    "retiming": "retiming:time_given_away",
 }
 
 

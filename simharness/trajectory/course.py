@@ -69,6 +69,10 @@ def knots_for(course: Course, crossings: Array, duration: float, speed: float, m
     brief = min(PIECE_S, duration / FEWEST_PIECES)
     places = np.concatenate([[0], np.maximum.accumulate(crossings), [duration]])
     wanted = np.concatenate([[brief / (1 + moving)], np.maximum(1.5 * course.radii / speed, brief), [brief]])
+    # Meeting a point takes a control point of its own, however near the last one it is.
+    points = np.flatnonzero(np.concatenate([[True], course.kinds == POINT, [True]]))
+    gaps = np.maximum(np.diff(places[points]), 1e-3)
+    wanted[points[1:-1]] = np.minimum(brief, np.minimum(gaps[:-1], gaps[1:]) / 2)
     rising = np.minimum.accumulate(wanted - GROWTH * places).tolist()
     falling = np.minimum.accumulate((wanted + GROWTH * places)[::-1])[::-1].tolist()
     knots, passed, ahead = [0.0], 0, places[1:].tolist()

@@ -62,7 +62,7 @@ def _solved(
     if not legs:
         return Trajectory.hold(origin[:dim], 0.0)
     rest = [_trimmed(leg) for leg in legs[1:]]
-    for opening in _openings(legs[0], derivatives, limits) if moving else [[_trimmed(legs[0])]]:
+    for opening in _openings(legs[0], derivatives, limits, not rest) if moving else [[_trimmed(legs[0])]]:
         found = solve([*opening, *rest], derivatives, limits, dim)
         if found is not None:
             found.coefficients[:, 0] += origin
@@ -111,7 +111,7 @@ def _trimmed(leg: Leg) -> Leg:
     return leg._replace(balls=pruned(leg.balls[first:]))
 
 
-def _openings(leg: Leg, derivatives: Array, limits: Limits) -> Iterator[list[Leg]]:
+def _openings(leg: Leg, derivatives: Array, limits: Limits, last: bool) -> Iterator[list[Leg]]:
     """Ways to fly the first leg from a moving start, likeliest first: fly on, or brake and then turn."""
     start, velocity = np.array(leg.start), derivatives[0]
     speed = float(np.linalg.norm(velocity))
@@ -124,7 +124,7 @@ def _openings(leg: Leg, derivatives: Array, limits: Limits) -> Iterator[list[Leg
     balls = onwards[0][0].balls
     target = np.array(leg.end if len(balls) == 1 else overlap(balls[-2], balls[-1]).centre)
     near = np.array(leg.end if len(balls) < 3 else balls[2][:3])
-    overshoots = math.dist(leg.start, leg.end) < math.dist(leg.start, stop)
+    overshoots = last and math.dist(leg.start, leg.end) < math.dist(leg.start, stop)
     turns_back = velocity @ (near - start) < 0 and velocity @ (target - start) < 0
     yield from [braking, *onwards] if overshoots or turns_back else [onwards[0], braking, *onwards[1:]]
 

@@ -21,6 +21,7 @@ MISJUDGED = 1.3  # knots are laid afresh if the flight's time changes by more th
 REPAIRS = 4
 DESPERATE = 10.0  # a moving start is given up once it costs this many times its duration
 SLIGHT = 1.005  # slowing the whole flight by this much is better than another repair
+TOLERABLE = 1.2  # and by this much, than stopping on the way
 STEP = np.array([0, 0, 0, 0, 35, -84, 70, -20.0])  # from rest at 0 to rest at 1
 
 
@@ -33,7 +34,7 @@ def solve(legs: Sequence[Leg], derivatives: Array, limits: Limits, dim: int) -> 
         strain = _optimise(fit, STAGES[2]._replace(penalty=STAGES[2].penalty * 3**repair))
         ratios = fit.check()
         slowdown = slowdown_for(ratios)
-        bearable = 1 if moving else SLIGHT ** (repair + 1) if repair < REPAIRS else 10
+        bearable = 1 if moving else SLIGHT ** (repair + 1) if repair < REPAIRS else TOLERABLE
         if ratios[:, 0].max() <= 1 and slowdown <= bearable:
             return fit.trajectory(slowdown)
         if moving and strain > DESPERATE:

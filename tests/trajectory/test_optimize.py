@@ -3,7 +3,9 @@ import pytest
 from planning_scenes import assert_flyable
 
 from simharness import InfeasibleError, InputError
+from simharness.benchmarks.retiming import least_time, length_and_curvature
 from simharness.trajectory import Trajectory, create, optimize, optimize_route
+from simharness.trajectory.fit import Fit
 from simharness.trajectory.paper import solver as paper
 
 
@@ -43,6 +45,65 @@ def test_a_straight_flight_is_near_the_least_time(length, radius):
     assert least < optimize(straight(length, radius), (0, 0, 0), (length, 0, 0)).duration < 1.06 * least + 0.6
 
 
+@pytest.mark.parametrize("radius", [0.1, 1.0, 100.0])
+def test_a_fast_straight_flight_is_within_8_percent_of_bang_bang(radius):
+    corridor = straight(88, radius)
+    flight = optimize(corridor, (0, 0, 0), (88, 0, 0), 15, 20)
+    assert_flyable(flight, corridor, (0, 0, 0), (88, 0, 0), 15, 20)
+    assert flight.duration < 1.08 * (88 / 15 + 15 / 20)
+
+
+def slalom(axis, radius=0.3):
+    """60 m of small balls, with bends that cannot be taken at 10 m/s."""
+    corridor = straight(60, radius)
+    corridor[:, axis] = 1.5 * np.sin(corridor[:, 0] / 2.5)
+    return corridor, corridor[0, :3], corridor[-1, :3]
+
+
+def test_a_slalom_is_within_10_percent_of_a_retiming():
+    flight = optimize(*slalom(1), 10, 15)
+    assert_flyable(flight, *slalom(1), 10, 15)
+    assert 1 < flight.duration / least_time(*length_and_curvature(flight), 10, 15) < 1.1
+
+
+def test_crests_are_not_taken_in_free_fall():
+    flight = optimize(*slalom(2), 10, 15)
+    assert flight(np.linspace(0, flight.duration, 999), 2)[:, 2].min() > -7
+
+
+def test_replanning_at_the_limits_never_fails_and_loses_no_time():
+    corridor, start, goal = slalom(1, 0.5)
+    state, clock, flown = np.vstack([start, np.zeros((3, 3))]), 0.0, []
+    while state[0, 0] < 45:
+        ahead = corridor[np.abs(corridor[:, 0] - state[0, 0] - 7) < 8]
+        flight = optimize(ahead, state[0], ahead[-1, :3], 12, 20, start_derivatives=state[1:])
+        state, clock = np.array([flight(0.15, order) for order in range(4)]), clock + 0.15
+        flown.append(flight.until(0.15))
+    flight = Trajectory.join(
+        [*flown, optimize(corridor, state[0], goal, 12, 20, start_derivatives=state[1:])]
+    )
+    assert_flyable(flight, corridor, start, goal, 12, 20, over=0.004)
+    assert flight.duration < 1.02 * optimize(corridor, start, goal, 12, 20).duration
+
+
+def test_a_failing_optimiser_still_gives_a_safe_flight(monkeypatch):
+    monkeypatch.setattr(Fit, "optimise", lambda fit, *_: fit.guess.controls.fill(99) or 1.0)
+    corridor, start, goal = winding(3)
+    flight = optimize_route([corridor, corridor[::-1]], [start, goal, start])
+    assert_flyable(flight, corridor, start, start)
+    assert np.linalg.norm(flight(np.cumsum(flight.durations)) - goal, axis=1).min() < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_papers_optimiser_flies_from_rest_and_in_motion(seed):
+    (corridor, start, goal), optimizer = winding(seed, 2 + seed % 2, radii=(0.4, 1.5)), create("minco_paper")
+    first = optimizer.optimize(corridor, start, goal)
+    state = np.array([first(0.5, order) for order in range(4)])
+    second = optimizer.optimize(corridor, state[0], goal, start_derivatives=state[1:])
+    assert_flyable(first, corridor, start, goal)
+    assert_flyable(Trajectory.join([first.until(0.5), second]), corridor, start, goal, over=0.004)
+
+
 def test_the_papers_optimiser_failing_still_gives_a_safe_flight(monkeypatch):
     monkeypatch.setattr(paper, "minimise", lambda *arguments: None)
     monkeypatch.setattr(paper, "peaks", failing_at_first(paper.peaks, paper.ROUNDS))
@@ -69,7 +130,7 @@ def test_replanning_from_anywhere_on_a_flight_is_continuous_through_jerk():
                 failures += 1
                 continue
             assert_flyable(Trajectory.join([first.until(time), second]), corridor, start, goal, over=0.01)
-    assert failures <= 3
+    assert failures == 0
 
 
 def test_a_moving_start_turns_back():
@@ -94,6 +155,25 @@ def test_a_loop_passes_each_point_without_stopping():
     for point in points[1:-1]:
         knots = knots[np.flatnonzero(np.linalg.norm(flight(knots) - point, axis=1) < 1e-9)[0] :]
         assert np.linalg.norm(flight(knots[0], 1)) > 1
+
+
+@pytest.mark.parametrize(("count", "apart"), [(250, 2.0), (12, 0.2)])
+def test_many_points_are_each_met_at_a_knot(count, apart):
+    points = apart * np.column_stack([np.arange(count), np.sin(np.arange(count)) / 4, np.zeros(count)])
+    flight = optimize_route([[[*point, 2 * apart]] for point in points[:-1]], points)
+    knots = np.cumsum(flight.durations)
+    gaps = np.linalg.norm(flight(knots)[:, None] - points[1:-1], axis=2)
+    assert gaps.min(axis=0).max() < 1e-8 and (np.diff(gaps.argmin(axis=0)) > 0).all()
+    assert np.linalg.norm(flight(knots[gaps.argmin(axis=0)], 1), axis=1).min() > 0.5
+
+
+@pytest.mark.parametrize("before", [0.01, 0.1, 0.3])
+def test_replanning_just_before_a_point_flies_on_through_it(before):
+    corridors, points = [straight(12, 2.0)] * 2, np.array([(0, 0, 0), (6, 0.5, 0), (12, 0, 0)])
+    first = optimize_route(corridors, points)
+    state = np.array([first(first.duration / 2 - before, order) for order in range(4)])
+    second = optimize_route(corridors, [state[0], *points[1:]], start_derivatives=state[1:])
+    assert second.duration == pytest.approx(first.duration / 2 + before, rel=0.02)
 
 
 def test_there_and_back_with_a_repeated_point():
