@@ -12,15 +12,17 @@ from simharness.launch.schema import RunConfig
 from simharness.metrics import path_length
 from simharness.navigation.airspace import Airspace
 from simharness.tasks.mapping import learns
-from simharness.trajectory import Trajectory
+from simharness.trajectory import Trajectory, create
 
 SAMPLES = 20_000  # of a curve
 
 
-def time_given_away(config: RunConfig, *, length: float = 88.0, radius: float = 1.0) -> Measurement:
-    """The config's optimiser in a straight corridor of this size, and along the world's route."""
+def time_given_away(
+    config: RunConfig, *, optimizer: str = "minco", length: float = 88.0, radius: float = 1.0
+) -> Measurement:
+    """The optimiser of this name in a straight corridor of this size, and along the world's route."""
     experiment = build_experiment(config, world := world_of(config))
-    limits, optimizer, mapper = config.limits, experiment.make_optimizer(), experiment.make_mapper()
+    limits, method, mapper = config.limits, create(optimizer, seed=config.seed), experiment.make_mapper()
     if learns(mapper):
         raise InputError("the retiming measurement needs a finished map: set mapper=truth, or mapper=saved")
     airspace = Airspace(mapper, world.bounds, limits.clearance, None, config.vehicle.radius)
@@ -30,7 +32,7 @@ def time_given_away(config: RunConfig, *, length: float = 88.0, radius: float = 
     line = np.linspace([0, 0, 0, radius], [length, 0, 0, radius], math.ceil(length / radius) + 1)
     try:
         straight, routed = (
-            optimizer.optimize_route([corridor], ends, limits.v_max, limits.a_max)
+            method.optimize_route([corridor], ends, limits.v_max, limits.a_max)
             for corridor, ends in ((line, line[[0, -1], :3]), (plan.corridor, [world.start, world.goal]))
         )
     except InfeasibleError as error:

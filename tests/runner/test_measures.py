@@ -153,5 +153,5 @@ def test_growth_of_a_map(room):
 def test_growth_of_search_and_optimiser(room):
     config = config_of(*room)
     assert growth.larger_bounds(config, repeats=1).metrics["growth/memory_ratio"] < 1.5
-    metrics = growth.more_pieces(config, balls=10, repeats=2).metrics
+    metrics = growth.more_pieces(config, balls=30, repeats=2).metrics
     assert metrics["growth/large_pieces"] > 7 * metrics["growth/small_pieces"]

@@ -67,8 +67,11 @@ def test_a_slalom_is_within_10_percent_of_a_retiming():
 
 
 def test_crests_are_not_taken_in_free_fall():
-    flight = optimize(*slalom(2), 10, 15)
-    assert flight(np.linspace(0, flight.duration, 999), 2)[:, 2].min() > -7
+    def hardest(axis):
+        flight = optimize(*slalom(axis), 10, 15)
+        return -flight(np.linspace(0, flight.duration, 999), 2)[:, axis].min()
+
+    assert hardest(2) < 7 and hardest(1) > 14  # the same bends, lying flat
 
 
 def test_replanning_at_the_limits_never_fails_and_loses_no_time():
