@@ -12,15 +12,16 @@ parts:
       - env.bounds=[[0,7,-0.4],[34,23,4]]
       - env.start=[2,15,1.6]
       - env.route=1  # draws a goal that can be reached; a fixed one would lie in some layouts' trees
-      - limits.a_max=10
-      - task.timeout_s=40
+      - limits.a_max=8
+      - sensor.rate_hz=15  # half the usual rate, at half the cost
+      - task.timeout_s=30
       - task.keep_map=false
       - figures=false
       - seed=\${env.layout}
     vary:  # layouts first, so that a suite stopped early has whole ones
-      env.layout: [1, 2, 3, 4, 5, 6, 7, 8]
-      env.clutter: [1, 2, 3]
-      limits.v_max: [3, 6, 11, 20]
+      env.layout: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+      env.clutter: [1, 3]
+      limits.v_max: [3, 5, 9, 20]
       navigator:
         oren: [mapper=oren]
         octomap: [mapper=octomap]

@@ -1,10 +1,16 @@
 """Where to keep what takes seconds to work out from a world."""
 
 import hashlib
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from simharness.core.paths import PACKAGE, cache_dir
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.paths import PACKAGE, atomic_path, cache_dir
 from simharness.worlds.world import World
 
 
@@ -15,6 +21,19 @@ def cache_file(kind: str, world: World, settings: list[float], suffix: str) -> P
         array = getattr(world, name)
         digest.update(repr(array.shape).encode() + array.tobytes())
     return cache_dir(kind, digest.hexdigest()[:32] + suffix)
+
+
+def cached_mesh(make: Callable[..., tuple[Array, Array]], *settings: object) -> tuple[Array, Array]:
+    """The vertices and faces of `make(*settings)`, whose `repr` must say all that they depend on."""
+    digest = hashlib.sha256(_code() + repr((make.__name__, settings)).encode())
+    path = cache_dir("meshes", digest.hexdigest()[:32] + ".npz")
+    damage = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile
+    with suppress(*damage), path.open("rb") as file, np.load(file) as arrays:
+        return arrays["vertices"], arrays["faces"]
+    vertices, faces = make(*settings)
+    with suppress(OSError), atomic_path(path) as draft:  # a read-only cache only costs time
+        np.savez(draft, vertices=vertices, faces=faces)
+    return vertices, faces
 
 
 @cache

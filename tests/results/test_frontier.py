@@ -96,6 +96,8 @@ def test_the_suite_shows_its_table_and_its_figure(tmp_path):
     entries = flights({4: 20, 8: 3}, navigator="a") + flights({4: 0, 8: 0}, navigator="b")
     (figure,) = write_summary(suite_with(entries, tmp_path, frontier=True, compare=[]))
     assert figure.name == "p_rates.png"
+    for name in ("tables.md", "report.html"):
+        assert "at which 95% arrive" in (tmp_path / name).read_text()
 
 
 def test_a_frontier_needs_speed_limits():
