@@ -13,6 +13,9 @@ _registry = Registry(
         "octomap": "simharness.mappers.octomap.mapper:OccupancyGrid",
         "liboctomap": "simharness.mappers.liboctomap:LibOctomap",
         "nearest": "simharness.mappers.nearest.mapper:Nearest",
+        "tsdf": "simharness.mappers.tsdf.mapper:Tsdf",
+        "open3d": "simharness.mappers.open3d_tsdf:Open3dTsdf",
+        "mesh": "simharness.formats.geometry.mesh_map:open_mesh",  # with the formats, as it reads a file
         "truth": "simharness.mappers.truth.mapper:Truth",
         "saved": "simharness.mappers.saved:Saved",
     },

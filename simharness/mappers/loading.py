@@ -15,6 +15,7 @@ _RESTORERS = {
     "oren": "simharness.mappers.oren.mapper:restore",
     "octomap": "simharness.mappers.octomap.archive:restore",
     "nearest": "simharness.mappers.nearest.mapper:restore",
+    "tsdf": "simharness.mappers.tsdf.mapper:restore",
     "samples": "simharness.mappers.samples:restore",
     "truth": "simharness.mappers.truth.mapper:restore",
 }

@@ -42,7 +42,7 @@ class GivesNan(Cloud):
         return np.full(len(points), np.nan)
 
 
-@pytest.mark.parametrize("mapper", ["oren", "octomap", "nearest", Cloud, Cloud()])
+@pytest.mark.parametrize("mapper", ["oren", "octomap", "nearest", "tsdf", Cloud, Cloud()])
 def test_sound_mappers_have_no_problems(mapper):
     assert check_mapper(mapper) == []
 

@@ -1,0 +1,2 @@
+# A TSDF with an incremental ESDF, by Voxblox's method.
+name: tsdf

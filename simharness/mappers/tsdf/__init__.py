@@ -1,0 +1,1 @@
+"""A truncated signed distance field with an incremental Euclidean one, after Voxblox."""
