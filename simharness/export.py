@@ -1,4 +1,4 @@
-"""Write a run's map and trajectory for other tools: python -m simharness.export RUN_DIR OUTPUT..."""
+"""Write a run's map, trajectory and frames for other tools: python -m simharness.export RUN_DIR OUTPUT..."""
 
 import argparse
 import sys
@@ -9,8 +9,12 @@ import numpy as np
 
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
+from simharness.formats.exports.bags import BAG_SUFFIXES
+from simharness.formats.exports.datasets import LAYOUTS
+from simharness.formats.exports.flights import check_new_folder, export_bag, export_folder
 from simharness.formats.exports.maps import MESH_SUFFIXES, write_mesh, write_octomap
 from simharness.formats.exports.trajectories import write_polynomials, write_tum, yaw_polynomials
+from simharness.formats.recording import Recording, open_recording
 from simharness.launch.messages import exit_status
 from simharness.mappers import load_map
 from simharness.results.folder import FILES, Run, read_run
@@ -21,7 +25,8 @@ __all__ = ["main"]
 RESOLUTION_RANGE_M = 0.01, 10.0
 OUTPUTS = (
     f"{' '.join(MESH_SUFFIXES)} (the map's surface), .bt (the map as an OctoMap), "
-    ".tum .txt (the trajectory as TUM poses), .csv (its polynomial coefficients)"
+    ".tum .txt (the trajectory as TUM poses), .csv (its polynomial coefficients), "
+    f"{' '.join(BAG_SUFFIXES)} (the frames of record=true; or give a folder, and --layout {'|'.join(LAYOUTS)})"
 )
 
 
@@ -30,24 +35,51 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("folder", type=Path, metavar="RUN_DIR", help="a finished run")
     parser.add_argument("outputs", nargs="+", type=Path, metavar="OUTPUT", help=f"by extension: {OUTPUTS}")
     parser.add_argument("--resolution", type=float, default=0.1, help="metres; a grid's .bt keeps its own")
-    parser.add_argument("--layout", choices=["xyz", "crazyswarm"], default="xyz", help="of a .csv's columns")
+    parser.add_argument(
+        "--layout",
+        choices=["xyz", "crazyswarm", *LAYOUTS],
+        default="xyz",
+        help="of a .csv's columns; or the data set that a folder of frames is written as",
+    )
+    parser.add_argument("--points", action="store_true", help="in a bag, write depth images as point clouds")
     args = parser.parse_intermixed_args(argv)
-    return exit_status(lambda: _command(args.folder, args.outputs, args.resolution, args.layout))
+    return exit_status(lambda: _command(args.folder, args.outputs, args.resolution, args.layout, args.points))
 
 
-def _command(folder: Path, outputs: list[Path], resolution: float, layout: str) -> None:
+def _command(folder: Path, outputs: list[Path], resolution: float, layout: str, points: bool) -> None:
     writers = _WRITERS | ({".csv": _polynomials_with_yaw} if layout == "crazyswarm" else {})
     run, (finest, coarsest) = read_run(folder), RESOLUTION_RANGE_M
     if not finest <= as_positive(resolution, "--resolution") <= coarsest:
         raise InputError(f"--resolution must be from {finest:g} to {coarsest:g} m, not {resolution:g}")
-    for output in outputs:
-        if output.suffix.lower() not in writers:
+    bags = [output for output in outputs if output.suffix.lower() in BAG_SUFFIXES]
+    folders = [output for output in outputs if output.suffix.lower() not in (*_WRITERS, *BAG_SUFFIXES)]
+    if layout in LAYOUTS and not folders:
+        raise InputError(f"--layout {layout} applies to a folder, and no output is one")
+    if points and not bags:
+        raise InputError("--points applies to a bag, and no output is one")
+    for output in folders:
+        if layout not in LAYOUTS:
             raise InputError(f"{output}: its extension must be one of {OUTPUTS}")
+        check_new_folder(output)
+    for output in outputs:
         if output.name.lower() in FILES and output.resolve().parent == folder.resolve():
             raise InputError(f"{output} is one of the run's own files: choose another name")
+    frames, rate_hz = _frames(run) if bags or folders else (), run.setting("sensor.rate_hz", 30)
     for output in outputs:
-        writers[output.suffix.lower()](output, run, resolution)
-        print(f"Wrote {output}")
+        notes = []
+        if output in bags:
+            export_bag(output, frames, rate_hz, points)
+        elif output in folders:
+            notes = export_folder(output, frames, rate_hz, layout)
+        else:
+            writers[output.suffix.lower()](output, run, resolution)
+        print("; ".join([f"Wrote {output}", *notes]))
+
+
+def _frames(run: Run) -> Recording:
+    if not (run.folder / "recording").is_dir():
+        raise InputError(f"{run.folder}: it holds no frames: simulate the flight with record=true")
+    return open_recording(run.folder / "recording", check=False)
 
 
 def _mesh(path: Path, run: Run, resolution: float) -> None:

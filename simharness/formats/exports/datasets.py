@@ -1,0 +1,156 @@
+"""Scans as a folder in the layout of a public data set, which other mappers have a reader for."""
+
+import io
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.core.scan import Scan
+
+FIRST_TIME_S = 1.0  # to ROS, a time of zero means the latest
+_LARGEST = 65534  # of a 16-bit image; readers take one more for no reading
+_OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+
+
+class _Camera(NamedTuple):
+    """A data set's own, which some of its readers assume whatever the folder says."""
+
+    name: str
+    scale: float
+    width: int
+    height: int
+    focal: float
+
+
+_REPLICA = _Camera("Replica", 6553.5, 1200, 680, 600.0)
+_TUM = _Camera("TUM RGB-D", 5000.0, 640, 480, 525.0)
+
+
+def as_cloud(scan: Scan) -> Scan:
+    """A depth image's points as a scanner would give them, with X forward and Z up."""
+    if scan.depth is None:
+        return scan
+    turn = _OPTICAL_TO_BODY[:3, :3].T
+    return Scan.from_points(scan.points @ turn, scan.pose @ _OPTICAL_TO_BODY.T, scan.misses @ turn)
+
+
+def pose_numbers(pose: Array) -> Array:
+    """x, y, z, qx, qy, qz, qw."""
+    from scipy.spatial.transform import Rotation
+
+    return np.concatenate([pose[:3, 3], Rotation.from_matrix(pose[:3, :3]).as_quat()])
+
+
+def write_kitti(folder: Path, clouds: Iterable[Scan], rate_hz: float) -> list[str]:
+    """One sequence of KITTI odometry. Its camera is the scanner itself, so the poses are the scanner's."""
+    (folder / "velodyne").mkdir()
+    poses = []
+    for index, scan in enumerate(clouds):
+        rows = np.zeros((max(len(scan.points), 1), 4), "<f4")  # an empty file would read as a broken one
+        rows[: len(scan.points), :3] = scan.points
+        rows.tofile(folder / "velodyne" / f"{index:06d}.bin")
+        poses.append(_line(scan.pose[:3]))
+    _write_lines(folder / "poses.txt", poses)
+    _write_lines(folder / "times.txt", (f"{index / rate_hz:.6f}" for index in range(len(poses))))
+    _write_lines(
+        folder / "calib.txt", (f"{key}: {_line(np.eye(4)[:3])}" for key in ("P0", "P1", "P2", "P3", "Tr"))
+    )
+    return []
+
+
+def write_replica(folder: Path, scans: Iterable[Scan], rate_hz: float) -> list[str]:
+    """As iMAP and NICE-SLAM publish it."""
+    poses, notes = [], list[str]()
+    for index, (pose, depth, grey) in enumerate(_images(folder, scans, _REPLICA, "JPEG", notes)):
+        _write_file(folder / "results" / f"depth{index:06d}.png", depth)
+        _write_file(folder / "results" / f"frame{index:06d}.jpg", grey)
+        poses.append(_line(pose))
+    _write_lines(folder / "traj.txt", poses)
+    return notes
+
+
+def write_tum_rgbd(folder: Path, scans: Iterable[Scan], rate_hz: float) -> list[str]:
+    times, poses, notes = [], [], list[str]()
+    for index, (pose, depth, grey) in enumerate(_images(folder, scans, _TUM, "PNG", notes)):
+        times.append(f"{FIRST_TIME_S + index / rate_hz:.6f}")
+        _write_file(folder / "depth" / f"{times[-1]}.png", depth)
+        _write_file(folder / "rgb" / f"{times[-1]}.png", grey)
+        poses.append(f"{times[-1]} {_line(pose_numbers(pose))}")
+    for kind in ("depth", "rgb"):
+        _write_lines(
+            folder / f"{kind}.txt", ["# timestamp filename", *(f"{t} {kind}/{t}.png" for t in times)]
+        )
+    _write_lines(folder / "groundtruth.txt", ["# timestamp tx ty tz qx qy qz qw", *poses])
+    return notes
+
+
+def _images(
+    folder: Path, scans: Iterable[Scan], usual: _Camera, colour_format: str, notes: list[str]
+) -> Iterator[tuple[Array, bytes, bytes]]:
+    """Each frame's pose, depth image and colour image. There is no colour, but readers count on the files."""
+    for index, scan in enumerate(scans):
+        if scan.depth is None:
+            raise InputError(
+                f"{usual.name}'s layout holds depth images, and this is a LiDAR: use --layout kitti"
+            )
+        if not index:
+            scale = _write_camera(folder, scan, usual, notes)
+            grey = _encoded(np.full((*scan.depth.shape, 3), 128, np.uint8), colour_format)
+        stored = np.rint(np.where(np.isfinite(scan.depth), scan.depth, 0) * np.float64(scale))
+        yield scan.pose, _encoded(np.minimum(stored, _LARGEST).astype(np.uint16), "PNG"), grey
+
+
+def _write_camera(folder: Path, scan: Scan, usual: _Camera, notes: list[str]) -> float:
+    """Returns the stored values per metre."""
+    assert scan.depth is not None and scan.intrinsics is not None and scan.max_range is not None
+    (fx, _, cx), (_, fy, cy), _ = scan.intrinsics.tolist()
+    (height, width), scale = scan.depth.shape, usual.scale
+    if scan.max_range * scale > _LARGEST + 1:
+        scale = min(1000.0, _LARGEST // scan.max_range)
+        notes.append(
+            f"depth is stored at {scale:g} per metre, since {usual.name}'s {usual.scale:g} "
+            f"cannot reach {scan.max_range:g} m: tell the tool so"
+        )
+    if not np.allclose([width, height, fx], [usual.width, usual.height, usual.focal], atol=0.1):
+        fov = math.degrees(2 * math.atan(usual.width / 2 / usual.focal))
+        notes.append(
+            f"the camera is in cam_params.json; for a tool that assumes {usual.name}'s own, record with "
+            f"sensor.width={usual.width} sensor.height={usual.height} sensor.fov_deg={fov:.5g}"
+        )
+    camera = {"w": width, "h": height, "fx": fx, "fy": fy, "cx": cx, "cy": cy, "scale": scale}
+    _write_lines(folder / "cam_params.json", [json.dumps({"camera": camera}, indent=2)])
+    return scale
+
+
+def _encoded(pixels: Array, kind: str) -> bytes:
+    from PIL import Image
+
+    Image.fromarray(pixels).save(data := io.BytesIO(), kind, compress_level=1)
+    return data.getvalue()
+
+
+def _line(numbers: Array) -> str:
+    return " ".join(map(repr, numbers.ravel().tolist()))
+
+
+def _write_file(path: Path, data: bytes) -> None:
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(data)
+
+
+def _write_lines(path: Path, lines: Iterable[str]) -> None:
+    _write_file(path, "".join(f"{line}\n" for line in lines).encode())
+
+
+LAYOUTS: dict[str, Callable[[Path, Iterable[Scan], float], list[str]]] = {
+    "replica": write_replica,
+    "kitti": write_kitti,
+    "tum": write_tum_rgbd,
+}
+"""Each fills an empty folder from scans at a rate, and returns notes for the user."""

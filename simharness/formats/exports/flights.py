@@ -1,0 +1,51 @@
+"""A recorded flight for other mappers: a bag, or a folder in a data set's layout."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from simharness.core.errors import InputError
+from simharness.core.scan import Scan
+from simharness.formats.exports.bags import write_bag
+from simharness.formats.exports.datasets import LAYOUTS, as_cloud
+from simharness.formats.files import blame, listing
+from simharness.formats.misses import NAME, keeping_misses, misses_file
+
+
+def export_bag(path: Path, scans: Iterable[Scan], rate_hz: float, as_points: bool = False) -> None:
+    with _scratch_beside(path) as scratch:
+        draft = scratch / f"flight{path.suffix}"
+        write_bag(
+            draft, keeping_misses(map(as_cloud, scans) if as_points else scans, scratch / NAME), rate_hz
+        )
+        draft.replace(path)
+        (scratch / NAME).replace(misses_file(path))
+
+
+def check_new_folder(path: Path) -> None:
+    """A folder is never replaced: a tool may have written its results there."""
+    with blame(path):
+        if path.is_file() or listing(path, "*"):
+            raise InputError("it exists already: give a new or empty folder")
+
+
+def export_folder(path: Path, scans: Iterable[Scan], rate_hz: float, layout: str) -> list[str]:
+    """Returns notes for the user."""
+    check_new_folder(path)
+    with _scratch_beside(path) as scratch:
+        scans = map(as_cloud, scans) if layout == "kitti" else scans
+        notes = LAYOUTS[layout](scratch, keeping_misses(scans, scratch / NAME), rate_hz)
+        path.mkdir(exist_ok=True)
+        for entry in listing(scratch, "*"):
+            entry.rename(path / entry.name)
+    return notes
+
+
+@contextmanager
+def _scratch_beside(path: Path) -> Iterator[Path]:
+    """So that an export which fails leaves nothing."""
+    with blame(path):
+        (parent := path.resolve().parent).mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=parent) as scratch:
+            yield Path(scratch)
