@@ -25,6 +25,7 @@ from simharness.results.provenance import provenance
 from simharness.results.writer import write_run
 from simharness.tasks import protocols
 from simharness.tasks.experiment import Experiment
+from simharness.tasks.ground_truth import SurveyedRecording
 from simharness.tasks.outcome import Outcome
 from simharness.worlds.embree import import_embree
 from simharness.worlds.loading import NAMES, describe, load_world
@@ -73,7 +74,11 @@ def open_source(config: RunConfig) -> World | Recording:
     options = asdict(config.env)
     name, path = options.pop("name"), options.pop("path")
     if isinstance(config.env, RecordingConfig):
+        truth, bounds = options.pop("truth"), options.pop("bounds")
         recording = open_recording(path, **options)
+        if truth:
+            with show_progress("Checking the truth", None):
+                recording = SurveyedRecording(recording, truth, bounds, config.task.threshold_m)
         say("; ".join([f"{recording.name}: {len(recording)} frames", *recording.notes]))
         return recording
     assert isinstance(config.env, WorldConfig)

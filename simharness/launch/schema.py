@@ -44,6 +44,10 @@ class WorldConfig:
 class RecordingConfig(RecordingOptions):
     name: str = "recording"
     path: str = ""
+    truth: str | None = None
+    """A mesh or a survey cloud to score the map against."""
+    bounds: list[Any] | None = None
+    """The box to score in, as a world's flight bounds are."""
 
 
 @dataclass
@@ -110,6 +114,8 @@ class RunConfig:
             raise InputError(f"threads must be from 1 to {MAX_THREADS}, not {self.threads}")
         if isinstance(self.env, RecordingConfig) and self.task.name != "map":
             raise InputError("env=recording has no world to fly in: add task=map")
+        if isinstance(self.env, RecordingConfig) and self.env.bounds and not self.env.truth:
+            raise InputError("env.bounds says where to score a recording, so it needs env.truth")
         if isinstance(self.env, RecordingConfig) and self.record:
             raise InputError("record=true keeps simulated frames, and env=recording has none")
 

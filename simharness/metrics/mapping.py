@@ -66,7 +66,11 @@ def sdf_metrics(
     near = np.abs(true) <= NEAR_M
     parts = {"map/sdf_mae_m": errors, "map/sdf_mae_near_m": errors[near], "map/sdf_mae_far_m": errors[~near]}
     if predicted_gradients is not None and true_gradients is not None:
-        parts["map/gradient_mae_rad"] = _angles(predicted_gradients, true_gradients)
+        angles = _angles(predicted_gradients, true_gradients)
+        parts["map/gradient_mae_rad"] = angles[defined := ~np.isnan(angles)]
+        if len(angles) == len(true):
+            parts["map/gradient_mae_near_rad"] = angles[defined & near]
+            parts["map/gradient_mae_far_rad"] = angles[defined & ~near]
     metrics = {name: float(np.abs(part).mean()) for name, part in parts.items() if len(part)}
     return {**metrics, "map/overestimate_p99_m": float(np.percentile(np.maximum(errors, 0), 99))}
 
@@ -121,4 +125,4 @@ def _angles(predicted_gradients: ArrayLike, true_gradients: ArrayLike) -> Array:
     if len(predicted) != len(true):
         raise InputError(f"there are {len(predicted)} predicted gradients for {len(true)} true ones")
     angles = np.arctan2(np.linalg.norm(np.cross(predicted, true), axis=1), (predicted * true).sum(axis=1))
-    return np.where(predicted.any(axis=1), angles, np.pi / 2)[true.any(axis=1)]
+    return np.where(true.any(axis=1), np.where(predicted.any(axis=1), angles, np.pi / 2), np.nan)

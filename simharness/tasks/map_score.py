@@ -1,6 +1,7 @@
 """Scoring a map against the truth. What is scored depends on the frames alone, never on the mapper."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from simharness.mappers.realigned import Realigned
 from simharness.metrics.mapping import at_most
 from simharness.metrics.zero_level import THRESHOLDS, across, onto_zero_level
 from simharness.tasks.experiment import Advance
+from simharness.tasks.ground_truth import Site
 from simharness.worlds.world import World
 
 BEYOND_BOUNDS_M = 0.9  # flight bounds stop short of walls and floors, which should be scored too
@@ -32,7 +34,7 @@ QUERY_BATCH = 10_000
 BESIDE = 0.15 * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
 
 
-def new_seen_space(world: World) -> SeenSpace:
+def new_seen_space(world: World | Site) -> SeenSpace:
     """Cells of 0.1 m, or coarser ones where those would not fit in memory."""
     box = world.bounds + np.array([[-1.0], [1.0]]) * BEYOND_BOUNDS_M
     fitting = (cell for cell in (0.1, 0.2, 0.3) if np.prod(np.ptp(box, axis=0) / cell + 10) <= MAX_CELLS)
@@ -42,12 +44,14 @@ def new_seen_space(world: World) -> SeenSpace:
 class MapScorer:
     """Gathers, from exact frames, the space seen free and the true surface seen."""
 
-    def __init__(self, world: World, threshold_m: float | None = None) -> None:
+    def __init__(
+        self, world: World | Site, threshold_m: float | None = None, volume_m3: float = SCORED_VOLUME_M3
+    ) -> None:
         self.world, self.seen, self._threshold = world, new_seen_space(world), threshold_m
         self._box = self.seen.bounds + np.array([[OVERLAP_M], [-OVERLAP_M]])
         size = np.ptp(self._box, axis=0)
         self._tiles = np.zeros(np.ceil(size[:2] / TILE_M).astype(int), bool)
-        share = min(SCORED_VOLUME_M3 / size.prod(), 1)
+        share = min(volume_m3 / size.prod(), 1)
         order = np.random.default_rng(0).permutation(self._tiles.size)
         self._tiles.flat[order[: max(round(share * self._tiles.size), 1)]] = True
         self._columns = np.zeros(self.seen.cells.shape[:2], bool)
@@ -61,6 +65,11 @@ class MapScorer:
         if see:
             self.seen.integrate(exact)
         self._surface.add(exact.world_points)
+
+    def move_hits(self, move: Callable[[Array], Array]) -> None:
+        """Replace the hits so far, (N, 3), with what `move` makes of them."""
+        hits, self._surface = self._surface.points, _Thinned(self.seen, self._columns)
+        self._surface.add(move(hits))
 
     def score(self, mapper: Field, advance: Advance = lambda share: None) -> dict[str, float]:
         """`advance` is told of each share of the work as it is done, 1 in all."""

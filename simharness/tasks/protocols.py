@@ -10,10 +10,12 @@ from simharness.sim.pilot import Pilot
 from simharness.sim.vehicle import check_limits, load_airframe
 from simharness.tasks.entrants import Plugin, Replanning
 from simharness.tasks.experiment import Experiment
+from simharness.tasks.ground_truth import SurveyedRecording
 from simharness.tasks.mapping import map_recording, survey_and_score
 from simharness.tasks.navigation import navigate
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
 from simharness.tasks.planning import plan_and_fly
+from simharness.tasks.recording_score import map_and_score
 from simharness.tasks.warm_up import warm_mapper, warm_planner
 from simharness.worlds.difficulty import difficulty
 
@@ -51,6 +53,8 @@ def _perform(experiment: Experiment, outcome: Outcome) -> None:
         outcome.mapper = mapper
         if source.frame_agreement_m is not None:
             outcome.metrics["map/frame_agreement_m"] = source.frame_agreement_m
+        if isinstance(source, SurveyedRecording):
+            return map_and_score(experiment, outcome, source)
         return map_recording(experiment, outcome, source)
     _check_ends(experiment)
     outcome.mapper = mapper
