@@ -26,7 +26,7 @@ RESOLUTION_RANGE_M = 0.01, 10.0
 OUTPUTS = (
     f"{' '.join(MESH_SUFFIXES)} (the map's surface), .bt (the map as an OctoMap), "
     ".tum .txt (the trajectory as TUM poses), .csv (its polynomial coefficients), "
-    f"{' '.join(BAG_SUFFIXES)} (the frames of record=true; or give a folder, and --layout {'|'.join(LAYOUTS)})"
+    f"{' '.join(BAG_SUFFIXES)} (record=true's frames; or give a folder, and --layout {'|'.join(LAYOUTS)})"
 )
 
 
