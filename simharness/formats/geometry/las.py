@@ -1,6 +1,7 @@
 """LAS and LAZ through laspy, which applies the scale and offset. The units come from the stated CRS."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from simharness.formats.limits import MAX_FILE_BYTES, MAX_POINTS, check_count
 
 _NOISE_CLASSES = (7, 18)
 _BATCH = 1_000_000
-_VLR_BYTES = 54
+_VLR_BYTES, _COMPRESSED = 54, 0x80
 # GeoTIFF's keys, and its codes for units.
 _MODEL, _PROJECTION, _UNIT, _VERTICAL, _VERTICAL_UNIT = 1024, 3072, 3076, 4096, 4099
 _GEOGRAPHIC = 2
@@ -23,9 +24,8 @@ _METRES = {9001: 1.0, 9002: 0.3048, 9003: 1200 / 3937}
 def read_las(path: Path) -> Shape:
     laspy = import_extra("laspy", "scans")
     import_extra("lazrs", "scans")
-    _check_header(check_file(path), path.stat().st_size)
-    # Damage surfaces as the errors of laspy, NumPy and the decompressor.
-    with blame(path, Exception), laspy.open(path, laz_backend=laspy.LazBackend.Lazrs) as reader:
+    _check_counts(path)
+    with _damage_named(path), laspy.open(path, laz_backend=laspy.LazBackend.Lazrs) as reader:
         header, batches, count = reader.header, [np.empty((0, 3))], 0
         check_count(header.point_count, MAX_POINTS, "points", "thin or crop it")
         (across, up), notes = _units([*header.vlrs, *(header.evlrs or [])])
@@ -41,14 +41,34 @@ def read_las(path: Path) -> Shape:
     return Shape(points, unit_m=across, notes=tuple(notes))
 
 
-def _check_header(head: bytes, size: int) -> None:
-    """laspy makes as many records as the header claims, whether or not they are there."""
-    if not head.startswith(b"LASF"):
+@contextmanager
+def _damage_named(path: Path) -> Iterator[None]:
+    """It surfaces as the errors of laspy and NumPy, and as a panic in lazrs, which is no Exception."""
+    with blame(path, Exception):
+        try:
+            yield
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":
+                raise
+            raise InputError(f"its compressed points are damaged ({error})") from None
+
+
+def _check_counts(path: Path) -> None:
+    """The libraries make room for as many records and chunks as the file claims, there or not."""
+    size = path.stat().st_size
+    if not check_file(path).startswith(b"LASF"):
         raise InputError("it is not a LAS or LAZ file")
     check_count(size, MAX_FILE_BYTES, "bytes")
-    counts = [head[100:104], head[243:247] if head[25:26] >= b"\4" else b""]
-    if max(int.from_bytes(count, "little") for count in counts) * _VLR_BYTES > size:
-        raise InputError("it is damaged or truncated: its header lists more records than it can hold")
+    with path.open("rb") as file:
+
+        def number(at: int, width: int) -> int:
+            file.seek(min(at, size))
+            return int.from_bytes(file.read(width), "little")
+
+        records = max(number(100, 4), number(243, 4) if number(25, 1) >= 4 else 0)
+        chunks = number(number(number(96, 4), 8) + 4, 4) if number(104, 1) & _COMPRESSED else 0
+    if max(records * _VLR_BYTES, chunks) > size:
+        raise InputError("it is damaged or truncated: it lists more records than it can hold")
 
 
 def _units(records: list[Any]) -> tuple[tuple[float, float], list[str]]:

@@ -16,7 +16,7 @@ from simharness.core.arrays import Array
 from simharness.formats.recordings.frames import lengths
 
 MIN_POINTS = 100
-PROBES = 250
+_PROBES = 250
 _NEIGHBOURS = 8
 _MAX_LEVERAGE = 0.6  # of a direction that its neighbours surround: beyond it, the plane is extrapolated
 _FLAT = 0.015  # residual of a plane, over its distance
@@ -41,27 +41,45 @@ class View:
 
     def __init__(self, points: Array) -> None:
         ranges = lengths(points)
-        # Rays crowd on what is near, such as the vehicle itself. Weights spread the probes by area.
-        weights = np.minimum(ranges, np.quantile(ranges, 0.8)) ** 2
-        order = np.argsort(np.random.default_rng(0).exponential(size=len(points)) / weights)
-        probes, rest = np.split(order, [min(PROBES, len(points) // 5)])
+        # Rays crowd on what is near, such as the vehicle itself, so probes are spread by area. And flat
+        # ground agrees under any level motion, so it must not outvote the few things that stand on it.
+        areas, is_ground = (
+            np.minimum(ranges, np.quantile(ranges, 0.8)) ** 2,
+            _on_largest_plane(points, ranges),
+        )
+        odds = np.clip(areas[~is_ground].sum() / areas[is_ground].sum(), 0.02, 1)
+        chances = np.where(is_ground, odds, 1)
+        probes = np.argsort(np.random.default_rng(0).exponential(size=len(points)) / (areas * chances))[
+            :_PROBES
+        ]
         self.probes = points[probes]
-        """Points to compare with other frames. The surface is made without them."""
-        self._ranges, self._directions = ranges[rest], points[rest] / ranges[rest, None]
-        self._tree = KDTree(self._directions, balanced_tree=False)
-        spacing = self._tree.query(self.probes[:40] / ranges[probes[:40], None], [_NEIGHBOURS])[0]
-        self._reach = 2.5 * float(np.median(spacing))
+        """Points to compare with other frames."""
+        self.weights = 1 / chances[probes]
+        """How much of the scene each stands for."""
+        self.directions = points / ranges[:, None]
+        # With few beams, a ray's nearest are all on its own ring and span no plane. So they are thinned.
+        for step in (1, 3, 9, 27):
+            kept = slice(max(len(points) // step, MIN_POINTS))
+            self._ranges, self._rays = ranges[kept], self.directions[kept]
+            self._tree = KDTree(self._rays, balanced_tree=False)
+            angles, found = self._tree.query(self.directions[probes[:40]], _NEIGHBOURS)
+            around = self._rays[found]
+            spans = np.linalg.svd(around - around.mean(axis=1, keepdims=True), compute_uv=False)
+            if np.median(spans[:, 1] - 0.25 * spans[:, 0]) > 0:
+                break
+        self._reach = 2.5 * float(np.median(angles[:, -1]))
 
-    def look(self, points: Array) -> Sighting:
+    def look(self, points: Array, skip: int = 0) -> Sighting:
+        """`skip` leaves out that many of the nearest rays: 1 for the frame's own points."""
         ranges = lengths(points).clip(1e-9)
         directions = points / ranges[:, None]
         gaps, lead = np.full((2, len(points)), np.nan)
-        angles, found = self._tree.query(directions, _NEIGHBOURS, distance_upper_bound=self._reach)
-        near = np.isfinite(angles[:, -1])
-        rays, hits, direction, reach = (
-            *(self._directions[found[near]], self._ranges[found[near]]),
-            *(directions[near], ranges[near]),
+        angles, found = self._tree.query(
+            directions, range(1 + skip, 1 + skip + _NEIGHBOURS), distance_upper_bound=self._reach
         )
+        near = np.isfinite(angles[:, -1])
+        rays, hits = self._rays[found[near]], self._ranges[found[near]]
+        direction, reach = directions[near], ranges[near]
         # On the plane n·x = 1, inverse range is linear in direction.
         across = rays.swapaxes(1, 2)
         sides = np.concatenate([across @ (1 / hits[..., None]), direction[..., None]], axis=2)
@@ -77,6 +95,15 @@ class View:
         return Sighting(ranges, gaps, lead)
 
 
+def _on_largest_plane(points: Array, ranges: Array) -> Array:
+    """Of the planes through some triples of the points."""
+    a, b, c = points[:60].reshape(3, 20, 3)
+    normals = np.cross(b - a, c - a)
+    normals /= lengths(normals).clip(1e-12)[:, None]
+    is_on = np.abs(points @ normals.T - (a * normals).sum(axis=1)) < 0.01 * ranges[:, None]
+    return is_on[:, is_on.sum(axis=0).argmax()]
+
+
 class Agreement(NamedTuple):
     gap_m: float = np.inf
     """The median gap."""
@@ -87,11 +114,11 @@ class Agreement(NamedTuple):
     support: float = 0.0
     """Likewise, of those that are close to the surface."""
     conflict: float = 0.0
-    """The share of those that count that is far in front of it."""
+    """The share of the scene, among those that count, that is far in front of it."""
 
 
-def agreement(sightings: Sequence[Sighting]) -> Agreement:
-    """The defaults, if too few points count."""
+def agreement(sightings: Sequence[Sighting], weights: Sequence[Array]) -> Agreement:
+    """`weights` are those of the probes, in the same order. The defaults, if too few points count."""
     if not sightings:
         return Agreement()
     ranges, gaps, lead = map(np.concatenate, zip(*sightings, strict=True))
@@ -104,7 +131,11 @@ def agreement(sightings: Sequence[Sighting]) -> Agreement:
         float(np.sqrt(np.minimum(shares, _WORST)).mean() ** 2),
         2 * float(counts.mean()),
         2 * float((shares < _CLOSE).sum() / len(counts)),
-        float((lead > _CONFLICT_M + _CONFLICT * ranges)[counts].mean()),
+        float(
+            np.average(
+                (lead > _CONFLICT_M + _CONFLICT * ranges)[counts], weights=np.concatenate(weights)[counts]
+            )
+        ),
     )
 
 

@@ -111,11 +111,11 @@ def _with_named_axes(frames: Frames, source: SensorPoses, pose: Array) -> Frames
         usual["world_axes"] = named[0] if named else "ned"
     if source.axes:
         usual["pose_axes"] = source.axes
+    elif is_camera and has_word(source.body, "frd"):
+        usual["pose_axes"] = "frd"
     elif is_camera and z_is_up and "optical" not in source.body and has_word(source.body, "link"):
         usual["pose_axes"] = "body"  # Gazebo stamps images with the link: as optical, it would face the sky
         notes.append(f"{source.body} has Z up, so it is taken for a body frame (env.pose_axes=body)")
-    elif is_camera and has_word(source.body, "frd"):
-        usual["pose_axes"] = "frd"
     stated = {"cloud_frame"}
     if source.data_to_world:
         stated |= set(frames.keys)

@@ -88,7 +88,9 @@ def _other_mcap(path: Path, stack: ExitStack) -> tuple[Counter[Channel], Any]:
         return Channel(channel.topic, f"{package}/msg/{name}", channel.message_encoding)
 
     def messages(wanted: Collection[Channel], start: int | None, stop: int | None) -> Iterator[Any]:
-        for schema, channel, message in reader.iter_messages({each.topic for each in wanted}, start, stop):
+        for schema, channel, message in reader.iter_messages(
+            {each.topic for each in wanted}, starting_at=start, ending_before=stop
+        ):
             if (found := described(schema, channel)) in wanted:
                 yield found, message.log_time, message.data
 

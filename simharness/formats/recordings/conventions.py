@@ -45,6 +45,8 @@ _MEANINGS = {
     "cloud_frame": {"sensor": "points are in the sensor's frame", "world": "points are in the world frame"},
     "depth_along": "depth is measured along the {}",
     "depth_scale": "depth has {:g} values per metre",
+    "intrinsics": "the focal length is {0[0]:.0f} pixels",
+    "mounting": "the sensor is turned against the frame that the poses place",
     "pose_shift": "frame n has the pose of frame n{:+d}",
     "time_offset": "a frame's pose is stamped {:+g} s from it",
 }
@@ -93,5 +95,6 @@ def in_words(changes: Mapping[str, Any]) -> str:
     for key, value in changes.items():
         meaning: Any = _MEANINGS[key]
         words = meaning[value] if isinstance(meaning, dict) else meaning.format(value)
-        parts.append(f"{words} (env.{key}={value if isinstance(value, str) else format(value, 'g')})")
+        typed = format(value, "g") if isinstance(value, float) else str(value).replace(" ", "")
+        parts.append(f"{words} (env.{key}={typed})")
     return " and ".join(parts)

@@ -62,7 +62,7 @@ def find_body(sample: Sample, options: RecordingOptions) -> Body | None:
         if steps_between(source, target) >= 1:
             sighting = view.look(carried(points[first], source, target))
             through += sighting.lead > _SEEN_THROUGH_M
-            found += np.abs(sighting.gaps) < _SEEN_THROUGH_M / 2
+            found += sighting.gaps < _SEEN_THROUGH_M / 2  # or behind it, as drift puts the ground
     is_own, is_unseen = (through >= 2) & (through > 2 * found), (through < 2) & (found == 0)
     if not is_own.any():
         return None

@@ -48,11 +48,11 @@ class Sample:
         groups = [[numbers[i] for i in group] for group in _groups(np.array(list(posed.values())))]
         self.depth_scale = 1.0
         """The values per metre that the images' format has."""
+        self.camera: Array | None = None
         self._points: dict[int, Array] = {}
         for number in sorted(set().union(*groups)):
             with suppress(InputError):
                 self._points[number] = self.thinned(next(frames.read([number])).data, _POINTS)
-        self.numbers = list(self._points)
         pairs = {pair for group in groups for pair in combinations(group, 2) if pair[0] == group[0]}
         self.pairs = sorted(pair for pair in pairs if self._points.keys() >= set(pair))
         self._views: dict[tuple[object, ...], View | None] = {}
@@ -61,7 +61,8 @@ class Sample:
         """Up to `count` points in random order, in the file's own unit and frame."""
         rng = np.random.default_rng(0)
         if isinstance(data, Depth):
-            self.depth_scale, valid = data.scale, np.flatnonzero(data.values > 0)
+            self.depth_scale, self.camera = data.scale, data.camera
+            valid = np.flatnonzero(data.values > 0)
             chosen = rng.choice(valid, min(count, len(valid)), replace=False)
             rays = pixel_rays(data.camera, *data.values.shape).reshape(-1, 3)
             return rays[chosen] * data.values.reshape(-1, 1)[chosen]
@@ -72,10 +73,12 @@ class Sample:
 
     def metres(self, points: Array, pose: Array, options: RecordingOptions) -> Array:
         """What `thinned` gave, as the points in range in the sensor's frame."""
-        if "depth_scale" not in self.frames.keys:
+        if self.camera is None:
             points = in_sensor_frame(points, pose, options) if self.frames.keys else points
             return points[in_range(lengths(points), options)]
         points = points / (options.depth_scale or self.depth_scale)
+        if (camera := options.camera()) is not None:
+            points = points * np.abs(self.camera.diagonal() / camera.diagonal())
         if options.depth_along == "ray":
             points = points * (points[:, 2] / lengths(points))[:, None]
         return points[in_range(points[:, 2], options)]
@@ -88,7 +91,9 @@ class Sample:
             if pose is None or not np.abs(pose).max() <= MAX_COORDINATE_M:
                 continue
             frame = pose.tobytes() if options.cloud_frame == "world" else None
-            if (key := (number, options.depth_scale, options.depth_along, frame)) not in self._views:
+            if (
+                key := (number, options.depth_scale, options.depth_along, str(options.intrinsics), frame)
+            ) not in self._views:
                 points = self.metres(points, pose, options)
                 self._views[key] = View(points) if len(points) >= MIN_POINTS else None
             if view := self._views[key]:
@@ -96,19 +101,37 @@ class Sample:
         return found
 
     def agreement(
-        self, options: RecordingOptions, alter: Callable[[Array], Array] = lambda pose: pose
+        self,
+        options: RecordingOptions,
+        alter: Callable[[Array], Array] = lambda pose: pose,
+        probes: int | None = None,
     ) -> Agreement:
+        """Over all pairs, with each pose passed through `alter`, from up to `probes` points of each frame."""
         placed = {number: (view, alter(pose)) for number, (view, pose) in self.placed(options).items()}
-        seen: dict[int, list[Array]] = {}
-        for pair in self.pairs:
-            if placed.keys() >= set(pair):
-                for source, target in (pair, pair[::-1]):
-                    view, pose = placed[source]
-                    seen.setdefault(target, []).append(carried(view.probes, pose, placed[target][1]))
-        if sum(map(len, seen.values())) < len(self.pairs):  # over half of the pairs are lost
+        pairs = [pair for pair in self.pairs if placed.keys() >= set(pair)]
+        if 2 * len(pairs) < len(self.pairs):
             return Agreement()
-        return agreement([placed[number][0].look(np.vstack(points)) for number, points in seen.items()])
+        sightings, weights = [], []
+        for number, (view, pose) in placed.items():
+            if others := [placed[sum(pair) - number] for pair in pairs if number in pair]:
+                sightings.append(
+                    view.look(np.vstack([carried(other.probes[:probes], at, pose) for other, at in others]))
+                )
+                weights += [other.weights[:probes] for other, _ in others]
+        return agreement(sightings, weights)
 
     def noise(self, options: RecordingOptions) -> float:
         """The misfit of frames with themselves: what the sensor and the scene leave under perfect poses."""
-        return agreement([view.look(view.probes) for view, _ in self.placed(options).values()]).misfit
+        views = [view for view, _ in self.placed(options).values()]
+        return agreement(
+            [view.look(view.probes, skip=1) for view in views], [view.weights for view in views]
+        ).misfit
+
+    def ray_spread(self, options: RecordingOptions) -> float:
+        """How much the rays' mean direction differs between frames. In a sensor's frame it hardly does."""
+        rays = [view.directions for view, _ in self.placed(options).values()]
+        if len(rays) < 2:
+            return np.inf
+        within = np.mean([np.cov(each.T) for each in rays], axis=0)
+        between = np.cov(np.array([each.mean(axis=0) for each in rays]).T)
+        return float(np.trace(between) / (np.trace(within) + 1e-12))

@@ -1,153 +1,20 @@
 import io
 import struct
 import sys
-from dataclasses import fields
 
 import numpy as np
 import pytest
-from format_samples import CORNERS, placement, pose_at
+from bag_samples import DEPTH, MOUNT, POINTS, TIMES, Recorder, assert_poses
+from format_samples import pose_at
 from PIL import Image
-from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from simharness.core.errors import InputError
 from simharness.formats.recording import open_recording
-
-EPOCH = 1_700_000_000
-POINTS, MOUNT, TIMES = CORNERS + 1, pose_at(-1), [0.13, 0.42, 0.77]
-DEPTH = np.arange(1, 49).reshape(6, 8) / 8
-
-
-class Recorder:
-    """Builds a bag with rosbags' own writers."""
-
-    def __init__(self, folder, kind="bag"):
-        self.kind, self.path, self.messages = kind, folder / ("run.bag" if kind == "bag" else "run"), []
-        self.store = get_typestore(Stores.ROS1_NOETIC if kind == "bag" else Stores.LATEST)
-        if kind == "bag":
-            self.store.register(
-                get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf/msg/tfMessage")
-            )
-
-    def make(self, name, *values, **named):
-        kind = self.store.types[name.replace("/", "/msg/")]
-        known = {field.name for field in fields(kind)}
-        return kind(*values, **{key: value for key, value in named.items() if key in known})
-
-    def header(self, time, frame):
-        stamp = self.make("builtin_interfaces/Time", *divmod(round(time * 1e9) + EPOCH * 10**9, 10**9))
-        return self.make("std_msgs/Header", seq=0, stamp=stamp, frame_id=frame)
-
-    def add(self, topic, time, name, *values, **named):
-        self.messages.append((time + 0.05, topic, self.make(name, *values, **named)))  # it arrives late
-
-    def rigid(self, name, vector, pose):
-        values = placement(pose)
-        return self.make(
-            name, self.make(vector, *values[:3]), self.make("geometry_msgs/Quaternion", *values[3:])
-        )
-
-    def tf(self, parent, child, pose=None, topic="/tf"):
-        for time in np.arange(0, 1, 0.1) if pose is None else [0.9]:
-            value = self.rigid(
-                "geometry_msgs/Transform", "geometry_msgs/Vector3", pose_at(time) if pose is None else pose
-            )
-            link = self.make("geometry_msgs/TransformStamped", self.header(time, parent), child, value)
-            self.add(topic, time, "tf/tfMessage" if self.kind == "bag" else "tf2_msgs/TFMessage", [link])
-
-    def odometry(self, topic="/odom", child="base_link"):
-        zero, covariance = self.make("geometry_msgs/Vector3", 0, 0, 0), np.zeros(36)
-        twist = self.make(
-            "geometry_msgs/TwistWithCovariance", self.make("geometry_msgs/Twist", zero, zero), covariance
-        )
-        for time in np.arange(0, 1, 0.1):
-            header, pose = (
-                self.header(time, "odom"),
-                self.rigid("geometry_msgs/Pose", "geometry_msgs/Point", pose_at(time)),
-            )
-            if child is None:
-                self.add(topic, time, "geometry_msgs/PoseStamped", header, pose)
-            else:
-                pose = self.make("geometry_msgs/PoseWithCovariance", pose, covariance)
-                self.add(topic, time, "nav_msgs/Odometry", header, child, pose, twist)
-
-    def clouds(self, topic="/points", frame="lidar", times=TIMES, points=lambda time: POINTS):
-        """Organised as 2×4, big-endian, with padding after each point and each row."""
-        layout = [self.make("sensor_msgs/PointField", axis, 4 + 4 * i, 7, 1) for i, axis in enumerate("xyz")]
-        for time in times:
-            rows = np.pad(np.pad(points(time), ((0, 0), (1, 1))).reshape(2, -1), ((0, 0), (0, 3)))
-            data = rows.astype(">f4").view(np.uint8).ravel()
-            self.add(
-                topic,
-                time,
-                "sensor_msgs/PointCloud2",
-                self.header(time, frame),
-                2,
-                4,
-                layout,
-                True,
-                20,
-                92,
-                data,
-                False,
-            )
-
-    def images(self, topic, encoding, values):
-        for time in TIMES:
-            data, step = values.view(np.uint8).ravel(), values.strides[0]
-            self.add(
-                topic, time, "sensor_msgs/Image", self.header(time, "optical"), 6, 8, encoding, 0, step, data
-            )
-
-    def camera(self, topic, focal, scale=1):
-        k = np.array([focal * scale, 0, 4 * scale - 0.5, 0, focal * scale, 3 * scale - 0.5, 0, 0, 1])
-        matrices = {"d": np.zeros(5), "k": k, "r": np.eye(3).ravel(), "p": np.zeros(12)}
-        matrices |= {name.upper(): value for name, value in matrices.items()}
-        roi = self.make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
-        header = self.header(0, "optical")
-        self.add(
-            topic,
-            0,
-            "sensor_msgs/CameraInfo",
-            header,
-            6 * scale,
-            8 * scale,
-            "",
-            binning_x=0,
-            binning_y=0,
-            roi=roi,
-            **matrices,
-        )
-
-    def save(self):
-        if self.kind == "bag":
-            writer, encode = rosbag1.Writer(self.path), self.store.serialize_ros1
-        else:
-            plugin = rosbag2.StoragePlugin.MCAP if self.kind == "mcap" else rosbag2.StoragePlugin.SQLITE3
-            writer, encode = (
-                rosbag2.Writer(self.path, version=8, storage_plugin=plugin),
-                self.store.serialize_cdr,
-            )
-        with writer:
-            kinds = {topic: message.__msgtype__ for _, topic, message in self.messages}
-            links = {
-                topic: writer.add_connection(topic, kind, typestore=self.store)
-                for topic, kind in kinds.items()
-            }
-            for time, topic, message in sorted(self.messages, key=lambda entry: entry[0]):
-                writer.write(links[topic], round((EPOCH + time) * 1e9), encode(message, kinds[topic]))
-        return self.path
 
 
 @pytest.fixture
 def bag(tmp_path):
     return Recorder(tmp_path)
-
-
-def assert_poses(recording, mount=MOUNT, world=None, times=TIMES):
-    expected = [(np.eye(4) if world is None else world) @ pose_at(time) @ mount for time in times]
-    assert len(recording) == len(times)
-    np.testing.assert_allclose([scan.pose for scan in recording], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["bag", "db3", "mcap"])
