@@ -1,4 +1,4 @@
-"""Write a run's map, trajectory and frames for other tools: python -m simharness.export RUN_DIR OUTPUT..."""
+"""Write a run's map, trajectory, frames or video: python -m simharness.export RUN_DIR OUTPUT..."""
 
 import argparse
 import sys
@@ -18,6 +18,7 @@ from simharness.formats.recording import Recording, open_recording
 from simharness.launch.messages import exit_status
 from simharness.mappers import load_map
 from simharness.results.folder import FILES, Run, read_run
+from simharness.results.replay import video
 from simharness.tasks.map_file import read_seen
 
 __all__ = ["main"]
@@ -26,6 +27,7 @@ RESOLUTION_RANGE_M = 0.01, 10.0
 OUTPUTS = (
     f"{' '.join(MESH_SUFFIXES)} (the map's surface), .bt (the map as an OctoMap), "
     ".tum .txt (the trajectory as TUM poses), .csv (its polynomial coefficients), "
+    ".mp4 .gif (a video of the flight), "
     f"{' '.join(BAG_SUFFIXES)} (record=true's frames; or give a folder, and --layout {'|'.join(LAYOUTS)})"
 )
 
@@ -64,6 +66,8 @@ def _command(folder: Path, outputs: list[Path], resolution: float, layout: str, 
     for output in outputs:
         if output.name.lower() in FILES and output.resolve().parent == folder.resolve():
             raise InputError(f"{output} is one of the run's own files: choose another name")
+        if output.suffix.lower() in video.FORMATS:
+            video.check_video(output, run)
     frames, rate_hz = _frames(run) if bags or folders else (), run.setting("sensor.rate_hz", 30)
     for output in outputs:
         notes = []
@@ -111,6 +115,10 @@ def _polynomials_with_yaw(path: Path, run: Run, resolution: float) -> None:
     write_polynomials(path, np.dstack([run.details["coefficients"], turning]), durations)
 
 
+def _video(path: Path, run: Run, resolution: float) -> None:
+    video.write_video(path, run)
+
+
 def _no_trajectory(run: Run) -> InputError:
     task = run.setting("task.name", "?")
     return InputError(f"{run.folder}: it holds no trajectory (task={task}, status {run.status})")
@@ -122,6 +130,7 @@ _WRITERS = {
     ".tum": _poses,
     ".txt": _poses,
     ".csv": _polynomials,
+    **dict.fromkeys(video.FORMATS, _video),
 }
 
 if __name__ == "__main__":

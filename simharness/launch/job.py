@@ -106,6 +106,7 @@ def build_experiment(config: RunConfig, source: World | Recording) -> Experiment
         unknown=config.unknown,
         seed=config.seed,
         progress=show_progress,
+        keep_replay=config.figures,
         **_stages(config),
     )
 

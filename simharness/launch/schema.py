@@ -99,7 +99,7 @@ class RunConfig:
     threads: int = 1
     """For torch and BLAS. Results can differ in the last digits from one count to another."""
     figures: bool = True
-    """Write overview.png and report.html."""
+    """Write overview.png, replay.npz and report.html."""
     record: bool = False
     """Keep every frame, as a recording in the run folder."""
     overwrite: bool = False

@@ -8,6 +8,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.results.folder import Run
+from simharness.results.replay import story
 from simharness.results.scene import Scene, Slice
 from simharness.results.styles import styles
 
@@ -101,6 +102,11 @@ def scene_chart(run: Run, scene: Scene) -> Chart:
         if len(points):
             line = _line(name, colour, width, "solid", **dict(zip("xyz", (points - shift).T, strict=True)))
             traces.append({**line, "type": "scatter3d", "visible": shown or "legendonly"})
+    if (point := story.failure_point(run)) is not None:
+        marker = {"symbol": "x", "size": 6, "color": story.COLOURS["failure"]}
+        at = {axis: [value] for axis, value in _xyz(point - shift).items()}
+        name = html.escape(story.failure_name(run), False)
+        traces.append({"type": "scatter3d", "mode": "markers", "name": name, "marker": marker, **at})
     view: dict[str, Any] = {
         f"{axis}axis": {"range": ends.tolist(), "title": {"text": f"{axis} − {by:.0f}" if by else axis}}
         for axis, ends, by in zip("xyz", box.T, shift, strict=True)
@@ -110,6 +116,14 @@ def scene_chart(run: Run, scene: Scene) -> Chart:
     view |= {"aspectmode": "manual", "aspectratio": _xyz(size), "camera": {"eye": _xyz(eye)}}
     margin = dict.fromkeys("lrtb", 0)
     return _chart("", traces, scene=view, showlegend=True, margin=margin, legend={"x": 0, "y": 1})
+
+
+def first_cut(run: Run, scene: Scene) -> float:
+    """The share of the 3D view's height to show at first: no ceiling or canopy above the flight."""
+    if not len(run.flight):
+        return 1.0
+    share = (story.cut_heights(run).max() - scene.box[0, 2]) / np.ptp(scene.box[:, 2])
+    return float(np.clip(np.ceil(100 * share) / 100, 0.05, 1))
 
 
 def _xyz(values: Array) -> dict[str, float]:

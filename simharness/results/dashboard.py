@@ -12,6 +12,7 @@ from simharness.results.charts import time_series
 from simharness.results.estimates import Row, means
 from simharness.results.folder import FILES, Run
 from simharness.results.labels import label, with_coverage
+from simharness.results.replay.video import write_video
 from simharness.results.scene import Scene
 from simharness.results.suite import SuiteResults
 from simharness.results.summary import result_rows
@@ -62,6 +63,9 @@ def _fill_run(run: Run, scene: Scene | None, wandb: Any, logged: Any) -> list[Pa
         media["overview"] = wandb.Image(str(run.folder / "overview.png"))
     if scene is not None and len(cloud := _point_cloud(run, scene)):
         media["scene"] = wandb.Object3D(cloud)
+    if scene is not None and len(run.flight) > 1:
+        write_video(video := Path(logged.dir).with_name("flight.gif"), run)
+        media["flight"] = wandb.Video(str(video), format="gif")
     logged.log({**media, **run.metrics})
     logged.summary.update({"status": run.status, "message": run.message, **run.metrics})
     for kind, names in (("map", ["map.npz"]), ("results", [name for name in FILES if name != "map.npz"])):

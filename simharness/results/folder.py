@@ -22,7 +22,7 @@ FORMAT = 1
 RESULT = "result.json"
 FILES = (
     *(RESULT, "config.yaml", "flight.csv", "corridor.csv", "movers.csv", "details.npz"),
-    *("map.npz", "overview.png", "report.html", "traceback.txt"),
+    *("map.npz", "replay.npz", "overview.png", "report.html", "traceback.txt"),
 )
 FLIGHT_COLUMNS = "t,x,y,z,ref_x,ref_y,ref_z,ref_vx,ref_vy,ref_vz,ref_ax,ref_ay,ref_az"
 CORRIDOR_COLUMNS = "x,y,z,r"

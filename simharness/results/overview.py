@@ -15,6 +15,7 @@ from simharness.core.arrays import Array
 from simharness.results.folder import Run
 from simharness.results.labels import label, number
 from simharness.results.plan_view import from_above, section
+from simharness.results.replay import story
 from simharness.results.scene import Scene, Slice
 
 STYLE: dict = {"text.parse_math": False, "font.size": 9, "axes.edgecolor": "#999999", "axes.titlesize": 10}
@@ -29,6 +30,7 @@ CORRIDOR, PLANNED, FLOWN, SURVEY, INK, UNSEEN = (
 RELIEF = LinearSegmentedColormap.from_list("relief", ["#f6f3ea", "#dcd9c4", "#a3b28f", "#5d7a63"])
 DISTANCE = LinearSegmentedColormap.from_list("distance", [INK, "#3f6390", "#8fb6d1", "#d9e8e6", "#fffbe6"])
 CAPTION = ("map/sdf_mae_m", "map/heldout_error_m", "map/update_hz", "plan/path_m", "flight/duration_s")
+FAILURE: dict = {"marker": "X", "ls": "", "color": story.COLOURS["failure"], "mec": "white", "ms": 12}
 FAINT = 0.15
 HEADROOM_M = 0.5
 WIDTH_IN = 12.0
@@ -109,6 +111,8 @@ def _draw_route(axes: Axes, run: Run, scene: Scene, level: int, with_corridor: b
         line(run.details["survey"], SURVEY, 0.8)
     line(run.flight[:, 1:4], FLOWN, 2.4)
     line(run.flight[:, 4:7] if len(run.flight) else run.details["path"], PLANNED, 0.7)
+    if (point := story.failure_point(run)) is not None:
+        axes.plot(*point[:2], **FAILURE, zorder=6)
     if scene.world is not None and run.setting("task.name") != "map":
         for points, marker in ((scene.world.start, "o"), (scene.world.via, "D"), (scene.world.goal, "*")):
             x, y, _ = np.reshape(points, (-1, 3)).T
@@ -125,6 +129,7 @@ def _legend(run: Run, scene: Scene) -> list[Line2D | Patch]:
         (flew or len(run.details["path"]), Line2D([], [], color=PLANNED, lw=0.8, label="planned")),
         (flew, Line2D([], [], color=FLOWN, lw=2.4, label="flown")),
         (not flew and len(run.details["survey"]), Line2D([], [], color=SURVEY, lw=0.8, label="sensor path")),
+        (story.failure_point(run) is not None, Line2D([], [], **FAILURE, label=story.failure_name(run))),
         (True, Patch(facecolor=UNSEEN, label="not seen")),
     ]
     return [handle for shown, handle in entries if shown]

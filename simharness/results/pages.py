@@ -14,18 +14,22 @@ from simharness.results import charts
 from simharness.results.caveats import caveats
 from simharness.results.folder import DEFAULT_STAGES, Run, write_text
 from simharness.results.labels import headline, label, number
+from simharness.results.replay.player import players
 from simharness.results.scene import Scene
 
 MAX_CHARTED_RUNS = 14
+MAX_BYTES = 14_700_000  # with the player's script, under 15 MB
 
 
 def write_run_page(path: Path, run: Run, scene: Scene) -> None:
-    render(
+    _render_with_replay(
         path,
         "run.html",
+        {"flown": run},
         run=run,
         headline=headline([run]),
         scene=charts.scene_chart(run, scene),
+        cut=charts.first_cut(run, scene),
         slices=[charts.slice_chart(run, cut) for cut in scene.slices],
         series=charts.time_charts({"this run": run}),
     )
@@ -39,9 +43,10 @@ def write_comparison(path: Path, runs: dict[str, Run]) -> None:
     shared = [key for key in next(iter(settings.values())) if all(key in each for each in settings.values())]
     charted = dict(list(runs.items())[:MAX_CHARTED_RUNS])
     pictures = {name: run.folder / "overview.png" for name, run in charted.items()}
-    render(
+    _render_with_replay(
         path,
         "comparison.html",
+        charted,
         runs=runs,
         charted=len(charted),
         notes=comparison_notes(runs.values()),
@@ -64,6 +69,12 @@ def flattened(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     for key, value in config.items():
         flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
     return flat
+
+
+def _render_with_replay(path: Path, template: str, flown: dict[str, Run], **context: Any) -> None:
+    """The replay gets the room that the rest of the page leaves."""
+    rest = _environment().get_template(template).render(players=[], **context)
+    render(path, template, players=players(flown, MAX_BYTES - len(rest.encode(errors="replace"))), **context)
 
 
 def render(path: Path, template: str, **context: Any) -> None:

@@ -12,7 +12,7 @@ from simharness.core.seen import SeenSpace
 from simharness.results.folder import Run
 from simharness.worlds.world import World
 
-MAX_TRIANGLES = 240_000  # keeps report.html under 15 MB
+MAX_TRIANGLES = 150_000  # keeps report.html under 15 MB, with room for the replay
 SURFACE_CELLS = 500_000
 FINEST_M = 0.12
 CELL_GAP_M = 0.08  # a grid measures to the centres of its cells, and its walls must not look holed

@@ -32,7 +32,11 @@ def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool 
 def write_figures(run: Run, outcome: Outcome, world: World | None) -> Scene:
     from simharness.results.overview import write_overview
     from simharness.results.pages import write_run_page
+    from simharness.results.replay.file import write_replay
 
+    if world is not None and len(run.flight) > 1:
+        with _optional("replay.npz"):
+            write_replay(run, outcome, world)
     scene = empty_scene(run, world, outcome.seen)
     if outcome.mapper is not None:
         with _optional("the picture of the map"):

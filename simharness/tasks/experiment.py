@@ -99,6 +99,8 @@ class Experiment:
     make_optimizer: Callable[[], trajectory.Optimizer] = field(default=partial(trajectory.create, "minco"))
     make_controller: MakeController | None = None
     """None is the geometric one, which flies every survey."""
+    keep_replay: bool = False
+    """Under `navigate`, keep what the vehicle knew as it flew."""
 
     def __post_init__(self) -> None:
         if self.unknown not in ("blocked", "free"):

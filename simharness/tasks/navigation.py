@@ -16,13 +16,17 @@ from simharness.sim.pilot import Pilot
 from simharness.tasks.entrants import Entrant
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.flying import Flier
+from simharness.tasks.map_history import MapHistory
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
+from simharness.tasks.replay_log import ReplayLog
 
 STRAY_M = 0.5  # this far outside the bounds, the vehicle has left the course
 
 
 def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot, entrant: Entrant) -> None:
-    flight = _Flight(experiment, pilot, entrant)
+    if experiment.keep_replay:
+        outcome.replay = ReplayLog(MapHistory(experiment.world, outcome.mapper), experiment.sensor.max_range)
+    flight = _Flight(experiment, pilot, entrant, outcome.replay)
     with closing(entrant):
         try:
             flight.run()
@@ -46,7 +50,10 @@ def time_allowed(experiment: Experiment) -> float:
 class _Flight:
     """The loop that every navigator flies, timed from outside. Time is counted in control steps."""
 
-    def __init__(self, experiment: Experiment, pilot: Pilot, entrant: Entrant) -> None:
+    def __init__(
+        self, experiment: Experiment, pilot: Pilot, entrant: Entrant, replay: ReplayLog | None
+    ) -> None:
+        self._replay = replay
         self._experiment, self._pilot, self._entrant, self._flier = experiment, pilot, entrant, Flier(pilot)
         self._flier.begin_log()
         self._step = self._dropped_frames = 0
@@ -80,6 +87,8 @@ class _Flight:
             self._dropped_frames += 1
             return
         frame = self._pilot.sense()
+        if self._replay:
+            self._replay.witness(frame, self._step / CONTROL_HZ)
         self._entrant.witness(frame)
         if self._experiment.on_scan:
             self._experiment.on_scan(frame.scan)

@@ -1,11 +1,15 @@
 """What a task gives back. It is filled in as the task goes, so a failure keeps what came before it."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from simharness.core.arrays import Array
 from simharness.core.seen import SeenSpace
 from simharness.mappers import Mapper
 from simharness.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from simharness.tasks.replay_log import ReplayLog
 
 
 class TaskFailedError(Exception):
@@ -47,6 +51,7 @@ class Outcome:
     """In the columns of movers.csv."""
     yaw: Array | None = None
     """Reference yaw for each row of `flight`, (K,)."""
+    replay: "ReplayLog | None" = None
 
     @property
     def built_mapper(self) -> Mapper:

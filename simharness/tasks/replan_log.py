@@ -53,12 +53,16 @@ class ReplanLog(Monitor):
 
     def committed(self, stretch: Stretch, tick: int) -> None:
         self._stretches.append((tick, stretch))
+        if self._outcome.replay:
+            self._outcome.replay.committed(stretch, tick)
 
     def late(self) -> None:
         self._late += 1
 
     def looked(self) -> None:
         self._looks += 1
+        if self._outcome.replay:
+            self._outcome.replay.looked()
 
     def report(self) -> None:
         outcome, seconds = self._outcome, self._seconds

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simharness import planners
+from simharness import navigation, planners
 
 
 @planners.register("faulty")
@@ -37,3 +37,18 @@ class Unbounded:
 
     def plan(self, field, start, goal, clearance):
         raise RuntimeError(f"given {self.options}")
+
+
+@navigation.register("heedless")
+class Heedless:
+    """Speeds up along X, whatever it sees."""
+
+    def set_goal(self, goal):
+        self.start = None
+
+    def observe(self, scan, t):
+        pass
+
+    def update(self, t, position, velocity, yaw):
+        self.start = position.copy() if self.start is None else self.start
+        return navigation.Setpoint(self.start + np.array([t**2, 0, 0]), [2 * t, 0, 0], [2, 0, 0], 0.0)

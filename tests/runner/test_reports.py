@@ -1,14 +1,13 @@
 import csv
 import io
-import os
 import re
 import shutil
-import subprocess
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from browser import rendered
 from suite_helpers import entry, suite_with
 
 from simharness import load_map, report
@@ -23,24 +22,6 @@ MARKUP = "<img src=x onerror=document.title=1>&"
 
 def suite_of(*runs, targets=()):
     return suite_with([entry(labels, metrics, status) for labels, status, metrics in runs], targets=targets)
-
-
-def rendered(chromium, page, tmp_path):
-    """The body after its scripts have run, without them, and what the page logged."""
-    flags = (
-        "--headless --disable-quic --no-first-run --disable-background-networking --disable-component-update"
-    )
-    flags += " --disable-sync --use-angle=swiftshader --enable-unsafe-swiftshader"
-    flags += " --enable-logging=stderr --dump-dom"
-    flags += " --no-sandbox" * (os.geteuid() == 0)
-    command = [
-        chromium,
-        *flags.split(),
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        f"--user-data-dir={tmp_path}/profile",
-    ]
-    done = subprocess.run([*command, page.as_uri()], capture_output=True, text=True, check=True, timeout=300)
-    return re.sub(r"<script.*?</script>", "", done.stdout, flags=re.S).partition("<body")[2], done.stderr
 
 
 def test_a_runs_report_draws_offline(flown, chromium, tmp_path):

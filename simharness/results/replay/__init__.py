@@ -1,0 +1,1 @@
+"""A flight played back: its file in the run folder, the report's player, and videos."""

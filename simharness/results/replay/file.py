@@ -1,0 +1,162 @@
+"""replay.npz: what a replay shows beyond the flight and the movers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.core.paths import atomic_path
+from simharness.mappers import load_map
+from simharness.mappers.storage import reading
+from simharness.results.folder import FORMAT, Run
+from simharness.results.replay.cells import map_cells, merged, surface_cells
+from simharness.results.scene import MARGIN_M
+from simharness.tasks.map_file import read_seen
+from simharness.tasks.map_history import FINEST_M, cell_size
+from simharness.tasks.outcome import Outcome
+from simharness.tasks.replay_log import ReplayLog
+from simharness.worlds.world import World
+
+FILE = "replay.npz"
+MAX_PLANS = 300
+MAX_POINTS = 30  # of a route, a trajectory or a corridor, at each of that many plans
+AROUND_FLIGHT_M = np.array([6.0, 6.0, 3.0])
+OVERHEAD_M = 1.5  # what lies higher above the flight is left out
+MAP_KINDS = ("map", "final map", "sensor hits")
+
+
+def _rows(*shape: int, dtype: Any = float) -> Callable[[], Array]:
+    return lambda: np.empty((0, *shape), dtype)
+
+
+@dataclass
+class Replay:
+    """Cell `i` is centred on `i × size`. A plan is the rows that share a time, and holds until the next."""
+
+    targets: Array = field(default_factory=_rows(3))
+    """Via points, then the goal."""
+    world_size: float = FINEST_M
+    world_cells: Array = field(default_factory=_rows(3, dtype=np.int64))
+    map_kind: int = 0
+    """An index into `MAP_KINDS`."""
+    map_size: float = FINEST_M
+    map_cells: Array = field(default_factory=_rows(3, dtype=np.int64))
+    map_spans: Array = field(default_factory=_rows(2))
+    """From when until when each cell was in the map."""
+    frame_times: Array = field(default_factory=_rows())
+    frames: Array = field(default_factory=_rows(1, 1, dtype=np.uint8))
+    routes: Array = field(default_factory=_rows(4))
+    """t, x, y, z."""
+    trajectories: Array = field(default_factory=_rows(4))
+    corridors: Array = field(default_factory=_rows(5))
+    """t, x, y, z, r, at the times of `trajectories`."""
+    looks: Array = field(default_factory=_rows())
+    emergencies: Array = field(default_factory=_rows())
+
+
+def write_replay(run: Run, outcome: Outcome, world: World) -> None:
+    box, size = world.bounds + MARGIN_M, cell_size(world.bounds)
+    box[1, 2] = min(box[1, 2], run.flight[:, 3].max() + OVERHEAD_M)
+    replay = _logged(outcome.replay) if outcome.replay else from_flight(run)
+    if not outcome.replay and outcome.mapper is not None:
+        _hold_map(replay, *map_cells(outcome.mapper, outcome.seen, box, size))
+    replay.targets = np.vstack([world.via, world.goal])
+    replay.world_size, replay.world_cells = surface_cells(world.distance, box, size)
+    with atomic_path(run.folder / FILE) as draft:
+        np.savez_compressed(draft, format=FORMAT, **vars(replay))
+
+
+def read_replay(run: Run) -> Replay:
+    """A run without the file, from an older version or `figures=false`, gives what its other files hold."""
+    if (run.folder / FILE).is_file():
+        return _read(run.folder / FILE)
+    replay, flown = from_flight(run), run.flight[:, 1:4]
+    if (path := run.folder / "map.npz").is_file():
+        seen, box = (
+            read_seen(path),
+            np.stack([flown.min(axis=0) - AROUND_FLIGHT_M, flown.max(axis=0) + AROUND_FLIGHT_M]),
+        )
+        _hold_map(replay, *map_cells(load_map(path), seen, box, cell_size(box)))
+        replay.map_kind = MAP_KINDS.index("final map" if run.setting("task.name") == "navigate" else "map")
+    return replay
+
+
+def from_flight(run: Run) -> Replay:
+    """The whole flight as one plan."""
+    most = MAX_PLANS * MAX_POINTS // 10
+    route, reference, balls = (
+        _timed([(0.0, rows)], rows.shape[1], most)
+        for rows in (run.details["path"], run.flight[:, 4:7], run.corridor)
+    )
+    return Replay(routes=route, trajectories=reference, corridors=balls)
+
+
+def _hold_map(replay: Replay, size: float, cells: Array) -> None:
+    replay.map_size, replay.map_cells, replay.map_spans = size, cells, np.tile([0, np.inf], (len(cells), 1))
+
+
+def _logged(log: ReplayLog) -> Replay:
+    log.catch_up()
+    stretches = _spread(log.stretches, MAX_PLANS)
+    replay = Replay(
+        map_kind=MAP_KINDS.index("sensor hits" if log.history.mapper is None else "map"),
+        routes=_timed(_spread(log.routes, MAX_PLANS), 3),
+        trajectories=_timed([(time, stretch.rows[:, :3]) for time, stretch in stretches], 3),
+        corridors=_timed([(time, stretch.corridor) for time, stretch in stretches], 4),
+        looks=np.array(log.looks, float),
+        emergencies=np.array(log.emergencies, float),
+    )
+    replay.map_size, replay.map_cells, replay.map_spans = merged(log.history.size, *log.history.spans())
+    if log.frames:
+        replay.frame_times, replay.frames = (np.array(column) for column in zip(*log.frames, strict=True))
+    return replay
+
+
+def _spread(items: Any, most: int) -> list[Any]:
+    """At most that many, evenly, with the first and the last."""
+    return [
+        items[index] for index in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    ]
+
+
+def _timed(plans: list[tuple[float, Array]], width: int, most: int = MAX_POINTS) -> Array:
+    """Of plans that share a time, the last. One that is replaced before it begins was never flown."""
+    rows: list[list[float]] = []
+    for time, points in plans:
+        while rows and rows[-1][0] >= time:
+            rows.pop()
+        rows += [[time, *point] for point in _spread(points, most)]
+    return np.reshape(rows, (-1, width + 1))
+
+
+def _read(path: Path) -> Replay:
+    replay = Replay()
+    with reading(path) as arrays:
+        if (version := int(arrays["format"])) != FORMAT:
+            raise InputError(f"it has format {version} and this version reads {FORMAT}; upgrade simharness")
+        for name in (each.name for each in fields(Replay)):
+            blank, stored = np.asarray(getattr(replay, name)), arrays[name]
+            is_shaped = stored.ndim == blank.ndim and (
+                name == "frames" or stored.shape[1:] == blank.shape[1:]
+            )
+            if (
+                not is_shaped
+                or stored.dtype != blank.dtype
+                or not (name == "map_spans" or np.isfinite(stored).all())
+            ):
+                raise InputError(f"it is damaged: {name} has the wrong shape or values")
+            setattr(replay, name, stored if stored.ndim else stored.item())
+        is_paired = len(replay.map_cells) == len(replay.map_spans) and len(replay.frames) == len(
+            replay.frame_times
+        )
+        if (
+            not is_paired
+            or replay.map_kind not in range(len(MAP_KINDS))
+            or min(replay.map_size, replay.world_size) <= 0
+        ):
+            raise InputError("it is damaged: its arrays do not agree")
+    return replay

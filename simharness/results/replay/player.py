@@ -1,0 +1,139 @@
+"""The data of the report's player, which templates/replay.js draws."""
+
+import base64
+import io
+import json
+import logging
+from typing import Any
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.results.folder import Run
+from simharness.results.replay import story
+from simharness.results.replay.file import FILE, MAP_KINDS, Replay, read_replay
+from simharness.results.styles import styles
+
+log = logging.getLogger(__name__)
+
+TRACK_STRIDE = 4
+TRACK_NUMBERS = 30_000  # a long flight, or one among many movers, is sampled more thinly
+ATLAS_COLUMNS = 20
+TICKS = 65_000  # the map's times are shares of the flight, in 16 bits
+ROUTE_KEYS = dict.fromkeys(("name", "path", "units", "up", "start", "goal", "via"))
+ROUTE_KEYS |= {"layout": 0, "route": 0, "clutter": 1.0}  # as an older run, which lacks them, flew
+_LOOK = {
+    "colours": story.COLOURS,
+    "shades": story.SHADES,
+    "inFront": story.MAP_IN_FRONT,
+    "mapRamp": story.blended(story.MAP_RAMP, np.linspace(0, 1, 32)).round().tolist(),
+    "worldRamp": story.blended(story.WORLD_RAMP, np.linspace(0, 1, 32)).round().tolist(),
+    "rampM": story.RAMP_M,
+}
+
+
+def players(runs: dict[str, Run], most_bytes: float) -> list[dict[str, Any]]:
+    """One for each route. Every vehicle flies, and what it knew is added run by run while there is room."""
+    routes: dict[str, dict[str, Any]] = {}
+    flights = []
+    for style, (name, run) in zip(styles(len(runs)), runs.items(), strict=True):
+        if len(run.flight) > 1:
+            route = [run.setting(f"env.{key}", default) for key, default in ROUTE_KEYS.items()]
+            new = {"origin": run.flight[0, 1:4].round().tolist(), "look": _LOOK, "flights": []}
+            player = routes.setdefault(repr(route), new)
+            flight = _flight(run, player["origin"]) | {"name": name}
+            flight["colour"] = style.colour if len(runs) > 1 else story.COLOURS["flown"]
+            flights.append((len(player["flights"]), run, player, flight))
+            player["flights"].append(flight)
+    room = most_bytes - len(json.dumps(list(routes.values())))
+    for rank, run, player, flight in sorted(flights, key=lambda entry: entry[0]):
+        # A map is slow to turn into cells: of the runs that stored none, only a route's first shows it.
+        if room > 0 and (rank == 0 or (run.folder / FILE).is_file()):
+            try:
+                replay = read_replay(run)
+            except InputError as error:
+                log.warning("The replay shows only the flight: %s", error)
+                continue
+            flight["events"] = _events(run, replay)
+            shared = {} if player.get("world") else _world(replay, player["origin"])
+            known = _known(run, replay, player["origin"])
+            if (size := len(json.dumps([shared, known]))) <= room:
+                player |= shared
+                flight["known"], room = known, room - size
+    return list(routes.values())
+
+
+def _flight(run: Run, origin: list[float]) -> dict[str, Any]:
+    """Positions are taken from `origin`, since single precision cannot hold UTM coordinates."""
+    times, movers = run.flight[:, 0], story.capsules(run)
+    speeds = np.linalg.norm(np.gradient(run.flight[:, 1:4], times, axis=0), axis=1)
+    columns = [
+        times,
+        run.flight[:, 1:4] - origin,
+        story.headings(run),
+        speeds,
+        story.cut_heights(run) - origin[2],
+    ]
+    track = np.column_stack([*columns, (movers[..., :3] - origin).reshape(len(times), -1)])
+    stride = max(TRACK_STRIDE, track.size // TRACK_NUMBERS + 1)
+    return {
+        "track": _packed(np.vstack([track[:-1:stride], track[-1]]), "f4"),
+        "width": track.shape[1],
+        "movers": movers[0, :, 3:].tolist(),
+        "radius": story.radius(run),
+        "events": _events(run, Replay()),
+    }
+
+
+def _events(run: Run, replay: Replay) -> list[dict[str, Any]]:
+    return [event._asdict() for event in story.events(run, replay)]
+
+
+def _world(replay: Replay, origin: list[float]) -> dict[str, Any]:
+    cubes = _cubes(replay.world_size, replay.world_cells, origin) if len(replay.world_cells) else None
+    return {"world": cubes, "targets": (replay.targets - origin).tolist()}
+
+
+def _known(run: Run, replay: Replay, origin: list[float]) -> dict[str, Any]:
+    tick = run.flight[-1, 0] / TICKS
+    spans = np.clip(np.floor(replay.map_spans / tick), 0, TICKS + 500)
+    known: dict[str, Any] = {
+        name: _packed(rows - [0, *origin, 0][: rows.shape[1]], "f4")
+        for name, rows in (
+            ("routes", replay.routes),
+            ("trajectories", replay.trajectories),
+            ("corridors", replay.corridors),
+        )
+    }
+    known["map"] = _cubes(replay.map_size, replay.map_cells, origin)
+    known["map"] |= {"spans": _packed(spans, "u2"), "tick": tick, "kind": MAP_KINDS[replay.map_kind]}
+    return known | {"depth": _atlas(replay) if len(replay.frames) else None}
+
+
+def _cubes(size: float, cells: Array, origin: list[float]) -> dict[str, Any]:
+    first = cells.min(axis=0) if len(cells) else np.zeros(3)
+    return {"size": size, "corner": (first * size - origin).tolist(), "cells": _packed(cells - first, "u2")}
+
+
+def _atlas(replay: Replay) -> dict[str, Any]:
+    """All depth frames in one picture."""
+    count, height, width = replay.frames.shape
+    padded = np.pad(replay.frames, [(0, -count % ATLAS_COLUMNS), (0, -height % 16), (0, -width % 16)], "edge")
+    _, pitch_y, pitch_x = padded.shape  # whole blocks of the JPEG, so that no frame bleeds into the next
+    sheet = (
+        padded.reshape(-1, ATLAS_COLUMNS, pitch_y, pitch_x)
+        .swapaxes(1, 2)
+        .reshape(-1, ATLAS_COLUMNS * pitch_x)
+    )
+    for quality in (85, 60, 30):  # noise compresses badly
+        story.depth_picture(sheet).save(file := io.BytesIO(), "JPEG", quality=quality)
+        if file.tell() < 700_000:
+            break
+    url = "data:image/jpeg;base64," + base64.b64encode(file.getvalue()).decode()
+    layout = {"size": [width, height], "pitch": [pitch_x, pitch_y], "columns": ATLAS_COLUMNS}
+    return {"url": url, "times": _packed(replay.frame_times, "f4"), **layout}
+
+
+def _packed(values: Array, dtype: str) -> str:
+    return base64.b64encode(np.ascontiguousarray(values, f"<{dtype}").tobytes()).decode()

@@ -1,0 +1,73 @@
+"""What the vehicle knew during a flight, kept for the replay. None of it is scored or timed."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simharness.core.airframe import CONTROL_HZ
+from simharness.core.arrays import Array
+from simharness.core.scan import Scan
+from simharness.navigation.commitment import Stretch
+from simharness.sim.pilot import Frame
+from simharness.tasks.map_history import MapHistory
+
+MAP_PERIOD_S = 0.2
+MAX_FRAMES = 400
+THUMBNAIL = 96, 128  # rows and columns, at most
+NO_DATA, NO_HIT = 0, 255  # the shades between them run from no distance to the sensor's range
+
+
+@dataclass
+class ReplayLog:
+    history: MapHistory
+    max_range: float
+    frames: list[tuple[float, Array]] = field(default_factory=list)
+    routes: list[tuple[float, Array]] = field(default_factory=list)
+    stretches: list[tuple[float, Stretch]] = field(default_factory=list)
+    looks: list[float] = field(default_factory=list)
+    emergencies: list[float] = field(default_factory=list)
+    now: float = 0.0
+    """When the navigator was last given a frame."""
+    _unmapped: Scan | None = None
+    _mapped_at: float = -math.inf
+    _frame_period_s: float = 0.1
+
+    def witness(self, frame: Frame, now: float) -> None:
+        """Called before the navigator gets the frame.
+
+        Only the frame before is read, so that no work which the navigator puts off is done for it, untimed.
+        """
+        if self.now - self._mapped_at > MAP_PERIOD_S - 1e-6:
+            self.catch_up()
+        self.now, self._unmapped = now, frame.scan
+        if len(self.frames) > 1 and self.frames[-1][0] - self.frames[-2][0] < self._frame_period_s - 1e-6:
+            self.frames.pop()  # it was kept in case it was the last
+        if len(self.frames) == MAX_FRAMES:
+            self.frames, self._frame_period_s = self.frames[::2], 2 * self._frame_period_s
+        self.frames.append((now, thumbnail(frame.image, self.max_range)))
+
+    def catch_up(self) -> None:
+        """Note the map as the last frame left it."""
+        if self._unmapped is not None:
+            self.history.update(self._unmapped, self.now, self.max_range)
+            self._unmapped, self._mapped_at = None, self.now
+
+    def routed(self, route: Array) -> None:
+        self.routes.append((self.now, route.copy()))
+
+    def committed(self, stretch: Stretch, tick: int) -> None:
+        self.stretches.append((tick / CONTROL_HZ, stretch))
+
+    def looked(self) -> None:
+        self.looks.append(self.now)
+
+    def emergency(self, tick: int) -> None:
+        self.emergencies.append(tick / CONTROL_HZ)
+
+
+def thumbnail(image: Array, max_range: float) -> Array:
+    down, across = (math.ceil(size / most) for size, most in zip(image.shape, THUMBNAIL, strict=True))
+    ranges = image[down // 2 :: down, across // 2 :: across]
+    shades = np.clip(1 + ranges * ((NO_HIT - 2) / max_range), 1, NO_HIT - 1)
+    return np.select([ranges == np.inf, ranges > 0], [NO_HIT, shades], NO_DATA).astype(np.uint8)

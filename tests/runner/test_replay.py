@@ -1,0 +1,201 @@
+"""The replay of a run: its file, its player in a real browser, and its videos."""
+
+import html
+import json
+import re
+import shutil
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from browser import rendered
+from PIL import Image, ImageColor, ImageSequence
+
+from simharness import export, report, run
+from simharness.results import pages, read_run
+from simharness.results.folder import FLIGHT_COLUMNS
+from simharness.results.replay import story
+from simharness.results.replay.file import Replay, read_replay
+from simharness.results.replay.player import players
+from simharness.results.replay.view import current
+from simharness.worlds import load_world
+
+FORMAT_1 = Path(__file__).with_name("run_format_1")
+PLUGINS = Path(__file__).with_name("faulty_plugins.py")
+PROBE = """<script>addEventListener("load", () => {
+  const part = name => document.querySelector(".replay ." + name), found = [];
+  const pixels = name => {
+    const {width, height} = part(name), counts = {};
+    const {data} = part(name).getContext("2d").getImageData(0, 0, width, height);
+    for (const rgba of new Uint32Array(data.buffer))
+      counts[rgba & 0xffffff] = (counts[rgba & 0xffffff] ?? 0) + 1;
+    return counts;
+  };
+  const note = () => found.push({
+    time: +part("time").value, now: part("now").textContent, view: pixels("view"), depth: pixels("depth"),
+    marks: [...part("marks").children].map(mark => mark.title), key: part("key").textContent,
+    players: document.querySelectorAll(".replay").length,
+    overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+  });
+  const set = (name, value) => {
+    part(name).value = value;
+    for (const kind of ["input", "change"]) part(name).dispatchEvent(new Event(kind));
+  };
+  note();
+  for (const step of [STEPS]) { step(); note(); }
+  document.body.append(Object.assign(document.createElement("samp"), {textContent: JSON.stringify(found)}));
+});</script></body>"""
+
+
+def navigated(room, folder, *overrides):
+    assert run.main([*room, "task=navigate", "sensor.rate_hz=10", *overrides, f"hydra.run.dir={folder}"]) == 0
+    return read_run(folder)
+
+
+@pytest.fixture(scope="module")
+def arrived(room, tmp_path_factory):
+    return navigated(room, tmp_path_factory.mktemp("replay") / "arrived", "mapper=octomap")
+
+
+@pytest.fixture(scope="module")
+def crashed(room, arrived):
+    """Into the pillar on the direct line."""
+    return navigated(room, arrived.folder.with_name("crashed"), f"imports={PLUGINS}", "navigator=heedless")
+
+
+@pytest.fixture
+def probe(chromium, tmp_path):
+    def probe(page, *steps):
+        """What the player shows at first and after each step. The other charts are slow, and left out."""
+        text = Path(page).read_text("utf-8").replace(pages._plotly_js(), "const Plotly = {newPlot() {}};")
+        script = PROBE.replace("STEPS", ", ".join(f"() => {step}" for step in steps))
+        (copy := tmp_path / "probed.html").write_text(text.replace("</body>", script), "utf-8")
+        body, log = rendered(chromium, copy, tmp_path)
+        assert "Uncaught" not in log
+        return json.loads(html.unescape(re.search("<samp>(.*)</samp>", body)[1]))
+
+    return probe
+
+
+def count(shown, colour):
+    return shown["view"].get(str(int.from_bytes(bytes(ImageColor.getrgb(colour)), "little")), 0)
+
+
+def mapped(shown):
+    """Pixels of the map's greens and blues. The world is grey."""
+    colours = np.array([list(int(key).to_bytes(3, "little")) for key in shown["view"]])
+    return np.array(list(shown["view"].values()))[colours[:, 1] - colours[:, 0] > 12].sum()
+
+
+def test_keeping_a_replay_does_not_change_the_flight(room, arrived):
+    plain = navigated(room, "plain", "mapper=octomap", "figures=false")
+    np.testing.assert_array_equal(plain.flight, arrived.flight)
+    assert not Path("plain/replay.npz").exists()
+
+
+def test_it_holds_the_map_as_it_grew_and_the_plans_that_were_flown(arrived):
+    replay, world = read_replay(arrived), load_world(arrived.setting("env.path"))
+    centres, since = replay.map_cells * replay.map_size, replay.map_spans[:, 0]
+    assert arrived.status == "success" and world.distance(centres).max() < replay.map_size
+    assert (
+        since.min() == 0 and since[centres[:, 0] > 11.8].min() > 0.5
+    )  # the far wall is out of range at first
+    for time, *reference in arrived.flight[::30, [0, 4, 5, 6]]:
+        if len(plan := current(replay.trajectories, time)):
+            assert np.linalg.norm(plan[:, 1:] - reference, axis=1).min() < 0.35
+    assert len(np.unique(replay.trajectories[:, 0])) > 2 and len(replay.corridors)
+    assert len(replay.looks) == arrived.metrics["plan/looks"]
+    assert replay.frames[0, 24, 32] / 254 * 8 == pytest.approx(5.6 - 1.5, abs=0.1)  # to the pillar
+
+
+def test_near_misses_are_those_that_the_metric_counts(arrived):
+    grazed = replace(arrived, status="collision")
+    gaps = np.ones(len(arrived.flight))
+    gaps[[10, 11, 12, 50, -2, -1]] = 0.04, 0.01, 0.03, 0.02, 0.01, 0
+    grazed.details = arrived.details | {"clearance": gaps + 0.2}
+    found = story.events(grazed, Replay(looks=np.array([0.2]), emergencies=np.array([0.3])))
+    assert [each.text for each in found] == [
+        "near miss, 1.0 cm",
+        "look",
+        "emergency stop",
+        "near miss, 2.0 cm",
+        "contact",
+    ]
+    assert found[0].time == pytest.approx(11 / 120)
+
+
+def test_a_failed_run_opens_at_its_failure(crashed, probe):
+    assert (crashed.folder / "report.html").stat().st_size < 15e6
+    steps = 'part("follow").click()', 'set("time", 0)', 'part("marks").lastChild.click()', 'set("cut", -2)'
+    opened, whole, start, marked, cut = probe(crashed.folder / "report.html", *steps)
+    assert opened["time"] == marked["time"] == pytest.approx(crashed.flight[-1, 0], abs=1e-3)
+    assert opened["now"].endswith("contact") and "contact" not in start["now"]
+    assert opened["marks"][-1].startswith("contact at") and "sensor hits" in opened["key"]
+    assert count(opened, story.COLOURS["failure"]) > 50 and opened["overflow"] == 0
+    assert count(whole, story.COLOURS["flown"]) > 2 * count(start, story.COLOURS["flown"]) > 0
+    assert mapped(whole) > mapped(start) > 10 * mapped(cut) and len(start["depth"]) > 20
+    assert whole["depth"] != start["depth"]
+
+
+def test_runs_on_one_route_play_together_and_an_old_run_alone(arrived, crashed, probe):
+    assert report.main([str(arrived.folder), str(crashed.folder), str(FORMAT_1), "-o", "all.html"]) == 0
+    steps = 'part("follow").click()', 'set("whose", part("whose").options[0].value)'
+    _, crash, arrival = probe("all.html", *steps)
+    assert crash["players"] == 2 and count(crash, "#0072b2") > 50 and count(crash, "#d55e00") > 50
+    assert "corridor" in arrival["key"] and "corridor" not in crash["key"]
+
+
+def test_an_old_run_shows_what_it_has():
+    replay = read_replay(old := read_run(FORMAT_1))
+    assert (
+        len(replay.map_cells) > 500 and len(replay.corridors) == len(old.corridor) and not len(replay.frames)
+    )
+
+
+def test_what_does_not_fit_the_page_is_left_out(arrived, crashed):
+    runs = {"a": arrived, "b": crashed}
+    whole = len(json.dumps(players(runs, 1e9)))
+    (player,) = players(runs, whole - 1000)
+    assert ["known" in flight for flight in player["flights"]] == [True, False]
+
+
+def test_a_gif_runs_in_real_time_and_ends_at_the_contact(crashed):
+    assert export.main([str(crashed.folder), "flight.gif"]) == 0
+    with Image.open("flight.gif") as gif:
+        frames = [
+            (each.info["duration"], np.array(each.convert("RGB"), int))
+            for each in ImageSequence.Iterator(gif)
+        ]
+    assert sum(duration for duration, _ in frames) / 1000 == pytest.approx(
+        crashed.flight[-1, 0] + 1.5, abs=0.1
+    )
+    red = ImageColor.getrgb(story.COLOURS["failure"])
+    first, last = ((np.abs(frames[n][1][60:340] - red).max(axis=2) < 25).sum() for n in (0, -1))
+    assert first == 0 and last > 50
+
+
+def test_an_old_run_makes_an_mp4():
+    ffmpeg = pytest.importorskip("imageio_ffmpeg")
+    assert export.main([str(FORMAT_1), "./-flight 1.mp4"]) == 0
+    frames, _ = ffmpeg.count_frames_and_secs("./-flight 1.mp4")
+    assert frames / 30 == pytest.approx(read_run(FORMAT_1).flight[-1, 0] + 1.5, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("spoilt", "output", "words"),
+    [
+        ("flight.csv", "a.gif", "no flight"),
+        ("replay.npz", "a.gif", "damaged"),
+        (None, "a.mp4", "'video' extra"),
+    ],
+)
+def test_a_video_that_cannot_be_made_gets_one_message(crashed, monkeypatch, capsys, spoilt, output, words):
+    monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)
+    folder = shutil.copytree(crashed.folder, "run")
+    if spoilt:
+        Path(folder, spoilt).write_text(FLIGHT_COLUMNS)
+    assert export.main(["run", output]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert words in line and not Path(output).exists()
