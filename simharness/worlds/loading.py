@@ -16,6 +16,7 @@ from simharness.formats.geometry.planes import with_planes
 from simharness.formats.geometry.shape import Shape
 from simharness.mappers.truth import Truth
 from simharness.worlds import size
+from simharness.worlds.cache import cached_mesh
 from simharness.worlds.clutter import MAX_CLUTTER, cluttered
 from simharness.worlds.crossings import crossing_movers
 from simharness.worlds.endpoints import pick_endpoints
@@ -75,7 +76,7 @@ def load_world(
         stated = {key: stated[key] for key in ("bounds", "survey") if key in stated}
     try:
         if clutter != 1:
-            shape = Shape(*cluttered(file.name, layout, clutter, file.route))
+            shape = Shape(*cached_mesh(cluttered, file.name, layout, clutter, file.route))
         else:
             box = (stated | given).get("bounds")
             shape = Shape(*generate(file.name, layout)) if layout else file.load_shape(units, up, box)

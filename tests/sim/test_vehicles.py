@@ -81,6 +81,9 @@ def test_a_urdf_s_links_add_up(tmp_path):
         (urdf(SQUARE, body='<origin xyz="0.05 0 0"/>'), "opposite pairs"),
         (urdf(SQUARE, body='<origin rpy="0 0.6 0"/>'), "principal axes"),
         (urdf(2 * np.array(SQUARE)), "vehicle.radius"),
+        (urdf(SQUARE).replace('izz="0.008"', 'Izz="0.008"'), "a number for its izz"),
+        (urdf(SQUARE).replace('ixx="0"', 'ixx="-0.0005"'), "negative ixx"),
+        (urdf(SQUARE).replace("</robot>", '<xacro:battery mass="0.3"/></robot>'), "xacro first"),
         (urdf(SQUARE)[:200], "truncated"),
     ],
 )

@@ -180,3 +180,11 @@ def test_public_files_get_a_flyable_route(data, name):
     world = load_world(data / name)
     assert np.linalg.norm(world.start - world.goal) > 0.25 * np.ptp(world.bounds, axis=0).max()
     assert is_flyable(world)
+
+
+def test_a_leading_zero_is_not_octal_and_a_colon_is_not_base_60(tmp_path):
+    (path := tmp_path / "a.yaml").write_text("meshes: [{path: a.obj}]\nstart: [010, -011, 1.5]\n")
+    assert read_world_file(path).route["start"].tolist() == [10, -11, 1.5]
+    path.write_text("meshes: [{path: a.obj}]\nstart: [1:30, 0, 0]\n")
+    with pytest.raises(InputError, match="1:30"):
+        read_world_file(path)

@@ -34,6 +34,9 @@ def read_rotorcraft(path: str | Path) -> Rotorcraft:
         robot = parse_xml(text)
         if robot.tag != "robot":
             raise fault(robot, "is not a URDF's <robot>")
+        for part in robot.iter():
+            if part.tag.startswith("xacro:"):
+                raise fault(part, "may add mass or rotors: expand the file with xacro first")
         links = link_poses(robot)
         mass, centre, inertia = _inertial(links)
         if np.abs(inertia - np.diag(np.diag(inertia))).max() > SKEW * np.diag(inertia).min():
@@ -52,16 +55,22 @@ def _inertial(links: list[tuple[Element, Array]]) -> tuple[float, Array, Array]:
             if mass is None or moments is None:
                 raise fault(part, "needs a <mass> and an <inertia>")
             frame = pose @ urdf_origin(part)
-            tensor = [[numbers(moments, f"i{min(a, b)}{max(a, b)}", 1, "0")[0] for b in "xyz"] for a in "xyz"]
             masses.append(sizes(mass, "value", 1)[0])
             centres.append(frame[:3, 3])
-            inertia += frame[:3, :3] @ tensor @ frame[:3, :3].T
+            inertia += frame[:3, :3] @ _tensor(moments) @ frame[:3, :3].T
     if not sum(masses):
         raise InputError("it has no mass: give a link an <inertial>")
     centre = np.average(centres, axis=0, weights=masses)
     for weight, offset in zip(masses, centres - centre, strict=True):
         inertia += weight * (offset @ offset * np.eye(3) - np.outer(offset, offset))
     return float(sum(masses)), centre, inertia
+
+
+def _tensor(moments: Element) -> Array:
+    """Only the products may be left out: a misspelt moment must not count as 0."""
+    xx, yy, zz = (sizes(moments, name, 1)[0] for name in ("ixx", "iyy", "izz"))
+    xy, xz, yz = (numbers(moments, name, 1, "0")[0] for name in ("ixy", "ixz", "iyz"))
+    return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
 
 
 def _rotors(links: list[tuple[Element, Array]]) -> Array:
