@@ -16,7 +16,7 @@ from simharness.core.scan import Scan
 from simharness.formats.recording import Recording, RecordingWriter, open_recording
 from simharness.launch import methods
 from simharness.launch.encoding import tolerate_any_terminal
-from simharness.launch.schema import RecordingConfig, RunConfig, WorldConfig
+from simharness.launch.schema import TRUTH_KEYS, RecordingConfig, RunConfig, WorldConfig
 from simharness.launch.terminal import print_summary, say, show_progress
 from simharness.launch.workers import Crowd, limit_threads
 from simharness.mappers.saved import Saved
@@ -74,11 +74,11 @@ def open_source(config: RunConfig) -> World | Recording:
     options = asdict(config.env)
     name, path = options.pop("name"), options.pop("path")
     if isinstance(config.env, RecordingConfig):
-        truth, bounds = options.pop("truth"), options.pop("bounds")
+        truth = {key: options.pop(key) for key in TRUTH_KEYS}
         recording = open_recording(path, **options)
-        if truth:
+        if config.env.truth:
             with show_progress("Checking the truth", None):
-                recording = SurveyedRecording(recording, truth, bounds, config.task.threshold_m)
+                recording = SurveyedRecording(recording, **truth, threshold_m=config.task.threshold_m)
         say("; ".join([f"{recording.name}: {len(recording)} frames", *recording.notes]))
         return recording
     assert isinstance(config.env, WorldConfig)

@@ -15,6 +15,7 @@ from simharness.sim.presets import SENSORS, VEHICLES, under
 from simharness.tasks.experiment import Limits, TaskSettings
 
 MAX_THREADS = 1024
+TRUTH_KEYS = ("truth", "bounds", "units", "up")  # a recording's keys that are not for its reader
 
 
 @dataclass
@@ -48,6 +49,9 @@ class RecordingConfig(RecordingOptions):
     """A mesh or a survey cloud to score the map against."""
     bounds: list[Any] | None = None
     """The box to score in, as a world's flight bounds are."""
+    units: str | None = None
+    up: str | None = None
+    """Both are the truth's."""
 
 
 @dataclass
@@ -114,8 +118,9 @@ class RunConfig:
             raise InputError(f"threads must be from 1 to {MAX_THREADS}, not {self.threads}")
         if isinstance(self.env, RecordingConfig) and self.task.name != "map":
             raise InputError("env=recording has no world to fly in: add task=map")
-        if isinstance(self.env, RecordingConfig) and self.env.bounds and not self.env.truth:
-            raise InputError("env.bounds says where to score a recording, so it needs env.truth")
+        if isinstance(self.env, RecordingConfig) and not self.env.truth:
+            for key in filter(vars(self.env).get, TRUTH_KEYS):
+                raise InputError(f"env.{key} applies to a recording only with env.truth")
         if isinstance(self.env, RecordingConfig) and self.record:
             raise InputError("record=true keeps simulated frames, and env=recording has none")
 

@@ -36,6 +36,8 @@ LABELS = {
     "map/sdf_mae_near_m": "SDF error, near (m)",
     "map/sdf_mae_far_m": "SDF error, far (m)",
     "map/gradient_mae_rad": "Gradient error (rad)",
+    "map/gradient_mae_near_rad": "Gradient error, near (rad)",
+    "map/gradient_mae_far_rad": "Gradient error, far (rad)",
     "map/overestimate_p99_m": "Overestimate p99 (m)",
     "map/frame_agreement_m": "Frame agreement (m)",
     "map/heldout_error_m": "Held-out error (m)",

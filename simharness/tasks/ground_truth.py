@@ -44,12 +44,18 @@ class SurveyedRecording(Recording):
     """A recording with the truth of its `site`. Without `bounds`, all that both cover is scored."""
 
     def __init__(
-        self, recording: Recording, truth: str | Path, bounds: ArrayLike | None, threshold_m: float | None
+        self,
+        recording: Recording,
+        truth: str | Path,
+        bounds: ArrayLike | None = None,
+        units: str | None = None,
+        up: str | None = None,
+        threshold_m: float | None = None,
     ) -> None:
         self._recording, self.name = recording, recording.name
         self.frame_agreement_m = recording.frame_agreement_m
         box = None if bounds is None else as_bounds(bounds, name="env.bounds")
-        shape, tolerance = load_shape(truth, keep_points=True), 1.5 * max(threshold_m or 0, 0.1)
+        shape, tolerance = load_shape(truth, units, up, keep_points=True), 1.5 * max(threshold_m or 0, 0.1)
         hits, track = _sample(recording)
         with blame(truth):
             is_cloud = not len(shape.faces) and not len(shape.planes)
@@ -114,7 +120,8 @@ def _check_fit(field: Truth | SurveyCloud, hits: Array, tolerance: float) -> flo
 
 def _misaligned(how: str) -> InputError:
     return InputError(
-        f"this truth does not line up with the scans: {how}. Align it to the frame of their poses, in metres"
+        f"this truth does not line up with the scans: {how}. "
+        "Align it to the frame of their poses, or set env.units or env.up"
     )
 
 

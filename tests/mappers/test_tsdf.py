@@ -87,10 +87,12 @@ def test_the_waves_keep_up_with_a_ball_that_moves():
 
 
 def test_a_surface_is_felt_across_space_that_no_ray_crossed():
-    mapper = fused(views(count=1))
-    forward = next(views(count=1)).pose[:3, 2]
-    line = BALL + np.linspace(0, 6, 600)[:, None] * np.cross(forward, [0, 0, 1]) + forward
-    assert np.abs(np.diff(np.abs(mapper.distance(line)))).max() < 0.08
+    poses = np.tile(np.eye(4), (2, 1, 1))
+    poses[:, :3, 3] = [0.05, 0.75, 0.05], [-2.95, 1.65, 0.05]  # a whole block lies between the two rays
+    mapper = fused(
+        Scan.from_points([[reach, 0, 0]], pose) for reach, pose in zip((1.3, 3), poses, strict=True)
+    )
+    assert mapper.distance(poses[0, :3, 3])[0] == pytest.approx(0.9, abs=0.06)
 
 
 def test_our_surface_is_the_one_that_open3d_extracts_from_its_own_voxels(ball):

@@ -181,6 +181,14 @@ def test_a_mesh_is_scored_where_it_lies_and_at_the_threshold_asked(camera, yard,
         mappers.create("mesh", path=survey(tmp_path / "cloud.ply", 100))
 
 
+def test_files_in_millimetres_are_read_once_the_key_in_the_message_is_set(camera, tmp_path):
+    large = write_obj(tmp_path / "mm.obj", (YARD[0] * 1000, YARD[1]))
+    with pytest.raises(InputError, match=r"mapper\.units=mm"):
+        mappers.create("mesh", path=large)
+    keys = "env.units=mm", "env.stride=5", "mapper=mesh", f"mapper.path={large}", "mapper.units=mm"
+    assert scored(tmp_path / "run", camera.folder / "recording", large, *keys)["map/sdf_mae_m"] < 1e-9
+
+
 def test_a_sparse_survey_gives_no_fine_scores(camera, tmp_path):
     truth = survey(tmp_path / "survey.ply", 25_000)
     scores = scored(tmp_path / "run", camera.folder / "recording", truth, "mapper=nearest")
@@ -212,7 +220,7 @@ MOVED = {
 def test_a_truth_that_does_not_line_up_is_refused(camera, tmp_path, move):
     truth = write_obj(tmp_path / "truth.obj", (move(YARD[0]), YARD[1]))
     with pytest.raises(InputError, match=r"truth\.obj: this truth does not line up"):
-        SurveyedRecording(open_recording(camera.folder / "recording", check=False), truth, None, None)
+        SurveyedRecording(open_recording(camera.folder / "recording", check=False), truth)
 
 
 def test_noise_and_a_partial_survey_are_no_misalignment(yard, tmp_path):

@@ -1,5 +1,6 @@
 """The `mesh` mapper, which is made from a file."""
 
+import re
 from pathlib import Path
 
 from simharness.core.errors import InputError
@@ -7,11 +8,14 @@ from simharness.formats.geometry.loading import load_shape
 from simharness.mappers.mesh import Mesh
 
 
-def open_mesh(path: str | Path | None = None) -> Mesh:
-    """`path` is a mesh in the frame of the scans' poses."""
+def open_mesh(path: str | Path | None = None, units: str | None = None, up: str | None = None) -> Mesh:
+    """`path` is a mesh in the frame of the scans' poses. `units` and `up` override what it states."""
     if not path:
         raise InputError("mapper=mesh needs mapper.path=: the mesh to score")
-    shape = load_shape(path, keep_points=True)
+    try:
+        shape = load_shape(path, units, up, keep_points=True)
+    except InputError as error:  # the loader names the keys of a world
+        raise InputError(re.sub(r"\benv\.(units|up)\b", r"mapper.\1", str(error))) from None
     if not len(shape.faces):
         raise InputError(f"{path}: it holds no triangles, and mapper=mesh scores a surface")
     return Mesh(shape.vertices, shape.faces)
