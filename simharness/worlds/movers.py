@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_points, as_positive
 from simharness.core.errors import InputError
+from simharness.core.scan import MAX_COORDINATE_M
 
 MAX_MOVERS = 200
 MAX_SPEED_MPS = 10.0  # PyBullet gets their places once a control step
@@ -28,10 +29,14 @@ class Mover:
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", as_points(self.path, name="a mover's path"))
         for name in ("speed", "radius", "height"):
+            if isinstance(getattr(self, name), bool):  # as YAML reads yes, no, on and off
+                raise InputError(f"a mover's {name} must be a number, not yes or no")
             number = as_positive(getattr(self, name), f"a mover's {name}", or_zero=name != "radius")
             object.__setattr__(self, name, number)
         if not len(self.path):
             raise InputError("a mover's path needs at least one point")
+        if max(np.abs(self.path).max(), self.radius, self.height) > MAX_COORDINATE_M:
+            raise InputError(f"a mover must lie within {MAX_COORDINATE_M:g} m of the origin")
         if self.speed > MAX_SPEED_MPS:
             raise InputError(f"a mover's speed is limited to {MAX_SPEED_MPS:g} m/s, not {self.speed:g}")
 

@@ -6,6 +6,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from sim_scenes import box, world_of
 
+from simharness.core.airframe import default_airframe
 from simharness.core.state import at_rest
 from simharness.metrics.motion import ride_metrics
 from simharness.sim.config import GRAVITY, Disturbances, SensorConfig
@@ -14,6 +15,7 @@ from simharness.sim.env import QuadrotorEnv
 from simharness.sim.pilot import Pilot
 from simharness.sim.presets import SENSORS, VEHICLES, under
 from simharness.sim.sensor import Moment, Sensor
+from simharness.sim.vehicle import as_told
 from simharness.worlds.movers import Traffic
 
 OPEN = world_of(box([-99, -99, -60.2], [99, 99, -60]))
@@ -73,21 +75,68 @@ def test_a_late_frame_is_the_earlier_one_with_its_own_pose():
     env.close()
 
 
-def test_a_late_command_is_the_same_command_later():
-    def heights(latency_s, waiting):
+@pytest.mark.parametrize(
+    ("action_type", "hover", "climb"),
+    [
+        ("rotors", [-1 / 3] * 4, [0.5] * 4),
+        ("thrust_torque", [-1 / 3, 0, 0, 0], [0.5, 0, 0, 0]),
+    ],
+)
+def test_a_late_command_is_the_same_command_later(action_type, hover, climb):
+    def height(latency_s, waiting):
+        late = {"control_latency_s": latency_s}
         env = QuadrotorEnv(
-            OPEN,
-            action_type="rotors",
-            action_hz=120,
-            observe_depth=False,
-            disturbances={"control_latency_s": latency_s},
+            OPEN, action_type=action_type, action_hz=120, observe_depth=False, disturbances=late
         )
         env.reset(seed=0)
-        for action in [-1 / 3] * waiting + [0.5] * (40 - waiting):
-            env.step(np.full(4, action))
-        return env.state[2]
+        for action in [hover] * waiting + [climb] * (40 - waiting):
+            env.step(action)
+        return env.state[2] - 1
 
-    assert heights(0.05, 4) == heights(0, 10) > 1.1
+    assert height(0.05, 4) == height(0, 10) > 0.1
+
+
+def test_a_late_controller_obeys_a_setpoint_that_much_later():
+    hover, higher = ([0, 0, z, *np.zeros(11)] for z in (1, 2))
+    for latency_s, steps in (0, 0), (0.05, 6):
+        with Pilot(OPEN, disturbances=Disturbances(control_latency_s=latency_s)) as pilot:
+            assert np.argmax(pilot.fly([hover] * 3 + [higher] * 12)[:, 2] > 1 + 1e-7) == 4 + steps
+        env = QuadrotorEnv(
+            OPEN, action_hz=120, disturbances={"control_latency_s": latency_s}, observe_depth=False
+        )
+        env.reset(seed=0)
+        heights = np.array([env.step([0, 0, step >= 3, 0])[0]["state"][2] for step in range(15)])
+        assert np.argmax(heights > 1 + 1e-7) == 3 + steps
+
+
+@pytest.mark.parametrize(
+    ("key", "part"),
+    [("mass", "mass"), ("thrust", "max_thrust"), ("inertia", "inertia"), ("drag", "drag")],
+)
+def test_each_error_of_the_model_fills_its_range_and_touches_nothing_else(key, part):
+    true, wrong = default_airframe(), Disturbances(**{f"{key}_error": 0.2})
+    told = [as_told(true, wrong, np.random.default_rng(seed)) for seed in range(200)]
+    for name in ("mass", "max_thrust", "inertia", "drag"):
+        errors = np.array([getattr(each, name) for each in told]) / getattr(true, name) - 1
+        assert [errors.min(), errors.max()] == pytest.approx(np.array([-0.2, 0.2]) * (name == part), abs=0.01)
+
+
+def test_gusts_keep_changing():
+    """With no control, the vehicle's acceleration is its drag, and so tells the wind."""
+    env = QuadrotorEnv(OPEN, action_type="rotors", observe_depth=False, disturbances={"gust": 1.5})
+    env.reset(seed=0)
+    speeds = np.array([env.step([-1 / 3] * 4)[0]["state"][7:9] for _ in range(300)])
+    winds = np.diff(speeds, axis=0) * 30 / 0.3 + speeds[1:]
+    assert np.diff(winds, axis=0).std() == pytest.approx(1.5 * np.sqrt(2 / 30 / 2), rel=0.25)
+
+
+def test_the_estimate_s_noise_is_correlated_over_half_a_second():
+    still = at_rest([0, 0, 0], 0)
+    odometry, errors = Odometry(Disturbances(position_noise=0.01), np.random.default_rng(0), still), []
+    for _ in range(2000):
+        odometry.step(still)
+        errors.append(odometry.state[:3])
+    assert np.diff(errors, axis=0).std() == pytest.approx(0.01 * np.sqrt(2 / 120 / 0.5), rel=0.05)
 
 
 def test_quadratic_drag_gives_the_terminal_speed():

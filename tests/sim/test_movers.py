@@ -72,6 +72,20 @@ def test_a_hovering_vehicle_is_hit_when_the_gap_closes(miss, hits, over):
     env.close()
 
 
+def test_a_mover_that_is_not_solid_is_seen_where_it_is_and_passes_through():
+    env = QuadrotorEnv(with_movers(world_of(FLOOR), Mover([[3, 0, 1], [-3, 0, 1]], 2, 0.3)), action_hz=10)
+    env.solid_movers = False
+    env.reset(seed=0)
+    steps = [env.step(np.zeros(4)) for _ in range(20)]
+    assert steps[4][0]["depth"][120, 160] == pytest.approx(1.7, abs=0.01) and not steps[-1][-1]["collided"]
+
+
+def test_the_seed_decides_where_a_drawn_mover_begins():
+    drawn = (Mover([[0, 0, 1], [4, 0, 1]], 1, 0.3, phase=None),)
+    places = [Traffic(drawn, np.random.default_rng(seed % 50)).capsules(0)[0, 0] for seed in range(51)]
+    assert places[0] == places[50] and np.ptp(places) > 3.5
+
+
 @pytest.mark.parametrize("name", ["warehouse", "garage"])
 def test_drawn_movers_cross_the_route_and_keep_out_of_walls_and_ends(name):
     world = load_world(name, movers=6, mover_speed=1.0)
@@ -99,6 +113,8 @@ def test_a_world_file_lists_its_own(tmp_path):
     for entry, hint in (
         ("{path: [[4, 2, 1]], speed: 1}", "radius"),
         ("{path: [[4, 2, 1]], speed: -1, radius: 1}", "speed"),
+        ("{path: [[4, 2, 1]], speed: yes, radius: 1}", "speed must be a number"),
+        ("{path: [[4, 2, 1], [1.0e+300, 2, 1]], speed: 1, radius: 1}", "of the origin"),
     ):
         (tmp_path / "w.yaml").write_text(f"{head}- {entry}")
         with pytest.raises(InputError, match=hint):
