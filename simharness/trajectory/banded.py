@@ -97,10 +97,10 @@ def _factorise(system: System, damping: float) -> None:
 
 
 @inner
-def solve(system: System, damping: float) -> tuple[float, float]:
+def solve(system: System, damping: float, timed: bool) -> tuple[float, float]:
     """Newton's step, with `damping` on the control points: the step in the stretch, and the cost's slope.
 
-    The step in the control points is left in the first column of `solved`.
+    That in the control points is left in the first column of `solved`. Unless `timed`, the stretch is held.
     """
     _factorise(system, damping)
     band, solved, columns = system.band, system.solved, system.columns
@@ -112,7 +112,7 @@ def solve(system: System, damping: float) -> tuple[float, float]:
             x, y = x - band[i, k - i + BAND - 1] * solved[k, 0], y - band[i, k - i + BAND - 1] * solved[k, 1]
         solved[i, 0], solved[i, 1] = x, y
         slope, bend = slope - x * y * band[i, -1], bend - y * y * band[i, -1]
-    step = -slope / bend
+    step = -slope / bend if timed else 0.0
     for i in range(low, high):
         solved[i, 0] = -(solved[i, 0] + step * solved[i, 1]) * band[i, -1]
     descent = step * system.corner[0]

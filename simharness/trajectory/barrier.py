@@ -5,88 +5,25 @@ No piece belongs to a ball: each gate is met wherever along the spline it is cro
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, int64
 from simharness.core.vectors import Vector, dot, plus, scaled
+from simharness.trajectory.attitude import attitude_cost
 from simharness.trajectory.banded import System, add_term
 from simharness.trajectory.bspline import HELD
 from simharness.trajectory.course import OPEN, POINT, Course
 from simharness.trajectory.piecewise import TERMS
+from simharness.trajectory.problem import SAMPLES, Guess, Problem, Sample, Stage, limit_cost, mixed
 
-SAMPLES = 4  # of each piece
 NEIGHBOURS = 2  # a point may be in a ball this far before or after the one between its gates
 GATE_S = 0.1  # a gate weighs as much as this long a time at a limit
 THINNESS = 100.0  # a disk is an ellipsoid whose squared radius is this many times its squared thickness
 POINT_M = 0.3  # missing a point of the route by this much is like passing a limit by all of it
 WALL_SHARE = 0.05  # of the barrier, for the walls of balls: more would draw the samples to their centres
-SINK_MPS2 = 1.0  # downward acceleration that doubles the cost of snap
-FALL_MPS2 = 6.0  # past this it costs by itself, since rotors cannot pull down
 ZERO = (0.0, 0.0, 0.0)
-
-Sample = tuple[int, int, float, float]
-"""The piece, the sample's number in it, the time it stands for, and the inverse of the stretch."""
-
-
-class Problem(NamedTuple):
-    """Times are those before stretching."""
-
-    knots: Array
-    matrices: Array
-    """(P, 8, 8) from `to_powers`."""
-    basis: Array
-    """(P, 5, SAMPLES, 8) for position to snap, in the middles of equal parts of each piece."""
-    opening: Array
-    """(4, HELD, 3)"""
-    aims: Array
-    """(P, 4) the share of a ball's radius to keep within, then the speed, acceleration and jerk."""
-    snap_weight: float
-
-
-class Guess(NamedTuple):
-    controls: Array
-    """(P + 7, 3)"""
-    stretch: Array
-    """(1,) the logarithm."""
-    crossings: Array
-    """(M - 1,) when each gate is met."""
-    drift: Array
-    """(HELD, 3) the first control points' derivative by `stretch`."""
-
-
-class Stage(NamedTuple):
-    """Each limit costs a logarithmic barrier inside, which turns into a quadratic penalty outside."""
-
-    barrier: float
-    penalty: float
-
-
-@inner
-def _limit(squared: float, barrier: float, penalty: float) -> Vector:
-    """The cost of a vector x that should be shorter than 1, and the a and b of its gradient b x and Hessian
-    a x xᵀ + b I. The cost is the least of penalty (excess + slack)² / 2 - barrier log(slack) over the slack.
-    """
-    root = math.sqrt(2 + 2 * squared)
-    push = penalty * (root - 2)
-    spread = math.sqrt(push * push + 4 * penalty * barrier)
-    force = (push + spread) / 2 if push > 0 else 2 * penalty * barrier / (spread - push)
-    slope = 2 / root
-    bend = (penalty * force / spread - force / root) * slope * slope
-    return force * force / (2 * penalty) + barrier * math.log(force / barrier), bend, force * slope
-
-
-@inner
-def _mixed(weights: Array, points: Array, first: int) -> Vector:
-    """The weighted sum of the points from `first`, for as long as both last."""
-    x = y = z = 0.0
-    for m in range(min(TERMS, len(points) - first)):
-        x += weights[m] * points[first + m, 0]
-        y += weights[m] * points[first + m, 1]
-        z += weights[m] * points[first + m, 2]
-    return x, y, z
 
 
 @inner
@@ -120,42 +57,20 @@ def _limits(
     (piece, sample, step, shrink), cost, factor = at, 0.0, 1.0
     for order in range(4):
         weights = problem.basis[piece, order, sample]
-        value, barrier = _mixed(weights, guess.controls, piece), stage.barrier
+        value, barrier = mixed(weights, guess.controls, piece), stage.barrier
         scale = factor / problem.aims[piece, order]
         if order == 0:
             held = _deepest(course, ball, value)
             value, barrier = _from(value, course.balls, held), WALL_SHARE * barrier
             scale /= course.aims[held]
-        term = _limit(dot(value, value) * scale * scale, barrier, stage.penalty)
+        term = limit_cost(dot(value, value) * scale * scale, barrier, stage.penalty)
         cost += step * term[0]
         if slopes:
-            drift, unit = plus(_mixed(weights, guess.drift, piece), -1.0 * order, value), step * scale * scale
+            drift, unit = plus(mixed(weights, guess.drift, piece), -1.0 * order, value), step * scale * scale
             bend, even = unit * scale * scale * term[1], unit * term[2]
             add_term(system, piece, weights, scaled(value, even), drift, even, bend, value)
         factor *= shrink
     return cost
-
-
-@inner
-def _roughness(problem: Problem, guess: Guess, system: System, slopes: bool, at: Sample) -> float:
-    """The cost of snap. It grows while the vehicle sinks: with less thrust it must turn faster for the same
-    snap, and has less torque to do it with.
-    """
-    piece, sample, step, shrink = at
-    for_snap, for_push = problem.basis[piece, 4, sample], problem.basis[piece, 2, sample]
-    snap, push = _mixed(for_snap, guess.controls, piece), _mixed(for_push, guess.controls, piece)
-    weight, square = problem.snap_weight * shrink**7, shrink * shrink  # the time it lasts stretches too
-    level, sink = weight * dot(snap, snap), max(-push[2] * square, 0.0)
-    growth, fall = 1 + (sink / SINK_MPS2) ** 2, max(sink - FALL_MPS2, 0.0)
-    if slopes:
-        drift, even = plus(_mixed(for_snap, guess.drift, piece), -3.5, snap), 2 * step * weight * growth
-        add_term(system, piece, for_snap, scaled(snap, even), drift, even, 0.0, snap)
-        if sink > 0:
-            drift, stiffness = plus(_mixed(for_push, guess.drift, piece), -2.0, push), level / SINK_MPS2**2
-            gradient = (0.0, 0.0, -2 * step * square * (stiffness * sink + fall))
-            bend = 2 * step * square * square * (stiffness + (fall > 0))
-            add_term(system, piece, for_push, gradient, drift, 0.0, bend, (0.0, 0.0, 1.0))
-    return step * (level * growth + fall * fall)
 
 
 @inner
@@ -197,8 +112,8 @@ def _gate(
     for _ in range(12):
         time = guess.crossings[gate]
         piece = _weigh(problem, time, weights)
-        offset = _from(_mixed(weights[0], guess.controls, piece), course.centres, gate)
-        velocity, turn = _mixed(weights[1], guess.controls, piece), _mixed(weights[2], guess.controls, piece)
+        offset = _from(mixed(weights[0], guess.controls, piece), course.centres, gate)
+        velocity, turn = mixed(weights[1], guess.controls, piece), mixed(weights[2], guess.controls, piece)
         along = _across(velocity, normal)
         rate = dot(along, velocity) + max(dot(_across(offset, normal), turn), 0.0) + 1e-30
         move = min(max(-dot(along, offset) / rate, -1.0), 1.0)
@@ -214,10 +129,10 @@ def _gate(
     term = (
         (stage.penalty * squared / 2, 0.0, stage.penalty)
         if exact
-        else _limit(squared, stage.barrier, stage.penalty)
+        else limit_cost(squared, stage.barrier, stage.penalty)
     )
     if slopes:
-        drift, even = _mixed(weights[0], guess.drift, piece), GATE_S * scale * term[2]
+        drift, even = mixed(weights[0], guess.drift, piece), GATE_S * scale * term[2]
         bend = GATE_S * scale * scale * term[1]
         add_term(system, piece, weights[0], scaled(outward, even), drift, even, bend, outward)
         add_term(system, piece, weights[0], ZERO, drift, 0.0, even * (THINNESS - 1), normal)
@@ -256,5 +171,5 @@ def evaluate(
             while ball < len(guess.crossings) and guess.crossings[ball] < time:
                 ball += 1
             cost += _limits(problem, course, guess, stage, system, slopes, at, ball)
-            cost += _roughness(problem, guess, system, slopes, at)
+            cost += attitude_cost(problem, guess, stage, system, slopes, at)
     return cost

@@ -8,19 +8,19 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.trajectory import bspline
 from simharness.trajectory.banded import new_system
-from simharness.trajectory.barrier import NEIGHBOURS, SAMPLES, Guess, Problem, Stage
+from simharness.trajectory.barrier import NEIGHBOURS
 from simharness.trajectory.bspline import HELD
 from simharness.trajectory.containment import escapes
 from simharness.trajectory.course import POINT, Course, knots_for
 from simharness.trajectory.layout import Limits
 from simharness.trajectory.newton import minimise
 from simharness.trajectory.piecewise import TERMS, Trajectory, from_unit_time, power_basis, with_knots
-from simharness.trajectory.verify import allowed_peaks, peaks
+from simharness.trajectory.problem import SAMPLES, Guess, Problem, Stage
+from simharness.trajectory.verify import MAX_SINK, allowed_peaks, peaks, sinks
 
-AIMS = np.array([0.998, 0.99, 0.95])  # the shares of the limits that samples keep within
+AIMS = np.array([0.998, 0.99, 0.95, 0.98])  # the shares of the limits that samples keep within
 SNAP_PER_JERK = (6.0, 15.0), (4.5, 11.0)
 """Against a_max, the snap that costs as much as time, in jerk limits a second. High limits ask for haste."""
-DAMPING = 1e-2
 POINTS_AT_ONCE = 100
 _FRACTIONS = (np.arange(SAMPLES) + 0.5) / SAMPLES
 
@@ -46,8 +46,10 @@ class Fit:
         self._spans, matrices = np.diff(knots), bspline.to_powers(knots)
         controls = np.ascontiguousarray(curve(bspline.control_times(knots)))
         controls[-HELD:] = ends[1]
-        aims = np.tile([1, *(AIMS * limits)], (len(matrices), 1))
-        aims[0, 1:] = np.maximum(aims[0, 1:], np.linalg.norm(derivatives, axis=1))
+        bounds, initial = [*limits, MAX_SINK], [*np.linalg.norm(derivatives, axis=1), -derivatives[1, 2]]
+        aims = np.tile([1, *(AIMS * bounds)], (len(matrices), 1))
+        aims[0, 1:] = np.maximum(aims[0, 1:], initial)
+        aims[1, 4] = aims[0, 4]  # at low thrust it takes longer to recover
         snap = limits.jerk * float(np.interp(limits.acceleration, *SNAP_PER_JERK))
         self.problem = Problem(
             knots,
@@ -60,7 +62,7 @@ class Fit:
         self.course = course._replace(radii=course.radii.copy())
         self.guess = Guess(controls, np.zeros(1), crossings, np.zeros((HELD, 3)))
         self.system = new_system(len(controls))
-        self._allowed = allowed_peaks(limits, derivatives, len(matrices))
+        self._allowed = allowed_peaks(bounds, initial, len(matrices))
 
     @property
     def stretch(self) -> float:
@@ -70,14 +72,14 @@ class Fit:
     def duration(self) -> float:
         return float(self.problem.knots[-1]) * self.stretch
 
-    def optimise(self, stage: Stage, iterations: int, gain: float) -> float:
+    def optimise(self, stage: Stage, iterations: int, gain: float, timed: bool = True) -> float:
         """Returns the cost. It stops once a step promises less than the share `gain` of the flight's time."""
         gain *= self.duration
-        return minimise(self.problem, self.course, self.guess, stage, self.system, iterations, gain, DAMPING)
+        return minimise(self.problem, self.course, self.guess, stage, self.system, iterations, gain, timed)
 
     def check(self) -> Array:
-        """(P, 4) 2 for a piece that leaves the corridor or misses a point, else 0; then its peaks of speed,
-        acceleration and jerk over continuous time, as shares of what is allowed.
+        """(P, 5) 2 for a piece that leaves the corridor or misses a point, else 0; then its peaks of speed,
+        acceleration, jerk and sinking over continuous time, as shares of what is allowed.
         """
         missed = self._meet_points()
         coefficients = bspline.unit_coefficients(self.problem.matrices, self.guess.controls)
@@ -87,7 +89,9 @@ class Fit:
         ranges = np.column_stack([np.maximum(balls[:-1] - NEIGHBOURS, 0), balls[1:] + NEIGHBOURS + 1])
         escaped = escapes(coefficients, bounds[:, 2] * durations**2, self.course.balls, ranges)
         escaped[missed] = True
-        return np.column_stack([2.0 * escaped, bounds[:, 1:] / self._allowed])
+        return np.column_stack(
+            [2.0 * escaped, np.column_stack([bounds[:, 1:], sinks(coefficients, durations)]) / self._allowed]
+        )
 
     def tighten(self, ratios: Array) -> None:
         """Aim lower wherever `check` found a fault, which may lie between samples."""

@@ -3,9 +3,11 @@
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
 from simharness.trajectory.banded import System, solve
-from simharness.trajectory.barrier import Guess, Problem, Stage, evaluate
+from simharness.trajectory.barrier import evaluate
 from simharness.trajectory.course import Course
+from simharness.trajectory.problem import Guess, Problem, Stage
 
+DAMPING = 1e-2  # at first, in seconds per squared metre that a control point moves
 TRIALS = 12  # per line search
 ARMIJO = 0.05
 MAX_STRETCH = 0.3  # of one step, in the logarithm
@@ -36,14 +38,15 @@ def minimise(
     system: System,
     iterations: int,
     gain: float,
-    damping: float,
+    timed: bool,
 ) -> float:
     """Lower the cost from `guess`, in place, until a step promises less than `gain` seconds.
 
-    Returns the cost. With no iterations, it leaves the derivatives at `guess` in `system`.
+    Returns the cost. Unless `timed`, only the shape changes. With no iterations,
+    it leaves the derivatives at `guess` in `system`.
     """
     trial = Guess(guess.controls.copy(), guess.stretch.copy(), guess.crossings.copy(), guess.drift.copy())
-    cost = 0.0
+    cost, damping = 0.0, DAMPING
     for iteration in range(iterations + 1):
         _clear(system.blocks.ravel())
         _clear(system.columns.ravel())
@@ -52,7 +55,7 @@ def minimise(
         cost = evaluate(problem, course, guess, stage, system, iteration >= 0)
         if iteration == iterations:
             break
-        stretch, slope = solve(system, damping)
+        stretch, slope = solve(system, damping, timed)
         if not slope < -gain:
             break
         share, lowered = min(1.0, MAX_STRETCH / abs(stretch)), False

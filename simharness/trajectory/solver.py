@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.trajectory.barrier import Stage
 from simharness.trajectory.course import course_of
 from simharness.trajectory.fit import Fit
 from simharness.trajectory.layout import Leg, Limits, lay_out
 from simharness.trajectory.overlaps import overlap
 from simharness.trajectory.piecewise import TERMS, Trajectory, from_unit_time
-from simharness.trajectory.verify import rest_to_rest, slowdown_for
+from simharness.trajectory.problem import Stage
+from simharness.trajectory.verify import MAX_SINK, rest_to_rest, slowdown_for
 
 STAGES = Stage(0.05, 10.0), Stage(0.01, 500.0), Stage(0.002, 3e4)
 GAIN = 0.02  # of a stage's barrier: the share of the flight's time that a step must promise
 ITERATIONS = 25  # per stage, and one more for each second of flight
+SHAPE_ITERATIONS, SHAPE_GAIN = 6, 0.5
 BRIEFEST_S = 0.02  # in which the first guess may cross a ball
 MISJUDGED = 1.3  # knots are laid afresh if the flight's time changes by more than this factor
 REPAIRS = 4
@@ -49,6 +50,12 @@ def _optimise(fit: Fit, stage: Stage) -> float:
     return cost / fit.duration
 
 
+def _begin(fit: Fit) -> None:
+    """The shape comes first: else the kinks of a guess are smoothed by slowing all of the flight."""
+    fit.optimise(STAGES[0], SHAPE_ITERATIONS, SHAPE_GAIN, False)
+    _optimise(fit, STAGES[0])
+
+
 def first_guess(legs: Sequence[Leg], derivatives: Array, limits: Limits, dim: int) -> Fit:
     layout = lay_out(legs, derivatives[0], limits, dim, BRIEFEST_S)
     times = np.append(0, np.cumsum(layout.durations))
@@ -63,13 +70,13 @@ def first_guess(legs: Sequence[Leg], derivatives: Array, limits: Limits, dim: in
 def _roughed_out(legs: Sequence[Leg], derivatives: Array, limits: Limits, dim: int) -> Fit:
     """After the first stage, on knots that suit the time that the flight turns out to take."""
     fit, ends = first_guess(legs, derivatives, limits, dim), np.array([legs[0].start, legs[-1].end], float)
-    _optimise(fit, STAGES[0])
+    _begin(fit)
     if not 1 / MISJUDGED < fit.stretch < MISJUDGED:
         rough = fit.trajectory()
         fit = Fit(
             fit.course, rough, rough.duration, fit.guess.crossings * fit.stretch, ends, derivatives, limits
         )
-        _optimise(fit, STAGES[0])
+        _begin(fit)
     return fit
 
 
@@ -78,8 +85,9 @@ def _with_stops(legs: Sequence[Leg], fit: Fit, ratios: Array, limits: Limits, di
     knots, crossings = fit.problem.knots, fit.guess.crossings
     if not len(crossings):
         start, move = np.array(legs[0].start), np.subtract(legs[0].end, legs[0].start)
+        gentle = limits._replace(acceleration=min(limits.acceleration, MAX_SINK))
         coefficients = np.outer(STEP, move) + np.outer(np.arange(TERMS) == 0, start)
-        return from_unit_time(coefficients[None], rest_to_rest(np.linalg.norm([move], axis=1), limits))
+        return from_unit_time(coefficients[None], rest_to_rest(np.linalg.norm([move], axis=1), gentle))
     faults = ratios[:, 0] > 1 if ratios[:, 0].max() > 1 else ratios.max(axis=1) == ratios.max()
     stops = {int(np.abs(crossings - time).argmin()) for time in ((knots[:-1] + knots[1:]) / 2)[faults]}
     parts = [solve(part, np.zeros((3, 3)), limits, dim) for part in _cut(legs, stops)]

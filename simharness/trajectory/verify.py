@@ -3,12 +3,16 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array
 from simharness.trajectory.layout import Limits
 from simharness.trajectory.piecewise import TERMS, power_basis
 
 TOLERANCE = 1.004  # on the limits, for a moving start, which cannot be repaired by slowing down
+MAX_SINK = 7.0  # m/s² downwards: rotors cannot pull down, and need some thrust to steer with
+_ORDERS = np.array([1, 2, 3, 2])  # of speed, acceleration, jerk and sinking
+_LEEWAY = np.array([1.001, 1.001, 1.2, 1.05])  # on each, over a start that is already past it
 PARTS = 16  # a bound's excess over the true peak shrinks with the square of this
 
 
@@ -41,16 +45,22 @@ def peaks(coefficients: Array, durations: Array, centres: Array) -> Array:
     return np.where(np.isnan(bounds), np.inf, bounds)
 
 
-def allowed_peaks(limits: Limits, derivatives: Array, pieces: int) -> Array:
-    """(P, 3) speed, acceleration and jerk, for a flight that starts with these `derivatives`."""
-    allowed = np.tile(limits, (pieces, 1)) * (TOLERANCE if derivatives.any() else 1.0)
-    allowed[:2] = np.maximum(allowed[:2], np.linalg.norm(derivatives, axis=1) * [1.001, 1.001, 1.2])
+def sinks(coefficients: Array, durations: Array) -> Array:
+    """(P,) upper bounds on each piece's downward acceleration, from coefficients as for `peaks`."""
+    return np.maximum(-(coefficients[..., 2] @ _CONTROL_POINTS[2].T).min(axis=1), 0) / durations**2
+
+
+def allowed_peaks(limits: ArrayLike, initial: ArrayLike, pieces: int) -> Array:
+    """(P, 3 or 4) speed, acceleration, jerk and perhaps sinking, for a flight that starts with `initial`."""
+    allowed = np.tile(limits, (pieces, 1)) * (TOLERANCE if np.any(initial) else 1.0)
+    allowed[:2] = np.maximum(allowed[:2], np.multiply(initial, _LEEWAY[: allowed.shape[1]]))
     return allowed
 
 
 def slowdown_for(ratios: Array) -> float:
-    """The stretch of time that keeps to the limits, given (P, 4) peaks as shares of what is allowed."""
-    return max(float((ratios[:, 1:].max(axis=0) ** (1 / np.arange(1, 4))).max()), 1.0)
+    """The stretch of time that keeps to the limits, given peaks as shares of what is allowed."""
+    worst = ratios[:, 1:].max(axis=0)
+    return max(float((worst ** (1 / _ORDERS[: len(worst)])).max()), 1.0)
 
 
 def rest_to_rest(lengths: Array, limits: Limits) -> Array:

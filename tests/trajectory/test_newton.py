@@ -7,10 +7,10 @@ from scipy.interpolate import BSpline
 from scipy.optimize import minimize
 
 from simharness.trajectory import bspline
-from simharness.trajectory.barrier import Stage
 from simharness.trajectory.containment import escapes
 from simharness.trajectory.layout import Leg, Limits
 from simharness.trajectory.piecewise import from_unit_time
+from simharness.trajectory.problem import Stage
 from simharness.trajectory.solver import first_guess
 from simharness.trajectory.verify import peaks
 

@@ -74,6 +74,22 @@ def test_crests_are_not_taken_in_free_fall():
     assert hardest(2) < 7 and hardest(1) > 14  # the same bends, lying flat
 
 
+@pytest.mark.parametrize("sink", [None, 7.03, 9.0])
+def test_a_dive_keeps_to_the_limit_on_sinking(sink):
+    start = None if sink is None else [[0, 0, -1], [0, 0, -sink], [0, 0, 0]]
+    flight = optimize([[0, 0, 0, 50]], (0, 0, 20), (0, 0, -20), 15, 20, start_derivatives=start)
+    pushes = flight(np.linspace(0 if sink is None else 0.4, flight.duration, 2000), 2)[:, 2]
+    assert -7 * (1 if sink is None else 1.004) <= pushes.min() < -6.5 and pushes.max() > 19
+
+
+def test_thrust_is_swung_round_no_faster_than_it_can_be_followed():
+    moving = [[3, 0, 2], [12, 0, -4.5], [0, 0, 0]]
+    flight = optimize([[0, 0, 0, 9]], (0, 0, 0), (2.5, 0, 0), 12, 20, start_derivatives=moving)
+    times = np.linspace(0, flight.duration, 999)
+    thrust = np.linalg.norm(flight(times, 2) + np.array([0, 0, 9.81]), axis=1) / 9.81
+    assert (np.linalg.norm(flight(times, 3), axis=1) / thrust**1.5).max() < 90
+
+
 def test_replanning_at_the_limits_never_fails_and_loses_no_time():
     corridor, start, goal = slalom(1, 0.5)
     state, clock, flown = np.vstack([start, np.zeros((3, 3))]), 0.0, []

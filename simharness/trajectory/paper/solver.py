@@ -43,7 +43,7 @@ class Solver:
         self.spline = new_spline(knots, layout.durations.copy(), pinned)
         self.x = _variables(layout)
         self.allowed = np.column_stack(
-            [layout.balls[:, 3] + 1e-9, allowed_peaks(limits, derivatives, pieces)]
+            [layout.balls[:, 3] + 1e-9, allowed_peaks(limits, np.linalg.norm(derivatives, axis=1), pieces)]
         )
 
     def solve(self) -> Trajectory | None:
