@@ -20,7 +20,7 @@ FIXED, QUEUED = 1, 2  # flags: no wave may change this voxel's owner; it is in t
 class Voxels(NamedTuple):
     """Flat arrays, so that compiled code reads them alike as arrays and through pointers."""
 
-    count: Array
+    filled: Array
     """(1,): the rows in use."""
     table: Array
     """Open addressing, from a key to its row."""
@@ -54,7 +54,7 @@ class Blocks:
         )
 
     def __len__(self) -> int:
-        return int(self.voxels.count[0])
+        return int(self.voxels.filled[0])
 
     def used(self, name: str) -> Array:
         """A view of one of the arrays, with a row for each block."""
@@ -73,7 +73,7 @@ class Blocks:
                 for name, width in _PER_ROW.items()
             }
             table = np.zeros(2 << (len(arrays["keys"]) // 3).bit_length(), np.int32)
-            self.voxels = Voxels(self.voxels.count, table, **arrays)
+            self.voxels = Voxels(self.voxels.filled, table, **arrays)
             _rehash(self.voxels)
 
     def rows(self, keys: Array) -> Array:
@@ -130,7 +130,7 @@ def beside(links: Any, number: int, dx: int, dy: int, dz: int) -> int:
 
 @inner
 def spare_rows(voxels: Voxels) -> int:
-    return len(voxels.keys) // 3 - voxels.count[0]
+    return len(voxels.keys) // 3 - voxels.filled[0]
 
 
 @inner
@@ -139,10 +139,10 @@ def claim(voxels: Voxels, x: int, y: int, z: int) -> int:
     table, keys = voxels.table, voxels.keys
     slot = find_slot(table, len(table), keys, x, y, z)
     if not table[slot]:
-        row = voxels.count[0]
+        row = voxels.filled[0]
         table[slot] = row
         keys[3 * row], keys[3 * row + 1], keys[3 * row + 2] = x, y, z
-        voxels.count[0] += 1
+        voxels.filled[0] += 1
         for link in range(27):
             a, b, c = x + link // 9 - 1, y + link // 3 % 3 - 1, z + link % 3 - 1
             other = table[find_slot(table, len(table), keys, a, b, c)]
@@ -164,5 +164,5 @@ def _claim_all(voxels: Voxels, keys: Array, rows: Array, first: int) -> int:
 @kernel
 def _rehash(voxels: Voxels) -> None:
     table, keys = voxels.table, voxels.keys
-    for row in range(1, voxels.count[0]):
+    for row in range(1, voxels.filled[0]):
         table[find_slot(table, len(table), keys, keys[3 * row], keys[3 * row + 1], keys[3 * row + 2])] = row

@@ -71,7 +71,7 @@ class VoxelMap(Mapper, NativeField):
         self._surrounded[rows] = True
 
     def _begin(self, homes: Array, discs: Array) -> None:
-        count = np.count_nonzero(self._sites.homes) + len(homes) + 1
+        count = int(np.count_nonzero(self._sites.homes)) + len(homes) + 1
         fills = NOWHERE, 0, 0, 0
         sites = self._sites = Sites(
             *(grown(each, count, fill) for each, fill in zip(self._sites, fills, strict=True))
