@@ -30,7 +30,7 @@ def pose_matrices(placements: Array) -> Array:
 
 def is_lost(rows: Array, rotations: Array) -> Array:
     """Which poses a tracker did not have: it writes NaN, infinity or zeros for them."""
-    return ~np.isfinite(rows).all(axis=1) | ~rotations.any(axis=1)
+    return np.logical_or(~np.isfinite(rows).all(axis=1), ~rotations.any(axis=1))
 
 
 def check_poses(rows: Array, name: str, *, or_most_lost: bool = False) -> Array:

@@ -103,14 +103,10 @@ class Recording:
 
     def _turn_upright(self) -> None:
         """A scanner posed by a camera that starts at the identity is in that camera's frame, with Y down."""
-        options, recorded = self._options, self._frames.poser(self._options)
-        if (
-            options.world_axes is None
-            and options.pose_axes == "optical"
-            and "cloud_frame" in self._frames.keys
-        ):
-            first = recorded(0)
-            if first is not None and not options.stationary and np.allclose(first, np.eye(4), atol=1e-3):
+        options, is_scanner = self._options, "cloud_frame" in self._frames.keys
+        if is_scanner and options.pose_axes == "optical" and not (options.world_axes or options.stationary):
+            first = self._frames.poser(options)(0)
+            if first is not None and np.allclose(first, np.eye(4), atol=1e-3):
                 self._options = replace(options, world_axes="optical")
         if (axes := self._options.world_axes) not in (None, "enu"):
             self.notes.append(
@@ -129,12 +125,19 @@ def open_recording(path: str | Path, **options: Any) -> Recording:
     settings, path = RecordingOptions(**options), Path(path).expanduser()
     with blame(path), np.errstate(all="ignore"):
         frames = _find_frames(path, settings)
-        for key, purpose in _ONLY_FOR.items():
-            if getattr(settings, key) is not None and key not in frames.keys:
-                raise InputError(f"env.{key} applies only to {purpose}")
-        if settings.pose_axes == "calibrated" and "calibrated" not in frames.keys:
-            raise InputError("env.pose_axes=calibrated needs clouds with a calib.txt that has Tr")
+        _refuse_idle_keys(frames, settings)
         return Recording(path, frames, settings)
+
+
+def _refuse_idle_keys(frames: Frames, options: RecordingOptions) -> None:
+    for key, purpose in _ONLY_FOR.items():
+        if getattr(options, key) is not None and key not in frames.keys:
+            raise InputError(f"env.{key} applies only to {purpose}")
+    for key in ("pose_axes", "pose_shift", "mounting", "world_axes", "distortion"):
+        if getattr(options, key) is not None and not frames.keys:
+            raise InputError(f"env.{key} does not apply to a simulated flight")
+    if options.pose_axes == "calibrated" and "calibrated" not in frames.keys:
+        raise InputError("env.pose_axes=calibrated needs clouds with a calib.txt that has Tr")
 
 
 def _find_frames(path: Path, options: RecordingOptions) -> Frames:

@@ -1,16 +1,16 @@
 """Folders of depth images as 7-Scenes, TUM RGB-D, ICL-NUIM, Replica, ScanNet and Open3D lay them out."""
 
-import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from simharness.core.arrays import Array, as_numbers, as_positive
+from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.files import blame, check_file, first_file, listing, read_bytes
 from simharness.formats.poses import check_poses
+from simharness.formats.recordings.camera_file import stated_camera
 from simharness.formats.recordings.depth_images import decode_depth
 from simharness.formats.recordings.frames import DEPTH_KEYS, Frames, Reading, depth_reading, standing_still
 from simharness.formats.recordings.lens import camera_matrix
@@ -23,17 +23,9 @@ from simharness.formats.recordings.pose_file import (
     seconds,
 )
 from simharness.formats.recordings.pose_table import PoseTable, read_pose_table
-from simharness.formats.text import is_number, read_numbers, read_text, rows, to_numbers
+from simharness.formats.text import is_number, read_text, rows, to_numbers
 
-_CAMERA_FILES = (
-    "camera-intrinsics.txt",
-    "intrinsics.txt",
-    "cam_params.json",
-    "intrinsic_depth.txt",
-    "camera_intrinsic.json",
-    "intrinsic.json",
-    "intrinsics.json",
-)
+_ICL_NUIM = (481.2, -480, 319.5, 239.5)
 _SUFFIXES = (".png", ".pgm", ".tif", ".tiff")
 _FREIBURG = {
     "freiburg1": (517.3, 516.5, 318.6, 255.3),
@@ -54,7 +46,11 @@ class _Layout(NamedTuple):
 
 def depth_frames(folder: Path, options: RecordingOptions) -> Frames | None:
     layout = _seven_scenes(folder) or _replica(folder) or _tum(folder)
-    return _frames(folder, layout, options) if layout else None
+    if layout:
+        return _frames(folder, layout, options)
+    # These tools keep meshes and clouds beside the images, which must not be taken for the frames.
+    is_known = any(listing(folder, mark) for mark in ("intrinsic", "traj*.log", "*.freiburg"))
+    return numbered_depth_frames(folder, options) if is_known else None
 
 
 def numbered_depth_frames(folder: Path, options: RecordingOptions) -> Frames | None:
@@ -64,7 +60,7 @@ def numbered_depth_frames(folder: Path, options: RecordingOptions) -> Frames | N
         return None
     layout = _Layout("its layout", images, 1000, None, times=frame_times(images, [folder]))
     if listing(folder, "*.freiburg"):
-        layout = _Layout("ICL-NUIM", images, 5000, (481.2, -480, 319.5, 239.5))
+        layout = _Layout("ICL-NUIM", images, 5000, _ICL_NUIM)
     return _frames(folder, layout, options)
 
 
@@ -121,7 +117,7 @@ def _tum(folder: Path) -> _Layout | None:
     else:
         return None
     if listing(folder, "*.freiburg"):
-        return None
+        return _Layout("ICL-NUIM", images, 5000, _ICL_NUIM, times=times)
     named = (camera for name, camera in _FREIBURG.items() if name in folder.resolve().name)
     return _Layout("TUM RGB-D", images, 5000, next(named, (525, 525, 319.5, 239.5)), times=times)
 
@@ -146,25 +142,7 @@ def _camera(
     folder: Path, layout: _Layout, options: RecordingOptions
 ) -> tuple[Array, float | None, list[str]]:
     """Intrinsics, the depth scale if a file states it, and a note if the intrinsics had to be assumed."""
-    camera, scale = options.camera(), None
-    places = [layout.images[0].parent, folder, folder / "intrinsic", folder.resolve().parent]
-    path = first_file(places, _CAMERA_FILES[:3]) or first_file(places[:3], _CAMERA_FILES)
-    if path and path.suffix.lower() == ".json":
-        with blame(path, ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
-            stated = json.loads(read_text(path))
-            stated = stated.get("camera", stated)
-            if (scale := stated.get("scale", stated.get("depth_scale"))) is not None:
-                scale = as_positive(scale, "scale")
-                scale = 1 / scale if scale < 0.1 else scale  # RealSense states metres per value
-            if "intrinsic_matrix" in stated:  # Open3D writes it column by column
-                values = as_numbers(stated["intrinsic_matrix"], "intrinsics").reshape(3, 3)
-                values = values.T if values[2, :2].any() else values
-            else:
-                values = as_numbers([stated[key] for key in ("fx", "fy", "cx", "cy")], "intrinsics")
-            camera = camera_matrix(values, "intrinsics") if camera is None else camera
-    elif path and camera is None:
-        with blame(path):
-            camera = camera_matrix(read_numbers(path), "intrinsics")
+    camera, scale = stated_camera(folder, layout.images[0].parent, options.camera())
     if camera is not None:
         return camera, scale, []
     advice = "add camera-intrinsics.txt or set env.intrinsics=[fx,fy,cx,cy]"
@@ -202,10 +180,8 @@ def _posed(frames: Frames, folder: Path, layout: _Layout, options: RecordingOpti
 def _pose_of_each(folder: Path, layout: _Layout) -> list[Path] | None:
     """The file with each image's pose, in a layout that has such files."""
     if layout.name == "7-Scenes":
-        home, names = (
-            layout.images[0].parent,
-            [f"{image.name[: -len('depth.png')]}pose.txt" for image in layout.images],
-        )
+        home = layout.images[0].parent
+        names = [f"{image.name[: -len('depth.png')]}pose.txt" for image in layout.images]
     else:
         names = [f"{image.stem}.txt" for image in layout.images]
         homes = [folder / name for name in ("pose", "poses") if (folder / name / names[0]).is_file()]

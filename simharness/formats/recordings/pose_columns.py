@@ -22,17 +22,17 @@ _MATRIX = tuple(f"r{row}{column}" for row in "123" for column in "123")
 
 
 class Columns(NamedTuple):
-    index: dict[str, int]
+    places: dict[str, int]
     """The column of each of x, y, z, the parts of the rotation, and any of time and nsec."""
     units: dict[str, str]
 
     @property
     def has_quaternions(self) -> bool:
-        return "qw" in self.index
+        return "qw" in self.places
 
     @property
     def has_scalar_first(self) -> bool:
-        return self.has_quaternions and self.index["qw"] < self.index["qx"]
+        return self.has_quaternions and self.places["qw"] < self.places["qx"]
 
     @property
     def tick_s(self) -> float:
@@ -55,16 +55,17 @@ class Columns(NamedTuple):
 
 def named_columns(heading: str, width: int) -> Columns | None:
     """None unless the line names a position and a rotation. Words may stand before or after the names."""
-    heading = _UNIT.sub(lambda unit: "_" + re.sub(r"\W", "", unit[1]), heading.strip(' \t#%/"\ufeff'))
+    heading = _UNIT.sub(
+        lambda unit: f"_{unit[1]}" if unit[1].lower() in _UNITS else "", heading.strip(' \t#%/"\ufeff')
+    )
     heading = heading.replace('"', "").rpartition(": ")[2]
     separated = [name.strip() for name in re.split(r"[,;\t]", heading.rstrip(",;\t "))]
     words = re.split(r"[,;\s]+", heading.strip(",; \t"))
-    best, most = None, 0
-    for names in (separated, [name for name in separated if name], words[-width:], words[:width]):
-        columns = _columns(names) if len(names) == width else None
-        if columns and len(columns.index) > most:
-            best, most = columns, len(columns.index)
-    return best
+    layouts = [separated, [name for name in separated if name], words]
+    if len(separated) < 7:  # in a table's own heading, a name too many would shift the columns
+        layouts += [words[-width:], words[:width]]
+    found = filter(None, (_columns(names) for names in layouts if len(names) == width))
+    return max(found, key=lambda columns: len(columns.places), default=None)
 
 
 def _columns(names: list[str]) -> Columns | None:

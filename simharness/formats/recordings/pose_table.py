@@ -1,5 +1,7 @@
 """The poses in a text file: named columns, or the layouts of TUM, KITTI, Replica and Open3D."""
 
+import re
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +17,8 @@ from simharness.formats.text import is_number, read_text, rows, to_numbers
 
 Rows = list[tuple[int, list[str]]]
 _HEADING_LINES = 50
+_MISSING = dict.fromkeys(("n/a", "na", "null", "none"), "nan")
+_EMPTY = re.compile(r"^(?=[-\d]).*[,;] *[,;].*$", re.M)
 
 
 class PoseTable(NamedTuple):
@@ -29,19 +33,30 @@ class PoseTable(NamedTuple):
 def read_pose_table(path: Path) -> PoseTable:
     with blame(path), np.errstate(all="ignore"):
         text = read_text(path)
-        data = list(rows(text))
-        first = next((at for at, (_, words) in enumerate(data) if _is_data(words)), None)
-        if first is None:
-            raise InputError("it holds no numbers")
-        data = data[first:]
-        width = max(len(words) for _, words in data[:_HEADING_LINES])
+        data, width = _data(filled := _EMPTY.sub(_as_nan, text))
         headings = text.split("\n", data[0][0] - 1)[:-1][-_HEADING_LINES:]
         named = (named_columns(heading[:5000], width) for heading in reversed(headings))
         if columns := next(filter(None, named), None):
             return _named(data, width, columns)
+        if filled != text:  # without names, an empty column is only a gap
+            data, width = _data(text)
         if len(data) % 5 == 0 and [len(words) for _, words in data[:5]] == [3, 4, 4, 4, 4]:
             data, width = [row for at, row in enumerate(data) if at % 5], 4  # Open3D numbers each matrix
         return _unnamed(_numbers(data, width, range(width)))
+
+
+def _as_nan(row: re.Match[str]) -> str:
+    """A row's empty cells as NaN. Those at its end are padding, unless nothing but a time comes before."""
+    cells = row[0].rstrip(",; ")
+    return re.sub(r"(?<=[,;]) *(?=[,;])", "nan", cells) if re.search("[,;]", cells) else f"{cells} nan"
+
+
+def _data(text: str) -> tuple[Rows, int]:
+    """The rows below any headings, and how many values they should have."""
+    data = list(dropwhile(lambda row: not _is_data(row[1]), rows(text)))
+    if not data:
+        raise InputError("it holds no numbers")
+    return data, max(len(words) for _, words in data[:_HEADING_LINES])
 
 
 def _is_data(words: list[str]) -> bool:
@@ -53,14 +68,14 @@ def _numbers(data: Rows, width: int, columns: range | list[int]) -> Array:
     table = np.full((len(data), len(columns)), np.nan)
     for row, (line, words) in zip(table, data, strict=True):
         if len(words) == width:
-            row[:] = to_numbers([words[column] for column in columns], line)
+            row[:] = to_numbers([_MISSING.get(words[at].lower(), words[at]) for at in columns], line)
         elif words[-1] != "nan":
             raise InputError(f"line {line} has {len(words)} numbers, but other rows have {width}")
     return table
 
 
 def _named(data: Rows, width: int, columns: Columns) -> PoseTable:
-    values = dict(zip(columns.index, _numbers(data, width, list(columns.index.values())).T, strict=True))
+    values = dict(zip(columns.places, _numbers(data, width, list(columns.places.values())).T, strict=True))
     positions, rotations = np.column_stack([values[axis] for axis in "xyz"]), columns.rotations(values)
     if rotations.ndim == 3:
         placements = _from_matrices(np.dstack([rotations, positions]).reshape(-1, 12))

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from format_samples import lines, placement, save_depth, saved
+from format_samples import lines, placement, ply, save_depth, saved
 from PIL import Image
 from recording_samples import (
     CAMERA,
@@ -41,8 +41,8 @@ ROSTOPIC = "%time,field.header.stamp,field.header.frame_id," + ",".join(
 )
 TABLES = {
     EUROC: "{ns},{x},{y},{z},{qw},{qx},{qy},{qz},0.5",
-    ROSTOPIC: "7,{ns},map,{x},{y},{z},{qx},{qy},{qz},{qw},0.5",
-    "# format: timestamp tx ty tz qw qx qy qz\n# a note": "{t} {x} {y} {z} {qw} {qx} {qy} {qz}",
+    ROSTOPIC: "7,{ns},,{x},{y},{z},{qx},{qy},{qz},{qw},0.5",
+    "# format: timestamp tx ty tz qw qx qy qz (map)\n# note": "{t} {x} {y} {z} {qw} {qx} {qy} {qz}",
     "Run 3\nID;Rot W;Rot X;Rot Y;Rot Z;Pos Z;Pos Y;Pos X;T (s)": "1;{qw};{qx};{qy};{qz};{z};{y};{x};{t}",
     "#sec,nsec,x,y,z,qx,qy,qz,qw": "{sec},{nsec},{x},{y},{z},{qx},{qy},{qz},{qw}",
     "t x[mm] y[mm] z[mm] roll[deg] pitch[deg] yaw[deg]": "{t} {x}e3 {y}e3 {z}e3 {roll} {pitch} {yaw}",
@@ -89,7 +89,14 @@ def test_columns_are_read_by_name(tmp_path, heading):
 
 
 @pytest.mark.parametrize(
-    "lost", ["#N/A", "#N/A," * 8 + "#N/A", "1700000001800000000" + ",0" * 8, "nan," * 8 + "nan"]
+    "lost",
+    [
+        "#N/A",
+        "1700000001800000000,,,,,,,,",
+        "#N/A," * 8 + "#N/A",
+        "1700000001800000000" + ",0" * 8,
+        "nan," * 8 + "nan",
+    ],
 )
 @pytest.mark.parametrize("is_timed", [False, True])
 def test_a_lost_pose_costs_one_frame(tmp_path, lost, is_timed):
@@ -107,6 +114,7 @@ def test_scannet(tmp_path):
     for number, pose in enumerate(CAMERAS, 6):
         save_depth(tmp_path / f"depth/{number}.png", (depth(pose) * 1000).round())
         saved(tmp_path / f"pose/{number}.txt", lines(np.full((4, 4), -np.inf) if number == 9 else pose))
+    saved(tmp_path / "scene0000_00_vh_clean_2.ply", ply())
     saved(tmp_path / "intrinsic/intrinsic_depth.txt", lines(np.pad(MATRIX, (0, 1)) + np.diag([0, 0, 0, 1])))
     assert_true(open_recording(tmp_path, check=False), 7)
 
