@@ -1,7 +1,5 @@
 """The three meanings of an action: four numbers from -1 to 1, turned into rotor thrusts each control step."""
 
-import math
-
 import numpy as np
 
 from simharness.controllers.base import (
@@ -15,7 +13,9 @@ from simharness.controllers.base import (
 from simharness.controllers.geometric import Geometric
 from simharness.core.airframe import STEP_S, Airframe, mix
 from simharness.core.arrays import Array
+from simharness.core.jit import kernel
 from simharness.core.state import QUATERNION, yaw_of
+from simharness.core.vectors import capped, plus, scaled, vector_at
 from simharness.sim.latency import Delay, delayed
 
 FULL_SPEED_MPS = 4.0
@@ -59,15 +59,26 @@ class Velocity(Actions):
         self._setpoint[:GOAL_VELOCITY], self._setpoint[GOAL_YAW] = state[:QUATERNION], yaw_of(state)
 
     def thrusts(self, action: Array, state: Array) -> Array:
-        setpoint = self._setpoint
-        wanted = (action[:3] * FULL_SPEED_MPS - setpoint[GOAL_VELOCITY:GOAL_ACCELERATION]) / VELOCITY_LAG_S
-        wanted *= MAX_ACCELERATION / max(math.hypot(*wanted), MAX_ACCELERATION)
-        setpoint[GOAL_JERK:GOAL_YAW] = (wanted - setpoint[GOAL_ACCELERATION:GOAL_JERK]) / ACCELERATION_LAG_S
-        setpoint[GOAL_YAW_RATE] = action[3] * FULL_YAW_RATE
-        thrusts = self._controller.thrusts(state, setpoint)
-        setpoint[:GOAL_JERK] += setpoint[GOAL_VELOCITY:GOAL_YAW] * STEP_S
-        setpoint[GOAL_YAW] += setpoint[GOAL_YAW_RATE] * STEP_S
+        _chase(self._setpoint, action)
+        thrusts = self._controller.thrusts(state, self._setpoint)
+        _advance(self._setpoint)
         return thrusts
+
+
+@kernel
+def _chase(setpoint: Array, action: Array) -> None:
+    slower = plus(scaled(vector_at(action, 0), FULL_SPEED_MPS), -1.0, vector_at(setpoint, GOAL_VELOCITY))
+    wanted = capped(scaled(slower, 1 / VELOCITY_LAG_S), MAX_ACCELERATION)
+    for axis in range(3):
+        setpoint[GOAL_JERK + axis] = (wanted[axis] - setpoint[GOAL_ACCELERATION + axis]) / ACCELERATION_LAG_S
+    setpoint[GOAL_YAW_RATE] = action[3] * FULL_YAW_RATE
+
+
+@kernel
+def _advance(setpoint: Array) -> None:
+    for at in range(GOAL_JERK):
+        setpoint[at] += setpoint[at + 3] * STEP_S
+    setpoint[GOAL_YAW] += setpoint[GOAL_YAW_RATE] * STEP_S
 
 
 ACTION_TYPES: dict[str, type[Actions]] = {

@@ -1,8 +1,6 @@
 """The Gymnasium environment: a world, a vehicle and a sensor."""
 
-import inspect
 import math
-from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
@@ -20,12 +18,12 @@ from simharness.sim.actions import ACTION_TYPES
 from simharness.sim.config import CONTROL_HZ, Disturbances, SensorConfig, VehicleConfig, check_rate
 from simharness.sim.disturbances import Odometry, wind
 from simharness.sim.latency import Delay
-from simharness.sim.physics import MAX_SPEED, Physics
+from simharness.sim.observations import OBSERVATIONS, Observation, small
 from simharness.sim.presets import as_config, under
-from simharness.sim.sensor import Frame, Moment, Sensor
+from simharness.sim.sensor import Frame, Moment
+from simharness.sim.stages import Stages
 from simharness.sim.vehicle import as_told
-from simharness.sim.viewer import ChaseView, Window
-from simharness.worlds.loading import load_world
+from simharness.sim.viewer import Window
 from simharness.worlds.movers import Traffic, gaps
 from simharness.worlds.world import World
 
@@ -36,8 +34,6 @@ GOAL_REWARD = 10.0
 CRASH_PENALTY = 10.0
 BOUNDS_MARGIN_M = 1.0  # how far past the flight bounds an episode ends
 TOUCHABLE_M = 1.5  # PyBullet is told of movers this near, which is more than a control step can cover
-
-Observation = dict[str, Array]
 
 
 class QuadrotorEnv(gym.Env[Observation, Array]):
@@ -55,7 +51,10 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         conditions: str = "ideal",
         action_type: str = "velocity",
         action_hz: int = 30,
+        observation: str = "world",
         observe_depth: bool = True,
+        randomize: bool = False,
+        route_m: ArrayLike | None = None,
         max_seconds: float | None = 120.0,
         render_mode: str | None = None,
         **world_options: Any,
@@ -63,6 +62,8 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         """`world_options` go to `load_world`: `layout`, `route`, `start`, `goal` and so on."""
         if action_type not in ACTION_TYPES:
             raise unknown_name("action_type", action_type, ACTION_TYPES)
+        if observation not in OBSERVATIONS:
+            raise unknown_name("observation", observation, OBSERVATIONS)
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown_name("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
@@ -76,23 +77,31 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
                 f"{name}.{key}" for name, given in groups.items() if isinstance(given, dict) for key in given
             ],
         )
+        is_sized = not isinstance(sensor, str | dict) or (
+            isinstance(sensor, dict) and {"width", "height"} & {*sensor}
+        )
+        if observation == "egocentric" and not is_sized:
+            self.sensor_config = small(self.sensor_config)
         self._action_type, self._observe_depth = action_type, observe_depth
         self._ticks_per_action = CONTROL_HZ // int(action_hz)
         self._max_seconds = math.inf if max_seconds is None else as_positive(max_seconds, "max_seconds")
         vehicle = as_config(VehicleConfig, vehicle, "vehicle")
-        self.world = _as_world(world, world_options)
-        self._physics = Physics(
-            self.world.vertices, self.world.faces, vehicle, self.world.start, self._disturbances.body_drag
-        )
+        rig = self.sensor_config, vehicle, self._disturbances.body_drag
+        self._stages, self._is_closed = Stages(world, world_options, randomize, route_m, rig), False
+        self._stage = self._stages[0]
+        self.world, self._physics = self._stage.world, self._stage.physics
         self.airframe, self._radius = self._physics.airframe, vehicle.radius
         self.solid_movers = True
         """If not, they are seen and never touched."""
         self._limits = self.world.bounds + np.array([[-BOUNDS_MARGIN_M], [BOUNDS_MARGIN_M]])
-        self._boxes = self._observation_boxes()
-        self.observation_space = cast("spaces.Space[Observation]", spaces.Dict(dict(self._boxes)))
+        self._shown = OBSERVATIONS[observation](self._limits, self.sensor_config if observe_depth else None)
+        self.observation_space = cast("spaces.Space[Observation]", spaces.Dict(dict(self._shown.boxes)))
         self.action_space = spaces.Box(-1, 1, (4,), np.float32)
         self._tick: int | None = None
         self._window: Window | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_window": None}
 
     @property
     def time(self) -> float:
@@ -117,6 +126,9 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         """Hover at the start, facing the goal, or at the `position` and `yaw` of `options`."""
         super().reset(seed=seed)
         self._require_open()
+        if self._stages.randomize:
+            self._stage, self.world = self._stages.draw(self.np_random)
+            self._physics = self._stage.physics
         state = self._first_state(options or {})
         wind_seed, drift_seed, self._sensor_seed = self.np_random.integers(2**63, size=3).tolist()
         model, traffic = np.random.default_rng(wind_seed).spawn(2)
@@ -139,6 +151,8 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         tick, action = self._ticks(), _as_action(action)
         self._require_open()
+        if self._action_type == "velocity":
+            action = self._shown.in_world(action, self._odometry.state)
         before = self._to_goal()
         true_per_told = self.airframe.max_thrust / self.told_airframe.max_thrust
         self._tick = tick + self._ticks_per_action
@@ -160,7 +174,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         """The sensor's frame that arrives at this instant, with and without its faults."""
         tick = self._ticks()
         if self._frame is None or self._frame_tick != tick:
-            self._frame = self._sensor.capture(self._sensed, self.traffic, self._sensor_seed)
+            self._frame = self._stage.sensor.capture(self._sensed, self.traffic, self._sensor_seed)
             self._frame_tick = tick
         return self._frame
 
@@ -172,7 +186,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
     def render(self) -> Any:
         if self.render_mode is None:
             return None
-        image = self._view.draw(self.state, self.traffic.capsules(self.time))
+        image = self._stage.view.draw(self.state, self.traffic.capsules(self.time))
         if self.render_mode == "rgb_array":
             return image
         self._window = self._window or Window()
@@ -180,18 +194,11 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         return None
 
     def close(self) -> None:
-        self._physics.close()
+        self._stages.close()
+        self._is_closed = True
         if self._window is not None:
             self._window.close()
             self._window = None
-
-    @cached_property
-    def _sensor(self) -> Sensor:
-        return Sensor(self.world.vertices, self.world.faces, self.sensor_config)
-
-    @cached_property
-    def _view(self) -> ChaseView:
-        return ChaseView(self.world.vertices, self.world.faces, self.airframe.scale)
 
     def _place_movers(self, state: Array, tick: int) -> None:
         if len(self.traffic):
@@ -205,7 +212,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         return self._tick
 
     def _require_open(self) -> None:
-        if not self._physics.close.alive:  # PyBullet may have given the client's number to another
+        if self._is_closed:  # PyBullet may have given the client's number to another
             raise gym.error.ClosedEnvironmentError("the environment is closed")
 
     def _first_state(self, options: dict[str, Any]) -> Array:
@@ -216,29 +223,14 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         (yaw,) = as_point([options.get("yaw", math.atan2(north, east))], 1, "yaw")
         return at_rest(position, yaw)
 
-    def _observation_boxes(self) -> dict[str, spaces.Box]:
-        """Positions are float64, since float32 cannot hold map coordinates."""
-        low, high = self._limits
-        rest = np.array([1.0] * 4 + [MAX_SPEED] * 6)
-        boxes: dict[str, Any] = {
-            "state": spaces.Box(np.r_[low, -rest], np.r_[high, rest], dtype=np.float64),
-            "goal": spaces.Box(low - high, high - low, dtype=np.float64),
-        }
-        if self._observe_depth:
-            sensor = self.sensor_config
-            boxes["depth"] = spaces.Box(0, sensor.max_range, (sensor.height, sensor.width), np.float32)
-        return boxes
-
     def _observe(self) -> Observation:
-        state = self._odometry.state
-        values = {"state": state, "goal": self.world.goal - state[:QUATERNION]}
+        image = None
         if self._observe_depth:
             period, tick = CONTROL_HZ // self.sensor_config.rate_hz, self._ticks()
             if tick // period != (tick - self._ticks_per_action) // period:
                 self._observed = self.sense()
-            values["depth"] = self._observed.image
-        # fmax turns NaN, an invalid pixel, into the lower limit.
-        return {key: np.minimum(np.fmax(values[key], box.low), box.high) for key, box in self._boxes.items()}
+            image = self._observed.image
+        return self._shown.observe(self._odometry.state, self.world.goal, image)
 
     def _to_goal(self) -> float:
         return math.dist(self._physics.state[:QUATERNION].tolist(), self.world.goal.tolist())
@@ -250,17 +242,6 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         )
         arrived = self._to_goal() <= GOAL_RADIUS_M and not collided
         return {"time": self.time, "collided": collided, "out_of_bounds": outside, "is_success": arrived}
-
-
-def _as_world(world: str | Path | World, options: dict[str, Any]) -> World:
-    if isinstance(world, World):
-        if options:
-            raise InputError(f"a World is used as it is, so these options do not apply: {', '.join(options)}")
-        return world
-    valid = list(inspect.signature(load_world).parameters)[1:]
-    for name in options.keys() - valid:
-        raise unknown_name("world option", name, valid)
-    return load_world(world, **options)
 
 
 def _as_action(action: ArrayLike) -> Array:

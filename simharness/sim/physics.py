@@ -63,6 +63,7 @@ class Physics:
         self, vertices: Array, faces: Array, vehicle: VehicleConfig, origin: Array, body_drag: float = 0.0
     ) -> None:
         self.airframe, self._body_drag = load_airframe(vehicle), float(body_drag)
+        self._arguments = vertices, faces, vehicle, origin, body_drag
         self._radius, self._origin = vehicle.radius, np.array(origin, float)
         self._vertices, faces = checked_mesh(vertices, faces)
         self._faces, self._piece_boxes = clustered(self._vertices, faces, PIECE_TRIANGLES)
@@ -75,6 +76,16 @@ class Physics:
         self.close = weakref.finalize(self, self._bullet.disconnect, self._client)
         self._bullet.setGravity(0, 0, -GRAVITY, self._client)
         self._body = self._load_vehicle()
+
+    def __reduce__(self) -> tuple[type, tuple, dict[str, Any]]:
+        """A copy gets a client of its own."""
+        motion = {name: vars(self)[name] for name in ("state", "thrusts", "collided") if name in vars(self)}
+        return Physics, self._arguments, motion
+
+    def __setstate__(self, motion: dict[str, Any]) -> None:
+        if motion:
+            self.reset(motion["state"])
+            vars(self).update(motion)
 
     def reset(self, state: Array) -> None:
         """Place the vehicle, its rotors at hover thrust."""

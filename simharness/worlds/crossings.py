@@ -7,6 +7,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
+from simharness.core.field import Field
 from simharness.planners.bubblestar import BubbleStar
 from simharness.worlds.difficulty import bounded_field
 from simharness.worlds.movers import Mover, gaps
@@ -24,13 +25,19 @@ TRIES = 200  # for each mover
 
 
 def crossing_movers(
-    world: World, count: int, top_speed: float, clearance: float, seed: tuple[int, ...]
+    world: World,
+    count: int,
+    top_speed: float,
+    clearance: float,
+    seed: tuple[int, ...],
+    bounded: Field | None = None,
 ) -> list[Mover]:
     """Every other one is a walker, if the route anywhere comes low enough to meet one.
 
-    Each has its own random numbers, so asking for more leaves the first ones as they were.
+    Each has its own random numbers, so asking for more leaves the first ones as they were. `bounded` is the
+    world's `bounded_field`, if that is at hand.
     """
-    route, movers = _route(world, clearance), []
+    route, movers = _route(world, bounded or bounded_field(world), clearance), []
     for index in range(count):
         rng = np.random.default_rng([*seed, index])
         speed = top_speed * rng.uniform(0.5, 1)
@@ -44,9 +51,9 @@ def crossing_movers(
     return movers
 
 
-def _route(world: World, clearance: float) -> Array:
+def _route(world: World, field: Field, clearance: float) -> Array:
     """Points along the way, `STEP_M` apart."""
-    field, legs = bounded_field(world), []
+    legs = []
     for start, goal in pairwise([world.start, *world.via, world.goal]):
         plan = BubbleStar().plan(field, start, goal, clearance)
         if plan.status != "success":

@@ -50,6 +50,12 @@ def pick_endpoints(
     return None
 
 
+def comfortable(lattice: Lattice, nodes: Array) -> Array:
+    """Those of `nodes` with the room that an endpoint should have, or else the best quarter."""
+    comfort = np.minimum(lattice.distances / ROOM_M, lattice.margins() / MARGIN_M)[nodes]
+    return nodes[comfort >= min(1.0, np.quantile(comfort, 0.75))]
+
+
 def _best_pair(
     lattice: Lattice, allowed: Array, least: float, rng: np.random.Generator, first: int | None
 ) -> tuple[int, int] | None:
@@ -58,14 +64,12 @@ def _best_pair(
     A region that is mostly allowed wins over one that only leaks into such space, as open air does.
     """
     sizes = np.bincount(lattice.regions[allowed], minlength=1)
-    comfort = np.minimum(lattice.distances / ROOM_M, lattice.margins() / MARGIN_M)
     best, best_merit = None, 0.0
     for label in np.argsort(-sizes, kind="stable")[:REGIONS_TRIED]:
         if sizes[label] <= 0.1 * sizes.max():
             break
         region = lattice.regions == label
-        nodes = np.flatnonzero(allowed & region)
-        nodes = nodes[comfort[nodes] >= min(1.0, np.quantile(comfort[nodes], 0.75))]
+        nodes = comfortable(lattice, np.flatnonzero(allowed & region))
         apart, one, other = _far_pair(lattice, nodes, rng, first)
         merit = apart * sizes[label] / region.sum()
         if apart >= least and merit > best_merit:

@@ -1,0 +1,55 @@
+"""Many routes through one world, each drawn in milliseconds."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from simharness.core.errors import InputError
+from simharness.mappers.truth import Truth
+from simharness.worlds.crossings import crossing_movers
+from simharness.worlds.difficulty import bounded_field
+from simharness.worlds.endpoints import SPARE_M, comfortable
+from simharness.worlds.lattice import Lattice
+from simharness.worlds.world import World
+
+TRIES = 100
+
+
+class Routes:
+    """Their ends are roomy places that are joined to the world's own start."""
+
+    def __init__(self, world: World, clearance: float) -> None:
+        self._world, self._clearance = world, clearance
+        lattice = Lattice(world.field, world.bounds, clearance + SPARE_M)
+        if (node := lattice.node_near(world.start)) is None:
+            raise InputError(f"randomize: {world.name} has no room to fly around its start")
+        joined = np.flatnonzero(lattice.regions == lattice.regions[node])
+        self._places = lattice.points[comfortable(lattice, joined)]
+
+    def draw(
+        self, rng: np.random.Generator, lengths: tuple[float, float], movers: int, mover_speed: float
+    ) -> World:
+        """The world with ends that far apart in a straight line, and with movers that cross between them."""
+        for _ in range(TRIES):
+            start = rng.choice(self._places)
+            apart = np.linalg.norm(self._places - start, axis=1)
+            if not len(goals := self._places[(apart >= lengths[0]) & (apart <= lengths[1])]):
+                continue
+            world = replace(self._world, start=start, goal=rng.choice(goals), via=np.empty((0, 3)))
+            if movers:
+                vars(world)["field"], seed, drawn = self._world.field, (int(rng.integers(2**63)),), []
+                with suppress(InputError):  # this route has no room for them
+                    drawn = crossing_movers(world, movers, mover_speed, self._clearance, seed, self._bounded)
+                if not drawn:
+                    continue
+                world = replace(world, movers=(*world.movers, *drawn))
+            vars(world)["field"] = self._world.field  # the mesh is the same, and its tree is slow to build
+            return world
+        wanted = f"{lengths[0]:g} to {lengths[1]:g} m" + " with room for movers" * bool(movers)
+        raise InputError(f"randomize: found no route of {wanted} in {self._world.name}: change route_m")
+
+    @cached_property
+    def _bounded(self) -> Truth:
+        return bounded_field(self._world)
