@@ -8,7 +8,7 @@ from simharness.core.errors import InputError
 from simharness.launch import methods
 from simharness.launch.messages import config_errors
 from simharness.launch.released import KEYS, without_newer
-from simharness.launch.schema import RunConfig, run_config
+from simharness.launch.schema import RecordingConfig, RunConfig, run_config
 
 INCIDENTAL = ("logger", "figures", "overwrite")
 
@@ -20,7 +20,8 @@ def experiment_settings(config: RunConfig) -> dict[str, Any]:
     settings = {key: value for key, value in asdict(config).items() if key not in dropped}
     for key, values in settings.items():
         if is_dataclass(section := getattr(config, key)):
-            settings[key] = without_newer(key, values, _defaults(section))
+            name = "recording" if isinstance(section, RecordingConfig) else key
+            settings[key] = without_newer(name, values, _defaults(section))
         elif key in methods.KINDS and (method := f"{key}/{methods.split(values)[0]}") in KEYS:
             settings[key] = without_newer(method, values, methods.defaults(key, methods.split(values)[0]))
     return without_newer("", settings, _defaults(config))

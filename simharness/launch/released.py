@@ -18,8 +18,9 @@ _OMPL = "resolution iterations time_s target_length taut"
 KEYS = {
     "": "task env mapper planner sensor vehicle limits disturbances unknown seed imports threads record",
     "task": "name survey_s timeout_s latency delay_s holdout_every",
-    "env": "name path start goal via bounds units up layout route topic info_topic pose_topic world_frame "
-    "poses intrinsics depth_scale max_range stride stationary",
+    "env": "name path start goal via bounds units up layout route",
+    "recording": "name path topic info_topic pose_topic world_frame poses intrinsics depth_scale max_range "
+    "stride stationary",
     "sensor": "kind width height fov_deg min_range max_range rate_hz noise disparity_step dropout "
     "flying_pixels",
     "vehicle": "mass radius thrust_to_weight motor_lag_s drag",

@@ -103,7 +103,7 @@ def scene_chart(run: Run, scene: Scene) -> Chart:
             line = _line(name, colour, width, "solid", **dict(zip("xyz", (points - shift).T, strict=True)))
             traces.append({**line, "type": "scatter3d", "visible": shown or "legendonly"})
     if (point := story.failure_point(run)) is not None:
-        marker = {"symbol": "x", "size": 6, "color": story.COLOURS["failure"]}
+        marker = {"size": 8, "color": story.COLOURS["failure"]}
         at = {axis: [value] for axis, value in _xyz(point - shift).items()}
         name = html.escape(story.failure_name(run), False)
         traces.append({"type": "scatter3d", "mode": "markers", "name": name, "marker": marker, **at})

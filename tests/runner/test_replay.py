@@ -110,6 +110,14 @@ def test_it_holds_the_map_as_it_grew_and_the_plans_that_were_flown(arrived):
     assert replay.frames[0, 24, 32] / 254 * 8 == pytest.approx(5.6 - 1.5, abs=0.1)  # to the pillar
 
 
+def test_a_map_that_is_whole_from_the_start_is_shown_so(room):
+    replay = read_replay(
+        navigated(room, "truth", "mapper=truth", "task.timeout_s=0.3", "task.keep_map=false")
+    )
+    behind_the_camera = replay.map_cells[:, 0] * replay.map_size < 0.2
+    assert behind_the_camera.sum() > 500 and (replay.map_spans[:, 0] == 0).all()
+
+
 def test_near_misses_are_those_that_the_metric_counts(arrived):
     grazed = replace(arrived, status="collision")
     gaps = np.ones(len(arrived.flight))
@@ -131,12 +139,24 @@ def test_a_failed_run_opens_at_its_failure(crashed, probe):
     steps = 'part("follow").click()', 'set("time", 0)', 'part("marks").lastChild.click()', 'set("cut", -2)'
     opened, whole, start, marked, cut = probe(crashed.folder / "report.html", *steps)
     assert opened["time"] == marked["time"] == pytest.approx(crashed.flight[-1, 0], abs=1e-3)
-    assert opened["now"].endswith("contact") and "contact" not in start["now"]
+    assert opened["now"].endswith("3.9 m/s · contact") and "contact" not in start["now"]
     assert opened["marks"][-1].startswith("contact at") and "sensor hits" in opened["key"]
     assert count(opened, story.COLOURS["failure"]) > 50 and opened["overflow"] == 0
     assert count(whole, story.COLOURS["flown"]) > 2 * count(start, story.COLOURS["flown"]) > 0
     assert mapped(whole) > mapped(start) > 10 * mapped(cut) and len(start["depth"]) > 20
     assert whole["depth"] != start["depth"]
+
+
+def test_it_plays_and_turns(crashed, probe):
+    """The browser's clock and pointer are stood in for."""
+    play = """{ requestAnimationFrame = step => (window.next = step, 1);
+      part("play").click(); next(0); next(200); }"""
+    drag = """{ const view = part("view"); view.setPointerCapture = view.hasPointerCapture = () => true;
+      view.onpointerdown({clientX: 0, clientY: 0}); view.onpointermove({clientX: 90, clientY: 30}); }"""
+    finish = "{ for (let n = 2; n < 14; n++) next(200 * n); }"
+    opened, played, turned, ended = probe(crashed.folder / "report.html", play, drag, finish)
+    assert played["time"] == turned["time"] == pytest.approx(0.2) and played["view"] != turned["view"]
+    assert ended["time"] == opened["time"]
 
 
 def test_runs_on_one_route_play_together_and_an_old_run_alone(arrived, crashed, probe):
@@ -158,7 +178,7 @@ def test_what_does_not_fit_the_page_is_left_out(arrived, crashed):
     runs = {"a": arrived, "b": crashed}
     whole = len(json.dumps(players(runs, 1e9)))
     (player,) = players(runs, whole - 1000)
-    assert ["known" in flight for flight in player["flights"]] == [True, False]
+    assert ["known" in flight for flight in player["flights"]] == [False, True]  # the failure comes first
 
 
 def test_a_gif_runs_in_real_time_and_ends_at_the_contact(crashed):

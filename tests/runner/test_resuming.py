@@ -12,6 +12,7 @@ from simharness import bench, run
 from simharness.benchmarks import conductor
 from simharness.launch.app import App
 from simharness.launch.identity import experiment_settings, is_same_experiment
+from simharness.launch.schema import run_config
 from simharness.planners import astar
 from simharness.results import read_run
 from simharness.tasks.experiment import Limits
@@ -101,3 +102,10 @@ def test_optimisers_and_controllers_share_one_map(monkeypatch, measure):
     assert [job.labels for job in jobs if job.part == "maps"] == [{}]
     assert len({job.digest for job in jobs if job.part == "a"}) == 4
     assert len({job.digest for job in jobs if job.part == "b"}) == (4 if measure == "null" else 1)
+
+
+def test_a_recordings_newer_keys_are_no_part_of_its_identity():
+    settings = {"env": {"name": "recording", "path": "a.bag"}, "task": {"name": "map"}}
+    config = run_config(settings | {"mapper": {"name": "octomap"}, "planner": {"name": "astar"}})
+    assert {"bounds", "units", "up"} & set(experiment_settings(config)["env"]) == set()
+    assert experiment_settings(config)["env"]["stride"] == 1

@@ -17,6 +17,7 @@ from simharness.results.replay.cells import map_cells, merged, surface_cells
 from simharness.results.scene import MARGIN_M
 from simharness.tasks.map_file import read_seen
 from simharness.tasks.map_history import FINEST_M, cell_size
+from simharness.tasks.mapping import learns
 from simharness.tasks.outcome import Outcome
 from simharness.tasks.replay_log import ReplayLog
 from simharness.worlds.world import World
@@ -62,8 +63,8 @@ def write_replay(run: Run, outcome: Outcome, world: World) -> None:
     box, size = world.bounds + MARGIN_M, cell_size(world.bounds)
     box[1, 2] = min(box[1, 2], run.flight[:, 3].max() + OVERHEAD_M)
     replay = _logged(outcome.replay) if outcome.replay else from_flight(run)
-    if not outcome.replay and outcome.mapper is not None:
-        _hold_map(replay, *map_cells(outcome.mapper, outcome.seen, box, size))
+    if outcome.mapper is not None and not (outcome.replay and learns(outcome.mapper)):  # whole from the start
+        _hold_map(replay, *map_cells(outcome.mapper, None if outcome.replay else outcome.seen, box, size))
     replay.targets = np.vstack([world.via, world.goal])
     replay.world_size, replay.world_cells = surface_cells(world.distance, box, size)
     with atomic_path(run.folder / FILE) as draft:

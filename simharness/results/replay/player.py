@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import logging
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from simharness.results.styles import styles
 
 log = logging.getLogger(__name__)
 
+MAX_ROUTES = 4
 TRACK_STRIDE = 4
 TRACK_NUMBERS = 30_000  # a long flight, or one among many movers, is sampled more thinly
 ATLAS_COLUMNS = 20
@@ -35,44 +37,60 @@ _LOOK = {
 
 def players(runs: dict[str, Run], most_bytes: float) -> list[dict[str, Any]]:
     """One for each route. Every vehicle flies, and what it knew is added run by run while there is room."""
-    routes: dict[str, dict[str, Any]] = {}
-    flights = []
-    for style, (name, run) in zip(styles(len(runs)), runs.items(), strict=True):
-        if len(run.flight) > 1:
-            route = [run.setting(f"env.{key}", default) for key, default in ROUTE_KEYS.items()]
-            new = {"origin": run.flight[0, 1:4].round().tolist(), "look": _LOOK, "flights": []}
-            player = routes.setdefault(repr(route), new)
-            flight = _flight(run, player["origin"]) | {"name": name}
-            flight["colour"] = style.colour if len(runs) > 1 else story.COLOURS["flown"]
-            flights.append((len(player["flights"]), run, player, flight))
-            player["flights"].append(flight)
-    room = most_bytes - len(json.dumps(list(routes.values())))
-    for rank, run, player, flight in sorted(flights, key=lambda entry: entry[0]):
+    colours = [style.colour for style in styles(len(runs))] if len(runs) > 1 else [story.COLOURS["flown"]]
+    colour_of, found, waiting = dict(zip(runs, colours, strict=True)), [], []
+    for names in _by_route(runs)[:MAX_ROUTES]:
+        origin = runs[names[0]].flight[0, 1:4].round().tolist()
+        flights = {
+            name: _flight(runs[name], origin) | {"name": name, "colour": colour_of[name]} for name in names
+        }
+        found.append(player := {"origin": origin, "look": _LOOK, "flights": list(flights.values())})
+        failed_first = sorted(names, key=lambda name: runs[name].status == "success")
+        waiting += [(rank, runs[name], player, flights[name]) for rank, name in enumerate(failed_first)]
+    room = most_bytes - len(json.dumps(found))
+    for rank, run, player, flight in sorted(waiting, key=lambda entry: entry[0]):
         # A map is slow to turn into cells: of the runs that stored none, only a route's first shows it.
-        if room > 0 and (rank == 0 or (run.folder / FILE).is_file()):
-            try:
-                replay = read_replay(run)
-            except InputError as error:
-                log.warning("The replay shows only the flight: %s", error)
-                continue
-            flight["events"] = _events(run, replay)
-            shared = {} if player.get("world") else _world(replay, player["origin"])
-            known = _known(run, replay, player["origin"])
-            if (size := len(json.dumps([shared, known]))) <= room:
-                player |= shared
-                flight["known"], room = known, room - size
-    return list(routes.values())
+        if rank == 0 or (run.folder / FILE).is_file():
+            room -= _add_known(run, player, flight, room)
+    return found
+
+
+def _by_route(runs: dict[str, Run]) -> list[list[str]]:
+    """The names of those that flew, the route with the most first."""
+    routes = defaultdict(list)
+    for name, run in runs.items():
+        if len(run.flight) > 1:
+            routes[repr([run.setting(f"env.{key}", default) for key, default in ROUTE_KEYS.items()])].append(
+                name
+            )
+    return sorted(routes.values(), key=len, reverse=True)
+
+
+def _add_known(run: Run, player: dict[str, Any], flight: dict[str, Any], room: float) -> int:
+    """If it fits in `room` bytes. Returns how many it took."""
+    try:
+        replay = read_replay(run)
+    except InputError as error:
+        log.warning("The replay shows only the flight: %s", error)
+        return 0
+    flight["events"] = _events(run, replay)
+    shared = {} if player.get("world") else _world(replay, player["origin"])
+    known = _known(run, replay, player["origin"])
+    if (size := len(json.dumps([shared, known]))) > room:
+        return 0
+    player |= shared
+    flight["known"] = known
+    return size
 
 
 def _flight(run: Run, origin: list[float]) -> dict[str, Any]:
     """Positions are taken from `origin`, since single precision cannot hold UTM coordinates."""
     times, movers = run.flight[:, 0], story.capsules(run)
-    speeds = np.linalg.norm(np.gradient(run.flight[:, 1:4], times, axis=0), axis=1)
     columns = [
         times,
         run.flight[:, 1:4] - origin,
         story.headings(run),
-        speeds,
+        story.speeds(run),
         story.cut_heights(run) - origin[2],
     ]
     track = np.column_stack([*columns, (movers[..., :3] - origin).reshape(len(times), -1)])

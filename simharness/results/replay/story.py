@@ -77,6 +77,14 @@ def cut_heights(run: Run) -> Array:
     return HEADROOM_M + (heights if np.ptp(heights) > STOREY_M else np.full_like(heights, heights.max()))
 
 
+def speeds(run: Run) -> Array:
+    """At each row of the flight. At a contact it is the speed of impact, and not what the impact left."""
+    found = np.linalg.norm(np.gradient(run.flight[:, 1:4], run.flight[:, 0], axis=0), axis=1)
+    if run.status == "collision":
+        found[-2:] = found[-3:].max()
+    return found
+
+
 def headings(run: Run) -> Array:
     yaw = run.details["yaw"]
     return yaw if len(yaw) == len(run.flight) else np.zeros(len(run.flight))

@@ -80,7 +80,7 @@ class _Film:
             View(run, self._replay, (WIDTH, HEIGHT - STRIP)),
             story.events(run, self._replay),
         )
-        self._speeds = np.linalg.norm(np.gradient(run.flight[:, 1:4], run.flight[:, 0], axis=0), axis=1)
+        self._speeds = story.speeds(run)
         face = Path(mpl.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
         self._large, self._small = (ImageFont.truetype(face, size) for size in (32, 23))
         count, height, width = self._replay.frames.shape
