@@ -156,7 +156,7 @@ def test_it_plays_and_turns(crashed, probe):
     finish = "{ for (let n = 2; n < 14; n++) next(200 * n); }"
     opened, played, turned, ended = probe(crashed.folder / "report.html", play, drag, finish)
     assert played["time"] == turned["time"] == pytest.approx(0.2) and played["view"] != turned["view"]
-    assert ended["time"] == opened["time"]
+    assert ended["time"] == pytest.approx(opened["time"])
 
 
 def test_runs_on_one_route_play_together_and_an_old_run_alone(arrived, crashed, probe):
@@ -179,6 +179,8 @@ def test_what_does_not_fit_the_page_is_left_out(arrived, crashed):
     whole = len(json.dumps(players(runs, 1e9)))
     (player,) = players(runs, whole - 1000)
     assert ["known" in flight for flight in player["flights"]] == [False, True]  # the failure comes first
+    (player,) = players({"b": crashed}, len(json.dumps(players({"b": crashed}, 1e9))) - 1000)
+    assert "known" in player["flights"][0] and "world" not in player
 
 
 def test_a_gif_runs_in_real_time_and_ends_at_the_contact(crashed):

@@ -67,20 +67,20 @@ def _by_route(runs: dict[str, Run]) -> list[list[str]]:
 
 
 def _add_known(run: Run, player: dict[str, Any], flight: dict[str, Any], room: float) -> int:
-    """If it fits in `room` bytes. Returns how many it took."""
+    """If it fits in `room` bytes, and with the true world if that does too. Returns how many it took."""
     try:
         replay = read_replay(run)
     except InputError as error:
         log.warning("The replay shows only the flight: %s", error)
         return 0
     flight["events"] = _events(run, replay)
-    shared = {} if player.get("world") else _world(replay, player["origin"])
     known = _known(run, replay, player["origin"])
-    if (size := len(json.dumps([shared, known]))) > room:
-        return 0
-    player |= shared
-    flight["known"] = known
-    return size
+    for shared in ({} if player.get("world") else _world(replay, player["origin"]), {}):
+        if (size := len(json.dumps([shared, known]))) <= room:
+            player |= shared
+            flight["known"] = known
+            return size
+    return 0
 
 
 def _flight(run: Run, origin: list[float]) -> dict[str, Any]:
