@@ -17,6 +17,7 @@ from simharness.formats.recordings.frames import lengths
 
 MIN_POINTS = 100
 _PROBES = 250
+_FEWEST = 30  # probes that make a figure
 _NEIGHBOURS = 8
 _MAX_LEVERAGE = 0.6  # of a direction that its neighbours surround: beyond it, the plane is extrapolated
 _FLAT = 0.015  # residual of a plane, over its distance
@@ -55,7 +56,7 @@ class View:
         self.probes = points[probes]
         """Points to compare with other frames."""
         self.weights = 1 / chances[probes]
-        """How much of the scene each stands for."""
+        """How much of the scene each stands for: over 1 only on ground that makes up most of it."""
         self.directions = points / ranges[:, None]
         # With few beams, a ray's nearest are all on its own ring and span no plane. So they are thinned.
         for step in (1, 3, 9, 27):
@@ -105,6 +106,8 @@ def _on_largest_plane(points: Array, ranges: Array) -> Array:
 
 
 class Agreement(NamedTuple):
+    """Where flat ground makes up most of the scene, gap and misfit are those of the rest, if worse."""
+
     gap_m: float = np.inf
     """The median gap."""
     misfit: float = np.inf
@@ -123,19 +126,16 @@ def agreement(sightings: Sequence[Sighting], weights: Sequence[Array]) -> Agreem
         return Agreement()
     ranges, gaps, lead = map(np.concatenate, zip(*sightings, strict=True))
     counts = gaps > -1e-6 * ranges
-    if counts.sum() < max(30, 0.02 * len(counts)):
+    if counts.sum() < max(_FEWEST, 0.02 * len(counts)):
         return Agreement()
-    shares = np.abs(gaps[counts]) / ranges[counts]
+    shares, stands_for = np.abs(gaps[counts]) / ranges[counts], np.concatenate(weights)[counts]
+    parts = [part for part in (stands_for >= 1, stands_for == 1) if part.sum() >= _FEWEST]
     return Agreement(
-        float(np.median(np.abs(gaps[counts]))),
-        float(np.sqrt(np.minimum(shares, _WORST)).mean() ** 2),
+        max(float(np.median(np.abs(gaps[counts][part]))) for part in parts),
+        max(float(np.sqrt(np.minimum(shares[part], _WORST)).mean() ** 2) for part in parts),
         2 * float(counts.mean()),
         2 * float((shares < _CLOSE).sum() / len(counts)),
-        float(
-            np.average(
-                (lead > _CONFLICT_M + _CONFLICT * ranges)[counts], weights=np.concatenate(weights)[counts]
-            )
-        ),
+        float(np.average((lead > _CONFLICT_M + _CONFLICT * ranges)[counts], weights=stands_for)),
     )
 
 

@@ -71,7 +71,7 @@ def _unexplained(
     sample: Sample, options: RecordingOptions, search: Search, as_read: Agreement, better: list[Trial]
 ) -> str:
     """The warning for frames that disagree as drift might make them. Raises if drift cannot be the cause."""
-    fault = f"its frames disagree by {as_read.gap_m:.2g} m"
+    fault = f"its frames disagree by {_shown(as_read)}"
     is_gross = as_read.conflict > _GROSS and as_read.overlap > _ENOUGH_OVERLAP
     # Frames that stay the same while their poses wander come from a sensor at rest.
     if options.cloud_frame != "world" and not is_worse(
@@ -97,7 +97,7 @@ def _unexplained(
         advice += f". They come closest if {in_words(_simplest(better, set())[0].changes)}"
     if is_gross:
         raise _refusal(f"{fault} under its poses, and no usual convention mends that: {advice}")
-    return f"warning: {fault}, which blurs the map. Unless that is drift, {advice}"
+    return f"warning: {fault}, which blurs the map. Unless that is drift or moving things, {advice}"
 
 
 def _is_tight(sample: Sample, options: RecordingOptions, trial: Trial, as_read: Agreement) -> bool:

@@ -85,6 +85,23 @@ def test_a_usual_convention_is_found_and_named(tmp_path, setting):
     assert max(surface_error(scan.world_points).max() for scan in unchecked) > 0.2
 
 
+def test_a_scanner_with_four_beams_is_checked(tmp_path):
+    clouds = [lidar(pose, 4, 900, 15) for pose in BODIES]
+    assert_true(open_recording(save_clouds(tmp_path, clouds, kitti(np.linalg.inv(BODIES)))))
+
+
+def test_flat_ground_does_not_hide_wrong_poses(tmp_path):
+    corners = np.random.default_rng(0).uniform([-15, 5], [25, 15], (16, 2)) * ([[1, 1], [1, -1]] * 8)
+    field = np.array(
+        [[[-60, -60, 0], [60, 60, 80]], *([[x, y, 0], [x + 0.4, y + 0.4, 9]] for x, y in corners)]
+    )
+    poses = [turned([0, 0, 3 * i], [0.5 * i, 0, 1.7]) for i in range(8)]
+    clouds = [lidar(pose, 16, 360, 15, field) for pose in poses]
+    clouds = [points[np.linalg.norm(points, axis=1) < 40] for points in clouds]
+    for scan in open_recording(save_clouds(tmp_path, clouds, kitti(np.linalg.inv(poses)))):
+        assert surface_error(scan.world_points, field).max() < 1e-6
+
+
 def test_what_is_stated_is_never_overridden(tmp_path):
     save_clouds(tmp_path, CLOUDS, "# time x y z qx qy qz qw\n" + SCALAR_FIRST)
     with pytest.raises(InputError, match=r"env\.quaternion=wxyz.*stated.*env\.check=false"):
