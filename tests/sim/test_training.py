@@ -129,3 +129,8 @@ def test_the_example_trains_and_its_plug_in_flies_the_policy_as_the_environment_
     )
     assert np.linalg.norm(env.state[:3] - world.start) > 0.3
     assert np.allclose(outcome.flight[120, 1:4], env.state[:3], atol=0.005)
+    env = QuadrotorEnv(world_of(box([-9, -9, -1], [9, 9, 0]), goal=(3, 3, 2)), observation="egocentric")
+    step = env.reset(options={"yaw": 2})[0], 0, False
+    while not step[2]:
+        step = env.step(example["straight_at_goal"](step[0]))
+    assert step[-1]["is_success"]  # so the policy has an honest rival
