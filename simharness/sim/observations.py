@@ -21,7 +21,7 @@ class InWorld:
 
     def __init__(self, limits: Array, sensor: SensorConfig | None) -> None:
         """`limits` are the corners of where an episode can go. Without `sensor` there is no depth."""
-        self._sensor, self.boxes = sensor, self._boxes(*limits, sensor)
+        self._sensor, self.boxes = sensor, self._boxes(limits[0], limits[1], sensor)
 
     def observe(self, state: Array, goal: Array, image: Array | None) -> Observation:
         values = self._values(state, goal - state[:QUATERNION], image)

@@ -77,7 +77,7 @@ class Physics:
         self._bullet.setGravity(0, 0, -GRAVITY, self._client)
         self._body = self._load_vehicle()
 
-    def __reduce__(self) -> tuple[type, tuple, dict[str, Any]]:
+    def __reduce__(self) -> tuple[type, tuple, dict]:
         """A copy gets a client of its own."""
         motion = {name: vars(self)[name] for name in ("state", "thrusts", "collided") if name in vars(self)}
         return Physics, self._arguments, motion

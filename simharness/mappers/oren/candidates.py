@@ -24,7 +24,7 @@ class Candidates(NamedTuple):
 
 @kernel
 def candidate_table(surfels: Array, changed: Array, moves: Array) -> Array:
-    """It begins with all of them, and has room for a range at each level."""
+    """It begins with all of them, and has room for a range at each level of the tree."""
     table = np.empty((KEPT + 1, (ROOT_LEVEL + 2) * len(changed)))
     for at in range(len(changed)):
         it = surfels[changed[at]]
@@ -64,7 +64,7 @@ def narrow(among: Candidates, x: float, y: float, z: float, half: float, reach: 
         count += matters
     if count >= 3:
         _drop_outdone(among, half)
-    last, kept = end, pointer(table[KEPT].ctypes.data, np.uint64)
+    last, kept = end, pointer(table[KEPT].ctypes.data, np.uint64)  # that row holds indices
     for at in range(begin, end if count else begin):
         kept[last] = at
         last += np.uint64(squares[at] < np.inf)
@@ -82,7 +82,7 @@ def _drop_outdone(among: Candidates, half: float) -> None:
     closest, least = begin, np.inf
     for at in range(begin, end):
         if squares[at] < least and table[SURFEL, at] >= 0:
-            closest, least = at, squares[at]
+            closest, least = np.uint64(at), squares[at]
     x, y, z = xs[closest], ys[closest], zs[closest]
     for at in range(begin, end if least < np.inf else begin):
         apart = abs(xs[at] - x) + abs(ys[at] - y) + abs(zs[at] - z)
