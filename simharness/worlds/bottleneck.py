@@ -79,7 +79,7 @@ def _lattice_edges(shape: Array, points: Array) -> Array:
 
 def _widest(points: Array, distances: Array, edges: Array) -> tuple[float, Array]:
     """The clearance of the widest way along `edges` from the first point to the second, and that way."""
-    tails, heads = edges.T
+    tails, heads = edges.T.astype(np.int32)  # before SciPy 1.17.1, the spanning tree takes no wider indices
     lengths = np.linalg.norm(points[tails] - points[heads], axis=1)
     room = clearance_between(distances[tails], distances[heads], lengths)
 
