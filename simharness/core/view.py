@@ -14,6 +14,10 @@ from simharness.core.scan import Scan
 
 BIN_RAD = math.radians(2.0)  # wide enough that a spinning LiDAR leaves no empty rows
 BIN_ROWS, BIN_COLUMNS = 90, 180
+_SLOPES = np.tan(np.arange(1 - BIN_ROWS // 2, BIN_ROWS // 2) * BIN_RAD)
+_BIN_ENDS = np.append(_SLOPES / (1 + np.abs(_SLOPES)), np.inf)  # as shares: see `_half_turn_bin`
+_SLOTS = 128  # per unit of share, so that a slot holds one end at most
+_FIRST_BINS = np.searchsorted(_BIN_ENDS, np.arange(2 * _SLOTS + 1) / _SLOTS - 1, "right")
 
 
 class View(NamedTuple):
@@ -53,9 +57,19 @@ def _free_depths(depth: Array, max_range: float) -> Array:
 
 
 @inner
+def _half_turn_bin(ahead: float, aside: float) -> int:
+    """The bin of `atan2(aside, ahead)`, counted from -90°, for `ahead` ≥ 0. A table is far quicker."""
+    total = ahead + abs(aside)
+    share = aside / total if total > 0 else 0.0
+    first = _FIRST_BINS[int((share + 1) * _SLOTS)]
+    return first + (share >= _BIN_ENDS[first])
+
+
+@inner
 def _bin(x: float, y: float, z: float) -> tuple[int, int]:
-    row = int((math.atan2(z, math.sqrt(x * x + y * y)) + math.pi / 2) / BIN_RAD)
-    return min(row, BIN_ROWS - 1), min(int((math.atan2(y, x) + math.pi) / BIN_RAD), BIN_COLUMNS - 1)
+    across = _half_turn_bin(abs(x), y)
+    column = across + BIN_ROWS // 2 if x >= 0 else (5 * BIN_ROWS // 2 - 1 - across) % BIN_COLUMNS
+    return _half_turn_bin(math.sqrt(x * x + y * y), z), column
 
 
 @kernel
