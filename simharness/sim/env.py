@@ -200,6 +200,10 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
             self._window.close()
             self._window = None
 
+    def allow_touchdown(self, pads: Array) -> None:
+        """Near each of these (P, 3) places, gentle contact with level ground is no collision."""
+        self._physics.pads = pads
+
     def _place_movers(self, state: Array, tick: int) -> None:
         if len(self.traffic):
             capsules = self.traffic.capsules(tick / CONTROL_HZ)

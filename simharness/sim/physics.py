@@ -23,6 +23,7 @@ from simharness.sim.vehicle import URDF, load_airframe, rotor_loads
 PIECE_TRIANGLES = 2048  # PyBullet takes at most 8,192 vertices a shape on macOS
 MIN_SUBSTEPS = 2
 MAX_SPEED = 100.0  # PyBullet's own limit on each component of velocity (m/s) and of spin (rad/s)
+PAD_M, TOUCHDOWN_MPS, LEVEL = 1.0, 0.75, 0.9  # near a pad, slow contact with level ground is no collision
 LOAD_EVERY_M = 2.0  # more than one control step can cover
 _LENDING = threading.Lock()
 
@@ -71,6 +72,8 @@ class Physics:
         self._pieces: dict[int, int] = {}
         self._movers: dict[int, int] = {}  # the bodies of those that are near
         self._capsule_shapes: dict[tuple[float, float], int] = {}
+        self.pads = np.empty((0, 3))
+        """Where the vehicle may take off or land."""
         self._bullet = import_pybullet()
         self._client = self._bullet.connect(self._bullet.DIRECT)
         self.close = weakref.finalize(self, self._bullet.disconnect, self._client)
@@ -98,8 +101,9 @@ class Physics:
         self._bullet.resetBaseVelocity(self._body, state[VELOCITY:RATES], spin, self._client)
         self._load_pieces_nearby()
         self.collided = any(
-            self._bullet.getClosestPoints(self._body, piece, 0.0, physicsClientId=self._client)
+            not self._is_touchdown(contact, state)
             for piece in (*self._pieces.values(), *self._movers.values())
+            for contact in self._bullet.getClosestPoints(self._body, piece, 0.0, physicsClientId=self._client)
         )
 
     def step(self, commands: Array, wind: Array) -> None:
@@ -143,11 +147,18 @@ class Physics:
         bullet.stepSimulation(client)
         position, quaternion = bullet.getBasePositionAndOrientation(body, client)
         velocity, spin = bullet.getBaseVelocity(body, client)
-        self.state = np.array(position + quaternion + velocity + spin)
+        before, self.state = self.state, np.array(position + quaternion + velocity + spin)
         _from_bullet(self.state, self._origin)
         for contact in bullet.getContactPoints(body, physicsClientId=client):
             gap, normal_force = contact[8:10]  # near misses are listed too
-            self.collided |= gap <= 0 or normal_force > 0
+            self.collided |= (gap <= 0 or normal_force > 0) and not self._is_touchdown(contact, before)
+
+    def _is_touchdown(self, contact: tuple[Any, ...], state: Array) -> bool:
+        is_ground = contact[7][2] > LEVEL and contact[2] not in self._movers.values()
+        is_gentle = math.hypot(*state[VELOCITY:RATES]) <= TOUCHDOWN_MPS
+        return (
+            is_ground and is_gentle and any(math.dist(pad, state[:QUATERNION]) < PAD_M for pad in self.pads)
+        )
 
     def _load_vehicle(self) -> int:
         bullet, airframe = self._bullet, self.airframe

@@ -2,6 +2,7 @@
 
 import traceback
 
+from simharness.core.arrays import Array
 from simharness.core.errors import InputError, PluginError
 from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
@@ -14,6 +15,7 @@ from simharness.tasks.ground_truth import SurveyedRecording
 from simharness.tasks.mapping import map_recording, survey_and_score
 from simharness.tasks.navigation import navigate
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
+from simharness.tasks.pads import pads
 from simharness.tasks.planning import plan_and_fly
 from simharness.tasks.recording_score import map_and_score
 from simharness.tasks.warm_up import warm_mapper, warm_planner
@@ -65,6 +67,8 @@ def _perform(experiment: Experiment, outcome: Outcome) -> None:
             return survey_and_score(experiment, outcome, pilot)
         if task == "plan":
             return plan_and_fly(experiment, outcome, pilot, experiment.make_planner())
+        pilot.env.allow_touchdown(_pads(experiment))
+        pilot.reset(source.start)
         pilot.hand_over(experiment.make_controller)
         is_ours = experiment.make_navigator is None
         entrant = Replanning(experiment, outcome) if is_ours else Plugin(experiment, outcome, pilot)
@@ -90,15 +94,22 @@ def _check_ends(experiment: Experiment) -> None:
     ends = [("start", world.start)]
     if experiment.task.name != "map":
         ends += [*(("via point", point) for point in world.via), ("goal", world.goal)]
+    standing = _pads(experiment).tolist()
     for name, point in ends:
         distance = world.field.distance(point)[0]
-        if distance < clearance:
+        if distance < clearance and (name == "via point" or point.tolist() not in standing):
             where = "inside an obstacle" if distance <= 0 else f"{distance:.3g} m from an obstacle"
             raise TaskFailedError(
                 "start_blocked" if name == "start" else "goal_blocked",
                 f"the {name} {shown(point)} is {where}, and limits.clearance is {clearance:g} m: "
                 f"move env.{name.split()[0]}",
             )
+
+
+def _pads(experiment: Experiment) -> Array:
+    """Only a navigator takes off and lands."""
+    found = pads(experiment.world, experiment.vehicle.radius, experiment.limits.clearance)
+    return found if experiment.task.name == "navigate" else found[:0]
 
 
 def _passed_through_plugin(error: InputError) -> bool:
