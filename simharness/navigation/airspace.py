@@ -1,8 +1,9 @@
 """What a planner is given: the map, the flight bounds, and the rule about unseen space."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +14,10 @@ from simharness.core.field import Field
 from simharness.core.handle import FieldHandle
 from simharness.core.jit import call_field, field_function, inner, int64, kernel, pointer
 from simharness.core.seen import SeenSpace
+from simharness.navigation.zones import table, to_sweeps, to_zones
 
 SEARCH_CELLS = 40  # unseen space is reported as no farther than this
-RELIEF_REACH_M = 0.8
-NEARBY_M = 1.6
+RELIEF_FULL, RELIEF_GONE = 1.0, 3.0  # in clearances from its centre
 
 AIRSPACE = layout(
     map=int,
@@ -25,20 +26,31 @@ AIRSPACE = layout(
     shape=(int, 3),
     origin=(float, 3),
     cell=float,
+    clearance=float,
     allowance=float,
+    margin=float,
     relief_at=(float, 3),
-    relief=float,
-    places=int,
-    place_count=int,
+    relief=(float, 2),
+    zones=int,
+    zone_count=int,  # or -1 for everywhere
+    sweeps=int,
+    sweep_count=int,
 )
+
+
+class Relief(NamedTuple):
+    """Metres added to distances around a point, so that a vehicle can leave a spot that is too tight."""
+
+    centre: Array
+    mapped: float = 0.0
+    unseen: float = 0.0
 
 
 class Airspace(Field):
     """The map's distance, lowered near unseen space so that a corridor keeps the whole vehicle out of it.
 
-    Obstacles are owed the clearance, and unseen space only the vehicle's `radius` and half a cell. With
-    `only_near`, just the unseen space around those places is blocked. `relief` is a point and the metres
-    added to distances there, fading with range: it lets a vehicle leave a spot that has become too tight.
+    Obstacles are owed the clearance, and unseen space only the vehicle's `radius` and half a cell; both are
+    owed the `margin` too. With `zones`, only the unseen space in them is blocked. `sweeps` are obstacles.
     """
 
     def __init__(
@@ -48,21 +60,31 @@ class Airspace(Field):
         clearance: float,
         seen: SeenSpace | None,
         radius: float = 0.2,
-        only_near: Sequence[Array] | None = None,
-        relief: tuple[Array, float] | None = None,
+        *,
+        margin: float = 0.0,
+        relief: Relief | None = None,
+        zones: list[list[float]] | None = None,
+        sweeps: list[list[float]] | None = None,
     ) -> None:
         self.bounds = bounds
-        self._mapper = mapper
-        self._places = np.array([] if only_near is None else only_near, np.float64)
-        self._seen = None if only_near is not None and not len(only_near) else seen
+        self._mapper, self._clearance, self._margin = mapper, clearance, margin
+        self._zones, self._sweeps = table(zones or []), table(sweeps or [])
+        self._zone_count = -1 if zones is None else len(zones)
+        self._seen = seen if self._zone_count else None
         self._allowance = max(clearance - radius - seen.resolution / 2, 0.0) if seen else 0.0
-        self._relief = relief or (np.zeros(3), 0.0)
+        self._relief = relief or Relief(np.zeros(3))
         if self._seen is not None:
             self._seen.column_gaps()  # now, so that no planner's timing includes it
 
-    def distance(self, points: ArrayLike) -> Array:
+    def distance(self, points: ArrayLike, at_most: float = math.inf) -> Array:
+        """A small `at_most` saves most of the search for unseen space."""
         points = as_points(points)
-        return _restrict(points, self._mapper.distance(points), self._context(FieldHandle(0, 0)))
+        return _restrict(points, self._mapper.distance(points), self._context(FieldHandle(0, 0)), at_most)
+
+    def to_unseen(self, points: ArrayLike) -> Array:
+        """The distance as if nothing were mapped."""
+        points = as_points(points)
+        return _restrict(points, np.full(len(points), np.inf), self._context(FieldHandle(0, 0)), math.inf)
 
     @contextmanager
     def compiled(self, resolution: float = 0.1) -> Iterator[FieldHandle]:
@@ -80,11 +102,15 @@ class Airspace(Field):
             shape=seen.cells.shape if seen else 0,
             origin=seen.origin if seen else 0.0,
             cell=seen.resolution if seen else 1.0,
+            clearance=self._clearance,
             allowance=self._allowance,
-            relief_at=self._relief[0],
-            relief=self._relief[1],
-            places=self._places.ctypes.data,
-            place_count=len(self._places),
+            margin=self._margin,
+            relief_at=self._relief.centre,
+            relief=self._relief[1:],
+            zones=self._zones.ctypes.data,
+            zone_count=self._zone_count,
+            sweeps=self._sweeps.ctypes.data,
+            sweep_count=len(self._sweeps),
         )
 
 
@@ -116,41 +142,34 @@ def _to_unseen(context: int, x: float, y: float, z: float, limit: float) -> floa
 
 
 @inner
-def _apart(x: float, y: float, z: float, a: float, b: float, c: float) -> float:
-    return math.sqrt((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2)
-
-
-@inner
-def _to_places(context: int, x: float, y: float, z: float) -> float:
-    """Metres to where unseen space counts as blocked; 0 if it does everywhere."""
+def _restricted(context: int, x: float, y: float, z: float, mapped: float, at_most: float) -> float:
     space = unpack(context, AIRSPACE)
-    places, least = pointer(space.places, np.float64), np.inf if space.place_count else 0.0
-    for at in range(0, 3 * space.place_count, 3):
-        least = min(least, _apart(x, y, z, places[at], places[at + 1], places[at + 2]) - NEARBY_M)
-    return least
-
-
-@inner
-def _restricted(context: int, x: float, y: float, z: float, distance: float) -> float:
-    space = unpack(context, AIRSPACE)
-    cell, room, to_places = space.cell, distance - space.allowance, _to_places(context, x, y, z)
-    if space.gaps and room > max(to_places, 0.0):
-        i, j, k = (x - space.origin[0]) / cell, (y - space.origin[1]) / cell, (z - space.origin[2]) / cell
-        unseen = cell * _to_unseen(context, i, j, k, min(room / cell, float(SEARCH_CELLS)))
-        distance = min(distance, max(unseen, to_places) + space.allowance)
-    to_relief = _apart(x, y, z, space.relief_at[0], space.relief_at[1], space.relief_at[2])
-    return distance + space.relief * max(1 - to_relief / RELIEF_REACH_M, 0.0)
+    cell, distance, added = space.cell, mapped - space.margin, space.allowance - space.margin
+    if space.relief[0] or space.relief[1]:
+        a, b, c = x - space.relief_at[0], y - space.relief_at[1], z - space.relief_at[2]
+        away = math.sqrt(a * a + b * b + c * c) / space.clearance
+        share = min(max((RELIEF_GONE - away) / (RELIEF_GONE - RELIEF_FULL), 0.0), 1.0)
+        distance, added = distance + share * space.relief[0], added + share * space.relief[1]
+    distance = min(distance, at_most, to_sweeps(space.sweeps, space.sweep_count, x, y, z))
+    if space.gaps:
+        to_zone = 0.0 if space.zone_count < 0 else to_zones(space.zones, space.zone_count, x, y, z, mapped)
+        if distance - added > max(to_zone, 0.0):
+            i, j, k = x - space.origin[0], y - space.origin[1], z - space.origin[2]
+            limit = min((distance - added) / cell, float(SEARCH_CELLS))
+            unseen = cell * _to_unseen(context, i / cell, j / cell, k / cell, limit)
+            distance = min(distance, max(unseen, to_zone) + added)
+    return distance
 
 
 @field_function
 def _distance(x: float, y: float, z: float, context: int) -> float:
     space = unpack(context, AIRSPACE)
-    return _restricted(context, x, y, z, call_field(space.map, space.map_context, x, y, z))
+    return _restricted(context, x, y, z, call_field(space.map, space.map_context, x, y, z), np.inf)
 
 
 @kernel
-def _restrict(points: Array, distances: Array, context: Array) -> Array:
+def _restrict(points: Array, distances: Array, context: Array, at_most: float) -> Array:
     restricted, address = np.empty(len(points)), int64(context.ctypes.data)
     for n in range(len(points)):
-        restricted[n] = _restricted(address, points[n, 0], points[n, 1], points[n, 2], distances[n])
+        restricted[n] = _restricted(address, points[n, 0], points[n, 1], points[n, 2], distances[n], at_most)
     return restricted

@@ -15,12 +15,11 @@ from simharness.core.registry import unknown_name
 from simharness.core.seen import MAX_CELLS, SeenSpace
 from simharness.mappers.base import as_mapper
 from simharness.navigation import warm_up
-from simharness.navigation.settings import Settings
+from simharness.navigation.settings import CELL_M, Settings
 from simharness.planners.catalogue import as_planner
 from simharness.trajectory.catalogue import as_optimizer
 
 BEYOND_BOUNDS_M = 0.9  # so that the edge of the grid is no obstacle at the edge of the bounds
-CELL_M = 0.1
 MAX_START_CLEAR_M = 5.0
 
 Stages = tuple[mappers.Mapper, planners.Planner, trajectory.Optimizer]
@@ -32,9 +31,12 @@ def settings(
     clearance: float,
     v_max: float,
     a_max: float,
+    a_emergency: float | None,
     unknown: str,
+    blank: str,
     delay: float,
     start_clear: float | None,
+    goal_tolerance: float,
 ) -> Settings:
     radius, clearance = as_positive(radius, "radius"), as_positive(clearance, "clearance")
     if clearance < radius:
@@ -43,11 +45,19 @@ def settings(
         )
     if unknown not in ("blocked", "free"):
         raise unknown_name("value of unknown", unknown, ("blocked", "free"))
+    if blank not in ("unknown", "open"):
+        raise unknown_name("value of blank", blank, ("unknown", "open"))
     if start_clear is not None:
         start_clear = min(as_positive(start_clear, "start_clear", or_zero=True), MAX_START_CLEAR_M)
-    limits = as_positive(v_max, "v_max"), as_positive(a_max, "a_max")
+    v_max, a_max = as_positive(v_max, "v_max"), as_positive(a_max, "a_max")
+    limits = (
+        v_max,
+        a_max,
+        a_max if a_emergency is None else max(as_positive(a_emergency, "a_emergency"), a_max),
+    )
     delay = as_positive(delay, "delay", or_zero=True)
-    return Settings(as_bounds(bounds).copy(), radius, clearance, *limits, unknown, delay, start_clear)
+    ends = start_clear, limit(goal_tolerance, "goal_tolerance")
+    return Settings(as_bounds(bounds).copy(), radius, clearance, *limits, unknown, blank, delay, *ends)
 
 
 def limit(value: float, name: str) -> float:
@@ -76,6 +86,7 @@ def stages(mapper: Any, planner: Any, optimizer: Any, seed: int, warm: bool) -> 
     )
     if warm:  # on doubles, since a map would keep what it is shown and a planner may draw random numbers
         warm_up.warm_mapper(_double(mapper, mappers.create, "octomap"))
+        warm_up.warm_senses()
         planner = _double(planner, planners.create, "bubblestar")
         warm_up.warm_planner(planner, _double(optimizer, trajectory.create, "minco"))
     return made

@@ -13,15 +13,17 @@ from simharness.core.arrays import Array
 from simharness.core.scan import Scan
 from simharness.core.seen import SeenSpace
 
-REACH_M = 1.5  # by then a field of ±10° is as tall as the default vehicle needs
+REACH = 4.3, 9.0  # in the slab's half-heights: until the sensor's field is as tall, within these
 EDGE_RAD = math.radians(2.0)  # the rim of the field, which a turn may sweep only in part
 
 
 class BlindStart:
-    def __init__(self, seen: SeenSpace, place: Array, radius: float, clearance: float) -> None:
+    def __init__(self, seen: SeenSpace, place: Array, berth: float, clearance: float, slope: float) -> None:
+        """`slope` is the lesser of the angles by which the sensor sees above and below level."""
         self._seen, self._place, self._clearance = seen, place, clearance
-        half = max(clearance, radius + 1.5 * seen.resolution)
-        spans = np.ceil(np.array([REACH_M * max(half / 0.35, 1)] * 2 + [half]) / seen.resolution).astype(int)
+        half = max(clearance, berth + 0.75 * seen.resolution)
+        reach = half * min(max(1 / math.tan(slope), REACH[0]), REACH[1])
+        spans = np.ceil(np.array([reach, reach, half]) / seen.resolution).astype(int)
         steps = np.indices(2 * spans + 1).reshape(3, -1).T - spans
         steps = steps[np.hypot(steps[:, 0], steps[:, 1]) <= spans[0]]
         self._points = seen.centres(seen.indices(place) + steps)

@@ -5,17 +5,18 @@ from collections import deque
 
 from simharness.core.arrays import Array
 from simharness.core.setpoint import Setpoint
-from simharness.navigation.commitment import TICK_HZ, Commitment
+from simharness.navigation.commitment import TICK_HZ, Commitment, Stretch
+from simharness.navigation.escapes import hardest_stop
 from simharness.navigation.heading import FULL_TURN_TICKS, Heading, bearing
 from simharness.navigation.monitor import Monitor
 from simharness.navigation.planning import Answer, Fresh, Request
-from simharness.navigation.settings import Settings
+from simharness.navigation.settings import SAME_PLACE_CLEARANCES, Settings
 
-REPLAN_TICKS = 24  # five times a second
+REPLAN_TICKS = 12  # ten times a second
 FACING_RAD = 0.15
 LOOKS_PER_PLACE = 4  # before giving up
-SAME_PLACE_M = 1.0
-WIDER_EACH_LOOK_M = 0.05  # a route that could not be flown may have been a squeeze
+PAUSE_TICKS = TICK_HZ // 2  # in place of a turn, for a sensor that sees all round
+ERROR_MEMORY_S = 3.0
 LONGEST_TURN_TICKS = TICK_HZ  # worked through in one update, however long the caller was away
 LATENCY_MARGIN, LONGEST_LEAD_TICKS = 1.25, TICK_HZ
 
@@ -25,6 +26,8 @@ class Guidance:
 
     def __init__(self, settings: Settings, monitor: Monitor, adapts: bool) -> None:
         self._settings, self._monitor = settings, monitor
+        self._same_place = SAME_PLACE_CLEARANCES * settings.clearance
+        self._error = self._measured_at = 0.0
         self._latencies: deque[float] = deque(maxlen=5 if adapts else 0)
         self._fresh: Fresh | None = None
         self._asked: Request | None = None
@@ -41,7 +44,7 @@ class Guidance:
         )
 
     def set_targets(self, targets: tuple[Array, ...]) -> None:
-        if not targets or self.given_up or not self.has_targets(targets, SAME_PLACE_M):
+        if not targets or self.given_up or not self.has_targets(targets, self._same_place):
             self._stuck_at, self._was_facing = [], False  # or a goal that creeps would put off every look
         self.targets, self._passed, self._abandoned = targets, 0, self._has_moved
         self._passes: list[int] = []  # the ticks at which the commitment reaches the next targets
@@ -72,7 +75,15 @@ class Guidance:
             return False
         return tick >= max(self._next_replan, self._turning_until)
 
-    def request(self, now: float) -> Request:
+    def measure(self, now: float, position: Array) -> None:
+        """Keep the recent peak of the tracking error. Lag along the path leaves the vehicle on it."""
+        x, y, z, u, v, w = self.commitment.at(now)[:6].tolist()
+        x, y, z = position[0] - x, position[1] - y, position[2] - z
+        along = (x * u + y * v + z * w) ** 2 / max(u * u + v * v + w * w, 1.0)
+        kept = self._error * math.exp((self._measured_at - now) / (TICK_HZ * ERROR_MEMORY_S))
+        self._error, self._measured_at = max(kept, math.sqrt(max(x * x + y * y + z * z - along, 0))), now
+
+    def request(self, now: float, t: float) -> Request:
         """Asks for a stretch from the state that the reference will be in after the delay."""
         tick = math.floor(now)
         lead = min(LATENCY_MARGIN * max(self._latencies, default=0), LONGEST_LEAD_TICKS)
@@ -81,31 +92,50 @@ class Guidance:
         self._pass_targets(switch)
         route = self.targets, self._passed, self._fresh, self._abandoned
         assert self._first_place is not None
-        return Request(tick, switch, self.commitment, self._origin, self._first_place, *route)
+        margin = min(self._settings.dip + self._error, self._settings.clearance)
+        flight = self.commitment, self._origin, self._first_place, margin
+        return Request(tick, switch, t + (switch - now) / TICK_HZ, *flight, *route)
 
     def await_answer(self, request: Request) -> None:
         self._asked = request
 
     def accept(self, answer: Answer, now: float, may_fly: bool) -> None:
-        request, stretch, self._asked = answer.request, answer.stretch, None
+        request, decision, self._asked = answer.request, answer.decision, None
         self._latencies.append(now - request.tick)
-        if request.commitment is not self.commitment or not may_fly:
+        if request.commitment is not self.commitment or (decision.is_safe and not may_fly):
             return
-        current = request.targets is self.targets
+        if self.is_done(request.switch):
+            return
+        self._monitor.judged(request.tick, decision.is_safe)
+        current, stretch = request.targets is self.targets, decision.stretch
         if current:
             self._look_at = answer.look_at
         if stretch is None:
-            if current and self.commitment.rests_at(request.tick):
+            if decision.is_busy:
+                self._was_facing = False
+            elif current and may_fly and self.commitment.rests_at(request.tick):
                 self._look(answer, math.floor(now))
-        elif now > request.switch and not self.commitment.rests_at(request.switch):
+        elif now <= request.switch or self.commitment.rests_at(request.switch):
+            # Even if the goal has changed meanwhile, or one that keeps moving would never be followed.
+            self._commit(stretch, max(request.switch, math.ceil(now)), current)
+        else:
             self._monitor.late()
-        else:  # even if the goal has changed meanwhile, or one that keeps moving would never be followed
-            tick = max(request.switch, math.ceil(now))
-            self.commitment = self.commitment.then(stretch.rows, tick)
-            self._passes = [tick + math.ceil(t * TICK_HZ) for t in stretch.passes] if current else []
-            self._next_replan = max(self._next_replan, tick)
-            self._was_facing, self._abandoned, self._has_moved = False, not current, True
-            self._monitor.committed(stretch, tick)
+            if decision.stop and now <= request.switch + decision.stop.branch:
+                self._commit(decision.stop, request.switch, current)
+            elif decision.is_doomed and self.commitment.stretch.kind != "emergency":
+                tick = math.ceil(now)
+                self._commit(hardest_stop(self.commitment.row(tick), self._settings), tick, current)
+
+    def _commit(self, stretch: Stretch, tick: int, current: bool) -> None:
+        if stretch.kind == "emergency" and self.commitment.rest_from(tick).kind != "emergency":
+            self._monitor.emergency(tick)
+        self.commitment = self.commitment.then(stretch, tick)
+        is_for_the_goal = current and (stretch.kind != "stop" or not self._abandoned)
+        self._passes = [tick + math.ceil(t * TICK_HZ) for t in stretch.passes] if is_for_the_goal else []
+        self._next_replan = max(self._next_replan, tick)
+        self._was_facing, self._abandoned, self._has_moved = False, not current, True
+        self._monitor.committed(stretch, tick)
+        self._monitor.judged(tick, stretch.is_safe)
 
     def aim(self, tick: int) -> None:
         """Choose the heading to turn towards until the next frame."""
@@ -133,11 +163,12 @@ class Guidance:
     def _look(self, answer: Answer, tick: int) -> None:
         """At rest with nothing to fly. Facing the route may help; if it has not, look all around."""
         position = self.commitment.row(tick)[:3]
-        facing = abs(self._heading.error_to(bearing(answer.look_at - position))) < FACING_RAD
+        off = abs(self._heading.error_to(bearing(answer.look_at - position)))
+        facing = answer.sees_all_round or off < FACING_RAD
         stuck, self._was_facing = facing and self._was_facing, facing
         if not stuck:
             return
-        looks = sum(math.dist(place, position) < SAME_PLACE_M for place in self._stuck_at)
+        looks = sum(math.dist(place, position) < self._same_place for place in self._stuck_at)
         if looks >= LOOKS_PER_PLACE:
             refusal = answer.refusal
             why = refusal.message if refusal else "no safe way on can be seen"
@@ -145,6 +176,10 @@ class Guidance:
             self.given_up = reason, f"stopped at {position.round(2).tolist()}: {why}"
             return
         self._stuck_at.append(position)
-        self._fresh = Fresh(position, looks * WIDER_EACH_LOOK_M)
-        self._turning_until, self._was_facing = tick + FULL_TURN_TICKS, False
+        self._fresh = Fresh(position, looks * self._settings.room)  # the route may have been a squeeze
+        self._was_facing = False
+        if answer.sees_all_round:
+            self._next_replan = tick + PAUSE_TICKS
+        else:
+            self._turning_until = tick + FULL_TURN_TICKS
         self._monitor.looked()

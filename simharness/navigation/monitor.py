@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext
 
+from simharness.core.arrays import Array
 from simharness.navigation.commitment import Stretch
 from simharness.planners import Plan
 
@@ -19,6 +20,15 @@ class Monitor:
 
     def searched(self, plan: Plan) -> None:
         """The planner has answered."""
+
+    def routed(self, route: Array) -> None:
+        """The route to the next target has changed."""
+
+    def judged(self, tick: int, is_safe: bool) -> None:
+        """From this tick, the map and the movers allow what is being flown, or they do not."""
+
+    def emergency(self, tick: int) -> None:
+        """With no stretch and no safe stop to be had, the vehicle brakes or swerves from this tick."""
 
     def committed(self, stretch: Stretch, tick: int) -> None:
         """The stretch will be flown from that tick."""

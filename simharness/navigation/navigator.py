@@ -44,9 +44,11 @@ class Navigator:
         clearance: float = 0.35,
         v_max: float = 4.0,
         a_max: float = 6.0,
+        a_emergency: float | None = None,
         seed: int = 0,
         background: bool = False,
         unknown: str = "blocked",
+        blank: str = "unknown",
         start_clear: float | None = None,
         delay: float = 0.1,
         frame_timeout: float = 1.0,
@@ -55,10 +57,22 @@ class Navigator:
         monitor: Monitor | None = None,
         seen: SeenSpace | None = None,
     ) -> None:
-        settings = arguments.settings(bounds, radius, clearance, v_max, a_max, unknown, delay, start_clear)
+        settings = arguments.settings(
+            bounds,
+            radius,
+            clearance,
+            v_max,
+            a_max,
+            a_emergency,
+            unknown,
+            blank,
+            delay,
+            start_clear,
+            goal_tolerance,
+        )
         self._frame_timeout = arguments.limit(frame_timeout, "frame_timeout")
         self._max_error = arguments.limit(max_error, "max_error")
-        self._goal_tolerance = arguments.limit(goal_tolerance, "goal_tolerance")
+        self._goal_tolerance = settings.goal_tolerance
         self._bounds, monitor = settings.bounds, monitor or Monitor()
         stages = arguments.stages(mapper, planner, optimizer, seed, warm=background)
         arguments.check_reach(stages[0], settings.clearance)
@@ -142,7 +156,8 @@ class Navigator:
             t = _not_before(self._update_t, t, "update")
             now = self._advance(t, position, velocity, yaw)
             fault = self._fault(t)
-            self._steer(now, may_fly=fault is None)
+            self._guidance.measure(now, position)
+            self._steer(now, t, may_fly=fault is None)
             self._state = self._judge(math.floor(now), position, fault)
             return self._guidance.setpoint(now)
 
@@ -185,14 +200,14 @@ class Navigator:
             return "no_frames", f"there is no frame from the last {t - self._heard_t:.1f} s"
         return None
 
-    def _steer(self, now: float, may_fly: bool) -> None:
+    def _steer(self, now: float, t: float, may_fly: bool) -> None:
         """Only news, a frame or a goal, is a reason to replan or to look elsewhere."""
         guidance, tick = self._guidance, math.floor(now)
         news = self._has_new_frame or (self._has_new_goal and self._frame_t > -math.inf)
         self._has_new_frame = self._has_new_goal = False
         guidance.turn_to(tick - 1)
         if news and may_fly and guidance.is_due(tick):
-            request = guidance.request(now)
+            request = guidance.request(now, t)
             self._worker.ask(request)
             guidance.await_answer(request)
         if answer := self._worker.collect(tick):

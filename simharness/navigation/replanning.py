@@ -1,190 +1,194 @@
-"""One replan in flight: a hopeful route to the goal, and the stretch of it that is safe to fly now."""
+"""One replan in flight: judge what is committed, and find something better, or failing that a way out."""
 
+import math
 from collections.abc import Sequence
-from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.errors import InfeasibleError
-from simharness.core.field import Field
-from simharness.core.seen import SeenSpace
-from simharness.navigation.airspace import Airspace
-from simharness.navigation.commitment import Stretch, sampled
+from simharness.navigation import escapes, ground
+from simharness.navigation.commitment import TICK_HZ, Stretch
 from simharness.navigation.monitor import Monitor
-from simharness.navigation.settings import Settings
-from simharness.planners import Plan, Planner, corridor_from_path
-from simharness.trajectory import Optimizer, Trajectory
+from simharness.navigation.polylines import count, resampled
+from simharness.navigation.routing import Router
+from simharness.navigation.settings import SAME_PLACE_CLEARANCES
+from simharness.navigation.stretches import Stretcher
+from simharness.navigation.surroundings import Surroundings, leading
+from simharness.trajectory import Optimizer
 
-SPACING_M = 0.05  # of the points that a route is kept as
-HORIZON_M = 8.0  # a stretch is this long at most, plus the braking distance
-REJOIN_M = 2.0, 1.0, 0.4  # how far ahead to rejoin the kept route, in order of preference
-DIP_M = 0.02  # into the clearance, allowed to a route: its corridor bends away, or there is no stretch
-ROOM_M = 0.05  # beyond the clearance, wanted at both ends of a stretch
-WORTHWHILE_M = 0.3
-LOOK_M = 1.0, 3.0  # the camera aims at the first unseen point of the route, within these distances
+HORIZON_S = 2.0  # a trajectory is optimised for this long at full speed, and the stop after it
+LEAST_HORIZON_CLEARANCES = 15.0
+RENEW_TICKS, RUNNING_OUT_TICKS = 48, 36  # since a stretch began, and until it only brakes
+LEAD_S = 0.3  # of the commitment that a new corridor follows, since the vehicle cannot leave it at once
+LOOK_CLEARANCES, LOOK_S = (3.0, 8.5), 0.75  # the camera aims at the first unseen point within these
+ASTRAY_CLEARANCES = 5.0
+PATIENCE_S = 4.0  # in one place, and then it is time to stop and look around
+
+
+class Decision(NamedTuple):
+    stretch: Stretch | None = None
+    is_safe: bool = True
+    """Whether the map and the movers still allow what was committed."""
+    is_doomed: bool = False
+    """Whether that would end in contact."""
+    stop: Stretch | None = None
+    """If it is not safe, the same up to a late stop: of use even if the answer misses its tick."""
+    is_busy: bool = False
+    """Whether there is a reason, other than being stuck, to have no stretch."""
 
 
 class Replanner:
-    """Keeps its route for as long as the map allows, which spares searches and stops dithering."""
-
-    def __init__(
-        self,
-        settings: Settings,
-        mapper: Field,
-        planner: Planner,
-        optimizer: Optimizer,
-        seen: SeenSpace,
-        monitor: Monitor,
-    ) -> None:
-        self._settings, self._monitor = settings, monitor
-        self._mapper, self._planner, self._optimizer = mapper, planner, optimizer
-        self._seen = seen if settings.unknown == "blocked" else None
-        self._clearance = settings.clearance
-        self._targets: list[Array] = []
-        self._legs: list[Array] = []  # of the route, one for each of the next targets
-        self._looked_from: list[Array] = []
-        self._extra_clearance = 0.0
-        self.refusal: Plan | None = None
-        """The last search, if it failed. None is tried again until `start_afresh`."""
+    def __init__(self, router: Router, optimizer: Optimizer, monitor: Monitor) -> None:
+        self.router, self._optimizer, self._monitor = router, optimizer, monitor
+        self._aim: ground.Aim | None = None
+        self._changes_followed = 0
+        self._lingering: tuple[Array, float] | None = None  # where the vehicle has been since when
 
     def set_targets(self, targets: Sequence[Array]) -> None:
-        self._targets, self._legs, self.refusal = list(targets), [], None
-        self.look_at = targets[0]
+        self.router.set_targets(targets)
+        self.look_at, self._goal, self._aim = targets[0], targets[-1], None
+        self._lingering = None
 
-    def pass_targets(self, count: int) -> None:
-        del self._targets[:count], self._legs[:count]
+    def start_afresh(self, position: Array, clearance: float, extra_clearance: float) -> None:
+        self.router.start_afresh(position, clearance, extra_clearance)
+        self._lingering = None
 
-    def start_afresh(self, position: Array, extra_clearance: float) -> None:
-        """After a look around: what is still unseen near here cannot be seen from here, so go another way."""
-        self._looked_from = [] if self.refusal else [*self._looked_from[-30:], position]
-        self._legs, self.refusal, self._extra_clearance = [], None, extra_clearance
+    def replan(
+        self, around: Surroundings, committed: Stretch, age: int, abandoned: bool, margin: float, t: float
+    ) -> Decision:
+        """From the first row of `committed`. That is `age` ticks old and, if `abandoned`, for an old goal."""
+        settings, rows = around.settings, committed.rows
+        room = around.room_along(rows)
+        intact = leading(room >= -settings.dip)
+        is_safe = intact == len(rows)
+        if is_safe and (landing := self._take_aim(around, len(rows) == 1)):
+            return Decision(landing)
+        if self._is_dithering(around, t) and is_safe and not abandoned:
+            return Decision()
+        speed, changes = math.hypot(*rows[0, 3:6]), self._changes_followed
+        sweeps = around.movers.sweeps(around.start, speed, [self.router.targets[0]])
+        legs, reaches = self._route(around, rows[: max(intact, 1)], speed, sweeps, t)
+        stretcher = Stretcher(around, self._optimizer, rows[0], legs, reaches) if legs else None
+        stretch = None
+        if stretcher:
+            self._look_along(around, legs[0], stretcher.visible)
+            is_final = len(rows) > 1 and np.allclose(rows[-1, :3], self.router.targets[-1], rtol=0, atol=1e-6)
+            is_due = not is_final and (age >= RENEW_TICKS or committed.branch < RUNNING_OUT_TICKS)
+            is_blind = stretcher.visible < min(len(legs[0]), count(LOOK_CLEARANCES[1] * settings.clearance))
+            if (
+                len(rows) == 1
+                and is_safe
+                and is_blind
+                and not around.sight.faces(self.look_at - around.start)
+            ):
+                return Decision()  # creeping up to unseen space would only leave less room to start in
+            if is_due or abandoned or not is_safe or changes != self.router.changes:
+                self._changes_followed = self.router.changes
+                to_beat = committed if is_safe and not abandoned else None
+                with self._monitor.timing("optimize"):
+                    stretch = self._onwards(around, stretcher, to_beat, margin, sweeps)
+        if not is_safe:
+            stop = escapes.ending_in_stop(around, committed, intact)
+            is_doomed = room.min() < -settings.spare / 2 - settings.dip
+            stretch = stretch or stop or escapes.evasion(around, committed)
+            return Decision(stretch, False, is_doomed, stop, bool(around.movers))
+        if stretch:
+            return Decision(stretch)
+        if len(rows) == 1:
+            return self._at_rest(around, legs, stretcher, bool(sweeps))
+        astray = legs and np.linalg.norm(np.vstack(legs) - rows[-1, :3], axis=1).min()
+        if committed.branch and (abandoned or (astray or 0) > ASTRAY_CLEARANCES * settings.clearance):
+            return Decision(escapes.ending_in_stop(around, committed, committed.branch, soonest=True))
+        return Decision()
 
-    def replan(self, committed: Array, abandoned: bool) -> Stretch | None:
-        """A better stretch than the `committed` (K, 12) rows, from the state in their first, if any.
+    def _is_dithering(self, around: Surroundings, t: float) -> bool:
+        near = SAME_PLACE_CLEARANCES * around.settings.clearance
+        if self._lingering is None or around.movers or math.dist(self._lingering[0], around.start) > near:
+            self._lingering = around.start, t
+        return t > self._lingering[1] + PATIENCE_S + 3 * near / around.settings.v_max
 
-        Rows that are `abandoned` lead to an earlier goal: failing a way to the new one, they are cut short.
-        """
-        start, end = committed[0, :3], committed[-1, :3]
-        safe = self._airspace(start, self._clearance, hopeful=False)
-        intact = _clear_count(safe, committed[::3, :3], self._clearance - DIP_M) * 3
-        legs = self._visible_legs(start, safe)
-        reaches = len(legs) - (bool(legs) and not np.array_equal(legs[-1][-1], self._targets[len(legs) - 1]))
-        if legs and intact >= len(committed) and not (abandoned and len(committed) > 1):
-            gain = np.linalg.norm(legs[-1][-1] - end)
-            if gain < WORTHWHILE_M and (reaches < len(legs) or (gain < 1e-6 and len(committed) > 1)):
-                return None
-        attempts = [(legs, reaches), ([legs[0][: len(legs[0]) // 2 + 1]], 0)] if legs else []
-        if intact < len(committed):  # the map has changed under it, so at least stop short
-            attempts.append(([committed[: max(intact - 6, 1), :3]], 0))
-        elif abandoned and (rows := self._rows_to_stop(committed)) < len(committed):
-            attempts.append(([committed[:rows, :3]], 0))
-        if not attempts:
+    def _take_aim(self, around: Surroundings, is_at_rest: bool) -> Stretch | None:
+        """Returns the landing, once the vehicle hovers over it."""
+        router, last = self.router, self._aim
+        self._aim = aim = ground.aim_for(self._goal, around.mapper, around.settings, last)
+        if not np.array_equal(aim.point, router.targets[-1]):
+            router.move_goal(aim.point)
+        is_there = is_at_rest and len(router.targets) == 1 and math.dist(around.start, aim.point) < 1e-4
+        if not aim.lands or not is_there:
             return None
-        with self._monitor.timing("optimize"):
-            for legs, reaches in attempts:
-                with suppress(InfeasibleError):
-                    return self._stretch(legs, reaches, safe, committed[0])
-        return None
+        landing = ground.landing(around.start, self._goal, around.mapper, around.settings)
+        return landing._replace(passes=(landing.trajectory.duration,))
 
-    def _rows_to_stop(self, committed: Array) -> int:
-        """Twice the least braking distance, since the acceleration must turn round smoothly."""
-        needed = committed[0, 3:6] @ committed[0, 3:6] / self._settings.a_max + WORTHWHILE_M
-        flown = np.cumsum(np.linalg.norm(np.diff(committed[:, :3], axis=0), axis=1))
-        return int(np.searchsorted(flown, needed)) + 2
-
-    def _stretch(self, legs: list[Array], reaches: int, safe: Field, state: Array) -> Stretch:
-        corridors = [corridor_from_path(safe, leg, self._clearance) for leg in legs]
-        points, limits = [state[:3], *(leg[-1] for leg in legs)], self._settings
-        found = self._optimizer.optimize_route(
-            corridors, points, limits.v_max, limits.a_max, start_derivatives=state[3:].reshape(3, 3).copy()
+    def _route(
+        self, around: Surroundings, rows: Array, speed: float, sweeps: list[list[float]], t: float
+    ) -> tuple[list[Array], int]:
+        """Up to the horizon, cut at each target; and how many of those it reaches."""
+        settings, router = around.settings, self.router
+        ahead = resampled(rows[:, :3], settings.stopping_distance(speed) + speed * LEAD_S)
+        lead = (
+            min(len(resampled(rows[: round(LEAD_S * TICK_HZ), :3], math.inf)), (2 * len(ahead) + 2) // 3) - 1
         )
-        passes = _passing_times(found, points[1 : reaches + 1])
-        return Stretch(found, sampled(found), np.concatenate(corridors), passes)
-
-    def _airspace(self, start: Array, clearance: float, hopeful: bool) -> Airspace:
-        """If the map has closed in on `start`, with enough relief there to fly away."""
-        settings = self._mapper, self._settings.bounds, self._clearance, self._seen
-        options = self._settings.radius, self._looked_from if hopeful else None
-        room = Airspace(*settings, *options).distance(start)[0] - clearance
-        return Airspace(*settings, *options, (start, ROOM_M - room) if room < DIP_M else None)
-
-    def _visible_legs(self, start: Array, safe: Field) -> list[Array]:
-        """The route as far as it is known to be free, cut at each target that it passes."""
-        limits, legs = self._settings, []
-        left = int((HORIZON_M + limits.v_max**2 / (2 * limits.a_max)) / SPACING_M)
-        for index in range(len(self._targets)):
-            route = self._route(index, self._targets[index - 1] if index else start)
-            if route is None:
+        if (route := router.first_leg(around, ahead, lead, speed, t)) is None:
+            return [], 0
+        horizon = HORIZON_S * settings.v_max + settings.stopping_distance(settings.v_max)
+        left = count(max(horizon, LEAST_HORIZON_CLEARANCES * settings.clearance))
+        route = np.vstack([ahead[:lead], router.repaired(around, ahead[:lead], route, sweeps, t)])
+        legs: list[Array] = []
+        for index, target in enumerate(router.targets):
+            if (leg := router.later_leg(around, index) if index else route) is None:
                 break
-            count = _clear_count(safe, route[:left], self._clearance - DIP_M)
-            if not index:
-                near, far = (round(metres / SPACING_M) for metres in LOOK_M)
-                self.look_at = route[min(max(count, near), far, len(route) - 1)]
-            if count < len(route):
-                roomy = np.flatnonzero(safe.distance(route[:count]) >= self._clearance + ROOM_M)
-                if roomy.max(initial=0) * SPACING_M >= WORTHWHILE_M:
-                    legs.append(route[: roomy[-1] + 1])
-                break
-            legs.append(route)
-            left = max(left - count, 0)
-        return legs
+            legs.append(leg[:left])
+            if len(leg) > left or not np.array_equal(leg[-1], target):
+                return legs, index
+            left = max(left - len(leg), 1)
+        return legs, len(legs)
 
-    def _route(self, index: int, start: Array) -> Array | None:
-        if index < len(self._legs):
-            hopeful = self._airspace(start, self._clearance, hopeful=True)
-            if (kept := _rejoined(hopeful, start, self._legs[index], self._clearance - DIP_M)) is not None:
-                self._legs[index] = kept
-                return kept
-        if self.refusal is None and (found := self._search(start, self._targets[index])) is not None:
-            self._legs[index : index + 1] = [found]
-            return found
+    def _look_along(self, around: Surroundings, route: Array, visible: int) -> None:
+        settings = around.settings
+        near, far = (count(share * settings.clearance) for share in LOOK_CLEARANCES)
+        far = max(far, count(LOOK_S * settings.v_max))
+        known = min(visible, leading(~around.is_stale(route[: far + 1])))
+        self.look_at = route[min(max(known, near), far, len(route) - 1)]
+
+    def _onwards(
+        self,
+        around: Surroundings,
+        stretcher: Stretcher,
+        to_beat: Stretch | None,
+        margin: float,
+        sweeps: list[list[float]],
+    ) -> Stretch | None:
+        """Each attempt asks for less. The last are made only if the vehicle would otherwise soon brake."""
+        attempts = [lambda: stretcher.hopeful(margin, sweeps, around.settings.room)]
+        if to_beat is None or to_beat.branch < 3 * RUNNING_OUT_TICKS:
+            attempts += [lambda: stretcher.hopeful(margin / 3, [], 0.0)]
+        if to_beat is None or to_beat.branch < RUNNING_OUT_TICKS:
+            attempts += [lambda: stretcher.within_sight(1.0), lambda: stretcher.within_sight(0.5)]
+        for attempt in attempts:
+            if (found := attempt()) and (to_beat is None or self._beats(found, to_beat, around)):
+                is_landing = self._aim is not None and self._aim.lands
+                return found._replace(passes=found.passes[: len(self.router.targets) - is_landing])
         return None
 
-    def _search(self, start: Array, target: Array) -> Array | None:
-        with self._monitor.timing("search"):
-            for clearance in dict.fromkeys([self._clearance + self._extra_clearance, self._clearance]):
-                hopeful = self._airspace(start, clearance, hopeful=True)
-                plan = self._planner.plan(hopeful, start, target, clearance)
-                self._monitor.searched(plan)
-                if plan.status == "success":
-                    break
-        self._extra_clearance = 0.0
-        if plan.status != "success":
-            self.refusal = plan
-            return None
-        return _spaced(plan.path)
+    def _beats(self, found: Stretch, committed: Stretch, around: Surroundings) -> bool:
+        end = found.rows[-1, :3]
+        if np.allclose(end, self.router.targets[-1], rtol=0, atol=1e-6):
+            return True
+        moves = math.dist(end, committed.rows[-1, :3]) >= around.settings.worthwhile
+        return moves and found.branch >= min(committed.branch, RUNNING_OUT_TICKS)
 
-
-def _spaced(path: Array) -> Array:
-    """The same polyline, corners kept, with points at most SPACING_M apart."""
-    lengths = np.linalg.norm(np.diff(path, axis=0), axis=1)
-    corners = np.append(0, np.cumsum(np.maximum(np.ceil(lengths / SPACING_M - 1e-6), 1)))
-    return np.column_stack([np.interp(np.arange(corners[-1] + 1), corners, axis) for axis in path.T])
-
-
-def _clear_count(field: Field, points: Array, clearance: float) -> int:
-    """How many points, from the first, keep the clearance."""
-    return int(np.append(field.distance(points) < clearance, True).argmax())
-
-
-def _rejoined(field: Field, start: Array, route: Array, clearance: float) -> Array | None:
-    """The rest of `route`, entered from `start`; None if it is no longer clear."""
-    nearest = int(np.linalg.norm(route[: int(HORIZON_M / SPACING_M)] - start, axis=1).argmin())
-    entries = [min(nearest + round(metres / SPACING_M), len(route) - 1) for metres in REJOIN_M]
-    if _clear_count(field, route[entries[0] :], clearance) < len(route) - entries[0]:
-        return None
-    for entry in entries:
-        link = _spaced(np.vstack([start, route[entry : entries[0] + 1]]))
-        if _clear_count(field, link, clearance) == len(link):
-            return np.vstack([link, route[entries[0] + 1 :]])
-    return None
-
-
-def _passing_times(flown: Trajectory, points: list[Array]) -> list[float]:
-    """Each point is exactly at a knot."""
-    knots, times = np.append(0, np.cumsum(flown.durations)), []
-    for point in points:
-        knots = knots[np.argmax(np.linalg.norm(flown(knots) - point, axis=1) < 1e-4) :]
-        times.append(float(knots[0]))
-    return times
+    def _at_rest(
+        self, around: Surroundings, legs: list[Array], stretcher: Stretcher | None, has_movers: bool
+    ) -> Decision:
+        """With nothing to fly. It is stuck only once it has tried all that needs no look around."""
+        if around.is_cramped and (retreat := escapes.backing_off(around)):
+            return Decision(retreat)
+        if stretcher is None or has_movers:
+            return Decision(is_busy=has_movers)
+        route, clearance = np.vstack(legs), around.settings.clearance
+        is_hidden = stretcher.visible < min(len(route), count(LOOK_CLEARANCES[1] * clearance))
+        if not is_hidden or not around.sight.faces(self.look_at - around.start):
+            return Decision()
+        self.router.go_round(route[stretcher.visible], clearance)
+        return Decision(is_busy=True)

@@ -10,6 +10,9 @@ from simharness.core.scan import Scan
 from simharness.core.seen import SeenSpace
 from simharness.mappers import Mapper
 from simharness.navigation.airspace import Airspace
+from simharness.navigation.open_sky import opened
+from simharness.navigation.sight import Sight
+from simharness.navigation.tracking import warm_tracker
 from simharness.planners import Planner, corridor_from_path
 from simharness.trajectory import Optimizer
 
@@ -29,6 +32,17 @@ def warm_mapper(mapper: Mapper) -> None:
             mapper.distance(scan.origin)
         with mapper.compiled():
             pass
+
+
+def warm_senses() -> None:
+    """What only a navigator does with a scan."""
+    scan, sight = (
+        opened(Scan.from_depth(np.ones((6, 8)), intrinsics_from_fov(8, 6, 60), np.eye(4), 4.0)),
+        Sight(),
+    )
+    sight.add(scan, 0.0)
+    sight.is_stale(GOAL[None], START, 0.0)
+    warm_tracker()
 
 
 def warm_planner(planner: Planner, optimizer: Optimizer) -> None:

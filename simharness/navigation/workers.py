@@ -25,7 +25,7 @@ class InLine:
         self._ready = 0
 
     def observe(self, scan: Scan, t: float) -> None:
-        self._planning.integrate(scan)
+        self._planning.integrate(scan, t)
 
     def ask(self, request: Request) -> None:
         self._answer = self._planning.answer(request)
@@ -106,10 +106,10 @@ class Background:
             self._post.wait_for(lambda: self._closed or self._frames or self._request)
             if self._closed:
                 return False
-            frames, request = self._frames, self._request
+            frames, t, request = self._frames, self._frames_t, self._request
             self._frames, self._request, self._round = [], None, object()
         for scan in frames:
-            self._planning.integrate(scan)
+            self._planning.integrate(scan, t)
         if request:
             answer = self._planning.answer(request)
             with self._post:

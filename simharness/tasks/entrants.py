@@ -4,18 +4,21 @@ import math
 from abc import ABC, abstractmethod
 from contextlib import closing, suppress
 
+from simharness.core.airframe import GRAVITY
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError, SimharnessError
 from simharness.core.faults import plugin_faults
 from simharness.navigation import Navigator
 from simharness.navigation.check import has_arrived
 from simharness.navigation.plugin import PluginNavigator
+from simharness.navigation.warm_up import warm_senses
 from simharness.sim.pilot import Frame, Pilot
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.mapping import START_BALL_M, FlightMap
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
 from simharness.tasks.replan_log import ReplanLog
 
+EMERGENCY_SHARE = 0.7  # of what the rotors can give in any direction: the controller needs the rest
 VIA_M = 0.5  # this near a via point, a plug-in is given the next
 
 
@@ -52,6 +55,7 @@ class Replanning(Entrant):
     def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
         world, limits = experiment.world, experiment.limits
         self._map, self._log = FlightMap(experiment, outcome), ReplanLog(experiment, outcome)
+        warm_senses()
         self.navigator = Navigator(
             world.bounds,
             outcome.built_mapper,
@@ -61,7 +65,9 @@ class Replanning(Entrant):
             clearance=limits.clearance,
             v_max=limits.v_max,
             a_max=limits.a_max,
+            a_emergency=EMERGENCY_SHARE * GRAVITY * min(experiment.vehicle.thrust_to_weight - 1, 2),
             unknown=experiment.unknown,
+            blank="open" if experiment.sensor.blank_sky else "unknown",
             start_clear=min(START_BALL_M, world.distance(world.start)[0]),
             delay=experiment.task.delay_s,
             # What a slow sensor, a slow mapper or poor tracking costs is for the metrics to show.

@@ -1,5 +1,6 @@
 """The stopwatch and the record that a Navigator does not keep for itself."""
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.navigation.commitment import TICK_HZ, Stretch, resting
+from simharness.navigation.commitment import TICK_HZ, Stretch
 from simharness.navigation.monitor import Monitor
 from simharness.planners import Plan
 from simharness.tasks.experiment import Experiment
@@ -22,9 +23,9 @@ class ReplanLog(Monitor):
         self._world, self._outcome = experiment.world, outcome
         self._is_measured = experiment.task.latency == "measured"
         self._seconds: dict[str, list[float]] = defaultdict(list, map=outcome.update_seconds)
-        start = self._world.start
-        self._stretches = [(0, Stretch(Trajectory.hold(start, 0.0), resting(start, 1), np.empty((0, 4)), []))]
-        self._queries = self._looks = self._late = 0
+        self._stretches = [(0, Stretch.at_rest(self._world.start))]
+        self._queries = self._looks = self._late = self._emergencies = 0
+        self._verdicts = [(0, True)]
         self._uncharged_s = 0.0  # what a planner spends on a rule of its benchmark
 
     @contextmanager
@@ -56,6 +57,19 @@ class ReplanLog(Monitor):
         if self._outcome.replay:
             self._outcome.replay.committed(stretch, tick)
 
+    def routed(self, route: Array) -> None:
+        if self._outcome.replay:
+            self._outcome.replay.routed(route)
+
+    def judged(self, tick: int, is_safe: bool) -> None:
+        if is_safe != self._verdicts[-1][1]:
+            self._verdicts.append((max(tick, self._verdicts[-1][0]), is_safe))
+
+    def emergency(self, tick: int) -> None:
+        self._emergencies += 1
+        if self._outcome.replay:
+            self._outcome.replay.emergency(tick)
+
     def late(self) -> None:
         self._late += 1
 
@@ -68,6 +82,9 @@ class ReplanLog(Monitor):
         outcome, seconds = self._outcome, self._seconds
         if outcome.flight is not None:
             report_reference(self._world, outcome, *self._flown(len(outcome.flight) - 1))
+            changes = np.minimum([*(tick for tick, _ in self._verdicts), math.inf], len(outcome.flight) - 1)
+            outcome.metrics["plan/unsafe_s"] = float(np.diff(changes)[1::2].sum() / TICK_HZ)
+        outcome.metrics["plan/emergency_stops"] = self._emergencies
         for stage in ("search", "corridor", "optimize", "total"):
             if seconds[stage]:
                 outcome.metrics[f"plan/{stage}_ms"] = 1e3 * float(np.median(seconds[stage]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from simharness import Scan
 from simharness.navigation import Navigator
+from simharness.navigation.monitor import Monitor
 
 BOUNDS = [[0, -3, 0.4], [9, 3, 2.6]]
 START, GOAL = np.array([1.0, 0, 1.5]), np.array([8.0, 0, 1.5])
@@ -55,11 +56,39 @@ def lidar(boxes=(PILLAR,), fov_deg=30, rows=16, columns=360):
     return sense
 
 
+class Log(Monitor):
+    """Once it `is_slow`, each replan is held back for `charged_s`."""
+
+    def __init__(self, charged_s=0.0):
+        self.charged_s, self.is_slow, self.verdicts = charged_s, False, []
+        self.emergencies = self.lates = self.looks = 0
+
+    def seconds_charged(self):
+        return self.charged_s * self.is_slow
+
+    def judged(self, tick, is_safe):
+        self.verdicts.append(is_safe)
+
+    def emergency(self, tick):
+        self.emergencies += 1
+
+    def late(self):
+        self.lates += 1
+
+    def looked(self):
+        self.looks += 1
+
+
 class Flight:
     """A vehicle that is always where it was last told to be."""
 
-    def __init__(self, sense=None, mapper="octomap", goal=GOAL, t=0.0, velocity=(0, 0, 0), **options):
-        self.navigator = Navigator(BOUNDS, mapper, **options)
+    error = np.zeros(3)
+    """By which it says that it is off."""
+
+    def __init__(
+        self, sense=None, mapper="octomap", goal=GOAL, t=0.0, velocity=(0, 0, 0), bounds=BOUNDS, **options
+    ):
+        self.navigator = Navigator(bounds, mapper, **options)
         self.navigator.set_goal(goal)
         self.sense, self.t, self.next_frame = sense or camera(), t, t
         self.state = START, np.array(velocity, float), 0.0
@@ -69,7 +98,9 @@ class Flight:
         if self.sense and self.t >= self.next_frame:
             self.navigator.observe(self.sense(self.state[0], self.state[2]), self.t)
             self.next_frame = self.t + 0.055
-        setpoint = self.navigator.update(self.t, *self.state)
+        setpoint = self.navigator.update(
+            self.t, self.state[0] + self.error * bool(self.times), *self.state[1:]
+        )
         self.times.append(self.t)
         self.setpoints.append(setpoint)
         self.state, self.t = (setpoint.position, setpoint.velocity, setpoint.yaw), self.t + seconds

@@ -6,11 +6,10 @@ import time
 
 import numpy as np
 import pytest
-from navigation_scenes import BOUNDS, GOAL, START, Flight, camera
+from navigation_scenes import BOUNDS, GOAL, START, Flight, Log, camera
 
 from simharness import mappers
 from simharness.navigation import Navigator, guidance
-from simharness.navigation.monitor import Monitor
 
 
 class Gated:
@@ -31,13 +30,6 @@ class Gated:
         self.map.integrate(scan)
 
 
-class Lates(Monitor):
-    count = 0
-
-    def late(self):
-        self.count += 1
-
-
 def settle(navigator):
     worker, deadline = navigator._worker, time.monotonic() + 60
     while not navigator.error:
@@ -50,9 +42,9 @@ def settle(navigator):
 
 @pytest.fixture
 def flight():
-    lates = Lates()
-    flight = Flight(None, mapper := Gated(), background=True, v_max=2.0, start_clear=0.8, monitor=lates)
-    flight.mapper, flight.lates = mapper, lates
+    log = Log()
+    flight = Flight(None, mapper := Gated(), background=True, v_max=2.0, start_clear=0.8, monitor=log)
+    flight.mapper, flight.log = mapper, log
     flight.paced = lambda: settle(flight.navigator) or 0.02
     with flight.navigator:
         yield flight
@@ -90,10 +82,10 @@ def test_a_slow_worker_never_makes_the_setpoint_jump_and_is_allowed_for(flight, 
     if not adapts:
         monkeypatch.setattr(guidance, "LATENCY_MARGIN", 0)
     speeds = []
-    flight.lates.committed = lambda stretch, tick: speeds.append(np.linalg.norm(stretch.rows[0, 3:6]))
+    flight.log.committed = lambda stretch, tick: speeds.append(np.linalg.norm(stretch.rows[0, 3:6]))
     flight.mapper.gate.clear()
     assert flight.run(step=each_answer_takes_300_ms) == "arrived"
-    assert (flight.lates.count == 0) == (max(speeds) > 0.5) == adapts  # a late one is flown only from rest
+    assert (flight.log.lates == 0) == (max(speeds) > 0.5) == adapts  # a late one is flown only from rest
     flight.assert_smooth(v_max=2.0)
 
 

@@ -113,7 +113,7 @@ def test_a_lidar_that_leaves_out_the_sky_is_not_taken_to_be_blind_there():
     whole, seen = lidar(low_walls, fov_deg=60, rows=40), SeenSpace(BOUNDS)
     scan = whole(START, 0.0)
     seen.integrate(scan := Scan.from_points(scan.points, scan.pose))
-    BlindStart(seen, START, 0.2, 0.35).add(scan)
+    BlindStart(seen, START, 0.275, 0.35, 0.5).add(scan)
     pointed_at, overhead = START + np.array([[1.0, 0, 0.3], [0.4, 0, 0.3]])
     assert seen.contains([pointed_at, overhead]).tolist() == [False, True]
 
@@ -182,7 +182,10 @@ def test_it_comes_to_rest_and_says_so_when_frames_stop_then_goes_on():
     flight.speed_up()
     sense, flight.sense = flight.sense, None
     assert flight.coast(6) == "no_path" and flight.navigator.reason == "no_frames"
-    assert flight.speed == 0 and flight.state[0][0] < 4.8
+    assert (
+        flight.speed == 0
+        and flight.navigator._worker._planning._seen.contains(flight.column("position")).all()
+    )
     flight.sense = sense
     assert_arrives(flight)
 
@@ -210,6 +213,8 @@ def test_it_hovers_without_a_goal():
         {"a_max": 0},
         {"seed": "one"},
         {"unknown": "maybe"},
+        {"blank": "sky"},
+        {"a_emergency": -1},
         {"start_clear": -1},
         {"frame_timeout": math.nan},
     ],

@@ -4,14 +4,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
-from task_helpers import SMALL, perform, room, untimed
+from task_helpers import SMALL, experiment, perform, room, untimed
 from world_helpers import box
 
 from simharness.controllers.geometric import Geometric
 from simharness.core.seen import SeenSpace
 from simharness.sim.config import Disturbances, SensorConfig
+from simharness.sim.pilot import Pilot
 from simharness.sim.presets import SENSORS
 from simharness.tasks import navigation, replan_log
+from simharness.tasks.outcome import Outcome
 
 NOISY = replace(SENSORS["depth_noisy"], **SMALL)
 
@@ -74,16 +76,42 @@ def test_it_gives_up_when_there_is_no_way():
     assert outcome.status == "no_path" and outcome.metrics["flight/min_clearance_m"] > 0.25
 
 
-def test_a_blind_vehicle_keeps_the_released_schedule_of_replans_and_looks():
-    """The figures are version 0.1.0's. No optimiser has a say in them, so they hold on any processor."""
-    world, blind = (
-        room(start=[4.4, 1.5, 1.4], goal=[1.2, 4, 1.4]),
-        SensorConfig(width=16, height=12, dropout=1.0),
-    )
-    outcome = perform(world, "navigate", sensor=blind)
-    assert outcome.status == "no_path" and len(outcome.flight) == 1960
-    assert [outcome.metrics[f"plan/{name}"] for name in ("looks", "searches", "path_m")] == [4, 5, 0]
-    assert outcome.yaw[[200, 700, -1]] == pytest.approx([2.808129993, 10.129431202, 27.641384730], abs=1e-6)
+def test_a_blind_vehicle_looks_around_four_times_and_stays_in_the_space_known_to_be_free():
+    outcome = perform(room(), "navigate", sensor=SensorConfig(width=16, height=12, dropout=1.0))
+    assert outcome.status == "no_path" and abs(outcome.yaw[-1]) > 3.5 * 2 * np.pi
+    assert outcome.metrics["plan/looks"] == 4
+    assert np.linalg.norm(outcome.flight[:, 1:4] - room().start, axis=1).max() < 0.8 - 0.2
+
+
+def test_it_takes_off_from_the_floor_and_lands_on_it_with_a_wrong_model():
+    world = room(start=[1.2, 1.5, 0.2], goal=[3.8, 4, 0])
+    outcome = perform(world, "navigate", disturbances=Disturbances(mass_error=0.1), seed=2)
+    assert outcome.status == "success" and outcome.metrics["flight/near_misses"] == 0, outcome.message
+    assert outcome.flight[:, 3].max() > 0.45 and outcome.flight[-1, 3] < 0.26
+    assert perform(world, "plan").status == "start_blocked"
+
+
+def test_only_a_gentle_touch_near_a_pad_is_no_collision():
+    def sinks(x, speed):
+        with Pilot(room(start=[x, 1.5, 0.6])) as pilot:
+            pilot.env.allow_touchdown(np.array([[1.2, 1.5, 0.2]]))
+            setpoints = np.zeros((240, 14))
+            setpoints[:, :3] = [x, 1.5, 0.6] - np.outer(np.arange(240) / 120, [0, 0, speed])
+            setpoints[:, 5] = -speed
+            pilot.fly(setpoints)
+            return pilot.collided
+
+    assert [sinks(1.2, 0.3), sinks(1.2, 2.0), sinks(3.0, 0.3)] == [False, True, True]
+
+
+def test_unsafe_time_and_emergencies_are_counted():
+    outcome = Outcome(flight=np.zeros((241, 13)))
+    log = replan_log.ReplanLog(experiment(room(), "navigate"), outcome)
+    for tick, is_safe in ((12, True), (24, False), (36, False), (48, True), (228, False)):
+        log.judged(tick, is_safe)
+    log.emergency(36)
+    log.report()
+    assert (outcome.metrics["plan/unsafe_s"], outcome.metrics["plan/emergency_stops"]) == (0.3, 1)
 
 
 def test_it_times_out():

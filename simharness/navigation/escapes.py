@@ -1,0 +1,145 @@
+"""Ways to come to rest: by leaving a trajectory as late or as soon as is safe, or by the least bad swerve."""
+
+import itertools
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.navigation.commitment import TICK_HZ, Stretch, sampled
+from simharness.navigation.manoeuvres import MOST_DROP, Manoeuvres, rest_to_rest, stops, swerves
+from simharness.navigation.settings import Settings
+from simharness.navigation.surroundings import Surroundings
+from simharness.trajectory import Trajectory
+
+BRANCH_EVERY, BRANCHES_AT_ONCE, BRANCHES_VERIFIED = 4, 24, 3
+BACK_OFF_CLEARANCES, BACK_OFFS_TRIED = (0.25, 0.5), 6
+URGENT_JERK = 2.0  # times the usual
+MOVER_ROOM_M = 0.3  # more than this from a mover is no better
+_AROUND = [(math.cos(angle), math.sin(angle)) for angle in np.arange(12) * math.tau / 12]
+_DIRECTIONS = np.array(
+    [(x * math.cos(up), y * math.cos(up), math.sin(up)) for x, y in _AROUND for up in (-0.6, 0, 0.6)]
+    + [(0, 0, 1), (0, 0, -1)]
+)
+
+
+def ending_in_stop(
+    around: Surroundings, course: Stretch, usable: int, soonest: bool = False
+) -> Stretch | None:
+    """`course` up to one of its first `usable` rows, and from there a safe stop."""
+    settings, branches = around.settings, np.arange(0, usable, BRANCH_EVERY)[:: 1 if soonest else -1]
+    for first in range(0, len(branches), BRANCHES_AT_ONCE):
+        ticks = branches[first : first + BRANCHES_AT_ONCE]
+        options = stops(course.rows[ticks], settings.a_max, settings.jerk)
+        points, times = options.sample(5)
+        room = around.room(points)
+        good = (room.min(axis=1) >= 0) & (room[:, -1] >= settings.room / 2) & ~around.is_stale(points[:, -1])
+        good &= around.mover_room(points, times + ticks[:, None] / TICK_HZ).min(axis=1) >= 0
+        if good.any():
+            good &= options.keep_to(settings.v_max, settings.a_max)
+        for index in np.flatnonzero(good)[:BRANCHES_VERIFIED]:
+            branch, stop = int(ticks[index]), options.trajectory(index)
+            rows = sampled(stop)
+            if (room := around.room_along(rows, branch)).min() >= -settings.dip / 4:
+                return Stretch(
+                    Trajectory.join([course.trajectory.until(branch / TICK_HZ), stop]),
+                    np.vstack([course.rows[:branch], rows]),
+                    np.vstack([course.corridor, _balls(rows, room)]),
+                    tuple(t for t in course.passes if t * TICK_HZ < branch),
+                    branch,
+                )
+    return None
+
+
+def evasion(around: Surroundings, committed: Stretch) -> Stretch | None:
+    """The stop or swerve that does best, if it does better than `committed`.
+
+    It goes past `a_max` only to avoid contact, and where nothing avoids that, it brakes as hard as it can.
+    """
+    settings, row = around.settings, committed.rows[0]
+    best, merit = None, _merit(around, committed.rows) + settings.dip
+    touching = -0.7 * settings.spare - settings.dip
+    for limit in dict.fromkeys([settings.a_max, settings.a_emergency]):
+        for options in _options(row, settings, limit):
+            points, times = options.sample(4)
+            merits = _merits(around.room(points), around.mover_room(points, times), settings.dip)
+            merits -= 0.02 * np.linalg.norm(np.diff(points, axis=1), axis=2).sum(
+                axis=1
+            )  # the shorter wins a tie
+            merits[~options.keep_to(max(settings.v_max, math.hypot(*row[3:6])), limit)] = -np.inf
+            for index in np.argsort(-merits)[:2]:
+                if merits[index] > -np.inf:
+                    stretch = _emergency(around, options.trajectory(index))
+                    if (found := _merit(around, stretch.rows)) > merit:
+                        best, merit = stretch, found + settings.dip
+        if around.room_along((best or committed).rows).min() > touching:
+            return best
+    if around.room((best or committed).rows[:, :3]).min() > -settings.spare or len(committed.rows) == 1:
+        return best
+    return (
+        None if committed.kind == "emergency" else _emergency(around, hardest_stop(row, settings).trajectory)
+    )
+
+
+def hardest_stop(row: Array, settings: Settings) -> Stretch:
+    """It is not checked against any map."""
+    stop = stops(row[None], settings.a_emergency, _urgent_jerk(settings, settings.a_emergency)).trajectory(0)
+    return Stretch(stop, sampled(stop), kind="emergency", is_safe=False)
+
+
+def backing_off(around: Surroundings) -> Stretch | None:
+    """From rest in a spot too tight for a corridor, a short move that gains room and never loses any."""
+    settings, space = around.settings, around.to_fly(0.0, None)
+    ends = around.start + settings.clearance * np.vstack(
+        [_DIRECTIONS * share for share in BACK_OFF_CLEARANCES]
+    )
+    gains = space.distance(ends) - space.distance(around.start)
+    for index in np.argsort(-gains)[:BACK_OFFS_TRIED]:
+        move = rest_to_rest(around.start, ends[index], settings.v_max, min(settings.a_max / 2, MOST_DROP))
+        rows = sampled(move)
+        if gains[index] >= settings.room / 2 and (room := around.room_along(rows)).min() >= -1e-6:
+            return Stretch(move, rows, _balls(rows, room))
+    return None
+
+
+def _options(row: Array, settings: Settings, limit: float) -> list[Manoeuvres]:
+    jerk, sizes, seconds = _urgent_jerk(settings, limit), (0.45, 0.97), (0.05, 0.3)
+    pushes, holds = zip(*itertools.product(sizes, seconds), strict=True)
+    swerving = np.vstack([_DIRECTIONS * size * limit for size in pushes]), np.repeat(holds, len(_DIRECTIONS))
+    return [stops(row[None], limit, jerk), swerves(row, *swerving, limit, jerk)]
+
+
+def _urgent_jerk(settings: Settings, limit: float) -> float:
+    return URGENT_JERK * settings._replace(a_max=limit).jerk
+
+
+def _merits(room: Array, mover_room: Array, dip: float) -> Array:
+    """What is sure comes first: no prediction is a reason to leave safe, seen space."""
+    least = room.min(axis=-1)
+    return (
+        10 * np.minimum(least + dip, 0)
+        + 0.1 * np.minimum(least, 0.1)
+        + np.minimum(mover_room.min(axis=-1), MOVER_ROOM_M)
+    )
+
+
+def _merit(around: Surroundings, rows: Array) -> float:
+    points, times = rows[:, :3], np.arange(len(rows)) / TICK_HZ
+    return float(_merits(around.room(points), around.mover_room(points, times), around.settings.dip))
+
+
+def _emergency(around: Surroundings, trajectory: Trajectory) -> Stretch:
+    rows = sampled(trajectory)
+    room = around.room_along(rows)
+    is_safe = bool(room.min() >= -around.settings.dip)
+    return Stretch(trajectory, rows, _balls(rows, room), kind="emergency", is_safe=is_safe)
+
+
+def _balls(rows: Array, room: Array) -> Array:
+    """A corridor for the record: balls of free space that together hold the rows."""
+    balls, at = [], 0
+    while at < len(rows):
+        balls.append([*rows[at, :3], max(room[at], 1e-3)])
+        inside = np.linalg.norm(rows[at + 1 :, :3] - rows[at, :3], axis=1) <= balls[-1][3]
+        at += 1 + int(np.append(inside, False).argmin())
+    return np.array(balls)

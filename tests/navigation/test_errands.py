@@ -1,0 +1,78 @@
+"""Ordinary flights that a shortest path does not solve."""
+
+import numpy as np
+import pytest
+from navigation_scenes import GOAL, PILLAR, START, Flight, Log, camera
+
+from simharness import Scan, mappers
+from simharness.navigation import zones
+from simharness.navigation.airspace import Airspace
+from simharness.navigation.arguments import seen_space
+from simharness.navigation.walls import Walls
+
+FLOOR = np.array([[-20, -20, -1], [20, 20, 0.0]])
+
+
+@pytest.mark.parametrize("rise", [4.0, -1.0])
+def test_it_reaches_a_goal_straight_above_or_below(rise):
+    goal = START + np.array([0, 0, rise])
+    flight = Flight(camera(boxes=()), goal=goal, bounds=[[-4, -5, 0], [6, 5, 7]], monitor=(log := Log()))
+    assert flight.run(16) == "arrived" and log.looks <= 1
+    assert flight.navigator._worker._planning._seen.contains(flight.column("position")).all()
+
+
+def test_it_takes_off_lands_and_takes_off_again():
+    flight = Flight(camera([FLOOR, PILLAR]), goal=[8, 0, 0], bounds=[[0, -3, 0], [9, 3, 3]])
+    flight.state = np.array([1, 0, 0.2]), np.zeros(3), 0.0
+    assert flight.run(15) == "arrived" and flight.state[0] == pytest.approx([8, 0, 0.2], abs=0.05)
+    track = flight.column("position")
+    low = track[track[:, 2] < 0.33]
+    assert np.minimum(*(np.linalg.norm(low[:, :2] - [x, 0], axis=1) for x in (1, 8))).max() < 1e-6
+    flight.navigator.set_goal([6.5, 0, 1.0])
+    assert flight.run(12) == "arrived" and flight.gap(FLOOR) > 0.17
+    flight.assert_smooth()
+
+
+def test_a_near_wall_is_not_taken_for_a_floor():
+    flight = Flight(camera([np.array([[1.42, -9, -9], [2, 9, 9]])]), goal=START)
+    assert flight.run(2) == "arrived" and (flight.column("position")[:, 2] == 1.5).all()
+
+
+def test_a_goal_just_inside_the_clearance_is_reached_within_its_tolerance():
+    wall = np.array([[8.25, -9, -9], [9, 9, 9]])
+    flight = Flight(camera([wall]), start_clear=0.8)
+    assert flight.run(8) == "arrived" and flight.gap(wall) > 0.32
+    assert np.linalg.norm(flight.state[0] - GOAL) <= 0.2
+
+
+@pytest.mark.parametrize("blank", ["open", "unknown"])
+def test_open_sky_that_reads_zero_is_flown_only_if_it_is_declared(blank):
+    def sense(position, yaw):
+        scan = camera()(position, yaw)
+        return Scan.from_depth(np.nan_to_num(scan.depth, posinf=0), scan.intrinsics, scan.pose, 6.0)
+
+    flight = Flight(sense, blank=blank, start_clear=0.8)
+    assert (flight.run(7) == "arrived") == (blank == "open") and flight.gap() > 0.3
+
+
+@pytest.mark.parametrize(("width", "is_closed"), [(20, True), (0.4, False)])
+def test_a_wall_is_taken_to_go_on_but_a_post_is_not(width, is_closed):
+    mapper, seen = mappers.create("octomap"), seen_space(bounds := np.array([[0, -9, -3], [9, 9, 6.0]]))
+    scan = camera([np.array([[4, -width / 2, -9], [4.3, width / 2, 9]])], width=128, height=96)(START, 0.0)
+    mapper.integrate(scan)
+    seen.integrate(scan)
+    walls = Walls(mapper)
+    walls.learn(np.linspace([3.6, 0, 1.5], [5.1, 0, 1.5], 30), 6.0)
+    hopeful = Airspace(mapper, bounds, 0.35, seen, zones=walls.zones(6.0))
+    just_unseen, far_off = hopeful.distance([[4, 3.7, 1.5], [4, 7, 1.5]]) < 0.35
+    assert (just_unseen, far_off) == (is_closed, False)
+
+
+def test_the_blind_cones_are_those_of_plain_geometry():
+    bounds, rng = np.array([[-4.0] * 3, [4.0] * 3]), np.random.default_rng(0)
+    cones = zones.cones(np.zeros(3), 3.0, 0.5, -0.2)
+    points = rng.uniform(-3.5, 3.5, (3000, 3))
+    hopeful = Airspace(mappers.create("octomap"), bounds, 0.2, seen_space(bounds), zones=[cones])
+    angles = np.arcsin(points[:, 2] / (ranges := np.linalg.norm(points, axis=1)))
+    blind = (ranges < 3) & ((angles > 0.5) | (angles < -0.2))
+    assert ((hopeful.distance(points) < 0.1)[blind]).all() and (hopeful.distance(points) >= 0.1).sum() > 1500
