@@ -18,5 +18,6 @@ parts:
       - {what: Collision rate, metric: collision_rate, at_most: 0}
       - {what: Tracking RMSE (m), metric: flight/tracking_rmse_m, at_most: 0.05}
       - {what: Mean speed (m/s), metric: flight/mean_speed_mps, at_least: 2, of: {env: forest, navigator: replanning}}
+      - {what: Flight time (s), metric: flight/duration_s, at_most: 50, of: {env: garage, navigator: replanning}}
       - {what: Median replan (ms), metric: plan/total_ms, at_most: 50, of: {navigator: replanning}}
       - {what: 99th percentile replan (ms), metric: plan/total_p99_ms, at_most: 200, of: {navigator: replanning}}

@@ -186,10 +186,10 @@ def test_bad_input_is_refused_before_anything_runs(arguments, words, capsys):
 def listed(name):
     """The jobs of a bundled suite in one world, expanded and summarised but not run."""
     jobs, fewer = [], {"navigation": ["limits.v_max=4"], "nightly": ["sensor=depth"]}.get(name, [])
+    place = ["env.path=frames", "env.truth=site.ply"] if name == "dataset" else ["env=forest", "env.route=0"]
+    place = ["env.path=hard_forest.world"] if name == "mighty" else place
     with mock.patch.object(conductor, "_launch", lambda app, composed, found, *rest: jobs.extend(found)):
-        assert (
-            bench.main([f"suite={name}", f"hydra.run.dir={name}", "env=forest", "env.route=0", *fewer]) == 0
-        )
+        assert bench.main([f"suite={name}", f"hydra.run.dir={name}", *place, *fewer]) == 0
     assert {row["status"] for row in rows(name)} == {"not run"}
     return jobs
 
