@@ -17,7 +17,7 @@ from simharness import export, report, run
 from simharness.results import pages, read_run
 from simharness.results.folder import FLIGHT_COLUMNS
 from simharness.results.replay import story
-from simharness.results.replay.file import Replay, read_replay
+from simharness.results.replay.file import Replay, _thinned, read_replay
 from simharness.results.replay.player import players
 from simharness.results.replay.view import current
 from simharness.worlds import load_world
@@ -106,6 +106,8 @@ def test_it_holds_the_map_as_it_grew_and_the_plans_that_were_flown(arrived):
         if len(plan := current(replay.trajectories, time)):
             assert np.linalg.norm(plan[:, 1:] - reference, axis=1).min() < 0.35
     assert len(np.unique(replay.trajectories[:, 0])) > 2 and len(replay.corridors)
+    np.testing.assert_allclose(current(replay.routes, np.inf)[-1, 1:], world.goal, atol=0.2)
+    assert len(replay.emergencies) == arrived.metrics["plan/emergency_stops"]
     assert len(replay.looks) == arrived.metrics["plan/looks"]
     assert replay.frames[0, 24, 32] / 254 * 8 == pytest.approx(5.6 - 1.5, abs=0.1)  # to the pillar
 
@@ -116,6 +118,11 @@ def test_a_map_that_is_whole_from_the_start_is_shown_so(room):
     )
     behind_the_camera = replay.map_cells[:, 0] * replay.map_size < 0.2
     assert behind_the_camera.sum() > 500 and (replay.map_spans[:, 0] == 0).all()
+
+
+def test_a_long_flights_last_plans_are_all_kept():
+    kept = _thinned(list(range(1000)))
+    assert len(kept) == 300 and kept[0] == 0 and kept[-100:] == list(range(900, 1000))
 
 
 def test_near_misses_are_those_that_the_metric_counts(arrived):

@@ -23,8 +23,8 @@ from simharness.tasks.replay_log import ReplayLog
 from simharness.worlds.world import World
 
 FILE = "replay.npz"
-MAX_PLANS = 300
-MAX_POINTS = 30  # of a route, a trajectory or a corridor, at each of that many plans
+MAX_PLANS, LAST_PLANS = 300, 100
+MAX_POINTS = 30  # of a plan's trajectory or corridor; twice as many of its route
 AROUND_FLIGHT_M = np.array([6.0, 6.0, 3.0])
 OVERHEAD_M = 1.5  # what lies higher above the flight is left out
 MAP_KINDS = ("map", "final map", "sensor hits")
@@ -102,10 +102,10 @@ def _hold_map(replay: Replay, size: float, cells: Array) -> None:
 
 def _logged(log: ReplayLog) -> Replay:
     log.catch_up()
-    stretches = _spread(log.stretches, MAX_PLANS)
+    stretches = _thinned(log.stretches)
     replay = Replay(
         map_kind=MAP_KINDS.index("sensor hits" if log.history.mapper is None else "map"),
-        routes=_timed(_spread(log.routes, MAX_PLANS), 3),
+        routes=_timed(_thinned(log.routes), 3, 2 * MAX_POINTS),
         trajectories=_timed([(time, stretch.rows[:, :3]) for time, stretch in stretches], 3),
         corridors=_timed([(time, stretch.corridor) for time, stretch in stretches], 4),
         looks=np.array(log.looks, float),
@@ -115,6 +115,11 @@ def _logged(log: ReplayLog) -> Replay:
     if log.frames:
         replay.frame_times, replay.frames = (np.array(column) for column in zip(*log.frames, strict=True))
     return replay
+
+
+def _thinned(plans: list[Any]) -> list[Any]:
+    """The last ones, which explain a failure, are all kept."""
+    return _spread(plans[:-LAST_PLANS], MAX_PLANS - LAST_PLANS) + plans[-LAST_PLANS:]
 
 
 def _spread(items: Any, most: int) -> list[Any]:
