@@ -20,7 +20,7 @@ SEARCH_EVERY_S = 0.4  # unless the route is blocked close ahead
 VANTAGES_PER_GOAL = 4
 LOOKED_CLEARANCES, BLIND_SPOT_CLEARANCES = 4.5, 1.5
 WAKE_S = 1.5
-SPOTS_KEPT = 30
+SPOTS_KEPT = 50
 STRIDE = 4
 
 
@@ -173,9 +173,17 @@ class Router:
         unseen = np.flatnonzero(around.room(points) < -DIP_M)
         unseen = unseen[np.linalg.norm(points[unseen] - route[0], axis=1) > 3 * settings.clearance]
         in_view = around.sight.is_level_enough(points[unseen, None] - points, settings.berth / 3)
-        is_steep = not (in_view & (np.arange(len(points)) < unseen[:, None])).any(axis=1).all()
-        self._steep_at = route[0] if is_steep else self._steep_at
-        return is_steep
+        hidden = points[unseen[~(in_view & (np.arange(len(points)) < unseen[:, None])).any(axis=1)]]
+        if not len(hidden):
+            return False
+        self._steep_at, reach = route[0], LOOKED_CLEARANCES * settings.clearance
+        is_in_a_corner = around.mapper.distance(hidden[0])[0] < reach
+        if is_in_a_corner and math.dist(hidden[0], route[-1]) > reach + 2 * settings.clearance:
+            self._spots = [
+                *self._spots[-SPOTS_KEPT:],
+                zones.ball(hidden[0], reach),
+            ]  # or it would be tried again
+        return True
 
     def _wake(self, around: Surroundings, ahead: Array, speed: float, target: Array) -> list[list[float]]:
         """Unseen space behind a moving vehicle: going to look at it would cost a stop and a turn."""
