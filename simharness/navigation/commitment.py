@@ -63,6 +63,10 @@ class Commitment(NamedTuple):
         """Position to jerk at each tick from `first`, (K, 12)."""
         return self.stretch.rows
 
+    @property
+    def lands(self) -> bool:
+        return self.stretch.kind == "vertical" and self.rows[-1, 2] <= self.rows[0, 2]
+
     def then(self, stretch: Stretch, tick: int) -> "Commitment":
         """With `stretch` from `tick` on. This one must have begun, since what came before it is let go."""
         return Commitment(tick, stretch, Commitment(self.first, self.stretch))

@@ -14,6 +14,8 @@ from simharness.trajectory import Trajectory
 
 BRANCH_EVERY, BRANCHES_AT_ONCE, BRANCHES_VERIFIED = 4, 24, 3
 BACK_OFF_CLEARANCES, BACK_OFFS_TRIED = (0.25, 0.5), 6
+SHORTER_WINS = 0.02  # merit per metre, to settle ties
+LATE_TICKS = 12
 URGENT_JERK = 2.0  # times the usual
 MOVER_ROOM_M = 0.3  # more than this from a mover is no better
 _AROUND = [(math.cos(angle), math.sin(angle)) for angle in np.arange(12) * math.tau / 12]
@@ -40,7 +42,7 @@ def ending_in_stop(
         for index in np.flatnonzero(good)[:BRANCHES_VERIFIED]:
             branch, stop = int(ticks[index]), options.trajectory(index)
             rows = sampled(stop)
-            if (room := around.room_along(rows, branch)).min() >= -settings.dip / 4:
+            if (room := around.room_along(rows, branch)).min() >= -around.tolerance:
                 return Stretch(
                     Trajectory.join([course.trajectory.until(branch / TICK_HZ), stop]),
                     np.vstack([course.rows[:branch], rows]),
@@ -62,10 +64,8 @@ def evasion(around: Surroundings, committed: Stretch) -> Stretch | None:
     for limit in dict.fromkeys([settings.a_max, settings.a_emergency]):
         for options in _options(row, settings, limit):
             points, times = options.sample(4)
-            merits = _merits(around.room(points), around.mover_room(points, times), settings.dip)
-            merits -= 0.02 * np.linalg.norm(np.diff(points, axis=1), axis=2).sum(
-                axis=1
-            )  # the shorter wins a tie
+            merits = _merits(around, points, times)
+            merits -= SHORTER_WINS * np.linalg.norm(np.diff(points, axis=1), axis=2).sum(axis=1)
             merits[~options.keep_to(max(settings.v_max, math.hypot(*row[3:6])), limit)] = -np.inf
             for index in np.argsort(-merits)[:2]:
                 if merits[index] > -np.inf:
@@ -76,9 +76,18 @@ def evasion(around: Surroundings, committed: Stretch) -> Stretch | None:
             return best
     if around.room((best or committed).rows[:, :3]).min() > -settings.spare or len(committed.rows) == 1:
         return best
-    return (
-        None if committed.kind == "emergency" else _emergency(around, hardest_stop(row, settings).trajectory)
-    )
+    if committed.kind == "emergency":
+        return None
+    return _emergency(around, hardest_stop(row, settings).trajectory)
+
+
+def is_doomed(around: Surroundings, rows: Array) -> bool:
+    """Whether the rows end in contact with the map, and an unplanned stop a little later would do better."""
+    settings, least = around.settings, around.room(rows[:, :3]).min()
+    if least >= -settings.spare / 2 - settings.dip:
+        return False
+    later = hardest_stop(rows[min(LATE_TICKS, len(rows) - 1)], settings)
+    return bool(around.room(later.rows[:, :3]).min() >= min(least, -settings.spare))
 
 
 def hardest_stop(row: Array, settings: Settings) -> Stretch:
@@ -113,19 +122,19 @@ def _urgent_jerk(settings: Settings, limit: float) -> float:
     return URGENT_JERK * settings._replace(a_max=limit).jerk
 
 
-def _merits(room: Array, mover_room: Array, dip: float) -> Array:
-    """What is sure comes first: no prediction is a reason to leave safe, seen space."""
-    least = room.min(axis=-1)
-    return (
-        10 * np.minimum(least + dip, 0)
-        + 0.1 * np.minimum(least, 0.1)
-        + np.minimum(mover_room.min(axis=-1), MOVER_ROOM_M)
-    )
+def _merits(around: Surroundings, points: Array, times: Array) -> Array:
+    """What is sure comes first: no prediction is a reason to leave safe, seen space.
+
+    Stepping aside beats backing away, which would have to go on for ever.
+    """
+    least, settings = around.room(points).min(axis=-1), around.settings
+    missed = np.minimum(around.mover_room(points, times).min(axis=-1), MOVER_ROOM_M)
+    aside = np.minimum(around.movers.aside(points[..., -1, :]) - settings.clearance, MOVER_ROOM_M)
+    return 10 * np.minimum(least + settings.dip, 0) + 0.1 * np.minimum(least, 0.1) + missed + 0.3 * aside
 
 
 def _merit(around: Surroundings, rows: Array) -> float:
-    points, times = rows[:, :3], np.arange(len(rows)) / TICK_HZ
-    return float(_merits(around.room(points), around.mover_room(points, times), around.settings.dip))
+    return float(_merits(around, rows[:, :3], np.arange(len(rows)) / TICK_HZ))
 
 
 def _emergency(around: Surroundings, trajectory: Trajectory) -> Stretch:

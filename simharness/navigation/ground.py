@@ -1,5 +1,6 @@
 """The two ends of a flight: standing on a floor, and a goal that is too near a surface to fly to."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from simharness.navigation.commitment import Stretch, sampled
 from simharness.navigation.manoeuvres import rest_to_rest
 from simharness.navigation.settings import CELL_M, Settings
 
+SAME_PAD_M = 0.1  # a goal that moves by less is no reason to start a landing again
 CLIMB_MPS, SINK_MPS = 1.0, 0.5
 LEAST_RETURNS = 12
 FLAT_SHARE = 0.15  # of the height, by which a floor's near and far parts may differ
@@ -33,23 +35,28 @@ def hover_height(settings: Settings) -> float:
 
 
 def above_the_floor(scan: Scan, position: Array, mapper: Field, settings: Settings) -> Array | None:
-    """Where to climb to, if the lowest rays show a level floor inside the clearance."""
+    """Where to climb to, if the scan shows a floor inside the clearance, and no roof that is too low."""
     offsets = scan.world_points - position
+    if (height := _level_below(offsets)) >= settings.clearance:
+        return None
+    climb = hover_height(settings) - height
+    top = position + UP * climb
+    is_clear = mapper.distance(top)[0] >= min(settings.clearance, mapper.distance(position)[0])
+    has_headroom = _level_below(-offsets) >= climb + settings.clearance
+    return top if is_clear and has_headroom and top[2] <= settings.bounds[1, 2] else None
+
+
+def _level_below(offsets: Array) -> float:
+    """How far down the lowest rays meet a level surface; infinity if they meet none."""
     angles = np.arctan2(offsets[:, 2], np.hypot(offsets[:, 0], offsets[:, 1]))
     if len(angles) < LEAST_RETURNS or (lowest := np.quantile(angles, 0.002)) >= 0:
-        return None
-    near, far = (
-        offsets[(low * lowest <= angles) & (angles < high * lowest), 2]
-        for low, high in ((1, 0.7), (0.7, 0.4))
-    )
+        return math.inf
+    shares = angles / lowest
+    near, far = offsets[(shares <= 1) & (shares > 0.7), 2], offsets[(shares <= 0.7) & (shares > 0.4), 2]
     if min(len(near), len(far)) < LEAST_RETURNS:
-        return None
+        return math.inf
     height = -float(np.median(near))
-    if height >= settings.clearance or abs(np.quantile(far, 0.25) + height) > FLAT_SHARE * height:
-        return None
-    top = position + UP * (hover_height(settings) - height)
-    is_clear = mapper.distance(top)[0] >= min(settings.clearance, mapper.distance(position)[0])
-    return top if is_clear and top[2] <= settings.bounds[1, 2] else None
+    return height if abs(np.quantile(far, 0.25) + height) <= FLAT_SHARE * height else math.inf
 
 
 def aim_for(goal: Array, mapper: Field, settings: Settings, last: Aim | None) -> Aim:

@@ -31,7 +31,7 @@ class Guidance:
         self._latencies: deque[float] = deque(maxlen=5 if adapts else 0)
         self._fresh: Fresh | None = None
         self._asked: Request | None = None
-        self._next_replan = self._turning_until = 0
+        self._next_replan = self._turning_until = self._paused_until = 0
         self._stuck_at: list[Array] = []
         self._has_moved = self._was_facing = False
         self._first_place: Array | None = None
@@ -62,6 +62,7 @@ class Guidance:
         self._passes, self._abandoned, self._has_moved = [], False, False
         self._heading, self._turned_to = Heading(yaw), tick - 1
         self._wanted: float | None = None
+        self._turning_until = self._paused_until = 0
 
     def is_done(self, tick: int) -> bool:
         """Whether the reference has come to rest at the goal."""
@@ -71,9 +72,7 @@ class Guidance:
         return self.commitment.rests_at(tick + 1)
 
     def is_due(self, tick: int) -> bool:
-        if self._asked or not self.targets or self.given_up or self.is_done(tick - 1):
-            return False
-        return tick >= max(self._next_replan, self._turning_until)
+        return not self._asked and bool(self.targets) and tick >= self._next_replan
 
     def measure(self, now: float, position: Array) -> None:
         """Keep the recent peak of the tracking error. Lag along the path leaves the vehicle on it."""
@@ -91,10 +90,11 @@ class Guidance:
         self._next_replan = max(tick + REPLAN_TICKS, switch)
         self._pass_targets(switch)
         route = self.targets, self._passed, self._fresh, self._abandoned
+        is_idle = bool(self.given_up) or self.is_done(switch) or tick < self._paused_until
         assert self._first_place is not None
         margin = min(self._settings.dip + self._error, self._settings.clearance)
         flight = self.commitment, self._origin, self._first_place, margin
-        return Request(tick, switch, t + (switch - now) / TICK_HZ, *flight, *route)
+        return Request(tick, switch, t + (switch - now) / TICK_HZ, *flight, *route, is_idle)
 
     def await_answer(self, request: Request) -> None:
         self._asked = request
@@ -104,11 +104,9 @@ class Guidance:
         self._latencies.append(now - request.tick)
         if request.commitment is not self.commitment or (decision.is_safe and not may_fly):
             return
-        if self.is_done(request.switch):
-            return
         self._monitor.judged(request.tick, decision.is_safe)
         current, stretch = request.targets is self.targets, decision.stretch
-        if current:
+        if current and not request.is_idle:
             self._look_at = answer.look_at
         if stretch is None:
             if decision.is_busy:
@@ -129,9 +127,10 @@ class Guidance:
     def _commit(self, stretch: Stretch, tick: int, current: bool) -> None:
         if stretch.kind == "emergency" and self.commitment.rest_from(tick).kind != "emergency":
             self._monitor.emergency(tick)
+        if not current or (stretch.kind == "stop" and self._abandoned):  # it passes an earlier goal's targets
+            stretch = stretch._replace(passes=())
         self.commitment = self.commitment.then(stretch, tick)
-        is_for_the_goal = current and (stretch.kind != "stop" or not self._abandoned)
-        self._passes = [tick + math.ceil(t * TICK_HZ) for t in stretch.passes] if is_for_the_goal else []
+        self._passes = [tick + math.ceil(t * TICK_HZ) for t in stretch.passes]
         self._next_replan = max(self._next_replan, tick)
         self._was_facing, self._abandoned, self._has_moved = False, not current, True
         self._monitor.committed(stretch, tick)
@@ -158,7 +157,7 @@ class Guidance:
     def _pass_targets(self, tick: int) -> None:
         while self._passed < len(self.targets) - 1 and self._passes and self._passes[0] <= tick:
             del self._passes[0]
-            self._passed += 1
+            self._passed, self._stuck_at = self._passed + 1, []
 
     def _look(self, answer: Answer, tick: int) -> None:
         """At rest with nothing to fly. Facing the route may help; if it has not, look all around."""
@@ -178,8 +177,6 @@ class Guidance:
         self._stuck_at.append(position)
         self._fresh = Fresh(position, looks * self._settings.room)  # the route may have been a squeeze
         self._was_facing = False
-        if answer.sees_all_round:
-            self._next_replan = tick + PAUSE_TICKS
-        else:
-            self._turning_until = tick + FULL_TURN_TICKS
+        self._turning_until = tick + (0 if answer.sees_all_round else FULL_TURN_TICKS)
+        self._paused_until = max(self._turning_until, tick + PAUSE_TICKS)
         self._monitor.looked()

@@ -11,7 +11,7 @@ class Monitor:
     """Does nothing; `task=navigate` overrides it."""
 
     def timing(self, stage: str) -> AbstractContextManager[None]:
-        """Surrounds each `map` update and each `replan`, and any `search` and `optimize` within that."""
+        """Around a `frame` and its `map` update, or a `replan` and its `search`, `optimize` or `escape`."""
         return nullcontext()
 
     def seconds_charged(self) -> float:

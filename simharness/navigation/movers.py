@@ -28,12 +28,13 @@ class Movers:
 
     def gaps(self, points: Array, times: Array) -> Array:
         """From (..., 3) points at (...) times to the nearest mover."""
-        least = np.full(times.shape, np.inf)
-        for track in self._tracks:
-            offsets = points - track.position - times[..., None] * track.velocity
-            offsets[..., 2] = np.maximum(np.abs(offsets[..., 2]) - track.height / 2, 0)
-            least = np.minimum(least, np.linalg.norm(offsets, axis=-1) - track.radius - DOUBT_MPS * times)
-        return np.where(times <= HORIZON_S, least, np.inf)
+        return np.where(times <= HORIZON_S, _gaps(self._tracks, points, times), np.inf)
+
+    def aside(self, places: Array) -> Array:
+        """From (..., 3) places to where the movers would pass if they went on well past the horizon."""
+        later = [one._replace(velocity=3 * one.velocity) for one in self._tracks]
+        times = np.broadcast_to(np.linspace(0, HORIZON_S, 16), (*places.shape[:-1], 16))
+        return _gaps(later, places[..., None, :], times).min(axis=-1)
 
     def sweeps(self, start: Array, speed: float, kept_free: list[Array]) -> list[list[float]]:
         """Each mover until the vehicle is past it, shrunk to leave `start` and `kept_free` outside."""
@@ -55,3 +56,12 @@ class Movers:
                     found.append(zones.sweep(ends[0], ends[1], min(wanted, fits), track.height))
                     break
         return found
+
+
+def _gaps(tracks: list[Track], points: Array, times: Array) -> Array:
+    least = np.full(times.shape, np.inf)
+    for track in tracks:
+        offsets = points - track.position - times[..., None] * track.velocity
+        offsets[..., 2] = np.maximum(np.abs(offsets[..., 2]) - track.height / 2, 0)
+        least = np.minimum(least, np.linalg.norm(offsets, axis=-1) - track.radius - DOUBT_MPS * times)
+    return least

@@ -14,6 +14,7 @@ from simharness.core.seen import SeenSpace
 from simharness.core.setpoint import Setpoint, as_finite, as_vector
 from simharness.navigation import arguments
 from simharness.navigation.commitment import TICK_HZ
+from simharness.navigation.ground import SAME_PAD_M
 from simharness.navigation.guidance import Guidance
 from simharness.navigation.monitor import Monitor
 from simharness.navigation.planning import Planning
@@ -122,7 +123,8 @@ class Navigator:
                 raise InputError(f"the goal {target.tolist()} is outside the bounds {self._bounds.tolist()}")
         with self._lock:
             guidance = self._guidance
-            if guidance.has_targets(targets, SAME_GOAL_M) and not guidance.given_up:
+            same = SAME_PAD_M if self._first_t is not None and guidance.commitment.lands else SAME_GOAL_M
+            if guidance.has_targets(targets, same) and not guidance.given_up:
                 return  # a goal is often published over and over, each time rounded differently
             guidance.set_targets(targets)
             self._has_new_goal = True
@@ -220,7 +222,8 @@ class Navigator:
     ) -> tuple[str, str | None, str]:
         guidance = self._guidance
         if guidance.is_done(tick):
-            if math.dist(position, guidance.targets[-1]) <= self._goal_tolerance:
+            goal = guidance.commitment.rows[-1, :3] if guidance.commitment.lands else guidance.targets[-1]
+            if math.dist(position, goal) <= self._goal_tolerance:
                 return "arrived", None, ""
             if not fault:
                 return "flying", None, ""

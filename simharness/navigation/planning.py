@@ -56,6 +56,8 @@ class Request(NamedTuple):
     fresh: Fresh | None
     abandoned: bool
     """Whether the commitment was made for an earlier goal."""
+    is_idle: bool
+    """Whether the vehicle is looking around, has arrived or has given up."""
 
 
 class Answer(NamedTuple):
@@ -88,6 +90,10 @@ class Planning:
         self._blind_start: BlindStart | None = None
 
     def integrate(self, scan: Scan, t: float) -> None:
+        with self._monitor.timing("frame"):
+            self._take_in(scan, t)
+
+    def _take_in(self, scan: Scan, t: float) -> None:
         clearing = opened(scan) if self._settings.blank == "open" else scan
         still = self._tracker.observe(scan, t)
         with self._monitor.timing("map"):
@@ -111,31 +117,33 @@ class Planning:
         settings, commitment = self._settings, request.commitment
         committed = commitment.rest_from(request.switch)
         start = committed.rows[0, :3]
-        take_off = self._take_off(commitment, committed)
+        take_off = None if request.is_idle else self._take_off(commitment, committed)
         self._catch_up(request, take_off)
-        if take_off or committed.kind == "vertical":
+        if take_off or committed.kind == "vertical" or commitment.lands:
             return Decision(take_off, is_busy=True)
         movers = Movers(self._tracker.tracks(request.t), settings)
         seen = self._seen if settings.unknown == "blocked" else None
         around = Surroundings(settings, self._mapper, seen, self._sight, movers, start, self._floors)
         self._floors, age = around.floors, request.switch - commitment.first
+        if request.is_idle:
+            return self._replanner.watch(around, committed)
         return self._replanner.replan(around, committed, age, request.abandoned, request.margin, request.t)
 
     def _take_off(self, commitment: Commitment, committed: Stretch) -> Stretch | None:
         """If the vehicle has not moved yet and stands on a floor, or has landed."""
-        flown, start = commitment.stretch, committed.rows[0, :3]
+        start = committed.rows[0, :3]
         if len(committed.rows) > 1 or self._scan is None:
             return None
         top = None
-        if flown.kind == "vertical" and flown.rows[0, 2] > start[2]:
-            top = flown.rows[0, :3]
+        if commitment.lands:
+            top = commitment.rows[0, :3]
         elif commitment.before is None and math.dist(self._scan.origin, start) < 2 * self._settings.clearance:
             top = ground.above_the_floor(self._scan, start, self._mapper, self._settings)
         return None if top is None else ground.vertical(start, top, self._settings)
 
     def _catch_up(self, request: Request, take_off: Stretch | None) -> None:
         last, self._last = self._last, request
-        begins, router = last is None or request.origin is not last.origin, self._replanner.router
+        begins = last is None or request.origin is not last.origin
         if take_off:
             self._assume_a_way_out(take_off.rows[-1, :3])
         elif begins:
@@ -147,7 +155,7 @@ class Planning:
         if last is None or begins or request.targets is not last.targets:
             self._replanner.set_targets(request.targets[request.passed :])
         else:
-            router.pass_targets(request.passed - last.passed)
+            self._replanner.pass_targets(request.passed - last.passed)
 
     def _begin(self, origin: Commitment, first_place: Array | None) -> None:
         """`start_clear` holds for the first place only, which the vehicle may have left by now."""

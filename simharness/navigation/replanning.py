@@ -23,7 +23,7 @@ RENEW_TICKS, RUNNING_OUT_TICKS = 48, 36  # since a stretch began, and until it o
 LEAD_S = 0.3  # of the commitment that a new corridor follows, since the vehicle cannot leave it at once
 LOOK_CLEARANCES, LOOK_S = (3.0, 8.5), 0.75  # the camera aims at the first unseen point within these
 ASTRAY_CLEARANCES = 5.0
-PATIENCE_S = 4.0  # in one place, and then it is time to stop and look around
+PATIENCE_S = 4.0, 12.0  # in one place, without movers and with, before stopping to look around
 
 
 class Decision(NamedTuple):
@@ -42,13 +42,20 @@ class Replanner:
     def __init__(self, router: Router, optimizer: Optimizer, monitor: Monitor) -> None:
         self.router, self._optimizer, self._monitor = router, optimizer, monitor
         self._aim: ground.Aim | None = None
+        self._goal = self.look_at = np.zeros(3)
         self._changes_followed = 0
         self._lingering: tuple[Array, float] | None = None  # where the vehicle has been since when
 
     def set_targets(self, targets: Sequence[Array]) -> None:
         self.router.set_targets(targets)
-        self.look_at, self._goal, self._aim = targets[0], targets[-1], None
+        if self._aim and not (self._aim.lands and math.dist(targets[-1], self._goal) < ground.SAME_PAD_M):
+            self._aim = None
+        self.look_at, self._goal = targets[0], targets[-1]
         self._lingering = None
+
+    def pass_targets(self, number: int) -> None:
+        self.router.pass_targets(number)
+        self._lingering = None if number else self._lingering
 
     def start_afresh(self, position: Array, clearance: float, extra_clearance: float) -> None:
         self.router.start_afresh(position, clearance, extra_clearance)
@@ -63,7 +70,8 @@ class Replanner:
         intact = leading(room >= -settings.dip)
         is_safe = intact == len(rows)
         if is_safe and (landing := self._take_aim(around, len(rows) == 1)):
-            return Decision(landing)
+            in_the_way = around.mover_room(landing.rows[:, :3], np.arange(len(landing.rows)) / TICK_HZ) < 0
+            return Decision(None if in_the_way.any() else landing, is_busy=True)
         if self._is_dithering(around, t) and is_safe and not abandoned:
             return Decision()
         speed, changes = math.hypot(*rows[0, 3:6]), self._changes_followed
@@ -89,10 +97,10 @@ class Replanner:
                 with self._monitor.timing("optimize"):
                     stretch = self._onwards(around, stretcher, to_beat, margin, sweeps)
         if not is_safe:
-            stop = escapes.ending_in_stop(around, committed, intact)
-            is_doomed = room.min() < -settings.spare / 2 - settings.dip
-            stretch = stretch or stop or escapes.evasion(around, committed)
-            return Decision(stretch, False, is_doomed, stop, bool(around.movers))
+            with self._monitor.timing("escape"):
+                stop = escapes.ending_in_stop(around, committed, intact)
+                stretch = stretch or stop or escapes.evasion(around, committed)
+                return Decision(stretch, False, escapes.is_doomed(around, rows), stop, bool(around.movers))
         if stretch:
             return Decision(stretch)
         if len(rows) == 1:
@@ -102,11 +110,18 @@ class Replanner:
             return Decision(escapes.ending_in_stop(around, committed, committed.branch, soonest=True))
         return Decision()
 
+    def watch(self, around: Surroundings, committed: Stretch) -> Decision:
+        """With nowhere to go for now, only get out of a mover's way."""
+        if around.room_along(committed.rows).min() >= -around.settings.dip or not around.movers:
+            return Decision(is_busy=True)
+        with self._monitor.timing("escape"):
+            return Decision(escapes.evasion(around, committed), False, is_busy=True)
+
     def _is_dithering(self, around: Surroundings, t: float) -> bool:
         near = SAME_PLACE_CLEARANCES * around.settings.clearance
-        if self._lingering is None or around.movers or math.dist(self._lingering[0], around.start) > near:
+        if self._lingering is None or math.dist(self._lingering[0], around.start) > near:
             self._lingering = around.start, t
-        return t > self._lingering[1] + PATIENCE_S + 3 * near / around.settings.v_max
+        return t > self._lingering[1] + PATIENCE_S[bool(around.movers)] + 3 * near / around.settings.v_max
 
     def _take_aim(self, around: Surroundings, is_at_rest: bool) -> Stretch | None:
         """Returns the landing, once the vehicle hovers over it."""
@@ -185,7 +200,7 @@ class Replanner:
         if around.is_cramped and (retreat := escapes.backing_off(around)):
             return Decision(retreat)
         if stretcher is None or has_movers:
-            return Decision(is_busy=has_movers)
+            return Decision(is_busy=has_movers and self.router.refusal is None)
         route, clearance = np.vstack(legs), around.settings.clearance
         is_hidden = stretcher.visible < min(len(route), count(LOOK_CLEARANCES[1] * clearance))
         if not is_hidden or not around.sight.faces(self.look_at - around.start):

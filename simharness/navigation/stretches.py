@@ -67,7 +67,9 @@ class Stretcher:
             return None
         rows, passes = sampled(found), _passing_times(found, ends[1 : reaches + 1])
         course = Stretch(found, rows, np.concatenate(corridors), passes, len(rows), "onwards")
-        usable = leading((around.room_along(rows) >= -settings.dip / 2) & ~around.is_stale(rows[:, :3]))
+        usable = leading(
+            (around.room_along(rows) >= -around.tolerance - 1e-9) & ~around.is_stale(rows[:, :3])
+        )
         if usable == len(rows):
             return course
         stopping = ending_in_stop(around, course, usable)

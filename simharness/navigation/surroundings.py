@@ -43,14 +43,20 @@ class Surroundings:
         )
         self._seen = seen
         self._here = np.append(mapper.distance(start), self._airspace(0.0, None).to_unseen(start))
-        lowest = np.where(self._here > floors, np.maximum(floors, self._here - HAIR_M), self._here - HAIR_M)
-        lowest[0] = max(lowest[0], min(settings.radius, self._here[0]))
+        lowest = np.where(self._here >= floors, np.maximum(floors, self._here - HAIR_M), self._here - HAIR_M)
+        hull = np.array([settings.radius, settings.clearance - settings.berth + settings.radius])
+        lowest = np.maximum(lowest, np.minimum(hull, self._here))
         self.floors = np.minimum(lowest, settings.clearance)
         self._safe = self._airspace(0.0, Relief(start, *(settings.clearance - self.floors)))
 
     @property
     def is_cramped(self) -> bool:
         return bool(self._here.min() < self.settings.clearance + self.settings.room / 2)
+
+    @property
+    def tolerance(self) -> float:
+        """By which a new stretch may miss its room. Under relief, each miss would lower the next floor."""
+        return self.settings.dip / 2 if self.floors.min() >= self.settings.clearance else 0.0
 
     @property
     def seen_reach(self) -> float:

@@ -16,6 +16,7 @@ from simharness.sim.pilot import Frame, Pilot
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.mapping import START_BALL_M, FlightMap
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
+from simharness.tasks.pads import resting_goal
 from simharness.tasks.replan_log import ReplanLog
 
 EMERGENCY_SHARE = 0.7  # of what the rotors can give in any direction: the controller needs the rest
@@ -104,7 +105,8 @@ class Plugin(Entrant):
 
     def __init__(self, experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
         self._experiment, self._outcome, self._pilot = experiment, outcome, pilot
-        self._targets, self._has_arrived = [*experiment.world.via, experiment.world.goal], False
+        goal = resting_goal(experiment.world, experiment.vehicle.radius, experiment.limits.clearance)
+        self._targets, self._has_arrived = [*experiment.world.via, goal], False
         self._warm_up()
         self.navigator = self._made()
         self.navigator.set_goal(self._targets[0])

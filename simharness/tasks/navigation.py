@@ -18,6 +18,7 @@ from simharness.tasks.experiment import Experiment
 from simharness.tasks.flying import Flier
 from simharness.tasks.map_history import MapHistory
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
+from simharness.tasks.pads import resting_goal
 from simharness.tasks.replay_log import ReplayLog
 
 STRAY_M = 0.5  # this far outside the bounds, the vehicle has left the course
@@ -56,6 +57,7 @@ class _Flight:
         self._replay = replay
         self._experiment, self._pilot, self._entrant, self._flier = experiment, pilot, entrant, Flier(pilot)
         self._flier.begin_log()
+        self._goal = resting_goal(experiment.world, experiment.vehicle.radius, experiment.limits.clearance)
         self._step = self._dropped_frames = 0
         self._busy_until = 0.0
         self._arrival_s: float | None = None
@@ -105,7 +107,7 @@ class _Flight:
         if outside(position, self._experiment.world.bounds) > STRAY_M:
             raise TaskFailedError("out_of_bounds", f"the vehicle left the flight bounds at {shown(position)}")
         self._entrant.check(position, velocity)
-        if not has_arrived(position, velocity, self._experiment.world.goal):
+        if not has_arrived(position, velocity, self._goal):
             self._arrival_s = None
         elif self._arrival_s is None:
             self._arrival_s = t

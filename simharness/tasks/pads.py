@@ -23,6 +23,13 @@ def pads(world: World, radius: float, clearance: float) -> Array:
     return np.reshape(found, (-1, 3))
 
 
+def resting_goal(world: World, radius: float, clearance: float) -> Array:
+    """Where the vehicle's centre is when it stands on the goal, or else the goal itself."""
+    if world.goal.tolist() not in pads(world, radius, clearance).tolist():
+        return world.goal
+    return world.goal + np.array([0, 0, max(radius - world.field.distance(world.goal)[0], 0)])
+
+
 def over_a_pad(world: World, pads: Array, flown: Array) -> Array:
     """Which positions have a pad as the nearest surface."""
     over = np.linalg.norm(flown[:, None] - pads, axis=2).min(axis=1, initial=np.inf) < PAD_M

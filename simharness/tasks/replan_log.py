@@ -38,11 +38,11 @@ class ReplanLog(Monitor):
             self._seconds["total"].append(self._seconds[stage][-1])
 
     def _work(self) -> int:
-        return len(self._seconds["search"]) + len(self._seconds["optimize"])
+        return sum(len(self._seconds[stage]) for stage in ("search", "optimize", "escape"))
 
     def seconds_charged(self) -> float:
-        """A replan waits for the frame before it to be mapped."""
-        return self._seconds["map"][-1] + self._seconds["replan"][-1] if self._is_measured else 0.0
+        """A replan waits for the frame before it to be taken in."""
+        return self._seconds["frame"][-1] + self._seconds["replan"][-1] if self._is_measured else 0.0
 
     def searched(self, plan: Plan) -> None:
         self._queries += plan.queries

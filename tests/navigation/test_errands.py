@@ -33,6 +33,36 @@ def test_it_takes_off_lands_and_takes_off_again():
     flight.assert_smooth()
 
 
+def test_a_large_vehicle_lands_on_a_goal_that_jitters_and_stays_down():
+    flight = Flight(
+        camera([FLOOR]), bounds=[[0, -3, 0], [9, 3, 3]], radius=0.3, clearance=0.45, start_clear=0.9
+    )
+    heights = []
+    for step in range(50):
+        flight.navigator.set_goal([5 + 0.01 * (step % 2), 0, 0])
+        flight.coast(0.2)
+        heights.append(flight.state[0][2])
+    assert flight.navigator.status == "arrived" and max(heights[-10:]) < 0.37
+
+
+def test_it_does_not_take_off_under_a_low_shelf():
+    flight = Flight(
+        camera([FLOOR, shelf := np.array([[-9, -9, 0.6], [9, 9, 0.7]])]), bounds=[[0, -3, 0], [9, 3, 3]]
+    )
+    flight.state = np.array([1, 0, 0.2]), np.zeros(3), 0.0
+    flight.coast(2)
+    assert flight.gap(shelf) > 0.25
+
+
+def test_close_via_points_are_no_dithering():
+    angles = np.arange(1, 41) * np.pi / 4
+    via = START + np.column_stack([0.5 + 0.5 * np.cos(angles), 0.5 * np.sin(angles), 0 * angles])
+    flight = Flight(camera(boxes=()), v_max=1.5, unknown="free", monitor=(log := Log()))
+    flight.navigator.set_goal(START, via)
+    flight.coast(8.5)
+    assert log.looks == 0 and flight.navigator.status == "flying"
+
+
 def test_a_near_wall_is_not_taken_for_a_floor():
     flight = Flight(camera([np.array([[1.42, -9, -9], [2, 9, 9]])]), goal=START)
     assert flight.run(2) == "arrived" and (flight.column("position")[:, 2] == 1.5).all()

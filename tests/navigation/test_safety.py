@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from navigation_scenes import BOUNDS, START, Flight, Log, camera
+from navigation_scenes import BOUNDS, START, Flight, Log, camera, lidar
 
 from simharness import Scan
 from simharness.core.field import Field
@@ -99,6 +99,17 @@ def test_it_avoids_where_a_walker_will_be(begins, velocity):
     assert flight.run(8) == "arrived"
     pairs = zip(flight.times, flight.column("position"), strict=True)
     assert min(np.linalg.norm(at - np.clip(at, *walker(t))) for t, at in pairs) > 0.33
+
+
+def test_it_gets_out_of_a_walkers_way_after_arriving_and_comes_back():
+    def walker(t):
+        return np.array([[-0.25, -0.25, 0.7], [0.25, 0.25, 2.4]]) + np.array([8.7 - 1.2 * t, 0.05, 0])
+
+    flight = Flight(start_clear=0.8, goal=[2.5, 0, 1.5])
+    flight.sense = lambda *pose: lidar([walker(flight.t)], fov_deg=80, rows=48)(*pose)
+    assert flight.run(3) == "arrived" and flight.coast(2.5) != "arrived" and flight.run(8) == "arrived"
+    pairs = zip(flight.times, flight.column("position"), strict=True)
+    assert min(np.linalg.norm(at - np.clip(at, *walker(t))) for t, at in pairs) > 0.25
 
 
 def test_space_must_have_been_looked_at_lately():

@@ -20,9 +20,10 @@ for module in list(sys.modules):
             print(name)
 """
 FOR_GRADIENTS = {"outside_gradients", "directions"}  # which are never timed
-FOR_THE_PUBLISHED_RECIPE = {"store", "sum_by_vertex"}
+FOR_THE_PUBLISHED_RECIPE = {"store", "sum_by_vertex", "_iterate"}
+INSIDE_ANOTHER = {"candidate_table"}  # compiled with the one kernel that calls it
 
 
 def test_no_kernel_is_left_to_compile_inside_a_timing():
     run = subprocess.run([sys.executable, "-c", UNUSED_KERNELS], capture_output=True, text=True, check=True)
-    assert set(run.stdout.split()) == FOR_GRADIENTS | FOR_THE_PUBLISHED_RECIPE
+    assert set(run.stdout.split()) - INSIDE_ANOTHER == FOR_GRADIENTS | FOR_THE_PUBLISHED_RECIPE
