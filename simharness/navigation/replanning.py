@@ -68,7 +68,7 @@ class Replanner:
         settings, rows = around.settings, committed.rows
         room = around.room_along(rows)
         intact = leading(room >= -settings.dip)
-        is_safe = intact == len(rows)
+        is_safe, abandoned = intact == len(rows), abandoned and len(rows) > 1
         if is_safe and (landing := self._take_aim(around, len(rows) == 1)):
             in_the_way = around.mover_room(landing.rows[:, :3], np.arange(len(landing.rows)) / TICK_HZ) < 0
             return Decision(None if in_the_way.any() else landing, is_busy=True)
