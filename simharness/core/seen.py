@@ -52,8 +52,13 @@ class SeenSpace:
         span = int(radius / self.resolution) + 1
         cells = self.indices(centre[None]) + np.indices((2 * span + 1,) * 3).reshape(3, -1).T - span
         near = np.linalg.norm(self.centres(cells) - centre, axis=1) <= radius
-        self.cells[tuple(cells[near & self._on_grid(cells)].T)] = True
-        self._stale[:] = True
+        self.add_cells(cells[near])
+
+    def add_cells(self, indices: Array) -> None:
+        """Mark those of the (N, 3) cells that are on the grid."""
+        indices = indices[self._on_grid(indices)]
+        self.cells[tuple(indices.T)] = True
+        self._stale[tuple(indices[:, :2].T // BRICK)] = True
 
     def column_gaps(self) -> Array:
         """Per cell, how many cells up or down the nearest unseen one is, to 255. Indexed [z, x, y]."""

@@ -47,9 +47,7 @@ class BlindStart:
         # A cloud may leave out its rays to the sky, so it is taken to point as far up as it does down.
         top = field.max() if scan.depth is not None else np.abs(field).max()
         blind = (elevations < field.min() + EDGE_RAD) | (elevations > top - EDGE_RAD)
-        if len(assumed := self._points[blind & seen.contains(level)]):
-            seen.cells[tuple(seen.indices(assumed).T)] = True
-            seen.add_ball(self._place, self._clearance)  # which has it measure its gaps again
+        seen.add_cells(seen.indices(self._points[blind & seen.contains(level)]))
 
 
 def _rays(scan: Scan) -> Array:

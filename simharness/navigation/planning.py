@@ -83,6 +83,7 @@ class Planning:
         self._owns_seen, seen = seen is None, seen or seen_space(settings.bounds)
         self._settings, self._mapper, self._seen, self._monitor = settings, mapper, seen, monitor
         self._replanner = Replanner(Router(planner, Walls(mapper), monitor), optimizer, monitor)
+        seen.column_gaps()  # the first call covers the whole grid, which would hold up the first replan
         self._sight, self._tracker = Sight(), Tracker()
         self._floors = np.full(2, settings.clearance)
         self._last: Request | None = None
