@@ -17,7 +17,7 @@ from simharness.results.replay.story import COLOURS
 from simharness.results.replay.view import View
 
 WIDTH, HEIGHT, STRIP, PAD = 1600, 900, 220, 20  # pixels; a GIF is halved
-FORMATS = {".mp4": (30.0, 120.0), ".gif": (12.5, 30.0)}  # frames a second, and seconds before it is sped up
+FORMATS = {".mp4": (30.0, 120.0), ".gif": (12.5, 15.0)}  # frames a second, and seconds before it is sped up
 HOLD_S = 1.5
 INK = "#22262b"
 

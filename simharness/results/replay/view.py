@@ -10,6 +10,7 @@ from simharness.results.replay.file import Replay
 from simharness.results.replay.story import COLOURS
 
 ELEVATION, TURN = np.radians(52), np.radians(14)
+CUT_STEP_M = 0.5  # each move of the cut changes the whole picture
 MARGIN_M = np.array([2.5, 3.5])
 
 
@@ -39,7 +40,7 @@ class View:
     def at(self, row: int) -> Image.Image:
         """At a row of the flight."""
         flight, replay, now = self._run.flight, self._replay, self._run.flight[row, 0]
-        picture = self._cubes(now, round(self._cuts[row] / replay.map_size) * replay.map_size + 1e-6).copy()
+        picture = self._cubes(now, round(self._cuts[row] / CUT_STEP_M) * CUT_STEP_M).copy()
         pen = ImageDraw.Draw(picture, "RGBA")
         route, trajectory = current(replay.routes, now), current(replay.trajectories, now)
         for ball in replay.corridors[np.isin(replay.corridors[:, 0], trajectory[:1, 0]), 1:]:
