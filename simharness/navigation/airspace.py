@@ -14,7 +14,7 @@ from simharness.core.field import Field
 from simharness.core.handle import FieldHandle
 from simharness.core.jit import call_field, field_function, inner, int64, kernel, pointer
 from simharness.core.seen import SeenSpace
-from simharness.navigation.zones import table, to_sweeps, to_zones
+from simharness.navigation.zones import Shapes, table, to_sweeps, to_zones
 
 SEARCH_CELLS = 40  # unseen space is reported as no farther than this
 RELIEF_FULL, RELIEF_GONE = 1.0, 3.0  # in clearances from its centre
@@ -63,8 +63,8 @@ class Airspace(Field):
         *,
         margin: float = 0.0,
         relief: Relief | None = None,
-        zones: list[list[float]] | None = None,
-        sweeps: list[list[float]] | None = None,
+        zones: Shapes | None = None,
+        sweeps: Shapes | None = None,
     ) -> None:
         self.bounds = bounds
         self._mapper, self._clearance, self._margin = mapper, clearance, margin

@@ -10,6 +10,7 @@ from simharness.navigation.airspace import Airspace
 from simharness.navigation.polylines import count, effort, spaced
 from simharness.navigation.settings import CELL_M
 from simharness.navigation.surroundings import Surroundings
+from simharness.navigation.zones import Shapes
 from simharness.planners.bubblestar import BubbleStar
 from simharness.planners.grid_search import Search
 from simharness.planners.lattice import FOUND
@@ -24,9 +25,7 @@ Detour = tuple[Array, int]
 """The points that replace so many of the route's first."""
 
 
-def round_movers(
-    around: Surroundings, route: Array, doubts: list[list[float]], sweeps: list[list[float]]
-) -> Detour | None:
+def round_movers(around: Surroundings, route: Array, doubts: Shapes, sweeps: Shapes) -> Detour | None:
     """If there is none, the vehicle will wait for the mover."""
     settings = around.settings
     near = route[: count(3 * settings.commitment_reach)]
@@ -36,7 +35,7 @@ def round_movers(
 
 
 def widened(
-    around: Surroundings, behind: Array, route: Array, doubts: list[list[float]], sweeps: list[list[float]]
+    around: Surroundings, behind: Array, route: Array, doubts: Shapes, sweeps: Shapes
 ) -> Detour | None:
     """Out of the squeezes and shadows that would slow the vehicle. `behind` is its way to the route."""
     settings, extra = around.settings, COMFORT_CLEARANCES * around.settings.clearance
@@ -44,11 +43,8 @@ def widened(
     ahead = route[: count(1.4 * around.seen_reach)]
     gaps = around.to_hope(near, route[0], extra).distance(ahead, 2 * settings.clearance)
     tight = np.flatnonzero(gaps < settings.clearance - extra / 2)
-    if not (
-        found := _past(
-            around.to_hope(near + doubts, route[0], extra, sweeps), route, tight, settings.clearance
-        )
-    ):
+    roomy = around.to_hope(near + doubts, route[0], extra, sweeps)
+    if not (found := _past(roomy, route, tight, settings.clearance)):
         return None
     after = route[found[1] : found[1] + count(ASIDE_CLEARANCES * settings.clearance)]
     bend = settings.v_max**2 / settings.a_max
@@ -68,15 +64,10 @@ def _past(airspace: Airspace, route: Array, blocked: Array, clearance: float) ->
     assert airspace.bounds is not None
     airspace.bounds, ends = np.clip(box, *airspace.bounds), route[[0, last]]
     with open_space(airspace, ends, clearance, CELL_M) as space:
-        if (
-            not space.holds(ends).all()
-            or airspace.distance(ends[0])[0] < clearance
-            or math.dist(*ends) < CELL_M
-        ):
+        is_free = space.holds(ends).all() and airspace.distance(ends[0])[0] >= clearance
+        if not is_free or math.dist(*ends) < CELL_M:
             return None
         search = Search(_PLANNER, space, max(0.8 * clearance, CELL_M), ends[0], ends[1])
-        return (
-            (spaced(_PLANNER.finish(space, search.path()))[:-1], last)
-            if search.run(EXPANSIONS) == FOUND
-            else None
-        )
+        if search.run(EXPANSIONS) != FOUND:
+            return None
+        return spaced(_PLANNER.finish(space, search.path()))[:-1], last

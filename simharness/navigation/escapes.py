@@ -99,9 +99,8 @@ def hardest_stop(row: Array, settings: Settings) -> Stretch:
 def backing_off(around: Surroundings) -> Stretch | None:
     """From rest in a spot too tight for a corridor, a short move that gains room and never loses any."""
     settings, space = around.settings, around.to_fly(0.0, None)
-    ends = around.start + settings.clearance * np.vstack(
-        [_DIRECTIONS * share for share in BACK_OFF_CLEARANCES]
-    )
+    steps = np.vstack([_DIRECTIONS * share for share in BACK_OFF_CLEARANCES])
+    ends = around.start + settings.clearance * steps
     gains = space.distance(ends) - space.distance(around.start)
     for index in np.argsort(-gains)[:BACK_OFFS_TRIED]:
         move = rest_to_rest(around.start, ends[index], settings.v_max, min(settings.a_max / 2, MOST_DROP))

@@ -96,7 +96,5 @@ def _over_a_landing(goal: Array, mapper: Field, settings: Settings) -> Array | N
         return None
     top, height = column[high[0]], distances[high[0]]
     sinks = height - mapper.distance(top - UP * 0.4 * height)[0] >= 0.3 * height
-    floor = top[2] - height
-    return (
-        top if sinks and -1.5 * CELL_M <= goal[2] - floor <= settings.radius + 0.6 * settings.spare else None
-    )
+    is_on_it = -1.5 * CELL_M <= goal[2] - (top[2] - height) <= settings.radius + 0.6 * settings.spare
+    return top if sinks and is_on_it else None

@@ -8,6 +8,7 @@ from simharness.core.arrays import Array
 from simharness.navigation import zones
 from simharness.navigation.settings import Settings
 from simharness.navigation.tracking import Track
+from simharness.navigation.zones import Shapes
 
 HORIZON_S = 1.5  # a prediction is believed this far ahead
 DOUBT_MPS = 0.15  # by which it grows
@@ -36,7 +37,7 @@ class Movers:
         times = np.broadcast_to(np.linspace(0, HORIZON_S, 16), (*places.shape[:-1], 16))
         return _gaps(later, places[..., None, :], times).min(axis=-1)
 
-    def sweeps(self, start: Array, speed: float, kept_free: list[Array]) -> list[list[float]]:
+    def sweeps(self, start: Array, speed: float, kept_free: list[Array]) -> Shapes:
         """Each mover until the vehicle is past it, shrunk to leave `start` and `kept_free` outside."""
         settings, found = self._settings, []
         for track in self._tracks:

@@ -27,9 +27,8 @@ def _open_blanks(depth: Array, block: int) -> Array:
     reads = np.zeros(((height - 1) // block + 1, (width - 1) // block + 1), np.bool_)
     for row in range(height):
         for column in range(width):
-            reads[row // block, column // block] |= not (
-                depth[row, column] == np.inf or np.isnan(depth[row, column])
-            )
+            z = depth[row, column]
+            reads[row // block, column // block] |= not (z == np.inf or np.isnan(z))
     result = depth.copy()
     is_open = np.zeros_like(reads)
     for i in range(reads.shape[0]):

@@ -23,7 +23,6 @@ from simharness.navigation.sight import Sight
 from simharness.navigation.sparse_beams import bridged
 from simharness.navigation.surroundings import Surroundings
 from simharness.navigation.tracking import Tracker
-from simharness.navigation.walls import Walls
 from simharness.planners import Plan, Planner
 from simharness.trajectory import Optimizer
 
@@ -82,7 +81,7 @@ class Planning:
     ) -> None:
         self._owns_seen, seen = seen is None, seen or seen_space(settings.bounds)
         self._settings, self._mapper, self._seen, self._monitor = settings, mapper, seen, monitor
-        self._replanner = Replanner(Router(planner, Walls(mapper), monitor), optimizer, monitor)
+        self._replanner = Replanner(Router(planner, mapper, monitor), optimizer, monitor)
         seen.column_gaps()  # the first call covers the whole grid, which would hold up the first replan
         self._sight, self._tracker = Sight(), Tracker()
         self._floors = np.full(2, settings.clearance)

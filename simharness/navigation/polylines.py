@@ -5,6 +5,7 @@ import numpy as np
 from simharness.core.arrays import Array
 
 SPACING_M = 0.05
+DIP_M = 0.02  # into the clearance, allowed to a route: its corridor bends away, or there is no stretch
 BEND_M = 0.8  # turns within this length count as one
 
 

@@ -15,6 +15,7 @@ from simharness.navigation.routing import Router
 from simharness.navigation.settings import SAME_PLACE_CLEARANCES
 from simharness.navigation.stretches import Stretcher
 from simharness.navigation.surroundings import Surroundings, leading
+from simharness.navigation.zones import Shapes
 from simharness.trajectory import Optimizer
 
 HORIZON_S = 2.0  # a trajectory is optimised for this long at full speed, and the stop after it
@@ -84,12 +85,8 @@ class Replanner:
             is_final = len(rows) > 1 and np.allclose(rows[-1, :3], self.router.targets[-1], rtol=0, atol=1e-6)
             is_due = not is_final and (age >= RENEW_TICKS or committed.branch < RUNNING_OUT_TICKS)
             is_blind = stretcher.visible < min(len(legs[0]), count(LOOK_CLEARANCES[1] * settings.clearance))
-            if (
-                len(rows) == 1
-                and is_safe
-                and is_blind
-                and not around.sight.faces(self.look_at - around.start)
-            ):
+            is_turning = not around.sight.faces(self.look_at - around.start)
+            if len(rows) == 1 and is_safe and is_blind and is_turning:
                 return Decision()  # creeping up to unseen space would only leave less room to start in
             if is_due or abandoned or not is_safe or changes != self.router.changes:
                 self._changes_followed = self.router.changes
@@ -136,14 +133,13 @@ class Replanner:
         return landing._replace(passes=(landing.trajectory.duration,))
 
     def _route(
-        self, around: Surroundings, rows: Array, speed: float, sweeps: list[list[float]], t: float
+        self, around: Surroundings, rows: Array, speed: float, sweeps: Shapes, t: float
     ) -> tuple[list[Array], int]:
         """Up to the horizon, cut at each target; and how many of those it reaches."""
         settings, router = around.settings, self.router
         ahead = resampled(rows[:, :3], settings.stopping_distance(speed) + speed * LEAD_S)
-        lead = (
-            min(len(resampled(rows[: round(LEAD_S * TICK_HZ), :3], math.inf)), (2 * len(ahead) + 2) // 3) - 1
-        )
+        soon = resampled(rows[: round(LEAD_S * TICK_HZ), :3], math.inf)
+        lead = min(len(soon), (2 * len(ahead) + 2) // 3) - 1
         if (route := router.first_leg(around, ahead, lead, speed, t)) is None:
             return [], 0
         horizon = HORIZON_S * settings.v_max + settings.stopping_distance(settings.v_max)
@@ -172,7 +168,7 @@ class Replanner:
         stretcher: Stretcher,
         to_beat: Stretch | None,
         margin: float,
-        sweeps: list[list[float]],
+        sweeps: Shapes,
     ) -> Stretch | None:
         """Each attempt asks for less. The last are made only if the vehicle would otherwise soon brake."""
         attempts = [lambda: stretcher.hopeful(margin, sweeps, around.settings.room)]

@@ -10,9 +10,9 @@ from simharness.navigation import zones
 from simharness.navigation.airspace import Airspace
 from simharness.navigation.commitment import Stretch, sampled
 from simharness.navigation.escapes import ending_in_stop
-from simharness.navigation.polylines import SPACING_M
-from simharness.navigation.routing import DIP_M
+from simharness.navigation.polylines import DIP_M, SPACING_M
 from simharness.navigation.surroundings import Surroundings, leading
+from simharness.navigation.zones import Shapes
 from simharness.planners import corridor_from_path
 from simharness.trajectory import Optimizer, Trajectory
 
@@ -23,19 +23,14 @@ class Stretcher:
     def __init__(
         self, around: Surroundings, optimizer: Optimizer, row: Array, legs: list[Array], reaches: int
     ) -> None:
-        self._around, self._optimizer, self._row, self._legs, self._reaches = (
-            around,
-            optimizer,
-            row,
-            legs,
-            reaches,
-        )
+        self._around, self._optimizer, self._row = around, optimizer, row
+        self._legs, self._reaches = legs, reaches
         self._route = np.vstack(legs)
         self._room = around.room(self._route)
         self.visible = leading(self._room >= -DIP_M)
         """How many of the route's points are in seen space."""
 
-    def hopeful(self, margin: float, sweeps: list[list[float]], narrowest: float) -> Stretch | None:
+    def hopeful(self, margin: float, sweeps: Shapes, narrowest: float) -> Stretch | None:
         """None if the corridor has a ball under `narrowest`, in which the vehicle would crawl."""
         settings, start = self._around.settings, self._around.start
         reach = self._around.seen_reach

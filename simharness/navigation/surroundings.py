@@ -10,6 +10,7 @@ from simharness.navigation.commitment import TICK_HZ
 from simharness.navigation.movers import HORIZON_S, Movers
 from simharness.navigation.settings import CELL_M, Settings
 from simharness.navigation.sight import Sight
+from simharness.navigation.zones import Shapes
 
 HAIR_M = 0.004  # a corridor needs some depth around its start
 BLIND_CLEARANCES = 0.7  # this near, space needs no fresh look
@@ -34,14 +35,8 @@ class Surroundings:
         start: Array,
         floors: Array,
     ) -> None:
-        self.settings, self.mapper, self.sight, self.movers, self.start = (
-            settings,
-            mapper,
-            sight,
-            movers,
-            start,
-        )
-        self._seen = seen
+        self.settings, self.mapper, self.sight, self.movers = settings, mapper, sight, movers
+        self.start, self._seen = start, seen
         self._here = np.append(mapper.distance(start), self._airspace(0.0, None).to_unseen(start))
         lowest = np.where(self._here >= floors, np.maximum(floors, self._here - HAIR_M), self._here - HAIR_M)
         hull = np.array([settings.radius, settings.clearance - settings.berth + settings.radius])
@@ -63,9 +58,7 @@ class Surroundings:
         """How far ahead it pays to keep to seen space."""
         return min(self.settings.commitment_reach, REACH_SHARE * self.sight.reach)
 
-    def to_fly(
-        self, margin: float, zones: list[list[float]] | None, sweeps: list[list[float]] | None = None
-    ) -> Airspace:
+    def to_fly(self, margin: float, zones: Shapes | None, sweeps: Shapes | None = None) -> Airspace:
         """For corridors. Near the start the margin gives way, down to the floors."""
         allowed = np.maximum(self._here - self.settings.room, self.floors)
         relief = np.maximum(self.settings.clearance + margin - allowed, 0)
@@ -73,10 +66,10 @@ class Surroundings:
 
     def to_hope(
         self,
-        zones: list[list[float]],
+        zones: Shapes,
         start: Array,
         extra: float = 0.0,
-        sweeps: list[list[float]] | None = None,
+        sweeps: Shapes | None = None,
     ) -> Airspace:
         """For routes, which are never flown as they are: there is always room at `start`."""
         mapped = self.mapper.distance(start)[0]
@@ -85,7 +78,7 @@ class Surroundings:
         relief = Relief(start, max(wanted - mapped, 0), max(wanted - unseen, 0))
         return self._airspace(extra, relief, zones, sweeps)
 
-    def to_keep(self, zones: list[list[float]], start: Array) -> Airspace:
+    def to_keep(self, zones: Shapes, start: Array) -> Airspace:
         """For a route that was found in `to_hope`. Zones are only guesses, so it may graze them."""
         room = self.settings.clearance + self.settings.room - self.mapper.distance(start)[0]
         return self._airspace(0.0, Relief(start, max(room, 0)), zones, berth=self.settings.berth / 2)
@@ -127,18 +120,12 @@ class Surroundings:
         self,
         margin: float,
         relief: Relief | None,
-        zones: list[list[float]] | None = None,
-        sweeps: list[list[float]] | None = None,
+        zones: Shapes | None = None,
+        sweeps: Shapes | None = None,
         berth: float | None = None,
     ) -> Airspace:
-        settings = self.settings
-        space = (
-            self.mapper,
-            settings.bounds,
-            settings.clearance,
-            self._seen,
-            (berth or settings.berth) - CELL_M / 2,
-        )
+        settings, radius = self.settings, (berth or self.settings.berth) - CELL_M / 2
+        space = self.mapper, settings.bounds, settings.clearance, self._seen, radius
         return Airspace(*space, margin=margin, relief=relief, zones=zones, sweeps=sweeps)
 
 

@@ -14,6 +14,7 @@ CLIMB_M = 2.9  # gained on one leg of a zigzag
 RINGS = np.array([3, 4.5, 6.5, 9, 13, 18, 25, 35])  # in clearances
 TRIED = 8
 _ANGLES = np.arange(12) * math.tau / 12
+_AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES])
 
 
 def blind_cones(around: Surroundings, start: Array, target: Array) -> list[float]:
@@ -37,20 +38,13 @@ def vantage(around: Surroundings, hopeful: Airspace, start: Array, target: Array
         return None
     if not _is_clear(hopeful, start, target, settings.clearance):
         return None
-    rings = (
-        settings.clearance
-        * RINGS[:, None, None]
-        * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES])
-    )
-    centres = np.column_stack(
-        [np.tile(target[:2], (3, 1)), np.interp([0, 0.25, 0.5], [0, 1], [start[2], target[2]])]
-    )
+    rings = settings.clearance * RINGS[:, None, None] * _AROUND
+    heights = np.interp([0, 0.25, 0.5], [0, 1], [start[2], target[2]])
+    centres = np.column_stack([np.tile(target[:2], (len(heights), 1)), heights])
     places = (rings.reshape(-1, 1, 3) + centres).reshape(-1, 3)
     good = sight.is_level_enough(target - places, 1.5 * _berth(around))
     good &= sight.is_level_enough(places - start, _berth(around))
-    good &= (np.minimum(places - settings.bounds[0], settings.bounds[1] - places) >= settings.room).all(
-        axis=1
-    )
+    good &= np.minimum(places - settings.bounds[0], settings.bounds[1] - places).min(axis=1) >= settings.room
     places = places[good]
     lengths = np.linalg.norm(places - start, axis=1)
     costs = lengths + np.linalg.norm(places - target, axis=1) - (places - start) @ sight.facing / lengths

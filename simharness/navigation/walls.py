@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from simharness.core.arrays import Array
 from simharness.core.field import Field
 from simharness.navigation import zones
+from simharness.navigation.zones import Shapes
 
 KEPT = 24
 PITCH_M, ON_IT_M = 0.6, 0.13  # of the points that are tried on a plane, and how near the map must be
@@ -39,7 +40,7 @@ class Walls:
         self._planes: list[tuple[Array, Array, float]] = []  # a point, the normal and a share
         self._trust = 1.0
 
-    def zones(self, sensor_reach: float) -> list[list[float]]:
+    def zones(self, sensor_reach: float) -> Shapes:
         closing = self._trust * min(CLOSING_SHARE * sensor_reach, 0.8 * self._mapper.max_distance)
         return [zones.plane(at, share * sensor_reach, normal, closing) for at, normal, share in self._planes]
 
@@ -59,13 +60,10 @@ class Walls:
         if not len(normals) or not (found := self._best(place, normals, _OFFSETS)):
             return
         angles = math.atan2(found[1][1], found[1][0]) + np.radians(np.arange(-6, 7, 2))
-        at, normal = (
-            self._best(found[0], _SLOPES if found[1][2] else _normals(angles), _OFFSETS[2:5]) or found
-        )
-        is_known = any(
-            abs(normal @ other) > 0.99 and abs((at - on) @ other) < SAME_PLANE_M
-            for on, other, _ in self._planes
-        )
+        finer = _SLOPES if found[1][2] else _normals(angles)
+        at, normal = self._best(found[0], finer, _OFFSETS[2:5]) or found
+        apart = (abs((at - on) @ other) for on, other, _ in self._planes if abs(normal @ other) > 0.99)
+        is_known = any(gap < SAME_PLANE_M for gap in apart)
         self._planes = [*self._planes[1 - KEPT :], (at, normal, REACH_SHARES[is_known])]
 
     def _best(self, place: Array, normals: Array, offsets: Array) -> tuple[Array, Array] | None:

@@ -14,8 +14,10 @@ from simharness.core.jit import inner, pointer
 WIDTH = 9
 BALL, CONES, PLANE = 0.0, 1.0, 2.0
 
+Shapes = list[list[float]]
 
-def table(rows: list[list[float]]) -> Array:
+
+def table(rows: Shapes) -> Array:
     return np.array([row + [0.0] * (WIDTH - len(row)) for row in rows], np.float64).reshape(-1, WIDTH)
 
 
