@@ -64,7 +64,7 @@ def test_close_via_points_are_no_dithering():
 
 
 def test_a_near_wall_is_not_taken_for_a_floor():
-    flight = Flight(camera([np.array([[1.42, -9, -9], [2, 9, 9]])]), goal=START)
+    flight = Flight(camera([np.array([[1.42, -9, -9], [2, 9, 1.5]])]), goal=START)
     assert flight.run(2) == "arrived" and (flight.column("position")[:, 2] == 1.5).all()
 
 
@@ -95,7 +95,7 @@ def test_a_wall_is_taken_to_go_on_but_a_post_is_not(width, is_closed):
     walls.learn(np.linspace([3.6, 0, 1.5], [5.1, 0, 1.5], 30), 6.0)
     hopeful = Airspace(mapper, bounds, 0.35, seen, zones=walls.zones(6.0))
     just_unseen, far_off = hopeful.distance([[4, 3.7, 1.5], [4, 7, 1.5]]) < 0.35
-    assert (just_unseen, far_off) == (is_closed, False)
+    assert (bool(walls.zones(6.0)), just_unseen, far_off) == (is_closed, is_closed, False)
 
 
 def test_the_blind_cones_are_those_of_plain_geometry():
