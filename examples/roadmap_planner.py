@@ -13,7 +13,7 @@ class RoadmapPlanner:
     def plan(self, field, start, goal, clearance):
         """Return (N, dim) points from start to goal, or None."""
         drawn = np.random.default_rng(self.seed).uniform(*field.bounds, (self.samples, field.dim))
-        points = np.vstack([start, goal, drawn])
+        points = np.asfortranarray(np.vstack([start, goal, drawn]))  # which makes the lengths quick
         radii = field.distance(points) - clearance
         costs, parents = np.full(len(points), np.inf), np.zeros(len(points), int)
         costs[0], waiting = 0.0, radii >= 0
