@@ -38,6 +38,9 @@ from simharness.core.vectors import (
 LED_LAG_S = 0.01  # commands overshoot so that the rotors behave as if their lag were this
 MAX_CORRECTION = 8.0  # m/s² of feedback
 MAX_TURN_CORRECTION = 3.0  # rad/s
+# Past this error the rate asked for grows as its root. The rotors could not brake a faster one, and with a late
+# attitude the vehicle would swing wider and wider.
+LINEAR_TILT_RAD = 0.3
 
 
 class Gains(NamedTuple):
@@ -128,7 +131,8 @@ def _body_rates(gains: Gains, axes: Axes, push: Vector, push_rate: Vector, setpo
     up = scaled(push, 1 / norm(push))
     follow = to_body(axes, scaled(cross(up, push_rate), 1 / norm(push)))
     hinge = to_body(axes, cross(axes[2], up))
-    tilt = scaled(hinge, math.atan2(norm(hinge), dot(axes[2], up)) / max(norm(hinge), 1e-9))
+    angle = math.atan2(norm(hinge), dot(axes[2], up))
+    tilt = scaled(hinge, min(angle, math.sqrt(LINEAR_TILT_RAD * angle)) / max(norm(hinge), 1e-9))
     error = setpoint[GOAL_YAW] - math.atan2(axes[0][1], axes[0][0])
     error = math.atan2(math.sin(error), math.cos(error))
     turn = setpoint[GOAL_YAW_RATE] + min(max(gains.yaw * error, -MAX_TURN_CORRECTION), MAX_TURN_CORRECTION)
