@@ -5,7 +5,7 @@ parts:
   frontier:
     title: Forest
     frontier: true
-    set:
+    set: &crossing
       - task=navigate
       - conditions=field
       - env=forest
@@ -22,7 +22,7 @@ parts:
       env.layout: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
       env.clutter: [1, 3]
       limits.v_max: [3, 5, 9, 20]
-      navigator:
+      navigator: &methods
         oren: [mapper=oren]
         octomap: [mapper=octomap]
         primitives: [navigator=primitives]
@@ -30,3 +30,13 @@ parts:
       Each limit and clutter: [success_rate, collision_rate, flight/arrival_s, flight/max_speed_mps]
     compare:
       - {over: {navigator: oren}, metrics: [flight/arrival_s]}
+  thicket:  # the navigator slows to what it can see, so no limit makes it fail: only clutter does
+    title: Far denser forest
+    set: *crossing
+    vary:
+      env.layout: [1, 2]
+      env.clutter: [6, 10]
+      limits.v_max: [9]
+      navigator: *methods
+    tables:
+      Far denser forest: [success_rate, collision_rate, flight/arrival_s]

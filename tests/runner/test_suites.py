@@ -186,7 +186,7 @@ def test_bad_input_is_refused_before_anything_runs(arguments, words, capsys):
 def listed(name):
     """The jobs of a bundled suite in one world, expanded and summarised but not run."""
     narrowed = {"navigation": ["limits.v_max=4"], "nightly": ["sensor=depth"], "field": ["env.layout=0"]}
-    narrowed["frontier"] = ["env.layout=0", "env.clutter=1"]
+    narrowed["frontier"] = ["parts=frontier", "env.layout=0", "env.clutter=1"]
     jobs, fewer = [], narrowed.get(name, [])
     place = ["env.path=frames", "env.truth=site.ply"] if name == "dataset" else ["env=forest", "env.route=0"]
     place = ["env.path=hard_forest.world"] if name == "mighty" else place
