@@ -38,8 +38,8 @@ from simharness.core.vectors import (
 LED_LAG_S = 0.01  # commands overshoot so that the rotors behave as if their lag were this
 MAX_CORRECTION = 8.0  # m/s² of feedback
 MAX_TURN_CORRECTION = 3.0  # rad/s
-# Past this error the rate asked for grows as its root. The rotors could not brake a faster one, and with a late
-# attitude the vehicle would swing wider and wider.
+# Past this error the rate asked for grows as its root. The rotors could not brake a faster one, and with a
+# late attitude the vehicle would swing wider and wider.
 LINEAR_TILT_RAD = 0.3
 
 
