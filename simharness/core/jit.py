@@ -74,13 +74,18 @@ def kernel(function: Function) -> Function:
     return _decorate(numba.njit(nogil=True, **_OPTIONS), function)
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **more: Any) -> Function:
     """Compile a function that only other kernels call. It cannot allocate or return an array.
 
     In exchange it skips reference counting, which otherwise dominates calls that take tuples of arrays.
     """
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return _decorate(numba.njit(**{**_OPTIONS, **options, "cache": False}), function)
+    return _decorate(numba.njit(**{**_OPTIONS, **options, **more, "cache": False}), function)
+
+
+def inlined(function: Function) -> Function:
+    """An `inner` function that is copied into its callers, where passing its arguments would cost more."""
+    return inner(function, forceinline=True)
 
 
 def field_function(function: Callable[[float, float, float, int], float]) -> Callable[[], int]:

@@ -1,0 +1,228 @@
+"""Eight 32-bit numbers as one value in compiled code, which the processor handles in one instruction.
+
+Numba vectorises only long, simple loops. Eight corners or eight children are neither, so these make it
+explicit. Each lane follows strict IEEE arithmetic, whatever the processor's own vector width.
+
+Arithmetic and comparisons take lanes, or lanes and a number. Comparisons give a mask, for `where` and `bits`.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from simharness.core.jit import inlined
+
+WIDTH = 8
+Lanes = Any
+"""In annotations: eight floats, eight integers or a mask."""
+
+_INDEX = ir.IntType(32)
+
+
+class _Lanes(types.Type):
+    def __init__(self, scalar: Any) -> None:
+        self.scalar = scalar
+        super().__init__(f"Lanes({scalar})")
+
+
+_FLOATS, _INTS, _MASK = _Lanes(types.float32), _Lanes(types.int32), _Lanes(types.boolean)
+_MACHINE = {
+    kind: ir.VectorType(element, WIDTH)
+    for kind, element in ((_FLOATS, ir.FloatType()), (_INTS, _INDEX), (_MASK, ir.IntType(1)))
+}
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _MACHINE[kind]))
+
+
+def _kind(*operands: Any) -> Any:
+    """The one kind of lanes among some lanes and numbers, or None."""
+    kinds = {operand for operand in operands if not isinstance(operand, types.Number)}
+    return kind if len(kinds) == 1 and isinstance(kind := kinds.pop(), _Lanes) else None
+
+
+def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(_MACHINE[_INTS], order))
+
+
+def _as(kind: Any, context: Any, builder: Any, value: Any, given: Any) -> Any:
+    if given == kind:
+        return value
+    scalar = context.cast(builder, value, given, kind.scalar)
+    return _shuffled(builder, builder.insert_element(_MACHINE[kind](None), scalar, _INDEX(0)), [0] * WIDTH)
+
+
+def _define(operations: tuple[Any, ...], floats: Any, others: Any, result: Any = None) -> None:
+    """Give binary operators to lanes. `floats` and `others` take (builder, left, right)."""
+
+    def typer(left: Any, right: Any) -> Any:
+        kind = _kind(left, right)
+        return (result or kind) if kind and (floats if kind == _FLOATS else others) else None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = _kind(*signature.args)
+        operands = (
+            _as(kind, context, builder, *each) for each in zip(arguments, signature.args, strict=True)
+        )
+        return (floats if kind == _FLOATS else others)(builder, *operands)
+
+    for operation in operations:
+        type_callable(operation)(lambda context: typer)
+        for operands in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+            lower_builtin(operation, *operands)(generate)
+
+
+def _comparing(method: Any, symbol: str) -> Callable[..., Any]:
+    return lambda builder, left, right: method(builder, symbol, left, right)
+
+
+_IR = ir.IRBuilder
+_define((operator.add, operator.iadd), _IR.fadd, _IR.add)
+_define((operator.sub, operator.isub), _IR.fsub, _IR.sub)
+_define((operator.mul, operator.imul), _IR.fmul, _IR.mul)
+_define((operator.truediv, operator.itruediv), _IR.fdiv, None)
+_define((operator.and_, operator.iand), None, _IR.and_)
+_define((operator.or_, operator.ior), None, _IR.or_)
+_define((operator.lshift,), None, _IR.shl)
+_define((operator.rshift,), None, _IR.ashr)
+for _operation, _symbol in ((operator.lt, "<"), (operator.le, "<="), (operator.gt, ">"), (operator.eq, "==")):
+    _define((_operation,), _comparing(_IR.fcmp_ordered, _symbol), _comparing(_IR.icmp_signed, _symbol), _MASK)
+
+
+def _where(typing_context: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """Lane by lane. Two plain numbers give floats."""
+    kind = _kind(chosen, otherwise) or _FLOATS
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments[1:], signature.args[1:], strict=True)
+        return builder.select(arguments[0], *(_as(kind, context, builder, *pair) for pair in pairs))
+
+    return kind(_MASK, chosen, otherwise), generate
+
+
+def _bits(typing_context: Any, mask: Any) -> Any:
+    """A mask as an integer, lane 0 lowest."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.zext(builder.bitcast(arguments[0], ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(_MASK), generate
+
+
+def _lowest(typing_context: Any, word: Any) -> Any:
+    """The place of an integer's lowest set bit, to loop over the lanes of a mask."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return types.int64(types.int64), generate
+
+
+def _unary(source: Any, result: Any, build: Callable[[Any, Any], Any]) -> Any:
+    def define(typing_context: Any, value: Any) -> Any:
+        return result(source), lambda context, builder, signature, arguments: build(builder, arguments[0])
+
+    return intrinsic(define)
+
+
+def _calling(name: str, builder: Any, value: Any) -> Any:
+    kind = ir.FunctionType(value.type, [value.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v8f32"), [value])
+
+
+def _folded(combine: Callable[[Any, Any, Any], Any], builder: Any, value: Any) -> Any:
+    for step in (4, 2, 1):
+        value = combine(builder, value, _shuffled(builder, value, [lane ^ step for lane in range(WIDTH)]))
+    return builder.extract_element(value, _INDEX(0))
+
+
+def _picking(symbol: str) -> Callable[[Any, Any, Any], Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+
+
+def _address(context: Any, builder: Any, given: Any, memory: Any, word: Any, target: Any) -> Any:
+    if isinstance(given, types.Array):
+        memory = context.make_array(given)(context, builder, memory).data
+    words = builder.bitcast(memory, _INDEX.as_pointer())
+    return builder.bitcast(builder.gep(words, [word]), target.as_pointer())
+
+
+def _loader(kind: Any) -> Any:
+    def load(typing_context: Any, memory: Any, word: Any) -> Any:
+        """From a contiguous array or a pointer, counting in 32-bit words. Nothing is checked."""
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.load(_address(context, builder, memory, *arguments, _MACHINE[kind]), align=4)
+
+        return kind(memory, types.int64), generate
+
+    return intrinsic(load)
+
+
+def _store(typing_context: Any, memory: Any, word: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, memory, *arguments[:2], _MACHINE[value])
+        builder.store(arguments[2], address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(memory, types.int64, value), generate
+
+
+def _gather(typing_context: Any, memory: Any, rows: Any, stride: Any, word: Any) -> Any:
+    """As integers, that word of each of eight rows, which are `stride` words long."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, indices, length, first = arguments
+        gathered = _MACHINE[_INTS](None)
+        for lane in map(_INDEX, range(WIDTH)):
+            row = builder.sext(builder.extract_element(indices, lane), ir.IntType(64))
+            at = builder.add(builder.mul(row, length), first)
+            value = builder.load(_address(context, builder, memory, source, at, _INDEX))
+            gathered = builder.insert_element(gathered, value, lane)
+        return gathered
+
+    return _INTS(memory, _INTS, types.int64, types.int64), generate
+
+
+where: Any = intrinsic(_where)
+bits: Any = intrinsic(_bits)
+lowest: Any = intrinsic(_lowest)
+load, load_ints = _loader(_FLOATS), _loader(_INTS)
+store: Any = intrinsic(_store)
+gather: Any = intrinsic(_gather)
+root = _unary(_FLOATS, _FLOATS, partial(_calling, "sqrt"))
+size = _unary(_FLOATS, _FLOATS, partial(_calling, "fabs"))
+total = _unary(_FLOATS, types.float32, partial(_folded, _IR.fadd))
+least = _unary(_FLOATS, types.float32, partial(_folded, _picking("<")))
+largest = _unary(_FLOATS, types.float32, partial(_folded, _picking(">")))
+to_floats = _unary(_INTS, _FLOATS, lambda builder, value: builder.sitofp(value, _MACHINE[_FLOATS]))
+view_floats = _unary(_INTS, _FLOATS, lambda builder, value: builder.bitcast(value, _MACHINE[_FLOATS]))
+
+_NUMBERS = np.arange(WIDTH, dtype=np.int32)
+
+
+@inlined
+def numbers() -> Lanes:
+    """The integers 0 to 7."""
+    return load_ints(_NUMBERS, 0)
+
+
+@inlined
+def minimum(a: Lanes, b: Lanes) -> Lanes:
+    return where(a < b, a, b)
+
+
+@inlined
+def maximum(a: Lanes, b: Lanes) -> Lanes:
+    return where(a > b, a, b)
+
+
+@inlined
+def signed_byte(words: Lanes, place: int) -> Lanes:
+    """One of the four int8 in each word, as floats."""
+    return to_floats(words << 24 - 8 * place >> 24)
