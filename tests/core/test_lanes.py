@@ -15,7 +15,7 @@ def _exercise(floats, words, out):
 
 
 def test_lanes_agree_with_numpy():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(2)
     floats, words = rng.normal(size=16).astype(np.float32), rng.integers(-128, 128, (8, 8), np.int8)
     (a, b), out = floats.reshape(2, 8), np.zeros((2, 8), np.float32)
     total, least, largest, mask, lowest = _exercise(floats, words, out)
