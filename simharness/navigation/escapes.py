@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from simharness.core.arrays import Array
 from simharness.navigation.commitment import TICK_HZ, Stretch, sampled
 from simharness.navigation.manoeuvres import MOST_DROP, Manoeuvres, rest_to_rest, stops, swerves
 from simharness.navigation.settings import Settings
-from simharness.navigation.surroundings import Surroundings
+from simharness.navigation.surroundings import COMPASS, Surroundings, leading
 from simharness.trajectory import Trajectory
 
 BRANCH_EVERY, BRANCHES_AT_ONCE, BRANCHES_VERIFIED = 4, 24, 3
@@ -18,11 +19,21 @@ SHORTER_WINS = 0.02  # merit per metre, to settle ties
 LATE_TICKS = 12
 URGENT_JERK = 2.0  # times the usual
 MOVER_ROOM_M = 0.3  # more than this from a mover is no better
-_AROUND = [(math.cos(angle), math.sin(angle)) for angle in np.arange(12) * math.tau / 12]
 _DIRECTIONS = np.array(
-    [(x * math.cos(up), y * math.cos(up), math.sin(up)) for x, y in _AROUND for up in (-0.6, 0, 0.6)]
+    [(x * math.cos(up), y * math.cos(up), math.sin(up)) for x, y, _ in COMPASS for up in (-0.6, 0, 0.6)]
     + [(0, 0, 1), (0, 0, -1)]
 )
+
+
+class _Trial(NamedTuple):
+    """A way to come to rest, measured once."""
+
+    trajectory: Trajectory
+    rows: Array
+    still_room: Array
+    """At each row, to all but the movers."""
+    room: Array
+    merit: float
 
 
 def ending_in_stop(
@@ -59,26 +70,33 @@ def evasion(around: Surroundings, committed: Stretch) -> Stretch | None:
     It goes past `a_max` only to avoid contact, and where nothing avoids that, it brakes as hard as it can.
     """
     settings, row = around.settings, committed.rows[0]
-    best, merit = None, _merit(around, committed.rows) + settings.dip
+    best = kept = _trial(around, committed.trajectory, committed.rows)
     touching = -0.7 * settings.spare - settings.dip
     for limit in dict.fromkeys([settings.a_max, settings.a_emergency]):
         for options in _options(row, settings, limit):
             points, times = options.sample(4)
-            merits = _merits(around, points, times)
+            merits = _merits(around, points, around.room(points), around.mover_room(points, times))
             merits -= SHORTER_WINS * np.linalg.norm(np.diff(points, axis=1), axis=2).sum(axis=1)
             merits[~options.keep_to(max(settings.v_max, math.hypot(*row[3:6])), limit)] = -np.inf
             for index in np.argsort(-merits)[:2]:
                 if merits[index] > -np.inf:
-                    stretch = _emergency(around, options.trajectory(index))
-                    if (found := _merit(around, stretch.rows)) > merit:
-                        best, merit = stretch, found + settings.dip
-        if around.room_along((best or committed).rows).min() > touching:
-            return best
-    if around.room((best or committed).rows[:, :3]).min() > -settings.spare or len(committed.rows) == 1:
-        return best
-    if committed.kind == "emergency":
+                    trajectory = options.trajectory(index)
+                    trial = _trial(around, trajectory, sampled(trajectory))
+                    if trial.merit > best.merit + settings.dip:
+                        best = trial
+        if best.room.min() > touching:
+            break
+    else:
+        if best.still_room.min() <= -settings.spare and len(committed.rows) > 1:
+            if committed.kind == "emergency":
+                return None
+            stop = hardest_stop(row, settings)
+            best = _trial(around, stop.trajectory, stop.rows)
+    if best is kept:
         return None
-    return _emergency(around, hardest_stop(row, settings).trajectory)
+    is_safe = bool(best.room.min() >= -settings.dip)
+    balls = _balls(best.rows, best.room)
+    return Stretch(best.trajectory, best.rows, balls, kind="emergency", is_safe=is_safe)
 
 
 def is_doomed(around: Surroundings, rows: Array) -> bool:
@@ -121,26 +139,21 @@ def _urgent_jerk(settings: Settings, limit: float) -> float:
     return URGENT_JERK * settings._replace(a_max=limit).jerk
 
 
-def _merits(around: Surroundings, points: Array, times: Array) -> Array:
+def _merits(around: Surroundings, points: Array, still_room: Array, mover_room: Array) -> Array:
     """What is sure comes first: no prediction is a reason to leave safe, seen space.
 
     Stepping aside beats backing away, which would have to go on for ever.
     """
-    least, settings = around.room(points).min(axis=-1), around.settings
-    missed = np.minimum(around.mover_room(points, times).min(axis=-1), MOVER_ROOM_M)
+    least, settings = still_room.min(axis=-1), around.settings
+    missed = np.minimum(mover_room.min(axis=-1), MOVER_ROOM_M)
     aside = np.minimum(around.movers.aside(points[..., -1, :]) - settings.clearance, MOVER_ROOM_M)
     return 10 * np.minimum(least + settings.dip, 0) + 0.1 * np.minimum(least, 0.1) + missed + 0.3 * aside
 
 
-def _merit(around: Surroundings, rows: Array) -> float:
-    return float(_merits(around, rows[:, :3], np.arange(len(rows)) / TICK_HZ))
-
-
-def _emergency(around: Surroundings, trajectory: Trajectory) -> Stretch:
-    rows = sampled(trajectory)
-    room = around.room_along(rows)
-    is_safe = bool(room.min() >= -around.settings.dip)
-    return Stretch(trajectory, rows, _balls(rows, room), kind="emergency", is_safe=is_safe)
+def _trial(around: Surroundings, trajectory: Trajectory, rows: Array) -> _Trial:
+    points = rows[:, :3]
+    rooms = around.room(points), around.mover_room(points, np.arange(len(rows)) / TICK_HZ)
+    return _Trial(trajectory, rows, rooms[0], np.minimum(*rooms), float(_merits(around, points, *rooms)))
 
 
 def _balls(rows: Array, room: Array) -> Array:
@@ -149,5 +162,5 @@ def _balls(rows: Array, room: Array) -> Array:
     while at < len(rows):
         balls.append([*rows[at, :3], max(room[at], 1e-3)])
         inside = np.linalg.norm(rows[at + 1 :, :3] - rows[at, :3], axis=1) <= balls[-1][3]
-        at += 1 + int(np.append(inside, False).argmin())
+        at += 1 + leading(inside)
     return np.array(balls)

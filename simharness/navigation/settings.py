@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 from simharness.core.arrays import Array
+from simharness.trajectory import request
 
-LEAST_JERK, JERK_PER_ACCELERATION = 28.0, 4.7  # just under the optimiser's, which must take over from a stop
+# Just under the optimiser's, which must take over from a stop.
+LEAST_JERK, JERK_PER_ACCELERATION = request.LEAST_JERK - 2, request.JERK_PER_ACCELERATION - 0.3
 COMMITTED_S = 0.7  # from one stretch to the next, with time for a second try
 SAME_PLACE_CLEARANCES = 4.0
 CELL_M = 0.1  # of seen space

@@ -1,5 +1,7 @@
 """All that one replan knows of the space around its start, and whether a timed path through it is safe."""
 
+import math
+
 import numpy as np
 
 from simharness.core.arrays import Array
@@ -16,6 +18,7 @@ HAIR_M = 0.004  # a corridor needs some depth around its start
 BLIND_CLEARANCES = 0.7  # this near, space needs no fresh look
 REACH_SHARE = 0.6  # of the sensor's range
 FAR_ROOM_M = 0.5  # more room than this is not measured
+COMPASS = np.array([(math.cos(angle), math.sin(angle), 0) for angle in np.arange(12) * math.tau / 12])
 
 
 class Surroundings:

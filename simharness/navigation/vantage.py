@@ -8,13 +8,11 @@ from simharness.core.arrays import Array
 from simharness.navigation import zones
 from simharness.navigation.airspace import Airspace
 from simharness.navigation.polylines import spaced
-from simharness.navigation.surroundings import Surroundings
+from simharness.navigation.surroundings import COMPASS, Surroundings
 
 CLIMB_M = 2.9  # gained on one leg of a zigzag
 RINGS = np.array([3, 4.5, 6.5, 9, 13, 18, 25, 35])  # in clearances
 TRIED = 8
-_ANGLES = np.arange(12) * math.tau / 12
-_AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES])
 
 
 def blind_cones(around: Surroundings, start: Array, target: Array) -> list[float]:
@@ -38,7 +36,7 @@ def vantage(around: Surroundings, hopeful: Airspace, start: Array, target: Array
         return None
     if not _is_clear(hopeful, start, target, settings.clearance):
         return None
-    rings = settings.clearance * RINGS[:, None, None] * _AROUND
+    rings = settings.clearance * RINGS[:, None, None] * COMPASS
     heights = np.interp([0, 0.25, 0.5], [0, 1], [start[2], target[2]])
     centres = np.column_stack([np.tile(target[:2], (len(heights), 1)), heights])
     places = (rings.reshape(-1, 1, 3) + centres).reshape(-1, 3)
