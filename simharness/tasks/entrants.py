@@ -105,7 +105,7 @@ class Plugin(Entrant):
 
     def __init__(self, experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
         self._experiment, self._outcome, self._pilot = experiment, outcome, pilot
-        goal = resting_goal(experiment.world, experiment.vehicle.radius, experiment.limits.clearance)
+        goal = resting_goal(experiment.world, experiment.pads, experiment.vehicle.radius)
         self._targets, self._has_arrived = [*experiment.world.via, goal], False
         self._warm_up()
         self.navigator = self._made()

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
 from simharness import trajectory
-from simharness.core.arrays import as_positive
+from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
@@ -16,6 +18,7 @@ from simharness.mappers import Mapper
 from simharness.planners import Planner
 from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig
 from simharness.sim.pilot import MakeController
+from simharness.tasks.pads import find_pads
 from simharness.worlds.world import World
 
 Advance = Callable[[float], None]
@@ -114,3 +117,10 @@ class Experiment:
     def world(self) -> World:
         assert isinstance(self.source, World)
         return self.source
+
+    @cached_property
+    def pads(self) -> Array:
+        """The ends of the route that lie on a surface, (P, 3). Only a navigator takes off and lands."""
+        if self.task.name != "navigate":
+            return np.empty((0, 3))
+        return find_pads(self.world, self.vehicle.radius, self.limits.clearance)

@@ -11,7 +11,7 @@ from simharness.navigation.heading import Heading, bearing
 from simharness.sim.pilot import CONTROL_HZ, Pilot
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
-from simharness.tasks.pads import over_a_pad, pads
+from simharness.tasks.pads import over_a_pad
 from simharness.worlds.movers import gaps
 
 __all__ = ["FULL_TURN_STEPS", "Flier", "first_bearing", "resting", "sampled"]
@@ -79,6 +79,5 @@ class Flier(Heading):
         outcome.movers = np.column_stack([np.repeat(times, capsules.shape[1]), ids, capsules.reshape(-1, 5)])
         outcome.metrics |= metrics.flight_metrics(outcome.flight, outcome.clearance)
         to_hull = outcome.clearance - experiment.vehicle.radius
-        standing = pads(world, experiment.vehicle.radius, experiment.limits.clearance)
-        to_hull[over_a_pad(world, standing, flown)] = np.inf
+        to_hull[over_a_pad(world, experiment.pads, flown)] = np.inf
         outcome.metrics |= ride_metrics(outcome.flight, rows[:, 13:], to_hull, world.goal, pilot.collided)

@@ -57,7 +57,7 @@ class _Flight:
         self._replay = replay
         self._experiment, self._pilot, self._entrant, self._flier = experiment, pilot, entrant, Flier(pilot)
         self._flier.begin_log()
-        self._goal = resting_goal(experiment.world, experiment.vehicle.radius, experiment.limits.clearance)
+        self._goal = resting_goal(experiment.world, experiment.pads, experiment.vehicle.radius)
         self._step = self._dropped_frames = 0
         self._busy_until = 0.0
         self._arrival_s: float | None = None

@@ -10,7 +10,7 @@ SUNK_M = 0.005  # into the surface, which rounding may put a standing vehicle
 ON_LEVEL = 0.9  # of a rise that shows in the distance, if the nearest surface is below
 
 
-def pads(world: World, radius: float, clearance: float) -> Array:
+def find_pads(world: World, radius: float, clearance: float) -> Array:
     """Those of the start and the goal, (P, 3), that are inside the clearance only of what is under them.
 
     A goal may be the point of the surface itself.
@@ -23,9 +23,9 @@ def pads(world: World, radius: float, clearance: float) -> Array:
     return np.reshape(found, (-1, 3))
 
 
-def resting_goal(world: World, radius: float, clearance: float) -> Array:
+def resting_goal(world: World, pads: Array, radius: float) -> Array:
     """Where the vehicle's centre is when it stands on the goal, or else the goal itself."""
-    if world.goal.tolist() not in pads(world, radius, clearance).tolist():
+    if world.goal.tolist() not in pads.tolist():
         return world.goal
     return world.goal + np.array([0, 0, max(radius - world.field.distance(world.goal)[0], 0)])
 

@@ -2,7 +2,6 @@
 
 import traceback
 
-from simharness.core.arrays import Array
 from simharness.core.errors import InputError, PluginError
 from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
@@ -15,7 +14,6 @@ from simharness.tasks.ground_truth import SurveyedRecording
 from simharness.tasks.mapping import map_recording, survey_and_score
 from simharness.tasks.navigation import navigate
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
-from simharness.tasks.pads import pads
 from simharness.tasks.planning import plan_and_fly
 from simharness.tasks.recording_score import map_and_score
 from simharness.tasks.warm_up import warm_mapper, warm_planner
@@ -67,7 +65,7 @@ def _perform(experiment: Experiment, outcome: Outcome) -> None:
             return survey_and_score(experiment, outcome, pilot)
         if task == "plan":
             return plan_and_fly(experiment, outcome, pilot, experiment.make_planner())
-        pilot.env.allow_touchdown(_pads(experiment))
+        pilot.env.allow_touchdown(experiment.pads)
         pilot.reset(source.start)
         pilot.hand_over(experiment.make_controller)
         is_ours = experiment.make_navigator is None
@@ -94,7 +92,7 @@ def _check_ends(experiment: Experiment) -> None:
     ends = [("start", world.start)]
     if experiment.task.name != "map":
         ends += [*(("via point", point) for point in world.via), ("goal", world.goal)]
-    standing = _pads(experiment).tolist()
+    standing = experiment.pads.tolist()
     for name, point in ends:
         distance = world.field.distance(point)[0]
         if distance < clearance and (name == "via point" or point.tolist() not in standing):
@@ -104,12 +102,6 @@ def _check_ends(experiment: Experiment) -> None:
                 f"the {name} {shown(point)} is {where}, and limits.clearance is {clearance:g} m: "
                 f"move env.{name.split()[0]}",
             )
-
-
-def _pads(experiment: Experiment) -> Array:
-    """Only a navigator takes off and lands."""
-    found = pads(experiment.world, experiment.vehicle.radius, experiment.limits.clearance)
-    return found if experiment.task.name == "navigate" else found[:0]
 
 
 def _passed_through_plugin(error: InputError) -> bool:
