@@ -52,6 +52,13 @@ def _strict(found: re.Match[str]) -> str:
     return "&amp;" if found[0] == "&" else found[1] or "\n" * found[0].count("\n")
 
 
+def check_attributes(element: Element, *known: str) -> None:
+    """Where every attribute has a default, a misspelt one would go unnoticed. A prefix marks an extension."""
+    for name in element.attrib:
+        if name not in (*known, _LINE, "xmlns") and ":" not in name:
+            raise fault(element, f"has the attribute {name[:40]!r}, which is not one of {', '.join(known)}")
+
+
 def fault(element: Element, problem: str) -> InputError:
     """An error that says where `element` is."""
     return InputError(f"line {element.get(_LINE)}: <{element.tag[:40]}> {problem}")

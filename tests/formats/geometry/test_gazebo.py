@@ -175,6 +175,11 @@ def test_urdf_agrees_with_pybullet(site):
     assert_as_pybullet(saved(site / "a.URDF", robot(*links, *joints)), pybullet.loadURDF)
 
 
+def test_an_origin_may_turn_by_a_quaternion_and_carry_extensions(site):
+    turned = urdf_link("a", origin='xyz="5 0 0" quat_xyzw="0 0 1 1" tool:note="any"')
+    assert_box(load_geometry(saved(site / "a.urdf", robot(turned))), [5, 0, 0], [2, 1, 4])
+
+
 def test_an_include_replaces_the_pose_and_name_of_its_model(site, read):
     install(site / "models/brick", link(inside=pose("0 3 0 0 0 0")), pose("0 0 9 0 0 0"))
     assert_box(read(include("model://brick")), [0, 3, 9], [1, 2, 4])
@@ -337,6 +342,13 @@ REFUSED = {
     "variable": (robot(urdf_link("a", '<box size="${a} 1 1"/>')), "xacro first"),
     "joint loop": (robot(urdf_link("a"), urdf_link("b"), joint("a", "b"), joint("b", "a")), "form a loop"),
     "no link": (robot(urdf_link("a"), joint("a", "b")), "'b', which is not a link"),
+    "misspelt xyz": (robot(urdf_link("a", origin='xzy="1 0 0"')), "line 2: <origin> has the attribute 'xzy'"),
+    "misspelt rpy": (robot(urdf_link("a"), urdf_link("b"), joint("a", "b", 'ryp="1 0 0"')), "'ryp'"),
+    "misspelt origin": (robot(urdf_link("a", origin='xyz="1 0 0"')).replace("origin", "orgin"), "<orgin>"),
+    "misspelt scale": (robot(urdf_link("a", '<mesh filename="a.stl" scael="2 2 2"/>')), "'scael'"),
+    "misspelt degrees": (world(model(link(), pose("0 0 0 0 0 90", 'degree="true"'))), "'degree'"),
+    "origin as text": (robot(urdf_link("a")).replace("<origin />", "<origin>1 0 0</origin>"), "attributes"),
+    "two turns": (robot(urdf_link("a", origin='rpy="0 0 1" quat_xyzw="0 0 0 1"')), "both rpy and"),
 }
 
 

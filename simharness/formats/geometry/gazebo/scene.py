@@ -17,7 +17,7 @@ from simharness.formats.geometry.gazebo.sdf import Documents
 from simharness.formats.geometry.gazebo.values import numbers, word
 from simharness.formats.geometry.shape import Shape, bake
 from simharness.formats.limits import MAX_PLANES, MAX_POINTS, MAX_TRIANGLES, check_count
-from simharness.formats.xml_tree import fault
+from simharness.formats.xml_tree import check_attributes, fault
 
 SUFFIXES = (".world", ".sdf", ".urdf")
 _NOTHING = Shape(np.empty((0, 3)))
@@ -87,6 +87,8 @@ class _Shapes:
             raise fault(element, f"is not supported: a shape must be a {', '.join(KINDS)} or mesh")
         if element.find("submesh") is not None:
             raise fault(element, "takes a <submesh>, which is not supported: save that part as a file")
+        if "filename" in element.attrib:  # as in URDF
+            check_attributes(element, "filename", "scale")
         if not (uri := word(element, "uri") or word(element, "filename")):
             raise fault(element, "names no file")
         if not (found := self._resources.candidates(uri, file)):

@@ -9,7 +9,7 @@ from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.poses import pose_matrices, rigid
 from simharness.formats.text import all_numbers
-from simharness.formats.xml_tree import fault
+from simharness.formats.xml_tree import check_attributes, fault
 
 MAX_VALUE = 1e12  # so that products of a few stay finite
 
@@ -51,9 +51,12 @@ def _parsed(element: Element, text: str, count: int, purpose: str = "") -> Array
 
 def sdf_pose(pose: Element | None) -> Array:
     """A <pose> as a 4×4 matrix. Roll, pitch and yaw turn about the fixed X, Y and Z axes."""
-    if pose is not None and (len(pose) or "xyz" in pose.attrib or "rpy" in pose.attrib):
+    if pose is None:
+        return np.eye(4)
+    if len(pose) or "xyz" in pose.attrib or "rpy" in pose.attrib:
         raise fault(pose, "must hold its numbers as text: x y z roll pitch yaw")
-    if pose is None or not (text := (pose.text or "").strip()):
+    check_attributes(pose, "relative_to", "frame", "degrees", "rotation_format")
+    if not (text := (pose.text or "").strip()):
         return np.eye(4)
     form = word(pose, "rotation_format") or "euler_rpy"
     if form == "euler_rpy":
@@ -61,15 +64,28 @@ def sdf_pose(pose: Element | None) -> Array:
         return rigid(values[:3], Rotation.from_euler("xyz", values[3:], degrees=flag(pose, "degrees")))
     if form != "quat_xyzw":
         raise fault(pose, f"has the rotation_format {form[:40]!r}, not euler_rpy or quat_xyzw")
-    values = _parsed(pose, text, 7)
-    if np.linalg.norm(values[3:]) < 1e-6:
-        raise fault(pose, "has a quaternion of length 0")
-    return pose_matrices(values)
+    return _with_quaternion(pose, _parsed(pose, text, 7))
 
 
 def urdf_origin(element: Element) -> Array:
     """The <origin> within `element` as a 4×4 matrix."""
     if (origin := element.find("origin")) is None:
+        for part in element:
+            if part.tag != "axis" and ":" not in part.tag and part.attrib.keys() & {"xyz", "rpy"}:
+                raise fault(part, "has the attributes of an <origin>, but not its name")
         return np.eye(4)
-    position, angles = (numbers(origin, name, 3, "0 0 0") for name in ("xyz", "rpy"))
-    return rigid(position, Rotation.from_euler("xyz", angles))
+    if (origin.text or "").strip():
+        raise fault(origin, 'must hold its numbers as attributes: xyz="x y z" rpy="roll pitch yaw"')
+    check_attributes(origin, "xyz", "rpy", "quat_xyzw")
+    position = numbers(origin, "xyz", 3, "0 0 0")
+    if not word(origin, "quat_xyzw"):
+        return rigid(position, Rotation.from_euler("xyz", numbers(origin, "rpy", 3, "0 0 0")))
+    if word(origin, "rpy"):
+        raise fault(origin, "has both rpy and quat_xyzw")
+    return _with_quaternion(origin, np.append(position, numbers(origin, "quat_xyzw", 4)))
+
+
+def _with_quaternion(element: Element, values: Array) -> Array:
+    if np.linalg.norm(values[3:]) < 1e-6:
+        raise fault(element, "has a quaternion of length 0")
+    return pose_matrices(values)
