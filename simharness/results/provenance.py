@@ -1,8 +1,6 @@
 """What a result was made with."""
 
-import json
 import platform
-import subprocess
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -14,6 +12,7 @@ import joblib
 
 from simharness import __version__
 from simharness.core.paths import PACKAGE
+from simharness.results.commit import commit_of
 
 PACKAGES = (
     *("numpy", "scipy", "numba", "torch", "pybullet", "gymnasium", "trimesh", "embreex"),
@@ -38,23 +37,7 @@ def provenance(threads: int, concurrent_jobs: int = 1) -> dict[str, Any]:
 
 @cache
 def _commit() -> str | None:
-    """Git is asked in a simharness checkout only: an installed copy may lie inside some other repository."""
-    if not (PACKAGE.parent / ".git").exists():
-        return _installed_commit()
-    command = ["git", "--no-optional-locks", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
-    try:
-        answer = subprocess.run(command, cwd=PACKAGE.parent, capture_output=True, text=True, timeout=10)
-    except (OSError, subprocess.TimeoutExpired):
-        return None
-    return answer.stdout.strip() or None
-
-
-def _installed_commit() -> str | None:
-    """What pip noted if it installed this very copy from a git URL (PEP 610)."""
-    for found in metadata.distributions(name="simharness", path=[str(PACKAGE.parent)]):
-        with suppress(KeyError, TypeError, ValueError):
-            return json.loads(found.read_text("direct_url.json") or "")["vcs_info"]["commit_id"]
-    return None
+    return commit_of(PACKAGE)
 
 
 @cache

@@ -1,6 +1,5 @@
 """What `make` does with the Pythons that it finds, and what works without the simulator's libraries."""
 
-import json
 import os
 import shutil
 import subprocess
@@ -10,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from simharness import run
-from simharness.results import provenance
+from simharness.results.commit import commit_of
 
 ROOT = Path(__file__).parents[2]
 # Stands in for an interpreter: it notes what it is asked, and installs nothing.
@@ -81,13 +80,29 @@ def test_a_run_without_embree_is_refused_at_once(room, monkeypatch, capsys):
     assert "needs embreex" in capsys.readouterr().err
 
 
-def test_an_install_from_git_knows_its_commit(tmp_path, monkeypatch):
-    monkeypatch.setattr(provenance, "PACKAGE", tmp_path / "simharness")
-    (record := Path("simharness-0.1.0.dist-info")).mkdir()
-    (record / "METADATA").write_text("Name: simharness\n")
-    assert provenance._commit.__wrapped__() is None
-    (record / "direct_url.json").write_text(json.dumps({"vcs_info": {"vcs": "git", "commit_id": "abc"}}))
-    assert provenance._commit.__wrapped__() == "abc"
+@pytest.mark.parametrize("through_an_archive", [False, True])
+def test_an_installed_copy_knows_its_commit(through_an_archive):
+    def built(target, source):
+        subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", target], cwd=source, check=True)
+        (file,) = Path(source, "dist").iterdir()
+        shutil.unpack_archive(file, target, "zip" if target == "wheel" else None)
+        return Path(target)
+
+    def git(*arguments):
+        alone = ["-c", "user.name=a", "-c", "user.email=a@b", "-c", "commit.gpgsign=false"]
+        return subprocess.check_output(["git", *alone, *arguments], cwd="clone", text=True).strip()
+
+    needed = "pyproject.toml", "hatch_build.py", "README.md", "simharness/results/commit.py"
+    for name in (*needed, "conf/config.yaml", "envs/forest.yaml", "assets/quadrotor.urdf"):
+        Path("clone", name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, Path("clone", name))
+    assert commit_of(Path("clone/simharness")) is None
+    for step in ("init", "add .", "commit -m first"):
+        git(*step.split())
+    source = next(built("sdist", "clone").iterdir()) if through_an_archive else "clone"
+    assert commit_of(built("wheel", source) / "simharness") == git("rev-parse", "HEAD")
+    Path("clone/README.md").write_text("changed")
+    assert commit_of(Path("clone/simharness")) == git("rev-parse", "HEAD") + "-dirty"
 
 
 def test_core_counts_heed_the_limits_that_launchers_do():
