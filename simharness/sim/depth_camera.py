@@ -1,163 +1,141 @@
 """A compiled z-buffer: exact Z-depth of two-sided triangles at each pixel's centre."""
 
-import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_pose
 from simharness.core.camera import intrinsics_from_fov
-from simharness.core.jit import inner, kernel
-from simharness.core.vectors import Vector, cross, dot
+from simharness.core.jit import inlined, inner, int64, kernel
+from simharness.core.lanes import WIDTH, bits, load, size
+from simharness.core.memory import on_stack
+from simharness.core.vectors import Vector, plus, scaled
+from simharness.mappers.truth.tree import MAX_DEPTH, Tree, build_tree
 from simharness.sim.config import SensorConfig
-from simharness.sim.mesh import checked_mesh, clustered, enclosing_boxes
+from simharness.sim.mesh import checked_mesh
+from simharness.sim.raster import BATCH, BATCH_ROWS, CORNERS, View, draw_batch
 
 __all__ = ["DepthCamera"]
 
-FAN_OUT = 32  # triangles per cluster, and clusters per group
-SEAM_PX = 1e-6  # triangles are widened by this, so that no pixel falls between two that share an edge
-
-
-class Scene(NamedTuple):
-    """Triangles in k-d order, with a box (lower and upper corner) around each run of them."""
-
-    vertices: Array
-    faces: Array
-    clusters: Array
-    groups: Array
+BATCH_SIZE = BATCH_ROWS * BATCH
+PLANES_SIZE = 4 * WIDTH
+ROUNDING = 1e-5  # boxes are tested in float32, and so grown by this share of their size and distance
 
 
 class DepthCamera:
-    """Renders one fixed mesh."""
+    """Renders one fixed mesh. `tree` is that mesh's, if it is at hand."""
 
-    def __init__(self, vertices: ArrayLike, faces: ArrayLike, sensor_config: SensorConfig) -> None:
+    def __init__(
+        self, vertices: ArrayLike, faces: ArrayLike, sensor_config: SensorConfig, tree: Tree | None = None
+    ) -> None:
         self.config = sensor_config
         self.intrinsics = intrinsics_from_fov(
             sensor_config.width, sensor_config.height, sensor_config.fov_deg
         )
-        self._scene = _build_scene(*checked_mesh(vertices, faces))
+        vertices, faces = checked_mesh(vertices, faces)
+        self._tree = (tree or build_tree(vertices, faces, np.zeros(len(faces), bool)))[:3]
 
     def render(self, pose: ArrayLike) -> Array:
         """Z-depth from a 4×4 optical-to-world pose: (height, width) float32, +inf no hit, -inf too near."""
         return self.render_rigid(as_pose(pose))
 
     def render_rigid(self, pose: Array) -> Array:
-        """`render` for a float64 pose that is known to be rigid. Checking one takes a fifth of a frame."""
+        """`render` for a float64 pose that is known to be rigid, since checking one is slow."""
         config = self.config
-        image = np.zeros((config.height, config.width), np.float32)
-        projection = self.intrinsics @ pose[:3, :3].T
-        _render(self._scene, projection, pose[:3, 3].copy(), config.min_range, config.max_range, image)
-        return image
-
-
-def _build_scene(vertices: Array, faces: Array) -> Scene:
-    faces, clusters = clustered(vertices, faces, FAN_OUT)
-    return Scene(vertices, faces, clusters, enclosing_boxes(clusters[:, 0], clusters[:, 1], FAN_OUT))
+        shape, ranges = (int(config.width), int(config.height)), (config.min_range, config.max_range)
+        return _render(*self._tree, self.intrinsics, pose, shape, ranges)
 
 
 @kernel
-def _render(scene: Scene, projection: Array, eye: Array, near: float, far: float, image: Array) -> None:
-    """Fill a zeroed `image`. `projection` takes a world offset from `eye` to (column × z, row × z, z)."""
-    height, width = image.shape
-    for group in range(len(scene.groups)):
-        if not _box_in_view(scene.groups, group, projection, eye, width, height, far):
+def _render(
+    boxes: Array,
+    links: Array,
+    corners: Array,
+    intrinsics: Array,
+    pose: Array,
+    shape: tuple[int, int],
+    ranges: tuple[float, float],
+) -> Array:
+    (width, height), (near, far), z = shape, ranges, _column(pose, 2)
+    u = plus(scaled(_column(pose, 0), intrinsics[0, 0]), intrinsics[0, 2], z)
+    v = plus(scaled(_column(pose, 1), intrinsics[1, 1]), intrinsics[1, 2], z)
+    pixels = np.zeros(2 * height * width + WIDTH, np.float32)
+    _draw_tree(boxes, links, corners, View(_column(pose, 3), u, v, z, width, height, far), pixels)
+    image = np.empty((height, width), np.float32)
+    _resolve(pixels, np.float32(near), np.float32(far), image)
+    return image
+
+
+@inner
+def _resolve(pixels: Array, near: np.float32, far: np.float32, image: Array) -> None:
+    """The nearer of the two buffers, as depth."""
+    (height, width), endless = image.shape, np.float32(np.inf)
+    for row in range(height):
+        upright, sideways, depths = pixels[row * width :], pixels[height * width + row :], image[row]
+        for column in range(width):
+            depths[column] = sideways[np.uint64(column * height)]
+        for column in range(width):
+            z = np.float32(1) / (upright[column] if upright[column] > depths[column] else depths[column])
+            depths[column] = endless if z >= far else (-endless if z < near else z)
+
+
+@inner
+def _column(pose: Array, i: int) -> Vector:
+    return pose[0, i], pose[1, i], pose[2, i]
+
+
+@inner
+def _draw_tree(boxes: Array, links: Array, corners: Array, view: View, pixels: Array) -> None:
+    """Gather the triangles of the leaves in view into batches."""
+    batch, nodes = on_stack(BATCH_SIZE, np.float64), on_stack(MAX_DEPTH, np.int64)
+    planes = on_stack(PLANES_SIZE, np.float32)
+    _set_planes(planes, view)
+    nodes[0], pending, count = 0, 1, int64(0)
+    while pending:
+        pending -= 1
+        first = last = nodes[pending]
+        is_out, is_in = _against_planes(boxes, first, planes, view.eye)
+        if is_out:
             continue
-        for cluster in range(group * FAN_OUT, min((group + 1) * FAN_OUT, len(scene.clusters))):
-            if not _box_in_view(scene.clusters, cluster, projection, eye, width, height, far):
-                continue
-            for face in range(cluster * FAN_OUT, min((cluster + 1) * FAN_OUT, len(scene.faces))):
-                a = _project(scene.vertices, scene.faces[face, 0], projection, eye)
-                b = _project(scene.vertices, scene.faces[face, 1], projection, eye)
-                c = _project(scene.vertices, scene.faces[face, 2], projection, eye)
-                sides = _sides_out(a, width, height, far) & _sides_out(b, width, height, far)
-                if not sides & _sides_out(c, width, height, far):
-                    _draw(a, b, c, image)
-    _invert(image, np.float32(near), np.float32(far))
+        if not is_in and links[first, 1] == 0:
+            nodes[pending], nodes[pending + 1] = links[first, 0] + 1, links[first, 0]
+            pending += 2
+            continue
+        while links[first, 1] == 0:  # a node's triangles run from its first leaf to its last
+            first = links[first, 0]
+        while links[last, 1] == 0:
+            last = links[last, 0] + 1
+        for face in range(links[first, 0], links[last, 0] + links[last, 1]):
+            for k in range(9):
+                batch[(CORNERS + k) * BATCH + count] = corners[np.uint64(face), k]
+            count += 1
+            if count == BATCH:
+                draw_batch(batch, count, view, pixels)
+                count = int64(0)
+    draw_batch(batch, count, view, pixels)
 
 
 @inner
-def _projected(x: float, y: float, z: float, projection: Array, eye: Array) -> Vector:
-    x, y, z = x - eye[0], y - eye[1], z - eye[2]
-    return (
-        projection[0, 0] * x + projection[0, 1] * y + projection[0, 2] * z,
-        projection[1, 0] * x + projection[1, 1] * y + projection[1, 2] * z,
-        projection[2, 0] * x + projection[2, 1] * y + projection[2, 2] * z,
-    )
+def _set_planes(planes: Any, view: View) -> None:
+    """A lane for each plane of the frustum: the inward normals' X, Y and Z, then the values at the eye."""
+    back = scaled(view.z, -1.0)
+    sides = plus(view.u, 1.0, view.z), plus(view.v, 1.0, view.z)
+    opposite = plus(scaled(view.z, view.width), -1.0, view.u), plus(scaled(view.z, view.height), -1.0, view.v)
+    for lane, normal in enumerate((*sides, *opposite, view.z, back, back, back)):
+        for axis in range(3):
+            planes[axis * WIDTH + lane] = normal[axis]
+        planes[3 * WIDTH + lane] = view.far if lane > 4 else 0.0
 
 
-@inner
-def _project(vertices: Array, i: int, projection: Array, eye: Array) -> Vector:
-    return _projected(vertices[i, 0], vertices[i, 1], vertices[i, 2], projection, eye)
-
-
-@inner
-def _sides_out(point: Vector, width: int, height: int, far: float) -> int:
-    """A bit for each plane of the view frustum that a projected point lies beyond."""
-    u, v, z = point
-    return (
-        (u < -z) + 2 * (u > width * z) + 4 * (v < -z) + 8 * (v > height * z) + 16 * (z <= 0) + 32 * (z > far)
-    )
-
-
-@inner
-def _box_in_view(
-    boxes: Array, i: int, projection: Array, eye: Array, width: int, height: int, far: float
-) -> bool:
-    sides = -1
-    for corner in range(8):
-        x, y, z = boxes[i, corner & 1, 0], boxes[i, corner >> 1 & 1, 1], boxes[i, corner >> 2, 2]
-        sides &= _sides_out(_projected(x, y, z, projection, eye), width, height, far)
-    return sides == 0
-
-
-@inner
-def _edge_limits(edge: Vector, scale: float) -> tuple[float, float, float, float]:
-    """The half-plane `scale × edge · (column, row, 1) ≥ 0` as limits on the column.
-
-    Returns the slope per row and the offset of the left limit, then of the right one.
-    """
-    a, b, c = edge[0] * scale, edge[1] * scale, edge[2] * scale
-    size = abs(a) + abs(b) + 1e-30
-    c += SEAM_PX * size
-    if a < -1e-12 * size:
-        return 0.0, -1.0, -b / a, -c / a
-    a = max(a, 1e-12 * size)  # a level edge becomes a very steep limit
-    return -b / a, -c / a, 0.0, 1e9
-
-
-@inner
-def _draw(a: Vector, b: Vector, c: Vector, image: Array) -> None:
-    """Keep the larger inverse depth. Homogeneous edge functions need no clipping at the camera's plane."""
-    height, width = image.shape
-    top, bottom = 0, height - 1
-    if min(a[2], b[2], c[2]) > 1e-6:
-        row_a, row_b, row_c = a[1] / a[2], b[1] / b[2], c[1] / c[2]
-        top = max(top, math.ceil(min(row_a, row_b, row_c) - SEAM_PX))
-        bottom = min(bottom, math.floor(max(row_a, row_b, row_c) + SEAM_PX))
-    bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
-    volume = dot(a, bc)
-    if top > bottom or abs(volume) < 1e-6:  # degenerate, or seen edge-on
-        return
-    scale = 1 / volume
-    p, q, r = _edge_limits(bc, scale), _edge_limits(ca, scale), _edge_limits(ab, scale)
-    per_column, per_row = (bc[0] + ca[0] + ab[0]) * scale, (bc[1] + ca[1] + ab[1]) * scale
-    at_origin = (bc[2] + ca[2] + ab[2]) * scale
-    for row in range(top, bottom + 1):
-        left = np.ceil(max(p[0] * row + p[1], q[0] * row + q[1], r[0] * row + r[1], 0.0))
-        right = min(p[2] * row + p[3], q[2] * row + q[3], r[2] * row + r[3], width - 1.0)
-        if left <= right:
-            first, step = np.float32(per_column * left + per_row * row + at_origin), np.float32(per_column)
-            span = image[row, int(left) : int(right) + 1]
-            for i in range(len(span)):
-                inverse = first + step * np.float32(np.int32(i))
-                span[i] = inverse if inverse > span[i] else span[i]
-
-
-@inner
-def _invert(image: Array, near: np.float32, far: np.float32) -> None:
-    endless = np.float32(np.inf)
-    for row in range(image.shape[0]):
-        for column in range(image.shape[1]):
-            z = np.float32(1) / image[row, column]
-            image[row, column] = endless if z >= far else (-endless if z < near else z)
+@inlined
+def _against_planes(boxes: Array, node: int, planes: Any, eye: Vector) -> tuple[bool, bool]:
+    """Whether a box is wholly outside one plane, and whether it is wholly inside all."""
+    middle = load(planes, 3 * WIDTH)
+    reach = middle * ROUNDING
+    for axis in range(3):
+        low, high = boxes[np.uint64(node), axis] - eye[axis], boxes[np.uint64(node), axis + 3] - eye[axis]
+        normals = load(planes, axis * WIDTH)
+        middle += normals * ((low + high) / 2)
+        reach += size(normals) * ((high - low) / 2 + ROUNDING * (abs(low) + abs(high)))
+    return bits(middle + reach < 0) != 0, bits(middle < reach) == 0

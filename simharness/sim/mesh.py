@@ -23,11 +23,7 @@ def clustered(vertices: Array, faces: Array, run: int) -> tuple[Array, Array]:
 
     centres = (vertices[faces[:, 0]] + vertices[faces[:, 1]] + vertices[faces[:, 2]]) / 3
     faces = faces[cKDTree(centres, leafsize=max(run // 4, 1), compact_nodes=False).indices]
-    corners = vertices[faces.ravel()]
-    return faces, enclosing_boxes(corners, corners, 3 * run)
-
-
-def enclosing_boxes(lows: Array, highs: Array, run: int) -> Array:
-    """One box around each `run` consecutive boxes."""
-    starts = np.arange(0, len(lows), run)
-    return np.stack([np.minimum.reduceat(lows, starts), np.maximum.reduceat(highs, starts)], axis=1)
+    corners, starts = vertices[faces.ravel()], np.arange(0, faces.size, 3 * run)
+    return faces, np.stack(
+        [np.minimum.reduceat(corners, starts), np.maximum.reduceat(corners, starts)], axis=1
+    )

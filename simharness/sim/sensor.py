@@ -9,8 +9,10 @@ import numpy as np
 from simharness.core.airframe import CONTROL_HZ
 from simharness.core.arrays import Array
 from simharness.core.camera import pixel_rays
+from simharness.core.jit import kernel
 from simharness.core.scan import Scan
 from simharness.core.state import QUATERNION, pose_of
+from simharness.mappers.truth.tree import Tree
 from simharness.sim.capsules import draw_capsules
 from simharness.sim.config import SensorConfig
 from simharness.sim.depth_camera import DepthCamera
@@ -21,6 +23,7 @@ from simharness.worlds.movers import Traffic, gaps
 __all__ = ["OPTICAL_TO_BODY", "Frame", "Moment", "Sensor"]
 
 OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+NO_MOVERS = np.empty((0, 5))
 
 
 class Moment(NamedTuple):
@@ -46,11 +49,9 @@ class Frame:
 
 
 class Sensor:
-    def __init__(self, vertices: Array, faces: Array, config: SensorConfig) -> None:
-        self.config = config
-        self._device = (
-            Lidar(vertices, faces, config) if config.kind == "lidar" else DepthCamera(vertices, faces, config)
-        )
+    def __init__(self, vertices: Array, faces: Array, config: SensorConfig, tree: Tree | None = None) -> None:
+        self.config, given = config, (vertices, faces, config)
+        self._device = Lidar(*given) if config.kind == "lidar" else DepthCamera(*given, tree)
         cos, sin = math.cos(math.radians(config.tilt)), math.sin(math.radians(config.tilt))
         self._mount = np.array([[cos, 0, -sin, 0], [0, 1, 0, 0], [sin, 0, cos, 0], [0, 0, 0, 1]])
         if isinstance(self._device, DepthCamera):
@@ -63,7 +64,8 @@ class Sensor:
     def capture(self, moment: Moment, traffic: Traffic, seed: int) -> Frame:
         """Its faults depend only on `seed` and the tick, not on the frames before."""
         config, device, time = self.config, self._device, moment.tick / CONTROL_HZ
-        pose, movers = pose_of(moment.state) @ self._mount, traffic.capsules(time)
+        pose = _mounted(moment.state, self._mount)
+        movers = traffic.capsules(time) if len(traffic) else NO_MOVERS
         image = device.render_rigid(pose) if isinstance(device, DepthCamera) else device.render(pose)
         whole = exact = self._scan(image, pose)
         if len(movers) and len(near := movers[gaps(moment.state[:QUATERNION], movers) < self._reach]):
@@ -72,13 +74,13 @@ class Sensor:
             if (hidden := image != still).any():
                 whole = self._scan(image, pose)
                 exact = self._scan(np.where(hidden, np.float32(np.nan), still), pose)
-        if config.exact and np.array_equal(moment.state, moment.estimate):
+        if config.exact and moment.state.tolist() == moment.estimate.tolist():
             return Frame(whole, exact, image, time, whole, movers)
         if not config.exact:
             true, image = image, corrupt(image, config, np.random.default_rng((seed, moment.tick)))
             if config.blank_patches:
                 image[blank_pixels(true, self._rays, pose, config.blank_patches, seed)] = np.nan
-        scan = self._scan(image, pose_of(moment.estimate) @ self._mount)
+        scan = self._scan(image, _mounted(moment.estimate, self._mount))
         return Frame(scan, exact, image, time, whole, movers)
 
     def _scan(self, image: Array, pose: Array) -> Scan:
@@ -88,3 +90,14 @@ class Sensor:
         beams, ranges = self._device.directions.reshape(-1, 3), image.reshape(-1, 1)
         hits, misses = np.flatnonzero(np.isfinite(image)), np.flatnonzero(image == np.inf)
         return Scan.from_points(beams.take(hits, 0) * ranges[hits], pose, beams.take(misses, 0) * reach)
+
+
+@kernel
+def _mounted(state: Array, mount: Array) -> Array:
+    """`pose_of(state) @ mount`, without the cost of a call to BLAS."""
+    body, pose = pose_of(state), np.zeros((4, 4))
+    for row in range(4):
+        for column in range(4):
+            for k in range(4):
+                pose[row, column] += body[row, k] * mount[k, column]
+    return pose

@@ -32,8 +32,8 @@ class Truth(Mapper, NativeField):
         self.vertices, self.faces = as_mesh(vertices, faces)
         self._connected = None if connected is None else as_points(connected, name="connected")
         solid = solid_faces(self.vertices, self.faces, self._connected)
-        self._tree = build_tree(self.vertices, self.faces, solid)
-        self._context = self._tree.context()
+        self.tree = build_tree(self.vertices, self.faces, solid)
+        self._context = self.tree.context()
 
     def __reduce__(self) -> tuple[type, tuple[Array, Array, Array | None]]:
         return Truth, (self.vertices, self.faces, self._connected)  # the context holds addresses
@@ -47,11 +47,11 @@ class Truth(Mapper, NativeField):
 
     @property
     def extent(self) -> Array:
-        return self._tree.boxes[0].reshape(2, 3).copy()
+        return self.tree.boxes[0].reshape(2, 3).copy()
 
     @property
     def memory_bytes(self) -> int:
-        return sum(array.nbytes for array in (self.vertices, self.faces, *self._tree))
+        return sum(array.nbytes for array in (self.vertices, self.faces, *self.tree))
 
     def closest(self, points: ArrayLike) -> tuple[Array, Array]:
         """For (N, 3) points: unsigned distances (N,) and the closest points of the mesh (N, 3)."""
