@@ -55,6 +55,17 @@ class Gains(NamedTuple):
     yaw_rate: float
 
 
+class Law(NamedTuple):
+    """All that `track` needs, so that other compiled code can run the controller."""
+
+    airframe: Airframe
+    gains: Gains
+    integral: Array
+    """In m/s². It carries over from step to step, as does `expected`."""
+    expected: Array
+    """The wrench that the rotors should have reached."""
+
+
 class Geometric(Controller):
     """`bandwidth` caps that of the tilt loop, in rad/s, and the other loops follow it."""
 
@@ -64,11 +75,11 @@ class Geometric(Controller):
         self.reset()
 
     def reset(self) -> None:
-        self._integral = np.zeros(3)
-        self._wrench = np.array([self.airframe.mass * GRAVITY, 0, 0, 0])
+        hover = np.array([self.airframe.mass * GRAVITY, 0, 0, 0])
+        self.law = Law(self.airframe, self._gains, np.zeros(3), hover)
 
     def thrusts(self, state: Array, setpoint: Array) -> Array:
-        return _control(self.airframe, self._gains, state, setpoint, self._integral, self._wrench)
+        return track(self.law, state, setpoint)
 
 
 def derive_gains(airframe: Airframe, bandwidth: float) -> Gains:
@@ -82,10 +93,8 @@ def derive_gains(airframe: Airframe, bandwidth: float) -> Gains:
 
 
 @kernel
-def _control(
-    airframe: Airframe, gains: Gains, state: Array, setpoint: Array, integral: Array, expected: Array
-) -> Array:
-    """`integral` (m/s²) and `expected`, the wrench that the rotors should have reached, carry over."""
+def track(law: Law, state: Array, setpoint: Array) -> Array:
+    airframe, gains, integral, expected = law
     axes, velocity = axes_at(state, QUATERNION), vector_at(state, VELOCITY)
     # Drag acts in the rotor plane: the body's Z axis lies along a + g + drag × v, and thrust is what is left.
     push = plus(_acceleration(gains, state, setpoint, integral), airframe.drag, velocity)

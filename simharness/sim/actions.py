@@ -1,5 +1,7 @@
 """The three meanings of an action: four numbers from -1 to 1, turned into rotor thrusts each control step."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simharness.controllers.base import (
@@ -10,62 +12,80 @@ from simharness.controllers.base import (
     GOAL_YAW_RATE,
     SETPOINT_SIZE,
 )
-from simharness.controllers.geometric import Geometric
+from simharness.controllers.geometric import Geometric, Law, track
 from simharness.core.airframe import STEP_S, Airframe, mix
 from simharness.core.arrays import Array
-from simharness.core.jit import kernel
-from simharness.core.state import QUATERNION, yaw_of
+from simharness.core.jit import inner, kernel
+from simharness.core.state import QUATERNION, RATES, yaw_of
 from simharness.core.vectors import capped, plus, scaled, vector_at
-from simharness.sim.latency import Delay, delayed
+from simharness.sim.free_flight import copy_into
+from simharness.sim.latency import delay_line
 
 FULL_SPEED_MPS = 4.0
 FULL_YAW_RATE = 3.0
 MAX_ACCELERATION = 6.0
 VELOCITY_LAG_S, ACCELERATION_LAG_S = 0.25, 0.06  # together, close to critically damped
 
-
-class Actions:
-    """Made anew for each episode, from its first state and the vehicle as it is believed to be."""
-
-    def __init__(self, airframe: Airframe, state: Array, latency_s: float) -> None:
-        self._airframe, self._late = airframe, Delay[Array](latency_s)
-
-    def thrusts(self, action: Array, state: Array) -> Array:
-        raise NotImplementedError
+ACTION_TYPES = ("velocity", "thrust_torque", "rotors")
+BY_VELOCITY, BY_THRUST_TORQUE, BY_ROTORS = range(3)
 
 
-class Rotors(Actions):
-    """Each rotor's thrust, from none to its maximum."""
-
-    def thrusts(self, action: Array, state: Array) -> Array:
-        return (self._late(action) + 1) * (self._airframe.max_thrust / 2)
-
-
-class ThrustTorque(Actions):
-    """Total thrust from none to the maximum, then body torques as shares of the most that the rotors give."""
-
-    def thrusts(self, action: Array, state: Array) -> Array:
-        half_ranges = np.abs(self._airframe.to_wrench).sum(axis=1) * self._airframe.max_thrust / 2
-        return mix(self._airframe, (self._late(action) + np.array([1, 0, 0, 0])) * half_ranges)
+class Actions(NamedTuple):
+    kind: int
+    law: Law
+    setpoint: Array
+    line: Array
+    """Commands on their way: actions, or set-points each followed by the estimate up to its rates."""
 
 
-class Velocity(Actions):
-    """World velocity and yaw rate. A smooth reference chases them, and the controller tracks that."""
-
-    def __init__(self, airframe: Airframe, state: Array, latency_s: float) -> None:
-        super().__init__(airframe, state, latency_s)
-        self._controller = delayed(Geometric(airframe), latency_s)
-        self._setpoint = np.zeros(SETPOINT_SIZE)
-        self._setpoint[:GOAL_VELOCITY], self._setpoint[GOAL_YAW] = state[:QUATERNION], yaw_of(state)
-
-    def thrusts(self, action: Array, state: Array) -> Array:
-        _chase(self._setpoint, action)
-        thrusts = self._controller.thrusts(state, self._setpoint)
-        _advance(self._setpoint)
-        return thrusts
+def new_actions(action_type: str, airframe: Airframe, state: Array, latency_s: float) -> Actions:
+    """For an episode, from its first state and the vehicle as it is believed to be."""
+    setpoint = np.zeros(SETPOINT_SIZE)
+    setpoint[:GOAL_VELOCITY], setpoint[GOAL_YAW] = state[:QUATERNION], yaw_of(state)
+    line = delay_line(latency_s, SETPOINT_SIZE + RATES)
+    return Actions(ACTION_TYPES.index(action_type), Geometric(airframe).law, setpoint, line)
 
 
 @kernel
+def clip_if_finite(action: Array) -> bool:
+    """In place. Returns whether it is finite."""
+    for value in action:
+        if not np.isfinite(value):
+            return False
+    for i in range(len(action)):
+        action[i] = min(max(action[i], -1.0), 1.0)
+    return True
+
+
+@kernel
+def thrusts_for(actions: Actions, action: Array, estimate: Array, tick: int) -> Array:
+    """Each rotor's, in N. Call it once for each control step."""
+    airframe, line = actions.law.airframe, actions.line
+    sent, arrived = line[tick % len(line)], line[max(tick - len(line) + 1, 0) % len(line)]
+    if actions.kind == BY_VELOCITY:
+        # A smooth reference chases the action, and the controller tracks that, as `Offboard` would.
+        _chase(actions.setpoint, action)
+        copy_into(sent, actions.setpoint)
+        copy_into(sent[SETPOINT_SIZE:], estimate[:RATES])
+        _advance(actions.setpoint)
+        known = estimate.copy()
+        copy_into(known, arrived[SETPOINT_SIZE:])
+        return track(actions.law, known, arrived[:SETPOINT_SIZE])
+    copy_into(sent, action)
+    values = np.empty(4)
+    if actions.kind == BY_ROTORS:  # each from none to its maximum
+        for rotor in range(4):
+            values[rotor] = (arrived[rotor] + 1) * (airframe.max_thrust / 2)
+        return values
+    for axis in range(4):  # thrust from none to the maximum, then torques as shares of the most
+        most = 0.0
+        for rotor in range(4):
+            most += abs(airframe.to_wrench[axis, rotor])
+        values[axis] = (arrived[axis] + (axis == 0)) * (most * airframe.max_thrust / 2)
+    return mix(airframe, values)
+
+
+@inner
 def _chase(setpoint: Array, action: Array) -> None:
     slower = plus(scaled(vector_at(action, 0), FULL_SPEED_MPS), -1.0, vector_at(setpoint, GOAL_VELOCITY))
     wanted = capped(scaled(slower, 1 / VELOCITY_LAG_S), MAX_ACCELERATION)
@@ -74,15 +94,8 @@ def _chase(setpoint: Array, action: Array) -> None:
     setpoint[GOAL_YAW_RATE] = action[3] * FULL_YAW_RATE
 
 
-@kernel
+@inner
 def _advance(setpoint: Array) -> None:
     for at in range(GOAL_JERK):
         setpoint[at] += setpoint[at + 3] * STEP_S
     setpoint[GOAL_YAW] += setpoint[GOAL_YAW_RATE] * STEP_S
-
-
-ACTION_TYPES: dict[str, type[Actions]] = {
-    "velocity": Velocity,
-    "thrust_torque": ThrustTorque,
-    "rotors": Rotors,
-}

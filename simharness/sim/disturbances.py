@@ -1,83 +1,152 @@
 """Wind, and the drift of the vehicle's own idea of where it is."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.state import QUATERNION, RATES, VELOCITY
+from simharness.core.jit import inner, kernel
+from simharness.core.state import POSITION, QUATERNION, VELOCITY
+from simharness.core.vectors import Vector, cross, dot, norm, plus, scaled, vector_at
 from simharness.sim.config import CONTROL_HZ, Disturbances
+from simharness.sim.free_flight import copy_into, put
 
 GUST_SECONDS = 2.0  # how long a gust stays correlated
 ESTIMATE_SECONDS = 0.5  # and the error of a filtered estimate
+GUSTS, SLIPS, NOISES, NORMALS = 0, 3, 7, 16  # where each part of a control step's random numbers starts
+RECKONED, TRUE, YAW_ERROR = 0, 3, 6
 
 
-class Wander:
-    """Ornstein–Uhlenbeck noise: steady `spreads` about a `mean`, correlated over `seconds`."""
+class Wander(NamedTuple):
+    """Ornstein–Uhlenbeck noise about zero."""
 
-    def __init__(self, mean: Array, spreads: Array, seconds: float, rng: np.random.Generator) -> None:
-        self._mean, self._rng, self._is_still = mean, rng, not spreads.any()
-        self._kept = math.exp(-1 / (CONTROL_HZ * seconds))
-        self._fresh = spreads * math.sqrt(1 - self._kept**2)
-        self.value = mean + spreads * rng.standard_normal(len(mean))
-
-    def step(self) -> None:
-        if not self._is_still:
-            fresh = self._fresh * self._rng.standard_normal(len(self._mean))
-            self.value = self._mean + self._kept * (self.value - self._mean) + fresh
+    kept: float
+    """The share of `value` that outlasts a control step."""
+    fresh: Array
+    """The spread of what each step adds."""
+    value: Array
 
 
-def wind(config: Disturbances, rng: np.random.Generator) -> Wander:
-    """The air's velocity, which is the same everywhere."""
-    return Wander(np.array(config.wind, float), np.full(3, config.gust), GUST_SECONDS, rng)
+class Errors(NamedTuple):
+    """The wind, and dead reckoning whose errors grow with the distance flown, with noise on top."""
+
+    mean_wind: Vector
+    gusts: Wander
+    drifts: bool
+    drift: float
+    yaw_drift: float
+    slip_per_metre: Vector
+    reckoning: Array
+    """The reckoned position, the true one, and the error of the heading."""
+    is_noisy: bool
+    noise: Wander
+    """Of position, velocity and attitude."""
+    normals: Array
+    """The present second's random numbers, a row for each control step."""
 
 
-class Odometry:
-    """Dead reckoning whose position and heading errors grow with the distance flown, and noise on top."""
+class Chance:
+    """An episode's `errors`, and the random numbers that move them on."""
 
-    def __init__(self, config: Disturbances, rng: np.random.Generator, state: Array) -> None:
-        self._spreads, self._rng = np.array([config.drift] * 3 + [config.yaw_drift]), rng
-        self._drifts, (slips, noises) = config.drifts, rng.spawn(2)
-        direction = slips.standard_normal(3)
-        self._slip_per_metre = config.drift_rate * direction / np.linalg.norm(direction)
+    def __init__(self, config: Disturbances, wind_seed: int, drift_seed: int, state: Array) -> None:
+        gusts, slips = np.random.default_rng(wind_seed), np.random.default_rng(drift_seed)
+        directions, noises = slips.spawn(2)
+        direction = directions.standard_normal(3)
         spreads = np.repeat([config.position_noise, config.velocity_noise, config.attitude_noise], 3)
-        self._noise = Wander(np.zeros(9), spreads, ESTIMATE_SECONDS, noises) if config.is_noisy else None
-        self._reckoned = self._true_state = state
-        self._yaw_error = 0.0
-        self.state = self._with_noise(state)
-
-    def step(self, true_state: Array) -> None:
-        self._reckoned = self._drifted(true_state) if self._drifts else true_state
-        self._true_state, self.state = true_state, self._with_noise(self._reckoned)
-
-    def _with_noise(self, state: Array) -> Array:
-        if self._noise is None:
-            return state
-        self._noise.step()
-        noise, noisy = self._noise.value, state.copy()
-        noisy[:QUATERNION] += noise[:3]
-        noisy[VELOCITY:RATES] += noise[3:6]
-        (x, y, z, w), (a, b, c) = state[QUATERNION:VELOCITY].tolist(), (noise[6:] / 2).tolist()
-        turned = x + w * a + y * c - z * b, y + w * b + z * a - x * c, z + w * c + x * b - y * a
-        noisy[QUATERNION:VELOCITY] = *turned, w - x * a - y * b - z * c
-        noisy[QUATERNION:VELOCITY] /= math.hypot(1, a, b, c)
-        return noisy
-
-    def _drifted(self, true_state: Array) -> Array:
-        moved = true_state[:QUATERNION] - self._true_state[:QUATERNION]
-        slip = self._spreads * math.sqrt(math.hypot(*moved)) * self._rng.standard_normal(4)
-        slip[:3] += self._slip_per_metre * math.hypot(*moved)
-        self._yaw_error += slip[3]
-        state = true_state.copy()
-        state[:QUATERNION] = (
-            self._reckoned[:QUATERNION] + slip[:3] + (*_turned(moved[0], moved[1], self._yaw_error), moved[2])
+        self.errors = Errors(
+            tuple(np.array(config.wind, float).tolist()),
+            _wander(np.full(3, config.gust), GUST_SECONDS, gusts),
+            config.drifts,
+            config.drift,
+            config.yaw_drift,
+            tuple((config.drift_rate * direction / np.linalg.norm(direction)).tolist()),
+            np.concatenate([state[:QUATERNION], state[:QUATERNION], [0.0]]),
+            config.is_noisy,
+            _wander(spreads, ESTIMATE_SECONDS, noises),
+            np.zeros((CONTROL_HZ, NORMALS)),
         )
-        x, y, z, w = true_state[QUATERNION:VELOCITY]
-        half = self._yaw_error / 2
-        state[QUATERNION:VELOCITY] = *_turned(x, y, half), *_turned(z, w, -half)
-        state[VELOCITY : VELOCITY + 2] = _turned(state[VELOCITY], state[VELOCITY + 1], self._yaw_error)
-        return state
+        self.first_estimate = state.copy()
+        if config.is_noisy:
+            _add_noise(self.errors.noise, noises.standard_normal(len(spreads)), self.first_estimate)
+        streams = (
+            (config.gust, gusts, GUSTS, SLIPS),
+            (config.drifts, slips, SLIPS, NOISES),
+            (config.is_noisy, noises, NOISES, NORMALS),
+        )
+        self._streams = [(rng, first, end) for is_on, rng, first, end in streams if is_on]
+
+    def draw_a_second(self) -> None:
+        for rng, first, end in self._streams:
+            self.errors.normals[:, first:end] = rng.standard_normal((CONTROL_HZ, end - first))
 
 
-def _turned(x: float, y: float, angle: float) -> tuple[float, float]:
-    return x * math.cos(angle) - y * math.sin(angle), x * math.sin(angle) + y * math.cos(angle)
+def _wander(spreads: Array, seconds: float, rng: np.random.Generator) -> Wander:
+    """With steady `spreads`, correlated over `seconds`."""
+    kept = math.exp(-1 / (CONTROL_HZ * seconds))
+    return Wander(kept, spreads * math.sqrt(1 - kept**2), spreads * rng.standard_normal(len(spreads)))
+
+
+@kernel
+def wind_of(errors: Errors) -> Array:
+    """The air's velocity, which is the same everywhere."""
+    wind = np.empty(3)
+    put(wind, 0, plus(errors.mean_wind, 1.0, vector_at(errors.gusts.value, 0)))
+    return wind
+
+
+@kernel
+def disturb(errors: Errors, tick: int, state: Array, estimate: Array) -> None:
+    """Move on by control step `tick`, which ended in `state`, and fill in the `estimate` of that."""
+    normals = errors.normals[tick % CONTROL_HZ]
+    _move_on(errors.gusts, normals[GUSTS:SLIPS])
+    copy_into(estimate, state)
+    if errors.drifts:
+        _add_drift(errors, normals[SLIPS:NOISES], estimate)
+    if errors.is_noisy:
+        _add_noise(errors.noise, normals[NOISES:], estimate)
+
+
+@inner
+def _move_on(wander: Wander, normals: Array) -> None:
+    for i in range(len(normals)):
+        wander.value[i] = wander.kept * wander.value[i] + wander.fresh[i] * normals[i]
+
+
+@kernel
+def _add_noise(noise: Wander, normals: Array, state: Array) -> None:
+    _move_on(noise, normals)
+    put(state, POSITION, plus(vector_at(state, POSITION), 1.0, vector_at(noise.value, 0)))
+    put(state, VELOCITY, plus(vector_at(state, VELOCITY), 1.0, vector_at(noise.value, 3)))
+    vector, scalar = vector_at(state, QUATERNION), state[QUATERNION + 3]
+    half = scaled(vector_at(noise.value, 6), 0.5)
+    scale = 1 / math.sqrt(1 + dot(half, half))
+    put(state, QUATERNION, scaled(plus(plus(vector, scalar, half), 1.0, cross(vector, half)), scale))
+    state[QUATERNION + 3] = (scalar - dot(vector, half)) * scale
+
+
+@inner
+def _add_drift(errors: Errors, normals: Array, state: Array) -> None:
+    reckoning, position = errors.reckoning, vector_at(state, POSITION)
+    moved = plus(position, -1.0, vector_at(reckoning, TRUE))
+    metres = norm(moved)
+    slip = plus(
+        scaled(vector_at(normals, 0), errors.drift * math.sqrt(metres)), metres, errors.slip_per_metre
+    )
+    reckoning[YAW_ERROR] += errors.yaw_drift * math.sqrt(metres) * normals[3]
+    angle = reckoning[YAW_ERROR]
+    reckoned = plus(plus(vector_at(reckoning, RECKONED), 1.0, slip), 1.0, turned(moved, angle))
+    put(reckoning, RECKONED, reckoned)
+    put(reckoning, TRUE, position)
+    put(state, POSITION, reckoned)
+    put(state, VELOCITY, turned(vector_at(state, VELOCITY), angle))
+    z, w, _ = turned((state[QUATERNION + 2], state[QUATERNION + 3], 0.0), -angle / 2)
+    put(state, QUATERNION, turned((state[QUATERNION], state[QUATERNION + 1], z), angle / 2))
+    state[QUATERNION + 3] = w
+
+
+@inner
+def turned(a: Vector, angle: float) -> Vector:
+    """About Z."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return a[0] * cos - a[1] * sin, a[0] * sin + a[1] * cos, a[2]

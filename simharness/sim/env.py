@@ -14,17 +14,17 @@ from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.core.state import QUATERNION, at_rest
-from simharness.sim.actions import ACTION_TYPES
+from simharness.sim.actions import ACTION_TYPES, clip_if_finite, new_actions
 from simharness.sim.config import CONTROL_HZ, Disturbances, SensorConfig, VehicleConfig, check_rate
-from simharness.sim.disturbances import Odometry, wind
-from simharness.sim.latency import Delay
+from simharness.sim.control_loop import ControlLoop
+from simharness.sim.disturbances import Chance
 from simharness.sim.observations import OBSERVATIONS, Observation, small
 from simharness.sim.presets import as_config, under
-from simharness.sim.sensor import Frame, Moment
+from simharness.sim.sensor import Frame
 from simharness.sim.stages import Stages
 from simharness.sim.vehicle import as_told
 from simharness.sim.viewer import Window
-from simharness.worlds.movers import Traffic, gaps
+from simharness.worlds.movers import Traffic
 from simharness.worlds.world import World
 
 __all__ = ["QuadrotorEnv"]
@@ -33,7 +33,6 @@ GOAL_RADIUS_M = 0.5
 GOAL_REWARD = 10.0
 CRASH_PENALTY = 10.0
 BOUNDS_MARGIN_M = 1.0  # how far past the flight bounds an episode ends
-TOUCHABLE_M = 1.5  # PyBullet is told of movers this near, which is more than a control step can cover
 
 
 class QuadrotorEnv(gym.Env[Observation, Array]):
@@ -90,14 +89,14 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         self._stages, self._is_closed = Stages(world, world_options, randomize, route_m, rig), False
         self._stage = self._stages[0]
         self.world, self._physics = self._stage.world, self._stage.physics
-        self.airframe, self._radius = self._physics.airframe, vehicle.radius
+        self.airframe = self._physics.airframe
         self.solid_movers = True
         """If not, they are seen and never touched."""
         self._limits = self.world.bounds + np.array([[-BOUNDS_MARGIN_M], [BOUNDS_MARGIN_M]])
         self._shown = OBSERVATIONS[observation](self._limits, self.sensor_config if observe_depth else None)
         self.observation_space = cast("spaces.Space[Observation]", spaces.Dict(dict(self._shown.boxes)))
         self.action_space = spaces.Box(-1, 1, (4,), np.float32)
-        self._tick: int | None = None
+        self._loop: ControlLoop | None = None
         self._window: Window | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -106,19 +105,18 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
     @property
     def time(self) -> float:
         """Seconds since `reset`."""
-        return self._ticks() / CONTROL_HZ
+        return self._running().tick / CONTROL_HZ
 
     @property
     def state(self) -> Array:
         """The true position, quaternion (x, y, z, w), world velocity and body rates, (13,)."""
-        self._ticks()
+        self._running()
         return self._physics.state.copy()
 
     @property
     def estimated_state(self) -> Array:
         """`state` as the vehicle believes it to be."""
-        self._ticks()
-        return self._odometry.state.copy()
+        return self._running().estimate.copy()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -132,55 +130,51 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         state = self._first_state(options or {})
         wind_seed, drift_seed, self._sensor_seed = self.np_random.integers(2**63, size=3).tolist()
         model, traffic = np.random.default_rng(wind_seed).spawn(2)
-        self.traffic, self._tick = Traffic(self.world.movers, traffic), 0
+        self.traffic = Traffic(self.world.movers, traffic)
         self.told_airframe = as_told(self.airframe, self._disturbances, model)
-        self._place_movers(state, 0)
-        self._physics.reset(state)
-        self._wind = wind(self._disturbances, np.random.default_rng(wind_seed))
-        self._odometry = Odometry(self._disturbances, np.random.default_rng(drift_seed), state)
+        self._physics.solid_movers = self.solid_movers
+        fastest = max((mover.speed for mover in self.world.movers), default=0.0)
+        self._physics.reset(state, self.traffic.capsules(0.0), fastest)
+        chance = Chance(self._disturbances, wind_seed, drift_seed, state)
         latency_s = self._disturbances.control_latency_s
-        self._actions = ACTION_TYPES[self._action_type](self.told_airframe, self._odometry.state, latency_s)
-        self._frame_delay = Delay[Moment](self.sensor_config.latency_s)
-        self._sensed = self._frame_delay(Moment(0, self._physics.state, self._odometry.state))
+        actions = new_actions(self._action_type, self.told_airframe, chance.first_estimate, latency_s)
+        self._loop = ControlLoop(self._physics, self.traffic, actions, chance, self.sensor_config.latency_s)
         self._frame: Frame | None = None
-        self._frame_tick = 0
         if self.render_mode == "human":
             self.render()
-        return self._observe(), self._info()
+        return self._observe(self._loop), self._info()
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        tick, action = self._ticks(), _as_action(action)
-        self._require_open()
-        if self._action_type == "velocity":
-            action = self._shown.in_world(action, self._odometry.state)
-        before = self._to_goal()
-        true_per_told = self.airframe.max_thrust / self.told_airframe.max_thrust
-        self._tick = tick + self._ticks_per_action
-        for ending in range(tick + 1, self._tick + 1):
-            self._place_movers(self._physics.state, ending)
-            thrusts = self._actions.thrusts(action, self._odometry.state) * true_per_told
-            self._physics.step(thrusts, self._wind.value)
-            self._wind.step()
-            self._odometry.step(self._physics.state)
-            self._sensed = self._frame_delay(Moment(ending, self._physics.state, self._odometry.state))
+        loop, before = self._running(), self._to_goal()
+        self.advance(action)
         info = self._info()
         crashed = info["collided"] or info["out_of_bounds"]
         reward = before - self._to_goal() + GOAL_REWARD * info["is_success"] - CRASH_PENALTY * crashed
         if self.render_mode == "human":
             self.render()
-        return self._observe(), reward, crashed or info["is_success"], self.time >= self._max_seconds, info
+        is_late = info["time"] >= self._max_seconds
+        return self._observe(loop), reward, crashed or info["is_success"], is_late, info
+
+    def advance(self, action: ArrayLike) -> bool:
+        """The motion of `step`, with no observation or reward. Returns whether the vehicle has collided."""
+        loop, action = self._running(), _as_action(action)
+        self._require_open()
+        if self._action_type == "velocity":
+            action = self._shown.in_world(action, loop.estimate)
+        self._physics.solid_movers, self._frame = self.solid_movers, None
+        loop.hold(action, self._ticks_per_action)
+        return self._physics.collided
 
     def sense(self) -> Frame:
         """The sensor's frame that arrives at this instant, with and without its faults."""
-        tick = self._ticks()
-        if self._frame is None or self._frame_tick != tick:
-            self._frame = self._stage.sensor.capture(self._sensed, self.traffic, self._sensor_seed)
-            self._frame_tick = tick
+        loop = self._running()
+        if self._frame is None:
+            self._frame = self._stage.sensor.capture(loop.sensed(), self.traffic, self._sensor_seed)
         return self._frame
 
     def scan(self) -> Scan:
         """The latest depth observation as a `Scan`, ready for a mapper."""
-        self._ticks()
+        self._running()
         return (self._observed if self._observe_depth else self.sense()).scan
 
     def render(self) -> Any:
@@ -204,16 +198,10 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         """Near each of these (P, 3) places, gentle contact with level ground is no collision."""
         self._physics.pads = pads
 
-    def _place_movers(self, state: Array, tick: int) -> None:
-        if len(self.traffic):
-            capsules = self.traffic.capsules(tick / CONTROL_HZ)
-            near = self.solid_movers & (gaps(state[:QUATERNION], capsules) < self._radius + TOUCHABLE_M)
-            self._physics.place_movers({number: capsules[number] for number in np.flatnonzero(near).tolist()})
-
-    def _ticks(self) -> int:
-        if self._tick is None:
+    def _running(self) -> ControlLoop:
+        if self._loop is None:
             raise gym.error.ResetNeeded("call reset() first")
-        return self._tick
+        return self._loop
 
     def _require_open(self) -> None:
         if self._is_closed:  # PyBullet may have given the client's number to another
@@ -227,29 +215,29 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         (yaw,) = as_point([options.get("yaw", math.atan2(north, east))], 1, "yaw")
         return at_rest(position, yaw)
 
-    def _observe(self) -> Observation:
+    def _observe(self, loop: ControlLoop) -> Observation:
         image = None
         if self._observe_depth:
-            period, tick = CONTROL_HZ // self.sensor_config.rate_hz, self._ticks()
+            period, tick = CONTROL_HZ // self.sensor_config.rate_hz, loop.tick
             if tick // period != (tick - self._ticks_per_action) // period:
                 self._observed = self.sense()
             image = self._observed.image
-        return self._shown.observe(self._odometry.state, self.world.goal, image)
+        return self._shown.observe(loop.estimate, self.world.goal, image)
 
     def _to_goal(self) -> float:
         return math.dist(self._physics.state[:QUATERNION].tolist(), self.world.goal.tolist())
 
     def _info(self) -> dict[str, Any]:
         position, collided = self._physics.state[:QUATERNION].tolist(), self._physics.collided
-        outside = any(
-            not low <= x <= high for x, low, high in zip(position, *self._limits.tolist(), strict=True)
-        )
-        arrived = self._to_goal() <= GOAL_RADIUS_M and not collided
+        (x, y, z), (low, high) = position, self._limits.tolist()
+        outside = not (low[0] <= x <= high[0] and low[1] <= y <= high[1] and low[2] <= z <= high[2])
+        arrived = math.dist(position, self.world.goal.tolist()) <= GOAL_RADIUS_M and not collided
         return {"time": self.time, "collided": collided, "out_of_bounds": outside, "is_success": arrived}
 
 
 def _as_action(action: ArrayLike) -> Array:
-    values = as_numbers(action, "action")
-    if values.shape != (4,) or not all(map(math.isfinite, values.tolist())):
+    is_usual = type(action) is np.ndarray and action.dtype.kind == "f"  # far cheaper than the full check
+    values = cast("Array", action).astype(np.float64) if is_usual else as_numbers(action, "action").copy()
+    if values.shape != (4,) or not clip_if_finite(values):
         raise InputError(f"action must be 4 finite numbers, not {np.array2string(values, threshold=8)}")
-    return np.minimum(np.maximum(values, -1.0), 1.0)
+    return values

@@ -1,7 +1,6 @@
 """Things that arrive late."""
 
 from collections import deque
-from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -10,18 +9,14 @@ from simharness.core.airframe import CONTROL_HZ
 from simharness.core.arrays import Array
 from simharness.core.state import RATES
 
-Value = TypeVar("Value")
+
+def delay_line(seconds: float, *shape: int) -> Array:
+    """A ring with a row for this control step, and for each of those in the last `seconds`."""
+    return np.zeros((_steps_kept(seconds), *shape))
 
 
-class Delay(Generic[Value]):
-    """Gives back what it was given `seconds` ago, to the nearest control step; until then, the first."""
-
-    def __init__(self, seconds: float) -> None:
-        self._line: deque[Value] = deque(maxlen=round(seconds * CONTROL_HZ) + 1)
-
-    def __call__(self, value: Value) -> Value:
-        self._line.append(value)
-        return self._line[0]
+def _steps_kept(seconds: float) -> int:
+    return round(seconds * CONTROL_HZ) + 1
 
 
 class Offboard(Controller):
@@ -32,15 +27,16 @@ class Offboard(Controller):
 
     def __init__(self, inner: Controller, seconds: float) -> None:
         super().__init__(inner.airframe)
-        self._inner, self._seconds = inner, seconds
-        self._delay: Delay[tuple[Array, Array]] = Delay(seconds)
+        self._inner = inner
+        self._line: deque[tuple[Array, Array]] = deque(maxlen=_steps_kept(seconds))
 
     def reset(self) -> None:
         self._inner.reset()
-        self._delay = Delay(self._seconds)
+        self._line.clear()
 
     def thrusts(self, state: Array, setpoint: Array) -> Array:
-        earlier, setpoint = self._delay((state, setpoint.copy()))
+        self._line.append((state, setpoint.copy()))
+        earlier, setpoint = self._line[0]
         return self._inner.thrusts(np.concatenate([earlier[:RATES], state[RATES:]]), setpoint)
 
 

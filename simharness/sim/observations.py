@@ -7,9 +7,12 @@ import numpy as np
 from gymnasium import spaces
 
 from simharness.core.arrays import Array
-from simharness.core.state import QUATERNION, RATES, VELOCITY, yaw_of
+from simharness.core.jit import inner, kernel
+from simharness.core.state import POSITION, QUATERNION, VELOCITY
+from simharness.core.vectors import axes_at, plus, vector_at
 from simharness.sim.config import SensorConfig
-from simharness.sim.physics import MAX_SPEED
+from simharness.sim.disturbances import turned
+from simharness.sim.free_flight import MAX_SPEED, put
 
 SMALL_WIDTH = 64
 
@@ -21,11 +24,18 @@ class InWorld:
 
     def __init__(self, limits: Array, sensor: SensorConfig | None) -> None:
         """`limits` are the corners of where an episode can go. Without `sensor` there is no depth."""
-        self._sensor, self.boxes = sensor, self._boxes(limits[0], limits[1], sensor)
+        self.boxes = self._boxes(limits[0], limits[1], sensor)
+        self._reach = sensor.max_range if sensor else math.inf
 
     def observe(self, state: Array, goal: Array, image: Array | None) -> Observation:
-        values = self._values(state, goal - state[:QUATERNION], image)
-        return {key: _within(values[key], box) for key, box in self.boxes.items()}
+        states, goals = self.boxes["state"], self.boxes["goal"]
+        seen = {
+            "state": _within(state, states.low, states.high),
+            "goal": _within(goal - state[:QUATERNION], goals.low, goals.high),
+        }
+        if image is not None:
+            seen["depth"] = _in_metres(image, self._reach)
+        return seen
 
     def in_world(self, velocity_action: Array, state: Array) -> Array:
         return velocity_action
@@ -40,15 +50,19 @@ class InWorld:
             boxes["depth"] = spaces.Box(0, sensor.max_range, (sensor.height, sensor.width), np.float32)
         return boxes
 
-    def _values(self, state: Array, to_goal: Array, image: Array | None) -> Observation:
-        return {"state": state, "goal": to_goal} | ({} if image is None else {"depth": image})
-
 
 class Egocentric(InWorld):
     """In the heading frame: X level and forward, Y left, Z up. Learners take only bytes for an image."""
 
     def in_world(self, velocity_action: Array, state: Array) -> Array:
-        return _turned(velocity_action, yaw_of(state))
+        return _from_heading(velocity_action, state)
+
+    def observe(self, state: Array, goal: Array, image: Array | None) -> Observation:
+        to_goal, velocity = _in_heading(state, goal, self.boxes["goal"].high)
+        seen = {"goal": to_goal, "velocity": velocity}
+        if image is not None:
+            seen["depth"] = _in_bytes(image, self._reach)
+        return seen
 
     def _boxes(self, low: Array, high: Array, sensor: SensorConfig | None) -> dict[str, spaces.Box]:
         farthest = math.ceil(math.dist(low, high))
@@ -60,13 +74,6 @@ class Egocentric(InWorld):
             boxes["depth"] = spaces.Box(0, 255, (1, sensor.height, sensor.width), np.uint8)
         return boxes
 
-    def _values(self, state: Array, to_goal: Array, image: Array | None) -> Observation:
-        yaw = yaw_of(state)
-        values = {"goal": _turned(to_goal, -yaw), "velocity": _turned(state[VELOCITY:RATES], -yaw)}
-        if image is not None and self._sensor:
-            values["depth"] = np.ceil(image[None] * np.float32(255 / self._sensor.max_range))
-        return values
-
 
 OBSERVATIONS: dict[str, type[InWorld]] = {"world": InWorld, "egocentric": Egocentric}
 
@@ -77,12 +84,59 @@ def small(sensor: SensorConfig) -> SensorConfig:
     return replace(sensor, width=SMALL_WIDTH, height=height)
 
 
-def _within(values: Array, box: spaces.Box) -> Array:
-    """`fmax` turns NaN, an invalid pixel, into the lower limit."""
-    return np.minimum(np.fmax(values, box.low), box.high).astype(box.dtype, copy=False)
+@kernel
+def _within(values: Array, low: Array, high: Array) -> Array:
+    clipped = np.empty(len(values))
+    for i in range(len(values)):
+        clipped[i] = min(max(values[i], low[i]), high[i])
+    return clipped
 
 
-def _turned(values: Array, angle: float) -> Array:
-    """Its first two, about Z."""
-    (x, y, *rest), cos, sin = values.tolist(), math.cos(angle), math.sin(angle)
-    return np.array([x * cos - y * sin, x * sin + y * cos, *rest])
+@kernel
+def _in_metres(image: Array, reach: float) -> Array:
+    depth, most = np.empty(image.shape, np.float32), np.float32(reach)
+    for row in range(image.shape[0]):
+        for column in range(image.shape[1]):
+            depth[row, column] = _valid(image[row, column], most)
+    return depth
+
+
+@kernel
+def _in_bytes(image: Array, reach: float) -> Array:
+    depth, scale = np.empty((1, image.shape[0], image.shape[1]), np.uint8), np.float32(255 / reach)
+    for row in range(image.shape[0]):
+        for column in range(image.shape[1]):
+            depth[0, row, column] = np.int32(_valid(np.ceil(image[row, column] * scale), np.float32(255)))
+    return depth
+
+
+@inner
+def _valid(value: np.float32, most: np.float32) -> np.float32:
+    """NaN, an invalid pixel, becomes 0."""
+    value = value if value > 0 else np.float32(0)
+    return value if value < most else most
+
+
+@inner
+def _yaw(state: Array) -> float:
+    forward = axes_at(state, QUATERNION)[0]
+    return math.atan2(forward[1], forward[0])
+
+
+@kernel
+def _in_heading(state: Array, goal: Array, farthest: Array) -> tuple[Array, Array]:
+    """The way to the goal and the velocity, each within its box."""
+    yaw, way, velocity = _yaw(state), np.empty(3, np.float32), np.empty(3, np.float32)
+    ahead = turned(plus(vector_at(goal, 0), -1.0, vector_at(state, POSITION)), -yaw)
+    moving = turned(vector_at(state, VELOCITY), -yaw)
+    for axis in range(3):
+        way[axis] = min(max(ahead[axis], -farthest[axis]), farthest[axis])
+        velocity[axis] = min(max(moving[axis], -MAX_SPEED), MAX_SPEED)
+    return way, velocity
+
+
+@kernel
+def _from_heading(action: Array, state: Array) -> Array:
+    in_world = action.copy()
+    put(in_world, 0, turned(vector_at(action, 0), _yaw(state)))
+    return in_world

@@ -16,15 +16,19 @@ from simharness.core.arrays import Array
 from simharness.core.jit import kernel
 from simharness.core.state import POSITION, QUATERNION, RATES, VELOCITY, pose_of
 from simharness.core.vectors import Vector, axes_at, to_body
+from simharness.mappers.truth.queries import fill_offsets
+from simharness.mappers.truth.tree import Tree
 from simharness.sim.config import CONTROL_HZ, GRAVITY, VehicleConfig
+from simharness.sim.free_flight import ROOM_RADIUS, Body, glide, substeps
 from simharness.sim.mesh import checked_mesh, clustered
 from simharness.sim.vehicle import URDF, load_airframe, rotor_loads
+from simharness.worlds.movers import gaps
 
 PIECE_TRIANGLES = 2048  # PyBullet takes at most 8,192 vertices a shape on macOS
-MIN_SUBSTEPS = 2
-MAX_SPEED = 100.0  # PyBullet's own limit on each component of velocity (m/s) and of spin (rad/s)
 PAD_M, TOUCHDOWN_MPS, LEVEL = 1.0, 0.75, 0.9  # near a pad, slow contact with level ground is no collision
-LOAD_EVERY_M = 2.0  # more than one control step can cover
+LOAD_AHEAD_M = 0.5
+TOUCHABLE_M = 1.5  # PyBullet is told of movers this near, which is more than a control step can cover
+NEAR_M, NEAR_RADII = 0.02, 0.1  # their sum is wider than the gaps at which PyBullet begins to track a contact
 _LENDING = threading.Lock()
 
 
@@ -58,14 +62,28 @@ def _lent_lists(vertices: Array, indices: Array) -> Iterator[tuple[list[list[flo
 
 
 class Physics:
-    """One PyBullet client. It works relative to `origin`; `state` is in world coordinates."""
+    """One PyBullet client. It works relative to `origin`; `state` is in world coordinates.
+
+    Given the mesh's `tree`, it leaves the steps that can touch nothing to `glide`.
+    """
 
     def __init__(
-        self, vertices: Array, faces: Array, vehicle: VehicleConfig, origin: Array, body_drag: float = 0.0
+        self,
+        vertices: Array,
+        faces: Array,
+        vehicle: VehicleConfig,
+        origin: Array,
+        body_drag: float = 0.0,
+        tree: Tree | None = None,
     ) -> None:
-        self.airframe, self._body_drag = load_airframe(vehicle), float(body_drag)
-        self._arguments = vertices, faces, vehicle, origin, body_drag
-        self._radius, self._origin = vehicle.radius, np.array(origin, float)
+        self.airframe, self._radius = load_airframe(vehicle), vehicle.radius
+        self._arguments = vertices, faces, vehicle, origin, body_drag, tree
+        self._origin, self._tree = np.array(origin, float), None if tree is None else tree.context()
+        self.state, self.thrusts, self.collided = np.zeros(13), np.zeros(4), False
+        self.body = Body(self.airframe, float(body_drag), self._radius, self.state, self.thrusts, np.zeros(5))
+        """It shares `state` and `thrusts`, which change in place."""
+        self._in_bullet, self._loaded_at, self._loaded_m = np.full(13, np.nan), np.zeros(3), 0.0
+        self._capsules, self._mover_speed, self.solid_movers = np.empty((0, 5)), 0.0, True
         self._vertices, faces = checked_mesh(vertices, faces)
         self._faces, self._piece_boxes = clustered(self._vertices, faces, PIECE_TRIANGLES)
         self._shapes: dict[int, int] = {}
@@ -82,52 +100,78 @@ class Physics:
 
     def __reduce__(self) -> tuple[type, tuple, dict]:
         """A copy gets a client of its own."""
-        motion = {name: vars(self)[name] for name in ("state", "thrusts", "collided") if name in vars(self)}
-        return Physics, self._arguments, motion
+        kept = "state", "thrusts", "body", "collided", "pads", "_mover_speed"
+        return Physics, self._arguments, {name: vars(self)[name] for name in kept}
 
-    def __setstate__(self, motion: dict[str, Any]) -> None:
-        if motion:
-            self.reset(motion["state"])
-            vars(self).update(motion)
-
-    def reset(self, state: Array) -> None:
-        """Place the vehicle, its rotors at hover thrust."""
-        self.state = state.copy()
-        self.thrusts = np.full(4, self.airframe.mass * GRAVITY / 4)
-        position, spin = state[:QUATERNION] - self._origin, pose_of(self.state)[:3, :3] @ state[RATES:]
-        self._bullet.resetBasePositionAndOrientation(
-            self._body, position, state[QUATERNION:VELOCITY], self._client
-        )
-        self._bullet.resetBaseVelocity(self._body, state[VELOCITY:RATES], spin, self._client)
-        self._load_pieces_nearby()
+    def reset(self, state: Array, capsules: Array | None = None, mover_speed: float = 0.0) -> None:
+        """Place the vehicle, its rotors at hover thrust, among movers that never pass `mover_speed`."""
+        self.state[:], self.thrusts[:] = state, self.airframe.mass * GRAVITY / 4
+        self._capsules, self._mover_speed = np.empty((0, 5)) if capsules is None else capsules, mover_speed
+        self._in_bullet[:], self.collided = np.nan, False
+        while self._movers:  # the next episode's have other sizes
+            self._bullet.removeBody(self._movers.popitem()[1], self._client)
+        if self._measure_room() > 0:
+            return
+        self._update_bullet()
         self.collided = any(
             not self._is_touchdown(contact, state)
             for piece in (*self._pieces.values(), *self._movers.values())
             for contact in self._bullet.getClosestPoints(self._body, piece, 0.0, physicsClientId=self._client)
         )
 
+    def place_movers(self, capsules: Array) -> None:
+        """Where they are for the next step, as (M, 5) rows. Contact does not move them."""
+        self._capsules = capsules
+
     def step(self, commands: Array, wind: Array) -> None:
         """Hold rotor thrust commands, (4,) in N, for one control step. `collided` stays set once it is."""
-        state = self.state.tolist()  # plain floats are several times quicker here than NumPy's
-        if math.dist(state[:QUATERNION], self._loaded_at.tolist()) > LOAD_EVERY_M:
-            self._load_pieces_nearby()
-        # Half a radius at a time, the sphere cannot pass through a triangle unnoticed.
-        travel = math.hypot(*state[VELOCITY:RATES]) / CONTROL_HZ
-        substeps = max(MIN_SUBSTEPS, math.ceil(2 * travel / self._radius))
-        seconds = 1 / (CONTROL_HZ * substeps)
+        if self._measure_room() > 0 and glide(self.body, commands, wind):
+            return
+        self.body.room[ROOM_RADIUS] = 0.0
+        self._update_bullet()
+        count = substeps(self.state, self._radius)
+        seconds = 1 / (CONTROL_HZ * count)
         self._bullet.setTimeStep(seconds, self._client)
-        for _ in range(substeps):
+        for _ in range(count):
             loads = rotor_loads(
-                self.airframe, self._body_drag, self.state, wind, commands, self.thrusts, seconds
+                self.airframe, self.body.drag, self.state, wind, commands, self.thrusts, seconds
             )
             self._integrate(*loads)
 
-    def place_movers(self, capsules: dict[int, Array]) -> None:
-        """Those within reach, by number, each as centre, radius and height. Contact does not move them."""
+    def _measure_room(self) -> float:
+        """How far the vehicle can go from here with no contact, less what movers may take each step."""
+        if self._tree is None:
+            return 0.0
+        position, offsets = self.state[:QUATERNION], np.empty((1, 3))
+        fill_offsets(self._tree.ctypes.data, position[None], offsets)
+        nearest = math.hypot(*offsets[0].tolist())
+        if len(self._capsules):
+            nearest = min(nearest, gaps(position, self._capsules).min())
+        radius = nearest - (1 + NEAR_RADII) * self._radius - NEAR_M
+        self.body.room[:] = *position.tolist(), radius, self._mover_speed / CONTROL_HZ
+        return radius
+
+    def _update_bullet(self) -> None:
+        """Give it the vehicle, if that has moved without it, and what lies around."""
+        state, bullet, client = self.state, self._bullet, self._client
+        if state.tolist() != self._in_bullet.tolist():
+            position, spin = state[:QUATERNION] - self._origin, pose_of(state)[:3, :3] @ state[RATES:]
+            bullet.resetBasePositionAndOrientation(self._body, position, state[QUATERNION:VELOCITY], client)
+            bullet.resetBaseVelocity(self._body, state[VELOCITY:RATES], spin, client)
+        reach = 2 * (self._radius + math.hypot(*state[VELOCITY:RATES].tolist()) / CONTROL_HZ) + 0.1
+        if math.dist(state[:QUATERNION].tolist(), self._loaded_at.tolist()) + reach > self._loaded_m:
+            self._load_pieces_within(reach + LOAD_AHEAD_M)
+        if len(self._capsules) or self._movers:
+            self._load_movers_nearby()
+
+    def _load_movers_nearby(self) -> None:
         bullet, client = self._bullet, self._client
-        for number in self._movers.keys() - capsules.keys():
+        is_near = gaps(self.state[:QUATERNION], self._capsules) < self._radius + TOUCHABLE_M
+        near = np.flatnonzero(is_near & self.solid_movers).tolist()
+        for number in self._movers.keys() - near:
             bullet.removeBody(self._movers.pop(number), client)
-        for number, capsule in capsules.items():
+        for number in near:
+            capsule = self._capsules[number]
             centre, size = (capsule[:3] - self._origin).tolist(), (capsule[3], capsule[4])
             if size not in self._capsule_shapes:
                 self._capsule_shapes[size] = bullet.createCollisionShape(
@@ -141,14 +185,16 @@ class Physics:
 
     def _integrate(self, force: Vector, torque: Vector) -> None:
         bullet, body, client = self._bullet, self._body, self._client
-        centre = (self.state[:QUATERNION] - self._origin).tolist()
+        before = self.state.copy()
+        centre = (before[:QUATERNION] - self._origin).tolist()
         bullet.applyExternalForce(body, -1, force, centre, bullet.WORLD_FRAME, client)
         bullet.applyExternalTorque(body, -1, torque, bullet.WORLD_FRAME, client)
         bullet.stepSimulation(client)
         position, quaternion = bullet.getBasePositionAndOrientation(body, client)
         velocity, spin = bullet.getBaseVelocity(body, client)
-        before, self.state = self.state, np.array(position + quaternion + velocity + spin)
-        _from_bullet(self.state, self._origin)
+        self._in_bullet[:] = position + quaternion + velocity + spin
+        _from_bullet(self._in_bullet, self._origin)
+        self.state[:] = self._in_bullet
         for contact in bullet.getContactPoints(body, physicsClientId=client):
             gap, normal_force = contact[8:10]  # near misses are listed too
             self.collided |= (gap <= 0 or normal_force > 0) and not self._is_touchdown(contact, before)
@@ -178,13 +224,12 @@ class Physics:
         )
         return body
 
-    def _load_pieces_nearby(self) -> None:
+    def _load_pieces_within(self, metres: float) -> None:
         """Keep only the mesh around the vehicle in PyBullet, so that a step costs the same in any world."""
-        self._loaded_at = self.state[:QUATERNION].copy()
-        gaps = np.maximum(
-            self._piece_boxes[:, 0] - self._loaded_at, self._loaded_at - self._piece_boxes[:, 1]
-        )
-        nearby = np.flatnonzero(gaps.max(axis=1) < 2 * LOAD_EVERY_M + self._radius).tolist()
+        self._loaded_at, self._loaded_m = self.state[:QUATERNION].copy(), metres
+        boxes = self._piece_boxes
+        outside = np.maximum(boxes[:, 0] - self._loaded_at, self._loaded_at - boxes[:, 1]).max(axis=1)
+        nearby = np.flatnonzero(outside < metres).tolist()
         for piece in sorted(self._pieces.keys() - nearby):
             self._bullet.removeBody(self._pieces.pop(piece), self._client)
         for piece in nearby:

@@ -51,9 +51,8 @@ class Pilot:
             max_seconds=None,
         )
         self._seed = int(seed) % 2**64  # Gymnasium refuses negative seeds
-        self.env.reset(seed=self._seed)  # which draws what the controller is told
+        self._start(self.env.world.start, 0.0)  # which draws what the controller is told
         self.hand_over(controller or Geometric)
-        self.reset(self.env.world.start)
 
     def __enter__(self) -> "Pilot":
         return self
@@ -63,8 +62,11 @@ class Pilot:
 
     def reset(self, position: ArrayLike, yaw: float = 0.0) -> None:
         """Hover at `position`, with the clock, the drift and the random numbers started afresh."""
-        _, info = self.env.reset(seed=self._seed, options={"position": position, "yaw": yaw})
+        self._start(position, yaw)
         self._controller.reset()
+
+    def _start(self, position: ArrayLike, yaw: float) -> None:
+        _, info = self.env.reset(seed=self._seed, options={"position": position, "yaw": yaw})
         self.collided: bool = info["collided"]
 
     def hand_over(self, controller: MakeController | None) -> None:
@@ -87,8 +89,7 @@ class Pilot:
             estimate = self.env.estimated_state
             positions[step], self.believed[step] = self.position, estimate[:QUATERNION]
             thrusts = self._controller.thrusts(estimate, setpoint)
-            *_, info = self.env.step(thrusts * (2 / self.env.told_airframe.max_thrust) - 1)
-            self.collided = info["collided"]
+            self.collided = self.env.advance(thrusts * (2 / self.env.told_airframe.max_thrust) - 1)
         return positions
 
     def sense(self) -> Frame:

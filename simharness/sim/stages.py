@@ -38,7 +38,7 @@ class Stage:
 
     @cached_property
     def sensor(self) -> Sensor:
-        return Sensor(self.world.vertices, self.world.faces, self.sensor_config)
+        return Sensor(self.world.vertices, self.world.faces, self.sensor_config, self.world.field.tree)
 
     @cached_property
     def view(self) -> ChaseView:
@@ -97,9 +97,8 @@ class Stages:
         if self.randomize:  # the movers that were just laid out cross a route that will not be flown
             world = replace(world, movers=world.movers[: len(world.movers) - options["movers"]])
             routes = Routes(world, options["clearance"])
-        return Stage(
-            world, Physics(world.vertices, world.faces, vehicle, world.start, body_drag), sensor, routes
-        )
+        physics = Physics(world.vertices, world.faces, vehicle, world.start, body_drag, world.field.tree)
+        return Stage(world, physics, sensor, routes)
 
 
 def _world_options() -> dict[str, inspect.Parameter]:

@@ -1,6 +1,7 @@
 """The airframe of the URDF, and what its rotors do: thrust, torque, lag and drag."""
 
 import math
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ URDF_RADIUS_M = 0.2
 
 def load_airframe(config: VehicleConfig) -> Airframe:
     """Our URDF's vehicle at the configured mass and size, but for what the config says itself."""
-    ours, scale = read_rotorcraft(URDF), config.radius / URDF_RADIUS_M
+    ours, scale = _our_vehicle(), config.radius / URDF_RADIUS_M
     mass, inertia, rotors = (
         config.mass,
         ours.inertia * (config.mass / ours.mass) * scale**2,
@@ -44,6 +45,11 @@ def load_airframe(config: VehicleConfig) -> Airframe:
         to_wrench=to_wrench,
         to_thrusts=to_thrusts,
     )
+
+
+@cache
+def _our_vehicle() -> Rotorcraft:
+    return read_rotorcraft(URDF)
 
 
 def _users_vehicle(path: str) -> Rotorcraft:

@@ -4,13 +4,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from sim_scenes import box, world_of
+from sim_scenes import box, disturbed, world_of
 
 from simharness.core.airframe import default_airframe
 from simharness.core.state import at_rest
 from simharness.metrics.motion import ride_metrics
 from simharness.sim.config import GRAVITY, Disturbances, SensorConfig
-from simharness.sim.disturbances import Odometry
 from simharness.sim.env import QuadrotorEnv
 from simharness.sim.pilot import Pilot
 from simharness.sim.presets import SENSORS, VEHICLES, under
@@ -131,11 +130,7 @@ def test_gusts_keep_changing():
 
 
 def test_the_estimate_s_noise_is_correlated_over_half_a_second():
-    still = at_rest([0, 0, 0], 0)
-    odometry, errors = Odometry(Disturbances(position_noise=0.01), np.random.default_rng(0), still), []
-    for _ in range(2000):
-        odometry.step(still)
-        errors.append(odometry.state[:3])
+    errors = disturbed(Disturbances(position_noise=0.01), 0, [at_rest([0, 0, 0], 0)] * 2000)[1][:, :3]
     assert np.diff(errors, axis=0).std() == pytest.approx(0.01 * np.sqrt(2 / 120 / 0.5), rel=0.05)
 
 
@@ -162,13 +157,11 @@ def test_a_wrong_model_sags_by_its_error_over_the_gain():
 def test_the_field_estimate_drifts_by_about_one_percent_and_has_the_stated_noise():
     field, finals = under("field", SensorConfig(), Disturbances())[1], []
     for seed in range(60):
-        odometry = Odometry(field, np.random.default_rng(seed), at_rest([0, 0, 0], 0))
-        for x in range(1, 81):
-            odometry.step(at_rest([x, 0, 0], 0))
-        finals.append(np.linalg.norm(odometry.state[:3] - [80, 0, 0]) / 80)
+        estimates = disturbed(field, seed, [at_rest([x, 0, 0], 0) for x in range(81)])[1]
+        finals.append(np.linalg.norm(estimates[-1, :3] - [80, 0, 0]) / 80)
     assert np.mean(finals) == pytest.approx(0.01, abs=0.002)
     tilted = np.array([0, 0, 0, 0.6, 0, 0, 0.8, 0, 0, 0, 0, 0, 0])
-    states = np.array([Odometry(field, np.random.default_rng(seed), tilted).state for seed in range(400)])
+    states = np.array([disturbed(field, seed, [tilted])[1][0] for seed in range(400)])
     turns = (Rotation.from_quat(tilted[3:7]).inv() * Rotation.from_quat(states[:, 3:7])).as_rotvec()
     spreads = [np.std(part, axis=0) for part in (states[:, :3], states[:, 7:10], turns)]
     assert np.allclose(spreads, [[0.01], [0.03], [0.005]], rtol=0.15)

@@ -19,10 +19,10 @@ CALM = np.zeros(3)
 FAR_AWAY = box([500, 500, 500], [501, 501, 501])
 
 
-def physics_in(mesh, position, velocity=(0, 0, 0), **vehicle):
-    physics = Physics(
-        np.array(mesh.vertices), np.array(mesh.faces), VehicleConfig(**vehicle), np.array(position)
-    )
+def physics_in(mesh, position, velocity=(0, 0, 0), only_bullet=False, **vehicle):
+    world = world_of(mesh)
+    tree = None if only_bullet else world.field.tree
+    physics = Physics(world.vertices, world.faces, VehicleConfig(**vehicle), np.array(position), 0.0, tree)
     state = at_rest(position, 0)
     state[7:10] = velocity
     physics.reset(state)
@@ -80,6 +80,22 @@ def test_a_tilted_spinning_body_follows_newton_and_euler(mass, radius):
     expected = solve_ivp(slope, (0, 0.3), start, rtol=1e-8, atol=1e-10).y[:, -1]
     assert np.abs(expected[10:] - start[10:]).max() > 1
     np.testing.assert_allclose(physics.state, expected, atol=0.03)  # PyBullet integrates to first order
+
+
+@pytest.mark.parametrize(("speed", "spin"), [(3, 0), (3, 20), (99, 99)])
+def test_free_flight_is_pybullet_s_own_motion_through_tumbles_and_bounces(speed, spin):
+    rng, room = np.random.default_rng(0), box([-9, -9, -1], [9, 9, 9]) if speed < 99 else FAR_AWAY
+    ours, theirs = (physics_in(room, [0, 0, 0], only_bullet=only) for only in (False, True))
+    for physics in (ours, theirs):
+        physics.reset(np.array([0, 0, 0, 0, 0, 0, 1, speed, 0, -speed, spin, -spin, spin / 2], float))
+    glided = 0
+    for _ in range(100):
+        commands, wind = rng.uniform(0, 7, 4), rng.normal(size=3)
+        ours.step(commands, wind), theirs.step(commands, wind)
+        np.testing.assert_allclose(ours.state, theirs.state, rtol=0, atol=1e-8)
+        assert ours.collided == theirs.collided
+        glided += ours.body.room[3] > 0
+    assert glided > 20 and ours.collided == (speed < 99)
 
 
 def test_the_mixer_gives_up_yaw_before_tilt():
@@ -144,7 +160,7 @@ def test_a_closed_simulation_leaves_no_objects_behind():
 
     def blocks_after(runs):
         for _ in range(runs):
-            physics_in(ball, [0, 0, 0]).close()
+            physics_in(ball, [0, 0, 0], only_bullet=True).close()
         gc.collect()
         return sys.getallocatedblocks()
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from sim_scenes import box, world_of
+from sim_scenes import box, disturbed, world_of
 
 from simharness import InputError
 from simharness.core.state import at_rest, pose_of, yaw_of
 from simharness.sim.config import Disturbances, VehicleConfig
-from simharness.sim.disturbances import Odometry, wind
+from simharness.sim.disturbances import wind_of
 from simharness.sim.pilot import CONTROL_HZ, Pilot
 
 FLOOR = box([-20, -20, -2], [20, 20, -1])
@@ -98,20 +98,15 @@ def test_wind_pushes_and_is_then_cancelled():
 
 
 def test_gusts_have_the_stated_spread():
-    winds = [wind(Disturbances(wind=[1, 2, 0], gust=1.5), np.random.default_rng(seed)) for seed in range(300)]
-    for air in winds:
-        for _ in range(150):
-            air.step()
-    assert np.std([air.value - [1, 2, 0] for air in winds]) == pytest.approx(1.5, rel=0.1)
+    gusty, still = Disturbances(wind=[1, 2, 0], gust=1.5), [at_rest([0, 0, 0], 0)] * 150
+    winds = [wind_of(disturbed(gusty, seed, still)[0]) for seed in range(300)]
+    assert np.std(np.subtract(winds, [1, 2, 0])) == pytest.approx(1.5, rel=0.1)
 
 
 def test_drift_grows_with_the_root_of_distance():
     def after_25_m(seed, **drift):
-        odometry = Odometry(Disturbances(**drift), np.random.default_rng(seed), at_rest([0, 0, 0], 0))
-        for x in range(1, 26):
-            truth = np.array([x, 0, 0, 0.6, 0, 0, 0.8, 1, 0, 0, 0, 0, 0])
-            odometry.step(truth)
-        return odometry.state, truth
+        truths = [np.array([x, 0, 0, 0.6, 0, 0, 0.8, 1, 0, 0, 0, 0, 0]) for x in range(26)]
+        return disturbed(Disturbances(**drift), seed, truths)[1][-1], truths[-1]
 
     assert np.std([np.subtract(*after_25_m(s, drift=0.02))[:3] for s in range(200)]) == pytest.approx(
         0.1, rel=0.1
