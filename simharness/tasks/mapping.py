@@ -31,15 +31,14 @@ def realign(experiment: Experiment, outcome: Outcome, pivot: Array) -> None:
         outcome.mapper = Realigned(outcome.built_mapper, alignment_pose(experiment.task.alignment, pivot))
 
 
-def feed(experiment: Experiment, outcome: Outcome, scan: Scan) -> float:
-    """Give the mapper one scan, and return the seconds until it had answered a query after it."""
+def feed(experiment: Experiment, outcome: Outcome, scan: Scan) -> None:
+    """Give the mapper one scan, and note the seconds until it had answered a query after it."""
     began = time.perf_counter()
     outcome.built_mapper.integrate(scan)
     outcome.built_mapper.distance(scan.origin)
     outcome.update_seconds.append(time.perf_counter() - began)
     if experiment.on_scan:
         experiment.on_scan(scan)
-    return outcome.update_seconds[-1]
 
 
 def report_updates(outcome: Outcome) -> None:

@@ -124,6 +124,33 @@ def test_one_clamped_update_per_cell_per_scan(name, hits, misses_to_clear):
 
 
 @pytest.mark.parametrize(
+    "model", [(0.7, 0.4, 0.1192, 0.971), (0.999, 0.001, 0.001, 0.999), (0.6, 0.01, 0.45, 0.9)]
+)
+def test_log_odds_are_clamped_sums_to_the_ends_of_their_range(model):
+    grid, origin = OccupancyGrid(1, *model), np.array([0.5, 0.5, 0.5])
+    hit, miss, low, high = np.round(np.log(np.divide(model, np.subtract(1, model))) * log_odds.UNITS)
+    expected = np.full(16, np.nan)
+    for top in np.random.default_rng(0).integers(1, 14, 40):
+        grid.integrate(rays_from(origin, [0.5, 0.5, 0.5 + top]))
+        expected[: top + 1] = np.clip(np.nan_to_num(expected[: top + 1]) + ([miss] * top + [hit]), low, high)
+        assert grid._log_odds.values[0, 0, 0].tolist() == np.nan_to_num(expected, nan=-32768).tolist()
+        assert cells(grid.occupied_centres(), 1) == {(0, 0, z) for z in np.flatnonzero(expected >= 0)}
+
+
+def test_a_refused_scan_or_a_view_of_the_values_leaves_the_grid_whole(scans, monkeypatch):
+    grid = built([rays_from(np.zeros(3), [1, 1, 1])])
+    view, before = grid._log_odds.values, grid._log_odds.values.copy()
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="limit"):
+        patch.setattr(log_odds, "MAX_BLOCKS", 10)
+        grid.integrate(scans[0])
+    grid.integrate(scans[7])
+    assert cells(grid.free_centres()) == cells(
+        built([rays_from(np.zeros(3), [1, 1, 1]), scans[7]]).free_centres()
+    )
+    np.testing.assert_array_equal(view, before)
+
+
+@pytest.mark.parametrize(
     ("pixel", "clears"), [(np.inf, True), (-np.inf, False), (np.nan, False), (0.0, False)]
 )
 def test_only_no_hit_pixels_clear_space(pixel, clears):

@@ -1,4 +1,4 @@
-"""Two machine operations that Numba does not expose."""
+"""A machine operation that Numba does not expose."""
 
 from typing import Any
 
@@ -16,17 +16,4 @@ def _lowest_bit(typing_context: Any, word: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-def _stack_words(typing_context: Any, count: Any) -> Any:
-    """The address of a constant number of int64 on the stack: scratch space that threads do not share."""
-    if not isinstance(count, types.IntegerLiteral):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        words = cgutils.alloca_once(builder, context.get_value_type(types.int64), size=count.literal_value)
-        return builder.ptrtoint(words, context.get_value_type(types.intp))
-
-    return types.intp(count), generate
-
-
 lowest_bit: Any = intrinsic(_lowest_bit)
-stack_words: Any = intrinsic(prefer_literal=True)(_stack_words)

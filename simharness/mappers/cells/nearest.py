@@ -1,6 +1,7 @@
 """The nearest occupied cell's centre to any point, by branch and bound on the cell tree."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +9,15 @@ from simharness.core.arrays import Array
 from simharness.core.context import layout, pack, unpack
 from simharness.core.field import CheckedField
 from simharness.core.jit import field_function, inner, kernel, pointer
-from simharness.mappers.cells.intrinsics import lowest_bit, stack_words
+from simharness.core.memory import on_stack
+from simharness.mappers.cells.intrinsics import lowest_bit
 from simharness.mappers.cells.tree import LEVELS, CellTree, slot_offset
 
 FAR_M = CheckedField.FAR_M  # the distance in an empty map, and the most that any map reports
 TREE = layout(links=int, boxes=int, corners=int, top=int, top_level=int, resolution=float)
 DONE = 0x7F800000  # the bits of float32 infinity
-STACK_WORDS = 33 * (LEVELS + 1)  # per level: the node being searched, and 64 int32 ranks of its slots
+STACK_NODES = LEVELS + 1  # per level: the node being searched,
+STACK_RANKS = 64 * STACK_NODES  # and the ranks of its slots
 
 Offset = tuple[float, float, float]
 
@@ -26,9 +29,9 @@ def search_context(tree: CellTree, resolution: float) -> Array:
 
 
 @inner
-def _rank_slots(boxes: int, ranks: int, x: float, y: float, z: float, level: int) -> None:
+def _rank_slots(boxes: int, ranks: Any, x: float, y: float, z: float, level: int) -> None:
     """Each slot's least squared distance as float32 bits, which sort as integers; the low six name it."""
-    limits, squares, bits = pointer(boxes, np.float32), pointer(ranks, np.float32), pointer(ranks, np.int32)
+    limits = pointer(boxes, np.float32)
     slack = (abs(x) + abs(y) + abs(z) + (4 << 2 * level)) * 2.0**-22  # covers rounding to float32
     x0, y0, z0 = np.float32(x + slack), np.float32(y + slack), np.float32(z + slack)
     x1, y1, z1 = np.float32(x - slack), np.float32(y - slack), np.float32(z - slack)
@@ -36,9 +39,7 @@ def _rank_slots(boxes: int, ranks: int, x: float, y: float, z: float, level: int
         a = _gap(limits[slot] - x0, limits[192 + slot] + x1)
         b = _gap(limits[64 + slot] - y0, limits[256 + slot] + y1)
         c = _gap(limits[128 + slot] - z0, limits[320 + slot] + z1)
-        squares[slot] = a * a + b * b + c * c
-    for slot in range(64):
-        bits[slot] = bits[slot] & ~63 | slot
+        ranks[64 * level + slot] = np.float32(a * a + b * b + c * c).view(np.int32) & ~63 | slot
 
 
 @inner
@@ -48,16 +49,14 @@ def _gap(below: np.float32, above: np.float32) -> np.float32:
 
 
 @inner
-def _take_nearest_slot(ranks: int, best: float) -> int:
+def _take_nearest_slot(ranks: Any, first: int, best: float) -> int:
     """The nearest slot not yet taken, or -1 if none can beat the squared distance `best`."""
-    bits, least = pointer(ranks, np.int32), np.int32(DONE)
+    least = np.int32(DONE)
     for slot in range(64):
-        least = min(least, bits[slot])
-    slot = least & 63  # type: ignore[assignment]
-    bits[slot] = least & ~63  # read back as a float: the bound, rounded down
-    promising = pointer(ranks, np.float32)[slot] < best
-    bits[slot] = DONE
-    return slot if promising else -1
+        least = min(least, ranks[first + slot])
+    ranks[first + (least & 63)] = DONE
+    bound = np.int32(least & ~63).view(np.float32)  # rounded down
+    return int(least & 63) if bound < best else -1
 
 
 @inner
@@ -85,17 +84,17 @@ def nearest_cell(x: float, y: float, z: float, context: int) -> tuple[float, Off
     resolution = tree.resolution
     links, corners = pointer(tree.links, np.int64), pointer(tree.corners, np.int64)
     x, y, z = x / resolution - 0.5, y / resolution - 0.5, z / resolution - 0.5
-    stack = stack_words(STACK_WORDS)
-    path, level, fresh = pointer(stack, np.int64), tree.top_level, True
+    path, ranks = on_stack(STACK_NODES, np.int64), on_stack(STACK_RANKS, np.int32)
+    level, fresh = tree.top_level, True
     path[level] = tree.top
     best, offset = (FAR_M / resolution) ** 2, (0.0, 0.0, 0.0)
     searchable = abs(x) + abs(y) + abs(z) < 1e15  # farther out, the float32 bounds would overflow
     while searchable and level <= tree.top_level:
-        node, ranks = path[level], stack + 8 * (LEVELS + 1 + 32 * level)
+        node = path[level]
         u, v, w = x - corners[3 * node], y - corners[3 * node + 1], z - corners[3 * node + 2]
         if fresh:
             _rank_slots(tree.boxes + node * 6 * 64 * 4, ranks, u, v, w, level)
-        slot, fresh = _take_nearest_slot(ranks, best), False
+        slot, fresh = _take_nearest_slot(ranks, 64 * level, best), False
         if slot < 0:
             level += 1
         elif level > 1:

@@ -96,7 +96,7 @@ def _toggle_cells(nodes: Nodes, count: int, cells: Array, first: int) -> tuple[i
     for i in range(first, len(cells)):
         if count + LEVELS > len(nodes.links):
             return i, count
-        for level in range(LEVELS, 1, -1):
+        for level in range(_parting_level(cells, i) if i > first else LEVELS, 1, -1):
             node, slot = path[level], _slot(cells, i, level)
             if nodes.links[node, slot] == 0:
                 nodes.links[node, slot] = count
@@ -107,10 +107,40 @@ def _toggle_cells(nodes: Nodes, count: int, cells: Array, first: int) -> tuple[i
                 count += 1
             path[level - 1] = nodes.links[node, slot]
         nodes.links[path[1], _slot(cells, i, 1)] ^= 1 << _slot(cells, i, 0)
+        is_added = nodes.links[path[1], _slot(cells, i, 1)] >> _slot(cells, i, 0) & 1
+        below = _slot(cells, i, 0)
         for level in range(1, LEVELS + 1):
-            if not _refit(nodes, path[level], _slot(cells, i, level), level):
+            node, slot = path[level], _slot(cells, i, level)
+            if not (
+                _widen(nodes, node, slot, level, below) if is_added else _refit(nodes, node, slot, level)
+            ):
                 break
+            below = slot
     return len(cells), count
+
+
+@inner
+def _parting_level(cells: Array, i: int) -> int:
+    """The level of the smallest node that holds both cell `i` and the one before."""
+    differing, level = 0, 1
+    for axis in range(3):
+        differing |= (cells[i, axis] - ROOT_CORNER) ^ (cells[i - 1, axis] - ROOT_CORNER)
+    while level < LEVELS and differing >> 2 * level + 2:
+        level += 1
+    return level
+
+
+@inner
+def _widen(nodes: Nodes, node: int, slot: int, level: int, below: int) -> bool:
+    """Make a slot's box take in that of its own slot, or bit, `below`; say whether that changed it."""
+    link, changed = nodes.links[node, slot], False
+    for side in range(6):
+        axis, sign = side % 3, 1 - 2 * (side // 3)
+        least = sign * slot_offset(below, axis) if level == 1 else nodes.boxes[link, side, below]
+        limit = np.float32(least + sign * (slot_offset(slot, axis) << 2 * level))
+        changed |= limit < nodes.boxes[node, side, slot]
+        nodes.boxes[node, side, slot] = min(limit, nodes.boxes[node, side, slot])
+    return changed
 
 
 @inner

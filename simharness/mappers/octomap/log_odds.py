@@ -7,13 +7,15 @@ import numpy as np
 
 from simharness.core.arrays import Array, as_positive, grown
 from simharness.core.errors import InputError
-from simharness.core.jit import inner, kernel, pointer
-from simharness.mappers.octomap.rays import BLOCK, HIT
+from simharness.core.jit import inner, int64, kernel
+from simharness.mappers.cells.hashing import add_key, table_of
+from simharness.mappers.cells.intrinsics import lowest_bit
+from simharness.mappers.octomap.columns import UNKNOWN, lower_column, marked_columns
+from simharness.mappers.octomap.rays import BLOCK, Tile
 
 UNITS = 4096  # log-odds are stored as int16 multiples of 1 / UNITS
-UNKNOWN = -32768
 MAX_BLOCKS = 160_000  # 1.3 GB
-BYTES_PER_KEY = 200  # a dictionary entry and its tuple of three integers
+COLUMNS, VOLUME = BLOCK**2, BLOCK**3
 
 
 @dataclass
@@ -42,42 +44,58 @@ class LogOdds:
     """A cell is occupied from 0 up, free below, or `UNKNOWN`."""
 
     def __init__(self) -> None:
-        self._rows: dict[tuple[int, ...], int] = {}
+        self._count, self._keys = 0, np.zeros(3, np.int64)
+        self._table = table_of(self._keys, 1, 1)
         self._values = np.empty((0, BLOCK, BLOCK, BLOCK), np.int16)
 
     @property
     def keys(self) -> Array:
         """Each block's lowest cell over `BLOCK`, (B, 3) int64."""
-        return np.array(list(self._rows), np.int64).reshape(-1, 3)
+        return self._keys.reshape(-1, 3)[1 : self._count + 1]
 
     @property
     def values(self) -> Array:
         """(B, BLOCK, BLOCK, BLOCK) int16, in the order of `keys`."""
-        return self._values[: len(self._rows)]
+        return self._values[: self._count]
 
     @property
     def memory_bytes(self) -> int:
-        return self._values.nbytes + BYTES_PER_KEY * len(self._rows)
+        return self._values.nbytes + self._keys.nbytes + self._table.nbytes
 
     def rows(self, keys: Array) -> Array:
-        """Where distinct blocks are in `values`. New ones start unknown."""
-        wanted = list(map(tuple, keys.tolist()))
-        needed = len(self._rows) + sum(key not in self._rows for key in wanted)
-        if needed > MAX_BLOCKS:
+        """Where distinct blocks, (N, 3) int64, are in `values`. New ones start unknown."""
+        if 3 * (room := self._count + len(keys) + 1) > len(self._keys):
+            self._keys = grown(self._keys, 6 * room)
+            self._table = table_of(self._keys, self._count + 1, 2 * room)
+        rows, count = _claim(self._table, self._keys, self._count, np.ascontiguousarray(keys))
+        if count > MAX_BLOCKS:
+            self._table = table_of(self._keys, self._count + 1, len(self._keys) // 3)  # without the new keys
             raise InputError(
-                f"the grid would pass its limit of {MAX_BLOCKS * BLOCK**3:,} cells: "
+                f"the grid would pass its limit of {MAX_BLOCKS * VOLUME:,} cells: "
                 "raise mapper.resolution or set mapper.max_range, and check that the scans are in metres"
             )
-        self._values = grown(self._values, needed, UNKNOWN)
-        return np.array([self._rows.setdefault(key, len(self._rows)) for key in wanted], np.int64)
+        if count > len(self._values):
+            self._grow(count)
+        self._values[self._count : count], self._count = UNKNOWN, count
+        return rows
 
-    def update(self, corner: Array, marks: Array, model: SensorModel) -> Array:
-        """Apply a tile of marks whose lowest cell is `corner`. Returns the cells whose occupancy flipped."""
-        blocks = _marked_blocks(marks)
-        rows = self.rows(corner // BLOCK + blocks)
+    def _grow(self, count: int) -> None:
+        """In place if nothing else refers to the values: the system then moves pages, and copies none."""
+        try:
+            self._values.resize((max(count, int(1.1 * len(self._values))), BLOCK, BLOCK, BLOCK))
+        except ValueError:
+            self._values = grown(self._values, count)
+
+    def update(self, tile: Tile, model: SensorModel) -> Array:
+        """Apply a tile, using up its marks. Returns the cells whose occupancy flipped, (N, 3)."""
+        blocks, keys = _marked_blocks(tile)
+        rows = np.empty(tile.marks.size // COLUMNS, np.int64)
+        rows[blocks] = self.rows(keys)
         hit, miss, low, high = (round(value * UNITS) for value in model.log_odds())
-        flipped = _update(self._values, rows, blocks, marks, (hit, miss, low, high))
-        return corner + np.stack(np.unravel_index(flipped, marks.shape), axis=1)
+        values, marks = self._values.reshape(-1), tile.marks.reshape(-1)
+        flipped = _raise_hits(values, rows, marks, tile.hits, hit, high)
+        flipped = np.concatenate([flipped, _lower_misses(values, rows, marks, blocks, miss, low)])
+        return _cells_at(self.keys, flipped)
 
     def cells(self, occupied: bool) -> Array:
         """The occupied cells, or the free ones: (N, 3) int64."""
@@ -89,58 +107,77 @@ class LogOdds:
         return np.ascontiguousarray(np.concatenate(parts))
 
 
-@inner
-def _row_start(marks: Array, x: int, y: int, z: int) -> int:
-    return (x * marks.shape[1] + y) * marks.shape[2] + z
-
-
-@inner
-def _row_marked(marks: Array, start: int) -> bool:
-    """Whether any of `BLOCK` marks is set, read eight at a time."""
-    words = pointer(np.intp(marks.ctypes.data) + start, np.int64)
-    return (words[0] | words[1]) != 0
+@kernel
+def _claim(table: Array, known: Array, count: int, keys: Array) -> tuple[Array, int]:
+    """The keys' rows in the values, and how many are then in use."""
+    rows = np.empty(len(keys), np.int64)
+    for i in range(len(keys)):
+        rows[i] = add_key(table, known, count + 1, keys[i, 0], keys[i, 1], keys[i, 2]) - 1
+        count += rows[i] == count
+    return rows, count
 
 
 @kernel
-def _marked_blocks(marks: Array) -> Array:
-    """The blocks of a tile that hold any mark, (B, 3)."""
-    blocks, count = np.empty((marks.size // BLOCK**3, 3), np.int64), 0
-    for i in range(marks.shape[0] // BLOCK):
-        for j in range(marks.shape[1] // BLOCK):
-            for k in range(marks.shape[2] // BLOCK):
-                for row in range(BLOCK * BLOCK):
-                    start = _row_start(marks, i * BLOCK + row // BLOCK, j * BLOCK + row % BLOCK, k * BLOCK)
-                    if _row_marked(marks, start):
-                        blocks[count, 0], blocks[count, 1], blocks[count, 2] = i, j, k
-                        count += 1
-                        break
-    return blocks[:count]
+def _marked_blocks(tile: Tile) -> tuple[Array, Array]:
+    """The blocks that hold any mark: their numbers in the tile, and their keys."""
+    marks, (nx, ny, nz, _) = tile.marks, tile.marks.shape
+    blocks, keys, count = np.empty(nx * ny * nz, np.int64), np.empty((nx * ny * nz, 3), np.int64), 0
+    for block in range(len(blocks)):
+        marked = 0
+        for first in range(block * COLUMNS, (block + 1) * COLUMNS, 64):
+            marked |= marked_columns(marks, first)
+        if marked:
+            for axis, place in enumerate((block // (ny * nz), block // nz % ny, block % nz)):
+                keys[count, axis] = tile.corner[axis] // BLOCK + place
+            blocks[count], count = block, count + 1
+    return blocks[:count], keys[:count]
 
 
 @kernel
-def _update(
-    values: Array, rows: Array, blocks: Array, marks: Array, model: tuple[int, int, int, int]
-) -> Array:
-    """Returns the flat indices in `marks` of the cells that became, or ceased to be, occupied."""
-    hit, miss, low, high = model
-    flat_values, flat_marks = values.reshape(-1), marks.reshape(-1)
-    flipped, count = np.empty(len(blocks) * BLOCK**3, np.int32), 0
-    for n in range(len(blocks)):
-        x, y, z = blocks[n, 0] * BLOCK, blocks[n, 1] * BLOCK, blocks[n, 2] * BLOCK
-        for row in range(BLOCK * BLOCK):
-            start = _row_start(marks, x + row // BLOCK, y + row % BLOCK, z)
-            if not _row_marked(marks, start):
-                continue
-            for i in range(BLOCK):
-                mark, at = (
-                    flat_marks[np.uint64(start + i)],
-                    np.uint64((rows[n] * BLOCK * BLOCK + row) * BLOCK + i),
-                )
-                if mark:
-                    old = flat_values[at]
-                    new = min(max((0 if old == UNKNOWN else old) + (hit if mark == HIT else miss), low), high)
-                    flat_values[at] = new
-                    if (old >= 0) != (new >= 0):
-                        flipped[count] = start + i
-                        count += 1
+def _raise_hits(values: Array, rows: Array, marks: Array, hits: Array, hit: int, high: int) -> Array:
+    """Also unmarks them, as a hit wins over a miss. Returns the places in `values` that became occupied."""
+    flipped, count = np.empty(len(hits), np.int64), 0
+    for number in hits:
+        marks[number >> 4] &= ~(1 << (number & 15))
+        flipped[count] = at = rows[number // VOLUME] * VOLUME + number % VOLUME
+        old = int64(values[at])
+        values[at] = new = min((0 if old == UNKNOWN else old) + hit, high)
+        count += (old < 0) & (new >= 0)
     return flipped[:count]
+
+
+@kernel
+def _lower_misses(values: Array, rows: Array, marks: Array, blocks: Array, miss: int, low: int) -> Array:
+    """Returns the places in `values` that ceased to be occupied."""
+    flipped, count = np.empty(2 * VOLUME, np.int64), int64(0)
+    for block in blocks:
+        if count + VOLUME > len(flipped):
+            flipped = np.concatenate((flipped, flipped))
+        count = _lower_block(values, rows[block] * VOLUME, marks, block * COLUMNS, miss, low, flipped, count)
+    return flipped[:count]
+
+
+@inner
+def _lower_block(
+    values: Array, cell: int, marks: Array, column: int, miss: int, low: int, flipped: Array, count: int
+) -> int:
+    """The block begins at `values[cell]` and `marks[column]`. Adds to `flipped`, and returns its count."""
+    for first in range(0, COLUMNS, 64):
+        marked = marked_columns(marks, column + first)
+        while marked:
+            i = first + lowest_bit(marked)
+            freed = lower_column(values, cell + i * BLOCK, marks[np.uint64(column + i)], miss, low)
+            while freed:
+                flipped[count], count = cell + i * BLOCK + lowest_bit(freed), count + 1
+                freed &= freed - 1
+            marked &= marked - 1
+    return count
+
+
+@kernel
+def _cells_at(keys: Array, places: Array) -> Array:
+    cells = np.empty((len(places), 3), np.int64)
+    for i, at in enumerate(places):
+        for axis, within in enumerate((at // COLUMNS, at // BLOCK, at)):
+            cells[i, axis] = keys[at // VOLUME, axis] * BLOCK + within % BLOCK
+    return cells

@@ -34,8 +34,8 @@ class OccupancyGrid(CellMap):
 
     def integrate(self, scan: Scan) -> None:
         hits, misses = self.insertion.ray_ends(scan, self.resolution)
-        for corner, marks in marked_tiles(discretise(scan.origin, hits, misses, self.resolution)):
-            self._occupied.toggle(self._log_odds.update(corner, marks, self.model))
+        for tile in marked_tiles(discretise(scan.origin, hits, misses, self.resolution)):
+            self._occupied.toggle(self._log_odds.update(tile, self.model))
 
     def free_centres(self) -> Array:
         """The cells seen to be free, (N, 3), in the world."""

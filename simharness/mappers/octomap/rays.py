@@ -1,6 +1,6 @@
 """Which cells a scan touches. As in OctoMap's discretised insertion, one ray goes to each end cell's centre.
 
-Rays are drawn into dense tiles of marks, so a cell that many of them cross is still updated once.
+Rays are drawn into dense tiles of bits, so a cell that many of them cross is still updated once.
 """
 
 import math
@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inner, int64, kernel
+from simharness.mappers.cells.hashing import add_key, table_of
 
 BLOCK = 16  # cells per side of the blocks that tiles are made of
-MISS, HIT = 1, 2
-MAX_TILE_CELLS = 1 << 23
+MAX_TILE_CELLS = 1 << 26
 FLOAT32_REACH_M = 4096.0
 NUDGE = np.array([1.1e-5, 1.7e-5, 2.3e-5])  # cells; keeps rays from a round position off cell edges
 FIXED_ONE = 2.0**32
+BATCH = 128  # rays whose walks are planned together, so that their divisions overlap
 
 
 class Rays(NamedTuple):
@@ -30,14 +31,25 @@ class Rays(NamedTuple):
     """The first `hits` rays end on a surface. The others met nothing, and clear their last cell too."""
 
 
+class Tile(NamedTuple):
+    """A box of whole blocks, and the cells in it that rays touch."""
+
+    corner: Array
+    """Its lowest cell."""
+    marks: Array
+    """(X, Y, Z, BLOCK²) uint16: per block and column of cells in it, a bit for each z."""
+    hits: Array
+    """The cells that hold a hit, each as the number of its bit in `marks`."""
+
+
 def discretise(origin: Array, hits: Array, misses: Array, resolution: float) -> Rays:
     """From world points. A cell that holds both a hit and the end of a miss is a hit."""
     ends, hit_count = _distinct_cells(hits, misses, 1 / resolution)
     return Rays(origin * (1 / resolution) + NUDGE, ends, hit_count)
 
 
-def marked_tiles(rays: Rays) -> Iterator[tuple[Array, Array]]:
-    """Yield disjoint boxes of whole blocks: the lowest cell, and a uint8 array of 0, `MISS` or `HIT`."""
+def marked_tiles(rays: Rays) -> Iterator[Tile]:
+    """Disjoint tiles that hold all of the rays."""
     pending = [(rays, np.array([[-(2**60)] * 3, [2**60] * 3]))]
     while pending:
         rays, box = pending.pop()
@@ -46,9 +58,8 @@ def marked_tiles(rays: Rays) -> Iterator[tuple[Array, Array]]:
         if not len(rays.ends) or shape.min() <= 0:
             continue
         if math.prod(shape.tolist()) <= MAX_TILE_CELLS:
-            marks = np.zeros(shape + np.array([0, 1, 0]), np.uint8)  # odd strides spread over the cache
-            _mark(rays, box, marks)
-            yield box[0], marks
+            marks = np.zeros((*shape // BLOCK, BLOCK**2), np.uint16)
+            yield Tile(box[0], marks, _mark(rays, box, marks.reshape(-1)))
             continue
         axis, lower, upper = shape.argmax(), box.copy(), box.copy()
         lower[1, axis] = upper[0, axis] = box[0, axis] + shape[axis] // (2 * BLOCK) * BLOCK
@@ -65,31 +76,26 @@ def _cell_of(coordinate: float, per_metre: float) -> int:
 @kernel
 def _distinct_cells(hits: Array, misses: Array, per_metre: float) -> tuple[Array, int]:
     """The cells of both sets of points, each once, and how many of them hold a hit; those come first."""
-    cells = np.empty((len(hits) + len(misses), 3), np.int64)
-    size = 16
-    while size < 1.5 * len(cells):
-        size *= 2
-    table = np.zeros(size, np.int32)  # open addressing; holds an index into `cells`, plus one
-    hit_count = _add_cells(hits, per_metre, table, cells, np.int64(0))  # type: ignore[arg-type]
-    return cells[: _add_cells(misses, per_metre, table, cells, hit_count)], hit_count
+    cells = np.empty(3 * (len(hits) + len(misses) + 1), np.int64)
+    first_miss = _list_cells(hits, per_metre, cells, int64(1))
+    listed = _list_cells(misses, per_metre, cells, first_miss)
+    table, filled, hit_count = table_of(cells, int64(1), listed), int64(1), 0
+    for i in range(1, listed):
+        filled += add_key(table, cells, filled, cells[3 * i], cells[3 * i + 1], cells[3 * i + 2]) == filled
+        hit_count = filled - 1 if i < first_miss else hit_count
+    return cells[3 : 3 * filled].reshape(-1, 3), hit_count
 
 
 @inner
-def _add_cells(points: Array, per_metre: float, table: Array, cells: Array, count: int) -> int:
+def _list_cells(points: Array, per_metre: float, cells: Array, row: int) -> int:
+    """Write from `row` on, and return the next. Most pixels share the last one's cell, and are left out."""
+    a = b = c = 1 << 62
     for i in range(len(points)):
         x, y = _cell_of(points[i, 0], per_metre), _cell_of(points[i, 1], per_metre)
         z = _cell_of(points[i, 2], per_metre)
-        slot = (x * 73856093 + y * 19349663 + z * 83492791) & (len(table) - 1)
-        while table[slot]:
-            known = table[slot] - 1
-            if cells[known, 0] == x and cells[known, 1] == y and cells[known, 2] == z:
-                break
-            slot = (slot + 1) & (len(table) - 1)
-        if not table[slot]:
-            cells[count, 0], cells[count, 1], cells[count, 2] = x, y, z
-            count += 1
-            table[slot] = count
-    return count
+        cells[np.uint64(3 * row)], cells[np.uint64(3 * row + 1)], cells[np.uint64(3 * row + 2)] = x, y, z
+        row, a, b, c = row + ((x ^ a | y ^ b | z ^ c) != 0), x, y, z
+    return row
 
 
 @inner
@@ -128,52 +134,84 @@ def _keep_crossing(rays: Rays, box: Array) -> tuple[Array, int]:
 
 
 @kernel
-def _mark(rays: Rays, box: Array, marks: Array) -> None:
-    """Every cell of a ray but its first is entered through a face, so each axis is walked on its own."""
-    flat, strides = marks.reshape(-1), (marks.shape[1] * marks.shape[2], marks.shape[2], 1)
-    for i in range(len(rays.ends)):
-        enter, leave = _clip(rays, i, box)
-        for axis in range(3):
-            _mark_crossings(rays, i, axis, enter, leave, box, flat, strides)
+def _mark(rays: Rays, box: Array, marks: Array) -> Array:
+    """Every cell of a ray but its first is entered through a face, so each axis is walked on its own.
+
+    Returns the tile's `hits`.
+    """
+    places, walks = _places(box), np.empty((3, BATCH, 6), np.int64)
+    for first in range(0, len(rays.ends), BATCH):
+        count = min(BATCH, len(rays.ends) - first)
+        for i in range(count):
+            enter, leave = _clip(rays, first + i, box)
+            _plan_walk(rays, first + i, (0, 1, 2), enter, leave, box, walks[0, i])
+            _plan_walk(rays, first + i, (1, 2, 0), enter, leave, box, walks[1, i])
+            _plan_walk(rays, first + i, (2, 0, 1), enter, leave, box, walks[2, i])
+        for a in range(3):
+            _walk(walks[a, :count], places[a], places[(a + 1) % 3], places[(a + 2) % 3], marks)
     x, y, z = math.floor(rays.origin[0]), math.floor(rays.origin[1]), math.floor(rays.origin[2])
-    _mark_cell(x, y, z, box, marks, np.uint8(MISS))
+    _mark_cell(x, y, z, box, marks, places)
+    hits, count = np.empty(rays.hits, np.int64), 0
     for i in range(rays.hits):
-        _mark_cell(rays.ends[i, 0], rays.ends[i, 1], rays.ends[i, 2], box, marks, np.uint8(HIT))
+        hits[count] = _mark_cell(rays.ends[i, 0], rays.ends[i, 1], rays.ends[i, 2], box, marks, places)
+        count += hits[count] >= 0
+    return hits[:count]
+
+
+@kernel
+def _places(box: Array) -> Array:
+    """Per axis and coordinate in the tile, its term of the number of a cell's bit."""
+    longest = max(box[1, 0] - box[0, 0], box[1, 1] - box[0, 1], box[1, 2] - box[0, 2])
+    places, per_block, per_cell = np.empty((3, longest), np.uint32), BLOCK**3, 1
+    for axis in range(2, -1, -1):
+        size = box[1, axis] - box[0, axis]
+        for i in range(size):
+            places[axis, i] = i // BLOCK * per_block + i % BLOCK * per_cell
+        per_block, per_cell = per_block * (size // BLOCK), per_cell * BLOCK
+    return places
 
 
 @inner
-def _mark_cell(x: int, y: int, z: int, box: Array, marks: Array, mark: np.uint8) -> None:
-    if box[0, 0] <= x < box[1, 0] and box[0, 1] <= y < box[1, 1] and box[0, 2] <= z < box[1, 2]:
-        marks[x - box[0, 0], y - box[0, 1], z - box[0, 2]] = mark
+def _set_bit(marks: Array, number: int) -> None:
+    marks[np.uint64(number >> 4)] |= 1 << (number & 15)
 
 
 @inner
-def _mark_crossings(
-    rays: Rays,
-    i: int,
-    a: int,
-    enter: float,
-    leave: float,
-    box: Array,
-    flat: Array,
-    strides: tuple[int, int, int],
+def _mark_cell(x: int, y: int, z: int, box: Array, marks: Array, places: Array) -> int:
+    """Returns the number of its bit, or -1 outside the tile."""
+    if not (box[0, 0] <= x < box[1, 0] and box[0, 1] <= y < box[1, 1] and box[0, 2] <= z < box[1, 2]):
+        return -1
+    number = int64(places[0, x - box[0, 0]] + places[1, y - box[0, 1]] + places[2, z - box[0, 2]])
+    _set_bit(marks, number)
+    return number
+
+
+@inner
+def _plan_walk(
+    rays: Rays, i: int, axes: tuple[int, int, int], enter: float, leave: float, box: Array, walk: Array
 ) -> None:
-    """Mark the cells that ray `i` enters along axis `a`, following the other two axes in fixed point."""
-    b, c = (a + 1) % 3, (a + 2) % 3
+    """For the cells that ray `i` enters along the first of `axes`, fill `walk`: the first one, their signed
+    count, and for each other axis the first coordinate and its step, in fixed point."""
+    a, b, c = axes
     along, start = _along(rays, i, a), rays.origin[a] - box[0, a]
     step, backwards = (1, 0) if along > 0 else (-1, 1)
     first = math.floor(start + enter * along - step * 1e-7) + step  # the margin takes in the box's own face
     last = min(max(math.floor(start + leave * along), 0), box[1, a] - box[0, a] - 1)
-    count = (last - first) * step + 1
-    if count <= 0 or not 0 <= first < box[1, a] - box[0, a]:
-        return
+    count = max((last - first) * step + 1, 0) * (0 <= first < box[1, a] - box[0, a])
     shares = (first + backwards - start) / along, (last + backwards - start) / along
-    u, du = _fixed_line(rays, i, b, box, shares, count)
-    v, dv = _fixed_line(rays, i, c, box, shares, count)
-    at, stride, stride_u, stride_v = first * strides[a], step * strides[a], strides[b], strides[c]
-    for _ in range(count):
-        flat[np.uint64(at + (u >> 32) * stride_u + (v >> 32) * stride_v)] = MISS
-        at, u, v = at + stride, u + du, v + dv
+    walk[0], walk[1] = first, count * step
+    walk[2], walk[3] = _fixed_line(rays, i, b, box, shares, count)
+    walk[4], walk[5] = _fixed_line(rays, i, c, box, shares, count)
+
+
+@inner
+def _walk(walks: Array, on_a: Array, on_b: Array, on_c: Array, marks: Array) -> None:
+    for i in range(len(walks)):
+        at, count, u, du, v, dv = walks[i, 0], walks[i, 1], walks[i, 2], walks[i, 3], walks[i, 4], walks[i, 5]
+        step, end = 1 if count > 0 else -1, at + count
+        while at != end:
+            _set_bit(marks, int64(on_a[np.uint64(at)] + on_b[np.uint64(u >> 32)] + on_c[np.uint64(v >> 32)]))
+            at, u, v = at + step, u + du, v + dv
 
 
 @inner

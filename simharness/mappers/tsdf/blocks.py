@@ -11,6 +11,7 @@ import numpy as np
 from simharness.core.arrays import Array, grown
 from simharness.core.errors import InputError
 from simharness.core.jit import inner, kernel
+from simharness.mappers.cells.hashing import find_slot, table_of
 
 SIDE, VOLUME = 8, 512
 MAX_BLOCKS = 400_000  # 2.7 GB
@@ -72,9 +73,8 @@ class Blocks:
                 name: grown(getattr(self.voxels, name).reshape(-1, width), len(self) + more).reshape(-1)
                 for name, width in _PER_ROW.items()
             }
-            table = np.zeros(2 << (len(arrays["keys"]) // 3).bit_length(), np.int32)
+            table = table_of(arrays["keys"], len(self), len(arrays["keys"]) // 3)
             self.voxels = Voxels(self.voxels.filled, table, **arrays)
-            _rehash(self.voxels)
 
     def rows(self, keys: Array) -> Array:
         """Where the blocks with these keys, (N, 3) int64, are. New ones start unobserved."""
@@ -86,18 +86,6 @@ class Blocks:
     def cells(self, numbers: Array) -> Array:
         """The x, y and z of voxels, (N, 3) int64."""
         return self.used("keys")[numbers >> 9] * SIDE + (numbers[:, None] >> np.array([6, 3, 0]) & 7)
-
-
-@inner
-def find_slot(table: Any, size: int, keys: Any, x: int, y: int, z: int) -> int:
-    """The slot of `table` that holds the key's row, or the empty one where it would go."""
-    slot = (x * 73856093 + y * 19349663 + z * 83492791) & (size - 1)
-    while table[slot]:
-        at = 3 * table[slot]
-        if keys[at] == x and keys[at + 1] == y and keys[at + 2] == z:
-            break
-        slot = (slot + 1) & (size - 1)
-    return slot
 
 
 @inner
@@ -159,10 +147,3 @@ def _claim_all(voxels: Voxels, keys: Array, rows: Array, first: int) -> int:
             return i
         rows[i] = claim(voxels, keys[i, 0], keys[i, 1], keys[i, 2])
     return len(keys)
-
-
-@kernel
-def _rehash(voxels: Voxels) -> None:
-    table, keys = voxels.table, voxels.keys
-    for row in range(1, voxels.filled[0]):
-        table[find_slot(table, len(table), keys, keys[3 * row], keys[3 * row + 1], keys[3 * row + 2])] = row

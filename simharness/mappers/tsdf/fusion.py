@@ -8,13 +8,13 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
+from simharness.mappers.cells.hashing import find_slot
 from simharness.mappers.tsdf.blocks import (
     SIDE,
     VOLUME,
     Blocks,
     Voxels,
     claim,
-    find_slot,
     spare_rows,
     within_block,
 )
