@@ -1,1 +1,1 @@
-"""What the mappers on a lattice share: a set of cells, the nearest one to a point, and their outer faces."""
+"""What the mappers on a lattice share: storage, a set of cells, the nearest to a point, their outer faces."""

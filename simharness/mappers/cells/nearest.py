@@ -9,8 +9,8 @@ from simharness.core.arrays import Array
 from simharness.core.context import layout, pack, unpack
 from simharness.core.field import CheckedField
 from simharness.core.jit import field_function, inner, kernel, pointer
+from simharness.core.lanes import lowest
 from simharness.core.memory import on_stack
-from simharness.mappers.cells.intrinsics import lowest_bit
 from simharness.mappers.cells.tree import LEVELS, CellTree, slot_offset
 
 FAR_M = CheckedField.FAR_M  # the distance in an empty map, and the most that any map reports
@@ -65,7 +65,7 @@ def _search_brick(
 ) -> tuple[float, Offset]:
     nearest = -1
     while bits:
-        bit = lowest_bit(bits)
+        bit = lowest(bits)
         square = (
             (x - slot_offset(bit, 0)) ** 2 + (y - slot_offset(bit, 1)) ** 2 + (z - slot_offset(bit, 2)) ** 2
         )

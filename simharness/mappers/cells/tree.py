@@ -11,7 +11,7 @@ import numpy as np
 
 from simharness.core.arrays import Array, grown
 from simharness.core.jit import inner, kernel
-from simharness.mappers.cells.intrinsics import lowest_bit
+from simharness.core.lanes import lowest
 
 LEVELS = 18
 REACH = 4**LEVELS  # cell indices lie within ± this
@@ -153,7 +153,7 @@ def _refit(nodes: Nodes, node: int, slot: int, level: int) -> bool:
         if level == 1:
             bits = link
             while bits:
-                least = min(least, sign * slot_offset(lowest_bit(bits), axis))
+                least = min(least, sign * slot_offset(lowest(bits), axis))
                 bits &= bits - 1
         else:
             for child in range(64):

@@ -8,8 +8,9 @@ import numpy as np
 from simharness.core.arrays import Array, as_positive, grown
 from simharness.core.errors import InputError
 from simharness.core.jit import inner, int64, kernel
+from simharness.core.lanes import lowest
+from simharness.mappers.cells.growth import GROWTH, enlarged
 from simharness.mappers.cells.hashing import add_key, table_of
-from simharness.mappers.cells.intrinsics import lowest_bit
 from simharness.mappers.octomap.columns import UNKNOWN, lower_column, marked_columns
 from simharness.mappers.octomap.rays import BLOCK, Tile
 
@@ -75,16 +76,9 @@ class LogOdds:
                 "raise mapper.resolution or set mapper.max_range, and check that the scans are in metres"
             )
         if count > len(self._values):
-            self._grow(count)
+            self._values = enlarged(self, "_values", max(count, int(GROWTH * len(self._values))))
         self._values[self._count : count], self._count = UNKNOWN, count
         return rows
-
-    def _grow(self, count: int) -> None:
-        """In place if nothing else refers to the values: the system then moves pages, and copies none."""
-        try:
-            self._values.resize((max(count, int(1.1 * len(self._values))), BLOCK, BLOCK, BLOCK))
-        except ValueError:
-            self._values = grown(self._values, count)
 
     def update(self, tile: Tile, model: SensorModel) -> Array:
         """Apply a tile, using up its marks. Returns the cells whose occupancy flipped, (N, 3)."""
@@ -165,10 +159,10 @@ def _lower_block(
     for first in range(0, COLUMNS, 64):
         marked = marked_columns(marks, column + first)
         while marked:
-            i = first + lowest_bit(marked)
+            i = first + lowest(marked)
             freed = lower_column(values, cell + i * BLOCK, marks[np.uint64(column + i)], miss, low)
             while freed:
-                flipped[count], count = cell + i * BLOCK + lowest_bit(freed), count + 1
+                flipped[count], count = cell + i * BLOCK + lowest(freed), count + 1
                 freed &= freed - 1
             marked &= marked - 1
     return count

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simharness.core.arrays import Array, grown
+from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.jit import inner, kernel
+from simharness.mappers.cells.growth import GROWTH, enlarged
 from simharness.mappers.cells.hashing import find_slot, table_of
 
 SIDE, VOLUME = 8, 512
@@ -38,7 +39,8 @@ class Voxels(NamedTuple):
     flags: Array
 
 
-_PER_ROW = {"keys": 3, "links": 27, "values": VOLUME, "weights": VOLUME, "owners": VOLUME, "flags": VOLUME}
+# The length of `keys` says how much room there is, so it grows last.
+_PER_ROW = {"links": 27, "values": VOLUME, "weights": VOLUME, "owners": VOLUME, "flags": VOLUME, "keys": 3}
 
 
 class Blocks:
@@ -68,13 +70,10 @@ class Blocks:
                 f"the TSDF would pass its limit of {MAX_BLOCKS * VOLUME:,} voxels: "
                 "raise mapper.resolution or set mapper.max_range, and check that the scans are in metres"
             )
-        if len(self) + more > len(self.voxels.keys) // 3:
-            arrays = {
-                name: grown(getattr(self.voxels, name).reshape(-1, width), len(self) + more).reshape(-1)
-                for name, width in _PER_ROW.items()
-            }
-            table = table_of(arrays["keys"], len(self), len(arrays["keys"]) // 3)
-            self.voxels = Voxels(self.voxels.filled, table, **arrays)
+        if len(self) + more > (room := len(self.voxels.keys) // 3):
+            room = max(len(self) + more, int(GROWTH * room))
+            arrays = {name: enlarged(self.voxels, name, room * width) for name, width in _PER_ROW.items()}
+            self.voxels = Voxels(self.voxels.filled, table_of(arrays["keys"], len(self), room), **arrays)
 
     def rows(self, keys: Array) -> Array:
         """Where the blocks with these keys, (N, 3) int64, are. New ones start unobserved."""

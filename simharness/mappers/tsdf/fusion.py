@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inlined, inner, kernel
 from simharness.mappers.cells.hashing import find_slot
 from simharness.mappers.tsdf.blocks import (
     SIDE,
@@ -145,7 +145,7 @@ def _walk(
             crossed, z = (z ^ z + step_z) >> 3, z + step_z
 
 
-@inner
+@inlined
 def _update(voxels: Voxels, number: int, distance: float, weight: float, model: Model) -> None:
     """A running mean. From one voxel behind the surface, the weight falls to nothing at the truncation."""
     if distance > model.truncation:

@@ -6,18 +6,28 @@ import math
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inlined, inner, kernel
+from simharness.core.lanes import lowest
+from simharness.core.memory import on_stack
 from simharness.mappers.tsdf.blocks import (
     FIXED,
     QUEUED,
+    SIDE,
     VOLUME,
     Voxels,
-    beside,
     cell_of,
     number_of,
     within_block,
 )
 from simharness.mappers.tsdf.surface import NOWHERE, Sites
+
+STEPS = np.indices((3, 3, 3)).reshape(3, -1).T - 1  # to the 27 voxels around one, itself included
+_REACHED = np.indices((SIDE,) * 3).reshape(3, -1, 1) + STEPS.T[:, None]
+_AROUND = (
+    VOLUME * np.ravel_multi_index(tuple(_REACHED // SIDE + 1), (3, 3, 3))
+    + np.ravel_multi_index(tuple(_REACHED % SIDE), (SIDE,) * 3)
+).astype(np.uint16)
+"""Per place in a block and step: 512 × the link that it leads through + the place that it reaches."""
 
 
 @kernel
@@ -53,7 +63,7 @@ def _squared(seeds: Array, site: int, x: int, y: int, z: int) -> float:
     return (x + 0.5 - seeds[at, 0]) ** 2 + (y + 0.5 - seeds[at, 1]) ** 2 + (z + 0.5 - seeds[at, 2]) ** 2
 
 
-@inner
+@inlined
 def _stretch_box(sites: Sites, site: int, cell: tuple[int, int, int]) -> None:
     seed = _seed_cell(sites.seeds, site)
     for axis in range(3):
@@ -81,35 +91,42 @@ def lower_wave(voxels: Voxels, sites: Sites, begun: Array, cleared: Array, reach
 
 
 @inner
+def _stepped(links: Array, number: int, step: int) -> np.uint64:
+    """The voxel that one of `STEPS` leads to."""
+    reached = _AROUND[np.uint64(number & VOLUME - 1), np.uint64(step)]
+    return np.uint64(links[np.uint64(27 * (number >> 9) + (reached >> 9))] * VOLUME + (reached & VOLUME - 1))
+
+
+@inlined
 def _adopt_nearest(voxels: Voxels, sites: Sites, number: int, least: float) -> bool:
     """Give a voxel the nearest of its neighbours' sites, if one is within the squared distance `least`."""
-    x, y, z = cell_of(voxels.keys, number)
-    for dx in range(-1, 2):
-        for dy in range(-1, 2):
-            for dz in range(-1, 2):
-                site = voxels.owners[np.uint64(beside(voxels.links, number, dx, dy, dz))]
-                squared = _squared(sites.seeds, site, x, y, z)
-                if squared < least:
-                    least, voxels.owners[number] = squared, site
-    return voxels.owners[number] > 0
+    (x, y, z), nearest = cell_of(voxels.keys, number), voxels.owners[number]
+    for step in range(27):
+        site = voxels.owners[_stepped(voxels.links, number, step)]
+        squared = _squared(sites.seeds, site, x, y, z)
+        least, nearest = min(least, squared), site if squared < least else nearest
+    voxels.owners[number] = nearest
+    return nearest > 0
 
 
-@inner
+@inlined
 def _spread(voxels: Voxels, sites: Sites, number: int, limit: float, following: Array, count: int) -> int:
     """Offer a voxel's site to those of its 26 neighbours that lie farther from it, and list the takers."""
     owners, flags, seeds, links = voxels.owners, voxels.flags, sites.seeds, voxels.links
     site, (x, y, z) = owners[number], cell_of(voxels.keys, number)
     _stretch_box(sites, site, (x, y, z))
-    here = _squared(seeds, site, x, y, z)
-    for dx in range(-1, 2):
-        for dy in range(-1, 2):
-            for dz in range(-1, 2):
-                squared = _squared(seeds, site, x + dx, y + dy, z + dz)
-                if not here < squared < limit:
-                    continue
-                at = np.uint64(beside(links, number, dx, dy, dz))
-                if squared < _squared(seeds, owners[at], x + dx, y + dy, z + dz) and flags[at] != FIXED:
-                    owners[at] = site
-                    if flags[at] != QUEUED:
-                        flags[at], following[count], count = QUEUED, at, count + 1
+    here, offers, squares = _squared(seeds, site, x, y, z), 0, on_stack(27, np.float64)
+    for dx in range(3):  # without a branch, since which neighbours lie farther cannot be foreseen
+        for dy in range(3):
+            for dz in range(3):
+                step = 9 * dx + 3 * dy + dz
+                squares[step] = squared = _squared(seeds, site, x + dx - 1, y + dy - 1, z + dz - 1)
+                offers |= ((here < squared) & (squared < limit)) << step
+    while offers:
+        step, offers = lowest(offers), offers & offers - 1
+        at, (dx, dy, dz) = _stepped(links, number, step), STEPS[step]
+        if squares[step] < _squared(seeds, owners[at], x + dx, y + dy, z + dz) and flags[at] != FIXED:
+            owners[at] = site
+            if flags[at] != QUEUED:
+                flags[at], following[count], count = QUEUED, at, count + 1
     return count
