@@ -134,20 +134,17 @@ def _classify_pixels(image: Array, limit: np.float32) -> float:
 @kernel
 def _back_project(depth: Array, intrinsics: Array, pose: Array, max_range: float, hits: bool) -> Array:
     ends = np.empty((depth.size, 3))
-    count = 0
-    for row in range(depth.shape[0]):
+    slopes, count = (np.arange(depth.shape[1]) - intrinsics[0, 2]) / intrinsics[0, 0], 0
+    (a, b, c, d), (e, f, g, h), (i, j, k, m) = pose[0], pose[1], pose[2]
+    for row in range(depth.shape[0] if max_range else 0):
         y = (row - intrinsics[1, 2]) / intrinsics[1, 1]
-        for column in range(depth.shape[1]):
+        for column, x in enumerate(slopes):
             z = float(depth[row, column])
-            if not z > 0 or hits == (z == np.inf) or max_range == 0:
-                continue
-            z = min(z, max_range)
-            x = (column - intrinsics[0, 2]) / intrinsics[0, 0]
-            for axis in range(3):
-                ends[count, axis] = (pose[axis, 0] * x + pose[axis, 1] * y + pose[axis, 2]) * z + pose[
-                    axis, 3
-                ]
-            count += 1
+            if z > 0 and hits != (z == np.inf):
+                z, at, count = min(z, max_range), np.uint64(count), count + 1
+                ends[at, 0] = (a * x + b * y + c) * z + d
+                ends[at, 1] = (e * x + f * y + g) * z + h
+                ends[at, 2] = (i * x + j * y + k) * z + m
     return ends[:count]
 
 

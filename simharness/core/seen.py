@@ -1,15 +1,18 @@
 """Which space a sensor has seen to be free. The harness keeps this itself, the same for every mapper."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_bounds, as_points, as_positive
 from simharness.core.errors import InputError
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inner, int64, kernel
 from simharness.core.scan import Scan
 from simharness.core.view import View, in_sensor_frame, may_see_ball, project, view_of
 
 BRICK = 8  # cells per side of the bricks that are skipped when out of view or already seen
+PATCH = 8  # pixels per side of the patches that tell whether a brick is hidden
 MAX_CELLS = 500_000_000
 
 
@@ -32,7 +35,8 @@ class SeenSpace:
             )
         self.origin = first * resolution
         self.cells = np.zeros(bricks.astype(int) * BRICK, bool)
-        self._seen_per_brick = np.zeros(bricks.astype(int), np.int16)
+        self._unseen = np.tile(np.repeat(np.uint8([0, BRICK]), 3), (*bricks.astype(int), 1))
+        """Per brick, the corners of a box around its unseen cells; the upper is exclusive."""
         self._gaps = np.zeros(np.roll(self.cells.shape, 1), np.uint8)
         self._stale = np.ones(bricks[:2].astype(int), bool)  # columns of bricks whose gaps are out of date
 
@@ -44,8 +48,8 @@ class SeenSpace:
             slopes = (abs(view.cx) + width) / view.fx, (abs(view.cy) + height) / view.fy
             reach *= float(np.linalg.norm([1, *slopes]))
         box = (scan.origin - self.origin + [[-reach], [reach]]) // (self.resolution * BRICK) + [[0], [1]]
-        box = np.clip(box, 0, self._seen_per_brick.shape).astype(np.int64)
-        _mark_visible(self.cells, self._seen_per_brick, self._stale, view, box, self.resolution)
+        box = np.clip(box, 0, self._unseen.shape[:3]).astype(np.int64)
+        _mark_visible(self.cells, self._unseen, self._stale, view, box, self.resolution)
 
     def add_ball(self, centre: Array, radius: float) -> None:
         """Mark space that is known to be free without a scan, such as where the vehicle is."""
@@ -83,49 +87,106 @@ class SeenSpace:
 
 
 @inner
-def _mark_brick(cells: Array, view: View, x: int, y: int, z: int) -> int:
-    """Returns how many of its cells are now seen. A camera's projection is stepped along each column."""
-    free, m, count = view.free, view.to_sensor, 0
+def _mark_box(cells: Array, view: View, x: int, y: int, z: int, box: Array) -> bool:
+    """Mark cells in a `box` of the brick at x, y, z, and shrink it to those still unseen. Says if any is new.
+
+    A camera's projection is stepped along each column.
+    """
+    free, m, is_changed = view.free, view.to_sensor, False
     height, width = free.shape
     fx, fy, cx, cy, dx, dy, dz = view.fx, view.fy, view.cx + 0.5, view.cy + 0.5, m[0, 2], m[1, 2], m[2, 2]
-    for i in range(np.uint64(x), np.uint64(x + BRICK)):
-        for j in range(np.uint64(y), np.uint64(y + BRICK)):
-            a, b, c = in_sensor_frame(m, float(i), float(j), float(z))
-            for step in range(BRICK):
-                k = np.uint64(z + step)
-                if cells[i, j, k]:
-                    count += 1
+    along_x = along_y = along_z = 0  # a bit for each layer that keeps an unseen cell
+    for i in range(int64(box[0]), int64(box[3])):
+        for j in range(int64(box[1]), int64(box[4])):
+            a, b, c = in_sensor_frame(m, float(x + i), float(y + j), float(z))
+            left = 0
+            for k in range(int64(box[2]), int64(box[5])):
+                at = np.uint64(x + i), np.uint64(y + j), np.uint64(z + k)
+                if cells[at]:
                     continue
                 if view.pinhole:
-                    depth = c + step * dz
-                    u, v = fx * (a + step * dx) / depth + cx, fy * (b + step * dy) / depth + cy
-                    if not (depth > 1e-6 and 0 <= u < width and 0 <= v < height):
-                        continue
-                    row, column = int(v), int(u)
+                    depth = c + k * dz
+                    u, v = fx * (a + k * dx) / depth + cx, fy * (b + k * dy) / depth + cy
+                    is_in_view = depth > 1e-6 and 0 <= u < width and 0 <= v < height
+                    is_seen = is_in_view and depth < free[np.uint64(int(v)), np.uint64(int(u))]
                 else:
-                    row, column, depth = project(view, float(i), float(j), float(k))
-                if depth < free[np.uint64(row), np.uint64(column)]:
-                    cells[i, j, k] = True
-                    count += 1
-    return count
+                    row, column, depth = project(view, float(x + i), float(y + j), float(z + k))
+                    is_seen = depth < free[np.uint64(row), np.uint64(column)]
+                cells[at], is_changed, left = is_seen, is_changed | is_seen, left | (not is_seen) << k
+            along_x, along_y, along_z = along_x | (left > 0) << i, along_y | (left > 0) << j, along_z | left
+    for axis, layers in enumerate((along_x, along_y, along_z)):
+        while box[axis] < box[3 + axis] and not layers >> box[axis] & 1:
+            box[axis] += 1
+        while box[axis] < box[3 + axis] and not layers >> box[3 + axis] - 1 & 1:
+            box[3 + axis] -= 1
+    return is_changed
+
+
+@inner
+def _is_hidden(view: View, farthest: Array, x: int, y: int, z: int, box: Array) -> bool:
+    """Whether a camera surely sees no cell of a brick's `box`: it lies off the image, or behind all of it."""
+    left = top = nearest = np.inf
+    right = bottom = -np.inf
+    for i in (x + box[0], x + box[3] - 1):
+        for j in (y + box[1], y + box[4] - 1):
+            for k in (z + box[2], z + box[5] - 1):
+                a, b, c = in_sensor_frame(view.to_sensor, float(i), float(j), float(k))
+                if c < 1e-3:
+                    return False
+                u, v = view.fx * a / c + view.cx + 0.5, view.fy * b / c + view.cy + 0.5
+                left, right, top, bottom = min(left, u), max(right, u), min(top, v), max(bottom, v)
+                nearest = min(nearest, c)
+    columns = _patches(left, right, farthest.shape[1])
+    for row in range(*_patches(top, bottom, farthest.shape[0])):
+        for column in range(*columns):
+            if farthest[np.uint64(row), np.uint64(column)] > nearest - 1e-6:
+                return False
+    return True
+
+
+@inner
+def _patches(low: float, high: float, count: int) -> tuple[int, int]:
+    """The range of those that two pixel coordinates span, with a margin for rounding."""
+    first, last = (low - 0.01) / PATCH, (high + 0.01) / PATCH
+    return math.floor(min(max(first, 0), count)), math.floor(min(max(last + 1, 0), count))
+
+
+@kernel
+def _farthest_per_patch(free: Array) -> Array:
+    height, width = free.shape
+    depths = free.view(np.int32)  # none is negative, so their bits sort as they do, and more quickly
+    bands = np.zeros((-(-height // PATCH), width), np.int32)
+    for row in range(height):
+        band, line = bands[row // PATCH], depths[row]
+        for column in range(width):
+            band[column] = max(band[column], line[column])
+    patches = np.zeros((len(bands), -(-width // PATCH)), np.int32)
+    for row in range(len(bands)):
+        for column in range(width):
+            patches[row, column // PATCH] = max(patches[row, column // PATCH], bands[row, column])
+    return patches.view(np.float32)
 
 
 @kernel
 def _mark_visible(
-    cells: Array, seen_per_brick: Array, stale: Array, view: View, box: Array, resolution: float
+    cells: Array, unseen: Array, stale: Array, view: View, box: Array, resolution: float
+) -> None:
+    _mark_bricks(cells, unseen, stale, view, _farthest_per_patch(view.free), box, resolution)
+
+
+@inner
+def _mark_bricks(
+    cells: Array, unseen: Array, stale: Array, view: View, farthest: Array, box: Array, resolution: float
 ) -> None:
     middle, radius = (BRICK - 1) / 2, BRICK * resolution * 0.87
     for a in range(box[0, 0], box[1, 0]):
         for b in range(box[0, 1], box[1, 1]):
             for c in range(box[0, 2], box[1, 2]):
-                x, y, z = a * BRICK, b * BRICK, c * BRICK
-                if seen_per_brick[a, b, c] == BRICK**3:
+                x, y, z, rest = a * BRICK, b * BRICK, c * BRICK, unseen[a, b, c]
+                if rest[0] == rest[3] or not may_see_ball(view, x + middle, y + middle, z + middle, radius):
                     continue
-                if not may_see_ball(view, x + middle, y + middle, z + middle, radius):
-                    continue
-                count = _mark_brick(cells, view, x, y, z)
-                stale[a, b] |= count != seen_per_brick[a, b, c]
-                seen_per_brick[a, b, c] = count
+                if not (view.pinhole and _is_hidden(view, farthest, x, y, z, rest)):
+                    stale[a, b] |= _mark_box(cells, view, x, y, z, rest)
 
 
 @kernel
