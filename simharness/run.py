@@ -1,5 +1,6 @@
 """Run an experiment, or with -m a sweep: python -m simharness.run mapper=oren planner=bubblestar"""
 
+import gc
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -93,4 +94,5 @@ def _is_wanted(config: RunConfig, folder: Path, in_sweep: bool) -> bool:
 
 
 if __name__ == "__main__":
+    gc.freeze()  # what is imported stays, and every collection, the last above all, would go through it
     sys.exit(main())

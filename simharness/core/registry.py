@@ -94,10 +94,10 @@ class Registry:
         folders = tuple(
             (path, os.path.getmtime(path)) for path in map(os.path.abspath, sys.path) if os.path.exists(path)
         )
-        return _installed(f"simharness.{self.kind}s", folders)
+        return _installed(folders).select(group=f"simharness.{self.kind}s")
 
 
 @lru_cache(maxsize=16)
-def _installed(group: str, folders: tuple[tuple[str, float], ...]) -> Any:
+def _installed(folders: tuple[tuple[str, float], ...]) -> Any:
     """A search reads every package's metadata, so it is repeated only if a folder on the path changes."""
-    return entry_points(group=group)
+    return entry_points()
