@@ -10,6 +10,7 @@ from simharness.core.field import Field
 from simharness.core.isosurface import zero_level_mesh
 from simharness.core.seen import SeenSpace
 from simharness.results.folder import Run
+from simharness.tasks.both_cores import OnBothCores
 from simharness.worlds.world import World
 
 MAX_TRIANGLES = 150_000  # keeps report.html under 15 MB, with room for the replay
@@ -58,10 +59,18 @@ def empty_scene(run: Run, world: World | None, seen: SeenSpace | None) -> Scene:
 
 
 def add_map(scene: Scene, mapper: Field, seen: SeenSpace | None) -> None:
-    scene.slices = [_slice(mapper, seen, scene.box, height) for height in scene.heights]
+    add_slices(scene, mapper, seen)
+    add_surface(scene, mapper, seen)
+
+
+def add_slices(scene: Scene, mapper: Field, seen: SeenSpace | None) -> None:
+    scene.slices = [_slice(OnBothCores(mapper), seen, scene.box, height) for height in scene.heights]
+
+
+def add_surface(scene: Scene, mapper: Field, seen: SeenSpace | None) -> None:
     resolution = max(FINEST_M, float(np.cbrt(np.prod(np.ptp(scene.box, axis=0)) / SURFACE_CELLS)))
     while True:
-        vertices, faces = _surface(mapper, seen, scene.box, resolution)
+        vertices, faces = _surface(OnBothCores(mapper), seen, scene.box, resolution)
         if len(faces) <= MAX_TRIANGLES:
             scene.vertices, scene.faces = vertices, faces
             return

@@ -1,11 +1,14 @@
 """From a task's outcome to a complete run folder."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from simharness.core import second_core
+from simharness.core.field import Field
+from simharness.core.seen import SeenSpace
 from simharness.results.folder import Run, write_arrays, write_result, write_text
-from simharness.results.scene import Scene, add_map, empty_scene
+from simharness.results.scene import Scene, add_map, add_slices, add_surface, empty_scene
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.map_file import save_map
 from simharness.tasks.outcome import Outcome
@@ -30,22 +33,34 @@ def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool 
 
 
 def write_figures(run: Run, outcome: Outcome, world: World | None) -> Scene:
-    from simharness.results.overview import write_overview
     from simharness.results.pages import write_run_page
     from simharness.results.replay.file import write_replay
 
-    if world is not None and len(run.flight) > 1:
-        with _optional("replay.npz"):
-            write_replay(run, outcome, world)
     scene = empty_scene(run, world, outcome.seen)
-    if outcome.mapper is not None:
-        with _optional("the picture of the map"):
-            add_map(scene, outcome.mapper, outcome.seen)
-    with _optional("overview.png"):
-        write_overview(run.folder / "overview.png", run, scene)
+
+    def show(add: Callable[[Scene, Field, SeenSpace | None], None]) -> None:
+        if outcome.mapper is not None:
+            with _optional("the picture of the map"):
+                add(scene, outcome.mapper, outcome.seen)
+
+    show(add_slices if world else add_map)  # the overview draws the map's surface only for want of a world
+    with second_core.executor() as beside:
+        beside.submit(_write_overview, run, scene)
+        if world and len(run.flight) > 1:
+            with _optional("replay.npz"):
+                write_replay(run, outcome, world)
+        if world and scene.slices:
+            show(add_surface)
     with _optional("report.html"):
         write_run_page(run.folder / "report.html", run, scene)
     return scene
+
+
+def _write_overview(run: Run, scene: Scene) -> None:
+    with _optional("overview.png"):
+        from simharness.results.overview import write_overview
+
+        write_overview(run.folder / "overview.png", run, scene)
 
 
 @contextmanager

@@ -89,7 +89,8 @@ class Replanning(Entrant):
         return self.navigator.status == "arrived"
 
     def witness(self, frame: Frame) -> None:
-        self._map.witness(frame)
+        self._map.watch(frame)
+        self._map.keep(frame)
 
     def report(self) -> None:
         self._log.report()

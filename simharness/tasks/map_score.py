@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from simharness import metrics
+from simharness.core import second_core
 from simharness.core.arrays import Array, grown
 from simharness.core.field import Field
 from simharness.core.isosurface import nodes_near_surface
@@ -16,6 +16,7 @@ from simharness.core.seen import MAX_CELLS, SeenSpace
 from simharness.mappers.realigned import Realigned
 from simharness.metrics.mapping import at_most
 from simharness.metrics.zero_level import THRESHOLDS, across, onto_zero_level
+from simharness.tasks.both_cores import OnBothCores, in_halves
 from simharness.tasks.experiment import Advance
 from simharness.tasks.ground_truth import Site
 from simharness.worlds.world import World
@@ -74,21 +75,30 @@ class MapScorer:
     def score(self, mapper: Field, advance: Advance = lambda share: None) -> dict[str, float]:
         """`advance` is told of each share of the work as it is done, 1 in all."""
         points = self._free_points()
-        true, closest = self.world.closest(points)
         distances, scores = timed_distances(mapper, points)  # first, before a lazy map has done its work
-        field = _Bounded(mapper, float(np.linalg.norm(np.ptp(self._box, axis=0)) + true.max(initial=0)))
-        scores |= metrics.sdf_metrics(distances, true, mapper.gradient(points), points - closest)
+        with second_core.executor() as beside:
+            truth = beside.submit(self.world.closest, points)
+            gradients, (true, closest) = mapper.gradient(points), truth.result()
+        # A map may mark the unknown with any large value: one past `farthest`, which no true distance is.
+        farthest = float(np.linalg.norm(np.ptp(self._box, axis=0)) + true.max(initial=0))
+        field = OnBothCores(mapper)
+        field.max_distance = min(mapper.max_distance, farthest)
+        scores |= metrics.sdf_metrics(distances, true, gradients, points - closest)
         scores |= metrics.coverage_metrics(distances - true, field.knows(distances))
         advance(0.1)
         mapped = self._mapped_surface(field, lambda share: advance(0.7 * share))
-        surface = metrics.surface_metrics(mapped, self._surface.points, scored=self._scored)
+        with second_core.executor() as beside:
+            sampled = beside.submit(self._sampled_scores, mapped)
+            fine = self._fine_scores(field, mapped)
+        advance(0.2)
+        return sampled.result() | fine | scores
+
+    def _sampled_scores(self, mapped: Array) -> dict[str, float]:
+        scores = metrics.surface_metrics(mapped, self._surface.points, scored=self._scored)
         if self._threshold and self._threshold >= SAMPLED_FROM_M:
             at = metrics.surface_metrics(mapped, self._surface.points, self._threshold, self._scored)
-            surface |= {f"{name}_at_threshold": at[name] for name in SHARES if name in at}
-        advance(0.1)
-        surface |= self._fine_scores(field, mapped)
-        advance(0.1)
-        return surface | scores
+            scores |= {f"{name}_at_threshold": at[name] for name in SHARES if name in at}
+        return scores
 
     def _fine_scores(self, field: Field, mapped: Array) -> dict[str, float]:
         """Each sample is measured against the other surface itself, so their spacing does not matter."""
@@ -126,7 +136,10 @@ class MapScorer:
                 surface.add(nodes * LATTICE_M - distances[:, None] * slopes)
             advance(1 / self._tiles.sum())
         points = surface.points
-        return points[np.any([self.seen.contains(points + step) for step in BESIDE], axis=0)]
+        is_kept = np.zeros(len(points), bool)
+        for step in BESIDE:
+            is_kept[~is_kept] = self.seen.contains(points[~is_kept] + step)
+        return points[is_kept]
 
     def _free_points(self) -> Array:
         """Uniform over the seen part of the flight bounds."""
@@ -142,7 +155,8 @@ class MapScorer:
         centres = self.seen.centres(first + np.concatenate(picks))
         points = np.clip(centres + rng.uniform(-0.5, 0.5, centres.shape) * self.seen.resolution, low, high)
         # Only a cell's centre was seen, so drop the points that a surface may separate from it.
-        distances, moved = self.world.field.distance(points), np.linalg.norm(points - centres, axis=1)
+        distances = in_halves(self.world.field.distance, points)
+        moved = np.linalg.norm(points - centres, axis=1)
         near = distances <= moved
         near[near] = distances[near] + self.world.field.distance(centres[near]) <= moved[near]
         return points[~near & (distances > 0)]
@@ -157,19 +171,6 @@ def timed_distances(mapper: Field, points: Array) -> tuple[Array, dict[str, floa
     began = time.perf_counter()
     batches = [mapper.distance(points[at : at + QUERY_BATCH]) for at in range(0, len(points), QUERY_BATCH)]
     return np.concatenate(batches), {"map/query_us": 1e6 * (time.perf_counter() - began) / len(points)}
-
-
-class _Bounded(Field):
-    """A map may mark the unknown with any large value: one past `farthest`, which no true distance is."""
-
-    def __init__(self, mapper: Field, farthest: float) -> None:
-        self._mapper, self.max_distance = mapper, min(mapper.max_distance, farthest)
-
-    def distance(self, points: ArrayLike) -> Array:
-        return self._mapper.distance(points)
-
-    def gradient(self, points: ArrayLike) -> Array:
-        return self._mapper.gradient(points)
 
 
 class _Thinned:

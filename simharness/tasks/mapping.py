@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from simharness import metrics
+from simharness.core import second_core
 from simharness.core.arrays import Array
 from simharness.core.scan import Scan
 from simharness.formats.recording import Recording
@@ -61,20 +62,13 @@ class FlightMap:
         self.seen.add_ball(world.start, min(START_BALL_M, world.distance(world.start)[0]))
         outcome.seen = self.seen
 
-    def add(self, frame: Frame) -> None:
+    def watch(self, frame: Frame) -> None:
+        """Call it before the map gets the frame."""
         if self._ghosts:
             self._ghosts.watch(frame)
-        feed(self._experiment, self._outcome, frame.scan)  # first, so that it pays for its own points
-        self._keep(frame)
-        self.seen.integrate(frame.scan)
 
-    def witness(self, frame: Frame) -> None:
-        """Keep what scoring needs of a frame that something else is about to map, and to add to `seen`."""
-        if self._ghosts:
-            self._ghosts.watch(frame)
-        self._keep(frame)
-
-    def _keep(self, frame: Frame) -> None:
+    def keep(self, frame: Frame) -> None:
+        """What scoring needs of a frame. The caller adds its scan to `seen`."""
         if self._scorer:
             self._scorer.add(frame.exact, see=self.seen is not self._scorer.seen)
 
@@ -89,10 +83,21 @@ class FlightMap:
 def survey_and_score(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
     realign(experiment, outcome, experiment.world.bounds.mean(axis=0))
     flight_map, track = FlightMap(experiment, outcome), []
+
+    def note(frame: Frame) -> None:
+        flight_map.keep(frame)
+        flight_map.seen.integrate(frame.scan)
+
     try:
-        for frame in survey_frames(experiment, pilot, go_home=experiment.task.name == "plan"):
-            flight_map.add(frame)
-            track.append(frame.exact.origin)
+        with second_core.executor() as beside:
+            noted = beside.submit(lambda: None)
+            for frame in survey_frames(experiment, pilot, go_home=experiment.task.name == "plan"):
+                noted.result()  # it runs beside the simulator, and never beside a timed update
+                flight_map.watch(frame)
+                feed(experiment, outcome, frame.scan)  # first, so that it pays for its own points
+                noted = beside.submit(note, frame)
+                track.append(frame.exact.origin)
+            noted.result()
     except TaskFailedError as failure:
         raise TaskFailedError(failure.status, f"during the survey, {failure}") from failure
     finally:

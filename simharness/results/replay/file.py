@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from simharness.mappers.storage import reading
 from simharness.results.folder import FORMAT, Run
 from simharness.results.replay.cells import map_cells, merged, surface_cells
 from simharness.results.scene import MARGIN_M
+from simharness.tasks.both_cores import in_halves
 from simharness.tasks.map_file import read_seen
 from simharness.tasks.map_history import FINEST_M, cell_size
 from simharness.tasks.mapping import learns
@@ -66,7 +68,7 @@ def write_replay(run: Run, outcome: Outcome, world: World) -> None:
     if outcome.mapper is not None and not (outcome.replay and learns(outcome.mapper)):  # whole from the start
         _hold_map(replay, *map_cells(outcome.mapper, None if outcome.replay else outcome.seen, box, size))
     replay.targets = np.vstack([world.via, world.goal])
-    replay.world_size, replay.world_cells = surface_cells(world.distance, box, size)
+    replay.world_size, replay.world_cells = surface_cells(partial(in_halves, world.distance), box, size)
     with atomic_path(run.folder / FILE) as draft:
         np.savez_compressed(draft, format=FORMAT, **vars(replay))
 
