@@ -8,6 +8,8 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.field import Field
+from simharness.core.handle import FieldHandle, query
+from simharness.core.jit import kernel
 from simharness.planners.bubblestar import BubbleStar
 from simharness.worlds.difficulty import bounded_field
 from simharness.worlds.movers import Mover, gaps
@@ -21,6 +23,7 @@ ENDS_GAP_M = 1.0  # beyond the clearance, around the start and the goal
 REACH_M = 5.0  # to each side of the route
 LEAST_LENGTH_M = 1.0
 KERB_M = 0.3  # a walker turns back where the ground falls away by more
+ROUNDING_M = 1e-6
 TRIES = 200  # for each mover
 
 
@@ -74,30 +77,59 @@ def _crossing(
     centre, radius, height = route[at].copy(), rng.uniform(*BALL_RADII_M), 0.0
     if walks:
         radius, height = WALKER_RADIUS_M, WALKER_AXIS_M
-        drops = np.arange(0, height + 2 * radius, STEP_M / 2)
-        ground = world.field.distance(centre - np.outer(drops, [0, 0, 1])) < STEP_M / 2
-        if not ground.any():
+        with world.field.compiled() as field:
+            drop = _drop_to_ground(field, centre, height + 2 * radius)
+        if drop == math.inf:
             return None
-        centre[2] += height / 2 + radius + 2 * WALL_GAP_M - drops[ground.argmax()]
+        centre[2] += height / 2 + radius + 2 * WALL_GAP_M - drop
     middle = round(REACH_M / STEP_M)
     places = centre + np.outer(np.arange(-middle, middle + 1) * STEP_M, [math.cos(angle), math.sin(angle), 0])
-    blocked = np.flatnonzero(~_has_room(world, places, radius, height, clearance))
-    first, last = (
-        blocked[blocked <= middle].max(initial=-1) + 1,
-        blocked[blocked >= middle].min(initial=len(places)) - 1,
-    )
+    rises = np.linspace(-height / 2, height / 2, math.ceil(height / (2 * STEP_M)) + 1)
+    allowed = _is_allowed(world, places, radius, height, clearance)
+    with world.field.compiled() as field:
+        first, last = (_last_with_room(field, places, allowed, rises, radius, way) for way in (-1, 1))
     if not first < middle < last or (last - first) * STEP_M < LEAST_LENGTH_M:
         return None
     return Mover(places[[first, last]], speed, radius, height, phase=None)
 
 
-def _has_room(world: World, places: Array, radius: float, height: float, clearance: float) -> Array:
-    """For (N, 3) centres: clear of the mesh and both ends, in bounds, and for a walker on the ground."""
-    rises = np.linspace(-height / 2, height / 2, math.ceil(height / (2 * STEP_M)) + 1)
-    axes = places[:, None] + np.outer(rises, [0, 0, 1])
-    to_mesh = world.field.distance(axes.reshape(-1, 3)).reshape(axes.shape[:2])
+def _is_allowed(world: World, places: Array, radius: float, height: float, clearance: float) -> Array:
+    """For (N, 3) centres: clear of both ends, and in bounds."""
     capsules = np.column_stack([places, np.tile([radius, height], (len(places), 1))])
-    room = to_mesh.min(axis=1) >= radius + WALL_GAP_M
-    room &= gaps(np.stack([world.start, world.goal]), capsules).min(axis=0) >= clearance + ENDS_GAP_M
-    room &= ((places >= world.bounds[0]) & (places <= world.bounds[1]))[:, :2].all(axis=1)
-    return room & (to_mesh[:, 0] <= radius + KERB_M) if height else room
+    room = gaps(np.stack([world.start, world.goal]), capsules).min(axis=0) >= clearance + ENDS_GAP_M
+    return room & ((places >= world.bounds[0]) & (places <= world.bounds[1]))[:, :2].all(axis=1)
+
+
+@kernel
+def _drop_to_ground(field: FieldHandle, point: Array, most: float) -> float:
+    """In half steps; infinite if it is `most` or more."""
+    step, halves = STEP_M / 2, 0
+    while halves < math.ceil(most / step):
+        distance = query(field, point[0], point[1], point[2] - halves * step)
+        if distance < step:
+            return halves * step
+        halves += max(int((distance - ROUNDING_M) / step), 1)
+    return math.inf
+
+
+@kernel
+def _last_with_room(
+    field: FieldHandle, places: Array, allowed: Array, rises: Array, radius: float, way: int
+) -> int:
+    """Going one `way` from the middle place, while the axis is clear of the mesh and a walker has ground.
+
+    A distance changes by no more than the step, so each of `rises` is asked again only if that may matter.
+    """
+    at, spare = len(places) // 2, np.zeros(len(rises))
+    while 0 <= at < len(places) and allowed[at]:
+        for i in range(len(rises)):
+            spare[i] -= STEP_M + ROUNDING_M
+            if spare[i] < 0:
+                distance = query(field, places[at, 0], places[at, 1], places[at, 2] + rises[i])
+                spare[i] = distance - (radius + WALL_GAP_M)
+                if i == 0 and len(rises) > 1:
+                    spare[i] = min(spare[i], radius + KERB_M - distance)
+                if spare[i] < 0:
+                    return at - way
+        at += way
+    return at - way

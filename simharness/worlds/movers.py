@@ -1,13 +1,13 @@
 """Moving obstacles: upright capsules that go to and fro along a path, whatever the vehicle does."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_points, as_positive
 from simharness.core.errors import InputError
+from simharness.core.jit import kernel
 from simharness.core.scan import MAX_COORDINATE_M
 
 MAX_MOVERS = 200
@@ -50,39 +50,44 @@ class Traffic:
     """Where the movers of one episode are, at any time."""
 
     def __init__(self, movers: tuple[Mover, ...], rng: np.random.Generator) -> None:
-        self._tracks = [
-            _track(mover, share) for mover, share in zip(movers, rng.random(len(movers)), strict=True)
-        ]
-        self._sizes = np.reshape([(mover.radius, mover.height) for mover in movers], (-1, 2))
+        trips = [mover.round_trip for mover in movers]
+        lengths = [np.append(0, np.cumsum(np.linalg.norm(np.diff(trip, axis=0), axis=1))) for trip in trips]
+        self._points, self._lengths = np.vstack([np.empty((0, 3)), *trips]), np.concatenate([[], *lengths])
+        self._firsts = np.cumsum([0, *map(len, trips)])
+        self._movers = np.empty((len(movers), 4))
+        for row, mover, along, drawn in zip(
+            self._movers, movers, lengths, rng.random(len(movers)), strict=True
+        ):
+            share = drawn if mover.phase is None else mover.phase
+            row[:] = share * along[-1], mover.speed, mover.radius, mover.height
 
     def __len__(self) -> int:
-        return len(self._tracks)
+        return len(self._movers)
 
     def capsules(self, seconds: ArrayLike) -> Array:
         """(M, 5) rows of centre, radius and height; for K times, (K, M, 5)."""
-        times = np.asarray(seconds, float)
-        rows = np.empty((*times.shape, len(self), 5))
-        rows[..., RADIUS:] = self._sizes
-        for index, track in enumerate(self._tracks):
-            along = (track.begun + track.speed * times) % (track.lengths[-1] or 1.0)
+        times = np.array(seconds, float)
+        rows = _capsules(self._points, self._lengths, self._firsts, self._movers, times.ravel())
+        return rows.reshape(*times.shape, len(self), 5)
+
+
+@kernel
+def _capsules(points: Array, lengths: Array, firsts: Array, movers: Array, times: Array) -> Array:
+    """Round trips lie end to end from `firsts`. `movers` are rows of metres begun, speed, radius, height."""
+    rows = np.empty((len(times), len(movers), 5))
+    for when in range(len(times)):
+        for mover in range(len(movers)):
+            row, before, after = rows[when, mover], firsts[mover], firsts[mover + 1] - 1
+            along = (movers[mover, 0] + movers[mover, 1] * times[when]) % (lengths[after] or 1.0)
+            while after - before > 1:
+                middle = (before + after) // 2
+                before, after = (middle, after) if lengths[middle] <= along else (before, middle)
+            leg = lengths[after] - lengths[before]
             for axis in range(3):
-                rows[..., index, axis] = np.interp(along, track.lengths, track.points[axis])
-        return rows
-
-
-class _Track(NamedTuple):
-    points: Array
-    """(3, K)"""
-    lengths: Array
-    speed: float
-    begun: float
-
-
-def _track(mover: Mover, drawn: float) -> _Track:
-    points = mover.round_trip
-    lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
-    share = drawn if mover.phase is None else mover.phase
-    return _Track(points.T.copy(), lengths, mover.speed, share * lengths[-1])
+                slope = (points[after, axis] - points[before, axis]) / leg if leg else 0.0
+                row[axis] = slope * (along - lengths[before]) + points[before, axis]
+            row[RADIUS], row[HEIGHT] = movers[mover, 2], movers[mover, 3]
+    return rows
 
 
 def gaps(points: Array, capsules: Array) -> Array:

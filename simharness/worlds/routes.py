@@ -1,7 +1,7 @@
 """Many routes through one world, each drawn in milliseconds."""
 
+import copy
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -34,18 +34,21 @@ class Routes:
         """The world with ends that far apart in a straight line, and with movers that cross between them."""
         for _ in range(TRIES):
             start = rng.choice(self._places)
-            apart = np.linalg.norm(self._places - start, axis=1)
-            if not len(goals := self._places[(apart >= lengths[0]) & (apart <= lengths[1])]):
+            offsets = self._places - start
+            apart = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+            if not len(goals := np.flatnonzero((apart >= lengths[0]) & (apart <= lengths[1]))):
                 continue
-            world = replace(self._world, start=start, goal=rng.choice(goals), via=np.empty((0, 3)))
+            world = copy.copy(self._world)  # with its field, and without checking the mesh again
+            vars(world).update(
+                start=start.copy(), goal=self._places[rng.choice(goals)].copy(), via=np.empty((0, 3))
+            )
             if movers:
-                vars(world)["field"], seed, drawn = self._world.field, (int(rng.integers(2**63)),), []
+                seed, drawn = (int(rng.integers(2**63)),), []
                 with suppress(InputError):  # this route has no room for them
                     drawn = crossing_movers(world, movers, mover_speed, self._clearance, seed, self._bounded)
                 if not drawn:
                     continue
-                world = replace(world, movers=(*world.movers, *drawn))
-            vars(world)["field"] = self._world.field  # the mesh is the same, and its tree is slow to build
+                vars(world)["movers"] = (*world.movers, *drawn)
             return world
         wanted = f"{lengths[0]:g} to {lengths[1]:g} m" + " with room for movers" * bool(movers)
         raise InputError(f"randomize: found no route of {wanted} in {self._world.name}: change route_m")
