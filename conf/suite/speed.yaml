@@ -12,6 +12,17 @@ parts:
         [camera/ours_ms, camera/ours_iqr_ms, camera/pybullet_ms, camera/pybullet_iqr_ms, camera/speedup, camera/pixels_agreeing]
     targets:
       - {what: Camera's speed over PyBullet's, metric: camera/speedup, at_least: 40}
+  stepping:
+    title: The Gymnasium environment at 64 × 48, on one core
+    measure: stepping
+    set: [sensor.width=64, sensor.height=48]
+    vary:
+      env: [forest, garage, industrial, warehouse]
+    tables:
+      The Gymnasium environment:
+        [stepping/steps_hz, stepping/with_resets_hz, stepping/step_ms, stepping/reset_ms]
+    targets:
+      - {what: Environment steps a second, metric: stepping/steps_hz, at_least: 5000, of: {env: forest}}
   update:
     title: Map update
     measure: update

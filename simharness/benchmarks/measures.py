@@ -30,6 +30,7 @@ MEASURES = {
     "search2d": "search2d:compare",
     "paper2d": "paper2d:compare",
     "camera": "speed:camera",
+    "stepping": "stepping:environment",
     "update": "speed:update",
     "search": "search3d:compare",
     "latency": "latency:calls",

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from simharness import GridField, InputError, planners
-from simharness.benchmarks import growth, jobs, measures, paper2d, search2d, search3d, speed
+from simharness.benchmarks import growth, jobs, measures, paper2d, search2d, search3d, speed, stepping
 from simharness.benchmarks.contest import Contest, grid_planners
 from simharness.benchmarks.schema import BenchConfig, Part, Suite
 from simharness.launch.app import App
@@ -26,6 +26,14 @@ def test_a_star_gets_the_options_of_the_planner_under_test():
     assert vars(made["plain_astar"]) | {"squeeze": False} == vars(made["plain_bubblestar"])
     assert (made["plain_astar"].coarsen, made["plain_astar"].taut) == (1, False)
     assert (made["plain_astar"].weight, made["plain_astar"].resolution) == (1.0, 0.2)
+
+
+def test_stepping_counts_every_step_and_starts_again_after_each_crash():
+    config = config_of("env=industrial", "sensor.width=16", "sensor.height=12")
+    metrics, samples, *_ = stepping.environment(config, steps=1500)
+    assert len(samples["step"]) == 1500 and metrics["stepping/episodes"] > 3
+    assert metrics["stepping/steps_hz"] == pytest.approx(1e3 / np.mean(samples["step"]))
+    assert metrics["stepping/with_resets_hz"] < metrics["stepping/steps_hz"]
 
 
 def test_a_contest_fails_when_only_the_peer_finds_a_path():
