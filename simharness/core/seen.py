@@ -35,7 +35,7 @@ class SeenSpace:
             )
         self.origin = first * resolution
         self.cells = np.zeros(bricks.astype(int) * BRICK, bool)
-        self._unseen = np.tile(np.repeat(np.uint8([0, BRICK]), 3), (*bricks.astype(int), 1))
+        self._unseen = np.full((*bricks.astype(int), 6), [0] * 3 + [BRICK] * 3, np.uint8)
         """Per brick, the corners of a box around its unseen cells; the upper is exclusive."""
         self._gaps = np.zeros(np.roll(self.cells.shape, 1), np.uint8)
         self._stale = np.ones(bricks[:2].astype(int), bool)  # columns of bricks whose gaps are out of date

@@ -11,9 +11,10 @@ from simharness.core.jit import kernel
 from simharness.core.scan import Scan
 from simharness.mappers.insertion import Insertion
 from simharness.mappers.octomap.cell_map import CellMap
+from simharness.mappers.octomap.ends import Rays, discretise
 from simharness.mappers.octomap.log_odds import UNITS, LogOdds, SensorModel
 from simharness.mappers.octomap.mapper import OccupancyGrid
-from simharness.mappers.octomap.rays import BLOCK, Rays, discretise
+from simharness.mappers.octomap.rays import BLOCK
 
 __all__ = ["LibOctomap"]
 

@@ -21,7 +21,7 @@ def _marked_columns(typing_context: Any, marks: Any, first: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(_SHORT, 64)
-        columns = builder.load(_address(context, builder, marks, *arguments, vector), align=2)
+        columns = builder.load(_address(context, builder, marks, arguments[0], arguments[1], vector), align=2)
         return builder.bitcast(builder.icmp_unsigned("!=", columns, vector(None)), _WORD)
 
     return types.int64(marks, types.int64), generate
@@ -38,7 +38,8 @@ def _lower_column(typing_context: Any, values: Any, first: Any, mask: Any, miss:
             one = builder.insert_element(_COLUMN(None), value, _WORD(0))
             return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), 16)(None))
 
-        address, zero = _address(context, builder, values, *arguments[:2], _COLUMN), _COLUMN(None)
+        address = _address(context, builder, values, arguments[0], arguments[1], _COLUMN)
+        zero = _COLUMN(None)
         old, step, least = builder.load(address, align=2), repeated(arguments[3]), repeated(arguments[4])
         known = builder.select(builder.icmp_signed("==", old, repeated(_SHORT(UNKNOWN))), zero, old)
         floor = builder.sub(least, step)  # clamping before the sum keeps it within 16 bits

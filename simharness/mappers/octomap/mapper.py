@@ -7,8 +7,9 @@ from simharness.core.arrays import Array
 from simharness.core.scan import Scan
 from simharness.mappers.insertion import Insertion
 from simharness.mappers.octomap.cell_map import CellMap
+from simharness.mappers.octomap.ends import discretise
 from simharness.mappers.octomap.log_odds import LogOdds, SensorModel
-from simharness.mappers.octomap.rays import discretise, marked_tiles
+from simharness.mappers.octomap.rays import marked_tiles
 from simharness.mappers.storage import write_map
 
 __all__ = ["OccupancyGrid"]

@@ -1,7 +1,4 @@
-"""Which cells a scan touches. As in OctoMap's discretised insertion, one ray goes to each end cell's centre.
-
-Rays are drawn into dense tiles of bits, so a cell that many of them cross is still updated once.
-"""
+"""Which cells rays touch. They are drawn into tiles of bits, so a cell that many cross is updated once."""
 
 import math
 from collections.abc import Iterator
@@ -10,25 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, int64, kernel
-from simharness.mappers.cells.hashing import add_key, table_of
+from simharness.core.jit import inlined, inner, kernel
+from simharness.mappers.octomap.ends import Rays
 
 BLOCK = 16  # cells per side of the blocks that tiles are made of
 MAX_TILE_CELLS = 1 << 26
-FLOAT32_REACH_M = 4096.0
-NUDGE = np.array([1.1e-5, 1.7e-5, 2.3e-5])  # cells; keeps rays from a round position off cell edges
 FIXED_ONE = 2.0**32
 BATCH = 128  # rays whose walks are planned together, so that their divisions overlap
-
-
-class Rays(NamedTuple):
-    """In cells: cell `i` spans `i` to `i + 1`."""
-
-    origin: Array
-    ends: Array
-    """(N, 3) int64, distinct."""
-    hits: int
-    """The first `hits` rays end on a surface. The others met nothing, and clear their last cell too."""
 
 
 class Tile(NamedTuple):
@@ -40,12 +25,6 @@ class Tile(NamedTuple):
     """(X, Y, Z, BLOCK²) uint16: per block and column of cells in it, a bit for each z."""
     hits: Array
     """The cells that hold a hit, each as the number of its bit in `marks`."""
-
-
-def discretise(origin: Array, hits: Array, misses: Array, resolution: float) -> Rays:
-    """From world points. A cell that holds both a hit and the end of a miss is a hit."""
-    ends, hit_count = _distinct_cells(hits, misses, 1 / resolution)
-    return Rays(origin * (1 / resolution) + NUDGE, ends, hit_count)
 
 
 def marked_tiles(rays: Rays) -> Iterator[Tile]:
@@ -67,43 +46,11 @@ def marked_tiles(rays: Rays) -> Iterator[Tile]:
 
 
 @inner
-def _cell_of(coordinate: float, per_metre: float) -> int:
-    """OctoMap rounds points to float32, which decides the cell of a wall that lies on a boundary."""
-    rounded = float(np.float32(coordinate)) if abs(coordinate) < FLOAT32_REACH_M else coordinate
-    return math.floor(rounded * per_metre)
-
-
-@kernel
-def _distinct_cells(hits: Array, misses: Array, per_metre: float) -> tuple[Array, int]:
-    """The cells of both sets of points, each once, and how many of them hold a hit; those come first."""
-    cells = np.empty(3 * (len(hits) + len(misses) + 1), np.int64)
-    first_miss = _list_cells(hits, per_metre, cells, int64(1))
-    listed = _list_cells(misses, per_metre, cells, first_miss)
-    table, filled, hit_count = table_of(cells, int64(1), listed), int64(1), 0
-    for i in range(1, listed):
-        filled += add_key(table, cells, filled, cells[3 * i], cells[3 * i + 1], cells[3 * i + 2]) == filled
-        hit_count = filled - 1 if i < first_miss else hit_count
-    return cells[3 : 3 * filled].reshape(-1, 3), hit_count
-
-
-@inner
-def _list_cells(points: Array, per_metre: float, cells: Array, row: int) -> int:
-    """Write from `row` on, and return the next. Most pixels share the last one's cell, and are left out."""
-    a = b = c = 1 << 62
-    for i in range(len(points)):
-        x, y = _cell_of(points[i, 0], per_metre), _cell_of(points[i, 1], per_metre)
-        z = _cell_of(points[i, 2], per_metre)
-        cells[np.uint64(3 * row)], cells[np.uint64(3 * row + 1)], cells[np.uint64(3 * row + 2)] = x, y, z
-        row, a, b, c = row + ((x ^ a | y ^ b | z ^ c) != 0), x, y, z
-    return row
-
-
-@inner
 def _along(rays: Rays, i: int, axis: int) -> float:
     return rays.ends[i, axis] + 0.5 - rays.origin[axis]
 
 
-@inner
+@inlined
 def _clip(rays: Rays, i: int, box: Array) -> tuple[float, float]:
     """The shares of ray `i` at which it enters and leaves `box`; the second is lower if it misses."""
     enter, leave = 0.0, 1.0
@@ -160,20 +107,21 @@ def _mark(rays: Rays, box: Array, marks: Array) -> Array:
 
 @kernel
 def _places(box: Array) -> Array:
-    """Per axis and coordinate in the tile, its term of the number of a cell's bit."""
+    """Per axis and coordinate in the tile, a term of a cell's place: its column × 2¹⁶ + its bit there."""
     longest = max(box[1, 0] - box[0, 0], box[1, 1] - box[0, 1], box[1, 2] - box[0, 2])
-    places, per_block, per_cell = np.empty((3, longest), np.uint32), BLOCK**3, 1
+    places, per_block = np.empty((3, longest), np.int64), BLOCK**2 << BLOCK
     for axis in range(2, -1, -1):
         size = box[1, axis] - box[0, axis]
         for i in range(size):
-            places[axis, i] = i // BLOCK * per_block + i % BLOCK * per_cell
-        per_block, per_cell = per_block * (size // BLOCK), per_cell * BLOCK
+            within = (i % BLOCK * BLOCK << BLOCK, i % BLOCK << BLOCK, 1 << i % BLOCK)[axis]
+            places[axis, i] = i // BLOCK * per_block + within
+        per_block *= size // BLOCK
     return places
 
 
 @inner
-def _set_bit(marks: Array, number: int) -> None:
-    marks[np.uint64(number >> 4)] |= 1 << (number & 15)
+def _set_bit(marks: Array, place: int) -> None:
+    marks[np.uint64(place >> BLOCK)] |= np.uint16(place)
 
 
 @inner
@@ -181,12 +129,12 @@ def _mark_cell(x: int, y: int, z: int, box: Array, marks: Array, places: Array) 
     """Returns the number of its bit, or -1 outside the tile."""
     if not (box[0, 0] <= x < box[1, 0] and box[0, 1] <= y < box[1, 1] and box[0, 2] <= z < box[1, 2]):
         return -1
-    number = int64(places[0, x - box[0, 0]] + places[1, y - box[0, 1]] + places[2, z - box[0, 2]])
-    _set_bit(marks, number)
-    return number
+    place = places[0, x - box[0, 0]] + places[1, y - box[0, 1]] + places[2, z - box[0, 2]]
+    _set_bit(marks, place)
+    return (place >> BLOCK) * BLOCK + z % BLOCK
 
 
-@inner
+@inlined
 def _plan_walk(
     rays: Rays, i: int, axes: tuple[int, int, int], enter: float, leave: float, box: Array, walk: Array
 ) -> None:
@@ -210,11 +158,11 @@ def _walk(walks: Array, on_a: Array, on_b: Array, on_c: Array, marks: Array) -> 
         at, count, u, du, v, dv = walks[i, 0], walks[i, 1], walks[i, 2], walks[i, 3], walks[i, 4], walks[i, 5]
         step, end = 1 if count > 0 else -1, at + count
         while at != end:
-            _set_bit(marks, int64(on_a[np.uint64(at)] + on_b[np.uint64(u >> 32)] + on_c[np.uint64(v >> 32)]))
+            _set_bit(marks, on_a[np.uint64(at)] + on_b[np.uint64(u >> 32)] + on_c[np.uint64(v >> 32)])
             at, u, v = at + step, u + du, v + dv
 
 
-@inner
+@inlined
 def _fixed_line(
     rays: Rays, i: int, axis: int, box: Array, shares: tuple[float, float], count: int
 ) -> tuple[int, int]:
