@@ -69,16 +69,22 @@ class LogOdds:
             self._keys = grown(self._keys, 6 * room)
             self._table = table_of(self._keys, self._count + 1, 2 * room)
         rows, count = _claim(self._table, self._keys, self._count, np.ascontiguousarray(keys))
+        try:
+            self._make_room(count)
+        except BaseException:  # forget the new keys, which have no values
+            self._table = table_of(self._keys, self._count + 1, len(self._keys) // 3)
+            raise
+        self._values[self._count : count], self._count = UNKNOWN, count
+        return rows
+
+    def _make_room(self, count: int) -> None:
         if count > MAX_BLOCKS:
-            self._table = table_of(self._keys, self._count + 1, len(self._keys) // 3)  # without the new keys
             raise InputError(
                 f"the grid would pass its limit of {MAX_BLOCKS * VOLUME:,} cells: "
                 "raise mapper.resolution or set mapper.max_range, and check that the scans are in metres"
             )
         if count > len(self._values):
             self._values = enlarged(self, "_values", max(count, int(GROWTH * len(self._values))))
-        self._values[self._count : count], self._count = UNKNOWN, count
-        return rows
 
     def update(self, tile: Tile, model: SensorModel) -> Array:
         """Apply a tile, using up its marks. Returns the cells whose occupancy flipped, (N, 3)."""
