@@ -60,7 +60,7 @@ def test_a_run_is_logged_offline(room, capsys):
         "object3D-file",
         "table-file",
     )
-    assert kinds["flight"] == "video-file"
+    assert (kinds["flight"], kinds["tables/corridor"]) == ("video-file", "table-file")
     (artifact,) = (artifact for artifact in logged["artifact"] if artifact.type == "map")
     assert [entry.path for entry in artifact.manifest.contents] == ["map.npz"]
     staged = [entry.local_path for each in logged["artifact"] for entry in each.manifest.contents]

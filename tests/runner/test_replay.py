@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,8 @@ from PIL import Image, ImageColor, ImageSequence
 
 from simharness import export, report, run
 from simharness.results import pages, read_run
-from simharness.results.folder import FLIGHT_COLUMNS
-from simharness.results.replay import story
+from simharness.results.folder import FLIGHT_COLUMNS, MOVER_COLUMNS
+from simharness.results.replay import story, video
 from simharness.results.replay.file import Replay, _thinned, read_replay
 from simharness.results.replay.player import players
 from simharness.results.replay.view import current
@@ -65,6 +66,15 @@ def crashed(room, arrived):
     return navigated(room, arrived.folder.with_name("crashed"), f"imports={PLUGINS}", "navigator=heedless")
 
 
+@pytest.fixture(scope="module")
+def watched(arrived):
+    """The flight that arrived, with a walker standing by."""
+    folder = shutil.copytree(arrived.folder, arrived.folder.with_name("watched"))
+    walker = [[time, 0, 3, 3, 0.9, 0.3, 1.2] for time in arrived.flight[:, 0]]
+    np.savetxt(folder / "movers.csv", walker, delimiter=",", header=MOVER_COLUMNS, comments="")
+    return read_run(folder)
+
+
 @pytest.fixture
 def probe(chromium, tmp_path):
     def probe(page, *steps):
@@ -107,8 +117,6 @@ def test_it_holds_the_map_as_it_grew_and_the_plans_that_were_flown(arrived):
             assert np.linalg.norm(plan[:, 1:] - reference, axis=1).min() < 0.35
     assert len(np.unique(replay.trajectories[:, 0])) > 2 and len(replay.corridors)
     np.testing.assert_allclose(current(replay.routes, np.inf)[-1, 1:], world.goal, atol=0.2)
-    assert len(replay.emergencies) == arrived.metrics["plan/emergency_stops"]
-    assert len(replay.looks) == arrived.metrics["plan/looks"]
     assert replay.frames[0, 24, 32] / 254 * 8 == pytest.approx(5.6 - 1.5, abs=0.1)  # to the pillar
 
 
@@ -151,7 +159,36 @@ def test_a_failed_run_opens_at_its_failure(crashed, probe):
     assert count(opened, story.COLOURS["failure"]) > 50 and opened["overflow"] == 0
     assert count(whole, story.COLOURS["flown"]) > 2 * count(start, story.COLOURS["flown"]) > 0
     assert mapped(whole) > mapped(start) > 10 * mapped(cut) and len(start["depth"]) > 20
-    assert whole["depth"] != start["depth"]
+    assert whole["depth"] != start["depth"] and count(cut, "white") > 1.2 * count(start, "white")
+
+
+def test_the_player_draws_the_plans_and_the_movers(watched, probe):
+    assert report.main([str(watched.folder), "-o", "page.html"]) == 0
+    catch = f"""{{ const {{draw}} = Player.prototype;
+      Player.prototype.draw = function () {{ window.shown = this.flight; draw.call(this); }};
+      set("time", {watched.flight[-1, 0] / 2}); }}"""
+    layers = "known.corridors", "known.routes", "known.trajectories", "movers"
+    removals = [f'{{ shown.{layer} = []; set("cut", 0); }}' for layer in layers]
+    _, *views = (each["view"] for each in probe("page.html", catch, 'set("cut", 0)', *removals))
+    assert [before != after for before, after in pairwise(views)] == [False, True, True, True, True]
+
+
+@pytest.mark.parametrize("layer", ["corridors", "routes", "trajectories", "map_spans", "frames", "movers"])
+def test_a_video_draws_each_layer(watched, arrived, monkeypatch, layer):
+    def scene(run, replay):
+        monkeypatch.setattr(video, "read_replay", lambda _: replay)
+        frame = np.array(video._Film(run, 1).frame(len(run.flight) // 2))
+        return frame[:, :200] if layer == "frames" else frame[: -video.STRIP]  # without the key
+
+    replay = read_replay(watched)
+    if layer == "movers":
+        without = scene(arrived, replay)
+    else:  # a line is moved out of sight, since a corridor shows only with its trajectory
+        rows = getattr(replay, layer)
+        is_plan = layer not in ("map_spans", "frames")
+        spoilt = rows + 99 * np.eye(rows.shape[1])[3] if is_plan else np.zeros_like(rows)
+        without = scene(watched, replace(replay, **{layer: spoilt}))
+    assert (scene(watched, replay) != without).any(axis=2).sum() > 300
 
 
 def test_it_plays_and_turns(crashed, probe):

@@ -2,12 +2,14 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from task_helpers import experiment
 from world_helpers import box, write_obj
 
 from simharness import Field, Scan
-from simharness.results.replay import cells
+from simharness.results.replay import cells, file
 from simharness.tasks import replay_log
 from simharness.tasks.map_history import MapHistory
+from simharness.tasks.replan_log import ReplanLog
 from simharness.worlds import load_world
 
 WALL, GHOST = np.array([6.0, 2, 1]), np.array([4.5, 1, 1])
@@ -60,6 +62,15 @@ def test_a_long_flight_keeps_few_frames_with_the_first_and_the_last():
     times = [time for time, _ in log.frames]
     assert 200 <= len(times) <= 400 and (times[0], times[-1]) == (0, 100) and np.diff(times).max() < 0.6
     assert log.frames[0][1].tolist() == [[0, 0, 127, 255]]
+
+
+def test_a_navigators_looks_and_emergencies_reach_the_replay(world):
+    log = replay_log.ReplayLog(MapHistory(world, None), 8, now=1.5)
+    monitor = ReplanLog(experiment(world, "navigate"), SimpleNamespace(replay=log, update_seconds=[]))
+    monitor.looked()
+    monitor.emergency(240)
+    replay = file._logged(log)
+    assert (replay.looks.tolist(), replay.emergencies.tolist()) == ([1.5], [2])
 
 
 def test_surface_cells_are_those_that_brute_force_finds():

@@ -3,11 +3,12 @@ import pytest
 import trimesh
 from format_samples import BOX_VOLUME, CORNERS, TRIANGLES, bounds, saved
 from scipy import ndimage
+from scipy.interpolate import PPoly
 from scipy.spatial.transform import Rotation
 
 from simharness.core.errors import InputError
 from simharness.formats.exports.maps import occupied_centres, write_mesh
-from simharness.formats.exports.trajectories import write_polynomials, write_tum
+from simharness.formats.exports.trajectories import write_polynomials, write_tum, yaw_polynomials
 from simharness.formats.geometry.loading import load_geometry
 
 
@@ -66,6 +67,15 @@ def test_tum_attitude_follows_thrust_and_yaw(tmp_path):
     np.testing.assert_allclose(turns, [[0, 0, 90], [0, 45, 0], [0, 0, 0], [-90, 0, 0]], atol=1e-6)
     with pytest.raises(InputError, match="one row"):
         write_tum(tmp_path / "a.txt", range(3), CORNERS[:4], accelerations)
+
+
+def test_yaw_polynomials_turn_through_pi_and_stay_small_on_a_brief_piece():
+    times, durations = np.arange(241) / 120, np.array([1.0, 0.02, 0.98])
+    yaw = 2 + times + 0.3 * np.sin(3 * times)
+    coefficients = yaw_polynomials(times, np.angle(np.exp(1j * yaw)), durations)
+    fitted = PPoly(coefficients.T[::-1].astype(np.float32), [0, 1, 1.02, 2])
+    np.testing.assert_allclose(fitted(times), yaw, atol=1e-3)
+    assert np.abs(coefficients).max() < 10
 
 
 def test_polynomials_are_exact_and_labelled(tmp_path):
