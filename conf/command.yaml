@@ -13,4 +13,5 @@ hydra:
     app_name: simharness
     header: |
       Fly, score and compare drone mappers and planners. The keys are explained in docs/configuration.md.
+      Beside the groups below, conditions=field adds latency, gusts, drift and a wrong model.
     footer: ""

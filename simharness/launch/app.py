@@ -5,6 +5,7 @@ Only this module and `sources` touch `hydra._internal`.
 
 import argparse
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,12 @@ from simharness.launch.workers import launcher_environment
 Task = Callable[[DictConfig], Any]
 
 
+class _Hydra(Hydra):
+    def format_config_groups(self, predicate: Callable[[str], bool], compact: bool = True) -> str:
+        """For --help. The schemas behind the files of a group are no choices of the user's."""
+        return re.sub(r", \w+_schema\b", "", super().format_config_groups(predicate, compact))
+
+
 class App:
     """A parsed command line, and the configs on its search path."""
 
@@ -50,7 +57,7 @@ class App:
         self._said: set[str] = set()
         sources.store_stages(self._folders)
         GlobalHydra.instance().clear()
-        self._hydra: Any = Hydra.create_main_hydra2(command, search_path)
+        self._hydra: Any = _Hydra.create_main_hydra2(command, search_path)
 
     def asks_for_sweep(self) -> bool:
         """By -m, or by `hydra.mode` on the command line or in a file of the user's."""

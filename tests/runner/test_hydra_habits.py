@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from simharness import run
+from simharness.core.paths import bundled
 from simharness.results import read_run
 
 
@@ -23,6 +24,19 @@ def test_relative_paths_survive_a_change_of_folder(room, how):
     quick = ["task=map", "task.survey_s=0.3", "mapper=octomap", "figures=false"]
     assert run.main([room[0], *room[2:], *paths, *quick, *how]) == 0
     assert read_run("out/0").status == "success"
+
+
+def test_every_choice_that_the_help_lists_is_in_the_manual(capsys):
+    assert run.main(["--help"]) == 0
+    groups = capsys.readouterr().out.partition("(group=option)")[2].partition("== Config ==")[0]
+    listed = dict(line.split(": ") for line in groups.strip().splitlines())
+    del listed["suite"]
+    manual = (Path(__file__).parents[2] / "docs/configuration.md").read_text("utf-8")
+    assert "d435" in listed["sensor"]
+    for group, choices in listed.items():
+        row = manual.partition(f"\n| `{group}` |")[2].partition("\n")[0]
+        ours = [name for name in choices.split(", ") if bundled("conf", group, f"{name}.yaml").is_file()]
+        assert "_schema" not in choices and [name for name in ours if f"`{name}`" not in row] == []
 
 
 def test_a_glob_sweeps_over_a_groups_files(jobs, capsys):
