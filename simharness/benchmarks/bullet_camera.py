@@ -6,7 +6,8 @@ from simharness.core.arrays import Array
 from simharness.core.camera import intrinsics_from_fov
 from simharness.sim.config import SensorConfig
 from simharness.sim.mesh import clustered
-from simharness.sim.physics import PIECE_TRIANGLES, import_pybullet
+from simharness.sim.physics import import_pybullet
+from simharness.sim.pieces import PIECE_TRIANGLES
 
 NEAREST_M = 0.01
 

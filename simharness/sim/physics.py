@@ -3,10 +3,7 @@
 import importlib
 import math
 import os
-import threading
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -20,16 +17,14 @@ from simharness.mappers.truth.queries import fill_offsets
 from simharness.mappers.truth.tree import Tree
 from simharness.sim.config import CONTROL_HZ, GRAVITY, VehicleConfig
 from simharness.sim.free_flight import ROOM_RADIUS, Body, glide, substeps
-from simharness.sim.mesh import checked_mesh, clustered
+from simharness.sim.pieces import Pieces
 from simharness.sim.vehicle import URDF, load_airframe, rotor_loads
 from simharness.worlds.movers import gaps
 
-PIECE_TRIANGLES = 2048  # PyBullet takes at most 8,192 vertices a shape on macOS
 PAD_M, TOUCHDOWN_MPS, LEVEL = 1.0, 0.75, 0.9  # near a pad, slow contact with level ground is no collision
-LOAD_AHEAD_M = 0.5
+SPARE_M = 0.1  # of mesh loaded beyond a step's travel, for what the step accelerates
 TOUCHABLE_M = 1.5  # PyBullet is told of movers this near, which is more than a control step can cover
 NEAR_M, NEAR_RADII = 0.02, 0.1  # their sum is wider than the gaps at which PyBullet begins to track a contact
-_LENDING = threading.Lock()
 
 
 @cache
@@ -43,22 +38,6 @@ def import_pybullet() -> Any:
     finally:
         os.dup2(stderr, 2)
         os.close(stderr)
-
-
-@cache
-def _lists() -> tuple[list[list[float]], list[list[float]], list[int]]:
-    return [[] for _ in range(3 * PIECE_TRIANGLES)], [], []
-
-
-@contextmanager
-def _lent_lists(vertices: Array, indices: Array) -> Iterator[tuple[list[list[float]], list[int]]]:
-    """PyBullet never lets go of a mesh's lists, one for each vertex, so it is always given the same ones."""
-    with _LENDING:
-        rows, points, corners = _lists()
-        points[:], corners[:] = rows[: len(vertices)], indices.tolist()
-        for row, vertex in zip(points, vertices.tolist(), strict=True):
-            row[:] = vertex
-        yield points, corners
 
 
 class Physics:
@@ -82,12 +61,8 @@ class Physics:
         self.state, self.thrusts, self.collided = np.zeros(13), np.zeros(4), False
         self.body = Body(self.airframe, float(body_drag), self._radius, self.state, self.thrusts, np.zeros(5))
         """It shares `state` and `thrusts`, which change in place."""
-        self._in_bullet, self._loaded_at, self._loaded_m = np.full(13, np.nan), np.zeros(3), 0.0
+        self._in_bullet = np.full(13, np.nan)  # the state after its last step
         self._capsules, self._mover_speed, self.solid_movers = np.empty((0, 5)), 0.0, True
-        self._vertices, faces = checked_mesh(vertices, faces)
-        self._faces, self._piece_boxes = clustered(self._vertices, faces, PIECE_TRIANGLES)
-        self._shapes: dict[int, int] = {}
-        self._pieces: dict[int, int] = {}
         self._movers: dict[int, int] = {}  # the bodies of those that are near
         self._capsule_shapes: dict[tuple[float, float], int] = {}
         self.pads = np.empty((0, 3))
@@ -97,6 +72,7 @@ class Physics:
         self.close = weakref.finalize(self, self._bullet.disconnect, self._client)
         self._bullet.setGravity(0, 0, -GRAVITY, self._client)
         self._body = self._load_vehicle()
+        self._pieces = Pieces(vertices, faces, self._origin, self._bullet, self._client)
 
     def __reduce__(self) -> tuple[type, tuple, dict]:
         """A copy gets a client of its own."""
@@ -115,7 +91,7 @@ class Physics:
         self._update_bullet()
         self.collided = any(
             not self._is_touchdown(contact, state)
-            for piece in (*self._pieces.values(), *self._movers.values())
+            for piece in (*self._pieces.bodies.values(), *self._movers.values())
             for contact in self._bullet.getClosestPoints(self._body, piece, 0.0, physicsClientId=self._client)
         )
 
@@ -158,9 +134,8 @@ class Physics:
             position, spin = state[:QUATERNION] - self._origin, pose_of(state)[:3, :3] @ state[RATES:]
             bullet.resetBasePositionAndOrientation(self._body, position, state[QUATERNION:VELOCITY], client)
             bullet.resetBaseVelocity(self._body, state[VELOCITY:RATES], spin, client)
-        reach = 2 * (self._radius + math.hypot(*state[VELOCITY:RATES].tolist()) / CONTROL_HZ) + 0.1
-        if math.dist(state[:QUATERNION].tolist(), self._loaded_at.tolist()) + reach > self._loaded_m:
-            self._load_pieces_within(reach + LOAD_AHEAD_M)
+        travel = math.hypot(*state[VELOCITY:RATES].tolist()) / CONTROL_HZ
+        self._pieces.cover(state[:QUATERNION], 2 * (self._radius + travel) + SPARE_M)
         if len(self._capsules) or self._movers:
             self._load_movers_nearby()
 
@@ -223,34 +198,6 @@ class Physics:
             physicsClientId=self._client,
         )
         return body
-
-    def _load_pieces_within(self, metres: float) -> None:
-        """Keep only the mesh around the vehicle in PyBullet, so that a step costs the same in any world."""
-        self._loaded_at, self._loaded_m = self.state[:QUATERNION].copy(), metres
-        boxes = self._piece_boxes
-        outside = np.maximum(boxes[:, 0] - self._loaded_at, self._loaded_at - boxes[:, 1]).max(axis=1)
-        nearby = np.flatnonzero(outside < metres).tolist()
-        for piece in sorted(self._pieces.keys() - nearby):
-            self._bullet.removeBody(self._pieces.pop(piece), self._client)
-        for piece in nearby:
-            if piece not in self._pieces:
-                self._pieces[piece] = self._bullet.createMultiBody(
-                    0, self._shape(piece), useMaximalCoordinates=True, physicsClientId=self._client
-                )
-
-    def _shape(self, piece: int) -> int:
-        if piece not in self._shapes:
-            faces = self._faces[piece * PIECE_TRIANGLES : (piece + 1) * PIECE_TRIANGLES]
-            used, indices = np.unique(faces.ravel(), return_inverse=True)
-            with _lent_lists(self._vertices[used] - self._origin, indices) as (points, corners):
-                self._shapes[piece] = self._bullet.createCollisionShape(
-                    self._bullet.GEOM_MESH,
-                    vertices=points,
-                    indices=corners,
-                    flags=self._bullet.GEOM_FORCE_CONCAVE_TRIMESH,
-                    physicsClientId=self._client,
-                )
-        return self._shapes[piece]
 
 
 @kernel

@@ -147,6 +147,13 @@ def test_contact_matches_the_exact_distance():
         assert physics.collided == (distance < 0.2) or abs(distance - 0.2) < 0.002
 
 
+def test_a_mover_s_size_does_not_outlive_its_episode():
+    physics = physics_in(FAR_AWAY, [0, 0, 0])
+    for radius, touches in ((0.5, True), (0.29, False)):
+        physics.reset(at_rest([0, 0, 0], 0), np.array([[0.5, 0, 0, radius, 0]]))
+        assert physics.collided == touches
+
+
 def test_importing_pybullet_prints_nothing():
     code = (
         "from simharness.sim.physics import import_pybullet as i; b = i(); b.disconnect(b.connect(b.DIRECT))"
