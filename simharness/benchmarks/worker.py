@@ -57,8 +57,8 @@ def _import_for(folder: Path) -> None:
     config = yaml.safe_load((folder / JOB_FILE).read_bytes())["config"]
     pose_of(at_rest(np.zeros(3), 0))  # Numba sets itself up for its first kernel
     has_map = "mapper" not in unused(config["task"]["name"], config["navigator"])
-    if has_map and config["mapper"].get("name") in ("oren", "oren_paper"):
-        importlib.import_module("simharness.mappers.oren.training")
+    if has_map and config["mapper"].get("name") == "oren_paper":
+        importlib.import_module("simharness.mappers.oren.online.training")
 
 
 def _end_with_supervisor() -> None:

@@ -145,7 +145,8 @@ def _picking(symbol: str) -> Callable[[Any, Any, Any], Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
 
 
-def _address(context: Any, builder: Any, given: Any, memory: Any, word: Any, target: Any) -> Any:
+def _address(context: Any, builder: Any, given: Any, place: Any, target: Any) -> Any:
+    memory, word = place
     if isinstance(given, types.Array):
         memory = context.make_array(given)(context, builder, memory).data
     words = builder.bitcast(memory, _INDEX.as_pointer())
@@ -157,7 +158,7 @@ def _loader(kind: Any) -> Any:
         """From a contiguous array or a pointer, counting in 32-bit words. Nothing is checked."""
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(_address(context, builder, memory, *arguments, _MACHINE[kind]), align=4)
+            return builder.load(_address(context, builder, memory, arguments, _MACHINE[kind]), align=4)
 
         return kind(memory, types.int64), generate
 
@@ -166,7 +167,7 @@ def _loader(kind: Any) -> Any:
 
 def _store(typing_context: Any, memory: Any, word: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, memory, *arguments[:2], _MACHINE[value])
+        address = _address(context, builder, memory, arguments[:2], _MACHINE[value])
         builder.store(arguments[2], address, align=4)
         return context.get_dummy_value()
 
@@ -182,7 +183,7 @@ def _gather(typing_context: Any, memory: Any, rows: Any, stride: Any, word: Any)
         for lane in map(_INDEX, range(WIDTH)):
             row = builder.sext(builder.extract_element(indices, lane), ir.IntType(64))
             at = builder.add(builder.mul(row, length), first)
-            value = builder.load(_address(context, builder, memory, source, at, _INDEX))
+            value = builder.load(_address(context, builder, memory, (source, at), _INDEX))
             gathered = builder.insert_element(gathered, value, lane)
         return gathered
 

@@ -5,6 +5,7 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 
 def _on_stack(typing_context: Any, length: Any, dtype: Any) -> Any:
@@ -18,14 +19,26 @@ def _on_stack(typing_context: Any, length: Any, dtype: Any) -> Any:
     return types.CPointer(dtype.dtype)(length, dtype), generate
 
 
-def _untyped(typing_context: Any, address: Any) -> Any:
-    """An integer address as the `void*` that `numba.carray` takes with any dtype."""
+def _array_at(typing_context: Any, address: Any, shape: Any, dtype: Any) -> Any:
+    """`numba.carray` on an integer address, for functions that do not count references."""
+    result = types.Array(dtype.dtype, len(shape), "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        array, sizes = (
+            context.make_array(result)(context, builder),
+            cgutils.unpack_tuple(builder, arguments[1]),
+        )
+        strides = [
+            context.get_constant(types.intp, context.get_abi_sizeof(context.get_data_type(result.dtype)))
+        ]
+        for size in sizes[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], size))
+        data = builder.inttoptr(arguments[0], array.data.type)
+        populate_array(array, data, sizes, strides, strides[-1], None)
+        return array._getvalue()
 
-    return types.voidptr(types.intp), generate
+    return result(types.intp, types.UniTuple(types.intp, len(shape)), dtype), generate
 
 
+array_at: Any = intrinsic(_array_at)
 on_stack: Any = intrinsic(prefer_literal=True)(_on_stack)
-untyped: Any = intrinsic(_untyped)

@@ -20,3 +20,10 @@ class _InTurn(Executor):
 def executor() -> Executor:
     """For a `with` block, which waits for the work."""
     return ThreadPoolExecutor(1) if is_free else _InTurn()
+
+
+def both_halves(work: Callable[..., Any], *arguments: Any, worth_it: bool) -> tuple[Any, Any]:
+    """`work(*arguments, 0)` and `work(*arguments, 1)`: side by side if a new thread is `worth_it`."""
+    with executor() if worth_it else _InTurn() as beside:
+        second = beside.submit(work, *arguments, 1)
+        return work(*arguments, 0), second.result()

@@ -9,7 +9,9 @@ from hydra.core.override_parser.types import Glob, Quote, QuotedString
 
 from simharness.core.errors import InputError
 
-PATH_KEY = re.compile(r"(.*[._])?(path|dir|poses|baseline)|vehicle\.urdf|measure\.(map|scenarios)")
+PATH_KEY = re.compile(
+    r"(.*[._])?(path|dir|poses|baseline)|vehicle\.urdf|mapper\.decoder|measure\.(map|scenarios)"
+)
 LIST_KEYS = ("imports", "parts", "reuse")
 OPEN_GROUPS = ("mapper.", "planner.", "navigator.", "optimizer.", "controller.")
 

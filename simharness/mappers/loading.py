@@ -13,6 +13,7 @@ from simharness.mappers.storage import ALIGNMENT, FORMAT, reading
 # bounds, by raising ValueError.
 _RESTORERS = {
     "oren": "simharness.mappers.oren.mapper:restore",
+    "oren_seeded": "simharness.mappers.oren.mapper:restore_seeded",
     "octomap": "simharness.mappers.octomap.archive:restore",
     "nearest": "simharness.mappers.nearest.mapper:restore",
     "tsdf": "simharness.mappers.tsdf.mapper:restore",

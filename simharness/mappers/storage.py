@@ -77,6 +77,10 @@ def reading(path: str | Path, only: Collection[str] | None = None) -> Iterator[d
         raise InputError(f"{path}: not a simharness map, or damaged: {error}") from error
 
 
+def within(indices: Array, low: int, end: int) -> bool:
+    return not indices.size or bool(low <= indices.min() and indices.max() < end)
+
+
 def stored(
     arrays: dict[str, Array], name: str, dtype: type, *shape: int | None, finite: bool = True
 ) -> Array:

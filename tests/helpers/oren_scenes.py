@@ -3,7 +3,7 @@
 import numpy as np
 from sim_scenes import camera_pose
 
-from simharness import Scan
+from simharness import Scan, mappers
 from simharness.core.camera import intrinsics_from_fov, pixel_rays
 
 CENTRE, RADIUS = np.array([0.0, 0.0, 1.0]), 0.6
@@ -35,3 +35,15 @@ def orbit(frames=36, ball=True, noise=0.0, offset=(0, 0, 0), reach=5.0):
 def free_points(count=3000):
     points = np.random.default_rng(1).uniform([-1.5, -1.5, 0], [1.5, 1.5, 2], (count, 3))
     return points[true_distance(points) > 0]
+
+
+def mapped(scans, name="oren", **options):
+    mapper = mappers.create(name, **options)
+    for scan in scans:
+        mapper.integrate(scan)
+    return mapper
+
+
+def error_of(mapper, offset=0):
+    points = free_points()
+    return np.abs(mapper.distance(points + offset) - true_distance(points)).mean()

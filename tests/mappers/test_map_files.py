@@ -2,13 +2,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oren_scenes import free_points, orbit, true_distance
+from oren_scenes import error_of, free_points, orbit, true_distance
 
 from simharness import InputError, load_map, mappers
 from simharness.core.field import CheckedField
 from simharness.mappers.samples import Samples
 
 FORMAT_1 = Path(__file__).parent / "maps_format_1"
+PROBES = [[0, 0, 0.2], [0.3, 0.2, 1.3], [0.7, 0, 1], [-1.2, 1, 1.8], [1, 1, -0.1], [40, 0, 0]]
+SAVED_WITH = {
+    "oren": [0.2368495, -0.1180505, 0.0795367, 1.1538957, -0.147873, 36.9727359],
+    "oren_seeded": [0.1981964, -0.1153618, 0.0834016, 1.1480663, -0.1001804, 37.2014212],
+}
 
 
 @pytest.fixture(scope="module")
@@ -42,18 +47,37 @@ def test_samples_keep_a_plugin_s_distances(tmp_path):
     assert np.abs(load_map(tmp_path).distance(points) - true_distance(points)).mean() < 0.002
 
 
-@pytest.mark.parametrize("name", ["oren", "samples"])
+@pytest.mark.parametrize("name", ["oren", "oren_seeded", "samples"])
 def test_format_1_still_opens(name):
-    """Both hold the ball and floor of `oren_scenes`, coarsely."""
+    """All hold the ball and floor of `oren_scenes`, coarsely."""
     points = free_points()
     assert np.abs(load_map(FORMAT_1 / f"{name}.npz").distance(points) - true_distance(points)).mean() < 0.05
 
 
-def test_wrong_indices_are_refused_or_harmless(saved, tmp_path):
+@pytest.mark.parametrize("name", SAVED_WITH)
+def test_a_saved_oren_gives_the_distances_that_it_was_saved_with(name):
+    assert np.allclose(load_map(FORMAT_1 / f"{name}.npz").distance(PROBES), SAVED_WITH[name], atol=2e-6)
+
+
+def test_stored_seeds_are_saved_again_and_go_on_mapping(tmp_path):
+    points = free_points()
+    load_map(FORMAT_1 / "oren.npz").save(tmp_path / "again.npz")
+    opened = load_map(tmp_path / "again.npz")
+    assert np.allclose(opened.distance(PROBES), SAVED_WITH["oren"], atol=2e-6)
+    before = error_of(opened)
+    for scan in orbit(12, offset=(30, 0, 0)):
+        opened.integrate(scan)
+    assert error_of(opened) < 1.2 * before and error_of(opened, [30, 0, 0]) < 1.2 * before
+    opened.save(tmp_path / "upgraded.npz")
+    assert np.array_equal(load_map(tmp_path / "upgraded.npz").distance(points), opened.distance(points))
+
+
+@pytest.mark.parametrize("stores_values", [False, True])
+def test_wrong_indices_are_refused_or_harmless(stores_values, saved, tmp_path):
     rng, refused = np.random.default_rng(0), 0
     for _ in range(40):
-        arrays = dict(np.load(saved[1]))
-        table = arrays[rng.choice(["roots", "children", "lattice", "sites"])]
+        arrays = dict(np.load(FORMAT_1 / "oren.npz" if stores_values else saved[1]))
+        table = arrays[rng.choice(["roots", "children", "sites", *["lattice"] * stores_values])]
         table.flat[rng.integers(table.size)] = rng.choice([-1, 0, 5, -(10**9), 10**9])
         np.savez(tmp_path / "bad.npz", **arrays)
         try:
@@ -61,6 +85,7 @@ def test_wrong_indices_are_refused_or_harmless(saved, tmp_path):
         except InputError:
             refused += 1
         else:
+            assert np.isfinite(opened.distance(free_points())).all()
             opened.integrate(next(orbit()))
             assert np.isfinite(opened.distance(free_points())).all()
     assert refused > 10

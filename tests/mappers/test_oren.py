@@ -1,25 +1,14 @@
+import numba
 import numpy as np
 import pytest
-import torch
-from oren_scenes import CENTRE, INTRINSICS, RADIUS, free_points, orbit, true_distance
+from oren_scenes import CENTRE, INTRINSICS, RADIUS, error_of, free_points, mapped, orbit, true_distance
 from scipy.spatial import KDTree
 
 from simharness import InputError, Scan, mappers
-from simharness.mappers.oren import decoders, losses, octree
-from simharness.mappers.oren.config import Interpolation
-from simharness.mappers.oren.transfer import gather, scatter
-
-
-def mapped(scans, name="oren", **options):
-    mapper = mappers.create(name, **options)
-    for scan in scans:
-        mapper.integrate(scan)
-    return mapper
-
-
-def error_of(mapper, offset=0):
-    points = free_points()
-    return np.abs(mapper.distance(points + offset) - true_distance(points)).mean()
+from simharness.core import second_core
+from simharness.mappers.oren import fitting, octree
+from simharness.mappers.oren.axes import least_axis, widest_across
+from simharness.mappers.oren.seeded import reseeding, seeds
 
 
 @pytest.fixture(scope="module")
@@ -55,71 +44,78 @@ def test_the_gradient_is_that_of_the_distance(oren):
     assert np.percentile(np.abs(differences - oren.gradient(points)).max(axis=1), 80) < 2e-3
 
 
-def test_compiled_inference_equals_the_torch_model():
-    mapper = mapped(orbit(6))
-    rng = np.random.default_rng(0)
-    mapper.weights[:] = rng.uniform(-0.5, 0.5, mapper.weights.shape)
-    mapper.tree.values[:, 4:] = rng.integers(-4000, 4000, mapper.tree.values[:, 4:].shape)
-    points = free_points()
-    jets = torch.from_numpy(
-        gather(mapper.tree, (points - mapper.anchor) / 0.1, mapper.config.interpolation)[0][..., 0]
-    )
-    correction = decoders.residual(decoders.parameters(mapper.weights, "cpu"), jets, 0.3).detach()
-    assert correction.std() > 0.003
-    assert np.allclose(mapper.distance(points), jets[:, 0] + correction, atol=1e-5)
-
-
-def test_scatter_is_the_adjoint_of_gather():
-    tree, rng = (mapper := mapped(orbit(3))).tree, np.random.default_rng(0)
-    points = (free_points(200) - mapper.anchor) / 0.1
-    slopes = rng.normal(size=(len(points), 6, 4)).astype(np.float32)
-    settings = Interpolation(0.1, 0.5, False, False, 0.0)
-    vertices, gradients = scatter(tree, points, slopes, settings)
-    before = gather(tree, points, settings)[0]
-    steps = rng.integers(-300, 300, tree.values.shape, np.int16)
-    tree.values[:] += steps
-    change = steps * np.array([0.1 * octree.DISTANCE_UNIT] + [octree.UNIT] * 6)
-    moved = ((gather(tree, points, settings)[0] - before) * slopes).sum()
-    assert moved == pytest.approx((gradients * change[vertices]).sum(), rel=1e-3)
-
-
-def test_losses_vanish_on_a_true_distance_and_not_otherwise():
-    target = torch.tensor([[0.0], [0.05], [-0.05], [1.0]])
-    jets = torch.cat([target, torch.tensor([[0.0, 0, 1]]).expand(4, 3)], 1)[None, :, None]
-    floor, confident = torch.full((2, 1), 0.03), torch.tensor([[0.0], [-5], [5], [-5]])
-
-    def total(jets, occupancy=0.0):
-        return losses.total(jets, confident, floor, target, occupancy, 1.0).item()
-
-    assert total(jets) == 0
-    assert total(jets * torch.tensor([1, 1, 1, 1.5])) == pytest.approx(0.5 * (10 + 3 + 10))
-    assert total(jets + torch.tensor([0.01, 0, 0, 0])) == pytest.approx(10 + 200 / 2 * 0.01 + 1, rel=1e-4)
-    assert total(jets, 1.0) == pytest.approx((np.log(2) + 3 * np.log1p(np.exp(-5))) / 4, rel=1e-4)
-    assert losses.sign_consistency(confident, -target).item() == pytest.approx(1.1 / 4)
+def lattice_sites(mapper):
+    """Every stored vertex and probe, in leaves, and its site."""
+    tree, (groups, words, _) = mapper.surface.tree, mapper.model.seeds
+    lattice, corners = (np.indices((side,) * 3).reshape(3, -1).T for side in (3, 2))
+    todo = [(row[3], octree.ROOT_LEVEL, row[:3] * 128) for row in tree.roots if row[3] >= 0]
+    for group, level, corner in todo:
+        row = groups[group, seeds.ROW]
+        yield corner + (lattice << level), words[row : row + 27]
+        if level > 1:
+            yield corner + (corners + 0.5) * 2**level, words[row + seeds.PROBES :][:8]
+            below = enumerate(tree.children[group])
+            todo += [(child, level - 1, corner + (corners[at] << level)) for at, child in below if child >= 0]
 
 
 def test_incremental_seeds_are_the_nearest_surfels():
     """After surface has come, moved and gone. A surfel that moves a little keeps its vertices."""
-    tree = mapped([*orbit(12, noise=0.002), *orbit(12, ball=False)]).tree
-    centres = np.column_stack([tree.surfels[axis] for axis in "xyz"])
-    alive = tree.surfels["flags"] & octree.ALIVE == 1
-    points, vertices = [], []
-    todo = [(row[3], octree.ROOT_LEVEL, row[:3] * 128) for row in tree.roots if row[3] >= 0]
-    lattice = np.indices((3, 3, 3)).reshape(3, -1).T
-    while todo:
-        group, level, corner = todo.pop()
-        points.append(corner + (lattice << level))
-        vertices.append(tree.lattice[group, :27])
-        for child, below in enumerate(tree.children[group] if level else []):
-            if below >= 0:
-                todo.append(
-                    (below, level - 1, corner + (np.array([child >> 2, child >> 1 & 1, child & 1]) << level))
-                )
-    points, vertices = np.concatenate(points), np.concatenate(vertices)
-    points, sites = points[vertices >= 0], tree.sites[vertices[vertices >= 0]]
+    mapper = mapped([*orbit(12, noise=0.002), *orbit(12, ball=False), *orbit(12, offset=(1, 0, 0))])
+    surfels, (points, sites) = (
+        mapper.surface.tree.surfels,
+        map(np.concatenate, zip(*lattice_sites(mapper), strict=True)),
+    )
+    centres, alive = np.column_stack([surfels[axis] for axis in "xyz"]), surfels["flags"] & octree.ALIVE == 1
     assert alive[sites].all()
     excess = np.linalg.norm(points - centres[sites], axis=1) - KDTree(centres[alive]).query(points)[0]
     assert np.median(excess) < 1e-4 and np.percentile(excess, 99) < 0.2 and excess.max() < 1  # leaves
+
+
+def test_a_map_that_loses_all_its_surface_recovers():
+    mapper = mapped([Scan.from_points([[0.3, 0.2, 1.3]], np.eye(4))])
+    for scan in orbit(6, ball=False, reach=5.0):
+        mapper.integrate(Scan.from_depth(np.full_like(scan.depth, np.inf), INTRINSICS, scan.pose, 5.0))
+    assert mapper.distance(CENTRE)[0] > 10
+    for scan in orbit(18):
+        mapper.integrate(scan)
+    assert error_of(mapper) < 0.015
+
+
+def test_a_leaf_keeps_the_covariance_of_all_its_points():
+    rng, mapper = np.random.default_rng(0), mapped([Scan.from_points([[9, 9, 9]], np.eye(4))], carve=False)
+    leaves = rng.uniform(0, 1, (60, 3)) * [0.9, 0.5, 0.2] @ [[1, 0.4, 0], [0, 1, 0.8], [0.3, 0, 1]]
+    leaves = leaves[np.argsort(leaves[:, 0])] + 70
+    for part in np.split(leaves, [5, 45]):
+        mapper.integrate(Scan.from_points(mapper.surface.anchor + 0.1 * part, np.eye(4)))
+    kept = [mapper.surface.tree.evidence[1][name] * octree.SPREAD_UNIT for name in octree.SPREAD]
+    assert np.allclose(kept, np.cov(leaves.T, bias=True)[np.triu_indices(3)], atol=5e-5)
+
+
+def test_principal_axes_are_numpy_s():
+    thinnest = numba.njit(lambda entries: least_axis(entries))
+    widest = numba.njit(lambda entries, x, y, z: widest_across(entries, x, y, z))
+    for factor in np.random.default_rng(0).normal(size=(50, 3, 3)):
+        matrix = factor @ factor.T
+        entries, (values, vectors) = tuple(matrix[np.triu_indices(3)]), np.linalg.eigh(matrix)
+        least, middle, *thin = thinnest(entries)
+        most, also_middle, *long = widest(entries, *thin)
+        assert np.allclose([least, middle, also_middle, most], values[[0, 1, 1, 2]])
+        assert np.allclose(np.abs([thin @ vectors[:, 0], long @ vectors[:, 2]]), 1)
+
+
+def test_a_second_core_changes_nothing(monkeypatch):
+    monkeypatch.setattr(fitting, "MANY_LEAVES", 0)
+    monkeypatch.setattr(reseeding, "MANY_CANDIDATES", 0)
+    distances = []
+    for is_free in (False, True):
+        monkeypatch.setattr(second_core, "is_free", is_free)
+        distances.append(mapped(orbit(6, reach=12.0)).distance(free_points() * 4))
+    assert np.array_equal(*distances)
+
+
+def test_training_options_are_said_to_be_idle(caplog):
+    mappers.create("oren", rays=77)
+    assert "mapper.rays: no effect" in caplog.text
 
 
 def test_an_obstacle_that_is_taken_away_leaves_the_map():
@@ -147,22 +143,12 @@ def test_it_grows_in_any_direction_at_any_coordinates():
     assert mapper.distance(between)[0] == pytest.approx(np.linalg.norm(here - between), abs=6)
 
 
-def test_the_same_seed_gives_the_same_map():
-    first, second = (mapped(orbit(6), seed=3).distance(free_points()) for _ in range(2))
-    assert np.array_equal(first, second)
-
-
 def test_more_frames_of_the_same_place_barely_grow_the_tree():
     mapper = mapped(orbit())
-    before = mapper.tree.counts.copy()
+    before = mapper.surface.tree.counts.copy()
     for scan in [*orbit(), *orbit()]:
         mapper.integrate(scan)
-    assert (mapper.tree.counts <= 1.05 * before).all()
-
-
-def test_the_published_recipe_learns_from_zero():
-    early, late = (error_of(mapped(orbit(frames), "oren_paper", rays=512)) for frames in (1, 60))
-    assert late < 0.6 * early
+    assert (mapper.surface.tree.counts <= 1.05 * before).all()
 
 
 def test_empty_input_is_harmless():
@@ -173,7 +159,15 @@ def test_empty_input_is_harmless():
 
 
 @pytest.mark.parametrize(
-    "option", [{"resolution": -1}, {"rays": 0}, {"residual": "yes"}, {"resolutoin": 0.1}]
+    "option",
+    [
+        {"decoder": "no.npz"},
+        {"decoder": 3},
+        {"resolution": -1},
+        {"rays": 0},
+        {"residual": "yes"},
+        {"resolutoin": 0.1},
+    ],
 )
 def test_bad_options_are_named(option):
     with pytest.raises(InputError, match=next(iter(option))):

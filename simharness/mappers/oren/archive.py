@@ -1,4 +1,4 @@
-"""OREN's octree as the plain arrays of a map file, and back."""
+"""The tree of surfels as the plain arrays of a map file, and back."""
 
 import numpy as np
 
@@ -8,79 +8,62 @@ from simharness.mappers.oren.octree import (
     EVIDENCE,
     GROUPS,
     NONE,
-    OWNED,
     ROOT_LEVEL,
+    SHAPE,
+    SPREAD,
     SURFEL,
     SURFELS,
-    VALUES,
-    VERTICES,
     Octree,
     root_table,
 )
-from simharness.mappers.storage import stored
-
-CORNERS = [9 * x + 3 * y + z for x in (0, 2) for y in (0, 2) for z in (0, 2)]
+from simharness.mappers.storage import stored, within
 
 
 def to_arrays(tree: Octree) -> dict[str, Array]:
-    groups, vertices, surfels = tree.counts[[GROUPS, VERTICES, SURFELS]]
+    groups, surfels = tree.counts[[GROUPS, SURFELS]]
     return {
         "roots": tree.roots[tree.roots[:, 3] != NONE],
-        **{name: getattr(tree, name)[:groups] for name in ("children", "lattice", "boxes")},
-        **{name: getattr(tree, name)[:vertices] for name in ("values", "sites")},
+        **{name: getattr(tree, name)[:groups] for name in ("children", "boxes")},
         **{f"surfel_{name}": tree.surfels[name][:surfels] for name in SURFEL.names or ()},
         **{f"evidence_{name}": tree.evidence[name][:surfels] for name in EVIDENCE.names or ()},
     }
 
 
-def from_arrays(arrays: dict[str, Array]) -> Octree:
+def from_arrays(arrays: dict[str, Array], has_shapes: bool) -> Octree:
+    """A file of stored vertices need not have the surfels' shapes, which only the seeded model reads."""
     roots, children = (
         stored(arrays, "roots", np.int32, None, 4),
         stored(arrays, "children", np.int32, None, 8),
     )
-    lattice = stored(arrays, "lattice", np.int32, len(children), 28)
-    boxes = stored(arrays, "boxes", np.float32, len(children), 8, finite=False)
-    values = stored(arrays, "values", np.int16, None, VALUES)
-    sites = stored(arrays, "sites", np.int32, len(values))
-    count = len(arrays["surfel_x"])
-    surfels, evidence = (
-        _records(arrays, "surfel", SURFEL, count),
-        _records(arrays, "evidence", EVIDENCE, count),
+    boxes, count = (
+        stored(arrays, "boxes", np.float32, len(children), 8, finite=False),
+        len(arrays["surfel_x"]),
     )
-    _check_links(roots, children, lattice, sites, surfels)
+    surfels, evidence = np.zeros(count, SURFEL), np.zeros(count, EVIDENCE)
+    for prefix, records in (("surfel", surfels), ("evidence", evidence)):
+        for name in records.dtype.names or ():
+            if has_shapes or name not in SHAPE + SPREAD or f"{prefix}_{name}" in arrays:
+                records[name] = stored(arrays, f"{prefix}_{name}", records.dtype[name].type, count)
+    _check_links(roots, children, surfels)
     dead = np.flatnonzero(surfels["flags"] & ALIVE == 0)
     freed = np.zeros(count, np.int32)
     freed[: len(dead)] = dead
-    counts = np.array([len(roots), len(children), len(values), count, len(dead)], np.int64)
-    tables = (np.require(table, requirements="O") for table in (children, lattice, boxes, values, sites))
-    return Octree._make((root_table(roots), *tables, surfels, evidence, freed, counts))
+    counts = np.array([len(roots), len(children), count, len(dead)], np.int64)
+    children, boxes = (np.require(table, requirements="O") for table in (children, boxes))
+    return Octree(root_table(roots), children, boxes, surfels, evidence, freed, counts)
 
 
-def _records(arrays: dict[str, Array], prefix: str, dtype: np.dtype, count: int) -> Array:
-    records = np.zeros(count, dtype)
-    for name in dtype.names or ():
-        records[name] = stored(arrays, f"{prefix}_{name}", dtype[name].type, count)
-    return records
-
-
-def _check_links(roots: Array, children: Array, lattice: Array, sites: Array, surfels: Array) -> None:
+def _check_links(roots: Array, children: Array, surfels: Array) -> None:
     """Compiled code follows these indices unchecked, so they must form a tree and stay in range."""
-    vertices, owned = lattice[:, :OWNED], lattice[:, OWNED]
-    sound = _within(vertices, NONE, len(sites)) and _within(sites, NONE, len(surfels))
-    sound &= _within(children, -1 - len(surfels), max(len(children), len(surfels)))
-    sound &= _within(roots[:, :3], -(1 << 20), 1 << 20) and (vertices[:, CORNERS] != NONE).all()
-    sound &= not any(((owned >> at & 1 == 1) & (vertices[:, at] == NONE)).any() for at in range(OWNED))
+    sound = within(children, -1 - len(surfels), max(len(children), len(surfels)))
+    sound &= within(roots[:, :3], -(1 << 20), 1 << 20) and len(np.unique(roots[:, :3], axis=0)) == len(roots)
     below, visits = roots[:, 3], np.zeros(len(children), int)
-    for _ in range(ROOT_LEVEL + 1):
-        sound = sound and _within(below, 0, len(children)) and len(below) <= len(children)
+    for level in range(ROOT_LEVEL, -1, -1):
+        sound = sound and within(below, 0, len(children)) and len(below) <= len(children)
         if sound:
             visits += np.bincount(below, minlength=len(children))
             below = children[below]
-            below = below[below >= 0]
-    sound = sound and (visits == 1).all() and _within(below, 0, len(surfels))
+            sound, below = bool(level or (below >= NONE).all()), below[below >= 0]
+    sound = sound and (visits == 1).all() and within(below, 0, len(surfels))
     if not sound or (np.bincount(below, minlength=len(surfels)) != surfels["flags"] & ALIVE).any():
         raise ValueError("its octree is not consistent")
-
-
-def _within(indices: Array, low: int, end: int) -> bool:
-    return not indices.size or bool(low <= indices.min() and indices.max() < end)

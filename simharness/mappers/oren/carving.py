@@ -3,7 +3,7 @@
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inlined, kernel
 from simharness.core.view import View, may_see_ball, project
 from simharness.mappers.oren.octree import ALIVE, FREED, HIT, NONE, ROOT_LEVEL, Octree, hash_cell
 
@@ -14,7 +14,7 @@ DOUBTFUL_MARGIN = 0.1  # for a surfel whose points all came from afar
 WINDOW = 0.35  # leaves around its centre that must be seen through too, which protects edges and twigs
 
 
-@inner
+@inlined
 def _seen_through(
     view: View, x: float, y: float, z: float, resolution: float, margin: float, noise: float
 ) -> bool:

@@ -1,6 +1,7 @@
 """OREN's options. The defaults are the recipe for a CPU; `PAPER_RECIPE` switches to the published one."""
 
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from simharness.core.arrays import as_positive
@@ -29,7 +30,10 @@ class OrenConfig:
     min_points: int = 1
     """Points of one frame that it takes to make a leaf."""
     seeded: bool = True
-    """Set each vertex from its nearest observed surface, and keep it so. Otherwise vertices start at zero."""
+    """Read each vertex from its nearest observed surface, under a decoder trained beforehand.
+
+    Otherwise vertices start at zero, and are learnt in flight with the decoders.
+    """
     gradient_gain: float = 0.5
     """Weight of the gradient term in the prior. A half cancels the second-order error."""
     bounded: bool = True
@@ -41,9 +45,9 @@ class OrenConfig:
     carve: bool = True
     """Remove surface that later rays pass through."""
     residual: bool = True
-    """Add the network's correction to the prior."""
+    """Let the network correct the prior."""
     guides: bool = True
-    """Show the residual decoder how the prior bends and how far it is below its bound."""
+    """Show the residual decoder how the prior bends."""
     fade_distance: float = 0.3
     """Fade the residual out within this many metres of a surface, whose noise would drown its training."""
     overlap: bool = True
@@ -59,8 +63,11 @@ class OrenConfig:
     """Training steps on each of the first three frames. Later frames get one."""
     occupancy_weight: float = 1.0
     sign_weight: float = 1.0
+    """With `seeded`, either weight at 0 leaves the sign to the prior, whatever the occupancy says."""
     device: str = "cpu"
     """Where torch runs the decoders. Only the CPU is tested."""
+    decoder: str | None = None
+    """A file of `python -m simharness.pretraining`, in place of the bundled one. Needs `seeded`."""
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -68,6 +75,9 @@ class OrenConfig:
             if option.type is float:
                 may_be_zero = option.name.endswith(("weight", "tolerance", "gain", "distance"))
                 object.__setattr__(self, option.name, as_positive(value, name, or_zero=may_be_zero))
+            elif option.name == "decoder":
+                if value is not None and not (isinstance(value, str | Path) and self.seeded):
+                    raise InputError(f"{name} must be a file's path, with mapper.seeded=true, not {value!r}")
             elif type(value) is not option.type or (option.type is int and value < 1):
                 wanted = _WANTED[option.type]
                 raise InputError(f"{name} must be {wanted}, not {value!r}")
@@ -82,6 +92,10 @@ class OrenConfig:
         return Interpolation(self.resolution, self.gradient_gain, self.seeded, bounded, scale)
 
 
+ONLINE_ONLY = (
+    *("semi_sparse_layers", "guides", "fade_distance", "overlap", "rays", "exact_gradient", "dense_adam"),
+    *("learning_rate", "first_frame_steps", "device"),
+)
 PAPER_RECIPE: dict[str, Any] = {
     "semi_sparse_layers": 5,
     "min_points": 4,

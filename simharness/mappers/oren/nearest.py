@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, int64
+from simharness.core.jit import inlined, inner, int64
 from simharness.core.memory import on_stack
 from simharness.mappers.oren.octree import FAR, NONE, ORIENTED, ROOT_LEVEL, ROOT_SHIFT, Octree, group_at
 
 BALL_RADIUS = 0.15  # a leaf's mean lies inside a twig or an edge by about this much
-SHADOW_SLOPE = 0.7  # "behind" a disc is a cone that widens at this rate
+SHADOW_RADIUS, SHADOW_SLOPE = 0.75, 0.7  # "behind" a disc is a cone that starts this wide, and widens
 
 
-@inner
+@inlined
 def squared_to(surfels: Array, surfel: int, x: float, y: float, z: float) -> float:
     it = surfels[surfel]
     return (x - it.x) ** 2 + (y - it.y) ** 2 + (z - it.z) ** 2
@@ -40,13 +40,13 @@ def distance_to(
     length = math.sqrt(height * height + overhang * overhang)
     if length < 1e-6:
         return 0.0, nx, ny, nz
-    behind = it.flags & ORIENTED and height < 0 and sideways < 0.75 - SHADOW_SLOPE * height
+    behind = it.flags & ORIENTED and height < 0 and sideways < SHADOW_RADIUS - SHADOW_SLOPE * height
     length = -length if behind else length
     up, out = height / length, overhang / sideways / length
     return length, up * nx + out * tx, up * ny + out * ty, up * nz + out * tz
 
 
-@inner
+@inlined
 def _squared_to_box(boxes: Array, group: int, x: float, y: float, z: float) -> float:
     dx = max(boxes[group, 0] - x, x - boxes[group, 3], 0.0)
     dy = max(boxes[group, 1] - y, y - boxes[group, 4], 0.0)

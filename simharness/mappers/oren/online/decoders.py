@@ -9,7 +9,7 @@ from torch.nn.functional import leaky_relu
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
-from simharness.mappers.oren.weights import GUIDED, INPUT_LIMIT, LEAK, RESIDUAL_SCALE, layers
+from simharness.mappers.oren.online.weights import GUIDED, INPUT_LIMIT, LEAK, RESIDUAL_SCALE, layers
 
 
 def check_device(device: str) -> None:

@@ -7,17 +7,24 @@ import torch
 from torch import Tensor
 
 from simharness.core.arrays import Array, grown
-from simharness.mappers.oren import decoders, losses
 from simharness.mappers.oren.config import OrenConfig
-from simharness.mappers.oren.octree import DISTANCE_UNIT, UNIT, VALUES, VERTICES, Octree
-from simharness.mappers.oren.sampling import Batch
-from simharness.mappers.oren.transfer import adam_step, bounded_step, gather, scatter, store, sum_by_vertex
+from simharness.mappers.oren.octree import Octree
+from simharness.mappers.oren.online import decoders, losses
+from simharness.mappers.oren.online.sampling import Batch
+from simharness.mappers.oren.online.transfer import (
+    adam_step,
+    bounded_step,
+    gather,
+    scatter,
+    store,
+    sum_by_vertex,
+)
+from simharness.mappers.oren.online.vertices import DISTANCE_UNIT, UNIT, VALUES, Vertices
 
 DIFFERENCE_STEP = 0.3  # in leaves: the paper's 0.03 m
 STENCIL = DIFFERENCE_STEP * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
 # The most that one sample moves a vertex's distance (leaves), gradient and features.
 BOUNDED_RATES = np.array([0.02] * 4 + [0.05] * 3)
-SETTLING_STEPS = 200  # a seeded map's decoders slow down after this, or their jitter would blur it
 
 
 class Lesson(NamedTuple):
@@ -42,11 +49,11 @@ class Trainer:
     def memory_bytes(self) -> int:
         return self._decoder_moments.nbytes + self._vertex_moments.nbytes + self._exact_values.nbytes
 
-    def prepare(self, tree: Octree, batch: Batch) -> Lesson:
+    def prepare(self, tree: Octree, vertices: Vertices, batch: Batch) -> Lesson:
         points = batch.points.reshape(-1, 3)
         if not self.config.exact_gradient:
             points = (points + STENCIL[:, None]).reshape(-1, 3)
-        return Lesson(batch, points, gather(tree, points, self.config.interpolation)[0])
+        return Lesson(batch, points, gather(tree, vertices, points, self.config.interpolation)[0])
 
     def differentiate(self, lesson: Lesson) -> tuple[Array, Array]:
         """The loss's gradient by the jets and by the weights. The octree may be changing meanwhile."""
@@ -57,11 +64,13 @@ class Trainer:
             by_weights = torch.cat([slope.reshape(-1) for slope in by_layer])
         return by_jets.contiguous().cpu().numpy(), by_weights.cpu().numpy()
 
-    def descend(self, tree: Octree, lesson: Lesson, by_jets: Array, by_weights: Array) -> None:
+    def descend(
+        self, tree: Octree, vertices: Vertices, lesson: Lesson, by_jets: Array, by_weights: Array
+    ) -> None:
         self.steps += 1
         self._update_decoders(by_weights)
-        vertices, gradients = scatter(tree, lesson.points, by_jets, self.config.interpolation)
-        self._update_vertices(tree, vertices, gradients, rays=lesson.batch.points.shape[1])
+        touched, gradients = scatter(tree, vertices, lesson.points, by_jets, self.config.interpolation)
+        self._update_vertices(vertices, touched, gradients, rays=lesson.batch.points.shape[1])
 
     def loss(self, jets: Tensor, batch: Batch) -> Tensor:
         config, samples = self.config, batch.target.size
@@ -93,20 +102,16 @@ class Trainer:
         return [torch.cat([at[:1], (at[1:4] - at[4:]) / span]).T for at in stencils]
 
     def _update_decoders(self, gradient: Array) -> None:
-        rate = self.config.learning_rate
-        if self.config.seeded:
-            rate /= 1 + min(self.steps / SETTLING_STEPS, 9)
-        adam_step(
-            self.weights[:, None], gradient[:, None], self._decoder_moments, np.array([rate]), self.steps
-        )
+        rates = np.array([self.config.learning_rate])
+        adam_step(self.weights[:, None], gradient[:, None], self._decoder_moments, rates, self.steps)
         if self.config.device != "cpu":
             self._tensors = decoders.parameters(self.weights, self.config.device)
 
-    def _update_vertices(self, tree: Octree, vertices: Array, gradients: Array, rays: int) -> None:
+    def _update_vertices(self, vertices: Vertices, touched: Array, gradients: Array, rays: int) -> None:
         if not self.config.dense_adam:
-            bounded_step(tree.values, vertices, gradients, BOUNDED_RATES, rays / losses.SURFACE_WEIGHT)
+            bounded_step(vertices.values, touched, gradients, BOUNDED_RATES, rays / losses.SURFACE_WEIGHT)
             return
-        count = int(tree.counts[VERTICES])
+        count = int(vertices.used[0])
         self._vertex_moments = grown(self._vertex_moments, count)
         rates = self.config.learning_rate * np.array([1 / self.config.resolution] + [1.0] * (VALUES - 1))
         self._exact_values = grown(self._exact_values, count)
@@ -114,7 +119,7 @@ class Trainer:
             self._exact_values[:count],
             np.array([DISTANCE_UNIT] + [UNIT] * (VALUES - 1), np.float32),
         )
-        set_elsewhere = np.abs(exact - tree.values[:count] * units) > units  # by seeding, or from a file
-        np.copyto(exact, tree.values[:count] * units, where=set_elsewhere)
-        adam_step(exact, sum_by_vertex(vertices, gradients, count), self._vertex_moments, rates, self.steps)
-        store(tree.values, exact)
+        set_elsewhere = np.abs(exact - vertices.values[:count] * units) > units  # from a file
+        np.copyto(exact, vertices.values[:count] * units, where=set_elsewhere)
+        adam_step(exact, sum_by_vertex(touched, gradients, count), self._vertex_moments, rates, self.steps)
+        store(vertices.values, exact)

@@ -30,13 +30,11 @@ def layers(weights: Array) -> list[Array]:
     return [part.reshape(shape) for part, shape in zip(np.split(weights, _ENDS[:-1]), SHAPES, strict=True)]
 
 
-def initial_weights(rng: np.random.Generator, silent_residual: bool) -> Array:
-    """Uniform in ±1/√inputs, as torch does. A silent residual starts at zero, sparing a seeded prior."""
+def initial_weights(rng: np.random.Generator) -> Array:
+    """Uniform in ±1/√inputs, as torch does."""
     weights = np.empty(SIZE, np.float32)
     parts = layers(weights)
     for matrix, bias in zip(parts[::2], parts[1::2], strict=True):
         limit = 1 / math.sqrt(len(matrix))
         matrix[:], bias[:] = rng.uniform(-limit, limit, matrix.shape), rng.uniform(-limit, limit, bias.shape)
-    if silent_residual:
-        parts[4][:] = parts[5][:] = 0
     return weights

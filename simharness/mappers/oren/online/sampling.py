@@ -6,16 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import int64, kernel
+from simharness.core.jit import kernel
 from simharness.mappers.oren.config import OrenConfig
-from simharness.mappers.oren.key_frames import Rays
-from simharness.mappers.oren.nearest import distance_to, nearest_surfel
 from simharness.mappers.oren.octree import NONE, Octree, root_of, surfel_at
-from simharness.mappers.oren.prior import corner_vertex, locate
+from simharness.mappers.oren.online.key_frames import Rays
 
 PERTURBATION = (0.3, 0.9)  # in leaves: the paper's 0.03 to 0.09 m
 MAX_REUSE = 5  # draws per stored ray, which matters only for tiny scans
-LEEWAY = 0.1  # leaves by which a perturbed sample may fall short of a target that the map gave
 
 
 class Batch(NamedTuple):
@@ -28,20 +25,16 @@ class Batch(NamedTuple):
 
 
 def draw_batch(tree: Octree, frames: list[Rays], config: OrenConfig, rng: np.random.Generator) -> Batch:
-    """Targets come from the whole map's surfels if it is seeded, else from the batch's own surface points."""
+    """Targets are the distances to the batch's own surface points."""
+    from scipy.spatial import KDTree
+
     share = min(-(-config.rays // len(frames)), MAX_REUSE * max(len(frame.ends) for frame in frames))
     picks = (rng.random((len(frames), share)) * [[len(frame.ends)] for frame in frames]).astype(int)
     ends = np.concatenate([frame.ends[rows] for frame, rows in zip(frames, picks, strict=True)])
     origins = np.repeat([frame.origin for frame in frames], share, axis=0)
     points = _along_rays(tree, origins, ends, rng.random((len(ends), 3)), config.carve)
-    if config.seeded:
-        target = _distances_to_map(tree, points)
-        floor = np.maximum(target[1:3] - LEEWAY, 0)
-    else:
-        from scipy.spatial import KDTree
-
-        target = KDTree(points[0]).query(points)[0]
-        floor = np.full_like(target[1:3], PERTURBATION[0])
+    target = KDTree(points[0]).query(points)[0]
+    floor = np.full_like(target[1:3], PERTURBATION[0])
     target[2] *= -1
     return Batch(points, *((array * config.resolution).astype(np.float32) for array in (target, floor)))
 
@@ -68,18 +61,3 @@ def _along_rays(tree: Octree, origins: Array, ends: Array, draws: Array, skip_ca
             usable &= root_of(tree.roots, math.floor(a), math.floor(b), math.floor(c)) != NONE
         count += usable
     return np.ascontiguousarray(points[:, :count])
-
-
-@kernel
-def _distances_to_map(tree: Octree, points: Array) -> Array:
-    """Unsigned, and never more than the distance to the ray's own end."""
-    distances = np.zeros(points.shape[:2])
-    for ray in range(points.shape[1]):
-        for kind in range(1, 4):
-            x, y, z = points[kind, ray, 0], points[kind, ray, 1], points[kind, ray, 2]
-            at = locate(tree.roots, tree.children, tree.lattice, x, y, z)
-            corner = (at.u > 0.5) << 2 | (at.v > 0.5) << 1 | (at.w > 0.5)
-            site = nearest_surfel(tree, x, y, z, int64(tree.sites[corner_vertex(tree.lattice, at, corner)]))
-            along = (x - points[0, ray, 0]) ** 2 + (y - points[0, ray, 1]) ** 2 + (z - points[0, ray, 2]) ** 2
-            distances[kind, ray] = min(abs(distance_to(tree.surfels, site, x, y, z)[0]), math.sqrt(along))
-    return distances

@@ -11,16 +11,17 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
 from simharness.mappers.oren.config import Interpolation
-from simharness.mappers.oren.octree import DISTANCE_UNIT, NONE, UNIT, VALUES, Octree, in_units
-from simharness.mappers.oren.prior import (
+from simharness.mappers.oren.limits import held
+from simharness.mappers.oren.octree import NONE, Octree
+from simharness.mappers.oren.online.prior import (
     Octant,
     corner_terms,
     corner_vertex,
-    held,
     locate,
     negated_corners,
     upper_bound,
 )
+from simharness.mappers.oren.online.vertices import DISTANCE_UNIT, UNIT, VALUES, Vertices, in_units
 
 
 @inner
@@ -36,18 +37,18 @@ def _weight_jet(at: Octant, corner: int, resolution: float) -> tuple[float, floa
 
 
 @kernel
-def gather(tree: Octree, points: Array, settings: Interpolation) -> tuple[Array, Array]:
+def gather(tree: Octree, vertices: Vertices, points: Array, settings: Interpolation) -> tuple[Array, Array]:
     """The jets of (N, 3) points in leaves, and which points lie in the tree. The others' jets are zero."""
     jets, inside = np.zeros((len(points), 6, 4), np.float32), np.zeros(len(points), np.bool_)
-    values, (resolution, gain, seeded, bounded, guide_scale) = tree.values, settings
+    values, (resolution, gain, seeded, bounded, guide_scale) = vertices.values, settings
     for p in range(len(points)):
-        at = locate(tree.roots, tree.children, tree.lattice, points[p, 0], points[p, 1], points[p, 2])
+        at = locate(tree.roots, tree.children, vertices.lattice, points[p, 0], points[p, 1], points[p, 2])
         if at.group == NONE:
             continue
         inside[p] = True
-        negated = negated_corners(tree.lattice, values, at) if seeded else 0
+        negated = negated_corners(vertices.lattice, values, at) if seeded else 0
         for corner in range(8):
-            n, sign = corner_vertex(tree.lattice, at, corner), -1.0 if negated >> corner & 1 else 1.0
+            n, sign = corner_vertex(vertices.lattice, at, corner), -1.0 if negated >> corner & 1 else 1.0
             _, _, _, dx, dy, dz = corner_terms(at, corner)
             weights = _weight_jet(at, corner, resolution)
             plain = sign * resolution * DISTANCE_UNIT * values[n, 0]
@@ -61,9 +62,9 @@ def gather(tree: Octree, points: Array, settings: Interpolation) -> tuple[Array,
                 jets[p, 0, axis] += weights[0] * sign * gain * UNIT * values[n, axis]
                 jets[p, 1, axis] += weights[0] * sign * guide_scale * UNIT * values[n, axis]
         if bounded:
-            upper = upper_bound(tree, at, points[p, 0], points[p, 1], points[p, 2])
+            upper = upper_bound(tree.surfels, vertices, at, points[p, 0], points[p, 1], points[p, 2])
             sign = -1.0 if jets[p, 0, 0] < 0 else 1.0
-            size, follows = held(abs(jets[p, 0, 0]) / resolution, upper[0], at.side, negated)
+            size, follows = held(abs(jets[p, 0, 0]) / resolution, upper[0], at.side, negated != 0)
             jets[p, 0, 0], jets[p, 2, 0] = (
                 sign * size * resolution,
                 (upper[0] - size) * resolution * guide_scale,
@@ -76,43 +77,42 @@ def gather(tree: Octree, points: Array, settings: Interpolation) -> tuple[Array,
 
 
 @kernel
-def scatter(tree: Octree, points: Array, slopes: Array, settings: Interpolation) -> tuple[Array, Array]:
+def scatter(
+    tree: Octree, vertices: Vertices, points: Array, slopes: Array, settings: Interpolation
+) -> tuple[Array, Array]:
     """The adjoint of `gather`: from a loss's gradient by the jets, its gradient by each point's vertices.
 
     Returns vertices (N, 8), NONE outside the tree, and gradients (N, 8, 7). Distance counts in metres.
-    Nothing flows back through the guides, and the bounds pass gradients as if they were not there.
+    Nothing flows back through the guides.
     """
-    resolution, gain, seeded, _, _ = settings
-    vertices = np.full((len(points), 8), NONE, np.int64)
+    resolution, gain = settings.resolution, settings.gain
+    touched = np.full((len(points), 8), NONE, np.int64)
     gradients = np.zeros((len(points), 8, VALUES), np.float32)
     for p in range(len(points)):
-        at = locate(tree.roots, tree.children, tree.lattice, points[p, 0], points[p, 1], points[p, 2])
+        at = locate(tree.roots, tree.children, vertices.lattice, points[p, 0], points[p, 1], points[p, 2])
         if at.group == NONE:
             continue
-        negated = negated_corners(tree.lattice, tree.values, at) if seeded else 0
         for corner in range(8):
-            vertices[p, corner] = corner_vertex(tree.lattice, at, corner)
-            sign, terms = -1.0 if negated >> corner & 1 else 1.0, corner_terms(at, corner)
+            touched[p, corner] = corner_vertex(vertices.lattice, at, corner)
+            terms = corner_terms(at, corner)
             weights, by_reach = _weight_jet(at, corner, resolution), 0.0
             for column in range(4):
                 by_reach += weights[column] * slopes[p, 0, column]
                 for feature in range(3):
                     gradients[p, corner, 4 + feature] += weights[column] * slopes[p, 3 + feature, column]
-            gradients[p, corner, 0] = sign * by_reach
+            gradients[p, corner, 0] = by_reach
             for axis in range(1, 4):
                 offset = terms[2 + axis] * resolution
-                gradients[p, corner, axis] = (
-                    sign * gain * (by_reach * offset + weights[0] * slopes[p, 0, axis])
-                )
-    return vertices, gradients
+                gradients[p, corner, axis] = gain * (by_reach * offset + weights[0] * slopes[p, 0, axis])
+    return touched, gradients
 
 
 @kernel
-def bounded_step(values: Array, vertices: Array, gradients: Array, rates: Array, scale: float) -> None:
+def bounded_step(values: Array, touched: Array, gradients: Array, rates: Array, scale: float) -> None:
     """Descend on the touched vertices alone. No sample moves value `c` by more than `rates[c]`."""
-    for p in range(len(vertices)):
-        for corner in range(8 if vertices[p, 0] != NONE else 0):
-            n, rounding = vertices[p, corner], (vertices[p, corner] + p) * 0.6180339887 % 1
+    for p in range(len(touched)):
+        for corner in range(8 if touched[p, 0] != NONE else 0):
+            n, rounding = touched[p, corner], (touched[p, corner] + p) * 0.6180339887 % 1
             for c in range(VALUES):
                 step = rates[c] * min(max(scale * gradients[p, corner, c], -1.0), 1.0)
                 values[n, c] = in_units(values[n, c] * (UNIT if c else DISTANCE_UNIT) - step, c, rounding)
@@ -126,12 +126,12 @@ def store(values: Array, exact: Array) -> None:
 
 
 @kernel
-def sum_by_vertex(vertices: Array, gradients: Array, count: int) -> Array:
+def sum_by_vertex(touched: Array, gradients: Array, count: int) -> Array:
     total = np.zeros((count, VALUES), np.float32)
-    for p in range(len(vertices)):
-        for corner in range(8 if vertices[p, 0] != NONE else 0):
+    for p in range(len(touched)):
+        for corner in range(8 if touched[p, 0] != NONE else 0):
             for c in range(VALUES):
-                total[vertices[p, corner], c] += gradients[p, corner, c]
+                total[touched[p, corner], c] += gradients[p, corner, c]
     return total
 
 

@@ -3,7 +3,8 @@
     bend(v) = Σ w_k g_k · (v - v_k)      prior(v) = Σ w_k d_k + gain × bend(v)      features(v) = Σ w_k f_k
 
 with trilinear weights w_k. The paper's gain is 1. The bend is zero where distance is linear, and large and
-positive across a ridge between two obstacles.
+positive across a ridge between two obstacles. `negated_corners` and `upper_bound` serve map files that store
+seeded values, and so give the distances that they gave when they were saved.
 """
 
 import math
@@ -13,21 +14,10 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, int64
+from simharness.mappers.oren.limits import INSIDE_DEPTH, ON_SURFACE
 from simharness.mappers.oren.nearest import distance_to, squared_to
-from simharness.mappers.oren.octree import (
-    DISTANCE_UNIT,
-    NONE,
-    ROOT_LEVEL,
-    UNIT,
-    Octree,
-    child_index,
-    lattice_offset,
-    root_of,
-)
-
-ON_SURFACE = 0.25  # a vertex this near to the surface belongs to both sides
-SIDEWAYS, SIDEWAYS_COVERED = 0.6, 0.4  # a point's foot is this share of a side from a corner's, less a disc
-INSIDE_DEPTH = 3.0  # deeper behind a surface nothing was seen, and distance is positive again
+from simharness.mappers.oren.octree import NONE, ROOT_LEVEL, child_index, lattice_offset, root_of
+from simharness.mappers.oren.online.vertices import DISTANCE_UNIT, UNIT, Vertices
 
 
 class Octant(NamedTuple):
@@ -128,25 +118,14 @@ def interpolate(
 
 
 @inner
-def upper_bound(tree: Octree, at: Octant, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+def upper_bound(
+    surfels: Array, vertices: Vertices, at: Octant, x: float, y: float, z: float
+) -> tuple[float, float, float, float]:
     """The unsigned distance to the nearest of the corners' surfels, and its gradient."""
     best, least = int64(NONE), np.inf
     for corner in range(8):
-        site = int64(tree.sites[corner_vertex(tree.lattice, at, corner)])
-        squared = np.inf if site == NONE else squared_to(tree.surfels, site, x, y, z)
+        site = int64(vertices.sites[corner_vertex(vertices.lattice, at, corner)])
+        squared = np.inf if site == NONE else squared_to(surfels, site, x, y, z)
         best, least = (site, squared) if squared < least else (best, least)
-    distance, gx, gy, gz = distance_to(tree.surfels, best, x, y, z)
+    distance, gx, gy, gz = distance_to(surfels, best, x, y, z)
     return (distance, gx, gy, gz) if distance >= 0 else (-distance, -gx, -gy, -gz)
-
-
-@inner
-def held(size: float, upper: float, side: float, negated: int) -> tuple[float, float]:
-    """|prior| within its bounds, and its derivative by `upper`, which is zero if neither bound applies.
-
-    The lower bound allows for a plane whose nearest point lies between the corners' surfels. Where signs
-    were forced to agree, interpolation is not trusted at all.
-    """
-    lower = math.sqrt(max(upper * upper - (SIDEWAYS * side - SIDEWAYS_COVERED) ** 2, 0.0))
-    if size >= upper or negated:
-        return upper, 1.0
-    return (lower, upper / lower) if size < lower else (size, 0.0)

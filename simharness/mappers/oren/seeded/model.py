@@ -1,0 +1,93 @@
+"""The model for a CPU: each frame reseeds the vertices, and nothing is trained in flight."""
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.scan import Scan
+from simharness.core.view import View
+from simharness.mappers.oren.config import OrenConfig
+from simharness.mappers.oren.octree import NONE, REACH, with_room
+from simharness.mappers.oren.seeded.decoder import SIZE
+from simharness.mappers.oren.seeded.inference import context_for, features_at, gradients_at, seeded_distance
+from simharness.mappers.oren.seeded.reseeding import reseed
+from simharness.mappers.oren.seeded.seeds import add_rows, empty_seeds, grow, site_words
+from simharness.mappers.oren.seeded.splitting import split_where_wrong
+from simharness.mappers.oren.surface import NO_SURFELS, Surface
+from simharness.mappers.storage import stored, within
+
+SAME_VIEW, SPLIT_EVERY = 0.4, 4  # within this many metres or radians, octants are checked only now and then
+
+
+class SeededModel:
+    kind = "oren_seeded"
+
+    def __init__(self, config: OrenConfig, surface: Surface, weights: Array) -> None:
+        self.config, self.surface, self.seeds = config, surface, empty_seeds()
+        self.weights = weights
+        self._split_from: Array | None = None
+        self._has_only_sites = False
+
+    def integrate(self, scan: Scan) -> None:
+        if self._has_only_sites:
+            self.seed_all()
+        change = self.surface.add(scan)
+        self._add_rows()
+        reseed(self.surface.tree, self.seeds, change.removed, change.changed, change.moves)
+        self._split(change.view, scan.pose)
+
+    def seed_all(self) -> None:
+        """Search for every vertex's site."""
+        self._start_afresh()
+        reseed(self.surface.tree, self.seeds, NO_SURFELS, NO_SURFELS, np.empty(0))
+
+    def _start_afresh(self) -> None:
+        self.seeds, self._has_only_sites = empty_seeds(), False
+        self.surface.tree.boxes[:, REACH] = np.inf
+        self._add_rows()
+
+    def _add_rows(self) -> None:
+        grow(self.seeds, self.surface.tree)
+        while not add_rows(self.surface.tree, self.seeds):
+            grow(self.seeds, self.surface.tree)
+
+    def _split(self, view: View, pose: Array) -> None:
+        config, surface, last = self.config, self.surface, self._split_from
+        if last is not None and np.abs(pose - last).max() < SAME_VIEW and surface.frames % SPLIT_EVERY:
+            return
+        self._split_from = pose
+        settings = config.resolution, config.gradient_gain, config.split_tolerance / config.resolution
+        while config.split_tolerance and not split_where_wrong(surface.tree, self.seeds, view, *settings):
+            surface.tree = with_room(surface.tree)
+            grow(self.seeds, surface.tree)
+
+    def native(self) -> tuple[int, Array]:
+        return seeded_distance(), self._context()
+
+    def gradient(self, points: Array) -> Array:
+        context = self._context()
+        return gradients_at(context.ctypes.data, points)
+
+    def features(self, points: Array, steps: Array) -> tuple[Array, Array]:
+        """What the decoder is trained on: see `features_at`."""
+        context = self._context()
+        return features_at(context.ctypes.data, points, steps)
+
+    def _context(self) -> Array:
+        return context_for(self.surface, self.seeds, self.weights, self.config)
+
+    @property
+    def memory_bytes(self) -> int:
+        return sum(array.nbytes for array in (*self.seeds, self.weights))
+
+    def to_arrays(self) -> dict[str, Array]:
+        """Sites alone answer queries. The rest of each row is worked out again if more frames come."""
+        return {"sites": self.seeds.words[site_words(self.surface.tree, self.seeds)], "weights": self.weights}
+
+    def adopt(self, arrays: dict[str, Array]) -> None:
+        self._start_afresh()
+        words = site_words(self.surface.tree, self.seeds)
+        sites = stored(arrays, "sites", np.int32, *words.shape)
+        if not within(sites, NONE, len(self.surface.tree.surfels)):
+            raise ValueError("its octree is not consistent")
+        self.seeds.words[words], self._has_only_sites = sites, True
+        self.weights = stored(arrays, "weights", np.float32, SIZE)

@@ -1,0 +1,238 @@
+"""Keeps each vertex's site its nearest surfel.
+
+One descent carries the frame's changed surfels down the tree, dropping those that cannot be nearest to
+anything in a subtree, so the work follows what changed and not the size of the map. Lengths are in leaves.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness.core import second_core
+from simharness.core.arrays import Array
+from simharness.core.jit import inlined, inner, int64, kernel
+from simharness.core.lanes import (
+    WIDTH,
+    bits,
+    largest,
+    load,
+    load_ints,
+    lowest,
+    maximum,
+    root,
+    size,
+    store,
+    where,
+)
+from simharness.mappers.oren.octree import (
+    NONE,
+    REACH,
+    ROOT_LEVEL,
+    Octree,
+    child_corner,
+    child_of,
+    root_corner,
+)
+from simharness.mappers.oren.seeded.discs import centres
+from simharness.mappers.oren.seeded.search import find_sites
+from simharness.mappers.oren.seeded.seeds import (
+    CORNER_LANES,
+    LATTICE_PACKETS,
+    PROBES,
+    REACHES,
+    ROW,
+    UNCHECKED,
+    Seeds,
+    as_floats,
+    packet_places,
+    packet_words,
+    packets,
+    squares_to,
+)
+
+CANDIDATE = np.dtype([("x", "f4"), ("y", "f4"), ("z", "f4"), ("slack", "f4"), ("surfel", "i4")])
+"""A changed surfel. It is carried to wherever it is within `slack` of being nearest."""
+ROUNDING, REMOVED_SLACK = 0.02, 1.5  # a site that has drifted within its leaf can be this far from nearest
+MANY_CANDIDATES = 1000  # so many are worth a second core
+CHILD_LANES = np.array([sum(1 << int(lane) for lane in CORNER_LANES + first) for first in CORNER_LANES])
+CHILD_LANES |= 1 << WIDTH * LATTICE_PACKETS + np.arange(8)
+
+
+class Carried(NamedTuple):
+    """The candidates of the groups on the way down. Each has a range of `indices`, the removed ones first."""
+
+    candidates: Array
+    removed: int
+    indices: Array
+    wanted_by: Array
+    """For each entry of `indices`, a bit for each child that it matters to."""
+
+
+@kernel
+def _as_candidates(surfels: Array, removed: Array, changed: Array, moves: Array) -> Array:
+    candidates = np.empty(len(removed) + len(changed), CANDIDATE)
+    for at in range(len(candidates)):
+        made, other = candidates[at], at - len(removed)
+        made.surfel = removed[at] if other < 0 else changed[other]
+        made.slack = REMOVED_SLACK if other < 0 else moves[other] + ROUNDING
+        made.x, made.y, made.z = surfels[made.surfel].x, surfels[made.surfel].y, surfels[made.surfel].z
+    return candidates
+
+
+@inlined
+def _offer(
+    words: Array, row: int, level: int, x: int, y: int, z: int, carried: Carried, begin: int, end: int
+) -> tuple[int, int]:
+    """Give each vertex any nearer candidate. Returns bits for the lanes changed, and for those lost."""
+    candidates, indices, live = carried.candidates, carried.indices, begin
+    while live < end and indices[live] < carried.removed:
+        live += 1
+    changed = lost = 0
+    for packet in range(packets(level)):
+        (a, b, c), (sites_at, squares_at) = packet_places(packet, level, x, y, z), packet_words(row, packet)
+        sites = before = load_ints(words, sites_at)
+        for at in range(np.uint64(begin), np.uint64(live)):
+            sites = where(sites == candidates[indices[at]].surfel, NONE, sites)
+        lost |= bits(sites == NONE) << WIDTH * packet
+        least = where(sites == NONE, np.inf, load(words, squares_at))
+        for at in range(np.uint64(live), np.uint64(end)):
+            it = candidates[indices[at]]
+            squares = squares_to(a, b, c, it.x, it.y, it.z)
+            taken = (squares < least) | (sites == it.surfel)
+            least, sites = where(taken, squares, least), where(taken, it.surfel, sites)
+        store(words, sites_at, sites)
+        store(words, squares_at, least)
+        changed |= (0xFF ^ bits(sites == before)) << WIDTH * packet
+    return changed | lost, lost
+
+
+@inlined
+def _share_out(
+    tree: Octree,
+    words: Array,
+    group: int,
+    row: int,
+    level: int,
+    x: int,
+    y: int,
+    z: int,
+    carried: Carried,
+    begin: int,
+    end: int,
+) -> int:
+    """Fill in `wanted_by`, and return a bit for each child that must be visited.
+
+    A candidate is of no use to a child that it is beyond the reach of, or that lies wholly on the probe's
+    side of the plane halfway between the two.
+    """
+    present = bits(load_ints(tree.children, WIDTH * group) > NONE)
+    if not present:
+        return 0
+    half, (a, b, c) = np.float32(1 << level - 1), packet_places(int64(LATTICE_PACKETS), level, x, y, z)
+    probes, reaches = load_ints(words, row + PROBES), load(words, row + REACHES)
+    px, py, pz = centres(tree.surfels, maximum(probes, 0))
+    to_probe = where(probes == NONE, np.inf, squares_to(a, b, c, px, py, pz))
+    per_slack = 2 * (root(to_probe) + 1.74 * half) + REMOVED_SLACK
+    visited = bits(reaches == np.inf)
+    for at in range(np.uint64(begin), np.uint64(end)):
+        it = carried.candidates[carried.indices[at]]
+        dx, dy, dz = size(a - it.x), size(b - it.y), size(c - it.z)
+        gx, gy, gz = maximum(dx - half, 0), maximum(dy - half, 0), maximum(dz - half, 0)
+        within, apart = reaches + it.slack, size(px - it.x) + size(py - it.y) + size(pz - it.z)
+        is_near = gx * gx + gy * gy + gz * gz <= within * within
+        competes = dx * dx + dy * dy + dz * dz <= to_probe + apart * (half + half) + per_slack * it.slack
+        carried.wanted_by[at] = wanted = bits(is_near & competes)
+        visited |= wanted
+    return visited & present
+
+
+@inlined
+def reach_of(words: Array, row: int, level: int) -> float:
+    """Call it on children before their parents."""
+    squares = load(words, packet_words(row, 0)[1])
+    for packet in range(1, packets(level)):
+        squares = maximum(squares, load(words, packet_words(row, packet)[1]))
+    return max(math.sqrt(largest(squares)), largest(load(words, row + REACHES)) if level > 1 else 0.0)
+
+
+@inner
+def _reseed_root(tree: Octree, seeds: Seeds, slot: int, carried: Carried, count: int, path: Array) -> None:
+    """Depth first. Row L of `path` holds the open group of level L, and the children left to visit."""
+    words, indices = seeds.words, carried.indices
+    group, level, begin, end, above, child = (
+        int64(tree.roots[slot, 3]),
+        int64(ROOT_LEVEL),
+        int64(0),
+        count,
+        int64(0),
+        int64(0),
+    )
+    x, y, z = root_corner(tree.roots, slot)
+    while True:
+        row = int64(seeds.groups[group, ROW])
+        changed, lost = _offer(words, row, level, x, y, z, carried, begin, end)
+        if lost:
+            find_sites(tree, words, row, level, x, y, z, lost, above, child)
+        left = 0
+        if level > 1:
+            seeds.groups[group, UNCHECKED] |= _children_at(changed)
+            left = _share_out(tree, words, group, row, level, x, y, z, carried, begin, end)
+        while not left:
+            reach = reach_of(words, row, level)
+            if level == ROOT_LEVEL:
+                tree.boxes[group, REACH] = reach
+                return
+            level += 1
+            it = path[level]
+            group, row, left, x, y, z, begin, end = it[0], it[1], it[2], it[3], it[4], it[5], it[6], it[7]
+            as_floats(words)[row + REACHES + lowest(left)] = reach
+            left &= left - 1
+        it = path[level]
+        it[0], it[1], it[2], it[3], it[4], it[5], it[6], it[7] = group, row, left, x, y, z, begin, end
+        child, last = lowest(left), np.uint64(end)
+        for at in range(np.uint64(begin), np.uint64(end)):
+            indices[last] = indices[at]
+            last += np.uint64(carried.wanted_by[at] >> child & 1)
+        x, y, z = child_corner(x, y, z, level, child)
+        group, level, begin, end, above = (
+            child_of(tree.children, group, child),
+            level - 1,
+            end,
+            int64(last),
+            row,
+        )
+
+
+@inlined
+def _children_at(lanes: int) -> int:
+    children = 0
+    for child in range(8):
+        children |= (lanes & CHILD_LANES[child] != 0) << child
+    return children
+
+
+def reseed(tree: Octree, seeds: Seeds, removed: Array, changed: Array, moves: Array) -> None:
+    candidates = _as_candidates(tree.surfels, removed, changed, moves)
+    work = tree, seeds, candidates, len(removed)
+    second_core.both_halves(_reseed_half, *work, worth_it=len(candidates) > MANY_CANDIDATES)
+
+
+@kernel
+def _reseed_half(tree: Octree, seeds: Seeds, candidates: Array, removed: int, colour: int) -> None:
+    """The roots of one colour of a chequerboard. They share nothing that is written."""
+    room = (ROOT_LEVEL + 1) * len(candidates) + 1
+    carried = Carried(candidates, removed, np.empty(room, np.uint32), np.empty(room, np.uint8))
+    path, half, roots = np.empty((ROOT_LEVEL + 1, 8), np.int64), 1 << ROOT_LEVEL, tree.roots
+    for slot in range(len(roots)):
+        if roots[slot, 3] == NONE or (roots[slot, 0] + roots[slot, 1] + roots[slot, 2]) % 2 != colour:
+            continue
+        (x, y, z), reach, count = root_corner(roots, slot), tree.boxes[roots[slot, 3], REACH], 0
+        for at in range(len(candidates)):
+            it = candidates[at]
+            dx, dy = max(abs(it.x - x - half) - half, 0.0), max(abs(it.y - y - half) - half, 0.0)
+            dz = max(abs(it.z - z - half) - half, 0.0)
+            carried.indices[count] = at
+            count += dx * dx + dy * dy + dz * dz <= (reach + it.slack) ** 2
+        if count or reach == np.inf:
+            _reseed_root(tree, seeds, slot, carried, int64(count), path)

@@ -1,0 +1,83 @@
+"""The surfels of a map, and the steps by which each frame changes them. Both models are built on this."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.core.scan import Scan
+from simharness.core.view import View, view_of
+from simharness.mappers.denoise import denoise
+from simharness.mappers.oren.carving import carve
+from simharness.mappers.oren.config import OrenConfig
+from simharness.mappers.oren.fitting import refit
+from simharness.mappers.oren.fusion import FrameLeaves, bin_points, fuse
+from simharness.mappers.oren.octree import GROUPS, NONE, empty_octree, with_room
+
+MAX_TRAVEL_LEAVES = 200_000  # from the first scan; float32 then still resolves a fiftieth of a leaf
+# Puts the first scan mid-root, and keeps walls at round coordinates off the faces between leaves.
+ANCHOR_OFFSET_LEAVES = -64.37
+NO_SURFELS = np.empty(0, np.int32)
+
+
+class Change(NamedTuple):
+    """What one frame did."""
+
+    points: Array
+    """Its hits in the world, once denoised."""
+    sensor: Array
+    """In leaves."""
+    view: View
+    leaves: FrameLeaves
+    removed: Array
+    changed: Array
+    """The new surfels, and those that moved: by `moves`, in leaves."""
+    moves: Array
+
+
+class Surface:
+    def __init__(self, config: OrenConfig) -> None:
+        self.config, self.tree, self.anchor, self.frames = config, empty_octree(), np.zeros(3), 0
+
+    def add(self, scan: Scan) -> Change:
+        config, sensor = self.config, self._place(scan)
+        scan, noise = denoise(scan) if config.denoise else (scan, 0.0)
+        view = view_of(scan, self.anchor, config.resolution)
+        leaves, done = bin_points(scan.world_points, self.anchor, config.resolution), 0
+        settings = sensor, noise * config.resolution, config.min_points
+        while (done := fuse(self.tree, leaves, done, *settings)) < len(leaves.cells):
+            self.tree = with_room(self.tree)
+        removed = (
+            carve(self.tree, view, self.frames, config.resolution, noise) if config.carve else NO_SURFELS
+        )
+        changed, moves = refit(self.tree, leaves.cells, leaves.surfels)
+        self.frames += 1
+        return Change(scan.world_points, sensor, view, leaves, removed, changed, moves)
+
+    def _place(self, scan: Scan) -> Array:
+        """The sensor's position in leaves."""
+        resolution = self.config.resolution
+        if self.frames == 0:
+            self.anchor = (np.round(scan.origin / resolution) + ANCHOR_OFFSET_LEAVES) * resolution
+        sensor = self.in_leaves(scan.origin)
+        if np.abs(sensor).max() > MAX_TRAVEL_LEAVES:
+            raise InputError(
+                f"a scan is past the limit of {MAX_TRAVEL_LEAVES * resolution:g} m from the first one"
+            )
+        return sensor
+
+    def in_leaves(self, points: Array) -> Array:
+        return (points - self.anchor) / self.config.resolution
+
+    @property
+    def extent(self) -> Array | None:
+        if not self.tree.counts[GROUPS]:
+            return None
+        boxes = self.tree.boxes[self.tree.roots[self.tree.roots[:, 3] != NONE, 3]]
+        corners = np.stack([boxes[:, :3].min(axis=0) - 2, boxes[:, 3:6].max(axis=0) + 2])
+        return self.anchor + corners.astype(np.float64) * self.config.resolution
+
+    @property
+    def memory_bytes(self) -> int:
+        return sum(array.nbytes for array in self.tree)

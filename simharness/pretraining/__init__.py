@@ -1,0 +1,1 @@
+"""The recipe for the seeded OREN's decoder: `python -m simharness.pretraining decoder.npz`."""

@@ -1,0 +1,139 @@
+"""The seeded OREN's decoder in torch, its losses, and the loop that fits it. Lengths are in leaves."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from simharness.core.arrays import Array
+from simharness.mappers.oren.limits import INSIDE_DEPTH, ON_SURFACE
+from simharness.mappers.oren.online.decoders import one_thread
+from simharness.mappers.oren.online.losses import CONFIDENT_LOG_ODDS
+from simharness.mappers.oren.seeded.decoder import (
+    B1,
+    B2,
+    B3,
+    HIDDEN,
+    LEAK,
+    LIMIT_AT_SURFACE,
+    LIMIT_GROWTH,
+    OVERRULING_LOG_ODDS,
+    RESIDUAL_LIMIT,
+    SHAPES,
+    W2,
+    W3,
+)
+from simharness.mappers.oren.seeded.features import FEATURES
+from simharness.pretraining.examples import STEP, Examples
+
+BATCH, PEAK_RATE = 1024, 0.01
+
+
+class LossWeights(NamedTuple):
+    reconstruction: float = 1.0
+    """Distance, around the surface."""
+    projection: float = 1.0
+    """Distance, in free space."""
+    caution: float = 0.5
+    """How much more an overestimate costs there. Without it, a twig seen faintly is taken for noise."""
+    slope: float = 0.2
+    """The Eikonal loss's job. The truth is known here, so it asks for the direction as well as the length."""
+    occupancy: float = 0.1
+    sign: float = 1.0
+
+
+class Answer(NamedTuple):
+    distances: Tensor
+    log_odds: Tensor
+    priors: Tensor
+    """With the signs that the occupancy left them."""
+
+
+class Decoder(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = nn.ModuleList(
+            [nn.Linear(FEATURES, HIDDEN), nn.Linear(HIDDEN, HIDDEN), nn.Linear(HIDDEN, 3)]
+        )
+
+    def forward(self, features: Tensor, priors: Tensor) -> Answer:
+        """As `decoder.corrected` works it out."""
+        for layer in self.layers[:2]:
+            features = nn.functional.leaky_relu(layer(features), LEAK)
+        away, along, log_odds = self.layers[2](features).unbind(-1)
+        size = priors.abs()
+        overruled = (
+            (priors.sign() * log_odds > OVERRULING_LOG_ODDS) & (size > ON_SURFACE) & (size < INSIDE_DEPTH)
+        )
+        priors = torch.where(overruled, -priors, priors)
+        residual = (2 * priors).clamp(-1, 1) * away + (1 - size / INSIDE_DEPTH).relu() * along
+        limit = (LIMIT_AT_SURFACE + LIMIT_GROWTH * size).clamp(max=RESIDUAL_LIMIT)
+        return Answer(priors + residual.clamp(-limit, limit), log_odds, priors)
+
+    @classmethod
+    def of(cls, weights: Array) -> "Decoder":
+        """From the flat array that compiled code reads."""
+        decoder, parts = cls(), np.split(weights, [B1, W2, B2, W3, B3])
+        w1, b1, w2, b2, w3, b3 = map(np.reshape, parts, SHAPES)
+        decoder.load_state_dict(
+            dict(zip(decoder.state_dict(), map(torch.tensor, (w1.T, b1, w2.T, b2, w3, b3)), strict=True))
+        )
+        return decoder
+
+    def weights(self, mean: Array, deviation: Array) -> Array:
+        """As compiled code reads them, for features that have not been standardised."""
+        w1, b1, w2, b2, w3, b3 = (parameter.detach().numpy() for parameter in self.parameters())
+        parts = (w1 / deviation).T, b1 - w1 @ (mean / deviation), w2.T, b2, w3, b3
+        return np.concatenate([part.ravel() for part in parts]).astype(np.float32)
+
+
+def loss(answer: Answer, truths: Tensor, is_free: Tensor, weights: LossWeights) -> Tensor:
+    # A wrong sign is for the occupancy to mend. The residual would hedge it, and make a false surface.
+    (distances, log_odds, priors), first = answer, truths[:, :1]
+    is_mirrored = (
+        (priors[:, :1] * first < 0) & (priors[:, :1].abs() > ON_SURFACE) & (first.abs() > ON_SURFACE)
+    )
+    errors = distances - torch.where(is_mirrored, -truths, truths)
+    misfit = errors[:, 0].abs() + weights.caution * errors[:, 0].relu() * (is_free & ~is_mirrored[:, 0])
+    slope = ((errors[:, 1] - errors[:, 0]) / STEP).abs().clamp(max=2)
+    log_odds, distances = log_odds[:, 0], distances[:, 0]
+    occupancy = binary_cross_entropy_with_logits(log_odds, (truths[:, 0] < 0).float(), reduction="none")
+    contradiction = (log_odds.detach().sign() * (log_odds.abs() > CONFIDENT_LOG_ODDS) * distances).relu()
+    total = torch.where(is_free, weights.projection, weights.reconstruction) * misfit + weights.slope * slope
+    return (total + weights.occupancy * occupancy + weights.sign * contradiction).mean()
+
+
+def fit(
+    examples: Examples,
+    steps: int,
+    weights: LossWeights,
+    seed: int = 0,
+    advance: Callable[[float], None] = lambda _: None,
+) -> Array:
+    mean, deviation = (
+        examples.features[:, 0].mean(axis=0, dtype=float),
+        examples.features[:, 0].std(axis=0, dtype=float) + 1e-3,
+    )
+    standard = (examples.features - mean.astype(np.float32)) / deviation.astype(np.float32)
+    tensors = [torch.from_numpy(array) for array in examples._replace(features=standard)]
+    with one_thread(), torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        decoder = Decoder()
+        (
+            nn.init.zeros_(decoder.layers[2].weight),
+            nn.init.zeros_(decoder.layers[2].bias),
+        )  # it starts as the prior
+        optimiser = torch.optim.Adam(decoder.parameters(), fused=True)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, PEAK_RATE, steps, pct_start=0.1)
+        for _ in range(steps):
+            rows = torch.randint(len(standard), (BATCH,))
+            features, priors, truths, is_free = (tensor.index_select(0, rows) for tensor in tensors)
+            optimiser.zero_grad()
+            loss(decoder(features, priors), truths, is_free, weights).backward()
+            optimiser.step()
+            schedule.step()
+            advance(1)
+    return decoder.weights(mean, deviation)
