@@ -1,5 +1,39 @@
-description: What OREN's residual and its sign-consistency loss contribute, on the forest's survey.
+description: >-
+  What OREN's network contributes. One map is read three ways: the prior alone; unsigned, which adds the
+  residual; and whole, in which the occupancy may also overrule the prior's sign. The ablation part
+  scores whole runs on the forest's survey.
 parts:
+  network:
+    title: The network, with each sensor
+    measure: network
+    set: [task=map]
+    vary:
+      setting:
+        depth: [sensor=depth]
+        depth_noisy: [sensor=depth_noisy]
+        d435: [sensor=d435]
+        lidar: [sensor=lidar]
+        mid360: [sensor=mid360]
+        coarse_depth: [sensor=depth, mapper.resolution=0.3]
+        coarse_depth_noisy: [sensor=depth_noisy, mapper.resolution=0.3]
+        coarse_lidar: [sensor=lidar, mapper.resolution=0.3]
+      env: [forest, garage, industrial, warehouse]
+      task.alignment: [1, 2, 3]
+    tables:
+      SDF error: [network/prior_mae_m, network/unsigned_mae_m, network/whole_mae_m, network/error_ratio, network/memory_mb]
+      Gradients and overestimates:
+        [network/prior_gradient_rad, network/whole_gradient_rad, network/prior_overestimate_p99_m, network/whole_overestimate_p99_m]
+      SDF error beside thin obstacles: [network/prior_thin_mae_m, network/unsigned_thin_mae_m, network/whole_thin_mae_m]
+      Signs:
+        - network/prior_wrong_signs
+        - network/unsigned_wrong_signs
+        - network/whole_wrong_signs
+        - network/prior_free_called_inside
+        - network/unsigned_free_called_inside
+        - network/whole_free_called_inside
+    targets:
+      - {what: Error over the prior's, metric: network/error_ratio, at_most: 1}
+      - {what: Error over the prior's with coarse leaves, metric: network/error_ratio, at_most: 0.75, of: {setting: coarse_depth}}
   ablation:
     title: Ablation
     set: [task=map, figures=false]

@@ -19,7 +19,7 @@ parts:
       measure.dealt: [false, true]
       task.alignment: [1, 2, 3]
     targets:
-      - {what: Memory after ten passes, metric: growth/memory_ratio, at_most: 1.2}
+      - {what: Memory after ten passes, metric: growth/memory_ratio, at_most: 1.1}
   bounds:
     title: Search in bounds ten times as long and wide
     measure: larger_bounds

@@ -7,7 +7,7 @@ parts:
     set: [task=map]
     vary:
       env: [forest, garage, industrial, warehouse]
-      mapper: [oren, octomap, nearest]
+      mapper: [oren, octomap, nearest, tsdf]
       task.alignment: [1, 2, 3]
     tables:
       Surface, at a threshold of 0.1 m:

@@ -13,6 +13,8 @@ parts:
         denoised_octomap: [mapper=octomap, mapper.denoise=true]
         nearest: [mapper=nearest]
         denoised_nearest: [mapper=nearest, mapper.denoise=true]
+        tsdf: [mapper=tsdf]
+        denoised_tsdf: [mapper=tsdf, mapper.denoise=true]
       task.alignment: [1, 2, 3]
     tables:
       Mapping with the noisy camera:

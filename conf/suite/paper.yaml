@@ -14,7 +14,7 @@ parts:
     set: [task=map, figures=false]
     vary:
       env: [forest, garage, industrial, warehouse]
-      mapper: [oren, octomap, nearest]
+      mapper: [oren, octomap, nearest, tsdf]
       task.alignment: [1, 2, 3]
     tables:
       Surface, at a threshold of 0.1 m: [map/precision, map/recall, map/f1]

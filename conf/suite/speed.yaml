@@ -45,14 +45,16 @@ parts:
         - update/library_ms
         - update/library_iqr_ms
     targets:
-      - {what: Grid's speed over the library's, metric: update/octomap_speedup, at_least: 10}
-      - {what: OREN's speed over the library's, metric: update/oren_speedup, at_least: 5}
+      - {what: Grid's speed over the library's, metric: update/octomap_speedup, at_least: 20}
+      - {what: OREN's speed over the library's, metric: update/oren_speedup, at_least: 10}
+      - {what: Grid's rate with the LiDAR (Hz), metric: update/octomap_hz, at_least: 50, of: {frames: lidar_hits}}
+      - {what: OREN's rate with the LiDAR (Hz), metric: update/oren_hz, at_least: 30, of: {frames: lidar_hits}}
   maps:  # the runs of suite=mapping, so reuse= spares them
     title: Whole surveys
     set: [task=map, figures=false]
     vary:
       env: [forest, garage, industrial, warehouse]
-      mapper: [oren, octomap, nearest]
+      mapper: [oren, octomap, nearest, tsdf]
       task.alignment: [1, 2, 3]
     tables:
       Whole surveys: [map/sdf_mae_m, map/update_hz, map/update_p99_ms, map/query_us, map/memory_mb]
@@ -60,6 +62,9 @@ parts:
     targets:
       - {what: OREN's 99th percentile update (ms), metric: map/update_p99_ms, at_most: 33, of: {mapper: oren}}
       - {what: OREN's SDF error (m), metric: map/sdf_mae_m, at_most: 0.015, of: {mapper: oren}}
+      - {what: Its error in the forest (m), metric: map/sdf_mae_m, at_most: 0.011, of: {mapper: oren, env: forest}}
+      - {what: Its error in the garage (m), metric: map/sdf_mae_m, at_most: 0.007, of: {mapper: oren, env: garage}}
+      - {what: Its error in the warehouse (m), metric: map/sdf_mae_m, at_most: 0.007, of: {mapper: oren, env: warehouse}}
       - what: OREN's SDF error over the grid's
         metric: map/sdf_mae_m
         at_most: 0.6
@@ -151,5 +156,5 @@ parts:
     title: The main command
     measure: command
     targets:
-      - {what: The main command (s), metric: command/total_s, at_most: 75}
+      - {what: The main command (s), metric: command/total_s, at_most: 30}
       - {what: Its start-up (s), metric: command/start_up_s, at_most: 5}

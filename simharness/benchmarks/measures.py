@@ -32,6 +32,7 @@ MEASURES = {
     "camera": "speed:camera",
     "stepping": "stepping:environment",
     "update": "speed:update",
+    "network": "network:gain",
     "search": "search3d:compare",
     "latency": "latency:calls",
     "command": "speed:command",

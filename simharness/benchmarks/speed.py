@@ -27,6 +27,9 @@ from simharness.results.folder import read_run, write_config
 from simharness.sim.depth_camera import DepthCamera
 
 AGREEMENT_M = 0.005
+# The allocator tidies up what was freed at the next large request. After the library that takes 2 ms, which
+# would fall to whoever came next.
+TIDYING_BYTES = 100_000
 TAKE_OFF = b"Surveying"  # how the line of progress begins
 
 
@@ -73,6 +76,7 @@ def update(config: RunConfig, *, frames: int = 300, flight: bool = False, misses
     for scan in scans:
         for name, work in updates.items():
             timed(samples[name], work, replace(scan))  # a copy, or the first would back-project for all
+            bytearray(TIDYING_BYTES)
     metrics = medians("update", samples) | {"update/frames": len(scans)}
     for name in makers:
         metrics[f"update/{name}_speedup"] = sum(samples["library"]) / sum(samples[name])

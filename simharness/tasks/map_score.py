@@ -67,6 +67,11 @@ class MapScorer:
             self.seen.integrate(exact)
         self._surface.add(exact.world_points)
 
+    @property
+    def surface_points(self) -> Array:
+        """The true surface seen, evenly thinned."""
+        return self._surface.points
+
     def move_hits(self, move: Callable[[Array], Array]) -> None:
         """Replace the hits so far, (N, 3), with what `move` makes of them."""
         hits, self._surface = self._surface.points, _Thinned(self.seen, self._columns)
@@ -74,7 +79,7 @@ class MapScorer:
 
     def score(self, mapper: Field, advance: Advance = lambda share: None) -> dict[str, float]:
         """`advance` is told of each share of the work as it is done, 1 in all."""
-        points = self._free_points()
+        points = self.free_points()
         distances, scores = timed_distances(mapper, points)  # first, before a lazy map has done its work
         with second_core.executor() as beside:
             truth = beside.submit(self.world.closest, points)
@@ -141,7 +146,7 @@ class MapScorer:
             is_kept[~is_kept] = self.seen.contains(points[~is_kept] + step)
         return points[is_kept]
 
-    def _free_points(self) -> Array:
+    def free_points(self) -> Array:
         """Uniform over the seen part of the flight bounds."""
         rng, (low, high) = np.random.default_rng(0), self.world.bounds
         first, last = self.seen.indices(self.world.bounds)

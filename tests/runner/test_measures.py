@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import count
 from types import SimpleNamespace
 
@@ -9,10 +10,21 @@ import numpy as np
 import pytest
 
 from simharness import GridField, InputError, planners
-from simharness.benchmarks import growth, jobs, measures, paper2d, search2d, search3d, speed, stepping
+from simharness.benchmarks import (
+    growth,
+    jobs,
+    measures,
+    network,
+    paper2d,
+    search2d,
+    search3d,
+    speed,
+    stepping,
+)
 from simharness.benchmarks.contest import Contest, grid_planners
 from simharness.benchmarks.schema import BenchConfig, Part, Suite
 from simharness.launch.app import App
+from simharness.launch.job import execute
 
 
 def config_of(*overrides):
@@ -149,6 +161,14 @@ def test_the_command_is_timed_from_outside(room):
     result = speed.command(config_of(*room))
     assert result.status == "success"
     assert {"command/start_up_s", "command/total_s", "command/peak_memory_mb"} == result.metrics.keys()
+
+
+def test_the_network_is_read_three_ways_and_its_prior_is_that_of_a_run(room, tmp_path):
+    config = config_of(*room, "task=map", "mapper=oren", "mapper.resolution=0.3", "task.alignment=1")
+    metrics = network.gain(config).metrics
+    assert metrics["network/error_ratio"] < 0.9
+    run = execute(replace(config, mapper=config.mapper | {"residual": False}, figures=False), tmp_path)
+    assert metrics["network/prior_mae_m"] == pytest.approx(run.metrics["map/sdf_mae_m"])
 
 
 def test_growth_of_a_map(room):
