@@ -1,92 +1,143 @@
 """Trains a depth-to-velocity policy with PPO, and flies it as a navigator plug-in. Needs the `train` extra.
 
-python examples/train_policy.py --minutes 15 --out policy.pt
+python examples/train_policy.py --out policy.pt
 python -m simharness.bench suite=frontier imports=examples/train_policy.py navigator=policy
+
+The camera is kept facing the goal, and an action of zero flies straight at it. The network learns the rest:
+when to slow down, and when to move aside, up or down.
 """
 
 import argparse
 import math
-import time
 from functools import partial
+from itertools import product
 
 import gymnasium as gym
 import numpy as np
 import torch
 from gymnasium import spaces
+from scipy.stats import binomtest
 from stable_baselines3 import PPO
-from stable_baselines3.common.policies import MultiInputActorCriticPolicy
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
-from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from simharness import InputError, Setpoint, navigation
 
 ACTION_HZ, HEIGHT, WIDTH = 10, 48, 64
-FULL_SPEED, FULL_TURN = 4.0, 3.0  # what an action of 1 means
-TRAINING_LAYOUTS, TEST_LAYOUTS = range(101, 109), range(201, 205)  # the suites use neither
+FULL_SPEED, FULL_TURN = 4.0, 3.0  # what the environment's action of 1 means
+TOP_SPEED, RANGE_M = 3.0, 8.0
+TRAINING_LAYOUTS, TEST_LAYOUTS = range(101, 105), range(201, 203)  # the suites use neither
+CLUTTERS = 1, 2, 3
+NETWORK = {"net_arch": [128, 64], "activation_fn": torch.nn.ReLU, "log_std_init": -0.7}
+INPUTS, OUTPUTS = spaces.Box(-np.inf, np.inf, (HEIGHT * WIDTH // 16 + 14,)), spaces.Box(-1, 1, (3,))
+NEARNESS = 2 * (np.exp(-np.arange(256) / 64) - np.exp(-255 / 64))  # by depth byte
 
 
-class Features(BaseFeaturesExtractor):
-    """The nearest hit in each of 12 × 16 blocks. A convolutional network would take most of a CPU's time."""
+def features(seen, headroom, recent):
+    """The nearest hit in each 4 × 4 block, since a convolutional network would take most of a CPU's time.
 
-    def __init__(self, observation_space):
-        super().__init__(observation_space, HEIGHT * WIDTH // 16 + 7)
-
-    def forward(self, observation):
-        depth, goal = observation["depth"], observation["goal"]  # the depth comes scaled to 0..1
-        nearness = torch.nn.functional.max_pool2d((1 - depth) * (depth > 0), 4).flatten(1) ** 2
-        distance = goal.norm(dim=1, keepdim=True).clamp(min=1e-3)
-        parts = nearness, goal / distance, (distance / 5).clamp(max=1), observation["velocity"] / FULL_SPEED
-        return torch.cat(parts, 1)
-
-
-NETWORK = {"features_extractor_class": Features, "net_arch": [128, 64], "log_std_init": -1.0}
-
-
-def make_env(layouts):
-    options = {"observation": "egocentric", "action_hz": ACTION_HZ, "max_seconds": 20}
-    return gym.make("simharness/Forest-v0", randomize=True, layout=layouts, conditions="field", **options)
+    The last two actions tell how the camera is tilted.
+    """
+    depth = seen["depth"][0] - np.uint8(1)  # an invalid 0 wraps round to the farthest
+    rows = depth.reshape(-1, 4, WIDTH).min(axis=1)
+    blocks = np.minimum(np.minimum(rows[:, ::4], rows[:, 1::4]), np.minimum(rows[:, 2::4], rows[:, 3::4]))
+    x, y, z = seen["goal"].tolist()
+    distance = max(math.hypot(x, y, z), 1e-3)
+    goal = y / distance, z / distance, min(max(z / 2, -1), 1), min(distance / 5, 1), min(headroom, 1.5) - 1.5
+    return np.concatenate(
+        [NEARNESS.take(blocks.ravel()), goal, seen["velocity"] / 2, recent], dtype=np.float32
+    )
 
 
-def train(make, minutes, steps=1024):
-    envs = VecNormalize(VecMonitor(DummyVecEnv([make] * 2)), norm_obs=False)
-    settings = {"n_steps": steps, "batch_size": steps // 4, "n_epochs": 5, "gamma": 0.97}
-    model = PPO("MultiInputPolicy", envs, **settings, policy_kwargs=NETWORK, seed=0, device="cpu")
-    deadline = time.monotonic() + 60 * minutes
-    while not model.num_timesteps or time.monotonic() < deadline:
-        model.learn(2 * steps, reset_num_timesteps=False)
-        rewards = [episode["r"] for episode in model.ep_info_buffer] or [math.nan]
-        print(f"{model.num_timesteps} steps: mean reward {np.mean(rewards):.1f}")
+def command(action, goal):
+    """The velocity and turn rate, in the heading frame, for an action of speed, sidestep and climb."""
+    (faster, aside, up), (x, y, z) = action.tolist(), goal.tolist()
+    distance, bearing = max(math.hypot(x, y, z), 1e-3), math.atan2(y, x)
+    ahead = TOP_SPEED / 2 * (1 + faster) / distance
+    velocity = (
+        ahead * x - 2 * aside * math.sin(bearing),
+        ahead * y + 2 * aside * math.cos(bearing),
+        ahead * z + 1.5 * up,
+    )
+    scale = min(distance / 1.5, 1) * TOP_SPEED / max(math.hypot(*velocity), TOP_SPEED)
+    scale *= max(math.cos(bearing), 0) ** 2  # it turns before it flies
+    return scale * np.array(velocity), min(max(2 * bearing, -1.5), 1.5)
+
+
+class Steering(gym.Wrapper):
+    """The environment as the network meets it. Only the reward knows the true distance to things."""
+
+    observation_space, action_space = INPUTS, OUTPUTS
+
+    def reset(self, **options):
+        self.seen, info = self.env.reset(**options)
+        self.world, self.recent = self.unwrapped.world, [0.0] * 6
+        return features(self.seen, self._headroom(), self.recent), info
+
+    def step(self, action):
+        velocity, turn = command(action, self.seen["goal"])
+        self.seen, reward, *rest = self.env.step(np.append(velocity / FULL_SPEED, turn / FULL_TURN))
+        self.recent, headroom = action.tolist() + self.recent[:3], self._headroom()
+        room = min(self.world.field.distance(self.unwrapped.state[:3])[0], max(headroom + 0.5, 0.2))
+        reward -= (max(0.7 - room, 0) / 0.5) ** 2  # near misses teach far sooner than crashes alone
+        return features(self.seen, headroom, self.recent), reward / 10, *rest
+
+    def _headroom(self):
+        return self.world.bounds[1, 2] - self.world.goal[2] + float(self.seen["goal"][2])
+
+
+def make_env(layout, clutter):
+    options = {"observation": "egocentric", "action_hz": ACTION_HZ, "max_seconds": 30, "conditions": "field"}
+    return Steering(
+        gym.make("simharness/Forest-v0", randomize=True, layout=layout, clutter=clutter, **options)
+    )
+
+
+def train(makers, steps, rollout=256, seed=0):
+    envs = VecMonitor(DummyVecEnv(makers))
+    settings = {"n_steps": rollout, "batch_size": rollout, "n_epochs": 5, "gamma": 0.96, "gae_lambda": 0.9}
+    settings |= {"learning_rate": lambda left: 1e-3 * max(left, 0), "policy_kwargs": NETWORK}
+    model = PPO("MlpPolicy", envs, **settings, seed=seed, device="cpu", verbose=1)
+    model.learn(steps, log_interval=20)
     envs.close()
     return model.policy
 
 
-def arrivals(act, episodes):
-    """Every call gets the same routes."""
-    count = 0
-    with make_env(TEST_LAYOUTS) as env:
-        for seed in range(episodes):
-            (observation, info), ended = env.reset(seed=seed), [False]
-            while not any(ended):
-                observation, _, *ended, info = env.step(act(observation))
-            count += info["is_success"]
-    return count
+def flown(env, act, seed):
+    """Whether it arrived, whether it collided, and the seconds that it took."""
+    (inputs, info), ended = env.reset(seed=seed), [False]
+    while not any(ended):
+        inputs, _, *ended, info = env.step(act(inputs))
+    return info["is_success"], info["collided"], info["time"]
 
 
-def straight_at_goal(observation):
-    return [*(0.5 * observation["goal"] / max(np.linalg.norm(observation["goal"]), 1)), 0]
+def compare(policy, routes):
+    """Both fly the same routes, with the same errors, in forests that training never saw."""
+    rivals = {
+        "policy": lambda inputs: policy.predict(inputs, deterministic=True)[0],
+        "straight": lambda _: np.zeros(3),
+    }
+    for clutter in CLUTTERS:
+        with make_env(TEST_LAYOUTS, clutter) as env:
+            for name, act in rivals.items():
+                arrived, collided, seconds = np.array([flown(env, act, seed) for seed in range(routes)]).T
+                low, high = binomtest(int(arrived.sum()), routes).proportion_ci(method="wilson")
+                print(
+                    f"clutter {clutter}, {name}: {arrived.mean():.1%} arrived [{low:.1%}, {high:.1%}], "
+                    f"in {seconds @ arrived / max(arrived.sum(), 1):.1f} s; {collided.mean():.1%} collided"
+                )
 
 
 @navigation.register("policy")
 class Policy:
     """Shows the network what the environment would, and chases the velocity that it asks for."""
 
-    def __init__(self, v_max, a_max, weights: str = "policy.pt"):
-        self.v_max, self.a_max, self.depth, self.last, self.acted_at = v_max, a_max, None, None, -math.inf
-        vector, image = spaces.Box(-np.inf, np.inf, (3,)), spaces.Box(0, 255, (1, HEIGHT, WIDTH), np.uint8)
-        inputs = spaces.Dict(depth=image, goal=vector, velocity=vector)
-        self.network = MultiInputActorCriticPolicy(inputs, spaces.Box(-1, 1, (4,)), lambda _: 0.0, **NETWORK)
+    def __init__(self, bounds, v_max, a_max, weights: str = "policy.pt"):
+        self.ceiling, self.v_max, self.a_max = bounds[1][2], v_max, min(a_max, 6.0)  # as in training
+        self.depth, self.last, self.acted_at = None, None, -math.inf
+        self.network = ActorCriticPolicy(INPUTS, OUTPUTS, lambda _: 0.0, **NETWORK)
         self.network.load_state_dict(torch.load(weights, weights_only=True))  # tensors only, so no code runs
-        self.wanted, self.turn = np.zeros(3), 0.0
+        self.wanted, self.turn, self.recent = np.zeros(3), 0.0, [0.0] * 6
 
     def set_goal(self, goal):
         self.goal = goal
@@ -98,7 +149,7 @@ class Policy:
         depth = scan.depth[
             np.ix_(*(((np.arange(few) + 0.5) * many / few).astype(int) for many, few in sizes))
         ]
-        self.depth = np.fmax(np.ceil(depth * (255 / scan.max_range)), 0).clip(max=255).astype(np.uint8)[None]
+        self.depth = np.fmax(np.ceil(depth * (255 / RANGE_M)), 0).clip(max=255).astype(np.uint8)[None]
 
     def update(self, t, position, velocity, yaw):
         if self.depth is not None and t >= self.acted_at + 1 / ACTION_HZ - 1e-6:
@@ -113,13 +164,15 @@ class Policy:
         return self.last[1]
 
     def _act(self, position, velocity, yaw):
-        if math.dist(self.goal, position) < 1:  # an episode ends at speed, and a flight at rest
+        if math.dist(self.goal, position) < 0.7:  # an episode ends at speed, and a flight at rest
             self.wanted, self.turn = capped(1.5 * (self.goal - position), self.v_max), 0.0
             return
         heading = np.array([[math.cos(yaw), -math.sin(yaw), 0], [math.sin(yaw), math.cos(yaw), 0], [0, 0, 1]])
         seen = {"depth": self.depth, "goal": (self.goal - position) @ heading, "velocity": velocity @ heading}
-        action = self.network.predict(seen, deterministic=True)[0]
-        self.wanted, self.turn = capped(FULL_SPEED * heading @ action[:3], self.v_max), FULL_TURN * action[3]
+        inputs = features(seen, self.ceiling - position[2], self.recent)
+        action = self.network.predict(inputs, deterministic=True)[0]
+        wanted, self.turn = command(action, seen["goal"])
+        self.wanted, self.recent = capped(heading @ wanted, self.v_max), action.tolist() + self.recent[:3]
 
 
 def capped(vector, length):
@@ -128,15 +181,14 @@ def capped(vector, length):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Train a policy, and count its arrivals on unseen layouts.")
-    parser.add_argument("--minutes", type=float, default=15)
-    parser.add_argument("--episodes", type=int, default=100)
+    parser.add_argument("--steps", type=int, default=700_000)
+    parser.add_argument("--routes", type=int, default=100, help="to test on, at each clutter")
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", default="policy.pt")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
-    policy = train(partial(make_env, TRAINING_LAYOUTS), arguments.minutes)
+    torch.distributions.Distribution.set_default_validate_args(False)
+    makers = [partial(make_env, *world) for world in product(TRAINING_LAYOUTS, CLUTTERS)]
+    policy = train(makers, arguments.steps, seed=arguments.seed)
     torch.save(policy.state_dict(), arguments.out)
-    for name, act in {
-        "policy": lambda seen: policy.predict(seen, deterministic=True)[0],
-        "straight": straight_at_goal,
-    }.items():
-        print(f"{name}: {arrivals(act, arguments.episodes)} of {arguments.episodes} arrived")
+    compare(policy, arguments.routes)

@@ -106,31 +106,41 @@ def test_options_that_do_not_fit_say_why(options, hint):
         QuadrotorEnv(**options).reset()
 
 
-def test_the_example_trains_and_its_plug_in_flies_the_policy_as_the_environment_does(tmp_path):
+@pytest.fixture(scope="module")
+def example():
+    return runpy.run_path(str(Path(__file__).parents[2] / "examples" / "train_policy.py"))
+
+
+def steered(example, world):
+    return example["Steering"](QuadrotorEnv(world, observation="egocentric", action_hz=10))
+
+
+def test_the_example_trains_and_its_plug_in_flies_the_policy_as_the_environment_does(example, tmp_path):
     import torch
 
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "train_policy.py"))
-    policy = example["train"](lambda: QuadrotorEnv(room(), observation="egocentric"), 0, steps=16)
+    policy = example["train"]([lambda: steered(example, room())], 16, rollout=16)
     with torch.no_grad():  # strong enough to move the vehicle by what it sees
-        policy.action_net.weight *= 10
-        policy.action_net.bias += torch.tensor([0.2, 0, 0, 0.1])
+        policy.action_net.weight *= 30
     torch.save(policy.state_dict(), tmp_path / "policy.pt")
-    world = room(start=[2, 3, 1.5], goal=[8.8, 5, 1.4])
-    env = QuadrotorEnv(world, observation="egocentric", action_hz=10)
-    seen, _ = env.reset(options={"yaw": 0})
-    for _ in range(10):
-        seen, *_ = env.step(policy.predict(seen, deterministic=True)[0])
+    world, ends = room(start=[2, 3, 1.5], goal=[8.8, 5, 1.4]), []
+    for share in (1, 0):
+        env = steered(example, world)
+        seen, _ = env.reset(options={"yaw": 0})
+        for _ in range(10):
+            seen, *_ = env.step(share * policy.predict(seen, deterministic=True)[0])
+        ends.append(env.unwrapped.state[:3])
 
-    def make(a_max, **others):
-        return example["Policy"](9.0, a_max, tmp_path / "policy.pt")
+    def make(bounds, a_max, **others):
+        return example["Policy"](bounds, 9.0, 8.0, tmp_path / "policy.pt")
 
     outcome = perform(
         world, "navigate", settings={"timeout_s": 1.1}, sensor=SensorConfig(), make_navigator=make
     )
-    assert np.linalg.norm(env.state[:3] - world.start) > 0.3
-    assert np.allclose(outcome.flight[120, 1:4], env.state[:3], atol=0.005)
-    env = QuadrotorEnv(world_of(box([-9, -9, -1], [9, 9, 0]), goal=(3, 3, 2)), observation="egocentric")
-    step = env.reset(options={"yaw": 2})[0], 0, False
-    while not step[2]:
-        step = env.step(example["straight_at_goal"](step[0]))
-    assert step[-1]["is_success"]  # so the policy has an honest rival
+    assert np.linalg.norm(ends[0] - ends[1]) > 0.1
+    assert np.allclose(outcome.flight[120, 1:4], ends[0], atol=0.005)
+
+
+def test_the_policy_s_rival_flies_straight_and_arrives(example):
+    env = steered(example, world_of(box([-9, -9, -1], [9, 9, 0]), goal=(6, 6, 4)))
+    arrived, collided, seconds = example["flown"](env, lambda _: np.zeros(3), 0)
+    assert arrived and not collided and seconds == pytest.approx(9 / 1.5, abs=0.6)
