@@ -14,9 +14,7 @@ parts:
         d435: [sensor=d435]
         lidar: [sensor=lidar]
         mid360: [sensor=mid360]
-        coarse_depth: [sensor=depth, mapper.resolution=0.3]
-        coarse_depth_noisy: [sensor=depth_noisy, mapper.resolution=0.3]
-        coarse_lidar: [sensor=lidar, mapper.resolution=0.3]
+        coarse: [sensor=depth, mapper.resolution=0.3]
       env: [forest, garage, industrial, warehouse]
       task.alignment: [1, 2, 3]
     tables:
@@ -33,7 +31,7 @@ parts:
         - network/whole_free_called_inside
     targets:
       - {what: Error over the prior's, metric: network/error_ratio, at_most: 1}
-      - {what: Error over the prior's with coarse leaves, metric: network/error_ratio, at_most: 0.75, of: {setting: coarse_depth}}
+      - {what: Error over the prior's with coarse leaves, metric: network/error_ratio, at_most: 0.75, of: {setting: coarse}}
   ablation:
     title: Ablation
     set: [task=map, figures=false]
