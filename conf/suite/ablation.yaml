@@ -20,7 +20,12 @@ parts:
     tables:
       SDF error: [network/prior_mae_m, network/unsigned_mae_m, network/whole_mae_m, network/error_ratio, network/memory_mb]
       Gradients and overestimates:
-        [network/prior_gradient_rad, network/whole_gradient_rad, network/prior_overestimate_p99_m, network/whole_overestimate_p99_m]
+        - network/prior_gradient_rad
+        - network/whole_gradient_rad
+        - network/prior_steep
+        - network/whole_steep
+        - network/prior_overestimate_p99_m
+        - network/whole_overestimate_p99_m
       SDF error beside thin obstacles: [network/prior_thin_mae_m, network/unsigned_thin_mae_m, network/whole_thin_mae_m]
       Signs:
         - network/prior_wrong_signs
@@ -40,10 +45,13 @@ parts:
       model:
         whole: [mapper=oren]
         no_residual: [mapper=oren, mapper.residual=false]
-        no_sign_loss: [mapper=oren, mapper.sign_weight=0]
+        prior_signs: [mapper=oren, mapper.occupancy_weight=0]
         grid: [mapper=octomap]
         nearest: [mapper=nearest]
       task.alignment: [1, 2, 3]
+    spare:
+      model:
+        no_sign_loss: [mapper=oren, mapper.sign_weight=0]  # the same as prior_signs
     tables:
       Ablation:
         - map/sdf_mae_m

@@ -61,11 +61,12 @@ class _Judge:
         self._inside = world.field.distance(self._beside) < 0
 
     def scores(self, field: Field) -> dict[str, float]:
-        distances = field.distance(self._free)
-        usual = sdf_metrics(distances, self._true, field.gradient(self._free), self._outward)
+        distances, gradients = field.distance(self._free), field.gradient(self._free)
+        usual = sdf_metrics(distances, self._true, gradients, self._outward)
         scores = {
             "mae_m": usual["map/sdf_mae_m"],
             "gradient_rad": usual["map/gradient_mae_rad"],
+            "steep": float(np.mean(np.linalg.norm(gradients, axis=1) > 2)),
             "overestimate_p99_m": usual["map/overestimate_p99_m"],
             "free_called_inside": float(np.mean(distances < 0)),
             "wrong_signs": float(np.mean((field.distance(self._beside) < 0) != self._inside)),

@@ -95,11 +95,15 @@ def test_other_files_get_one_message(saved, tmp_path):
     arrays = dict(np.load(saved[1]))
     np.savez(tmp_path / "newer.npz", **arrays | {"format": np.array(2)})
     np.savez(tmp_path / "pickled.npz", **arrays | {"weights": np.array([print], object)})
+    np.savez(tmp_path / "far.npz", **arrays | {"surfel_x": arrays["surfel_x"] * 1e20})
+    np.savez(tmp_path / "heavy.npz", **arrays | {"weights": arrays["weights"] * 1e20})
     np.savez(tmp_path / "other.npz", x=[1])
     (tmp_path / "cut.npz").write_bytes(saved[1].read_bytes()[:5000])
     causes = {
         "newer": "upgrade",
         "pickled": "pickle",
+        "far": "beyond any map",
+        "heavy": "overflow",
         "other": "not a simharness",
         "cut": "damaged",
         "no": "no such",

@@ -4,9 +4,9 @@ import pytest
 from oren_scenes import CENTRE, INTRINSICS, RADIUS, error_of, free_points, mapped, orbit, true_distance
 from scipy.spatial import KDTree
 
-from simharness import InputError, Scan, mappers
+from simharness import InputError, Scan, load_map, mappers
 from simharness.core import second_core
-from simharness.mappers.oren import fitting, octree
+from simharness.mappers.oren import fitting, octree, surface
 from simharness.mappers.oren.axes import least_axis, widest_across
 from simharness.mappers.oren.seeded import reseeding, seeds
 
@@ -116,6 +116,39 @@ def test_a_second_core_changes_nothing(monkeypatch):
 def test_training_options_are_said_to_be_idle(caplog):
     mappers.create("oren", rays=77)
     assert "mapper.rays: no effect" in caplog.text
+    mappers.create("oren_paper", seeded=True)
+    assert "mapper.learning_rate, mapper.first_frame_steps: no effect" in caplog.text
+
+
+@pytest.mark.parametrize(("step", "options"), [("carve", {}), ("Change", {}), ("Change", {"seeded": False})])
+def test_a_frame_that_is_interrupted_leaves_a_map_that_answers_and_saves(
+    step, options, monkeypatch, tmp_path
+):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    scans = list(orbit(6))
+    mapper = mapped(scans[:1], **options)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(surface, step, interrupt)
+        mapper.integrate(scans[3])
+    mapper.save(tmp_path / "map.npz")
+    assert np.median(np.abs(load_map(tmp_path).distance(scans[3].world_points))) < 0.005
+
+
+def test_an_octant_whose_centre_is_hidden_is_still_split_beside_a_surface():
+    """Scattered points show the sensor only their own directions, and so few octants' centres."""
+    rng = np.random.default_rng(0)
+    hits = rng.uniform(-8, 8, (300, 3))
+    mapper = mapped([Scan.from_points(hits, np.eye(4))])
+    points = np.repeat(hits, 100, axis=0) + rng.normal(0, 0.5, (30_000, 3))
+    true = KDTree(hits).query(points)[0]
+    assert (mapper.distance(points) - true)[true < 1].max() < 0.2
+
+
+def test_no_gradient_spans_a_jump():
+    mapper, points = mapped(orbit(6, noise=0.004)), np.random.default_rng(0).uniform(-1.5, 1.5, (100_000, 3))
+    assert np.linalg.norm(mapper.gradient(points), axis=1).max() < 25
 
 
 def test_an_obstacle_that_is_taken_away_leaves_the_map():
@@ -162,7 +195,7 @@ def test_empty_input_is_harmless():
     "option",
     [
         {"decoder": "no.npz"},
-        {"decoder": 3},
+        {"decoder": ""},
         {"resolution": -1},
         {"rays": 0},
         {"residual": "yes"},

@@ -34,13 +34,14 @@ def examples():
 def faults(weights, examples):
     with torch.no_grad():
         answers = Decoder.of(weights)(*map(torch.from_numpy, examples[:2]))
-    (distances, log_odds, _), is_free = (answer.numpy() for answer in answers), examples.is_free
+    (distances, log_odds, priors), is_free = (answer.numpy() for answer in answers), examples.is_free
     errors, inside = distances - examples.truths, examples.truths[:, 0] < 0
     return {
         "reconstruction": np.abs(errors[~is_free, 0]).mean(),
         "projection": np.abs(errors[is_free, 0]).mean(),
         "slope": np.minimum(np.abs(errors[:, 1] - errors[:, 0]) / STEP, 2).mean(),
         "occupancy": np.mean((log_odds[:, 0] > 0) != inside),
+        "signs": np.mean((priors[:, 0] < 0) != inside),
         "caution": errors[is_free, 0].clip(0).mean(),
         "sign": np.mean((np.abs(log_odds) > 3) & (log_odds * distances > 0)),
     }
@@ -50,7 +51,7 @@ def test_the_bundled_decoder_beats_the_prior_on_new_yards(examples):
     weights = read_decoder(None)
     learnt, prior = faults(weights, examples), faults(0 * weights, examples)
     assert all(
-        learnt[name] < 0.85 * prior[name] for name in ("reconstruction", "projection", "slope", "occupancy")
+        learnt[name] < 0.85 * prior[name] for name in ("reconstruction", "projection", "slope", "signs")
     )
 
 

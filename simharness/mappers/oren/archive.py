@@ -18,6 +18,8 @@ from simharness.mappers.oren.octree import (
 )
 from simharness.mappers.storage import stored, within
 
+MAX_LEAVES = 1 << 20
+
 
 def to_arrays(tree: Octree) -> dict[str, Array]:
     groups, surfels = tree.counts[[GROUPS, SURFELS]]
@@ -45,6 +47,10 @@ def from_arrays(arrays: dict[str, Array], has_shapes: bool) -> Octree:
             if has_shapes or name not in SHAPE + SPREAD or f"{prefix}_{name}" in arrays:
                 records[name] = stored(arrays, f"{prefix}_{name}", records.dtype[name].type, count)
     _check_links(roots, children, surfels)
+    if not all(
+        within(records[axis], -MAX_LEAVES, MAX_LEAVES) for records in (surfels, evidence) for axis in "xyz"
+    ):
+        raise ValueError("its surfels lie beyond any map")
     dead = np.flatnonzero(surfels["flags"] & ALIVE == 0)
     freed = np.zeros(count, np.int32)
     freed[: len(dead)] = dead

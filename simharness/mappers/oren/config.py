@@ -76,7 +76,7 @@ class OrenConfig:
                 may_be_zero = option.name.endswith(("weight", "tolerance", "gain", "distance"))
                 object.__setattr__(self, option.name, as_positive(value, name, or_zero=may_be_zero))
             elif option.name == "decoder":
-                if value is not None and not (isinstance(value, str | Path) and self.seeded):
+                if value is not None and not (isinstance(value, str | Path) and value and self.seeded):
                     raise InputError(f"{name} must be a file's path, with mapper.seeded=true, not {value!r}")
             elif type(value) is not option.type or (option.type is int and value < 1):
                 wanted = _WANTED[option.type]

@@ -49,7 +49,7 @@ def bin_points(points: Array, anchor: Array, resolution: float) -> FrameLeaves:
             np.empty((room, 3), np.int64), np.empty((room, 10)), np.full(room, NONE, np.int64)
         )
         size = 64
-        while size < 4 * room:
+        while size < 2 * room:
             size *= 2
         count = _bin_into(
             leaves, np.full(size, NONE, np.int32), np.empty(room, np.int64), points, anchor, 1 / resolution
@@ -64,10 +64,9 @@ def _bin_into(
     leaves: FrameLeaves, table: Array, keys: Array, points: Array, anchor: Array, scale: float
 ) -> int:
     """Returns how many leaves there are, and stops when `keys` is full."""
-    count, last = 0, len(table) - 1
-    for n in range(len(points)):
-        x, y = (points[n, 0] - anchor[0]) * scale, (points[n, 1] - anchor[1]) * scale
-        z = (points[n, 2] - anchor[2]) * scale
+    count, last, (a, b, c) = 0, len(table) - 1, (anchor[0], anchor[1], anchor[2])
+    for n in range(np.uint64(len(points))):
+        x, y, z = (points[n, 0] - a) * scale, (points[n, 1] - b) * scale, (points[n, 2] - c) * scale
         low_x, low_y, low_z = np.floor(x), np.floor(y), np.floor(z)
         key = (int(low_x) << 42) + (int(low_y) << 21) + int(low_z)  # a map spans fewer than 2^21 leaves
         slot = hash_cell(key ^ key >> 29, 0, 0) & last

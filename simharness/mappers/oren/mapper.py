@@ -43,37 +43,48 @@ class Oren(Mapper, NativeField):
         self.model: SeededModel | OnlineModel
         if config.seeded:
             self.model = SeededModel(config, self.surface, read_decoder(config.decoder))
-            usual = OrenConfig(**self.recipe)
+            usual = OrenConfig()
             if idle := tuple(name for name in ONLINE_ONLY if getattr(config, name) != getattr(usual, name)):
                 _warn_of_idle(idle)
         else:
             self.model = OnlineModel(config, self.surface, np.random.default_rng(seed))
         self._lock = threading.RLock()
 
+    @contextmanager
+    def _whole(self) -> Iterator[None]:
+        """Holds the lock. Compiled code must not meet a frame that was left half done."""
+        with self._lock:
+            if self.surface.is_torn:
+                self.model.mend()
+                self.surface.is_torn = False
+            yield
+
     def integrate(self, scan: Scan) -> None:
         require_scan(scan)
         with self._lock:
             if self.config.seeded and isinstance(self.model, OnlineModel):  # as opened from a file
                 assume_shapes(self.surface.tree)
-                self.model = SeededModel(self.config, self.surface, read_decoder(None))
-                self.model.seed_all()
-            self.model.integrate(scan)
+                model = SeededModel(self.config, self.surface, read_decoder(None))
+                self.surface.is_torn, self.model = True, model
+            with self._whole():
+                self.model.integrate(scan)
+                self.surface.is_torn = False
 
     def _native(self) -> tuple[int, Array]:
         return self.model.native()
 
     @contextmanager
     def compiled(self, resolution: float = 0.1) -> Iterator[FieldHandle]:
-        with self._lock, super().compiled(resolution) as handle:
+        with self._whole(), super().compiled(resolution) as handle:
             yield handle
 
     def gradient(self, points: ArrayLike) -> Array:
-        with self._lock:
+        with self._whole():
             return self.model.gradient(as_points(points))
 
     @property
     def extent(self) -> Array | None:
-        with self._lock:
+        with self._whole():
             return self.surface.extent
 
     @property
@@ -81,7 +92,7 @@ class Oren(Mapper, NativeField):
         return self.surface.memory_bytes + self.model.memory_bytes
 
     def save(self, path: str | Path) -> None:
-        with self._lock:
+        with self._whole():
             options = dataclasses.asdict(self.config) | {"device": "cpu", "decoder": None}
             settings = {
                 "options": options,
@@ -136,8 +147,8 @@ def _warn_of_slowness() -> None:
 @cache
 def _warn_of_idle(options: tuple[str, ...]) -> None:
     logging.getLogger(__name__).warning(
-        f"mapper.{', mapper.'.join(options)}: no effect, as a seeded OREN is not trained in flight. "
-        "mapper=oren_paper is."
+        f"mapper.{', mapper.'.join(options)}: no effect, as OREN is trained in flight only with "
+        "mapper.seeded=false."
     )
 
 

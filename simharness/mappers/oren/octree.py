@@ -91,6 +91,19 @@ def with_room(tree: Octree) -> Octree:
     return tree._replace(roots=root_table(tree.roots[tree.roots[:, 3] != NONE]))
 
 
+def all_leaves(tree: Octree) -> tuple[Array, Array]:
+    """The cell of every surfel, (S, 3), and which it is."""
+    roots, offsets = (
+        tree.roots[tree.roots[:, 3] != NONE].astype(np.int64),
+        np.indices((2, 2, 2)).reshape(3, -1).T,
+    )
+    cells, below = roots[:, :3], roots[:, 3]
+    for _ in range(ROOT_LEVEL + 1):
+        parents, children = np.nonzero(tree.children[below] >= 0)
+        cells, below = 2 * cells[parents] + offsets[children], tree.children[below[parents], children]
+    return cells, below.astype(np.int64)
+
+
 @inlined
 def has_room(tree: Octree) -> bool:
     """Whether one more leaf, with all its ancestors, or eight more groups would fit."""

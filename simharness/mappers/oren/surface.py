@@ -13,7 +13,7 @@ from simharness.mappers.oren.carving import carve
 from simharness.mappers.oren.config import OrenConfig
 from simharness.mappers.oren.fitting import refit
 from simharness.mappers.oren.fusion import FrameLeaves, bin_points, fuse
-from simharness.mappers.oren.octree import GROUPS, NONE, empty_octree, with_room
+from simharness.mappers.oren.octree import GROUPS, NONE, all_leaves, empty_octree, with_room
 
 MAX_TRAVEL_LEAVES = 200_000  # from the first scan; float32 then still resolves a fiftieth of a leaf
 # Puts the first scan mid-root, and keeps walls at round coordinates off the faces between leaves.
@@ -39,6 +39,8 @@ class Change(NamedTuple):
 class Surface:
     def __init__(self, config: OrenConfig) -> None:
         self.config, self.tree, self.anchor, self.frames = config, empty_octree(), np.zeros(3), 0
+        self.is_torn = False
+        """From a frame's first change until the model has caught up with it. Ctrl-C can leave it so."""
 
     def add(self, scan: Scan) -> Change:
         config, sensor = self.config, self._place(scan)
@@ -46,6 +48,7 @@ class Surface:
         view = view_of(scan, self.anchor, config.resolution)
         leaves, done = bin_points(scan.world_points, self.anchor, config.resolution), 0
         settings = sensor, noise * config.resolution, config.min_points
+        self.is_torn = True
         while (done := fuse(self.tree, leaves, done, *settings)) < len(leaves.cells):
             self.tree = with_room(self.tree)
         removed = (
@@ -55,10 +58,18 @@ class Surface:
         self.frames += 1
         return Change(scan.world_points, sensor, view, leaves, removed, changed, moves)
 
+    def refit_all(self) -> Array:
+        """Returns the cells of all leaves."""
+        self.tree = with_room(self.tree)
+        self.tree.evidence["reviewed"] = 0
+        cells, surfels = all_leaves(self.tree)
+        refit(self.tree, cells, surfels)
+        return cells
+
     def _place(self, scan: Scan) -> Array:
         """The sensor's position in leaves."""
         resolution = self.config.resolution
-        if self.frames == 0:
+        if self.frames == 0 and not self.tree.counts[GROUPS]:
             self.anchor = (np.round(scan.origin / resolution) + ANCHOR_OFFSET_LEAVES) * resolution
         sensor = self.in_leaves(scan.origin)
         if np.abs(sensor).max() > MAX_TRAVEL_LEAVES:

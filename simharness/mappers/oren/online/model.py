@@ -48,6 +48,10 @@ class OnlineModel:
             self._trainer.descend(tree, self.vertices, lesson, *slopes)
         self._lesson = self._train(tree, change) if len(change.points) else None
 
+    def mend(self) -> None:
+        cells, self._lesson = self.surface.refit_all(), None
+        add_vertices(self.surface.tree, self.vertices, cells, 8 - self.config.semi_sparse_layers)
+
     @cached_property
     def _trainer(self) -> "Trainer":
         from simharness.mappers.oren.online.training import Trainer  # loads torch

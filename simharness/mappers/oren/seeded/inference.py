@@ -28,6 +28,7 @@ MODEL = layout(
     gain=float,
 )
 STEP = 0.02  # leaves, for central differences
+JUMP = 2.5  # slopes either side of a ridge differ by 2 at most
 
 
 def context_for(surface: Surface, seeds: Seeds, weights: Array, config: OrenConfig) -> Array:
@@ -78,9 +79,12 @@ def seeded_distance(x: float, y: float, z: float, context: int) -> float:
 
 
 @inlined
-def _slope(behind: float, ahead: float) -> float:
-    """A flip of sign away from a surface is no slope."""
-    return ((ahead if abs(ahead - behind) < 0.5 else -ahead) - behind) / (2 * STEP)
+def _slope(behind: float, here: float, ahead: float) -> float:
+    """A jump on one side, as where the sign flips, is no slope."""
+    before, after = (here - behind) / STEP, (ahead - here) / STEP
+    return (
+        (before + after) / 2 if abs(before - after) < JUMP else before if abs(before) < abs(after) else after
+    )
 
 
 @kernel
@@ -90,10 +94,11 @@ def gradients_at(context: int, points: Array) -> Array:
     for n in range(len(points)):
         x, y, z = in_leaves(model, points[n, 0], points[n, 1], points[n, 2])
         at = _octant_at(context, x, y, z)
+        here = _distance_in(context, at, x, y, z)
         for axis in range(3):
             a, b, c = STEP * (axis == 0), STEP * (axis == 1), STEP * (axis == 2)
             behind = _distance_in(context, at, x - a, y - b, z - c)
-            gradients[n, axis] = _slope(behind, _distance_in(context, at, x + a, y + b, z + c))
+            gradients[n, axis] = _slope(behind, here, _distance_in(context, at, x + a, y + b, z + c))
     return gradients
 
 

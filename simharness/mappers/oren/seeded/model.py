@@ -7,11 +7,11 @@ from simharness.core.scan import Scan
 from simharness.core.view import View
 from simharness.mappers.oren.config import OrenConfig
 from simharness.mappers.oren.octree import NONE, REACH, with_room
-from simharness.mappers.oren.seeded.decoder import SIZE
 from simharness.mappers.oren.seeded.inference import context_for, features_at, gradients_at, seeded_distance
 from simharness.mappers.oren.seeded.reseeding import reseed
 from simharness.mappers.oren.seeded.seeds import add_rows, empty_seeds, grow, site_words
 from simharness.mappers.oren.seeded.splitting import split_where_wrong
+from simharness.mappers.oren.seeded.weights import weights_in
 from simharness.mappers.oren.surface import NO_SURFELS, Surface
 from simharness.mappers.storage import stored, within
 
@@ -29,14 +29,18 @@ class SeededModel:
 
     def integrate(self, scan: Scan) -> None:
         if self._has_only_sites:
-            self.seed_all()
+            self.surface.is_torn = True
+            self._seed_all()
         change = self.surface.add(scan)
         self._add_rows()
         reseed(self.surface.tree, self.seeds, change.removed, change.changed, change.moves)
         self._split(change.view, scan.pose)
 
-    def seed_all(self) -> None:
-        """Search for every vertex's site."""
+    def mend(self) -> None:
+        self.surface.refit_all()
+        self._seed_all()
+
+    def _seed_all(self) -> None:
         self._start_afresh()
         reseed(self.surface.tree, self.seeds, NO_SURFELS, NO_SURFELS, np.empty(0))
 
@@ -90,4 +94,4 @@ class SeededModel:
         if not within(sites, NONE, len(self.surface.tree.surfels)):
             raise ValueError("its octree is not consistent")
         self.seeds.words[words], self._has_only_sites = sites, True
-        self.weights = stored(arrays, "weights", np.float32, SIZE)
+        self.weights = weights_in(arrays)

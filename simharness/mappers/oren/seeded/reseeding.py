@@ -53,7 +53,7 @@ from simharness.mappers.oren.seeded.seeds import (
 
 CANDIDATE = np.dtype([("x", "f4"), ("y", "f4"), ("z", "f4"), ("slack", "f4"), ("surfel", "i4")])
 """A changed surfel. It is carried to wherever it is within `slack` of being nearest."""
-ROUNDING, REMOVED_SLACK = 0.02, 1.5  # a site that has drifted within its leaf can be this far from nearest
+ROUNDING, REMOVED_SLACK = 0.02, 2.5  # a site drifts from being nearest by little more than a leaf's diagonal
 MANY_CANDIDATES = 1000  # so many are worth a second core
 CHILD_LANES = np.array([sum(1 << int(lane) for lane in CORNER_LANES + first) for first in CORNER_LANES])
 CHILD_LANES |= 1 << WIDTH * LATTICE_PACKETS + np.arange(8)

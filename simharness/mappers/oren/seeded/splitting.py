@@ -41,7 +41,7 @@ from simharness.mappers.oren.seeded.seeds import (
 )
 
 SLACK_PER_LEAF = 0.01  # the tolerance grows by this share of the distance
-ALWAYS_CHECKED_SIDE = 16  # much of an octant this large can be in view while its centre is not
+ALWAYS_CHECKED_SIDE = 8  # much of an octant this large can be in view while its centre is not
 
 
 @inlined

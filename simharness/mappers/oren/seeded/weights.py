@@ -10,12 +10,20 @@ from simharness.mappers.oren.seeded.decoder import SIZE
 from simharness.mappers.storage import reading, stored, write_map
 
 BUNDLED = Path(__file__).with_name("decoder.npz")
+MAX_WEIGHT = 1e6
+
+
+def weights_in(arrays: dict[str, Array]) -> Array:
+    weights = stored(arrays, "weights", np.float32, SIZE)
+    if np.abs(weights).max() > MAX_WEIGHT:
+        raise ValueError("its weights would overflow")
+    return weights
 
 
 def read_decoder(path: str | Path | None) -> Array:
     try:
         with reading(path or BUNDLED, only=["weights"]) as arrays:
-            return stored(arrays, "weights", np.float32, SIZE)
+            return weights_in(arrays)
     except InputError as error:
         raise InputError(f"mapper.decoder is no file of python -m simharness.pretraining: {error}") from error
 
