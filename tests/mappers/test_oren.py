@@ -148,7 +148,8 @@ def test_an_octant_whose_centre_is_hidden_is_still_split_beside_a_surface():
 
 def test_no_gradient_spans_a_jump():
     mapper, points = mapped(orbit(6, noise=0.004)), np.random.default_rng(0).uniform(-1.5, 1.5, (100_000, 3))
-    assert np.linalg.norm(mapper.gradient(points), axis=1).max() < 25
+    lengths = np.linalg.norm(mapper.gradient(points), axis=1)
+    assert lengths.max() < 6 and np.mean(lengths > 2) < 0.01
 
 
 def test_an_obstacle_that_is_taken_away_leaves_the_map():

@@ -106,7 +106,7 @@ def all_leaves(tree: Octree) -> tuple[Array, Array]:
 
 @inlined
 def has_room(tree: Octree) -> bool:
-    """Whether one more leaf, with all its ancestors, or eight more groups would fit."""
+    """Whether one more leaf would fit, with all its ancestors."""
     counts = tree.counts
     return (
         counts[GROUPS] + 8 <= len(tree.children)

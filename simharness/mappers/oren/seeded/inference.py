@@ -80,11 +80,12 @@ def seeded_distance(x: float, y: float, z: float, context: int) -> float:
 
 @inlined
 def _slope(behind: float, here: float, ahead: float) -> float:
-    """A jump on one side, as where the sign flips, is no slope."""
+    """A jump, as where the sign flips, is no slope: the gentler side's is taken, within limits."""
     before, after = (here - behind) / STEP, (ahead - here) / STEP
-    return (
-        (before + after) / 2 if abs(before - after) < JUMP else before if abs(before) < abs(after) else after
-    )
+    if abs(before - after) < JUMP and abs(before) < JUMP:
+        return (before + after) / 2
+    gentler = before if abs(before) < abs(after) else after
+    return min(max(gentler, -JUMP), JUMP)
 
 
 @kernel

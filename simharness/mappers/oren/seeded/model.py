@@ -6,11 +6,11 @@ from simharness.core.arrays import Array
 from simharness.core.scan import Scan
 from simharness.core.view import View
 from simharness.mappers.oren.config import OrenConfig
-from simharness.mappers.oren.octree import NONE, REACH, with_room
+from simharness.mappers.oren.octree import NONE, REACH
 from simharness.mappers.oren.seeded.inference import context_for, features_at, gradients_at, seeded_distance
 from simharness.mappers.oren.seeded.reseeding import reseed
 from simharness.mappers.oren.seeded.seeds import add_rows, empty_seeds, grow, site_words
-from simharness.mappers.oren.seeded.splitting import split_where_wrong
+from simharness.mappers.oren.seeded.splitting import root_groups, split, wrong_octants
 from simharness.mappers.oren.seeded.weights import weights_in
 from simharness.mappers.oren.surface import NO_SURFELS, Surface
 from simharness.mappers.storage import stored, within
@@ -34,7 +34,8 @@ class SeededModel:
         change = self.surface.add(scan)
         self._add_rows()
         reseed(self.surface.tree, self.seeds, change.removed, change.changed, change.moves)
-        self._split(change.view, scan.pose)
+        if self.config.split_tolerance:
+            self._split(change.view, scan.pose)
 
     def mend(self) -> None:
         self.surface.refit_all()
@@ -42,7 +43,11 @@ class SeededModel:
 
     def _seed_all(self) -> None:
         self._start_afresh()
-        reseed(self.surface.tree, self.seeds, NO_SURFELS, NO_SURFELS, np.empty(0))
+        self._seed_new_groups(len(self.surface.tree.children))
+
+    def _seed_new_groups(self, count: int) -> None:
+        self._add_rows()
+        reseed(self.surface.tree, self.seeds, NO_SURFELS, NO_SURFELS, np.empty(0), count)
 
     def _start_afresh(self) -> None:
         self.seeds, self._has_only_sites = empty_seeds(), False
@@ -60,9 +65,10 @@ class SeededModel:
             return
         self._split_from = pose
         settings = config.resolution, config.gradient_gain, config.split_tolerance / config.resolution
-        while config.split_tolerance and not split_where_wrong(surface.tree, self.seeds, view, *settings):
-            surface.tree = with_room(surface.tree)
-            grow(self.seeds, surface.tree)
+        groups = root_groups(surface.tree)
+        while len(wrong := wrong_octants(surface.tree, self.seeds, groups, view, *settings)):
+            groups = split(surface.tree, wrong)
+            self._seed_new_groups(len(wrong))
 
     def native(self) -> tuple[int, Array]:
         return seeded_distance(), self._context()

@@ -54,7 +54,7 @@ from simharness.mappers.oren.seeded.seeds import (
 CANDIDATE = np.dtype([("x", "f4"), ("y", "f4"), ("z", "f4"), ("slack", "f4"), ("surfel", "i4")])
 """A changed surfel. It is carried to wherever it is within `slack` of being nearest."""
 ROUNDING, REMOVED_SLACK = 0.02, 2.5  # a site drifts from being nearest by little more than a leaf's diagonal
-MANY_CANDIDATES = 1000  # so many are worth a second core
+MANY_CANDIDATES = 300  # so many are worth a second core
 CHILD_LANES = np.array([sum(1 << int(lane) for lane in CORNER_LANES + first) for first in CORNER_LANES])
 CHILD_LANES |= 1 << WIDTH * LATTICE_PACKETS + np.arange(8)
 
@@ -148,7 +148,7 @@ def _share_out(
 
 
 @inlined
-def reach_of(words: Array, row: int, level: int) -> float:
+def _reach_of(words: Array, row: int, level: int) -> float:
     """Call it on children before their parents."""
     squares = load(words, packet_words(row, 0)[1])
     for packet in range(1, packets(level)):
@@ -179,7 +179,7 @@ def _reseed_root(tree: Octree, seeds: Seeds, slot: int, carried: Carried, count:
             seeds.groups[group, UNCHECKED] |= _children_at(changed)
             left = _share_out(tree, words, group, row, level, x, y, z, carried, begin, end)
         while not left:
-            reach = reach_of(words, row, level)
+            reach = _reach_of(words, row, level)
             if level == ROOT_LEVEL:
                 tree.boxes[group, REACH] = reach
                 return
@@ -212,10 +212,12 @@ def _children_at(lanes: int) -> int:
     return children
 
 
-def reseed(tree: Octree, seeds: Seeds, removed: Array, changed: Array, moves: Array) -> None:
+def reseed(
+    tree: Octree, seeds: Seeds, removed: Array, changed: Array, moves: Array, new_groups: int = 0
+) -> None:
     candidates = _as_candidates(tree.surfels, removed, changed, moves)
     work = tree, seeds, candidates, len(removed)
-    second_core.both_halves(_reseed_half, *work, worth_it=len(candidates) > MANY_CANDIDATES)
+    second_core.both_halves(_reseed_half, *work, worth_it=len(candidates) + new_groups > MANY_CANDIDATES)
 
 
 @kernel

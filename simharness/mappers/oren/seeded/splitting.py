@@ -12,35 +12,32 @@ from simharness.core.lanes import WIDTH, bits, load_ints, lowest
 from simharness.core.view import View, may_see_ball, project
 from simharness.mappers.oren.nearest import distance_to
 from simharness.mappers.oren.octree import (
+    GROUPS,
     NONE,
     REACH,
     ROOT_LEVEL,
+    ROOT_SHIFT,
     Octree,
     child_corner,
     child_index,
     child_of,
-    has_room,
+    make_room,
     new_group,
-    root_corner,
+    root_of,
 )
 from simharness.mappers.oren.seeded.discs import discs_at
 from simharness.mappers.oren.seeded.prior import interpolate
-from simharness.mappers.oren.seeded.reseeding import reach_of
-from simharness.mappers.oren.seeded.search import find_sites
 from simharness.mappers.oren.seeded.seeds import (
-    LONG_ROW,
     PROBES,
-    REACHES,
     ROW,
     UNCHECKED,
     Seeds,
-    add_row,
-    as_floats,
     corner_sites,
-    packets,
 )
 
 SLACK_PER_LEAF = 0.01  # the tolerance grows by this share of the distance
+LOWEST_SPLIT = 2  # the level whose children become groups of two-leaf octants, the finest that are stored
+PLACED = 5  # a group, its level, and a lower corner
 ALWAYS_CHECKED_SIDE = 8  # much of an octant this large can be in view while its centre is not
 
 
@@ -76,63 +73,66 @@ def _in_view(view: View, i: int, j: int, k: int, side: int, resolution: float, i
     return row >= 0 and depth < view.free[row, column]
 
 
-@inlined
-def _split(tree: Octree, seeds: Seeds, path: Array, level: int, child: int, i: int, j: int, k: int) -> int:
-    """Split a child of the group `path[level]`, whose ancestors follow it there."""
-    below = tree.children[path[level], child] = new_group(tree)
-    row, above = add_row(seeds, below, level - 1), int64(seeds.groups[path[level], ROW])
-    find_sites(
-        tree, seeds.words, row, level - 1, i, j, k, (1 << WIDTH * packets(level - 1)) - 1, above, child
-    )
-    seeds.groups[below, UNCHECKED] = 0xFF
-    reach, reaches = reach_of(seeds.words, row, level - 1), as_floats(seeds.words)
-    for ancestor in range(level, ROOT_LEVEL + 1):
-        at = seeds.groups[path[ancestor], ROW] + REACHES + child_index(i, j, k, ancestor)
-        reaches[at] = max(reaches[at], reach)
-    tree.boxes[path[ROOT_LEVEL], REACH] = max(tree.boxes[path[ROOT_LEVEL], REACH], reach)
-    return below
-
-
 @kernel
-def split_where_wrong(
-    tree: Octree, seeds: Seeds, view: View, resolution: float, gain: float, tolerance: float
-) -> bool:
-    """An octant is checked once each time that its sites change, and none is split below two leaves.
+def wrong_octants(
+    tree: Octree, seeds: Seeds, groups: Array, view: View, resolution: float, gain: float, tolerance: float
+) -> Array:
+    """In and below `groups`. An octant is checked once each time that its sites change, when it is in view.
 
-    Returns False if the map ran out of room first, to be called again once it has grown.
+    Groups and octants are rows of `PLACED`; an octant's group is its parent.
     """
-    stack, path = np.empty((len(tree.roots) + 64, 5), np.int64), np.empty(ROOT_LEVEL + 1, np.int64)
-    top = 0
-    for slot in range(len(tree.roots)):
-        if tree.roots[slot, 3] != NONE:
-            stack[top, 0], stack[top, 1] = tree.roots[slot, 3], ROOT_LEVEL
-            stack[top, 2], stack[top, 3], stack[top, 4] = root_corner(tree.roots, slot)
-            top += 1
+    stack, wrong = np.empty((len(groups) + 64, PLACED), np.int64), np.empty((256, PLACED), np.int64)
+    top, count = len(groups), 0
+    for at in range(top):
+        _place(stack, at, groups[at, 0], groups[at, 1], groups[at, 2], groups[at, 3], groups[at, 4])
     while top:
-        if not has_room(tree) or seeds.used[0] + 8 * LONG_ROW > len(seeds.words):
-            return False
+        if count + 8 > len(wrong):
+            wrong = np.concatenate((wrong, wrong))
         top -= 1
         group, level, x, y, z = stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3], stack[top, 4]
-        path[level], side, row = group, 1 << level, int64(seeds.groups[group, ROW])
+        side, row = 1 << level, int64(seeds.groups[group, ROW])
         present = bits(load_ints(tree.children, WIDTH * group) > NONE)
-        left = seeds.groups[group, UNCHECKED] & ~present | (present if level > 2 else 0)
+        left = seeds.groups[group, UNCHECKED] & ~present | (present if level > LOWEST_SPLIT else 0)
         while left:
             child, left = lowest(left), left & left - 1
             below, (i, j, k) = child_of(tree.children, group, child), child_corner(x, y, z, level, child)
             if not _in_view(view, i, j, k, side, resolution, below < 0):
                 continue
-            if below < 0:
-                seeds.groups[group, UNCHECKED] &= ~(1 << child)
-                if not _is_wrong(tree, seeds.words, row, child, side, i, j, k, gain, tolerance):
-                    continue
-                below = _split(tree, seeds, path, level, child, i, j, k)
-            if level > 2:
-                stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3], stack[top, 4] = (
-                    below,
-                    level - 1,
-                    i,
-                    j,
-                    k,
-                )
+            if below >= 0:
+                _place(stack, top, below, level - 1, i, j, k)
                 top += 1
-    return True
+                continue
+            seeds.groups[group, UNCHECKED] &= ~(1 << child)
+            if _is_wrong(tree, seeds.words, row, child, side, i, j, k, gain, tolerance):
+                _place(wrong, count, group, level, i, j, k)
+                count += 1
+    return wrong[:count]
+
+
+@inlined
+def _place(rows: Array, row: int, group: int, level: int, x: int, y: int, z: int) -> None:
+    rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3], rows[row, 4] = group, level, x, y, z
+
+
+def root_groups(tree: Octree) -> Array:
+    roots = tree.roots[tree.roots[:, 3] != NONE].astype(np.int64)
+    return np.column_stack([roots[:, 3], np.full(len(roots), ROOT_LEVEL), roots[:, :3] << ROOT_SHIFT])
+
+
+def split(tree: Octree, octants: Array) -> Array:
+    """Make each a group, marked as `add_leaf` marks them. Returns those whose own children may be split."""
+    make_room(tree.counts[GROUPS] + len(octants), tree.children, tree.boxes)
+    _split_each(tree, octants)
+    return octants[octants[:, 1] >= LOWEST_SPLIT]
+
+
+@kernel
+def _split_each(tree: Octree, octants: Array) -> None:
+    for it in octants:
+        parent, level, x, y, z = it[0], it[1], it[2], it[3], it[4]
+        it[0], it[1] = new_group(tree), level - 1
+        tree.children[parent, child_index(x, y, z, level)] = it[0]
+        group = root_of(tree.roots, x, y, z)
+        for above in range(ROOT_LEVEL, level - 2, -1):
+            tree.boxes[group, REACH] = np.inf
+            group = child_of(tree.children, group, child_index(x, y, z, above))
