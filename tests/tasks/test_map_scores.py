@@ -103,7 +103,7 @@ def test_a_truncated_map_keeps_its_surface_and_shows_its_coverage(scorer, unknow
     assert scores["map/f1"] == pytest.approx(whole["map/f1"], abs=0.003) and fine(scores).min() > 0.99
     assert scores["map/sdf_mae_known_m"] < 1e-9 < 0.1 < scores["map/sdf_mae_m"]
     assert scores["map/coverage"] == pytest.approx(
-        np.mean(TRUE.distance(scorer._free_points()) < 0.3), abs=1e-4
+        np.mean(TRUE.distance(scorer.free_points()) < 0.3), abs=1e-4
     )
 
 
@@ -122,7 +122,7 @@ def test_a_lazy_map_s_cost_shows_and_progress_adds_up(scorer):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(time, "perf_counter", lambda: clock[0])
         scores = scorer.score(as_map(lazy), shares.append)
-    assert scores["map/query_us"] == pytest.approx(2e6 / len(scorer._free_points()))
+    assert scores["map/query_us"] == pytest.approx(2e6 / len(scorer.free_points()))
     assert len(shares) > 5 and sum(shares) == pytest.approx(1)
 
 

@@ -8,8 +8,8 @@ from numba.extending import is_jitted
 from simharness import mappers, planners, trajectory
 from simharness.tasks.warm_up import warm_mapper, warm_planner
 
-for name in ("oren", "octomap"):
-    warm_mapper(SimpleNamespace(make_mapper=lambda: mappers.create(name)))
+for name, options in (("oren", {}), ("oren", {"seeded": False}), ("octomap", {})):
+    warm_mapper(SimpleNamespace(make_mapper=lambda: mappers.create(name, **options)))
 for name in ("bubblestar", "astar", "rrtstar"):
     make_planner = lambda: planners.create(name)
     warm_planner(SimpleNamespace(make_planner=make_planner, make_optimizer=lambda: trajectory))
@@ -19,11 +19,16 @@ for module in list(sys.modules):
         if is_jitted(value) and value.targetoptions.get("nogil") and not value.overloads:
             print(name)
 """
-FOR_GRADIENTS = {"outside_gradients", "directions"}  # which are never timed
+FOR_GRADIENTS_AND_TRAINING = {
+    "outside_gradients",
+    "gradients_at",
+    "features_at",
+    "directions",
+}  # which are never timed
 FOR_THE_PUBLISHED_RECIPE = {"store", "sum_by_vertex", "_iterate"}
-INSIDE_ANOTHER = {"candidate_table"}  # compiled with the one kernel that calls it
+INSIDE_ANOTHER = {"_places"}  # compiled with the one kernel that calls it
 
 
 def test_no_kernel_is_left_to_compile_inside_a_timing():
     run = subprocess.run([sys.executable, "-c", UNUSED_KERNELS], capture_output=True, text=True, check=True)
-    assert set(run.stdout.split()) - INSIDE_ANOTHER == FOR_GRADIENTS | FOR_THE_PUBLISHED_RECIPE
+    assert set(run.stdout.split()) - INSIDE_ANOTHER == FOR_GRADIENTS_AND_TRAINING | FOR_THE_PUBLISHED_RECIPE

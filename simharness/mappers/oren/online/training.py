@@ -62,7 +62,7 @@ class Trainer:
             loss = self.loss(jets, lesson.batch)
             by_jets, *by_layer = torch.autograd.grad(loss, [jets, *self._tensors], materialize_grads=True)
             by_weights = torch.cat([slope.reshape(-1) for slope in by_layer])
-        return by_jets.contiguous().cpu().numpy(), by_weights.cpu().numpy()
+        return by_jets.detach().contiguous().cpu().numpy(), by_weights.detach().cpu().numpy()
 
     def descend(
         self, tree: Octree, vertices: Vertices, lesson: Lesson, by_jets: Array, by_weights: Array
