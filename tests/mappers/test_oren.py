@@ -139,11 +139,11 @@ def test_a_frame_that_is_interrupted_leaves_a_map_that_answers_and_saves(
 def test_an_octant_whose_centre_is_hidden_is_still_split_beside_a_surface():
     """Scattered points show the sensor only their own directions, and so few octants' centres."""
     rng = np.random.default_rng(0)
-    hits = rng.uniform(-8, 8, (300, 3))
+    hits = rng.uniform(-6, 6, (1000, 3))
     mapper = mapped([Scan.from_points(hits, np.eye(4))])
-    points = np.repeat(hits, 100, axis=0) + rng.normal(0, 0.5, (30_000, 3))
+    points = np.repeat(hits, 30, axis=0) + rng.normal(0, 0.5, (30_000, 3))
     true = KDTree(hits).query(points)[0]
-    assert (mapper.distance(points) - true)[true < 1].max() < 0.2
+    assert (mapper.distance(points) - true)[true < 1].max() < 0.15
 
 
 def test_no_gradient_spans_a_jump():
