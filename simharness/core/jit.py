@@ -1,8 +1,8 @@
 """Numba decorators with the project's settings, and a cache that notices edits to callees.
 
 Numba checks only the file that defines a function, so a kernel would keep running an old copy of a
-callee from another file. Each module's cache folder is therefore named after its source and that of
-every compiled module it imports.
+callee or a constant from another file. Each module's cache folder is therefore named after its source,
+that of every module it imports, and so on through those that are compiled.
 """
 
 import hashlib
@@ -34,7 +34,7 @@ def _compiled_sources(module: str) -> frozenset[bytes]:
     path = PACKAGE.parent / f"{module.replace('.', '/')}.py"
     source = path.read_bytes() if path.is_file() else b""
     if __name__.encode() not in source and module != __name__:
-        return frozenset()
+        return frozenset({source})
     imported = {name.decode() for name in re.findall(rb"^from (simharness[\w.]+) import", source, re.M)}
     return frozenset({source}).union(*(_compiled_sources(name) for name in imported))
 

@@ -2,6 +2,9 @@ import os
 import subprocess
 import sys
 
+from simharness.core import jit
+from simharness.core.paths import PACKAGE
+
 SEARCHES = """
 import hashlib
 from planning_scenes import boxes
@@ -22,3 +25,8 @@ def test_the_run_that_compiles_gives_the_same_bits_as_the_next(tmp_path):
     )
     assert "Compiling" in first.stderr and "Compiling" not in second.stderr
     assert "success" in first.stdout and first.stdout == second.stdout
+
+
+def test_a_kernels_cache_follows_the_plain_modules_that_it_takes_constants_from():
+    sources = jit._compiled_sources("simharness.mappers.oren.seeded.search")
+    assert all((PACKAGE / "core" / name).read_bytes() in sources for name in ("lanes.py", "memory.py"))
