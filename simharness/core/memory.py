@@ -40,5 +40,16 @@ def _array_at(typing_context: Any, address: Any, shape: Any, dtype: Any) -> Any:
     return result(types.intp, types.UniTuple(types.intp, len(shape)), dtype), generate
 
 
+def _claim(typing_context: Any, counter: Any) -> Any:
+    """The next number from a counter that threads share: an array of one int64. None is given twice."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", data, context.get_constant(types.int64, 1), "monotonic")
+
+    return types.int64(counter), generate
+
+
+claim: Any = intrinsic(_claim)
 array_at: Any = intrinsic(_array_at)
 on_stack: Any = intrinsic(prefer_literal=True)(_on_stack)

@@ -5,6 +5,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 import joblib
+import numpy as np
 
 is_free = joblib.cpu_count() > 1  # which heeds the affinity mask and a cgroup's quota
 """A launcher clears this while its jobs fill the machine."""
@@ -22,8 +23,14 @@ def executor() -> Executor:
     return ThreadPoolExecutor(1) if is_free else _InTurn()
 
 
-def both_halves(work: Callable[..., Any], *arguments: Any, worth_it: bool) -> tuple[Any, Any]:
-    """`work(*arguments, 0)` and `work(*arguments, 1)`: side by side if a new thread is `worth_it`."""
-    with executor() if worth_it else _InTurn() as beside:
-        second = beside.submit(work, *arguments, 1)
-        return work(*arguments, 0), second.result()
+def share(work: Callable[..., Any], *arguments: Any, worth_it: bool) -> list[Any]:
+    """The results of `work(*arguments, counter)` on this thread and, if that is `worth_it`, on a new one.
+
+    The kernel takes its pieces with `memory.claim(counter)`, so which call gets which piece is chance.
+    """
+    counter = np.zeros(1, np.int64)
+    if not (is_free and worth_it):
+        return [work(*arguments, counter)]
+    with executor() as beside:
+        second = beside.submit(work, *arguments, counter)
+        return [work(*arguments, counter), second.result()]

@@ -33,6 +33,11 @@ class View(NamedTuple):
     reach: float
     """The largest value of `free`."""
 
+    @property
+    def is_wide(self) -> bool:
+        """A cloud's view is all round, and holds far more of a map than a camera's."""
+        return not self.pinhole
+
 
 def view_of(scan: Scan, origin: Array, unit: float) -> View:
     """The view for points given as `(world - origin) / unit`."""

@@ -6,9 +6,10 @@ from scipy.spatial import KDTree
 
 from simharness import InputError, Scan, load_map, mappers
 from simharness.core import second_core
-from simharness.mappers.oren import fitting, octree, surface
+from simharness.mappers.oren import octree, surface
+from simharness.mappers.oren.archive import to_arrays
 from simharness.mappers.oren.axes import least_axis, widest_across
-from simharness.mappers.oren.seeded import reseeding, seeds
+from simharness.mappers.oren.seeded import seeds
 
 
 @pytest.fixture(scope="module")
@@ -104,13 +105,18 @@ def test_principal_axes_are_numpy_s():
 
 
 def test_a_second_core_changes_nothing(monkeypatch):
-    monkeypatch.setattr(fitting, "MANY_LEAVES", 0)
-    monkeypatch.setattr(reseeding, "MANY_CANDIDATES", 0)
-    distances = []
+    rng, scans = np.random.default_rng(0), []
+    for radius in (14, 15, 15, 15, 16):  # shells across many roots, each of which carves the last
+        rays = rng.normal(size=(40_000, 3))
+        scans.append(Scan.from_points(radius * rays / np.linalg.norm(rays, axis=1)[:, None], np.eye(4)))
+    stored = []
     for is_free in (False, True):
         monkeypatch.setattr(second_core, "is_free", is_free)
-        distances.append(mapped(orbit(6, reach=12.0)).distance(free_points() * 4))
-    assert np.array_equal(*distances)
+        mapper = mapped(scans)
+        stored.append(to_arrays(mapper.surface.tree) | mapper.model.to_arrays())
+    assert np.sum(mapper.distance(scans[0].points) > 0.5) > 5000
+    for name, array in stored[0].items():
+        assert array.tobytes() == stored[1][name].tobytes(), name
 
 
 def test_training_options_are_said_to_be_idle(caplog):

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from simharness.core import second_core
 from simharness.core.arrays import Array
-from simharness.core.jit import inlined, kernel
+from simharness.core.jit import inlined, int64, kernel
+from simharness.core.memory import claim
 from simharness.core.view import View, may_see_ball, project
 from simharness.mappers.oren.octree import ALIVE, FREED, HIT, NONE, ROOT_LEVEL, Octree, hash_cell
 
@@ -32,46 +34,61 @@ def _seen_through(
     return True
 
 
-@kernel
+@inlined
+def _has_gone(
+    surfels: Array, evidence: Array, surfel: int, view: View, resolution: float, noise: float
+) -> bool:
+    """Counts a miss if there is one."""
+    it, known = surfels[surfel], evidence[surfel]
+    x, y, z = np.float64(it.x), np.float64(it.y), np.float64(it.z)
+    margin = DOUBTFUL_MARGIN if noise and known.weight < 0.7 * known.points else MARGIN
+    if it.flags & HIT or not _seen_through(view, x, y, z, resolution, margin, noise):
+        return False
+    known.odds -= MISS_ODDS
+    return known.odds <= 0
+
+
 def carve(tree: Octree, view: View, frame: int, resolution: float, noise: float) -> Array:
     """Count misses against this frame's share of the surfels in view, and return those removed.
 
     A hit in the same frame wins over a miss. `noise` is in 1/m.
     """
-    children, boxes = tree.children, tree.boxes
-    first = tree.counts[FREED]
-    stack = np.empty((len(tree.roots) + 64, 2), np.int64)
-    top = 0
-    for slot in range(len(tree.roots)):
-        if tree.roots[slot, 3] != NONE:
-            stack[top, 0], stack[top, 1] = tree.roots[slot, 3], ROOT_LEVEL
-            top += 1
-    while top:
-        top -= 1
-        group, level = stack[top, 0], stack[top, 1]
-        if level == 2 and (hash_cell(group, 0, 0) + frame) % TURNS:
-            continue
-        if level >= 1:
-            x, y = (boxes[group, 0] + boxes[group, 3]) / 2, (boxes[group, 1] + boxes[group, 4]) / 2
-            z = (boxes[group, 2] + boxes[group, 5]) / 2
-            empty = boxes[group, 0] > boxes[group, 3]
-            if empty or not may_see_ball(view, x, y, z, 1.8 * (1 << level) * resolution):
+    first, work = tree.counts[FREED], (tree, view, frame, resolution, noise)
+    second_core.share(_carve_roots, *work, worth_it=view.is_wide)
+    removed = tree.freed[first : tree.counts[FREED]]
+    removed.sort()  # their order decides where new surfels are kept
+    return removed.copy()
+
+
+@kernel
+def _carve_roots(
+    tree: Octree, view: View, frame: int, resolution: float, noise: float, counter: Array
+) -> None:
+    children, boxes, freed = tree.children, tree.boxes, tree.counts[FREED:]
+    stack = np.empty((8 * (ROOT_LEVEL + 1), 2), np.int64)
+    while True:
+        slot = claim(counter)
+        if slot >= len(tree.roots):
+            return
+        stack[0, 0], stack[0, 1] = tree.roots[slot, 3], ROOT_LEVEL
+        top = int64(tree.roots[slot, 3] != NONE)
+        while top:
+            top -= 1
+            group, level = stack[top, 0], stack[top, 1]
+            if level == 2 and (hash_cell(group, 0, 0) + frame) % TURNS:
                 continue
-        for index in range(8):
-            child = children[group, index]
-            if child >= 0 and level > 0:
-                stack[top, 0], stack[top, 1] = child, level - 1
-                top += 1
-            elif child >= 0:
-                it, known = tree.surfels[child], tree.evidence[child]
-                x, y, z = np.float64(it.x), np.float64(it.y), np.float64(it.z)
-                margin = DOUBTFUL_MARGIN if noise and known.weight < 0.7 * known.points else MARGIN
-                if it.flags & HIT or not _seen_through(view, x, y, z, resolution, margin, noise):
+            if level >= 1:
+                x, y = (boxes[group, 0] + boxes[group, 3]) / 2, (boxes[group, 1] + boxes[group, 4]) / 2
+                z = (boxes[group, 2] + boxes[group, 5]) / 2
+                empty = boxes[group, 0] > boxes[group, 3]
+                if empty or not may_see_ball(view, x, y, z, 1.8 * (1 << level) * resolution):
                     continue
-                tree.evidence[child].odds -= MISS_ODDS
-                if tree.evidence[child].odds <= 0:
-                    it.flags &= ~ALIVE
+            for index in range(8):
+                child = children[group, index]
+                if child >= 0 and level > 0:
+                    stack[top, 0], stack[top, 1] = child, level - 1
+                    top += 1
+                elif child >= 0 and _has_gone(tree.surfels, tree.evidence, child, view, resolution, noise):
+                    tree.surfels[child].flags &= ~ALIVE
                     children[group, index] = NONE
-                    tree.freed[tree.counts[FREED]] = child
-                    tree.counts[FREED] += 1
-    return tree.freed[first : tree.counts[FREED]].copy()
+                    tree.freed[claim(freed)] = child

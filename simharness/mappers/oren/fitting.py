@@ -11,6 +11,7 @@ from simharness.core import second_core
 from simharness.core.arrays import Array
 from simharness.core.jit import inlined, inner, int64, kernel
 from simharness.core.lanes import bits, load, load_ints, lowest, maximum, minimum, numbers, store, where
+from simharness.core.memory import claim
 from simharness.mappers.oren.axes import Symmetric, least_axis, widest_across
 from simharness.mappers.oren.fusion import FROM_BEHIND, NOISE_FLOOR
 from simharness.mappers.oren.octree import (
@@ -32,7 +33,7 @@ REVIEW_GROWTH = 3.0  # refit a surfel each time its evidence has grown by this f
 MOVED = 0.25  # a smaller change of centre seldom makes another surfel nearest, and is not worth reseeding for
 FULL_DISC, EDGE_DISC = 95, 38  # radii in 127ths: one that covers a leaf, one that does not overhang an edge
 RELIEF = 0.1  # how far real surface is expected to stray from the plane of its neighbours
-MANY_LEAVES, RUN = 10_000, 512  # so many are worth a second core, which takes every other run of them
+MANY_LEAVES, RUN = 10_000, 512  # so many are worth a second core, and are shared out in runs
 SHARED_LEVEL = 3  # most neighbourhoods lie in one group of this level, so the descent to it is made once
 
 
@@ -139,10 +140,10 @@ def _refit(tree: Octree, surfel: int, i: int, j: int, k: int) -> float:
 
 
 @kernel
-def _enclose(tree: Octree, cells: Array, surfels: Array) -> None:
-    """Widen the boxes above each leaf to hold its surfel."""
+def _enclose(tree: Octree, cells: Array, surfels: Array, leaves: Array) -> None:
+    """Widen the boxes above each of `leaves` to hold its surfel."""
     lane = numbers()
-    for leaf in range(len(cells)):
+    for leaf in leaves:
         it, i, j, k = tree.surfels[surfels[leaf]], cells[leaf, 0], cells[leaf, 1], cells[leaf, 2]
         centre = where((lane == 0) | (lane == 3), it.x, where((lane == 1) | (lane == 4), it.y, it.z))
         low, high = where(lane < 3, centre, np.inf), where((lane > 2) & (lane < 6), centre, -np.inf)
@@ -154,31 +155,30 @@ def _enclose(tree: Octree, cells: Array, surfels: Array) -> None:
 
 def refit(tree: Octree, cells: Array, surfels: Array) -> tuple[Array, Array]:
     """Refit a frame's surfels that are due. Returns the new or moved ones, and how far each moved."""
-    halves = second_core.both_halves(_refit_half, tree, cells, surfels, worth_it=len(surfels) > MANY_LEAVES)
-    leaves, moves = map(np.concatenate, zip(*halves, strict=True))
-    _enclose(tree, cells[leaves], surfels[leaves])
-    return surfels[leaves].astype(np.int32), moves
+    moves = np.full(len(surfels), -1.0)
+    second_core.share(_refit_runs, tree, cells, surfels, moves, worth_it=len(surfels) > MANY_LEAVES)
+    leaves = np.flatnonzero(moves >= 0)
+    _enclose(tree, cells, surfels, leaves)
+    return surfels[leaves].astype(np.int32), moves[leaves]
 
 
 @kernel
-def _refit_half(tree: Octree, cells: Array, surfels: Array, half: int) -> tuple[Array, Array]:
-    """Each half writes its own surfels, and reads only the others' evidence."""
-    changed, moves = np.empty(len(surfels), np.int64), np.empty(len(surfels))
-    count = 0
-    for leaf in range(len(surfels)):
-        if leaf // RUN % 2 != half:
-            continue
-        surfel = surfels[leaf]
-        if surfel == NONE:
-            continue
-        tree.surfels[surfel].flags &= ~HIT
-        known = tree.evidence[surfel]
-        if known.weight < REVIEW_GROWTH * known.reviewed:
-            continue
-        i, j, k, is_new = cells[leaf, 0], cells[leaf, 1], cells[leaf, 2], known.reviewed == 0
-        moved = _refit(tree, surfel, i, j, k)
-        known.reviewed = known.weight
-        if is_new or moved > MOVED:
-            changed[count], moves[count] = leaf, 0.0 if is_new else moved
-            count += 1
-    return changed[:count], moves[:count]
+def _refit_runs(tree: Octree, cells: Array, surfels: Array, moves: Array, counter: Array) -> None:
+    """A run writes its own surfels, and reads only the others' evidence."""
+    while True:
+        first = RUN * claim(counter)
+        if first >= len(surfels):
+            return
+        for leaf in range(first, min(first + RUN, len(surfels))):
+            surfel = surfels[leaf]
+            if surfel == NONE:
+                continue
+            tree.surfels[surfel].flags &= ~HIT
+            known = tree.evidence[surfel]
+            if known.weight < REVIEW_GROWTH * known.reviewed:
+                continue
+            i, j, k, is_new = cells[leaf, 0], cells[leaf, 1], cells[leaf, 2], known.reviewed == 0
+            moved = _refit(tree, surfel, i, j, k)
+            known.reviewed = known.weight
+            if is_new or moved > MOVED:
+                moves[leaf] = 0.0 if is_new else moved

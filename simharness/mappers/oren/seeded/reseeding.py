@@ -25,6 +25,7 @@ from simharness.core.lanes import (
     store,
     where,
 )
+from simharness.core.memory import claim
 from simharness.mappers.oren.octree import (
     NONE,
     REACH,
@@ -54,7 +55,7 @@ from simharness.mappers.oren.seeded.seeds import (
 CANDIDATE = np.dtype([("x", "f4"), ("y", "f4"), ("z", "f4"), ("slack", "f4"), ("surfel", "i4")])
 """A changed surfel. It is carried to wherever it is within `slack` of being nearest."""
 ROUNDING, REMOVED_SLACK = 0.02, 2.5  # a site drifts from being nearest by little more than a leaf's diagonal
-MANY_CANDIDATES = 300  # so many are worth a second core
+MANY_CANDIDATES, MANY_GROUPS = 2000, 500  # so many are worth a second core
 CHILD_LANES = np.array([sum(1 << int(lane) for lane in CORNER_LANES + first) for first in CORNER_LANES])
 CHILD_LANES |= 1 << WIDTH * LATTICE_PACKETS + np.arange(8)
 
@@ -217,17 +218,21 @@ def reseed(
 ) -> None:
     candidates = _as_candidates(tree.surfels, removed, changed, moves)
     work = tree, seeds, candidates, len(removed)
-    second_core.both_halves(_reseed_half, *work, worth_it=len(candidates) + new_groups > MANY_CANDIDATES)
+    is_much = len(candidates) > MANY_CANDIDATES or new_groups > MANY_GROUPS
+    second_core.share(_reseed_roots, *work, worth_it=is_much)
 
 
 @kernel
-def _reseed_half(tree: Octree, seeds: Seeds, candidates: Array, removed: int, colour: int) -> None:
-    """The roots of one colour of a chequerboard. They share nothing that is written."""
+def _reseed_roots(tree: Octree, seeds: Seeds, candidates: Array, removed: int, counter: Array) -> None:
+    """Roots share nothing that is written."""
     room = (ROOT_LEVEL + 1) * len(candidates) + 1
     carried = Carried(candidates, removed, np.empty(room, np.uint32), np.empty(room, np.uint8))
     path, half, roots = np.empty((ROOT_LEVEL + 1, 8), np.int64), 1 << ROOT_LEVEL, tree.roots
-    for slot in range(len(roots)):
-        if roots[slot, 3] == NONE or (roots[slot, 0] + roots[slot, 1] + roots[slot, 2]) % 2 != colour:
+    while True:
+        slot = claim(counter)
+        if slot >= len(roots):
+            return
+        if roots[slot, 3] == NONE:
             continue
         (x, y, z), reach, count = root_corner(roots, slot), tree.boxes[roots[slot, 3], REACH], 0
         for at in range(len(candidates)):

@@ -6,9 +6,11 @@ there would follow ridges that are not real.
 
 import numpy as np
 
+from simharness.core import second_core
 from simharness.core.arrays import Array
 from simharness.core.jit import inlined, int64, kernel
 from simharness.core.lanes import WIDTH, bits, load_ints, lowest
+from simharness.core.memory import claim
 from simharness.core.view import View, may_see_ball, project
 from simharness.mappers.oren.nearest import distance_to
 from simharness.mappers.oren.octree import (
@@ -73,7 +75,6 @@ def _in_view(view: View, i: int, j: int, k: int, side: int, resolution: float, i
     return row >= 0 and depth < view.free[row, column]
 
 
-@kernel
 def wrong_octants(
     tree: Octree, seeds: Seeds, groups: Array, view: View, resolution: float, gain: float, tolerance: float
 ) -> Array:
@@ -81,11 +82,31 @@ def wrong_octants(
 
     Groups and octants are rows of `PLACED`; an octant's group is its parent.
     """
-    stack, wrong = np.empty((len(groups) + 64, PLACED), np.int64), np.empty((256, PLACED), np.int64)
-    top, count = len(groups), 0
-    for at in range(top):
-        _place(stack, at, groups[at, 0], groups[at, 1], groups[at, 2], groups[at, 3], groups[at, 4])
-    while top:
+    work = tree, seeds, groups, view, resolution, gain, tolerance
+    wrong = np.concatenate(second_core.share(_wrong_below, *work, worth_it=view.is_wide))
+    return wrong[np.argsort(wrong[:, 0], kind="stable")]  # a parent's octants all come from one thread
+
+
+@kernel
+def _wrong_below(
+    tree: Octree,
+    seeds: Seeds,
+    groups: Array,
+    view: View,
+    resolution: float,
+    gain: float,
+    tolerance: float,
+    counter: Array,
+) -> Array:
+    stack, wrong = np.empty((8 * ROOT_LEVEL, PLACED), np.int64), np.empty((256, PLACED), np.int64)
+    top, count = 0, 0
+    while True:
+        if not top:
+            at = claim(counter)
+            if at >= len(groups):
+                return wrong[:count]
+            _place(stack, top, groups[at, 0], groups[at, 1], groups[at, 2], groups[at, 3], groups[at, 4])
+            top += 1
         if count + 8 > len(wrong):
             wrong = np.concatenate((wrong, wrong))
         top -= 1
@@ -106,7 +127,6 @@ def wrong_octants(
             if _is_wrong(tree, seeds.words, row, child, side, i, j, k, gain, tolerance):
                 _place(wrong, count, group, level, i, j, k)
                 count += 1
-    return wrong[:count]
 
 
 @inlined
