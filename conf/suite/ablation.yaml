@@ -19,6 +19,7 @@ parts:
       task.alignment: [1, 2, 3]
     tables:
       SDF error: [network/prior_mae_m, network/unsigned_mae_m, network/whole_mae_m, network/error_ratio, network/memory_mb]
+      Surface: [network/prior_f1_5cm, network/whole_f1_5cm, network/prior_f1_2cm, network/whole_f1_2cm]
       Gradients and overestimates:
         - network/prior_gradient_rad
         - network/whole_gradient_rad

@@ -24,10 +24,9 @@ READINGS: dict[str, dict[str, bool | float]] = {
     "whole": {"residual": True},
 }
 THIN_M = 0.12  # an obstacle is thin where this far behind its surface is outside again
-BESIDE_M, BESIDE_POINTS = (
-    0.1,
-    50_000,
-)  # signs are judged at points scattered by so much about the surface seen
+BESIDE_M = 0.1  # signs are judged at points scattered by so much about the surface seen
+BESIDE_POINTS = 50_000
+SURFACE_SCORES = "f1_5cm", "f1_2cm"
 
 
 def gain(config: RunConfig) -> Measurement:
@@ -47,6 +46,9 @@ def gain(config: RunConfig) -> Measurement:
     for name, options in READINGS.items():
         oren.model.config = replace(oren.config, **options)  # type: ignore[arg-type]
         metrics |= {f"network/{name}_{key}": value for key, value in judge.scores(mapper).items()}
+        if name != "unsigned":
+            surface = scorer.score(mapper)
+            metrics |= {f"network/{name}_{key}": surface[f"map/{key}"] for key in SURFACE_SCORES}
     metrics["network/error_ratio"] = metrics["network/whole_mae_m"] / metrics["network/prior_mae_m"]
     return Measurement(metrics | {"network/memory_mb": oren.memory_bytes / 1e6}, {})
 

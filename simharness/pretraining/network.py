@@ -71,7 +71,8 @@ class Decoder(nn.Module):
         priors = torch.where(overruled, -priors, priors)
         residual = (2 * priors).clamp(-1, 1) * away + (1 - size / INSIDE_DEPTH).relu() * along
         limit = (LIMIT_AT_SURFACE + LIMIT_GROWTH * size).clamp(max=RESIDUAL_LIMIT)
-        return Answer(priors + residual.clamp(-limit, limit), log_odds, priors)
+        rise = torch.where(priors > 0, limit, (LIMIT_AT_SURFACE + LIMIT_GROWTH * priors).relu())
+        return Answer(priors + residual.clamp(-limit, rise), log_odds, priors)
 
     @classmethod
     def of(cls, weights: Array) -> "Decoder":

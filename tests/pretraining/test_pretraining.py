@@ -76,6 +76,17 @@ def test_no_decoder_moves_a_surface_by_more_than_half_a_leaf():
     assert prior[wild < 0.002].max() < 0.105
 
 
+def test_no_decoder_draws_a_second_surface_under_the_floor():
+    mapper, rng = mapped(orbit(6), resolution=0.2, sign_weight=0), np.random.default_rng(0)
+    turns = rng.uniform(0, 2 * np.pi, 2000)
+    points = np.column_stack([1.2 * np.cos(turns), 1.2 * np.sin(turns), rng.uniform(-0.3, -0.12, 2000)])
+    points = points[mapper.model.features(points, 0 * points)[0][:, 0] < -0.5]
+    assert len(points) > 1000
+    for _ in range(4):
+        mapper.model.weights = rng.normal(0, 3, mapper.model.weights.shape).astype(np.float32)
+        assert np.all(mapper.distance(points) < 0.75 * points[:, 2])
+
+
 def test_compiled_inference_equals_the_torch_model():
     mapper, rng = mapped(orbit(6), resolution=0.2), np.random.default_rng(0)
     points = free_points() - [0, 0, 0.3]

@@ -169,6 +169,7 @@ def test_the_network_is_read_three_ways_and_its_prior_is_that_of_a_run(room, tmp
     assert metrics["network/error_ratio"] < 0.9
     run = execute(replace(config, mapper=config.mapper | {"residual": False}, figures=False), tmp_path)
     assert metrics["network/prior_mae_m"] == pytest.approx(run.metrics["map/sdf_mae_m"])
+    assert metrics["network/prior_f1_2cm"] == pytest.approx(run.metrics["map/f1_2cm"])
 
 
 def test_growth_of_a_map(room):

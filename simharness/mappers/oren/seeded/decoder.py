@@ -59,4 +59,6 @@ def corrected(weights: Array, features: Array, prior: float, signs: bool) -> flo
     away, along = min(max(2 * prior, -1.0), 1.0), max(1 - abs(prior) / INSIDE_DEPTH, 0.0)
     residual = away * _head(weights, AWAY, last) + along * _head(weights, ALONG, last)
     limit = min(LIMIT_AT_SURFACE + LIMIT_GROWTH * abs(prior), RESIDUAL_LIMIT)
-    return prior + min(max(residual, -limit), limit)
+    # Behind a surface, guessing at the far face of a thin plate would leave a false one inside a thick wall.
+    rise = limit if prior > 0 else max(LIMIT_AT_SURFACE + LIMIT_GROWTH * prior, 0.0)
+    return prior + min(max(residual, -limit), rise)
