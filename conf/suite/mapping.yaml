@@ -1,13 +1,19 @@
 description: >-
   Each mapper on the same survey of each world, in three turned and shifted frames, so that no lattice is
-  favoured by how it meets the walls.
+  favoured by how it meets the walls. oren_online is mapper=oren with mapper.seeded=false.
 parts:
   mapping:
     title: Mapping
     set: [task=map]
     vary:
       env: [forest, garage, industrial, warehouse]
-      mapper: [oren, octomap, nearest, tsdf]
+      mapper:
+        oren: [mapper=oren]
+        octomap: [mapper=octomap]
+        nearest: [mapper=nearest]
+        tsdf: [mapper=tsdf]
+        oren_paper: [mapper=oren_paper]
+        oren_online: [mapper=oren, mapper.seeded=false]
       task.alignment: [1, 2, 3]
     tables:
       Surface, at a threshold of 0.1 m:

@@ -4,7 +4,6 @@ Without a folder, it forks such a process for each job that it is sent.
 """
 
 import faulthandler
-import importlib
 import os
 import sys
 import threading
@@ -20,7 +19,7 @@ from simharness.benchmarks.supervisor import JOB_FILE
 from simharness.core.state import at_rest, pose_of
 from simharness.launch.job import execute
 from simharness.launch.messages import INTERRUPTED, exit_status
-from simharness.launch.methods import import_plugins, unused
+from simharness.launch.methods import import_plugins
 from simharness.launch.schema import run_config
 from simharness.launch.workers import Crowd, limit_threads
 from simharness.results.dashboard import log_run
@@ -54,11 +53,7 @@ def work(folder: Path) -> None:
 
 def _import_for(folder: Path) -> None:
     """The slow things that a job would load as it goes. None of them starts a thread."""
-    config = yaml.safe_load((folder / JOB_FILE).read_bytes())["config"]
     pose_of(at_rest(np.zeros(3), 0))  # Numba sets itself up for its first kernel
-    has_map = "mapper" not in unused(config["task"]["name"], config["navigator"])
-    if has_map and config["mapper"].get("name") == "oren_paper":
-        importlib.import_module("simharness.mappers.oren.online.training")
 
 
 def _end_with_supervisor() -> None:

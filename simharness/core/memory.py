@@ -1,11 +1,18 @@
-"""Raw memory for kernels that may not allocate, such as the field function."""
+"""Raw memory for kernels: on the stack where they may not allocate, by address, or aligned for vectors."""
 
 from typing import Any
 
+import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
+
+from simharness.core.arrays import Array
+from simharness.core.jit import kernel
+
+CACHE_LINE = 16  # floats
 
 
 def _on_stack(typing_context: Any, length: Any, dtype: Any) -> Any:
@@ -50,6 +57,41 @@ def _claim(typing_context: Any, counter: Any) -> Any:
     return types.int64(counter), generate
 
 
+def _starting_at(typing_context: Any, array: Any, index: Any) -> Any:
+    """A pointer to an entry of a flat array or of another pointer, which is cheaper than a slice."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, at = arguments
+        if isinstance(array, types.Array):
+            data = context.make_array(array)(context, builder, data).data
+        return builder.gep(data, [at])
+
+    return types.CPointer(array.dtype)(array, types.int64), generate
+
+
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of an entry of a contiguous array, counted flat, well before it is used."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, word = context.make_array(array)(context, builder, arguments[0]).data, ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(1), word(3), word(1)])  # to write, into every cache, as data
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
+
+
+@kernel
+def aligned(room: Array) -> Array:
+    """All but `CACHE_LINE` entries of a flat float32 array, chosen to begin on a cache line."""
+    first = -(np.int64(room.ctypes.data) // 4) % CACHE_LINE
+    return room[first : first + len(room) - CACHE_LINE]
+
+
+prefetch: Any = intrinsic(_prefetch)
+starting_at: Any = intrinsic(_starting_at)
 claim: Any = intrinsic(_claim)
 array_at: Any = intrinsic(_array_at)
 on_stack: Any = intrinsic(prefer_literal=True)(_on_stack)

@@ -2,23 +2,14 @@
 
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
+from simharness.core.registry import unknown_name
 
-GUIDE_SCALE = 20.0  # per metre, so that ordinary guides are about as large as the other inputs
 _WANTED: dict[object, str] = {int: "a whole number from 1 up", bool: "true or false", str: "text"}
-
-
-class Interpolation(NamedTuple):
-    """What compiled code needs to turn vertices into the decoders' inputs."""
-
-    resolution: float
-    gain: float
-    seeded: bool
-    bounded: bool
-    guide_scale: float
+_CHOICES = {"start": ("geometry", "zero"), "targets": ("map", "batch"), "backend": ("auto", "torch")}
 
 
 @dataclass(frozen=True)
@@ -32,7 +23,7 @@ class OrenConfig:
     seeded: bool = True
     """Read each vertex from its nearest observed surface, under a decoder trained beforehand.
 
-    Otherwise vertices start at zero, and are learnt in flight with the decoders.
+    Otherwise the vertices and the decoders are learnt in flight.
     """
     gradient_gain: float = 0.5
     """Weight of the gradient term in the prior. A half cancels the second-order error."""
@@ -47,17 +38,13 @@ class OrenConfig:
     residual: bool = True
     """Let the network correct the prior."""
     guides: bool = True
-    """Show the residual decoder how the prior bends."""
     fade_distance: float = 0.3
-    """Fade the residual out within this many metres of a surface, whose noise would drown its training."""
     overlap: bool = True
-    """Run each frame's last training step beside the next frame's fusion."""
+    """These three, `exact_gradient` and `dense_adam` have no effect. Older map files hold the first two."""
     rays: int = 128
     """Per training step; each gives four samples."""
     exact_gradient: bool = True
-    """Differentiate the model, rather than take central differences."""
     dense_adam: bool = False
-    """Train all vertices with Adam, rather than the touched ones with a bounded step."""
     learning_rate: float = 0.001
     first_frame_steps: int = 1
     """Training steps on each of the first three frames. Later frames get one."""
@@ -65,9 +52,17 @@ class OrenConfig:
     sign_weight: float = 1.0
     """With `seeded`, either weight at 0 leaves the sign to the prior, whatever the occupancy says."""
     device: str = "cpu"
-    """Where torch runs the decoders. Only the CPU is tested."""
+    """Where to train. Any device but the CPU, such as `cuda`, runs the torch model."""
     decoder: str | None = None
     """A file of `python -m simharness.pretraining`, in place of the bundled one. Needs `seeded`."""
+    start: str = "geometry"
+    """A vertex starts at the distance to its nearest surfel, or as in the paper at `zero`."""
+    targets: str = "map"
+    """Free samples are trained towards the nearest surface in the map, or as in the paper in their `batch`."""
+    max_depth: float = 10.0
+    """Hits from this many metres on are not trained on."""
+    backend: str = "auto"
+    """`torch` trains the torch model on the CPU too, where `auto` uses compiled kernels."""
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -81,21 +76,20 @@ class OrenConfig:
             elif type(value) is not option.type or (option.type is int and value < 1):
                 wanted = _WANTED[option.type]
                 raise InputError(f"{name} must be {wanted}, not {value!r}")
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise unknown_name(f"value of mapper.{name}", getattr(self, name), choices)
         if self.semi_sparse_layers > 8:
             raise InputError(f"mapper.semi_sparse_layers must be 1 to 8, not {self.semi_sparse_layers}")
         if self.resolution < 0.005 or self.rays > 1_000_000:
             raise InputError("OREN's limits are mapper.resolution of 0.005 m and mapper.rays of 1,000,000")
 
-    @property
-    def interpolation(self) -> Interpolation:
-        bounded, scale = self.seeded and self.bounded, GUIDE_SCALE * self.guides
-        return Interpolation(self.resolution, self.gradient_gain, self.seeded, bounded, scale)
-
 
 ONLINE_ONLY = (
-    *("semi_sparse_layers", "guides", "fade_distance", "overlap", "rays", "exact_gradient", "dense_adam"),
-    *("learning_rate", "first_frame_steps", "device"),
+    *("semi_sparse_layers", "rays", "learning_rate", "first_frame_steps", "device"),
+    *("start", "targets", "max_depth", "backend"),
 )
+RETIRED = ("guides", "fade_distance", "overlap", "exact_gradient", "dense_adam")
 PAPER_RECIPE: dict[str, Any] = {
     "semi_sparse_layers": 5,
     "min_points": 4,
@@ -113,4 +107,6 @@ PAPER_RECIPE: dict[str, Any] = {
     "dense_adam": True,
     "learning_rate": 0.005,
     "first_frame_steps": 10,
+    "start": "zero",
+    "targets": "batch",
 }

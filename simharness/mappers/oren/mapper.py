@@ -20,10 +20,10 @@ from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.mappers.base import Mapper, require_scan
 from simharness.mappers.oren.archive import from_arrays, to_arrays
-from simharness.mappers.oren.config import ONLINE_ONLY, PAPER_RECIPE, OrenConfig
+from simharness.mappers.oren.config import ONLINE_ONLY, PAPER_RECIPE, RETIRED, OrenConfig
+from simharness.mappers.oren.integer_map import IntegerMap
 from simharness.mappers.oren.online.model import OnlineModel
 from simharness.mappers.oren.seeded.model import SeededModel
-from simharness.mappers.oren.seeded.upgrade import assume_shapes
 from simharness.mappers.oren.seeded.weights import read_decoder
 from simharness.mappers.oren.surface import Surface
 from simharness.mappers.storage import write_map
@@ -38,14 +38,18 @@ class Oren(Mapper, NativeField):
         known = [option.name for option in dataclasses.fields(OrenConfig)]
         for name in options.keys() - known:
             raise unknown_name("OREN option", name, known)
-        self.config = config = OrenConfig(**{**self.recipe, **options})
-        self.surface = Surface(config)
-        self.model: SeededModel | OnlineModel
+        config, usual = OrenConfig(**{**self.recipe, **options}), OrenConfig(**self.recipe)
+        if retired := _changed(RETIRED, config, usual):
+            _warn_once(retired, "every step now follows the published one in this respect")
+        if config.seeded and (idle := _changed(ONLINE_ONLY, config, OrenConfig())):
+            _warn_once(idle, "OREN is trained in flight only with mapper.seeded=false")
+        self._build(config, seed)
+
+    def _build(self, config: OrenConfig, seed: int) -> None:
+        self.config, self.surface = config, Surface(config)
+        self.model: SeededModel | OnlineModel | IntegerMap
         if config.seeded:
             self.model = SeededModel(config, self.surface, read_decoder(config.decoder))
-            usual = OrenConfig()
-            if idle := tuple(name for name in ONLINE_ONLY if getattr(config, name) != getattr(usual, name)):
-                _warn_of_idle(idle)
         else:
             self.model = OnlineModel(config, self.surface, np.random.default_rng(seed))
         self._lock = threading.RLock()
@@ -54,7 +58,7 @@ class Oren(Mapper, NativeField):
     def _whole(self) -> Iterator[None]:
         """Holds the lock. Compiled code must not meet a frame that was left half done."""
         with self._lock:
-            if self.surface.is_torn:
+            if self.surface.is_torn and not isinstance(self.model, IntegerMap):
                 self.model.mend()
                 self.surface.is_torn = False
             yield
@@ -62,10 +66,8 @@ class Oren(Mapper, NativeField):
     def integrate(self, scan: Scan) -> None:
         require_scan(scan)
         with self._lock:
-            if self.config.seeded and isinstance(self.model, OnlineModel):  # as opened from a file
-                assume_shapes(self.surface.tree)
-                model = SeededModel(self.config, self.surface, read_decoder(None))
-                self.surface.is_torn, self.model = True, model
+            if isinstance(self.model, IntegerMap):
+                self.model, self.surface.is_torn = self.model.converted(), True
             with self._whole():
                 self.model.integrate(scan)
                 self.surface.is_torn = False
@@ -104,21 +106,24 @@ class Oren(Mapper, NativeField):
 
 
 def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
-    """A map of stored vertices gives the same distances. If they were seeded, its next frame reseeds them."""
-    mapper = _with_surface(settings, arrays, has_shapes=False)
-    mapper.model = OnlineModel(mapper.config, mapper.surface, np.random.default_rng(0))
+    """A map of either model."""
+    mapper = _with_surface(settings, arrays, has_shapes=True)
+    assert not isinstance(mapper.model, IntegerMap)
     mapper.model.adopt(arrays)
     return mapper
 
 
-def restore_seeded(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
-    mapper = _with_surface(settings, arrays, has_shapes=True)
-    mapper.model.adopt(arrays)
+def restore_integers(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
+    if settings["options"]["dense_adam"]:  # only the published recipe had it
+        settings["options"] |= {name: PAPER_RECIPE[name] for name in ("start", "targets")}
+    mapper = _with_surface(settings, arrays, has_shapes=False)
+    mapper.model = IntegerMap(mapper.config, mapper.surface, arrays)
     return mapper
 
 
 def _with_surface(settings: dict[str, Any], arrays: dict[str, Array], has_shapes: bool) -> Oren:
-    mapper = Oren(**settings["options"] | {"decoder": None})  # a file may not name another to be read
+    mapper = Oren.__new__(Oren)  # options from a file draw no warnings
+    mapper._build(OrenConfig(**settings["options"] | {"decoder": None}), 0)  # nor name another file to read
     surface = mapper.surface
     surface.anchor, surface.frames = as_point(settings["anchor"], name="anchor"), int(settings["frames"])
     surface.tree = from_arrays(arrays, has_shapes)
@@ -132,24 +137,15 @@ class OrenPaper(Oren):
 
     def __init__(self, *, seed: int = 0, **options: Any) -> None:
         super().__init__(seed=seed, **options)
-        if self.config.device == "cpu" and not self.config.seeded:
-            _warn_of_slowness()
+
+
+def _changed(options: tuple[str, ...], config: OrenConfig, usual: OrenConfig) -> tuple[str, ...]:
+    return tuple(name for name in options if getattr(config, name) != getattr(usual, name))
 
 
 @cache
-def _warn_of_slowness() -> None:
-    logging.getLogger(__name__).warning(
-        "oren_paper is the published recipe, made for a GPU: on a CPU it is slow, far from real time. "
-        "Shorten the survey with task.survey_s, or use mapper=oren."
-    )
-
-
-@cache
-def _warn_of_idle(options: tuple[str, ...]) -> None:
-    logging.getLogger(__name__).warning(
-        f"mapper.{', mapper.'.join(options)}: no effect, as OREN is trained in flight only with "
-        "mapper.seeded=false."
-    )
+def _warn_once(options: tuple[str, ...], cause: str) -> None:
+    logging.getLogger(__name__).warning(f"mapper.{', mapper.'.join(options)}: no effect, as {cause}.")
 
 
 def _publish_options(mapper: type[Oren]) -> None:

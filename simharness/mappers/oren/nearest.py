@@ -6,6 +6,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inlined, inner, int64
+from simharness.core.lanes import Lanes, maximum
 from simharness.core.memory import on_stack
 from simharness.mappers.oren.octree import FAR, NONE, ORIENTED, ROOT_LEVEL, ROOT_SHIFT, Octree, group_at
 
@@ -51,6 +52,14 @@ def _squared_to_box(boxes: Array, group: int, x: float, y: float, z: float) -> f
     dx = max(boxes[group, 0] - x, x - boxes[group, 3], 0.0)
     dy = max(boxes[group, 1] - y, y - boxes[group, 4], 0.0)
     dz = max(boxes[group, 2] - z, z - boxes[group, 5], 0.0)
+    return dx * dx + dy * dy + dz * dz
+
+
+@inlined
+def squares_to_box(box: Array, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+    """The squared distances from eight points to a box, given as its lower and its upper corner."""
+    dx, dy = maximum(maximum(box[0] - x, x - box[3]), 0), maximum(maximum(box[1] - y, y - box[4]), 0)
+    dz = maximum(maximum(box[2] - z, z - box[5]), 0)
     return dx * dx + dy * dy + dz * dz
 
 

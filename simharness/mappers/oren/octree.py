@@ -6,6 +6,7 @@ direction. A *group* is an octant that has been split into eight children. Child
 are the leaves. Their vertices form the group's 3×3×3 *lattice*, which each model keeps in its own way.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -91,17 +92,23 @@ def with_room(tree: Octree) -> Octree:
     return tree._replace(roots=root_table(tree.roots[tree.roots[:, 3] != NONE]))
 
 
-def all_leaves(tree: Octree) -> tuple[Array, Array]:
-    """The cell of every surfel, (S, 3), and which it is."""
-    roots, offsets = (
-        tree.roots[tree.roots[:, 3] != NONE].astype(np.int64),
-        np.indices((2, 2, 2)).reshape(3, -1).T,
-    )
-    cells, below = roots[:, :3], roots[:, 3]
+def layers(tree: Octree) -> Iterator[tuple[Array, Array]]:
+    """From the roots down, each level's groups: their cells (N, 3) in their own sides, and their numbers.
+
+    The last layer is the leaves, with their surfels.
+    """
+    roots = tree.roots[tree.roots[:, 3] != NONE].astype(np.int64)
+    cells, below, offsets = roots[:, :3], roots[:, 3], np.indices((2, 2, 2)).reshape(3, -1).T
     for _ in range(ROOT_LEVEL + 1):
+        yield cells, below
         parents, children = np.nonzero(tree.children[below] >= 0)
         cells, below = 2 * cells[parents] + offsets[children], tree.children[below[parents], children]
-    return cells, below.astype(np.int64)
+    yield cells, below.astype(np.int64)
+
+
+def all_leaves(tree: Octree) -> tuple[Array, Array]:
+    """The cell of every surfel, (S, 3), and which it is."""
+    return [*layers(tree)][-1]
 
 
 @inlined

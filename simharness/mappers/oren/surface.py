@@ -24,10 +24,8 @@ NO_SURFELS = np.empty(0, np.int32)
 class Change(NamedTuple):
     """What one frame did."""
 
-    points: Array
-    """Its hits in the world, once denoised."""
-    sensor: Array
-    """In leaves."""
+    scan: Scan
+    """The frame, once denoised."""
     view: View
     leaves: FrameLeaves
     removed: Array
@@ -56,7 +54,7 @@ class Surface:
         )
         changed, moves = refit(self.tree, leaves.cells, leaves.surfels)
         self.frames += 1
-        return Change(scan.world_points, sensor, view, leaves, removed, changed, moves)
+        return Change(scan, view, leaves, removed, changed, moves)
 
     def refit_all(self) -> Array:
         """Returns the cells of all leaves."""

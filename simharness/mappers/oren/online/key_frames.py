@@ -4,92 +4,144 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simharness.core.arrays import Array
-from simharness.core.jit import kernel
-from simharness.mappers.oren.octree import NONE, hash_cell
+from simharness.core.arrays import Array, grown
+from simharness.core.camera import pixel_rays
+from simharness.core.jit import inlined, int64, kernel
+from simharness.core.lanes import count_bits
+from simharness.core.scan import Scan
 
 MAX_OVERLAP = 0.65  # a frame is kept when its leaves' IoU with the last key frame's is under this
 REPLAYED = 8
-MAX_KEY_FRAMES = 512  # past this a new one takes a random old one's place, so memory stays bounded
-CANDIDATES = 96
-PATCH_SHIFT, PATCH_SLOTS, PATCHES_PER_FRAME = 3, 1 << 16, 64  # coverage is judged on hashed 8³-leaf patches
+DEPTH_STEPS = 65_535
+SPARSE = 0.125  # an image with a smaller share of hits is stored as those hits alone
 
 
-class Rays(NamedTuple):
-    """Part of one frame, in leaves."""
+class Frame(NamedTuple):
+    """A scan's rays, as compactly as they can be drawn from. Ray `n` ends at `depths[n] × unit` metres."""
 
-    origin: Array
-    ends: Array
+    pose: Array
+    directions: Array
+    """(N, 3), in the sensor's frame and per metre of depth. Images of one camera share this array."""
+    depths: Array
+    """(N,) uint16, and 0 where a ray gives no sample. At least an eighth are not 0."""
+    unit: float
+
+
+def frame_of(scan: Scan, nearest: float, farthest: float) -> Frame | None:
+    """The hits between two depths in metres, or None if there is none. A cloud's depths are its ranges."""
+    if scan.depth is not None and scan.intrinsics is not None:
+        directions, depths = pixel_rays(scan.intrinsics, *scan.depth.shape).reshape(-1, 3), scan.depth.ravel()
+    else:
+        depths = np.linalg.norm(scan.points, axis=1)
+        directions = scan.points / depths[:, None]
+    unit = farthest / DEPTH_STEPS
+    steps = _in_steps(depths.astype(np.float32, copy=False), nearest, farthest, unit)
+    if np.count_nonzero(steps) < SPARSE * len(steps):
+        directions, steps = directions[steps > 0], steps[steps > 0]
+    return Frame(scan.pose, directions, steps, unit) if len(steps) else None
+
+
+@kernel
+def _in_steps(depths: Array, nearest: float, farthest: float, unit: float) -> Array:
+    steps, scale = np.empty(len(depths), np.uint16), np.float32(1 / unit)
+    for n in range(len(depths)):
+        steps[n] = np.int32(depths[n] * scale + np.float32(0.5) if nearest < depths[n] < farthest else 0)
+    return steps
 
 
 class KeyFrames:
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.frames: list[Rays] = []
-        self._rng = rng
-        self._patches = np.zeros((MAX_KEY_FRAMES, PATCHES_PER_FRAME), np.int32)
-        self._trained_at = np.zeros(PATCH_SLOTS, np.int32)
-        self._last_leaves = np.empty(0, np.int64)
+    """Whole frames, replayed by greedy set cover: each pick sees the most leaves that are still uncovered.
+
+    Once all leaves have been covered, all are uncovered again. A set of leaves is kept as rows of a word's
+    number and its 64 bits, which is compact because leaves that are seen together were numbered together.
+    """
+
+    def __init__(self) -> None:
+        self.frames: list[Frame] = []
+        self._words, self._starts = np.zeros((0, 2), np.int64), np.zeros(1, np.int64)
+        self._seen, self._uncovered = np.zeros(0, np.int64), np.zeros(0, np.int64)
 
     @property
     def memory_bytes(self) -> int:
-        tables = self._patches.nbytes + self._trained_at.nbytes + self._last_leaves.nbytes
-        return tables + sum(frame.ends.nbytes for frame in self.frames)
+        directions = {frame.directions.ctypes.data: frame.directions for frame in self.frames}
+        tables = self._words, self._starts, self._seen, self._uncovered, *directions.values()
+        return sum(array.nbytes for array in (*tables, *(frame.depths for frame in self.frames)))
 
-    def offer(self, rays: Rays, surfels: Array, surfel_count: int) -> None:
-        """Keep a frame, whose points fell in `surfels`, if it differs enough from the last one kept."""
-        if _overlap(surfels, self._last_leaves, surfel_count) >= MAX_OVERLAP:
+    def offer(self, frame: Frame, leaves: Array) -> None:
+        """Keep a frame if the `leaves` that it saw, as surfel numbers, differ enough from the last one's."""
+        words, end = _as_words(leaves), self._starts[-1]
+        if not len(words) or (
+            self.frames and _overlap(words, self._words[self._starts[-2] : end]) >= MAX_OVERLAP
+        ):
             return
-        self._last_leaves = surfels
-        if len(self.frames) < MAX_KEY_FRAMES:
-            index = len(self.frames)
-            self.frames.append(rays)
-        else:
-            index = int(self._rng.integers(MAX_KEY_FRAMES))
-            self.frames[index] = rays
-        _name_patches(rays.ends, self._patches[index])
+        self._words = grown(self._words, end + len(words))
+        self._words[end : end + len(words)] = words
+        self._seen, self._uncovered = (
+            grown(bits, words[-1, 0] + 1) for bits in (self._seen, self._uncovered)
+        )
+        self._seen[words[:, 0]] |= words[:, 1]
+        self._uncovered[words[:, 0]] |= words[:, 1]
+        self._starts, self.frames = np.append(self._starts, end + len(words)), [*self.frames, frame]
 
-    def pick(self, step: int) -> list[Rays]:
-        """Greedily, the key frames whose surface has gone longest without training."""
-        candidates = self._rng.permutation(len(self.frames))[:CANDIDATES]
-        return [self.frames[index] for index in _stalest(self._patches, candidates, self._trained_at, step)]
-
-
-@kernel
-def _overlap(these: Array, those: Array, surfel_count: int) -> float:
-    marks = np.zeros(surfel_count // 8 + 1, np.uint8)
-    both = either = 0
-    for surfel in those:
-        if surfel != NONE:
-            marks[surfel >> 3] |= 1 << (surfel & 7)
-            either += 1
-    for surfel in these:
-        if surfel != NONE:
-            shared = marks[surfel >> 3] >> (surfel & 7) & 1
-            both += shared
-            either += 1 - shared
-    return both / max(either, 1)
+    def pick(self) -> list[Frame]:
+        """The frames for the next step: all of them, until there are more than eight."""
+        picks = _cover(self._words, self._starts, self._seen, self._uncovered)
+        return self.frames if len(self.frames) <= REPLAYED else [self.frames[pick] for pick in picks]
 
 
 @kernel
-def _name_patches(ends: Array, patches: Array) -> None:
-    for n in range(len(patches)):
-        end = ends[n % len(ends)]
-        x, y, z = int(end[0]) >> PATCH_SHIFT, int(end[1]) >> PATCH_SHIFT, int(end[2]) >> PATCH_SHIFT
-        patches[n] = hash_cell(x, y, z) & (PATCH_SLOTS - 1)
+def _as_words(leaves: Array) -> Array:
+    bits = np.zeros(leaves.max() // 64 + 1 if len(leaves) else 0, np.int64)
+    for leaf in leaves:
+        bits[leaf >> 6] |= 1 << (leaf & 63)
+    words, count = np.empty((len(bits), 2), np.int64), 0
+    for number in range(len(bits)):
+        words[count, 0], words[count, 1] = number, bits[number]
+        count += bits[number] != 0
+    return words[:count]
 
 
 @kernel
-def _stalest(patches: Array, candidates: Array, trained_at: Array, step: int) -> Array:
-    picked = min(REPLAYED, len(candidates))
-    for rank in range(picked):
-        best, most = rank, -1
-        for n in range(rank, len(candidates)):
-            staleness = 0
-            for slot in range(PATCHES_PER_FRAME):
-                staleness += step - trained_at[patches[candidates[n], slot]]
-            if staleness > most:
-                best, most = n, staleness
-        candidates[rank], candidates[best] = candidates[best], candidates[rank]
-        for slot in range(PATCHES_PER_FRAME):
-            trained_at[patches[candidates[rank], slot]] = step
-    return candidates[:picked]
+def _overlap(these: Array, those: Array) -> float:
+    """The intersection over union of two sets."""
+    bits, sizes = np.zeros(max(these[-1, 0], those[-1, 0]) + 1, np.int64), 0
+    for row in range(len(those)):
+        bits[those[row, 0]] = those[row, 1]
+        sizes += count_bits(those[row, 1])
+    for row in range(len(these)):
+        sizes += count_bits(these[row, 1])
+    both = _shared(these, int64(0), len(these), bits)
+    return both / (sizes - both)
+
+
+@inlined
+def _shared(words: Array, begin: int, end: int, bits: Array) -> int:
+    count = 0
+    for row in range(np.uint64(begin), np.uint64(end)):
+        count += count_bits(words[row, 1] & bits[np.uint64(words[row, 0])])
+    return count
+
+
+@kernel
+def _cover(words: Array, starts: Array, seen: Array, uncovered: Array) -> Array:
+    """A frame's gain can only fall as others are picked, so it is counted again only while it might win."""
+    picks, unknown = np.zeros(REPLAYED, np.int64), 1 << 62
+    gains = np.full(len(starts) - 1, unknown)
+    for turn in range(REPLAYED if len(gains) > REPLAYED else 0):
+        most = -1
+        for frame in range(len(gains)):
+            if gains[frame] > most:
+                gains[frame] = _shared(words, starts[frame], starts[frame + 1], uncovered)
+                if gains[frame] > most:
+                    picks[turn], most = frame, gains[frame]
+        begin, end = starts[picks[turn]], starts[picks[turn] + 1]
+        left = 0
+        for word in uncovered:
+            left += count_bits(word)
+        if left == most:
+            gains[:] = unknown
+            for number in range(len(seen)):
+                uncovered[number] = seen[number]
+        for row in range(begin, end):
+            uncovered[words[row, 0]] &= ~words[row, 1]
+    return picks

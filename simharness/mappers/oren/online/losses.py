@@ -1,55 +1,65 @@
-"""OREN's five losses. Samples come in four kinds of R each: surface, in front, behind, free."""
+"""The derivatives of OREN's five losses, for one sample. `reference.py` states the losses themselves.
 
-import torch
-from torch import Tensor
-from torch.nn.functional import binary_cross_entropy_with_logits
+A ray gives one sample of each kind. The weights are the authors', for a loss that is a mean over the rays.
+"""
 
+import math
+
+from simharness.core.arrays import Array
+from simharness.core.jit import inlined
+
+SURFACE, IN_FRONT, BEHIND, FREE = range(4)
 SURFACE_WEIGHT, PERTURBED_WEIGHT, PROJECTION_WEIGHT = 1000.0, 200.0, 100.0
 EIKONAL_WEIGHTS = (10.0, 1.5, 1.5, 10.0)  # the perturbed samples share their weight of 3
 OCCUPIED = (0.5, 0.0, 1.0, 0.0)
-SHORTFALL_RATE = 10.0
+PERTURBATION_M = 0.03  # samples lie one to three times this from the surface, and should read at least this
+SHORTFALL_RATE = 10.0  # per metre
+MAX_SHORTFALL_M = {"zero": 3.0, "geometry": 0.1}
+"""By how vertices start, the shortfall past which its penalty grows no steeper. The authors have no limit, but
+Adam's square of exp(10 × 4.4) overflows float32. Seeded vertices hold metres from the start, and one sample
+beside a wrong one would otherwise outweigh a whole batch."""
+DIFFERENCE_STEP_M = 0.03
+STENCIL = np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
+"""Where the field is read around a sample, in difference steps."""
 CONFIDENT_LOG_ODDS = 3.0
 
 
-def reconstruction(distance: Tensor, floor: Tensor, target: Tensor) -> Tensor:
-    """Zero on the surface; beside it, |distance| between `floor` and |target|, with the target's sign."""
-    outward = distance[..., 1:3, :] * distance.new_tensor([[1.0], [-1.0]])
-    excess = (outward - target[1:3].abs()).relu()
-    shortfall = torch.expm1(SHORTFALL_RATE * (floor - outward).clamp(0, 1))
-    return (
-        SURFACE_WEIGHT * distance[..., 0, :].abs().sum() + PERTURBED_WEIGHT / 2 * (excess + shortfall).sum()
-    )
+@inlined
+def _sign(value: float) -> float:
+    return (value > 0) * 1.0 - (value < 0)
 
 
-def projection(distance: Tensor, target: Tensor) -> Tensor:
-    return PROJECTION_WEIGHT * (distance[..., 3, :] - target[3]).abs().sum()
+@inlined
+def distance_slope(kind: int, distance: float, target: float, max_shortfall: float) -> float:
+    """The derivative of the reconstruction or the projection loss by the sample's distance."""
+    if kind == SURFACE:
+        return SURFACE_WEIGHT * _sign(distance)
+    if kind == FREE:
+        return PROJECTION_WEIGHT * _sign(distance - target)
+    outward = 1.0 if kind == IN_FRONT else -1.0
+    slope, shortfall = 1.0 * (outward * distance > target), PERTURBATION_M - outward * distance
+    if shortfall > 0:
+        slope -= SHORTFALL_RATE * math.exp(SHORTFALL_RATE * min(shortfall, max_shortfall))
+    return PERTURBED_WEIGHT / 2 * outward * slope
 
 
-def eikonal(gradient: Tensor) -> Tensor:
-    errors = (torch.linalg.vector_norm(gradient, dim=-1) - 1).abs().sum(-1)
-    return (errors * errors.new_tensor(EIKONAL_WEIGHTS)).sum()
+@inlined
+def eikonal_slopes(kind: int, distances: Array, by_distances: Array, share: float) -> None:
+    """Set `share` of the Eikonal loss's derivative by each of the stencil's six outer distances."""
+    x, y, z = distances[1] - distances[4], distances[2] - distances[5], distances[3] - distances[6]
+    rise, run = math.sqrt(x * x + y * y + z * z), 2 * DIFFERENCE_STEP_M
+    scale = share * EIKONAL_WEIGHTS[kind] * _sign(rise - run) / (rise * run) if rise > 0 else 0.0
+    by_distances[1], by_distances[2], by_distances[3] = scale * x, scale * y, scale * z
+    by_distances[4], by_distances[5], by_distances[6] = -scale * x, -scale * y, -scale * z
 
 
-def occupancy(log_odds: Tensor) -> Tensor:
-    labels = log_odds.new_tensor(OCCUPIED)[:, None].expand_as(log_odds)
-    return binary_cross_entropy_with_logits(log_odds, labels, reduction="sum") / 4
+@inlined
+def occupancy_slope(kind: int, log_odds: float) -> float:
+    """The derivative of the binary cross-entropy by the log-odds."""
+    return (1 / (1 + math.exp(-log_odds)) - OCCUPIED[kind]) / 4
 
 
-def sign_consistency(log_odds: Tensor, distance: Tensor) -> Tensor:
-    """Where occupancy is confident, penalise a distance of the contradicting sign."""
-    log_odds = log_odds.detach()
-    return (log_odds.sign() * (log_odds.abs() > CONFIDENT_LOG_ODDS) * distance).relu().sum() / 4
-
-
-def total(
-    jets: Tensor, log_odds: Tensor, floor: Tensor, target: Tensor, occupancy_weight: float, sign_weight: float
-) -> Tensor:
-    """The mean loss per ray.
-
-    `jets` is (copies, 4, R, 4): distance and gradient for the prior and for the final value, each of which
-    has its own copy of the distance losses. `log_odds` and `target` are (4, R), and `floor` is (2, R).
-    """
-    distance, gradient = jets[..., 0], jets[..., 1:]
-    loss = reconstruction(distance, floor, target) + projection(distance, target) + eikonal(gradient)
-    loss = loss + occupancy_weight * occupancy(log_odds) + sign_weight * sign_consistency(log_odds, distance)
-    return loss / target.shape[1]
+@inlined
+def sign_slope(log_odds: float, distance: float) -> float:
+    """The derivative by the distance of the loss for contradicting a confident occupancy."""
+    return _sign(log_odds) * (abs(log_odds) > CONFIDENT_LOG_ODDS and log_odds * distance > 0) / 4

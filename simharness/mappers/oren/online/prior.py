@@ -1,10 +1,9 @@
-"""Gradient-augmented interpolation in the smallest octant around a point. Lengths are in leaves.
+"""Gradient-augmented interpolation in the smallest octant around a point, and its adjoint.
 
-    bend(v) = Σ w_k g_k · (v - v_k)      prior(v) = Σ w_k d_k + gain × bend(v)      features(v) = Σ w_k f_k
+    prior(v) = Σ w_k (d_k + gain × g_k · (v - v_k))      features(v) = Σ w_k f_k
 
-with trilinear weights w_k. The paper's gain is 1. The bend is zero where distance is linear, and large and
-positive across a ridge between two obstacles. `negated_corners` and `upper_bound` serve map files that store
-seeded values, and so give the distances that they gave when they were saved.
+The weights w_k are trilinear, and the paper's gain is 1. Both sums are linear in the vertices, so one vector
+of eight factors for each corner serves the way forward and the way back. Points are in leaves.
 """
 
 import math
@@ -13,119 +12,136 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, int64
-from simharness.mappers.oren.limits import INSIDE_DEPTH, ON_SURFACE
-from simharness.mappers.oren.nearest import distance_to, squared_to
-from simharness.mappers.oren.octree import NONE, ROOT_LEVEL, child_index, lattice_offset, root_of
-from simharness.mappers.oren.online.vertices import DISTANCE_UNIT, UNIT, Vertices
+from simharness.core.jit import inlined, int64
+from simharness.core.lanes import (
+    Lanes,
+    gather,
+    lane_of,
+    load,
+    load_ints,
+    multiply_add,
+    numbers,
+    store,
+    total,
+    where,
+)
+from simharness.mappers.oren.octree import NONE, ROOT_LEVEL, child_index, child_of, lattice_offset, root_of
+from simharness.mappers.oren.online.vertices import LATTICE, VALUES
+
+_CORNERS = np.zeros((8, VALUES), np.float32)
+_CORNERS[:, 1:4] = np.indices((2, 2, 2)).reshape(3, -1).T
+_CORNER_ENTRIES = (_CORNERS[:, 1:4] @ [9, 3, 1]).astype(np.int32)
+_PLAIN = np.array([1, 0, 0, 0, 1, 1, 1, 0], np.float32)  # the values that are interpolated as they are
+
+
+class Shape(NamedTuple):
+    """What interpolation needs of a map besides its vertices' values."""
+
+    roots: Array
+    children: Array
+    lattice: Array
+    sparse_levels: int
+    """Below this level, an octant exists only where there is surface."""
+    resolution: float
+    gain: float
 
 
 class Octant(NamedTuple):
-    """Where a point lies. Corner `k` is vertex `lattice[group, first + stride × lattice_offset(k)]`."""
-
-    group: int
     first: int
+    """The entry of the flattened lattice that holds its lowest corner, or NONE outside every root."""
     stride: int
-    side: float
-    u: float
-    v: float
-    w: float
-    holds_surface: bool
+    level: int
+    """Its side is 2^level leaves."""
+    i: int
+    j: int
+    k: int
+    """The leaf cell that it was found from."""
 
 
-@inner
-def locate(roots: Array, children: Array, lattice: Array, x: float, y: float, z: float) -> Octant:
-    """The smallest octant around a point; its group is NONE outside every root."""
+@inlined
+def locate(shape: Shape, x: float, y: float, z: float) -> Octant:
+    """The smallest octant around a point. In a sparse layer that lacks the child, that is the parent."""
     i, j, k = math.floor(x), math.floor(y), math.floor(z)
-    group, level = root_of(roots, i, j, k), ROOT_LEVEL
+    group, level = root_of(shape.roots, i, j, k), int64(ROOT_LEVEL)
     if group == NONE:
-        return Octant(group, 0, 0, 1.0, 0.0, 0.0, 0.0, False)
-    while level > 0 and children[group, child_index(i, j, k, level)] >= 0:
-        group = children[group, child_index(i, j, k, level)]
-        level -= 1
-    first, stride, holds_surface = lattice_offset(child_index(i, j, k, level)), 1, level == 0
-    missing = 0
-    for corner in range(8):
-        missing |= lattice[group, first + lattice_offset(corner)]
-    if missing < 0:  # a sparse layer without this child: the parent is the smallest octant
-        first, stride, level = 0, 2, level + 1
-    side, low = float(1 << level), ~((1 << level) - 1)
-    u, v, w = (x - (i & low)) / side, (y - (j & low)) / side, (z - (k & low)) / side
-    return Octant(group, first, stride, side, u, v, w, holds_surface)
+        return Octant(int64(NONE), int64(1), level, i, j, k)
+    below = child_of(shape.children, group, child_index(i, j, k, level))
+    while level > 0 and below >= 0:
+        group, level = below, level - 1
+        below = child_of(shape.children, group, child_index(i, j, k, level))
+    if below < 0 and level < shape.sparse_levels:
+        return Octant(LATTICE * group, int64(2), level + 1, i, j, k)
+    return Octant(LATTICE * group + lattice_offset(child_index(i, j, k, level)), int64(1), level, i, j, k)
 
 
-@inner
-def corner_vertex(lattice: Array, at: Octant, corner: int) -> int:
-    return int64(lattice[at.group, at.first + at.stride * lattice_offset(corner)])
+@inlined
+def locate_near(shape: Shape, known: Octant, x: float, y: float, z: float) -> Octant:
+    """The same, but with no descent if the point shares the `known` one's place in the tree.
 
-
-@inner
-def corner_terms(at: Octant, corner: int) -> tuple[float, float, float, float, float, float]:
-    """A corner's weight along each axis, and the point's offset from it."""
-    a, b, c = corner >> 2 & 1, corner >> 1 & 1, corner & 1
-    return (
-        at.u if a else 1 - at.u,
-        at.v if b else 1 - at.v,
-        at.w if c else 1 - at.w,
-        (at.u - a) * at.side,
-        (at.v - b) * at.side,
-        (at.w - c) * at.side,
-    )
-
-
-@inner
-def negated_corners(lattice: Array, values: Array, at: Octant) -> int:
-    """A bit for each corner whose distance and gradient count with the opposite sign.
-
-    Where an observed surface ends, seeded signs flip with no surface between them. Interpolating across
-    that would invent one, so an octant without surface takes one sign for all its corners.
+    A point outside every root keeps the known octant, which is then extrapolated.
     """
-    if at.holds_surface:
-        return 0
-    lowest = 0.0
-    for corner in range(8):
-        lowest = min(lowest, DISTANCE_UNIT * values[corner_vertex(lattice, at, corner), 0])
-    if lowest > -ON_SURFACE:
-        return 0
-    signed, unsigned, negative, positive = 0.0, 0.0, 0, 0
-    for corner in range(8):
-        wx, wy, wz, _, _, _ = corner_terms(at, corner)
-        distance = DISTANCE_UNIT * values[corner_vertex(lattice, at, corner), 0]
-        signed += wx * wy * wz * distance
-        unsigned += wx * wy * wz * abs(distance)
-        negative |= (distance < -ON_SURFACE) << corner
-        positive |= (distance > ON_SURFACE) << corner
-    return positive if signed < -0.5 * unsigned and unsigned < INSIDE_DEPTH else negative
+    moved = (math.floor(x) ^ known.i) | (math.floor(y) ^ known.j) | (math.floor(z) ^ known.k)
+    if not moved >> known.level + 1 - known.stride:
+        return known
+    found = locate(shape, x, y, z)
+    return known if found.first == NONE else found
 
 
-@inner
+@inlined
+def corners_of(shape: Shape, at: Octant) -> Lanes:
+    """An octant's eight vertices."""
+    return gather(shape.lattice, load_ints(_CORNER_ENTRIES, 0), at.stride, at.first)
+
+
+@inlined
+def place_in(at: Octant, x: float, y: float, z: float) -> tuple[np.float32, np.float32, np.float32]:
+    """A point's coordinates in an octant, from 0 to 1."""
+    low, scale = -1 << at.level, 1 / (1 << at.level)
+    u, v, w = (x - (at.i & low)) * scale, (y - (at.j & low)) * scale, (z - (at.k & low)) * scale
+    return np.float32(u), np.float32(v), np.float32(w)
+
+
+@inlined
+def _factors(corner: int, reach: np.float32, u: np.float32, v: np.float32, w: np.float32) -> Lanes:
+    """What each of a corner's values counts for at (u, v, w). `reach` is the gain times the side in metres."""
+    one, lane = np.float32(1), numbers()
+    weight = (u if corner & 4 else one - u) * (v if corner & 2 else one - v) * (w if corner & 1 else one - w)
+    place = where(lane == 1, u, where(lane == 2, v, where(lane == 3, w, 0.0)))
+    return multiply_add(place - load(_CORNERS, VALUES * corner), reach, load(_PLAIN, 0)) * weight
+
+
+@inlined
+def reach_of(shape: Shape, at: Octant) -> np.float32:
+    return np.float32(shape.gain * shape.resolution * (1 << at.level))
+
+
+@inlined
 def interpolate(
-    lattice: Array, values: Array, at: Octant, gain: float, negated: int
-) -> tuple[float, float, float, float, float]:
-    """The prior, the bend and the three features."""
-    plain = bend = f0 = f1 = f2 = 0.0
-    for corner in range(8):
-        n = corner_vertex(lattice, at, corner)
-        wx, wy, wz, dx, dy, dz = corner_terms(at, corner)
-        weight = wx * wy * wz
-        signed = -weight if negated >> corner & 1 else weight
-        plain += signed * values[n, 0]
-        bend += signed * (values[n, 1] * dx + values[n, 2] * dy + values[n, 3] * dz)
-        f0 += weight * values[n, 4]
-        f1 += weight * values[n, 5]
-        f2 += weight * values[n, 6]
-    return DISTANCE_UNIT * plain + gain * UNIT * bend, UNIT * bend, UNIT * f0, UNIT * f1, UNIT * f2
+    values: Array, corners: Array, reach: np.float32, u: np.float32, v: np.float32, w: np.float32, out: Array
+) -> None:
+    """Write the prior in metres and the three features to `out`, from an octant's eight `corners`."""
+    sums = load(values, VALUES * int64(corners[0])) * _factors(0, reach, u, v, w)
+    for corner in range(1, 8):
+        sums = multiply_add(
+            load(values, VALUES * int64(corners[corner])), _factors(corner, reach, u, v, w), sums
+        )
+    out[0] = total(where(numbers() < 4, sums, 0.0))
+    out[1], out[2], out[3] = lane_of(sums, 4), lane_of(sums, 5), lane_of(sums, 6)
 
 
-@inner
-def upper_bound(
-    surfels: Array, vertices: Vertices, at: Octant, x: float, y: float, z: float
-) -> tuple[float, float, float, float]:
-    """The unsigned distance to the nearest of the corners' surfels, and its gradient."""
-    best, least = int64(NONE), np.inf
+@inlined
+def distribute(
+    by_values: Array,
+    corners: Array,
+    reach: np.float32,
+    u: np.float32,
+    v: np.float32,
+    w: np.float32,
+    by: Array,
+) -> None:
+    """The adjoint of `interpolate`: add a loss's derivatives `by` its four results to those by the vertices."""
+    lane = numbers()
+    slopes = where(lane < 4, by[0], where(lane == 4, by[1], where(lane == 5, by[2], by[3])))
     for corner in range(8):
-        site = int64(vertices.sites[corner_vertex(vertices.lattice, at, corner)])
-        squared = np.inf if site == NONE else squared_to(surfels, site, x, y, z)
-        best, least = (site, squared) if squared < least else (best, least)
-    distance, gx, gy, gz = distance_to(surfels, best, x, y, z)
-    return (distance, gx, gy, gz) if distance >= 0 else (-distance, -gx, -gy, -gz)
+        at = VALUES * int64(corners[corner])
+        store(by_values, at, multiply_add(slopes, _factors(corner, reach, u, v, w), load(by_values, at)))

@@ -1,125 +1,261 @@
-"""One online training step of the vertices and both decoders."""
+"""A training step as compiled kernels, on two cores.
 
-from typing import NamedTuple
+Eight samples and their stencils go through interpolation, both decoders, the losses and back to the vertices
+at once, so that nothing in between leaves the processor's cache. Each half of a batch sums its derivatives in
+tables of its own, and Adam adds the two: the result does not depend on which core took which half.
+"""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from simharness.core.arrays import Array, grown
+from simharness.core import second_core
+from simharness.core.arrays import Array
+from simharness.core.jit import inlined, inner, int64, kernel
+from simharness.core.lanes import store
+from simharness.core.memory import claim, on_stack, prefetch, starting_at
 from simharness.mappers.oren.config import OrenConfig
-from simharness.mappers.oren.octree import Octree
-from simharness.mappers.oren.online import decoders, losses
-from simharness.mappers.oren.online.sampling import Batch
-from simharness.mappers.oren.online.transfer import (
-    adam_step,
-    bounded_step,
-    gather,
-    scatter,
-    store,
-    sum_by_vertex,
+from simharness.mappers.oren.online.decoders import (
+    BLOCK,
+    INPUTS,
+    OCCUPANCY,
+    RESIDUAL,
+    RESIDUAL_SCALE,
+    Pass,
+    backward,
+    forward,
+    new_pass,
 )
-from simharness.mappers.oren.online.vertices import DISTANCE_UNIT, UNIT, VALUES, Vertices
+from simharness.mappers.oren.online.losses import (
+    DIFFERENCE_STEP_M,
+    MAX_SHORTFALL_M,
+    STENCIL,
+    distance_slope,
+    eikonal_slopes,
+    occupancy_slope,
+    sign_slope,
+)
+from simharness.mappers.oren.online.prior import (
+    Shape,
+    corners_of,
+    distribute,
+    interpolate,
+    locate,
+    locate_near,
+    place_in,
+    reach_of,
+)
+from simharness.mappers.oren.online.sampling import Batch
+from simharness.mappers.oren.online.vertices import VALUES, value_table
 
-DIFFERENCE_STEP = 0.3  # in leaves: the paper's 0.03 m
-STENCIL = DIFFERENCE_STEP * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
-# The most that one sample moves a vertex's distance (leaves), gradient and features.
-BOUNDED_RATES = np.array([0.02] * 4 + [0.05] * 3)
+SAMPLES, POINTS = 8, len(STENCIL)  # a block is the four samples of two rays, each read at seven points
+MANY_RAYS = 500  # so many are worth a second core
+RUN = 1 << 15  # Adam shares out its parameters in runs of so many
+TINY = np.float32(1e-30)  # smaller moments are set to zero, as subnormal numbers are very slow
 
 
-class Lesson(NamedTuple):
-    """A batch with all that torch needs from the octree."""
+class Objective(NamedTuple):
+    residual: bool
+    occupancy_weight: float
+    sign_weight: float
+    max_shortfall: float
 
-    batch: Batch
-    points: Array
-    jets: Array
+
+class Block(NamedTuple):
+    """For each row of a block, the eight vertices around its point, and `reach_of` and `place_in` there."""
+
+    corners: Array
+    places: Array
 
 
-class Trainer:
-    def __init__(self, config: OrenConfig, weights: Array) -> None:
-        decoders.check_device(config.device)
-        self.config, self.weights = config, weights
-        self.steps = 0
-        self._tensors = decoders.parameters(weights, config.device)
-        self._decoder_moments = np.zeros((len(weights), 1, 2), np.float32)
-        self._vertex_moments = np.zeros((0, VALUES, 2), np.float32)
-        self._exact_values = np.zeros((0, VALUES), np.float32)  # so that rounding does not hinder Adam
+class Adam:
+    """Adam with torch's defaults, on a table whose derivative comes in two halves. The table may grow."""
+
+    def __init__(self, rate: float) -> None:
+        self.rate, self.steps = rate, 0
+        self.halves, self._moments = (value_table(0), value_table(0)), (value_table(0), value_table(0))
 
     @property
     def memory_bytes(self) -> int:
-        return self._decoder_moments.nbytes + self._vertex_moments.nbytes + self._exact_values.nbytes
+        return sum(table.nbytes for table in (*self.halves, *self._moments))
 
-    def prepare(self, tree: Octree, vertices: Vertices, batch: Batch) -> Lesson:
-        points = batch.points.reshape(-1, 3)
-        if not self.config.exact_gradient:
-            points = (points + STENCIL[:, None]).reshape(-1, 3)
-        return Lesson(batch, points, gather(tree, vertices, points, self.config.interpolation)[0])
+    def make_room(self, table: Array) -> None:
+        if table.size > self.halves[0].size:
+            rows = table.size // 8
+            self.halves = value_table(rows), value_table(rows)
+            self._moments = value_table(rows, self._moments[0]), value_table(rows, self._moments[1])
 
-    def differentiate(self, lesson: Lesson) -> tuple[Array, Array]:
-        """The loss's gradient by the jets and by the weights. The octree may be changing meanwhile."""
-        with decoders.one_thread(), torch.enable_grad():
-            jets = torch.from_numpy(lesson.jets).to(self.config.device).requires_grad_()
-            loss = self.loss(jets, lesson.batch)
-            by_jets, *by_layer = torch.autograd.grad(loss, [jets, *self._tensors], materialize_grads=True)
-            by_weights = torch.cat([slope.reshape(-1) for slope in by_layer])
-        return by_jets.detach().contiguous().cpu().numpy(), by_weights.detach().cpu().numpy()
-
-    def descend(
-        self, tree: Octree, vertices: Vertices, lesson: Lesson, by_jets: Array, by_weights: Array
-    ) -> None:
+    def step(self, table: Array) -> None:
+        """Move `table` in place, and clear the derivatives."""
         self.steps += 1
-        self._update_decoders(by_weights)
-        touched, gradients = scatter(tree, vertices, lesson.points, by_jets, self.config.interpolation)
-        self._update_vertices(vertices, touched, gradients, rays=lesson.batch.points.shape[1])
+        rate, correction = self.rate / (1 - 0.9**self.steps), 1 / math.sqrt(1 - 0.999**self.steps)
+        arrays = (each.reshape(-1) for each in (table, *self.halves, *self._moments))
+        second_core.share(_adam_runs, *arrays, rate, correction, worth_it=table.size > 8 * RUN)
 
-    def loss(self, jets: Tensor, batch: Batch) -> Tensor:
-        config, samples = self.config, batch.target.size
-        copies = self._exact(jets) if config.exact_gradient else self._differenced(jets[:, :, 0])
-        return losses.total(
-            torch.stack(copies).reshape(len(copies), 4, -1, 4),
-            decoders.occupancy(self._tensors, jets[:samples, -3:, 0]).reshape(4, -1),
-            torch.from_numpy(batch.floor).to(config.device),
-            torch.from_numpy(batch.target).to(config.device),
-            config.occupancy_weight,
-            config.sign_weight,
+
+class CompiledTrainer:
+    def __init__(self, config: OrenConfig) -> None:
+        self._objective = Objective(
+            config.residual, config.occupancy_weight, config.sign_weight, MAX_SHORTFALL_M[config.start]
         )
+        self._for_values, self._for_weights = Adam(config.learning_rate), Adam(config.learning_rate)
 
-    def _exact(self, jets: Tensor) -> list[Tensor]:
-        """Jets of the prior, and of the final value. The prior enters the final value detached."""
-        prior = jets[:, 0]
-        if not self.config.residual:
-            return [prior]
-        return [prior, prior.detach() + decoders.residual_jet(self._tensors, jets, self.config.fade_distance)]
+    @property
+    def memory_bytes(self) -> int:
+        return self._for_values.memory_bytes + self._for_weights.memory_bytes
 
-    def _differenced(self, values: Tensor) -> list[Tensor]:
-        copies = [prior := values[:, 0]]
-        if self.config.residual:
-            copies.append(
-                prior.detach() + decoders.residual(self._tensors, values, self.config.fade_distance)
-            )
-        span = 2 * DIFFERENCE_STEP * self.config.resolution
-        stencils = [copy.reshape(7, -1) for copy in copies]
-        return [torch.cat([at[:1], (at[1:4] - at[4:]) / span]).T for at in stencils]
+    def differentiate(self, shape: Shape, values: Array, weights: Array, batch: Batch) -> tuple[Any, Any]:
+        """The two halves of the loss's derivative by the vertices' `values`, and by the decoders' `weights`."""
+        self._for_values.make_room(values)
+        self._for_weights.make_room(weights)
+        sums = self._for_values.halves, self._for_weights.halves
+        work = shape, values, weights, batch, self._objective, *sums
+        second_core.share(_differentiate_halves, *work, worth_it=batch.targets.shape[1] > MANY_RAYS)
+        return sums
 
-    def _update_decoders(self, gradient: Array) -> None:
-        rates = np.array([self.config.learning_rate])
-        adam_step(self.weights[:, None], gradient[:, None], self._decoder_moments, rates, self.steps)
-        if self.config.device != "cpu":
-            self._tensors = decoders.parameters(self.weights, self.config.device)
+    def step(self, shape: Shape, values: Array, used: int, weights: Array, batch: Batch) -> None:
+        """Train the first `used` rows of `values` (V, 8), and `weights` (2, SIZE), in place."""
+        self.differentiate(shape, values, weights, batch)
+        self._for_values.step(values[:used])
+        self._for_weights.step(weights)
 
-    def _update_vertices(self, vertices: Vertices, touched: Array, gradients: Array, rays: int) -> None:
-        if not self.config.dense_adam:
-            bounded_step(vertices.values, touched, gradients, BOUNDED_RATES, rays / losses.SURFACE_WEIGHT)
+
+@kernel
+def _differentiate_halves(
+    shape: Shape,
+    values: Array,
+    weights: Array,
+    batch: Batch,
+    objective: Objective,
+    by_values: tuple[Array, Array],
+    by_weights: tuple[Array, Array],
+    counter: Array,
+) -> None:
+    block = Block(np.empty((BLOCK, 8), np.int32), np.empty((BLOCK, 4), np.float32))
+    pairs = batch.targets.shape[1] // 2
+    while True:
+        half = claim(counter)
+        if half > 1:
             return
-        count = int(vertices.used[0])
-        self._vertex_moments = grown(self._vertex_moments, count)
-        rates = self.config.learning_rate * np.array([1 / self.config.resolution] + [1.0] * (VALUES - 1))
-        self._exact_values = grown(self._exact_values, count)
-        exact, units = (
-            self._exact_values[:count],
-            np.array([DISTANCE_UNIT] + [UNIT] * (VALUES - 1), np.float32),
-        )
-        set_elsewhere = np.abs(exact - vertices.values[:count] * units) > units  # from a file
-        np.copyto(exact, vertices.values[:count] * units, where=set_elsewhere)
-        adam_step(exact, sum_by_vertex(touched, gradients, count), self._vertex_moments, rates, self.steps)
-        store(vertices.values, exact)
+        residual, occupancy = new_pass(weights[RESIDUAL]), new_pass(weights[OCCUPANCY])
+        rays = 2 * (pairs * half // 2), 2 * (pairs * (half + 1) // 2)
+        _differentiate(shape, values, batch, objective, block, residual, occupancy, by_values[half], *rays)
+        sums = by_weights[half].reshape(weights.shape)
+        for at in range(weights.shape[1]):
+            sums[RESIDUAL, at], sums[OCCUPANCY, at] = residual.by_weights[at], occupancy.by_weights[at]
+
+
+@inner
+def _differentiate(
+    shape: Shape,
+    values: Array,
+    batch: Batch,
+    objective: Objective,
+    block: Block,
+    residual: Pass,
+    occupancy: Pass,
+    by_values: Array,
+    begin: int,
+    end: int,
+) -> None:
+    by_priors = on_stack(56, np.float32)
+    for ray in range(begin, end, 2):
+        _find_octants(shape, batch.points, ray, block)
+        _interpolate(values, by_values, block, residual, occupancy)
+        forward(occupancy, int64(SAMPLES))
+        if objective.residual:
+            forward(residual, int64(BLOCK))
+        _score(batch.targets, ray, objective, residual, occupancy, by_priors)
+        backward(occupancy, int64(SAMPLES))
+        if objective.residual:
+            backward(residual, int64(BLOCK))
+        _distribute(by_values, block, residual, occupancy, by_priors)
+
+
+@inlined
+def _find_octants(shape: Shape, points: Array, ray: int, block: Block) -> None:
+    step = DIFFERENCE_STEP_M / shape.resolution
+    for sample in range(SAMPLES):
+        centre = points[sample & 3, ray + (sample >> 2)]
+        around = locate(shape, centre[0], centre[1], centre[2])
+        for point in range(POINTS):
+            x, y = centre[0] + step * STENCIL[point, 0], centre[1] + step * STENCIL[point, 1]
+            z, row = centre[2] + step * STENCIL[point, 2], sample * POINTS + point
+            at, place = locate_near(shape, around, x, y, z), block.places[row]
+            place[0], (place[1], place[2], place[3]) = reach_of(shape, at), place_in(at, x, y, z)
+            store(block.corners, 8 * row, corners_of(shape, at))
+
+
+@inlined
+def _interpolate(values: Array, by_values: Array, block: Block, residual: Pass, occupancy: Pass) -> None:
+    for row in range(BLOCK):
+        place, inputs = block.places[row], starting_at(residual.inputs, INPUTS * row)
+        interpolate(values, block.corners[row], place[0], place[1], place[2], place[3], inputs)
+        for corner in range(8):
+            prefetch(by_values, VALUES * int64(block.corners[row, corner]))
+    for sample in range(SAMPLES):
+        for feature in range(1, INPUTS):
+            occupancy.inputs[INPUTS * sample + feature] = residual.inputs[INPUTS * POINTS * sample + feature]
+
+
+@inlined
+def _score(
+    targets: Array, ray: int, objective: Objective, residual: Pass, occupancy: Pass, by_priors: Array
+) -> None:
+    """The prior and the final distance each have their own copy of the losses on distance.
+
+    The prior enters the final distance as a constant, so the second copy trains the residual alone.
+    """
+    share, distances = 1 / targets.shape[1], on_stack(7, np.float32)
+    for sample in range(SAMPLES):
+        kind, first, log_odds = sample & 3, sample * POINTS, occupancy.outputs[sample]
+        target = targets[kind, ray + (sample >> 2)]
+        occupancy.by_outputs[sample] = share * objective.occupancy_weight * occupancy_slope(kind, log_odds)
+        for is_final in range(1 + objective.residual):
+            by = starting_at(residual.by_outputs, first) if is_final else starting_at(by_priors, first)
+            scale, weight = np.float32(is_final * RESIDUAL_SCALE), share * (RESIDUAL_SCALE if is_final else 1)
+            for point in range(POINTS):
+                row = first + point
+                distances[point] = residual.inputs[INPUTS * row] + scale * residual.outputs[row]
+            sign = objective.sign_weight * sign_slope(log_odds, distances[0])
+            by[0] = weight * (distance_slope(kind, distances[0], target, objective.max_shortfall) + sign)
+            eikonal_slopes(kind, distances, by, weight)
+
+
+@inlined
+def _distribute(by_values: Array, block: Block, residual: Pass, occupancy: Pass, by_priors: Array) -> None:
+    by = on_stack(4, np.float32)
+    for sample in range(SAMPLES):
+        for point in range(POINTS):
+            row = sample * POINTS + point
+            by[0], place = by_priors[row], block.places[row]
+            for feature in range(1, INPUTS):
+                by[feature] = residual.by_inputs[INPUTS * row + feature]
+                if point == 0:
+                    by[feature] += occupancy.by_inputs[INPUTS * sample + feature]
+            distribute(by_values, block.corners[row], place[0], place[1], place[2], place[3], by)
+
+
+@kernel
+def _adam_runs(
+    table: Array,
+    first_half: Array,
+    second_half: Array,
+    means: Array,
+    squares: Array,
+    rate: float,
+    correction: float,
+    counter: Array,
+) -> None:
+    rate, correction, zero = np.float32(rate), np.float32(correction), np.float32(0)
+    while True:
+        begin = RUN * claim(counter)
+        if begin >= len(table):
+            return
+        for at in range(np.uint64(begin), np.uint64(min(begin + RUN, len(table)))):
+            slope, first_half[at], second_half[at] = first_half[at] + second_half[at], zero, zero
+            mean = np.float32(0.9) * means[at] + np.float32(0.1) * slope
+            square = np.float32(0.999) * squares[at] + np.float32(0.001) * slope * slope
+            means[at], squares[at] = mean if abs(mean) > TINY else zero, square if square > TINY else zero
+            table[at] -= rate * mean / (correction * np.sqrt(square) + np.float32(1e-8))

@@ -1,12 +1,12 @@
-"""Vertices that hold values, and are shared between the octants around them. Lengths are in leaves."""
+"""Vertices that hold learnt values, and are shared between the octants around them."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, int64, kernel
+from simharness.core.memory import CACHE_LINE, aligned
 from simharness.mappers.oren.octree import (
     NONE,
     ROOT_LEVEL,
@@ -14,56 +14,60 @@ from simharness.mappers.oren.octree import (
     child_index,
     group_at,
     lattice_offset,
+    layers,
     make_room,
     root_of,
 )
 
 LATTICE = 27
-VALUES = 7  # per vertex: distance, gradient (3), features (3)
-# Values are int16 multiples of these. Vertices are most of the map, and this halves them.
-DISTANCE_UNIT, UNIT = 1 / 128, 1 / 4096
+VALUES = 8
+DISTANCE, GRADIENT, FEATURES, SEEDED_WITH = 0, 1, 4, 7  # the columns of `Vertices.values`
+MISSING = 0  # no octant uses vertex 0, so that even a damaged lattice leads to memory that exists
 
 
 class Vertices(NamedTuple):
     lattice: Array
-    """(G, 27) int32: vertex 9x + 3y + z of each group, or NONE."""
+    """(G, 27) int32: vertex 9x + 3y + z of each group, or MISSING."""
     values: Array
-    """(V, 7) int16: see `in_units`."""
-    sites: Array
-    """(V,) int32: the surfel that each was seeded from, if a file's values were; else NONE."""
+    """(V, 8) float32: the distance in metres, its gradient and three features. The last column is not learnt:
+    it is the distance that the vertex was last seeded with."""
+    places: Array
+    """(V, 4) int32: each one's position in leaves, and a surfel near it or NONE."""
     used: Array
     """Its one entry counts the vertices."""
 
 
 def empty_vertices() -> Vertices:
     return Vertices(
-        np.zeros((0, LATTICE), np.int32),
-        np.zeros((0, VALUES), np.int16),
-        np.zeros(0, np.int32),
-        np.zeros(1, np.int64),
+        np.zeros((0, LATTICE), np.int32), value_table(1), np.zeros((1, 4), np.int32), np.ones(1, np.int64)
     )
 
 
-@inner
-def in_units(value: float, column: int, rounding: float) -> int:
-    """A vertex value as it is stored. `rounding` is a half, or uniform noise so that small steps add up."""
-    return min(max(math.floor(value / (UNIT if column else DISTANCE_UNIT) + rounding), -32_767), 32_767)
+def value_table(rows: int, earlier: Array | None = None) -> Array:
+    """(rows, 8) float32, in which no row straddles two cache lines. It begins with `earlier`, then is zero."""
+    table = aligned(np.zeros(rows * VALUES + CACHE_LINE, np.float32)).reshape(rows, VALUES)
+    if earlier is not None:
+        table[: len(earlier)] = earlier
+    return table
 
 
-def add_vertices(tree: Octree, vertices: Vertices, cells: Array, sparse_levels: int) -> None:
-    """Give vertices to the octants down to each leaf, and above `sparse_levels` to their siblings."""
-    groups, done = len(vertices.lattice), 0
+def add_vertices(tree: Octree, vertices: Vertices, cells: Array, sparse_levels: int) -> Vertices:
+    """Give vertices to the octants over each leaf cell (L, 3), and from `sparse_levels` up to siblings."""
     make_room(len(tree.children), vertices.lattice, spare=1)
-    vertices.lattice[groups:] = NONE
+    done = 0
     while (done := _add_vertices(tree, vertices, cells, done, sparse_levels)) < len(cells):
-        make_room(vertices.used[0], vertices.values, vertices.sites)
+        rows = int(1.25 * len(vertices.values)) + 4096
+        vertices.places.resize((rows, 4), refcheck=False)
+        vertices = vertices._replace(values=value_table(rows, vertices.values))
+    return vertices
 
 
 @kernel
 def _add_vertices(tree: Octree, vertices: Vertices, cells: Array, first: int, sparse_levels: int) -> int:
     """Returns the leaf at which the vertices ran out of room, or their count."""
     for leaf in range(first, len(cells)):
-        if vertices.used[0] + (ROOT_LEVEL + 1) * LATTICE > len(vertices.values):
+        before = vertices.used[0]
+        if before + (ROOT_LEVEL + 1) * LATTICE > len(vertices.values):
             return leaf
         x, y, z = cells[leaf, 0], cells[leaf, 1], cells[leaf, 2]
         group = root_of(tree.roots, x, y, z)
@@ -73,12 +77,16 @@ def _add_vertices(tree: Octree, vertices: Vertices, cells: Array, first: int, sp
                 if sibling in (NONE, child) or level >= sparse_levels:
                     _add_octant(tree, vertices, group, level, x & corner, y & corner, z & corner, sibling)
             group = int64(tree.children[group, child])
+            if group == NONE:
+                break
+        for vertex in range(before, vertices.used[0]):
+            vertices.places[vertex, 3] = group  # the leaf's surfel, if there is a leaf
     return len(cells)
 
 
 @inner
 def _shared_vertex(roots: Array, children: Array, lattice: Array, x: int, y: int, z: int) -> int:
-    """The vertex at a lattice point, if any group touching that point has made it, else NONE."""
+    """The vertex at a lattice point, if any group touching that point has made it, else MISSING."""
     bits = x | y | z
     top = 0  # the coarsest level whose lattice has this point
     while top < ROOT_LEVEL and not bits >> top & 1:
@@ -94,9 +102,9 @@ def _shared_vertex(roots: Array, children: Array, lattice: Array, x: int, y: int
         if group != NONE:
             corner = ~((2 << top) - 1)
             at = (x - (i & corner) >> top) * 9 + (y - (j & corner) >> top) * 3 + (z - (k & corner) >> top)
-            if lattice[group, at] != NONE:
+            if lattice[group, at] != MISSING:
                 return lattice[group, at]
-    return NONE
+    return MISSING
 
 
 @inner
@@ -106,12 +114,21 @@ def _add_octant(
     """Give vertices to one child of a group, or with NONE to the whole. (x, y, z) is its lower corner."""
     for corner in range(8):
         at = lattice_offset(corner if child == NONE else child) + lattice_offset(corner)
-        if vertices.lattice[group, at] != NONE:
+        if vertices.lattice[group, at] != MISSING:
             continue
         i, j, k = x + (at // 9 << level), y + (at // 3 % 3 << level), z + (at % 3 << level)
         vertex = _shared_vertex(tree.roots, tree.children, vertices.lattice, i, j, k)
-        if vertex == NONE:
+        if vertex == MISSING:
             vertex = vertices.used[0]
             vertices.used[0] += 1
-            vertices.sites[vertex] = NONE
+            vertices.places[vertex, 0], vertices.places[vertex, 1], vertices.places[vertex, 2] = i, j, k
         vertices.lattice[group, at] = vertex
+
+
+def vertices_of(tree: Octree, lattice: Array, values: Array) -> Vertices:
+    """Vertices from a map file's two tables. Their positions follow from the tree."""
+    places, steps = np.full((len(values), 4), NONE, np.int32), np.indices((3, 3, 3)).reshape(3, -1).T
+    for level, (cells, groups) in zip(range(ROOT_LEVEL, -1, -1), layers(tree), strict=False):
+        places[lattice[groups], :3] = 2 * cells[:, None] + steps << level
+    used = np.array([len(values)], np.int64)
+    return Vertices(np.array(lattice, np.int32, order="C"), value_table(len(values), values), places, used)

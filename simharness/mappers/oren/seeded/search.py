@@ -14,13 +14,12 @@ from simharness.core.lanes import (
     load,
     load_ints,
     lowest,
-    maximum,
     numbers,
     store,
     where,
 )
 from simharness.core.memory import on_stack
-from simharness.mappers.oren.nearest import nearest_surfel, squared_to
+from simharness.mappers.oren.nearest import nearest_surfel, squared_to, squares_to_box
 from simharness.mappers.oren.octree import NONE, ROOT_LEVEL, Octree, child_of, group_at, lattice_offset
 from simharness.mappers.oren.seeded.seeds import (
     PLACES,
@@ -58,9 +57,7 @@ def _may_hold_nearer(found: Array, count: int, boxes: Array, group: int) -> bool
     box, nearer = boxes[np.uint64(group)], 0
     for at in range(0, count * PACKET, PACKET):
         x, y, z = load(found, at + X), load(found, at + Y), load(found, at + Z)
-        dx, dy = maximum(maximum(box[0] - x, x - box[3]), 0), maximum(maximum(box[1] - y, y - box[4]), 0)
-        dz = maximum(maximum(box[2] - z, z - box[5]), 0)
-        nearer |= bits(dx * dx + dy * dy + dz * dz < load(found, at + SQUARES))
+        nearer |= bits(squares_to_box(box, x, y, z) < load(found, at + SQUARES))
     return nearer != 0
 
 
