@@ -8,7 +8,8 @@ from simharness.core.errors import InfeasibleError, InputError, PluginError, Sim
 from simharness.core.field import Field
 from simharness.core.grid_field import GridField
 from simharness.core.scan import Scan
-from simharness.mappers import check_mapper, load_map
+from simharness.core.seen import SeenSpace
+from simharness.mappers import check_mapper, load_map, load_seen
 from simharness.navigation import Navigator, Setpoint, check_navigator
 from simharness.planners import check_planner
 from simharness.trajectory import check_optimizer
@@ -21,6 +22,7 @@ __all__ = [
     "Navigator",
     "PluginError",
     "Scan",
+    "SeenSpace",
     "Setpoint",
     "SimharnessError",
     "check_controller",
@@ -30,6 +32,7 @@ __all__ = [
     "check_planner",
     "controllers",
     "load_map",
+    "load_seen",
     "mappers",
     "navigation",
     "planners",

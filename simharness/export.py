@@ -16,10 +16,9 @@ from simharness.formats.exports.maps import MESH_SUFFIXES, write_mesh, write_oct
 from simharness.formats.exports.trajectories import write_polynomials, write_tum, yaw_polynomials
 from simharness.formats.recording import Recording, open_recording
 from simharness.launch.messages import exit_status
-from simharness.mappers import load_map
+from simharness.mappers import load_map, load_seen
 from simharness.results.folder import FILES, Run, read_run
 from simharness.results.replay import video
-from simharness.tasks.map_file import read_seen
 
 __all__ = ["main"]
 
@@ -91,7 +90,7 @@ def _mesh(path: Path, run: Run, resolution: float) -> None:
 
 
 def _octomap(path: Path, run: Run, resolution: float) -> None:
-    write_octomap(path, load_map(run.folder), resolution, read_seen(run.folder / "map.npz"))
+    write_octomap(path, load_map(run.folder), resolution, load_seen(run.folder / "map.npz"))
 
 
 def _poses(path: Path, run: Run, resolution: float) -> None:

@@ -17,7 +17,12 @@ def as_numbers(values: ArrayLike, name: str) -> Array:
     """A writable, contiguous float64 array, so that each kernel compiles for one type only."""
     try:
         return np.require(np.asarray(values, dtype=np.float64), requirements=["C", "W", "A"])
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "requires grad" in str(error):
+            raise InputError(
+                f"{name} is a tensor that requires grad: detach it, or differentiate a map through "
+                "simharness.mappers.as_torch(mapper)"
+            ) from error
         raise InputError(f"{name} must be an array of numbers: {error}") from error
 
 

@@ -19,7 +19,12 @@ MAX_CELLS = 500_000_000
 class SeenSpace:
     """A grid over `bounds` whose cell `i` is centred on `origin + i × resolution`.
 
-    A cell is seen once a ray has passed its centre. Centres lie on multiples of the resolution.
+    A cell is seen once a ray has passed its centre. Centres lie on multiples of the resolution. A map gives a
+    distance behind a wall too, so give the same scans to one of these to know where that distance can be trusted.
+
+    Args:
+        bounds: The lower and upper corner of the space to keep track of, (2, 3) in metres.
+        resolution: The side of a cell, in metres. The grid is limited to 500 million cells.
     """
 
     def __init__(self, bounds: ArrayLike, resolution: float = 0.1) -> None:
@@ -41,6 +46,7 @@ class SeenSpace:
         self._stale = np.ones(bricks[:2].astype(int), bool)  # columns of bricks whose gaps are out of date
 
     def integrate(self, scan: Scan) -> None:
+        """Mark the cells that one frame's rays passed through."""
         view = view_of(scan, self.origin, self.resolution)
         reach = view.reach
         if view.pinhole:  # reach is along Z, and the image's corners are farther
@@ -70,7 +76,7 @@ class SeenSpace:
         return self._gaps
 
     def contains(self, points: ArrayLike) -> Array:
-        """(N, 3) points to (N,) booleans."""
+        """Whether each of (N, 3) world points was seen to be free, (N,). One outside the bounds was not."""
         cells = self.indices(as_points(points))
         seen = self._on_grid(cells)
         seen[seen] = self.cells[tuple(cells[seen].T)]

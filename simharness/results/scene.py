@@ -94,7 +94,7 @@ def _surface(mapper: Field, seen: SeenSpace | None, box: Array, resolution: floa
     vertices, faces = zero_level_mesh(inflated, resolution, box)
     if not len(faces):
         return vertices, faces
-    normals = inflated.gradient(vertices)  # by differences: oren_paper would import torch for its own
+    normals = inflated.gradient(vertices)
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-9)
     if seen is not None:
         faces = faces[seen.contains(vertices + 0.15 * normals)[faces].any(axis=1)]

@@ -10,16 +10,16 @@ from simharness.core.paths import atomic_path
 from simharness.core.seen import SeenSpace
 from simharness.mappers import Mapper
 from simharness.mappers.base import PluginMapper
+from simharness.mappers.loading import SEEN_ARRAYS, load_seen
 from simharness.mappers.realigned import Realigned
 from simharness.mappers.samples import Samples
 from simharness.mappers.saved import Saved
-from simharness.mappers.storage import add_arrays, reading, stored
+from simharness.mappers.storage import add_arrays
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.outcome import Outcome
 from simharness.worlds.world import World
 
 AROUND_TRACK_M = 5.0  # how much of a plug-in's map of a recording is kept
-SEEN_ARRAYS = ("seen_bounds", "seen_resolution", "seen_bits")
 
 
 def save_map(outcome: Outcome, experiment: Experiment, path: Path) -> None:
@@ -36,19 +36,8 @@ def save_map(outcome: Outcome, experiment: Experiment, path: Path) -> None:
             add_arrays(draft, dict(zip(SEEN_ARRAYS, values, strict=True)))
 
 
-def read_seen(path: str | Path) -> SeenSpace | None:
-    """The seen space in a map file; None if it has none."""
-    with reading(path, only=SEEN_ARRAYS) as arrays:
-        if not arrays:
-            return None
-        bounds, resolution = stored(arrays, "seen_bounds", np.float64, 2, 3), arrays["seen_resolution"]
-        seen = SeenSpace(bounds, float(resolution))
-        seen.cells.reshape(-1)[:] = np.unpackbits(stored(arrays, "seen_bits", np.uint8, seen.cells.size // 8))
-        return seen
-
-
 def stored_seen(mapper: Mapper) -> SeenSpace | None:
-    return read_seen(mapper.path) if isinstance(mapper, Saved) else None
+    return load_seen(mapper.path) if isinstance(mapper, Saved) else None
 
 
 def _kept_box(outcome: Outcome, experiment: Experiment) -> Array:

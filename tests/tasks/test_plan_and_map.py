@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from task_helpers import SMALL, experiment, perform, room, untimed
 from world_helpers import box
 
-from simharness import GridField, Scan, load_map, mappers
+from simharness import GridField, Scan, load_map, load_seen, mappers
 from simharness.core.handle import evaluate
 from simharness.core.seen import SeenSpace
 from simharness.formats.recording import RecordingWriter, open_recording
@@ -18,7 +18,7 @@ from simharness.navigation.airspace import Airspace
 from simharness.planners.plugin import PluginPlanner
 from simharness.sim.config import SensorConfig
 from simharness.tasks import protocols
-from simharness.tasks.map_file import read_seen, save_map
+from simharness.tasks.map_file import save_map
 from simharness.tasks.map_score import MapScorer
 
 BRIEF = {"survey_s": 0.5}
@@ -68,7 +68,7 @@ def test_the_main_job_flies_within_its_limits(main_job):
 def test_a_saved_map_gives_the_same_plan(main_job, tmp_path):
     setup, outcome = main_job
     save_map(outcome, setup, tmp_path / "map.npz")
-    assert np.array_equal(read_seen(tmp_path).cells, outcome.seen.cells)
+    assert np.array_equal(load_seen(tmp_path).cells, outcome.seen.cells)
     again = perform(setup.world, mapper=partial(mappers.create, "saved", path=tmp_path))
     assert np.array_equal(again.corridor, outcome.corridor)
     assert "map/update_hz" not in again.metrics

@@ -11,13 +11,12 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.paths import atomic_path
-from simharness.mappers import load_map
+from simharness.mappers import load_map, load_seen
 from simharness.mappers.storage import reading
 from simharness.results.folder import FORMAT, Run
 from simharness.results.replay.cells import map_cells, merged, surface_cells
 from simharness.results.scene import MARGIN_M
 from simharness.tasks.both_cores import in_halves
-from simharness.tasks.map_file import read_seen
 from simharness.tasks.map_history import FINEST_M, cell_size
 from simharness.tasks.mapping import learns
 from simharness.tasks.outcome import Outcome
@@ -80,7 +79,7 @@ def read_replay(run: Run) -> Replay:
     replay, flown = from_flight(run), run.flight[:, 1:4]
     if (path := run.folder / "map.npz").is_file():
         seen, box = (
-            read_seen(path),
+            load_seen(path),
             np.stack([flown.min(axis=0) - AROUND_FLIGHT_M, flown.max(axis=0) + AROUND_FLIGHT_M]),
         )
         _hold_map(replay, *map_cells(load_map(path), seen, box, cell_size(box)))
