@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
@@ -21,7 +22,7 @@ from simharness.launch.messages import config_errors
 from simharness.launch.overrides import forgiving, key_of, values_of
 from simharness.launch.released import without_newer
 from simharness.launch.schema import RunConfig
-from simharness.results.folder import FORMAT, is_finished, read_json, write_json
+from simharness.results.folder import FORMAT, is_finished, read_json, read_run, write_json
 from simharness.results.suite import MANIFEST, Labels, Presentation
 
 MAX_JOBS = 20_000
@@ -41,6 +42,16 @@ class Job:
     """The measurement's."""
     map_job: "Job | None" = None
     folder: Path = Path()
+    routes: tuple[int, ...] = ()
+    """For a shared map, the other routes that it is surveyed for."""
+
+    @property
+    def full_config(self) -> RunConfig:
+        """`config` with `routes`, which the digest leaves out so that a released suite's map is still found."""
+        if not self.routes:
+            return self.config
+        routes = sorted({*self.config.env.survey_routes, *self.routes})
+        return replace(self.config, env=replace(self.config.env, survey_routes=routes))
 
     @property
     def digest(self) -> str:
@@ -67,10 +78,21 @@ def expand(bench: BenchConfig, overrides: list[str], compose: Callable[[list[str
         own = {*part.vary, *(f"measure.{key}" for key in measures.options(part.measure))}
         applicable = [item for item in overrides if key_of(item) not in (variants | options) - own]
         jobs += [_job(name, part, *settings, compose) for settings in _combinations(part, applicable)]
-    listed = {job.digest for job in jobs}
-    maps = {job.map_job.digest: job.map_job for job in jobs if job.map_job}
+    maps = _merged_maps(jobs)
+    listed = {(job.digest, ()) for job in jobs}
     heading = OTHER_MAPS if MAPS in bench.suite.parts else MAPS
-    return [replace(job, part=heading) for digest, job in maps.items() if digest not in listed] + jobs
+    return [replace(job, part=heading) for job in maps if (job.digest, job.routes) not in listed] + jobs
+
+
+def _merged_maps(jobs: list[Job]) -> list[Job]:
+    """One job for each shared map, whose survey serves every route that is flown on it."""
+    maps: dict[str, Job] = {}
+    for job in jobs:
+        if job.map_job:
+            job.map_job = shared = maps.setdefault(job.map_job.digest, job.map_job)
+            flown = job.config.env.route, *range(job.options.get("routes", 0))
+            shared.routes = tuple(sorted({*shared.routes, *flown} - {0}))
+    return list(maps.values())
 
 
 def _combinations(part: Part, overrides: list[str]) -> Iterator[tuple[Labels, list[str]]]:
@@ -146,18 +168,42 @@ def _job(name: str, part: Part, labels: Labels, settings: list[str], compose: Ca
 
 
 def assign_folders(jobs: list[Job], folder: Path, reuse: list[str]) -> None:
-    """A job takes the folder that already has its digest: here, or finished in a suite to reuse."""
-    known: dict[str, Path] = {}
+    """A job takes the folder that already has its digest: here, or finished in a suite to reuse.
+
+    A shared map must also have been surveyed for the same routes, unless all that is flown on it is finished.
+    """
+    known: dict[str, list[Path]] = defaultdict(list)
     for other in map(Path, reuse):
         if not (other / MANIFEST).is_file():
             raise InputError(f"reuse: {other} is not a suite's folder: it has no {MANIFEST}")
-        known |= {_digest(run): run.resolve() for run in other.glob("runs/*/") if is_finished(run)}
-    known |= {
-        _digest(run): run for run in folder.glob("runs/*/") if is_finished(run) or _digest(run) not in known
+    elsewhere = [run.resolve() for other in reuse for run in Path(other).glob("runs/*/") if is_finished(run)]
+    for run in sorted([*folder.glob("runs/*/"), *elsewhere], key=lambda run: not is_finished(run)):
+        known[_digest(run)].append(run)
+    awaited = {
+        job.map_job.digest for job in jobs if job.map_job and not any(map(is_finished, known[job.digest]))
     }
+    chosen: dict[tuple[str, tuple[int, ...]], Path] = {}
     for job in (*jobs, *(job.map_job for job in jobs if job.map_job)):
-        words = re.sub(r"[^A-Za-z0-9.]+", "_", " ".join([job.part, *job.labels.values()])).strip("._")
-        job.folder = known.setdefault(job.digest, folder / "runs" / f"{words[:80]}-{job.digest}")
+        digest = job.digest
+        if (digest, job.routes) not in chosen:
+            fitting = [run for run in known[digest] if _has_same_routes(run, job)]
+            fitting += known[digest] if job.routes and digest not in awaited else []
+            chosen[digest, job.routes] = fitting[0] if fitting else _new_folder(folder, job)
+            known[digest] = [run for run in known[digest] if is_finished(run) or run not in fitting[:1]]
+        job.folder = chosen[digest, job.routes]
+
+
+def _has_same_routes(run: Path, job: Job) -> bool:
+    """Whether a folder with the job's digest holds a survey for the same routes, or nothing finished yet."""
+    if job.config.task.name != "map" or not is_finished(run):
+        return True
+    return read_run(run).setting("env.survey_routes", []) == getattr(job.full_config.env, "survey_routes", [])
+
+
+def _new_folder(folder: Path, job: Job) -> Path:
+    words = re.sub(r"[^A-Za-z0-9.]+", "_", " ".join([job.part, *job.labels.values()])).strip("._")[:80]
+    names = (f"{words}_{number}" if number > 1 else words for number in itertools.count(1))
+    return next(run for name in names if not (run := folder / "runs" / f"{name}-{job.digest}").exists())
 
 
 def _digest(folder: Path) -> str:

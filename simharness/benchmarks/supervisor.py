@@ -62,7 +62,7 @@ class Supervisor:
     def _run(self, job: Job) -> None:
         shutil.rmtree(job.folder, ignore_errors=True)
         job.folder.mkdir(parents=True)
-        config = job.config
+        config = job.full_config
         if job.map_job is not None:
             survey = read_run(job.map_job.folder)
             if survey.status != "success":
@@ -119,7 +119,7 @@ def _share_map(job: Job) -> None:
 
 def _record(job: Job, status: str, message: str, refused: bool = False) -> None:
     made_with = provenance(job.config.threads) | ({"refused": True} if refused else {})
-    write_config(job.folder, asdict(job.config))
+    write_config(job.folder, asdict(job.full_config))
     write_result(Run(job.folder, {}, status, message, provenance=made_with))
 
 

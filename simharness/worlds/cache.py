@@ -17,7 +17,7 @@ from simharness.worlds.world import World
 def cache_file(kind: str, world: World, settings: list[float], suffix: str) -> Path:
     """Named after all that the content depends on, the code that works it out included."""
     digest = hashlib.sha256(_code() + repr(settings).encode())
-    for name in ("vertices", "faces", "bounds", "start", "goal", "via", "survey"):
+    for name in ("vertices", "faces", "bounds", "start", "goal", "via", "survey", "visits"):
         array = getattr(world, name)
         digest.update(repr(array.shape).encode() + array.tobytes())
     return cache_dir(kind, digest.hexdigest()[:32] + suffix)

@@ -1,7 +1,9 @@
 """From a name, a world file or a bare mesh to a `World`."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 
@@ -44,15 +46,18 @@ def load_world(
     clutter: float = 1.0,
     movers: int = 0,
     mover_speed: float = 1.5,
+    survey_routes: Sequence[int] = (),
 ) -> World:
     """Open a reference world by name, or a world file, mesh, point cloud, OctoMap or Gazebo scene by path.
 
     `start`, `goal`, `via` and `bounds` override the world's. `layout` N generates another mesh of a
     reference world. `route` N draws another start and goal, as is done wherever they are missing, joined
     by a way that keeps `clearance`. `clutter` scales the number of a reference world's obstacles. `movers`
-    adds that many moving ones, which cross the route at up to `mover_speed`.
+    adds that many moving ones, which cross the route at up to `mover_speed`. The survey also passes through
+    the ends of the routes numbered in `survey_routes`, so that its map serves them too.
     """
     layout, route = _as_seed(layout, "env.layout"), _as_seed(route, "env.route")
+    others = {_as_seed(number, "each of env.survey_routes") for number in survey_routes} - {route}
     clearance = as_positive(clearance, "limits.clearance")
     clutter = as_positive(clutter, "env.clutter", or_zero=True)
     if clutter > MAX_CLUTTER:
@@ -70,19 +75,26 @@ def load_world(
     if (units or up) and name_or_path in NAMES:
         raise InputError(f"{name_or_path}: env.units and env.up apply only to your own files")
 
-    stated = dict(file.route)
-    anchor = stated.get("start") if route else None
-    if route:
-        stated = {key: stated[key] for key in ("bounds", "survey") if key in stated}
+    def routed(shape: Shape, number: int) -> World:
+        stated = {
+            key: value for key, value in file.route.items() if key in ("bounds", "survey") or not number
+        }
+        anchor = file.route.get("start") if number else None
+        return _complete(file.name, shape, stated | given, clearance, number, anchor)
+
     try:
         if clutter != 1:
             shape = Shape(*cached_mesh(cluttered, file.name, layout, clutter, file.route))
         else:
-            box = (stated | given).get("bounds")
+            box = (dict(file.route) | given).get("bounds")
             shape = Shape(*generate(file.name, layout)) if layout else file.load_shape(units, up, box)
-        world = _complete(file.name, shape, stated | given, clearance, route, anchor)
+        world, visits = routed(shape, route), []
+        for other in map(partial(routed, shape), others):
+            visits += [other.start, *other.via, other.goal]
         drawn = crossing_movers(world, movers, mover_speed, clearance, (layout, route)) if movers else []
-        return replace(world, movers=(*file.movers, *drawn))
+        return replace(
+            world, movers=(*file.movers, *drawn), visits=np.unique(np.reshape(visits, (-1, 3)), axis=0)
+        )
     except InputError as error:
         if str(error).startswith(f"{Path(name_or_path)}:"):
             raise  # it names the file already

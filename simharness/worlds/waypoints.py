@@ -27,7 +27,7 @@ _Stop = tuple[int, Array | None]
 def covering_waypoints(world: World, clearance: float) -> Array:
     """(N, 3) points of a closed tour, `world.start` being the first and the last.
 
-    The tour depends on the route only through the short detours to its start, via points and goal.
+    The tour depends on the route only through the short detours to its start, via points, goal and visits.
     """
     lattice = Lattice(world.field, world.bounds, clearance)
     home = lattice.node_near(world.start)
@@ -40,7 +40,7 @@ def covering_waypoints(world: World, clearance: float) -> Array:
     tour = covering_tour(roadmap, coverage, budget)
 
     stops: list[_Stop] = [(station, None) for station in _thinned(tour, roadmap.points)]
-    for point in (world.start, *world.via, world.goal):
+    for point in (world.start, *world.via, world.goal, *world.visits):
         stops = _spliced(stops, (_station_near(point, lattice, roadmap), point), roadmap)
     first = next(i for i, (_, point) in enumerate(stops) if point is world.start)
     waypoints = [world.start]

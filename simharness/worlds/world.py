@@ -31,12 +31,14 @@ class World:
     notes: tuple[str, ...] = ()
     """What was left out of its files, for the user to read."""
     movers: tuple[Mover, ...] = ()
+    visits: Array = dataclasses.field(default_factory=lambda: np.empty((0, 3)))
+    """(M, 3): the ends of other routes, which an automatic survey passes through as it does this one's."""
 
     def __post_init__(self) -> None:
         vertices, faces = as_mesh(self.vertices, self.faces)
         checked = {"vertices": vertices, "faces": faces, "bounds": as_bounds(self.bounds)}
         checked |= {name: as_point(getattr(self, name), name=name) for name in ("start", "goal")}
-        checked |= {name: as_points(getattr(self, name), name=name) for name in ("via", "survey")}
+        checked |= {name: as_points(getattr(self, name), name=name) for name in ("via", "survey", "visits")}
         for name, array in checked.items():
             object.__setattr__(self, name, array)
 
