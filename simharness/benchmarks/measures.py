@@ -20,7 +20,6 @@ from simharness.launch.methods import check_type
 from simharness.launch.schema import RunConfig
 from simharness.mappers import Mapper
 from simharness.results.paths2d import Example
-from simharness.sim.pilot import Pilot
 from simharness.tasks.survey import survey_frames
 from simharness.worlds.world import World
 
@@ -109,8 +108,9 @@ def survey_scans(config: RunConfig, world: World) -> Iterator[Scan]:
     """The frames that a mapper would get in a run with this config."""
     if world.field.distance(world.start)[0] < config.limits.clearance:
         raise InputError(f"{world.name}: the start is blocked, so there is no survey to measure")
-    with Pilot(world, config.sensor, config.vehicle, config.disturbances, config.seed) as pilot:
-        yield from (frame.scan for frame in survey_frames(build_experiment(config, world), pilot))
+    experiment = build_experiment(config, world)
+    with experiment.new_pilot() as pilot:
+        yield from (frame.scan for frame in survey_frames(experiment, pilot))
 
 
 def update_map(mapper: Mapper, scan: Scan) -> None:

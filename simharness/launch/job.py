@@ -104,6 +104,7 @@ def build_experiment(config: RunConfig, source: World | Recording) -> Experiment
         partial(planners.create, planner, seed=config.seed, **planner_options),
         **{name: getattr(config, name) for name in ("task", "limits", "sensor", "vehicle", "disturbances")},
         unknown=config.unknown,
+        physics=config.physics,
         seed=config.seed,
         progress=show_progress,
         keep_replay=config.figures,

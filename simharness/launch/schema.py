@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.formats.recording import RecordingOptions
-from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig
+from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig, check_physics
 from simharness.sim.presets import SENSORS, VEHICLES, under
 from simharness.tasks.experiment import Limits, TaskSettings
 
@@ -35,6 +35,7 @@ class WorldConfig:
     clutter: float = 1.0
     movers: int = 0
     mover_speed: float = 1.5
+    survey_routes: list[int] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.name == "file" and not self.path:
@@ -97,6 +98,8 @@ class RunConfig:
     conditions: Conditions = field(default_factory=Conditions)
     logger: LoggerConfig = field(default_factory=LoggerConfig)
     unknown: str = "blocked"
+    physics: str = "auto"
+    """`auto` gives a scored flight to PyBullet, and a survey to a compiled copy of its integrator."""
     seed: int = 0
     imports: list[str] = field(default_factory=list)
     """Modules or .py files to import first, so that their `register` decorators run."""
@@ -112,6 +115,7 @@ class RunConfig:
     def __post_init__(self) -> None:
         if self.unknown not in ("blocked", "free"):
             raise unknown_name("value of unknown", self.unknown, ("blocked", "free"))
+        check_physics(self.physics)
         if not 0 <= self.seed < 2**32:
             raise InputError(f"seed must be a whole number from 0 to {2**32 - 1}, not {self.seed}")
         if not 1 <= self.threads <= MAX_THREADS:

@@ -175,6 +175,15 @@ def check_inertia(moments: ArrayLike, name: str) -> None:
         raise InputError(f"{name} must be three positive moments, none above the sum of the other two")
 
 
+PHYSICS = ("auto", "pybullet", "compiled")
+"""What moves the vehicle in free flight: PyBullet, a compiled copy of its integrator, or each where it suits."""
+
+
+def check_physics(physics: str) -> None:
+    if physics not in PHYSICS:
+        raise unknown_name("value of physics", physics, PHYSICS)
+
+
 def check_rate(hertz: float, name: str) -> int:
     """A rate that falls on whole control steps."""
     rates = [rate for rate in range(1, CONTROL_HZ + 1) if CONTROL_HZ % rate == 0]

@@ -15,7 +15,14 @@ from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.core.state import QUATERNION, at_rest
 from simharness.sim.actions import ACTION_TYPES, clip_if_finite, new_actions
-from simharness.sim.config import CONTROL_HZ, Disturbances, SensorConfig, VehicleConfig, check_rate
+from simharness.sim.config import (
+    CONTROL_HZ,
+    Disturbances,
+    SensorConfig,
+    VehicleConfig,
+    check_physics,
+    check_rate,
+)
 from simharness.sim.control_loop import ControlLoop
 from simharness.sim.disturbances import Chance
 from simharness.sim.observations import OBSERVATIONS, Observation, small
@@ -56,6 +63,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         route_m: ArrayLike | None = None,
         max_seconds: float | None = 120.0,
         render_mode: str | None = None,
+        physics: str = "auto",
         **world_options: Any,
     ) -> None:
         """`world_options` go to `load_world`: `layout`, `route`, `start`, `goal` and so on."""
@@ -65,7 +73,8 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
             raise unknown_name("observation", observation, OBSERVATIONS)
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown_name("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
+        check_physics(physics)
+        self.render_mode, self._engine = render_mode, physics
         self.metadata = {**self.metadata, "render_fps": check_rate(action_hz, "action_hz")}
         groups = {"sensor": sensor, "disturbances": disturbances}
         self.sensor_config, self._disturbances = under(
@@ -127,6 +136,8 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         if self._stages.randomize:
             self._stage, self.world = self._stages.draw(self.np_random)
             self._physics = self._stage.physics
+        if self._engine == "pybullet":
+            self._physics.forbid_gliding()
         state = self._first_state(options or {})
         wind_seed, drift_seed, self._sensor_seed = self.np_random.integers(2**63, size=3).tolist()
         model, traffic = np.random.default_rng(wind_seed).spawn(2)
@@ -197,6 +208,11 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
     def allow_touchdown(self, pads: Array) -> None:
         """Near each of these (P, 3) places, gentle contact with level ground is no collision."""
         self._physics.pads = pads
+
+    def begin_scored_flight(self) -> None:
+        """From now on, PyBullet takes every step, unless `physics` is "compiled"."""
+        if self._engine != "compiled":
+            self._physics.forbid_gliding()
 
     def _running(self) -> ControlLoop:
         if self._loop is None:

@@ -43,7 +43,7 @@ def import_pybullet() -> Any:
 class Physics:
     """One PyBullet client. It works relative to `origin`; `state` is in world coordinates.
 
-    Given the mesh's `tree`, it leaves the steps that can touch nothing to `glide`.
+    Given the mesh's `tree`, it leaves the steps that can touch nothing to `glide`, until `forbid_gliding`.
     """
 
     def __init__(
@@ -61,6 +61,7 @@ class Physics:
         self.state, self.thrusts, self.collided = np.zeros(13), np.zeros(4), False
         self.body = Body(self.airframe, float(body_drag), self._radius, self.state, self.thrusts, np.zeros(5))
         """It shares `state` and `thrusts`, which change in place."""
+        self._may_glide = tree is not None
         self._in_bullet = np.full(13, np.nan)  # the state after its last step
         self._capsules, self._mover_speed, self.solid_movers = np.empty((0, 5)), 0.0, True
         self._movers: dict[int, int] = {}  # the bodies of those that are near
@@ -76,7 +77,7 @@ class Physics:
 
     def __reduce__(self) -> tuple[type, tuple, dict]:
         """A copy gets a client of its own."""
-        kept = "state", "thrusts", "body", "collided", "pads", "_mover_speed"
+        kept = "state", "thrusts", "body", "collided", "pads", "_mover_speed", "_may_glide"
         return Physics, self._arguments, {name: vars(self)[name] for name in kept}
 
     def reset(self, state: Array, capsules: Array | None = None, mover_speed: float = 0.0) -> None:
@@ -94,6 +95,10 @@ class Physics:
             for piece in (*self._pieces.bodies.values(), *self._movers.values())
             for contact in self._bullet.getClosestPoints(self._body, piece, 0.0, physicsClientId=self._client)
         )
+
+    def forbid_gliding(self) -> None:
+        """From now on, PyBullet takes every step."""
+        self._may_glide, self.body.room[ROOM_RADIUS] = False, 0.0
 
     def place_movers(self, capsules: Array) -> None:
         """Where they are for the next step, as (M, 5) rows. Contact does not move them."""
@@ -116,7 +121,7 @@ class Physics:
 
     def _measure_room(self) -> float:
         """How far the vehicle can go from here with no contact, less what movers may take each step."""
-        if self._tree is None:
+        if self._tree is None or not self._may_glide:
             return 0.0
         position, offsets = self.state[:QUATERNION], np.empty((1, 3))
         fill_offsets(self._tree.ctypes.data, position[None], offsets)

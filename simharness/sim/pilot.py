@@ -37,6 +37,7 @@ class Pilot:
         disturbances: Disturbances | None = None,
         seed: int = 0,
         controller: MakeController | None = None,
+        physics: str = "auto",
     ) -> None:
         disturbances = as_config(Disturbances, disturbances, "disturbances")
         self._latency_s = disturbances.control_latency_s
@@ -49,6 +50,7 @@ class Pilot:
             action_hz=CONTROL_HZ,
             observe_depth=False,
             max_seconds=None,
+            physics=physics,
         )
         self._seed = int(seed) % 2**64  # Gymnasium refuses negative seeds
         self._start(self.env.world.start, 0.0)  # which draws what the controller is told

@@ -17,7 +17,7 @@ from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
 from simharness.planners import Planner
 from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig
-from simharness.sim.pilot import MakeController
+from simharness.sim.pilot import MakeController, Pilot
 from simharness.tasks.pads import find_pads
 from simharness.worlds.world import World
 
@@ -104,6 +104,7 @@ class Experiment:
     """None is the geometric one, which flies every survey."""
     keep_replay: bool = False
     """Under `navigate`, keep what the vehicle knew as it flew."""
+    physics: str = "auto"
 
     def __post_init__(self) -> None:
         if self.unknown not in ("blocked", "free"):
@@ -117,6 +118,12 @@ class Experiment:
     def world(self) -> World:
         assert isinstance(self.source, World)
         return self.source
+
+    def new_pilot(self) -> Pilot:
+        """The vehicle and its sensor, hovering at the world's start. Use it in a `with` block."""
+        return Pilot(
+            self.world, self.sensor, self.vehicle, self.disturbances, self.seed, physics=self.physics
+        )
 
     @cached_property
     def pads(self) -> Array:

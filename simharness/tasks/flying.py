@@ -38,6 +38,7 @@ class Flier(Heading):
     def begin_log(self) -> None:
         """The flight that counts begins. A survey is flown blind, so only now can movers be hit."""
         self._log, self._began, self.pilot.env.solid_movers = [], self.pilot.time, True
+        self.pilot.env.begin_scored_flight()
 
     def fly(self, rows: Array, heading: float | None) -> None:
         """One control step for each row of position to jerk, (K, 12)."""

@@ -6,7 +6,6 @@ from simharness.core.errors import InputError, PluginError
 from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
 from simharness.navigation.arguments import check_reach
-from simharness.sim.pilot import Pilot
 from simharness.sim.vehicle import check_limits, load_airframe
 from simharness.tasks.entrants import Plugin, Replanning
 from simharness.tasks.experiment import Experiment
@@ -58,9 +57,7 @@ def _perform(experiment: Experiment, outcome: Outcome) -> None:
         return map_recording(experiment, outcome, source)
     _check_ends(experiment)
     outcome.mapper = mapper
-    with Pilot(
-        source, experiment.sensor, experiment.vehicle, experiment.disturbances, experiment.seed
-    ) as pilot:
+    with experiment.new_pilot() as pilot:
         if task == "map":
             return survey_and_score(experiment, outcome, pilot)
         if task == "plan":
