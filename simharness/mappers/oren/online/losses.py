@@ -5,6 +5,8 @@ A ray gives one sample of each kind. The weights are the authors', for a loss th
 
 import math
 
+import numpy as np
+
 from simharness.core.arrays import Array
 from simharness.core.jit import inlined
 
