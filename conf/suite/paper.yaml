@@ -1,62 +1,114 @@
 description: >-
-  The tables and the 2D figure of Stanley, Dai et al., "From Distances to Trajectories", under its protocol and
-  with its values beside ours. Worlds, routes, hardware, controller and code are ours: compare orderings, not
-  values. The paper states neither its F1 threshold nor its resolutions, clearance and limits; we use our
-  defaults, and score only surface that the sensor saw. Our optimiser prunes bubbles, and the rule that places
-  the baselines' is our reading: docs/planning.md says what both do to the corridor columns. In 2D, speed-ups,
-  savings and length ratios are Bubble*'s against A*, with each search timed without its corridor. Three of the
-  tables cannot be regenerated. The mesh metrics on Newer College, and the gains over other SDF mappers there
-  and on Replica, need those data sets and four other mappers (H2-Mapping, PIN-SLAM, HIO-SDF, Voxblox). The real
-  flight needs a quadrotor with a Jetson.
+  The tables and figures of Stanley, Dai et al., "From Distances to Trajectories", under its protocol and with
+  its values beside ours. Worlds, routes, hardware, controller and code are ours: compare orderings, not values.
+  The paper's methods are oren_paper, the planners named _paper, and minco_paper; oren and oren_online are our
+  variants. The paper states neither its F1 threshold nor its grid, clearance and limits; we use our defaults, and
+  score only surface that the sensor saw. Plans are made on oren_paper with the leaves and rays of the authors'
+  garage configuration and with mapper.targets=map, our remedy, without which the map often leaves no flight to
+  compare; the part flights shows both. Our optimiser prunes bubbles, and the rule that places the baselines' is
+  our reading: docs/planning.md says what both do to the corridor columns. In 2D, speed-ups, savings and length
+  ratios are Bubble*'s against A*, with each search timed without its corridor. The mesh metrics on Newer College,
+  and the gains over other SDF mappers there and on Replica, cannot be regenerated: they need those data sets and
+  four other mappers (H2-Mapping, PIN-SLAM, HIO-SDF, Voxblox). The real flight is simulated here.
 parts:
+  interpolation:
+    title: Interpolation in 2D, from exact vertices
+    measure: interpolation
+    vary:
+      measure.spacing: [1, 2, 4]
+      measure.obstacles: [1, 4]
+      seed: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+    tables:
+      Interpolation in 2D:
+        [interpolation/paper_mae_m, interpolation/plain_mae_m, interpolation/error_ratio, interpolation/half_mae_m]
+    compare: []
+    published:
+      - {source: paper, values: {interpolation/error_ratio: under 1}}
   mapping:  # the runs of suite=mapping, so reuse= spares them
     title: Mapping in simulation
     set: [task=map, figures=false]
     vary:
       env: [forest, garage, industrial, warehouse]
-      mapper: [oren, octomap, nearest, tsdf]
+      mapper:
+        oren_paper: [mapper=oren_paper]
+        octomap: [mapper=octomap]
+        oren: [mapper=oren]
+        oren_online: [mapper=oren, mapper.seeded=false]
+        nearest: [mapper=nearest]
+        tsdf: [mapper=tsdf]
       task.alignment: [1, 2, 3]
     tables:
       Surface, at a threshold of 0.1 m: [map/precision, map/recall, map/f1]
+      Mesh metrics: [map/completion_m, map/completion_ratio, map/accuracy_m, map/chamfer_m]
+      SDF error: [map/sdf_mae_m, map/sdf_mae_near_m, map/sdf_mae_far_m, map/overestimate_p99_m]
+      Gradient error: [map/gradient_mae_rad, map/gradient_mae_near_rad, map/gradient_mae_far_rad]
       Update rate (octomap is our own grid, which is far faster than the paper's library): [map/update_hz]
     charts: [map/update_hz]
+    meshes: true
     compare:
-      - {of: {mapper: oren}, over: {mapper: octomap}, metrics: [map/precision, map/recall, map/f1, map/update_hz]}
+      - of: {mapper: oren_paper}
+        over: {mapper: octomap}
+        metrics: [map/precision, map/recall, map/f1, map/update_hz]
     published:
       - source: paper
-        of: {env: warehouse, mapper: oren}
+        of: {env: warehouse, mapper: oren_paper}
         values: {map/precision: '0.672', map/recall: '0.884', map/f1: '0.764'}
       - source: paper
         of: {env: warehouse, mapper: octomap}
         values: {map/precision: '0.780', map/recall: '0.629', map/f1: '0.696'}
       - source: paper
-        of: {env: garage, mapper: oren}
+        of: {env: garage, mapper: oren_paper}
         values: {map/precision: '0.862', map/recall: '0.911', map/f1: '0.886'}
       - source: paper
         of: {env: garage, mapper: octomap}
         values: {map/precision: '0.888', map/recall: '0.819', map/f1: '0.852'}
       - source: paper
-        of: {env: forest, mapper: oren}
+        of: {env: forest, mapper: oren_paper}
         values: {map/precision: '0.652', map/recall: '0.948', map/f1: '0.773'}
       - source: paper
         of: {env: forest, mapper: octomap}
         values: {map/precision: '0.900', map/recall: '0.384', map/f1: '0.539'}
       - source: paper
-        of: {env: industrial, mapper: oren}
+        of: {env: industrial, mapper: oren_paper}
         values: {map/precision: '0.556', map/recall: '0.901', map/f1: '0.688'}
       - source: paper
         of: {env: industrial, mapper: octomap}
         values: {map/precision: '0.787', map/recall: '0.646', map/f1: '0.710'}
-      - {source: paper, of: {mapper: oren}, values: {map/update_hz: 19.1 to 28.4 over the worlds}}
+      - {source: paper, of: {mapper: oren_paper}, values: {map/update_hz: 19.1 to 28.4 over the worlds}}
       - {source: paper, of: {env: forest, mapper: octomap}, values: {map/update_hz: 4 to 10 over OREN's}}
       - {source: paper, of: {env: garage, mapper: octomap}, values: {map/update_hz: 4 to 10 over OREN's}}
       - {source: paper, of: {env: industrial, mapper: octomap}, values: {map/update_hz: about 1 over OREN's}}
       - {source: paper, of: {env: warehouse, mapper: octomap}, values: {map/update_hz: about 1 over OREN's}}
+  leaves:
+    title: The leaves and rays of the authors' configurations for their own worlds
+    set: [task=map, figures=false, mapper=oren_paper, mapper.rays=10480]
+    vary:
+      env: [forest, garage, industrial, warehouse]
+      mapper.resolution: [0.2, 0.4]
+    tables:
+      Larger leaves: [map/sdf_mae_m, map/overestimate_p99_m, map/precision, map/recall, map/f1, map/update_hz]
+  flights:
+    title: The paper's whole system, without our remedy and with it
+    shared_map: true
+    set: [figures=false, mapper=oren_paper, mapper.resolution=0.2, mapper.rays=10480, planner=bubblestar_paper,
+      optimizer=minco_paper]
+    vary:
+      env: [forest, garage, industrial, warehouse]
+      mapper:
+        published: []
+        remedied: [mapper.targets=map]
+      env.route: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+    tables:
+      Flights: [success_rate, collision_rate, flight/min_clearance_m, plan/path_m, flight/duration_s]
+    targets:
+      - {what: Collision rate, metric: collision_rate, at_most: 0, of: {mapper: remedied}}
+      - {what: Success rate, metric: success_rate, at_least: 0.9, of: {mapper: remedied}}
   planning:
     title: Planning in 3D
     shared_map: true
     # The paper plans on the SDF alone. Keeping out of unseen space makes a query dearer, most of all for A*.
-    set: [figures=false, unknown=free]
+    set: &system [figures=false, unknown=free, mapper=oren_paper, mapper.resolution=0.2, mapper.rays=10480, mapper.targets=map,
+      optimizer=minco_paper]
     vary:
       env: [industrial, forest]
       planner: [bubblestar_paper, astar_paper, rrt_paper, rrtstar_paper]
@@ -103,10 +155,23 @@ parts:
         of: {env: forest, planner: rrtstar_paper}
         values: {plan/search_ms: 5050, plan/optimize_ms: 5318, plan/total_ms: 10368, plan/path_m: '94.7',
           flight/tracking_rmse_m: '0.324', corridor/bubbles: 328, corridor/mean_radius_m: '0.28'}
+  spacing:
+    title: The grid's spacing, which the paper does not state
+    shared_map: true
+    set: *system
+    vary:
+      env: [industrial, forest]
+      planner.resolution: [0.1, 0.2, 0.3, 0.4]
+      planner: [bubblestar_paper, astar_paper]
+      env.route: [0, 1, 2, 3, 4]
+    tables:
+      Spacing: [success_rate, plan/search_ms, plan/optimize_ms, plan/total_ms, plan/path_m, corridor/bubbles, corridor/mean_radius_m]
+    compare: *against_bubblestar
   dense_forest:  # its clutter was chosen to give Bubble* about the paper's corridor, so that agreement proves nothing
     title: Planning in a forest as dense as the paper's
     shared_map: true
-    set: [figures=false, unknown=free, env=forest, env.clutter=2]
+    set: [figures=false, unknown=free, mapper=oren_paper, mapper.resolution=0.2, mapper.rays=10480, mapper.targets=map,
+      optimizer=minco_paper, env=forest, env.clutter=2]
     vary:
       planner: [bubblestar_paper, astar_paper, rrt_paper, rrtstar_paper]
       env.route: [0, 1, 2, 3, 4]
@@ -132,6 +197,23 @@ parts:
         of: {planner: rrtstar_paper}
         values: {plan/search_ms: 5050, plan/optimize_ms: 5318, plan/total_ms: 10368, plan/path_m: '94.7',
           flight/tracking_rmse_m: '0.324', corridor/bubbles: 328, corridor/mean_radius_m: '0.28'}
+  loop:
+    title: A loop of three legs indoors, in field conditions
+    set: [figures=false, mapper=oren_paper, mapper.resolution=0.2, mapper.rays=10480, mapper.targets=map,
+      optimizer=minco_paper, planner=bubblestar_paper, conditions=field, limits.v_max=2, env=warehouse,
+      'env.bounds=[[42,0,0],[56,11,2]]', 'env.start=[44,5.5,1.2]', 'env.via=[[54,5.5,1.2],[49,10,1.2]]',
+      'env.goal=[44,5.5,1.2]']
+    vary:
+      seed: [0, 1, 2, 3, 4]
+    tables:
+      The loop, times: [success_rate, plan/search_ms, plan/optimize_ms, plan/total_ms, plan/pieces, plan/duration_s]
+      The loop, clearances (ours are from the centre of a vehicle of radius 0.2 m, and the paper's from the hull):
+        [plan/min_clearance_m, flight/min_clearance_m, flight/clearance_p5_m, flight/clearance_median_m]
+    published:
+      - source: paper
+        values: {plan/search_ms: '76.96', plan/optimize_ms: '142.33', plan/total_ms: '219.30', plan/pieces: 39,
+          plan/duration_s: '17.38', plan/min_clearance_m: '0.313', flight/min_clearance_m: '0.169',
+          flight/clearance_p5_m: '0.297', flight/clearance_median_m: '0.804'}
   search2d:
     title: Search in 2D, a point
     measure: paper2d

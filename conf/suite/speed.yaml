@@ -72,20 +72,16 @@ parts:
         over: {mapper: octomap}
       - {what: OREN's memory (MB), metric: map/memory_mb, at_most: 250, of: {mapper: oren, env: forest}}
   paper:
-    title: The published recipe
-    set: [task=map, task.survey_s=6, sensor.rate_hz=10, figures=false]
-    vary:
-      env: [forest, garage, industrial, warehouse]
-      mapper: [oren, oren_paper, nearest]
-      task.alignment: [1, 2, 3]
+    title: The published recipe, compiled and in torch
+    measure: training
+    set: [task=map, mapper=oren_paper, threads=2]
     tables:
-      The published recipe, on a short survey: [map/frames, map/sdf_mae_m, map/sdf_mae_near_m, map/f1, map/update_hz]
+      The published recipe's rate: [training/compiled_hz, training/torch_hz, training/speedup]
+      Its accuracy after those frames:
+        [training/compiled_sdf_mae_m, training/torch_sdf_mae_m, training/disagreement, training/compiled_f1, training/torch_f1]
     targets:
-      - what: OREN's SDF error over the published recipe's
-        metric: map/sdf_mae_m
-        at_most: 0.5
-        of: {mapper: oren}
-        over: {mapper: oren_paper}
+      - {what: The kernels' speed over torch's, metric: training/speedup, at_least: 25}
+      - {what: Their SDF error's difference from torch's, metric: training/disagreement, at_most: 0.05}
   search:
     title: Search on OREN's map
     measure: search

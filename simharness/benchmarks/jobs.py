@@ -47,7 +47,7 @@ class Job:
 
     @property
     def full_config(self) -> RunConfig:
-        """`config` with `routes`, which the digest leaves out so that a released suite's map is still found."""
+        """`config` with `routes`, which the digest leaves out so that a released suite's map is found."""
         if not self.routes:
             return self.config
         routes = sorted({*self.config.env.survey_routes, *self.routes})

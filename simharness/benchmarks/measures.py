@@ -19,6 +19,7 @@ from simharness.launch.job import build_experiment, open_source
 from simharness.launch.methods import check_type
 from simharness.launch.schema import RunConfig
 from simharness.mappers import Mapper
+from simharness.results.panels import Panels
 from simharness.results.paths2d import Example
 from simharness.tasks.survey import survey_frames
 from simharness.worlds.world import World
@@ -31,6 +32,8 @@ MEASURES = {
     "camera": "speed:camera",
     "stepping": "stepping:environment",
     "update": "speed:update",
+    "training": "training:compare",
+    "interpolation": "interpolation:compare",
     "network": "network:gain",
     "search": "search3d:compare",
     "latency": "latency:calls",
@@ -51,6 +54,8 @@ class Measurement(NamedTuple):
     message: str = ""
     example: Example | None = None
     """A problem and its paths, for a figure."""
+    panels: Panels | None = None
+    """Images, for a row of a figure."""
 
 
 def function(name: str) -> Callable[..., Measurement]:

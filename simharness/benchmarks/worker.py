@@ -24,6 +24,7 @@ from simharness.launch.schema import run_config
 from simharness.launch.workers import Crowd, limit_threads
 from simharness.results.dashboard import log_run
 from simharness.results.folder import Run, finite_metrics, write_config, write_result
+from simharness.results.panels import write_panels
 from simharness.results.paths2d import write_example
 from simharness.results.provenance import provenance
 
@@ -39,21 +40,23 @@ def work(folder: Path) -> None:
         return
     with Crowd(suite) as crowd:
         result = measures.function(order["measure"])(config, **order["options"])
-    metrics, samples, status, message, example = result
+    metrics, samples, status, message, example, panels = result
     settings = {"measure": {"name": order["measure"], **order["options"]}, **asdict(config)}
     made_with = provenance(config.threads, crowd.most_at_once) | notes
     write_config(folder, settings)
     if example is not None:
         write_example(folder, example)
+    if panels:
+        write_panels(folder, panels)
     run = Run(folder, settings, status, message, finite_metrics(metrics), made_with, samples)
     write_result(run)
     if config.logger.name == "wandb":
         print(log_run(run, None, suite, **config.logger.destination))
 
 
-def _import_for(folder: Path) -> None:
-    """The slow things that a job would load as it goes. None of them starts a thread."""
-    pose_of(at_rest(np.zeros(3), 0))  # Numba sets itself up for its first kernel
+def _prepare(folder: Path) -> None:
+    """Numba is slow to set itself up for its first kernel. That starts no thread, so a fork is safe."""
+    pose_of(at_rest(np.zeros(3), 0))
 
 
 def _end_with_supervisor() -> None:
@@ -64,6 +67,6 @@ def _end_with_supervisor() -> None:
 
 if __name__ == "__main__":
     faulthandler.enable()
-    job_folder = Path(sys.argv[1]) if sys.argv[1:] else forking.serve(_import_for)
+    job_folder = Path(sys.argv[1]) if sys.argv[1:] else forking.serve(_prepare)
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
     sys.exit(exit_status(lambda: work(job_folder)))

@@ -20,7 +20,7 @@ class SeenSpace:
     """A grid over `bounds` whose cell `i` is centred on `origin + i × resolution`.
 
     A cell is seen once a ray has passed its centre. Centres lie on multiples of the resolution. A map gives a
-    distance behind a wall too, so give the same scans to one of these to know where that distance can be trusted.
+    distance behind a wall too, so give the same scans to one of these to learn where it can be trusted.
 
     Args:
         bounds: The lower and upper corner of the space to keep track of, (2, 3) in metres.

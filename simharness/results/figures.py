@@ -16,6 +16,7 @@ from simharness.results.estimates import RATES, Row, means
 from simharness.results.frontier_figure import draw_frontier
 from simharness.results.labels import label, with_coverage
 from simharness.results.overview import STYLE
+from simharness.results.panels import draw_panels, kept_panels, mesh_panels
 from simharness.results.paths2d import draw_example, example_of
 from simharness.results.styles import styles
 from simharness.results.suite import Entry, SuiteResults, rows_of
@@ -42,6 +43,9 @@ def write_figures(suite: SuiteResults, part: str, folder: Path) -> list[Path]:
             figure, names = draw_frontier(shown.title or part, entries)
             _add_legend(figure, names)
             paths.append(_save(figure, folder, f"{part} rates"))
+        grids = {"panels": kept_panels(entries), "meshes": mesh_panels(entries) if shown.meshes else {}}
+        for name in filter(grids.get, grids):
+            paths.append(_save(draw_panels(shown.title or part, grids[name]), folder, f"{part} {name}"))
         for name, draw in drawings.items():
             figure = Figure(figsize=(6.4, 3.6), layout="constrained")
             axes = figure.subplots()

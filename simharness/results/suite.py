@@ -82,6 +82,8 @@ class Presentation:
     compare: list[Comparison] = field(default_factory=lambda: [Comparison()])
     frontier: bool = False
     """Find the fastest mean speed at which 95% arrive, over the speed limits that the part varies."""
+    meshes: bool = False
+    """Draw the methods' maps side by side."""
 
 
 @dataclass

@@ -176,7 +176,7 @@ def check_inertia(moments: ArrayLike, name: str) -> None:
 
 
 PHYSICS = ("auto", "pybullet", "compiled")
-"""What moves the vehicle in free flight: PyBullet, a compiled copy of its integrator, or each where it suits."""
+"""What moves the vehicle in free flight: each where it suits, PyBullet, or a copy of its integrator."""
 
 
 def check_physics(physics: str) -> None:

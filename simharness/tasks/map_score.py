@@ -140,11 +140,7 @@ class MapScorer:
                 slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-9)
                 surface.add(nodes * LATTICE_M - distances[:, None] * slopes)
             advance(1 / self._tiles.sum())
-        points = surface.points
-        is_kept = np.zeros(len(points), bool)
-        for step in BESIDE:
-            is_kept[~is_kept] = self.seen.contains(points[~is_kept] + step)
-        return points[is_kept]
+        return surface.points[beside_seen(self.seen, surface.points)]
 
     def free_points(self) -> Array:
         """Uniform over the seen part of the flight bounds."""
@@ -165,6 +161,14 @@ class MapScorer:
         near = distances <= moved
         near[near] = distances[near] + self.world.field.distance(centres[near]) <= moved[near]
         return points[~near & (distances > 0)]
+
+
+def beside_seen(seen: SeenSpace, points: Array) -> Array:
+    """Which of (N, 3) points lie in seen space, or as near to it as a surface that was seen does."""
+    is_beside = np.zeros(len(points), bool)
+    for step in BESIDE:
+        is_beside[~is_beside] = seen.contains(points[~is_beside] + step)
+    return is_beside
 
 
 def timed_distances(mapper: Field, points: Array) -> tuple[Array, dict[str, float]]:

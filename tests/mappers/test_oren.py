@@ -9,6 +9,7 @@ from simharness.core import second_core
 from simharness.mappers.oren import octree, surface
 from simharness.mappers.oren.archive import to_arrays
 from simharness.mappers.oren.axes import least_axis, widest_across
+from simharness.mappers.oren.mapper import _warn_once
 from simharness.mappers.oren.seeded import seeds
 
 
@@ -123,7 +124,20 @@ def test_training_options_are_said_to_be_idle(caplog):
     mappers.create("oren", rays=77)
     assert "mapper.rays: no effect" in caplog.text
     mappers.create("oren_paper", seeded=True)
-    assert "mapper.learning_rate, mapper.first_frame_steps: no effect" in caplog.text
+    assert "mapper.learning_rate, mapper.first_frame_steps" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "options"), [("oren", {"seeded": False}), ("oren_paper", {"rays": 64})])
+def test_retired_options_are_accepted_with_a_warning_and_change_nothing(name, options, caplog):
+    _warn_once.cache_clear()
+    usual = mapped(orbit(2), name, **options)
+    assert "no effect" not in caplog.text
+    retired = {
+        key: not getattr(usual.config, key) for key in ("guides", "overlap", "exact_gradient", "dense_adam")
+    }
+    changed = mapped(orbit(2), name, **options, **retired, fade_distance=0.7)
+    assert np.array_equal(changed.distance(free_points()), usual.distance(free_points()))
+    assert "mapper.guides, mapper.fade_distance, mapper.overlap" in caplog.text
 
 
 @pytest.mark.parametrize(("step", "options"), [("carve", {}), ("Change", {}), ("Change", {"seeded": False})])

@@ -112,7 +112,7 @@ def test_distances_and_gradients_are_the_torch_model_s():
 
 @pytest.mark.parametrize("gain", [1.0, 0.5])
 def test_the_prior_follows_the_paper_s_equation(gain):
-    """Vertices sampled from x²: a gain of a half is exact, and the paper's errs as much as none, downwards."""
+    """Vertices sampled from x²: a gain of a half is exact, and the paper's errs as much as a gain of 0."""
     mapper = mapped(orbit(6), "oren_paper", **SMALL, residual=False, gradient_gain=gain)
     vertices, points = mapper.model.vertices, free_points()
     x = mapper.surface.anchor[0] + 0.2 * vertices.places[:, 0]

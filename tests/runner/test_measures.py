@@ -8,10 +8,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.interpolate import RectBivariateSpline
 
 from simharness import GridField, InputError, planners
 from simharness.benchmarks import (
     growth,
+    interpolation,
     jobs,
     measures,
     network,
@@ -20,6 +22,7 @@ from simharness.benchmarks import (
     search3d,
     speed,
     stepping,
+    training,
 )
 from simharness.benchmarks.contest import Contest, grid_planners
 from simharness.benchmarks.schema import BenchConfig, Part, Suite
@@ -184,3 +187,32 @@ def test_growth_of_search_and_optimiser(room):
     assert growth.larger_bounds(config, repeats=1).metrics["growth/memory_ratio"] < 1.5
     metrics = growth.more_pieces(config, balls=30, repeats=2).metrics
     assert metrics["growth/large_pieces"] > 7 * metrics["growth/small_pieces"]
+
+
+def test_training_is_measured_in_both_ways_on_the_same_frames(room):
+    config = config_of(*room, "mapper=oren_paper", "mapper.rays=256", "mapper.resolution=0.4")
+    metrics, samples, *_ = training.compare(config, frames=8)
+    assert len(samples["torch"]) == len(samples["compiled"]) == 5
+    assert metrics["training/speedup"] == pytest.approx(
+        metrics["training/compiled_hz"] / metrics["training/torch_hz"]
+    )
+    assert 0 < metrics["training/disagreement"] < 0.05
+    with pytest.raises(InputError, match="oren_paper"):
+        training.compare(config_of(*room))
+
+
+def test_interpolation_without_gradients_is_scipy_s_and_both_errors_are_of_second_order():
+    coarse, fine = (
+        interpolation.compare(config_of(), obstacles=1, spacing=spacing) for spacing in (0.2, 0.1)
+    )
+    errors = [
+        [each.metrics[f"interpolation/{name}_mae_m"] for name in ("paper", "plain")]
+        for each in (coarse, fine)
+    ]
+    assert np.allclose(np.divide(*errors), 4, rtol=0.05)
+    assert coarse.metrics["interpolation/half_mae_m"] < 0.05 * errors[0][1]
+    rng, nodes = np.random.default_rng(0), 0.2 * np.arange(42)
+    centre, radius, pixels = rng.uniform(1, 7, 2), rng.uniform(0.4, 1), (np.arange(240) + 0.5) / 30
+    true = np.hypot(*np.meshgrid(nodes - centre[0], nodes - centre[1])) - radius
+    bilinear = RectBivariateSpline(nodes, nodes, true, kx=1, ky=1)(pixels, pixels)
+    assert np.allclose(coarse.panels["Without (m)"].image, bilinear, atol=1e-5)

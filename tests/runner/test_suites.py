@@ -3,6 +3,7 @@ import functools
 import inspect
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,14 +11,19 @@ import time
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pytest
 import yaml
+from scipy.spatial import KDTree
 
 from simharness import bench, run
 from simharness.benchmarks import conductor
+from simharness.benchmarks.jobs import Job
 from simharness.core.paths import bundled
 from simharness.planners.bubblestar import BubbleStar
 from simharness.results import read_run
+from simharness.results.panels import mesh_panels
+from simharness.results.suite import read_suite
 
 SUITES = sorted(path.stem for path in bundled("conf", "suite").glob("*.yaml"))
 
@@ -161,6 +167,36 @@ def test_a_shared_map_is_built_once(room):
     assert len({path.stat().st_ino for path in Path("out").glob("runs/*/map.npz")}) == 1
 
 
+def test_a_shared_map_is_surveyed_for_every_route_that_it_serves(room):
+    def surveyed(*routes):
+        suite = suite_file(room, {"env.route": list(routes)}, shared_map=True)
+        assert bench.main([suite, "mapper=octomap", "hydra.run.dir=out"]) == 0
+        survey, *flights = (read_run(Path("out", row["folder"])) for row in rows("out"))
+        ends = np.vstack([flight.details["path"][[0, -1]] for flight in flights])
+        return survey.folder, KDTree(survey.details["survey"]).query(ends)[0].max()
+
+    (first, near), before = surveyed(0, 1), stamps("out")
+    assert surveyed(1)[0] == surveyed(0, 1)[0] == first and stamps("out") == before
+    second, also_near = surveyed(0, 1, 2, 3)
+    assert second != first and before.items() < stamps("out").items() and max(near, also_near) < 0.3
+
+
+def test_a_released_suite_s_shared_map_is_kept_if_all_its_flights_are_finished(room, monkeypatch):
+    arguments = [
+        suite_file(room, {"env.route": [0, 1]}, shared_map=True),
+        "mapper=octomap",
+        "hydra.run.dir=out",
+    ]
+    with monkeypatch.context() as patch:
+        patch.setattr(Job, "full_config", property(lambda job: job.config))  # as it was surveyed then
+        assert bench.main(arguments) == 0
+    before = stamps("out")
+    assert bench.main(arguments) == 0 and stamps("out") == before
+    shutil.rmtree(Path("out", rows("out")[-1]["folder"]))
+    assert bench.main(arguments) == 0
+    assert read_run(Path("out", rows("out")[0]["folder"])).setting("env.survey_routes") == [1]
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -186,6 +222,7 @@ def test_bad_input_is_refused_before_anything_runs(arguments, words, capsys):
 def listed(name):
     """The jobs of a bundled suite in one world, expanded and summarised but not run."""
     narrowed = {"navigation": ["limits.v_max=4"], "nightly": ["sensor=depth"], "field": ["env.layout=0"]}
+    narrowed["paper"] = ["seed=0"]
     narrowed["frontier"] = ["parts=frontier", "env.layout=0", "env.clutter=1"]
     jobs, fewer = [], narrowed.get(name, [])
     place = ["env.path=frames", "env.truth=site.ply"] if name == "dataset" else ["env=forest", "env.route=0"]
@@ -212,4 +249,25 @@ def test_suites_can_reuse_each_other_s_maps():
     assert {job.digest for job in listed("speed") if job.part == "maps"} == aligned
     assert {job.digest for job in listed("paper") if job.part == "mapping"} == aligned
     assert {job.digest for job in listed("speed") if job.part == "shared_maps"} == {shared}
-    assert shared in {job.digest for job in listed("paper")}
+
+
+def test_the_paper_s_suite_flies_the_paper_s_methods():
+    flown = [job.config for job in listed("paper") if job.config.task.name == "plan" and not job.measure]
+    stages = {
+        (config.mapper["name"], config.planner["name"][-6:], config.optimizer["name"]) for config in flown
+    }
+    assert stages == {("oren_paper", "_paper", "minco_paper")}
+
+
+def test_meshes_and_a_measurement_s_panels_are_drawn(room):
+    maps = {
+        "set": [*room, "task=map", "figures=false"],
+        "vary": {"mapper": ["octomap", "oren"]},
+        "meshes": True,
+    }
+    Path("mine.yaml").write_text(yaml.safe_dump({"parts": {"a": maps, "b": {"measure": "interpolation"}}}))
+    assert bench.main(["suite=mine.yaml", "hydra.run.dir=out"]) == 0
+    assert {path.name for path in Path("out/figures").glob("*.png")} == {"a_meshes.png", "b_panels.png"}
+    grid, oren = (panel.image for panel in mesh_panels(read_suite("out").of("a"))[""].values())
+    drawn = [(image < 1).any(axis=2) for image in (grid, oren)]
+    assert 0.2 < drawn[0].mean() < 0.9 and (drawn[0] == drawn[1]).mean() > 0.9 and not np.allclose(grid, oren)

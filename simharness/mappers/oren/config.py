@@ -58,7 +58,7 @@ class OrenConfig:
     start: str = "geometry"
     """A vertex starts at the distance to its nearest surfel, or as in the paper at `zero`."""
     targets: str = "map"
-    """Free samples are trained towards the nearest surface in the map, or as in the paper in their `batch`."""
+    """A free sample's target is the nearest surface in the map, or as in the paper in its own `batch`."""
     max_depth: float = 10.0
     """Hits from this many metres on are not trained on."""
     backend: str = "auto"

@@ -84,8 +84,16 @@ def new_pass(weights: Array) -> Pass:
 
 @inlined
 def _add_product(
-    out: Array, out_at: int, left: Array, down: int, along: int, right: Array, right_at: int, rows: int, depth: int
-) -> None:  # fmt: skip
+    out: Array,
+    out_at: int,
+    left: Array,
+    down: int,
+    along: int,
+    right: Array,
+    right_at: int,
+    rows: int,
+    depth: int,
+) -> None:
     """out (rows, 32) += left (rows, depth) × right (depth, 32), for a multiple of four rows.
 
     `down` and `along` are the strides of `left`, so swapping them transposes it.
@@ -160,7 +168,7 @@ def backward(it: Pass, rows: int) -> None:
 
 @inlined
 def decode(weights: Array, inputs: Array, count: int, hidden: Array) -> float:
-    """One point's output from its `count` inputs, as a planner asks for it. `hidden` is room for 32 floats."""
+    """One point's output from its `count` inputs, for a single query. `hidden` is room for 32 floats."""
     units, second = load_row(weights, count * HIDDEN), (count + 1) * HIDDEN
     for source in range(count):
         units = multiply_add(load_row(weights, source * HIDDEN), inputs[source], units)

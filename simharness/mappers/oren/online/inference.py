@@ -104,7 +104,7 @@ def online_gradients(context: int, points: Array) -> Array:
 
 @inner
 def _block_gradients(context: int, residual: Pass, points: Array, gradients: Array) -> None:
-    """Along an axis, an octant's interpolation is a parabola, so a central difference of any width is exact."""
+    """Along an axis, an octant's interpolation is a parabola, so any central difference is exact."""
     model, ahead, behind = unpack(context, MODEL), on_stack(4, np.float32), on_stack(4, np.float32)
     for row in range(len(points)):
         x, y, z = in_leaves(model, points[row, 0], points[row, 1], points[row, 2])

@@ -103,7 +103,7 @@ def place_in(at: Octant, x: float, y: float, z: float) -> tuple[np.float32, np.f
 
 @inlined
 def _factors(corner: int, reach: np.float32, u: np.float32, v: np.float32, w: np.float32) -> Lanes:
-    """What each of a corner's values counts for at (u, v, w). `reach` is the gain times the side in metres."""
+    """What each of a corner's values counts for at (u, v, w). `reach` is from `reach_of`."""
     one, lane = np.float32(1), numbers()
     weight = (u if corner & 4 else one - u) * (v if corner & 2 else one - v) * (w if corner & 1 else one - w)
     place = where(lane == 1, u, where(lane == 2, v, where(lane == 3, w, 0.0)))
@@ -112,6 +112,7 @@ def _factors(corner: int, reach: np.float32, u: np.float32, v: np.float32, w: np
 
 @inlined
 def reach_of(shape: Shape, at: Octant) -> np.float32:
+    """The gain times an octant's side in metres."""
     return np.float32(shape.gain * shape.resolution * (1 << at.level))
 
 
@@ -139,7 +140,7 @@ def distribute(
     w: np.float32,
     by: Array,
 ) -> None:
-    """The adjoint of `interpolate`: add a loss's derivatives `by` its four results to those by the vertices."""
+    """The adjoint of `interpolate`: add derivatives `by` its four results to those by the vertices."""
     lane = numbers()
     slopes = where(lane < 4, by[0], where(lane == 4, by[1], where(lane == 5, by[2], by[3])))
     for corner in range(8):

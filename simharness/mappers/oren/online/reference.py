@@ -54,7 +54,7 @@ CORNERS = np.indices((2, 2, 2), np.float32).reshape(3, -1).T
 
 @kernel
 def octants(shape: Shape, samples: Array) -> tuple[Array, Array, Array]:
-    """For the stencils around (N, 3) samples: vertices (7, N, 8), `place_in` (7, N, 3) and `reach_of` (7, N)."""
+    """For the stencils of (N, 3) samples: vertices (7, N, 8), `place_in` (7, N, 3), `reach_of` (7, N)."""
     size, step = (len(STENCIL), len(samples)), DIFFERENCE_STEP_M / shape.resolution
     corners, places = np.empty((*size, 8), np.int32), np.empty((*size, 3), np.float32)
     reaches = np.empty(size, np.float32)

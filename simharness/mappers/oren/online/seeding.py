@@ -46,8 +46,14 @@ def seed(tree: Octree, vertices: Vertices, begin: int, end: int, resolution: flo
 
 @kernel
 def _seed_runs(
-    tree: Octree, vertices: Vertices, begin: int, end: int, resolution: float, tolerance: float, counter: Array
-) -> None:  # fmt: skip
+    tree: Octree,
+    vertices: Vertices,
+    begin: int,
+    end: int,
+    resolution: float,
+    tolerance: float,
+    counter: Array,
+) -> None:
     while True:
         first = begin + RUN * claim(counter)
         if first >= end:

@@ -106,7 +106,7 @@ class CompiledTrainer:
         return self._for_values.memory_bytes + self._for_weights.memory_bytes
 
     def differentiate(self, shape: Shape, values: Array, weights: Array, batch: Batch) -> tuple[Any, Any]:
-        """The two halves of the loss's derivative by the vertices' `values`, and by the decoders' `weights`."""
+        """The two halves of the loss's derivative by `values`, and the two by `weights`."""
         self._for_values.make_room(values)
         self._for_weights.make_room(weights)
         sums = self._for_values.halves, self._for_weights.halves

@@ -44,7 +44,7 @@ def empty_vertices() -> Vertices:
 
 
 def value_table(rows: int, earlier: Array | None = None) -> Array:
-    """(rows, 8) float32, in which no row straddles two cache lines. It begins with `earlier`, then is zero."""
+    """(rows, 8) float32, in which no row straddles two cache lines. It is `earlier`, then zeros."""
     table = aligned(np.zeros(rows * VALUES + CACHE_LINE, np.float32)).reshape(rows, VALUES)
     if earlier is not None:
         table[: len(earlier)] = earlier
