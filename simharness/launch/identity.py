@@ -9,6 +9,7 @@ from simharness.launch import methods
 from simharness.launch.messages import config_errors
 from simharness.launch.released import KEYS, without_newer
 from simharness.launch.schema import RecordingConfig, RunConfig, run_config
+from simharness.mappers.oren.config import RELEASED_DEFAULTS, OrenConfig
 
 INCIDENTAL = ("logger", "figures", "overwrite")
 
@@ -24,6 +25,11 @@ def experiment_settings(config: RunConfig) -> dict[str, Any]:
             settings[key] = without_newer(name, values, _defaults(section))
         elif key in methods.KINDS and (method := f"{key}/{methods.split(values)[0]}") in KEYS:
             settings[key] = without_newer(method, values, methods.defaults(key, methods.split(values)[0]))
+    mapper = settings.get("mapper", {})
+    if mapper.get("seeded") and methods.split(mapper)[0] == "oren":
+        mapper |= {
+            key: old for key, old in RELEASED_DEFAULTS.items() if mapper.get(key) == getattr(OrenConfig, key)
+        }
     return without_newer("", settings, _defaults(config))
 
 

@@ -30,7 +30,7 @@ class OrenConfig:
     bounded: bool = True
     """Hold the prior to what the surfels of an octant's corners allow. Needs `seeded`."""
     split_tolerance: float = 0.025
-    """Split an empty octant whose centre is wrong by this many metres; 0 never does. Needs `seeded`."""
+    """Split an empty octant that is wrong by this many metres; 0 never does, nor does `start="zero"`."""
     denoise: bool = True
     """Smooth noisy depth images and weigh their points by range."""
     carve: bool = True
@@ -41,11 +41,11 @@ class OrenConfig:
     fade_distance: float = 0.3
     overlap: bool = True
     """These three, `exact_gradient` and `dense_adam` have no effect. Older map files hold the first two."""
-    rays: int = 128
+    rays: int = 1024
     """Per training step; each gives four samples."""
     exact_gradient: bool = True
     dense_adam: bool = False
-    learning_rate: float = 0.001
+    learning_rate: float = 0.0002
     first_frame_steps: int = 1
     """Training steps on each of the first three frames. Later frames get one."""
     occupancy_weight: float = 1.0
@@ -89,6 +89,8 @@ ONLINE_ONLY = (
     *("semi_sparse_layers", "rays", "learning_rate", "first_frame_steps", "device"),
     *("start", "targets", "max_depth", "backend"),
 )
+RELEASED_DEFAULTS: dict[str, Any] = {"rays": 128, "learning_rate": 0.001}
+"""What stored configs of the seeded model hold for these options, which it never read."""
 RETIRED = ("guides", "fade_distance", "overlap", "exact_gradient", "dense_adam")
 PAPER_RECIPE: dict[str, Any] = {
     "semi_sparse_layers": 5,

@@ -20,7 +20,7 @@ from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.mappers.base import Mapper, require_scan
 from simharness.mappers.oren.archive import from_arrays, to_arrays
-from simharness.mappers.oren.config import ONLINE_ONLY, PAPER_RECIPE, RETIRED, OrenConfig
+from simharness.mappers.oren.config import ONLINE_ONLY, PAPER_RECIPE, RELEASED_DEFAULTS, RETIRED, OrenConfig
 from simharness.mappers.oren.integer_map import IntegerMap
 from simharness.mappers.oren.online.model import OnlineModel
 from simharness.mappers.oren.seeded.model import SeededModel
@@ -41,7 +41,9 @@ class Oren(Mapper, NativeField):
         config, usual = OrenConfig(**{**self.recipe, **options}), OrenConfig(**self.recipe)
         if retired := _changed(RETIRED, config, usual):
             _warn_once(retired, "every step now follows the published one in this respect")
-        if config.seeded and (idle := _changed(ONLINE_ONLY, config, OrenConfig())):
+        if config.seeded and (
+            idle := _changed(ONLINE_ONLY, config, OrenConfig(), OrenConfig(**RELEASED_DEFAULTS))
+        ):
             _warn_once(idle, "OREN is trained in flight only with mapper.seeded=false")
         self._build(config, seed)
 
@@ -139,8 +141,10 @@ class OrenPaper(Oren):
         super().__init__(seed=seed, **options)
 
 
-def _changed(options: tuple[str, ...], config: OrenConfig, usual: OrenConfig) -> tuple[str, ...]:
-    return tuple(name for name in options if getattr(config, name) != getattr(usual, name))
+def _changed(options: tuple[str, ...], config: OrenConfig, *usual: OrenConfig) -> tuple[str, ...]:
+    return tuple(
+        name for name in options if all(getattr(config, name) != getattr(each, name) for each in usual)
+    )
 
 
 @cache
