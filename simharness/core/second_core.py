@@ -1,7 +1,9 @@
 """Running compiled work beside the calling thread, where a core is free for it. Results are the same."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import cache
 from typing import Any
 
 import joblib
@@ -24,13 +26,22 @@ def executor() -> Executor:
 
 
 def share(work: Callable[..., Any], *arguments: Any, worth_it: bool) -> list[Any]:
-    """The results of `work(*arguments, counter)` on this thread and, if that is `worth_it`, on a new one.
+    """The results of `work(*arguments, counter)` on this thread and, if that is `worth_it`, on a second one.
 
     The kernel takes its pieces with `memory.claim(counter)`, so which call gets which piece is chance.
     """
     counter = np.zeros(1, np.int64)
     if not (is_free and worth_it):
         return [work(*arguments, counter)]
-    with executor() as beside:
-        second = beside.submit(work, *arguments, counter)
-        return [work(*arguments, counter), second.result()]
+    second = _helper(os.getpid()).submit(work, *arguments, counter)
+    try:
+        results = [work(*arguments, counter)]
+    finally:
+        others = [] if second.cancel() else [second.result()]  # one that never began is not waited for
+    return results + others
+
+
+@cache
+def _helper(process: int) -> Executor:
+    """Starting a thread takes as long as a small kernel, so one is kept. A forked process needs its own."""
+    return ThreadPoolExecutor(1)

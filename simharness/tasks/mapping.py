@@ -84,10 +84,6 @@ def survey_and_score(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> 
     realign(experiment, outcome, experiment.world.bounds.mean(axis=0))
     flight_map, track = FlightMap(experiment, outcome), []
 
-    def note(frame: Frame) -> None:
-        flight_map.keep(frame)
-        flight_map.seen.integrate(frame.scan)
-
     try:
         with second_core.executor() as beside:
             noted = beside.submit(lambda: None)
@@ -95,7 +91,8 @@ def survey_and_score(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> 
                 noted.result()  # it runs beside the simulator, and never beside a timed update
                 flight_map.watch(frame)
                 feed(experiment, outcome, frame.scan)  # first, so that it pays for its own points
-                noted = beside.submit(note, frame)
+                noted = beside.submit(flight_map.seen.integrate, frame.scan)
+                flight_map.keep(frame)
                 track.append(frame.exact.origin)
             noted.result()
     except TaskFailedError as failure:

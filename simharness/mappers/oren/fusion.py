@@ -7,6 +7,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inlined, int64, kernel
+from simharness.core.memory import prefetch
 from simharness.mappers.oren.octree import (
     ALIVE,
     FREED,
@@ -25,6 +26,7 @@ from simharness.mappers.oren.octree import (
 
 NOISE_FLOOR = 0.05  # a point this certain has weight 1/2; an exact one has weight 1
 USUAL_LEAVES = 32_000  # in one frame
+LOOK_AHEAD = 12  # leaves; their records are fetched from memory while those before them are fused
 MAX_ODDS = 6  # a hit adds one
 FROM_BEHIND = -0.35  # cosine between a normal and a view that shows the surface to have two sides
 
@@ -180,7 +182,9 @@ def fuse(tree: Octree, leaves: FrameLeaves, first: int, sensor: Array, noise: fl
         )
     for leaf in range(first, len(cells)):
         i, j, k, points = cells[leaf, 0], cells[leaf, 1], cells[leaf, 2], sums[leaf, 0]
-        surfel = leaves.surfels[leaf]
+        surfel, later = leaves.surfels[leaf], leaves.surfels[min(leaf + LOOK_AHEAD, len(cells) - 1)]
+        prefetch(tree.surfels, later)
+        prefetch(tree.evidence, later)
         if surfel == NONE:
             if points < min_points:
                 continue
