@@ -9,10 +9,13 @@ START, GOAL, CLEARANCE = [0.1, 0.0, 0.5], [0.1, 0.0, 6.0], 0.5
 
 
 def pillar_scan():
-    """A camera at the origin looks along Z at a face 0.6 m wide and 3 m away, with nothing behind it."""
-    depth = np.full((240, 320), np.inf)
-    depth[:, 144:176] = 3.0
-    return Scan.from_depth(depth, [[160, 0, 159.5], [0, 160, 119.5], [0, 0, 1]], np.eye(4), max_range=8.0)
+    """A camera at the origin looks along Z at a round pillar, 3 m away and 0.3 m in radius."""
+    slopes = (np.arange(320) - 159.5) / 160
+    squares = 1 + slopes**2
+    chords = 3**2 - squares * (3**2 - 0.3**2)
+    row = np.where(chords > 0, (3 - np.sqrt(np.abs(chords))) / squares, np.inf)
+    intrinsics = [[160, 0, 159.5], [0, 160, 119.5], [0, 0, 1]]
+    return Scan.from_depth(np.tile(row, (240, 1)), intrinsics, np.eye(4), max_range=8.0)
 
 
 def optimise(mapper, steps=300):

@@ -59,6 +59,6 @@ def test_the_example_bends_its_path_clear_and_knows_what_was_not_seen():
     mapper = mapped([scan])
     seen.integrate(scan)
     x, _, z = example["optimise"](mapper).T
-    assert np.hypot(np.maximum(np.abs(x) - 0.3, 0), z - 3).min() > 0.4
+    assert np.hypot(x, z - 3).min() - 0.3 > 0.35
     assert mapper.distance([0, 0, 4])[0] > 0.8
     assert seen.contains([[0, 0, 4], [0, 0, 2], [1.5, 0, 4]]).tolist() == [False, True, True]

@@ -13,6 +13,7 @@ from simharness.mappers.oren.online.decoders import OCCUPANCY, RESIDUAL
 from simharness.mappers.oren.online.key_frames import KeyFrames, frame_of
 from simharness.mappers.oren.online.losses import BEHIND, CONFIDENT_LOG_ODDS, FREE, IN_FRONT, SURFACE
 from simharness.mappers.oren.online.sampling import MIN_DEPTH_M, draw_batch
+from simharness.mappers.oren.online.seeding import split
 from simharness.mappers.oren.online.training import Adam, CompiledTrainer
 from simharness.mappers.oren.online.vertices import FEATURES, value_table
 
@@ -266,6 +267,26 @@ def test_frames_with_nothing_to_train_on_are_harmless():
         assert np.isfinite(mapper.distance(free_points())).all()
 
 
-def test_a_device_that_is_not_there_gets_one_message():
-    with pytest.raises(InputError, match="device=nonsense cannot be used"):
-        mappers.create("oren_paper", device="nonsense")
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"device": "nonsense"}, "device=nonsense cannot be used"),
+        ({"targets": "maps"}, "did you mean 'map'"),
+        ({"max_depth": 1e6}, "0.5 to 500 m"),
+    ],
+)
+def test_a_bad_option_gets_one_message(options, words):
+    with pytest.raises(InputError, match=words):
+        mappers.create("oren_paper", **options)
+
+
+def test_octants_that_were_split_when_ctrl_c_came_get_their_vertices(monkeypatch):
+    def interrupted(*arguments):
+        split(*arguments)
+        raise KeyboardInterrupt
+
+    mapper = mapped(orbit(3), seeded=False)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("simharness.mappers.oren.online.model.split", interrupted)
+        mapper.integrate(next(orbit()))
+    assert (mapper.distance(free_points()) - true_distance(free_points())).min() > -0.3

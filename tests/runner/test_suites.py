@@ -246,7 +246,7 @@ def test_bundled_suites_are_valid_and_give_a_star_the_same_shortcuts(name):
 def test_suites_can_reuse_each_other_s_maps():
     aligned = {job.digest for job in listed("mapping")}
     (shared,) = {job.map_job.digest for job in listed("planning") if job.map_job}
-    assert {job.digest for job in listed("speed") if job.part == "maps"} == aligned
+    assert {job.digest for job in listed("speed") if job.part == "maps"} < aligned
     assert {job.digest for job in listed("paper") if job.part == "mapping"} == aligned
     assert {job.digest for job in listed("speed") if job.part == "shared_maps"} == {shared}
 

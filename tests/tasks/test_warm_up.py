@@ -20,13 +20,13 @@ for module in list(sys.modules):
             print(name)
 """
 FOR_GRADIENTS_AND_TRAINING = {
-    "outside_gradients",
+    "online_gradients",
     "gradients_at",
     "features_at",
     "directions",
 }  # which are never timed
-FOR_THE_PUBLISHED_RECIPE = {"store", "sum_by_vertex", "_iterate"}
-INSIDE_ANOTHER = {"_places"}  # compiled with the one kernel that calls it
+FOR_THE_PUBLISHED_RECIPE = {"_iterate"}
+INSIDE_ANOTHER = {"_places", "new_pass", "_zeros"}  # compiled with the kernels that call them
 
 
 def test_no_kernel_is_left_to_compile_inside_a_timing():

@@ -7,6 +7,7 @@ from typing import Any
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
+from simharness.core.scan import MAX_RANGE_M
 
 _WANTED: dict[object, str] = {int: "a whole number from 1 up", bool: "true or false", str: "text"}
 _CHOICES = {"start": ("geometry", "zero"), "targets": ("map", "batch"), "backend": ("auto", "torch")}
@@ -79,6 +80,8 @@ class OrenConfig:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise unknown_name(f"value of mapper.{name}", getattr(self, name), choices)
+        if not 0.5 <= self.max_depth <= MAX_RANGE_M:
+            raise InputError(f"mapper.max_depth must be 0.5 to {MAX_RANGE_M:g} m, not {self.max_depth:g}")
         if self.semi_sparse_layers > 8:
             raise InputError(f"mapper.semi_sparse_layers must be 1 to 8, not {self.semi_sparse_layers}")
         if self.resolution < 0.005 or self.rays > 1_000_000:

@@ -7,7 +7,7 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.scan import Scan
 from simharness.mappers.oren.config import OrenConfig
-from simharness.mappers.oren.octree import GROUPS, NONE
+from simharness.mappers.oren.octree import GROUPS, NONE, ROOT_SHIFT, layers, make_room
 from simharness.mappers.oren.online.decoders import SIZE, initial_weights
 from simharness.mappers.oren.online.inference import context_for, online_distance, online_gradients
 from simharness.mappers.oren.online.key_frames import KeyFrames, frame_of
@@ -16,7 +16,14 @@ from simharness.mappers.oren.online.prior import Shape
 from simharness.mappers.oren.online.sampling import MIN_DEPTH_M, draw_batch
 from simharness.mappers.oren.online.seeding import offer_leaves, seed, split
 from simharness.mappers.oren.online.training import CompiledTrainer
-from simharness.mappers.oren.online.vertices import LATTICE, VALUES, add_vertices, empty_vertices, vertices_of
+from simharness.mappers.oren.online.vertices import (
+    LATTICE,
+    VALUES,
+    add_vertices,
+    empty_vertices,
+    vertices_of,
+    with_more_room,
+)
 from simharness.mappers.oren.surface import Change, Surface
 from simharness.mappers.storage import stored, within
 
@@ -52,11 +59,16 @@ class OnlineModel:
         self._train(change)
 
     def mend(self) -> None:
-        self._add_vertices(self.surface.refit_all())
+        self.surface.refit_all()
+        shifts = range(ROOT_SHIFT, -1, -1)
+        for shift, (cells, _) in zip(shifts, layers(self.surface.tree), strict=True):  # split octants too
+            self._add_vertices(cells << shift)
 
     def _add_vertices(self, cells: Array) -> None:
-        tree, before = self.surface.tree, int(self.vertices.used[0])
-        self.vertices = add_vertices(tree, self.vertices, cells, self.shape.sparse_levels)
+        tree, before, done = self.surface.tree, int(self.vertices.used[0]), 0
+        make_room(len(tree.children), self.vertices.lattice, spare=1)
+        while (done := add_vertices(tree, self.vertices, cells, done, self.shape.sparse_levels)) < len(cells):
+            self.vertices = with_more_room(self.vertices)
         if self.config.start == "geometry":
             seed(
                 tree, self.vertices, before, int(self.vertices.used[0]), self.config.resolution, are_new=True

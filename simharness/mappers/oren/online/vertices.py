@@ -15,7 +15,6 @@ from simharness.mappers.oren.octree import (
     group_at,
     lattice_offset,
     layers,
-    make_room,
     root_of,
 )
 
@@ -51,20 +50,18 @@ def value_table(rows: int, earlier: Array | None = None) -> Array:
     return table
 
 
-def add_vertices(tree: Octree, vertices: Vertices, cells: Array, sparse_levels: int) -> Vertices:
-    """Give vertices to the octants over each leaf cell (L, 3), and from `sparse_levels` up to siblings."""
-    make_room(len(tree.children), vertices.lattice, spare=1)
-    done = 0
-    while (done := _add_vertices(tree, vertices, cells, done, sparse_levels)) < len(cells):
-        rows = int(1.25 * len(vertices.values)) + 4096
-        vertices.places.resize((rows, 4), refcheck=False)
-        vertices = vertices._replace(values=value_table(rows, vertices.values))
-    return vertices
+def with_more_room(vertices: Vertices) -> Vertices:
+    rows = int(1.25 * len(vertices.values)) + 4096
+    vertices.places.resize((rows, 4), refcheck=False)
+    return vertices._replace(values=value_table(rows, vertices.values))
 
 
 @kernel
-def _add_vertices(tree: Octree, vertices: Vertices, cells: Array, first: int, sparse_levels: int) -> int:
-    """Returns the leaf at which the vertices ran out of room, or their count."""
+def add_vertices(tree: Octree, vertices: Vertices, cells: Array, first: int, sparse_levels: int) -> int:
+    """Give vertices to the octants over leaf cells (L, 3), and from `sparse_levels` up to their siblings.
+
+    It begins at cell `first`, and returns the one at which the vertices ran out of room, or their count.
+    """
     for leaf in range(first, len(cells)):
         before = vertices.used[0]
         if before + (ROOT_LEVEL + 1) * LATTICE > len(vertices.values):
@@ -76,7 +73,7 @@ def _add_vertices(tree: Octree, vertices: Vertices, cells: Array, first: int, sp
             for sibling in range(NONE, 8):
                 if sibling in (NONE, child) or level >= sparse_levels:
                     _add_octant(tree, vertices, group, level, x & corner, y & corner, z & corner, sibling)
-            group = int64(tree.children[group, child])
+            group = max(int64(tree.children[group, child]), NONE)
             if group == NONE:
                 break
         for vertex in range(before, vertices.used[0]):
