@@ -62,6 +62,9 @@ class OrenConfig:
     """A free sample's target is the nearest surface in the map, or as in the paper in its own `batch`."""
     max_depth: float = 10.0
     """Hits from this many metres on are not trained on."""
+    max_shortfall: float = 0.1
+    """A sample beside a surface that reads too little pays exponentially, but no more steeply past this many
+    metres. Otherwise one sample can outweigh thousands of batches, and Adam then all but stops."""
     backend: str = "auto"
     """`torch` trains the torch model on the CPU too, where `auto` uses compiled kernels."""
 
@@ -82,6 +85,8 @@ class OrenConfig:
                 raise unknown_name(f"value of mapper.{name}", getattr(self, name), choices)
         if not 0.5 <= self.max_depth <= MAX_RANGE_M:
             raise InputError(f"mapper.max_depth must be 0.5 to {MAX_RANGE_M:g} m, not {self.max_depth:g}")
+        if self.max_shortfall > 3:  # Adam's square of exp(10 × 4.4) overflows float32
+            raise InputError(f"mapper.max_shortfall is limited to 3 m, not {self.max_shortfall:g}")
         if self.semi_sparse_layers > 8:
             raise InputError(f"mapper.semi_sparse_layers must be 1 to 8, not {self.semi_sparse_layers}")
         if self.resolution < 0.005 or self.rays > 1_000_000:
@@ -90,7 +95,7 @@ class OrenConfig:
 
 ONLINE_ONLY = (
     *("semi_sparse_layers", "rays", "learning_rate", "first_frame_steps", "device"),
-    *("start", "targets", "max_depth", "backend"),
+    *("start", "targets", "max_depth", "max_shortfall", "backend"),
 )
 RELEASED_DEFAULTS: dict[str, Any] = {"rays": 128, "learning_rate": 0.001}
 """What stored configs of the seeded model hold for these options, which it never read."""
@@ -114,4 +119,5 @@ PAPER_RECIPE: dict[str, Any] = {
     "first_frame_steps": 10,
     "start": "zero",
     "targets": "batch",
+    "max_shortfall": 0.5,
 }

@@ -117,7 +117,7 @@ def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
 
 def restore_integers(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
     if settings["options"]["dense_adam"]:  # only the published recipe had it
-        settings["options"] |= {name: PAPER_RECIPE[name] for name in ("start", "targets")}
+        settings["options"] |= {name: PAPER_RECIPE[name] for name in ("start", "targets", "max_shortfall")}
     mapper = _with_surface(settings, arrays, has_shapes=False)
     mapper.model = IntegerMap(mapper.config, mapper.surface, arrays)
     return mapper

@@ -16,10 +16,6 @@ EIKONAL_WEIGHTS = (10.0, 1.5, 1.5, 10.0)  # the perturbed samples share their we
 OCCUPIED = (0.5, 0.0, 1.0, 0.0)
 PERTURBATION_M = 0.03  # samples lie one to three times this from the surface, and should read at least this
 SHORTFALL_RATE = 10.0  # per metre
-MAX_SHORTFALL_M = {"zero": 3.0, "geometry": 0.1}
-"""The shortfall past which its penalty grows no steeper, by how vertices start. The authors have no limit,
-but Adam's square of exp(10 × 4.4) overflows float32. Seeded vertices hold metres from the start, and one
-sample beside a wrong one would otherwise outweigh a whole batch."""
 DIFFERENCE_STEP_M = 0.03
 STENCIL = np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
 """Where the field is read around a sample, in difference steps."""

@@ -35,7 +35,6 @@ from simharness.mappers.oren.online.losses import (
     EIKONAL_WEIGHTS,
     FREE,
     IN_FRONT,
-    MAX_SHORTFALL_M,
     OCCUPIED,
     PERTURBATION_M,
     PERTURBED_WEIGHT,
@@ -131,7 +130,7 @@ def total_loss(config: OrenConfig, shape: Shape, values: Tensor, weights: Tensor
     if config.residual:
         copies.append(prior.detach() + RESIDUAL_SCALE * decode(weights[RESIDUAL], prior.detach(), features))
     for stencil in (copy.view(-1, *targets.shape) for copy in copies):
-        loss = loss + reconstruction(stencil[0], targets, MAX_SHORTFALL_M[config.start])
+        loss = loss + reconstruction(stencil[0], targets, config.max_shortfall)
         loss = loss + projection(stencil[0], targets) + eikonal(stencil)
         loss = loss + config.sign_weight * sign_consistency(log_odds, stencil[0])
     return loss

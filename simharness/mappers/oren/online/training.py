@@ -29,7 +29,6 @@ from simharness.mappers.oren.online.decoders import (
 )
 from simharness.mappers.oren.online.losses import (
     DIFFERENCE_STEP_M,
-    MAX_SHORTFALL_M,
     STENCIL,
     distance_slope,
     eikonal_slopes,
@@ -97,7 +96,7 @@ class Adam:
 class CompiledTrainer:
     def __init__(self, config: OrenConfig) -> None:
         self._objective = Objective(
-            config.residual, config.occupancy_weight, config.sign_weight, MAX_SHORTFALL_M[config.start]
+            config.residual, config.occupancy_weight, config.sign_weight, config.max_shortfall
         )
         self._for_values, self._for_weights = Adam(config.learning_rate), Adam(config.learning_rate)
 
