@@ -154,12 +154,12 @@ def _enclose(tree: Octree, cells: Array, surfels: Array, leaves: Array) -> None:
 
 
 def refit(tree: Octree, cells: Array, surfels: Array) -> tuple[Array, Array]:
-    """Refit a frame's surfels that are due. Returns the new or moved ones, and how far each moved."""
+    """Refit a frame's surfels that are due. Returns the new or moved ones' rows, and how far each moved."""
     moves = np.full(len(surfels), -1.0)
     second_core.share(_refit_runs, tree, cells, surfels, moves, worth_it=len(surfels) > MANY_LEAVES)
     leaves = np.flatnonzero(moves >= 0)
     _enclose(tree, cells, surfels, leaves)
-    return surfels[leaves].astype(np.int32), moves[leaves]
+    return leaves, moves[leaves]
 
 
 @kernel

@@ -6,9 +6,18 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inlined, inner, int64
-from simharness.core.lanes import Lanes, maximum
+from simharness.core.lanes import Lanes, bits, load_ints, lowest, maximum
 from simharness.core.memory import on_stack
-from simharness.mappers.oren.octree import FAR, NONE, ORIENTED, ROOT_LEVEL, ROOT_SHIFT, Octree, group_at
+from simharness.mappers.oren.octree import (
+    FAR,
+    NONE,
+    ORIENTED,
+    ROOT_LEVEL,
+    ROOT_SHIFT,
+    Octree,
+    child_of,
+    group_at,
+)
 
 BALL_RADIUS = 0.15  # a leaf's mean lies inside a twig or an edge by about this much
 SHADOW_RADIUS, SHADOW_SLOPE = 0.75, 0.7  # "behind" a disc is a cone that starts this wide, and widens
@@ -16,7 +25,7 @@ SHADOW_RADIUS, SHADOW_SLOPE = 0.75, 0.7  # "behind" a disc is a cone that starts
 
 @inlined
 def squared_to(surfels: Array, surfel: int, x: float, y: float, z: float) -> float:
-    it = surfels[surfel]
+    it = surfels[np.uint64(surfel)]
     return (x - it.x) ** 2 + (y - it.y) ** 2 + (z - it.z) ** 2
 
 
@@ -49,9 +58,9 @@ def distance_to(
 
 @inlined
 def _squared_to_box(boxes: Array, group: int, x: float, y: float, z: float) -> float:
-    dx = max(boxes[group, 0] - x, x - boxes[group, 3], 0.0)
-    dy = max(boxes[group, 1] - y, y - boxes[group, 4], 0.0)
-    dz = max(boxes[group, 2] - z, z - boxes[group, 5], 0.0)
+    box = boxes[np.uint64(group)]
+    dx, dy = max(box[0] - x, x - box[3], 0.0), max(box[1] - y, y - box[4], 0.0)
+    dz = max(box[2] - z, z - box[5], 0.0)
     return dx * dx + dy * dy + dz * dz
 
 
@@ -87,10 +96,9 @@ def _search_below(
         if gaps[top] >= least:
             continue
         group, level, first = entries[top] >> 3, entries[top] & 7, top
-        for index in range(8):
-            child = int64(children[group, index])
-            if child < 0:
-                continue
+        present = bits(load_ints(children, 8 * group) > NONE)
+        while present:
+            child, present = child_of(children, group, lowest(present)), present & present - 1
             if level == 0:
                 squared = squared_to(surfels, child, x, y, z)
                 if squared < least:
@@ -110,8 +118,16 @@ def _search_below(
 @inner
 def nearest_surfel(tree: Octree, x: float, y: float, z: float, hint: int) -> int:
     """The surfel whose centre is nearest, or NONE in an empty map. A live `hint` speeds the search."""
+    return nearest_within(tree, x, y, z, hint, np.inf)
+
+
+@inner
+def nearest_within(tree: Octree, x: float, y: float, z: float, hint: int, reach: float) -> int:
+    """The same, but NONE if no centre is within `reach`."""
     roots, children, boxes, surfels = tree.roots, tree.children, tree.boxes, tree.surfels
     best, least = hint, np.inf if hint == NONE else squared_to(surfels, hint, x, y, z)
+    if least > reach * reach:
+        best, least = int64(NONE), reach * reach
     span = math.sqrt(least)
     if span > 1 << ROOT_SHIFT:
         for slot in range(len(roots)):

@@ -30,7 +30,7 @@ class Change(NamedTuple):
     leaves: FrameLeaves
     removed: Array
     changed: Array
-    """The new surfels, and those that moved: by `moves`, in leaves."""
+    """The rows of `leaves` whose surfels are new, or have moved: by `moves`, in leaves."""
     moves: Array
 
 

@@ -53,7 +53,7 @@ class OnlineModel:
 
     def integrate(self, scan: Scan) -> None:
         change = self.surface.add(scan)
-        self._add_vertices(change.leaves.cells[np.isin(change.leaves.surfels, change.changed)])
+        self._add_vertices(change.leaves.cells[change.changed])
         if self.config.start == "geometry":
             self._review()
         self._train(change)

@@ -65,6 +65,11 @@ def locate(shape: Shape, x: float, y: float, z: float) -> Octant:
     group, level = root_of(shape.roots, i, j, k), int64(ROOT_LEVEL)
     if group == NONE:
         return Octant(int64(NONE), int64(1), level, i, j, k)
+    return _descend(shape, group, level, i, j, k)
+
+
+@inlined
+def _descend(shape: Shape, group: int, level: int, i: int, j: int, k: int) -> Octant:
     below = child_of(shape.children, group, child_index(i, j, k, level))
     while level > 0 and below >= 0:
         group, level = below, level - 1
@@ -76,13 +81,14 @@ def locate(shape: Shape, x: float, y: float, z: float) -> Octant:
 
 @inlined
 def locate_near(shape: Shape, known: Octant, x: float, y: float, z: float) -> Octant:
-    """The same, but with no descent if the point shares the `known` one's place in the tree.
+    """The same, but with no descent from the root if the point shares the `known` one's group.
 
     A point outside every root keeps the known octant, which is then extrapolated.
     """
-    moved = (math.floor(x) ^ known.i) | (math.floor(y) ^ known.j) | (math.floor(z) ^ known.k)
-    if not moved >> known.level + 1 - known.stride:
-        return known
+    i, j, k, level = math.floor(x), math.floor(y), math.floor(z), known.level + 1 - known.stride
+    moved = ((i ^ known.i) | (j ^ known.j) | (k ^ known.k)) >> level
+    if 0 <= moved <= 1:
+        return _descend(shape, known.first // LATTICE, level, i, j, k) if moved else known
     found = locate(shape, x, y, z)
     return known if found.first == NONE else found
 

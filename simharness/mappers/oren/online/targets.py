@@ -13,12 +13,13 @@ from simharness.core.arrays import Array
 from simharness.core.jit import inlined, inner, int64, kernel
 from simharness.core.lanes import WIDTH, Lanes, bits, lane_of, load, minimum, numbers, root, where
 from simharness.core.memory import claim, on_stack
-from simharness.mappers.oren.nearest import distance_to, nearest_surfel, squares_to_box
+from simharness.mappers.oren.nearest import distance_to, nearest_within, squares_to_box
 from simharness.mappers.oren.octree import NONE, Octree
 from simharness.mappers.oren.online.losses import FREE, IN_FRONT, SURFACE
 from simharness.mappers.oren.surface import Surface
 
 RUN = 256  # rays are shared between the cores in runs of so many
+LARGEST_DISC = 0.76  # a surfel reaches less than this from its centre
 Queries = tuple[Lanes, Lanes, Lanes]
 
 
@@ -138,5 +139,5 @@ def _from_map(tree: Octree, samples: Array, targets: Array) -> None:
     surfel = int64(NONE)
     for n in range(len(samples)):
         x, y, z = samples[n, 0], samples[n, 1], samples[n, 2]
-        surfel = nearest_surfel(tree, x, y, z, surfel)
+        surfel = nearest_within(tree, x, y, z, surfel, targets[n] + LARGEST_DISC)
         targets[n] = min(targets[n], abs(distance_to(tree.surfels, surfel, x, y, z)[0]))

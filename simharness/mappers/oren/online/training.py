@@ -160,7 +160,7 @@ def _differentiate(
 ) -> None:
     by_priors = on_stack(56, np.float32)
     for ray in range(begin, end, 2):
-        _find_octants(shape, batch.points, ray, block)
+        _find_octants(shape, values, batch.points, ray, block)
         _interpolate(values, by_values, block, residual, occupancy)
         forward(occupancy, int64(SAMPLES))
         if objective.residual:
@@ -173,7 +173,7 @@ def _differentiate(
 
 
 @inlined
-def _find_octants(shape: Shape, points: Array, ray: int, block: Block) -> None:
+def _find_octants(shape: Shape, values: Array, points: Array, ray: int, block: Block) -> None:
     step = DIFFERENCE_STEP_M / shape.resolution
     for sample in range(SAMPLES):
         centre = points[sample & 3, ray + (sample >> 2)]
@@ -184,6 +184,8 @@ def _find_octants(shape: Shape, points: Array, ray: int, block: Block) -> None:
             at, place = locate_near(shape, around, x, y, z), block.places[row]
             place[0], (place[1], place[2], place[3]) = reach_of(shape, at), place_in(at, x, y, z)
             store(block.corners, 8 * row, corners_of(shape, at))
+        for corner in range(8):
+            prefetch(values, VALUES * int64(block.corners[sample * POINTS, corner]))
 
 
 @inlined

@@ -33,7 +33,8 @@ class SeededModel:
             self._seed_all()
         change = self.surface.add(scan)
         self._add_rows()
-        reseed(self.surface.tree, self.seeds, change.removed, change.changed, change.moves)
+        changed = change.leaves.surfels[change.changed].astype(np.int32)
+        reseed(self.surface.tree, self.seeds, change.removed, changed, change.moves)
         if self.config.split_tolerance:
             self._split(change.view, scan.pose)
 
