@@ -97,12 +97,13 @@ parts:
       mapper:
         published: []
         remedied: [mapper.targets=map]
+        real_time: [mapper.targets=map, mapper.rays=6144]  # the README's line
       env.route: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
     tables:
       Flights: [success_rate, collision_rate, flight/min_clearance_m, plan/path_m, flight/duration_s]
     targets:
-      - {what: Collision rate, metric: collision_rate, at_most: 0, of: {mapper: remedied}}
-      - {what: Success rate, metric: success_rate, at_least: 0.9, of: {mapper: remedied}}
+      - {what: Collision rate, metric: collision_rate, at_most: 0, of: {mapper: real_time}}
+      - {what: Success rate, metric: success_rate, at_least: 0.9, of: {mapper: real_time}}
   planning:
     title: Planning in 3D
     shared_map: true
