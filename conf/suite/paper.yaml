@@ -4,8 +4,8 @@ description: >-
   The paper's methods are oren_paper, the planners named _paper, and minco_paper; oren and oren_online are our
   variants. The paper states neither its F1 threshold nor its grid, clearance and limits; we use our defaults, and
   score only surface that the sensor saw. Plans are made on oren_paper with the leaves and rays of the authors'
-  garage configuration and with mapper.targets=map, our remedy, without which the map often leaves no flight to
-  compare; the part flights shows both. Our optimiser prunes bubbles, and the rule that places the baselines' is
+  garage configuration and with mapper.targets=map, a remedy of ours that leaves the cost of a query as it is;
+  the part flights shows what it changes. Our optimiser prunes bubbles, and the rule that places the baselines' is
   our reading: docs/planning.md says what both do to the corridor columns. In 2D, speed-ups, savings and length
   ratios are Bubble*'s against A*, with each search timed without its corridor. The mesh metrics on Newer College,
   and the gains over other SDF mappers there and on Replica, cannot be regenerated: they need those data sets and
@@ -88,7 +88,7 @@ parts:
     tables:
       Larger leaves: [map/sdf_mae_m, map/overestimate_p99_m, map/precision, map/recall, map/f1, map/update_hz]
   flights:
-    title: The paper's whole system, without our remedy and with it
+    title: The paper's whole system, as published and with each of our remedies
     shared_map: true
     set: [figures=false, mapper=oren_paper, mapper.resolution=0.2, mapper.rays=10480, planner=bubblestar_paper,
       optimizer=minco_paper]
@@ -96,14 +96,14 @@ parts:
       env: [forest, garage, industrial, warehouse]
       mapper:
         published: []
-        remedied: [mapper.targets=map]
-        real_time: [mapper.targets=map, mapper.rays=6144]  # the README's line
+        bounded: [mapper.bounded=true]  # the README's line
+        map_targets: [mapper.targets=map]
       env.route: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
     tables:
       Flights: [success_rate, collision_rate, flight/min_clearance_m, plan/path_m, flight/duration_s]
     targets:
-      - {what: Collision rate, metric: collision_rate, at_most: 0, of: {mapper: real_time}}
-      - {what: Success rate, metric: success_rate, at_least: 0.9, of: {mapper: real_time}}
+      - {what: Collision rate, metric: collision_rate, at_most: 0, of: {mapper: bounded}}
+      - {what: Success rate, metric: success_rate, at_least: 0.9, of: {mapper: bounded}}
   planning:
     title: Planning in 3D
     shared_map: true

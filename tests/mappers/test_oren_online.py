@@ -290,3 +290,17 @@ def test_octants_that_were_split_when_ctrl_c_came_get_their_vertices(monkeypatch
         patch.setattr("simharness.mappers.oren.online.model.split", interrupted)
         mapper.integrate(next(orbit()))
     assert (mapper.distance(free_points()) - true_distance(free_points())).min() > -0.3
+
+
+def test_the_bound_changes_no_training_and_removes_the_overestimates():
+    free, bound = (mapped(orbit(12), "oren_paper", bounded=bounded, **SMALL) for bounded in (False, True))
+    assert np.array_equal(free.model.vertices.values, bound.model.vertices.values)
+    for mapper in (free, bound):
+        mapper.model.vertices.values[:, 0] += 0.3
+    points = free_points()
+    learnt, lowered = free.distance(points), bound.distance(points)
+    to_hits = KDTree(np.concatenate([scan.world_points for scan in orbit(12)])).query(points)[0]
+    assert (learnt - to_hits).max() > 0.25 and np.abs(lowered - np.minimum(learnt, to_hits)).max() < 0.1
+    above = points[(lowered < learnt) & (points[:, 2] < true_distance(points) + 1e-9)]  # nearest to the floor
+    assert len(above) > 100 and np.median(bound.gradient(above)[:, 2]) > 0.99
+    assert np.array_equal(bound.gradient(points[lowered == learnt]), free.gradient(points[lowered == learnt]))

@@ -29,7 +29,7 @@ class OrenConfig:
     gradient_gain: float = 0.5
     """Weight of the gradient term in the prior. A half cancels the second-order error."""
     bounded: bool = True
-    """Hold the prior to what the surfels of an octant's corners allow. Needs `seeded`."""
+    """Never answer more than the distance to the nearest surfel; with `seeded`, of the octant's corners."""
     split_tolerance: float = 0.025
     """Split an empty octant that is wrong by this many metres; 0 never does, nor does `start="zero"`."""
     denoise: bool = True

@@ -20,6 +20,7 @@ from simharness.mappers.oren.octree import (
 )
 
 BALL_RADIUS = 0.15  # a leaf's mean lies inside a twig or an edge by about this much
+LARGEST_DISC = 0.76  # a surfel reaches less than this from its centre
 SHADOW_RADIUS, SHADOW_SLOPE = 0.75, 0.7  # "behind" a disc is a cone that starts this wide, and widens
 
 

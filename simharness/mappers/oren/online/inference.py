@@ -17,6 +17,7 @@ from simharness.mappers.oren.context import (
     placed_tree,
     tree_of,
 )
+from simharness.mappers.oren.nearest import LARGEST_DISC, distance_to, nearest_within
 from simharness.mappers.oren.octree import NONE
 from simharness.mappers.oren.online.decoders import (
     BLOCK,
@@ -45,6 +46,7 @@ MODEL = layout(
     **dict.fromkeys(("lattice", "values", "weights"), int),  # addresses
     sparse_levels=int,
     residual=int,
+    bounded=int,
     gain=float,
 )
 
@@ -58,6 +60,7 @@ def context_for(surface: Surface, shape: Shape, values: Array, weights: Array) -
         weights=weights.ctypes.data,
         sparse_levels=shape.sparse_levels,
         residual=surface.config.residual,
+        bounded=surface.config.bounded,
         gain=shape.gain,
     )
 
@@ -76,6 +79,19 @@ def _read(model: Any, at: Octant, x: float, y: float, z: float, out: Array) -> N
     interpolate(array_at(model.values, (ANY_LENGTH,), np.float32), corners, reach_of(shape, at), u, v, w, out)
 
 
+@inlined
+def _bound(model: Any, x: float, y: float, z: float, distance: float) -> tuple[float, float, float, float]:
+    """The metres to the nearest surfel, and their gradient. Infinity if they cannot lower `distance`."""
+    tree, surfel = tree_of(model), int64(NONE)
+    if model.bounded and distance > 0:
+        surfel = nearest_within(tree, x, y, z, surfel, distance / model.resolution + LARGEST_DISC)
+    if surfel == NONE:
+        return np.inf, 0.0, 0.0, 0.0
+    signed, gx, gy, gz = distance_to(tree.surfels, surfel, x, y, z)
+    sign = 1.0 if signed >= 0 else -1.0
+    return sign * signed * model.resolution, sign * gx, sign * gy, sign * gz
+
+
 @field_function
 def online_distance(x: float, y: float, z: float, context: int) -> float:
     model = unpack(context, MODEL)
@@ -84,10 +100,10 @@ def online_distance(x: float, y: float, z: float, context: int) -> float:
     if at.first == NONE:
         return model.resolution * from_outside(tree_of(model), x, y, z)[0]
     _read(model, at, x, y, z, inputs)
-    if not model.residual:
-        return inputs[0]
-    weights = array_at(model.weights, (SIZE,), np.float32)
-    return inputs[0] + RESIDUAL_SCALE * decode(weights, inputs, int64(INPUTS), on_stack(32, np.float32))
+    distance, weights = np.float64(inputs[0]), array_at(model.weights, (SIZE,), np.float32)
+    if model.residual:
+        distance += RESIDUAL_SCALE * decode(weights, inputs, int64(INPUTS), on_stack(32, np.float32))
+    return min(distance, _bound(model, x, y, z, distance)[0])
 
 
 @kernel
@@ -118,6 +134,10 @@ def _block_gradients(context: int, residual: Pass, points: Array, gradients: Arr
         at, out = locate(_shape_of(model), x, y, z), gradients[row]
         if at.first == NONE:
             _, out[0], out[1], out[2] = from_outside(tree_of(model), x, y, z)
+            continue
+        distance = residual.inputs[INPUTS * row] + RESIDUAL_SCALE * model.residual * residual.outputs[row]
+        bound, out[0], out[1], out[2] = _bound(model, x, y, z, distance)
+        if bound < distance:
             continue
         half = (1 << at.level) / 2
         for axis in range(3):

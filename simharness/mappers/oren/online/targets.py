@@ -13,13 +13,12 @@ from simharness.core.arrays import Array
 from simharness.core.jit import inlined, inner, int64, kernel
 from simharness.core.lanes import WIDTH, Lanes, bits, lane_of, load, minimum, numbers, root, where
 from simharness.core.memory import claim, on_stack
-from simharness.mappers.oren.nearest import distance_to, nearest_within, squares_to_box
+from simharness.mappers.oren.nearest import LARGEST_DISC, distance_to, nearest_within, squares_to_box
 from simharness.mappers.oren.octree import NONE, Octree
 from simharness.mappers.oren.online.losses import FREE, IN_FRONT, SURFACE
 from simharness.mappers.oren.surface import Surface
 
 RUN = 256  # rays are shared between the cores in runs of so many
-LARGEST_DISC = 0.76  # a surfel reaches less than this from its centre
 Queries = tuple[Lanes, Lanes, Lanes]
 
 
