@@ -21,6 +21,7 @@ parts:
     tables:
       Interpolation in 2D:
         [interpolation/paper_mae_m, interpolation/plain_mae_m, interpolation/error_ratio, interpolation/half_mae_m]
+      Its largest errors: [interpolation/paper_max_m, interpolation/plain_max_m]
     compare: []
     published:
       - {source: paper, values: {interpolation/error_ratio: under 1}}
@@ -200,10 +201,11 @@ parts:
           flight/tracking_rmse_m: '0.324', corridor/bubbles: 328, corridor/mean_radius_m: '0.28'}
   loop:
     title: A loop of three legs indoors, in field conditions
-    set: [figures=false, mapper=oren_paper, mapper.resolution=0.2, mapper.rays=10480, mapper.targets=map,
+    # As in the paper, the vehicle circles to map. The automatic survey is so long that drift makes it collide.
+    set: [figures=false, mapper=oren_paper, mapper.resolution=0.2, mapper.rays=10480, mapper.bounded=true,
       optimizer=minco_paper, planner=bubblestar_paper, conditions=field, limits.v_max=2, env=warehouse,
-      'env.bounds=[[42,0,0],[56,11,2]]', 'env.start=[44,5.5,1.2]', 'env.via=[[54,5.5,1.2],[49,10,1.2]]',
-      'env.goal=[44,5.5,1.2]']
+      'env.bounds=[[42,0,0],[56,11.5,2]]', 'env.start=[44,5.5,1.2]', 'env.via=[[54,5.5,1.2],[49,10,1.2]]',
+      'env.goal=[44,5.5,1.2]', 'env.survey=[[54,5.5,1.2],[49,10,1.2],[44,5.5,1.2],[49,10,1.2],[54,5.5,1.2]]']
     vary:
       seed: [0, 1, 2, 3, 4]
     tables:

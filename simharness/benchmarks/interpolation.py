@@ -20,7 +20,10 @@ TITLES = {"paper": "With gradients", "plain": "Without"}
 
 
 def compare(config: RunConfig, *, obstacles: int = 4, spacing: float = 2.0) -> Measurement:
-    """The mean error outside `obstacles` random discs, from exact vertices `spacing` metres apart."""
+    """The errors among `obstacles` random discs, from exact vertices `spacing` metres apart.
+
+    The mean is over free space, and the largest error over the discs too.
+    """
     if obstacles > MAX_OBSTACLES or spacing < LEAST_SPACING_M:
         raise InputError(
             f"the limits are measure.obstacles={MAX_OBSTACLES} and measure.spacing={LEAST_SPACING_M}"
@@ -38,6 +41,7 @@ def compare(config: RunConfig, *, obstacles: int = 4, spacing: float = 2.0) -> M
     }
     errors = {name: np.abs(field - true) for name, field in fields.items()}
     metrics = {f"interpolation/{name}_mae_m": float(error[true > 0].mean()) for name, error in errors.items()}
+    metrics |= {f"interpolation/{name}_max_m": float(error.max()) for name, error in errors.items()}
     metrics["interpolation/error_ratio"] = (
         metrics["interpolation/paper_mae_m"] / metrics["interpolation/plain_mae_m"]
     )

@@ -35,6 +35,7 @@ class WorldConfig:
     clutter: float = 1.0
     movers: int = 0
     mover_speed: float = 1.5
+    survey: list[Any] | None = None
     survey_routes: list[int] = field(default_factory=list)
 
     def __post_init__(self) -> None:

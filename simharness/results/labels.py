@@ -73,6 +73,8 @@ LABELS = {
     "interpolation/paper_mae_m": "Error with gradients (m)",
     "interpolation/plain_mae_m": "Error without (m)",
     "interpolation/half_mae_m": "Error with half the gradients (m)",
+    "interpolation/paper_max_m": "Largest error with gradients (m)",
+    "interpolation/plain_max_m": "Largest error without (m)",
     "interpolation/error_ratio": "Error with over error without",
     "training/compiled_sdf_mae_m": "Compiled SDF error (m)",
     "training/torch_sdf_mae_m": "Torch SDF error (m)",

@@ -46,12 +46,13 @@ def load_world(
     clutter: float = 1.0,
     movers: int = 0,
     mover_speed: float = 1.5,
+    survey: ArrayLike | None = None,
     survey_routes: Sequence[int] = (),
 ) -> World:
     """Open a reference world by name, or a world file, mesh, point cloud, OctoMap or Gazebo scene by path.
 
-    `start`, `goal`, `via` and `bounds` override the world's. `layout` N generates another mesh of a
-    reference world. `route` N draws another start and goal, as is done wherever they are missing, joined
+    `start`, `goal`, `via`, `bounds` and `survey` override the world's. `layout` N generates another mesh
+    of a reference world. `route` N draws another start and goal, as is done wherever they are missing, joined
     by a way that keeps `clearance`. `clutter` scales the number of a reference world's obstacles. `movers`
     adds that many moving ones, which cross the route at up to `mover_speed`. The survey also passes through
     the ends of the routes numbered in `survey_routes`, so that its map serves them too.
@@ -66,7 +67,7 @@ def load_world(
         raise InputError(f"env.movers is limited to {MAX_MOVERS}, not {movers}")
     if as_positive(mover_speed, "env.mover_speed") > MAX_SPEED_MPS:
         raise InputError(f"env.mover_speed is limited to {MAX_SPEED_MPS:g} m/s, not {mover_speed:g}")
-    options = {"start": start, "goal": goal, "via": via, "bounds": bounds}
+    options = {"start": start, "goal": goal, "via": via, "bounds": bounds, "survey": survey}
     given = {key: checked_route_value(key, v, "env.") for key, v in options.items() if v is not None}
     file = _open(name_or_path)
     if (layout or clutter != 1) and name_or_path not in NAMES:

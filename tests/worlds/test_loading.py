@@ -188,3 +188,9 @@ def test_a_leading_zero_is_not_octal_and_a_colon_is_not_base_60(tmp_path):
     path.write_text("meshes: [{path: a.obj}]\nstart: [1:30, 0, 0]\n")
     with pytest.raises(InputError, match="1:30"):
         read_world_file(path)
+
+
+def test_a_survey_can_be_given_for_any_world():
+    assert load_world("garage", survey=[[30, 8, 1.3]]).survey.tolist() == [[30, 8, 1.3]]
+    with pytest.raises(InputError, match="survey point"):
+        load_world("garage", survey=[[300, 8, 1.3]])
