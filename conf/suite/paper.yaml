@@ -109,7 +109,7 @@ parts:
     title: Planning in 3D
     shared_map: true
     # The paper plans on the SDF alone. Keeping out of unseen space makes a query dearer, most of all for A*.
-    set: &system [figures=false, unknown=free, mapper=oren_paper, mapper.resolution=0.2, mapper.rays=10480, mapper.targets=map,
+    set: [figures=false, unknown=free, mapper=oren_paper, mapper.resolution=0.2, mapper.rays=10480, mapper.targets=map,
       optimizer=minco_paper]
     vary:
       env: [industrial, forest]
@@ -160,9 +160,12 @@ parts:
   spacing:
     title: The grid's spacing, which the paper does not state
     shared_map: true
-    set: *system
+    set: [figures=false, unknown=free, optimizer=minco_paper]
     vary:
       env: [industrial, forest]
+      mapper:  # oren_paper's field jumps, which leaves A* few corridors, so ours is here too
+        oren_paper: [mapper=oren_paper, mapper.resolution=0.2, mapper.rays=10480, mapper.targets=map]
+        oren: [mapper=oren]
       planner.resolution: [0.1, 0.2, 0.3, 0.4]
       planner: [bubblestar_paper, astar_paper]
       env.route: [0, 1, 2, 3, 4]

@@ -252,7 +252,8 @@ def test_suites_can_reuse_each_other_s_maps():
 
 
 def test_the_paper_s_suite_flies_the_paper_s_methods():
-    flown = [job.config for job in listed("paper") if job.config.task.name == "plan" and not job.measure]
+    jobs = [job for job in listed("paper") if job.labels.get("mapper") != "oren" and not job.measure]
+    flown = [job.config for job in jobs if job.config.task.name == "plan"]
     stages = {
         (config.mapper["name"], config.planner["name"][-6:], config.optimizer["name"]) for config in flown
     }
