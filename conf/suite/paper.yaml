@@ -160,7 +160,7 @@ parts:
   spacing:
     title: The grid's spacing, which the paper does not state
     shared_map: true
-    set: [figures=false, unknown=free, optimizer=minco_paper]
+    set: [figures=false, task.keep_map=false, unknown=free, optimizer=minco_paper]
     vary:
       env: [industrial, forest]
       mapper:  # oren_paper's field jumps, which leaves A* few corridors, so ours is here too

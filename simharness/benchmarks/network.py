@@ -44,7 +44,7 @@ def gain(config: RunConfig) -> Measurement:
             scorer.add(frame.exact)
     judge, metrics = _Judge(world, scorer.free_points(), scorer.surface_points), dict[str, float]()
     for name, options in READINGS.items():
-        oren.model.config = replace(oren.config, **options)  # type: ignore[arg-type]
+        oren.model.config = replace(oren.config, **options)  # type: ignore[arg-type, union-attr]
         metrics |= {f"network/{name}_{key}": value for key, value in judge.scores(mapper).items()}
         if name != "unsigned":
             surface = scorer.score(mapper)

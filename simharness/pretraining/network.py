@@ -1,6 +1,7 @@
 """The seeded OREN's decoder in torch, its losses, and the loop that fits it. Lengths are in leaves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from simharness.core.arrays import Array
 from simharness.mappers.oren.limits import INSIDE_DEPTH, ON_SURFACE
-from simharness.mappers.oren.online.decoders import one_thread
 from simharness.mappers.oren.online.losses import CONFIDENT_LOG_ODDS
 from simharness.mappers.oren.seeded.decoder import (
     B1,
@@ -107,6 +107,17 @@ def loss(answer: Answer, truths: Tensor, is_free: Tensor, weights: LossWeights) 
     return (total + weights.occupancy * occupancy + weights.sign * contradiction).mean()
 
 
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Small batches are fastest on one thread, and sums then do not depend on how many cores there are."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
 def fit(
     examples: Examples,
     steps: int,
@@ -120,7 +131,7 @@ def fit(
     )
     standard = (examples.features - mean.astype(np.float32)) / deviation.astype(np.float32)
     tensors = [torch.from_numpy(array) for array in examples._replace(features=standard)]
-    with one_thread(), torch.random.fork_rng(devices=[]):
+    with _one_thread(), torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         decoder = Decoder()
         (

@@ -38,7 +38,9 @@ Panels = dict[str, Panel]
 
 def write_panels(folder: Path, panels: Panels) -> None:
     images, limits = zip(*panels.values(), strict=True)
-    np.savez_compressed(folder / FILE, titles=list(panels), images=np.float32(images), limits=limits)
+    np.savez_compressed(
+        folder / FILE, titles=list(panels), images=np.array(images, np.float32), limits=limits
+    )
 
 
 def kept_panels(entries: list[Entry]) -> dict[str, Panels]:
@@ -81,7 +83,7 @@ def _mesh_panel(run: Run) -> Panel:
     turn = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
     view = np.array([[-1, -1, -1], [1, 0.85, 1]]) * MESH_M / 2
     depths, light = from_above((vertices - centre) @ turn.T, faces, view, MESH_M)
-    heights = sin * np.linspace(*view[:, 1], len(depths))[:, None] + cos * depths
+    heights = sin * np.linspace(view[0, 1], view[1, 1], len(depths))[:, None] + cos * depths
     colours = RELIEF(np.nan_to_num((heights + BELOW_M) / (BELOW_M + ABOVE_M)))[..., :3]
     return Panel(np.where(np.isnan(depths)[..., None], 1.0, colours * (0.35 + 0.65 * light)[..., None]))
 

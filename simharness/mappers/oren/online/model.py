@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 FIRST_FRAMES = 3
 REVIEWED = 12_000  # vertices a frame, which are seeded again if their geometry has changed
-MAX_VALUE = 1e6
+MAX_VALUE = 1_000_000
 
 
 class OnlineModel:
