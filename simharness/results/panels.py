@@ -21,7 +21,7 @@ from simharness.tasks.map_score import beside_seen
 FILE = "panels.npz"
 PANEL_IN = 2.3
 MESH_M, MESH_CELL_M = 12.0, 0.06  # the side of the square that is shown, and of the cells it is meshed in
-BELOW_M, ABOVE_M = 2.2, 0.6  # of the sensor; ceilings and crowns are cut away
+BELOW_M, ABOVE_M = 2.4, 0.9  # of the start; ceilings and crowns are cut away
 TILT_RAD = 0.7
 
 
@@ -70,8 +70,9 @@ def mesh_panels(entries: list[Entry]) -> dict[str, Panels]:
 
 
 def _mesh_panel(run: Run) -> Panel:
-    """An oblique view of the map around the middle of its survey. As in scoring, only seen space counts."""
-    centre = run.details["survey"][len(run.details["survey"]) // 2]
+    """An oblique view of the map in the middle of its survey. As in scoring, only seen space counts."""
+    track = run.details["survey"]
+    centre = np.append(track[:, :2].mean(axis=0), track[0, 2])  # a start is near the ground
     box = centre + np.array([[-MESH_M / 2, -MESH_M / 2, -BELOW_M], [MESH_M / 2, MESH_M / 2, ABOVE_M]])
     vertices, faces = load_map(run.folder).mesh(MESH_CELL_M, box)
     is_shown = ((vertices >= box[0]) & (vertices <= box[1])).all(axis=1)

@@ -249,7 +249,7 @@ def _adam_runs(
     correction: float,
     counter: Array,
 ) -> None:
-    rate, correction, zero = np.float32(rate), np.float32(correction), np.float32(0)
+    step, scale, zero = np.float32(rate), np.float32(correction), np.float32(0)
     while True:
         begin = RUN * claim(counter)
         if begin >= len(table):
@@ -259,4 +259,4 @@ def _adam_runs(
             mean = np.float32(0.9) * means[at] + np.float32(0.1) * slope
             square = np.float32(0.999) * squares[at] + np.float32(0.001) * slope * slope
             means[at], squares[at] = mean if abs(mean) > TINY else zero, square if square > TINY else zero
-            table[at] -= rate * mean / (correction * np.sqrt(square) + np.float32(1e-8))
+            table[at] -= step * mean / (scale * np.sqrt(square) + np.float32(1e-8))
