@@ -1,4 +1,4 @@
-"""OREN's options. The defaults are the recipe for a CPU; `PAPER_RECIPE` switches to the published one."""
+"""OREN's options. The defaults are our variant; `PAPER_RECIPE` switches to the published one."""
 
 from dataclasses import dataclass, fields
 from pathlib import Path
