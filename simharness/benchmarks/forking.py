@@ -84,7 +84,7 @@ class _Parent:
 
 
 def serve(prepare: Callable[[Path], None]) -> Path:
-    """Returns only in a worker, with its job's folder. `prepare` imports what that job will need."""
+    """Returns only in a worker, with its job's folder. `prepare` runs before each fork."""
     with open(0, "r+b", buffering=0, closefd=False) as channel:
         while line := channel.readline():
             log = Path(json.loads(line))

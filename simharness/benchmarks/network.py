@@ -13,7 +13,6 @@ from simharness.launch.schema import RunConfig
 from simharness.mappers.oren.mapper import Oren
 from simharness.mappers.realigned import Realigned, alignment_pose
 from simharness.metrics.mapping import at_most, sdf_metrics
-from simharness.sim.pilot import Pilot
 from simharness.tasks.map_score import MapScorer
 from simharness.tasks.survey import survey_frames
 from simharness.worlds.world import World
@@ -38,7 +37,7 @@ def gain(config: RunConfig) -> Measurement:
         raise InputError("this measurement needs mapper=oren, seeded")
     alignment = config.task.alignment
     mapper = Realigned(oren, alignment_pose(alignment, world.bounds.mean(axis=0))) if alignment else oren
-    with Pilot(world, config.sensor, config.vehicle, config.disturbances, config.seed) as pilot:
+    with experiment.new_pilot() as pilot:
         for frame in survey_frames(experiment, pilot):
             mapper.integrate(frame.scan)
             scorer.add(frame.exact)

@@ -40,7 +40,7 @@ class Oren(Mapper, NativeField):
             raise unknown_name("OREN option", name, known)
         config, usual = OrenConfig(**{**self.recipe, **options}), OrenConfig(**self.recipe)
         if retired := _changed(RETIRED, config, usual):
-            _warn_once(retired, "every step now follows the published one in this respect")
+            _warn_once(retired, "training always follows the paper in this respect")
         if config.seeded and (
             idle := _changed(ONLINE_ONLY, config, OrenConfig(), OrenConfig(**RELEASED_DEFAULTS))
         ):

@@ -56,13 +56,10 @@ class Surface:
         self.frames += 1
         return Change(scan, view, leaves, removed, changed, moves)
 
-    def refit_all(self) -> Array:
-        """Returns the cells of all leaves."""
+    def refit_all(self) -> None:
         self.tree = with_room(self.tree)
         self.tree.evidence["reviewed"] = 0
-        cells, surfels = all_leaves(self.tree)
-        refit(self.tree, cells, surfels)
-        return cells
+        refit(self.tree, *all_leaves(self.tree))
 
     def _place(self, scan: Scan) -> Array:
         """The sensor's position in leaves."""
