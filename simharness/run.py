@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import yaml
@@ -15,6 +16,8 @@ from simharness.launch.app import App, checked
 from simharness.launch.identity import is_same_experiment
 from simharness.launch.job import claimed, execute
 from simharness.launch.messages import exit_status
+from simharness.launch.methods import SharedOptions
+from simharness.launch.overrides import key_of
 from simharness.launch.schema import RunConfig
 from simharness.launch.terminal import say
 from simharness.launch.workers import limit_threads, turn
@@ -47,20 +50,23 @@ def _single(app: App, overrides: list[str]) -> None:
 
 
 def _sweep(app: App, overrides: list[str]) -> None:
-    configs = [app.run_config(app.compose(job)) for job in app.combinations(overrides)]
+    shared = SharedOptions(frozenset(map(key_of, overrides)))
+    configs = [app.run_config(app.compose(job), shared) for job in app.combinations(overrides)]
+    for note in shared.check():
+        say(note)
     limit_threads(max((config.threads for config in configs), default=1))
     overrides = [*overrides, "hydra.mode=MULTIRUN"]
-    complaints = app.sweep(_sweep_job, overrides, app.compose(overrides, sweep=True))
+    complaints = app.sweep(partial(_sweep_job, shared), overrides, app.compose(overrides, sweep=True))
     if any(complaints):
         raise InputError("\n".join(dict.fromkeys(filter(None, complaints))))
 
 
-def _sweep_job(composed: DictConfig) -> str | None:
+def _sweep_job(shared: SharedOptions, composed: DictConfig) -> str | None:
     """Runs in a launcher's worker. Bad input is returned as a message, so that the sweep goes on."""
     hydra = HydraConfig.get()
     sweep = Path(hydra.runtime.cwd, hydra.sweep.dir).resolve()
     try:
-        config = checked(composed, hydra, lambda group: [])
+        config = checked(composed, hydra, lambda group: [], shared)
         config.logger.group = config.logger.group or sweep.name
         with turn(sweep, config.threads):
             _perform(config, sweep)

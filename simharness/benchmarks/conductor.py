@@ -17,7 +17,9 @@ from simharness.core.errors import InputError, import_extra
 from simharness.formats.text import read_text
 from simharness.launch.app import App
 from simharness.launch.messages import config_errors
+from simharness.launch.methods import SharedOptions
 from simharness.launch.overrides import key_of
+from simharness.launch.schema import RunConfig
 from simharness.launch.terminal import say
 from simharness.launch.workers import limit_threads
 from simharness.results.folder import RESULT, write_text
@@ -70,11 +72,15 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
     bench.logger.group = bench.logger.group or folder.name
 
     say(f"Checking the settings of the suite '{name}' ...")
-    jobs = expand(
-        bench,
-        overrides,
-        lambda run: replace(app.run_config(app.compose(app.prepared(run), "config")), logger=bench.logger),
-    )
+    common = [item for part in bench.suite.parts.values() for item in (*part.set, *part.vary)]
+    shared = SharedOptions(frozenset(map(key_of, [*common, *overrides])))
+
+    def configured(run: list[str]) -> RunConfig:
+        return replace(app.run_config(app.compose(app.prepared(run), "config"), shared), logger=bench.logger)
+
+    jobs = expand(bench, overrides, configured)
+    for note in shared.check():
+        say(note)
     assign_folders(jobs, folder, bench.reuse)
     write_manifest(folder, name, bench, overrides, jobs)
     try:

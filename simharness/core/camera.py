@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from simharness.core.arrays import Array, as_numbers
 from simharness.core.errors import InputError
 
+OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+
 
 def intrinsics_from_fov(width: int, height: int, horizontal_fov_deg: float) -> Array:
     """A 3×3 matrix for square pixels. As in OpenCV, pixel centres lie at whole coordinates."""

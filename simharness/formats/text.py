@@ -1,6 +1,5 @@
-"""The one place where text is decoded and split into numbers."""
+"""The one place where text files are read and split into numbers."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from simharness.core.arrays import Array
+from simharness.core.encodings import decoded, wide_encoding
 from simharness.core.errors import InputError
 from simharness.formats.files import blame, read_bytes
 from simharness.formats.limits import MAX_TEXT_BYTES, check_count
@@ -23,36 +23,10 @@ _DECIMAL_COMMA = re.compile(r"(?<![\d.,])\d+,\d+[ \t;]+[-+]?\d|\d[ \t;]+[-+]?\d+
 _SPELLINGS = {";": " ", '"': " ", "\ufeff": " ", "\u200b": "", "\x1a": " ", "\0": " ", "\u2212": "-"}
 
 
-def wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 if a byte-order mark or the pattern of zero bytes says so."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = data[0:16:2], data[1:16:2]
-    if all(even) and odd and not any(odd):
-        return "utf-16-le"
-    if all(odd) and odd and not any(even):
-        return "utf-16-be"
-    return None
-
-
 def decode(data: bytes) -> str:
     """Text with Unix line ends, however it was saved."""
     check_count(len(data), MAX_TEXT_BYTES, "bytes of text", "save it in a binary format, or crop it")
-    encoding = wide_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError("its UTF-16 or UTF-32 text is damaged or truncated") from None
-        text = data.decode("cp1252", errors="replace")
-    text = text.rstrip("\0\x1a").lstrip("\ufeff")
-    if "\0" in text:
-        raise InputError("it holds binary data where text was expected")
-    if not text or text.isspace():
-        raise InputError("it holds no data")
-    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    return decoded(data)
 
 
 def read_text(path: str | Path) -> str:

@@ -95,9 +95,9 @@ class App:
                 self._say_replaced(group, choice, str(yours))
         return composed
 
-    def run_config(self, composed: DictConfig) -> RunConfig:
+    def run_config(self, composed: DictConfig, shared: methods.SharedOptions | None = None) -> RunConfig:
         """The config of one run, checked as far as can be without opening its world."""
-        config = checked(composed, composed.hydra, self._yaml_options)
+        config = checked(composed, composed.hydra, self._yaml_options, shared)
         for kind, registry in methods.KINDS.items():
             if registry.is_replaced(name := methods.split(getattr(config, kind))[0]):
                 self._say_replaced(kind, name, "Your plug-in")
@@ -179,7 +179,9 @@ class App:
             say(f"{yours} replaces the built-in {group} '{name}'.")
 
 
-def checked(composed: DictConfig, hydra: Any, files: Callable[[str], Iterable[str]]) -> RunConfig:
+def checked(
+    composed: DictConfig, hydra: Any, files: Callable[[str], Iterable[str]], shared: methods.SharedOptions | None
+) -> RunConfig:
     """`hydra` is Hydra's own part of the config; `files` lists the options of a group that have YAML."""
     choices = dict(hydra.runtime.choices)
     with config_errors():
@@ -191,6 +193,6 @@ def checked(composed: DictConfig, hydra: Any, files: Callable[[str], Iterable[st
     for kind in methods.KINDS:
         choice = None if sources.is_users_group(kind) else choices.get(kind)
         entry = {"name": choice or methods.DEFAULTS.get(kind), **getattr(config, kind)}
-        setattr(config, kind, methods.completed(kind, entry, files(kind)))
+        setattr(config, kind, methods.completed(kind, entry, files(kind), shared))
     methods.refuse_unused(config.task.name, {kind: getattr(config, kind) for kind in methods.KINDS})
     return config

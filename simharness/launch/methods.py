@@ -5,6 +5,7 @@ import inspect
 import sys
 import typing
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from simharness.core.errors import InputError, SimharnessError
 from simharness.core.registry import unknown_name
 from simharness.mappers import catalogue as mapper_catalogue
 from simharness.navigation import catalogue as navigator_catalogue
+from simharness.navigation.facts import ALWAYS_GIVEN
 from simharness.planners import catalogue as planner_catalogue
 from simharness.trajectory import catalogue as optimizer_catalogue
 
@@ -29,7 +31,7 @@ DEFAULTS = {"navigator": "replanning", "optimizer": "minco", "controller": "geom
 GIVEN_BY_THE_RUNNER = {
     "mapper": ("seed", "vertices", "faces", "connected"),
     "planner": ("seed", "vertices", "faces", "connected"),
-    "navigator": ("seed", "bounds", "radius", "clearance", "v_max", "a_max"),
+    "navigator": ALWAYS_GIVEN,
     "optimizer": ("seed",),
     "controller": tuple(controller_catalogue.offered(default_airframe())),
 }
@@ -40,6 +42,22 @@ TYPE_NAMES = {
     str: "text",
     type(None): "null",
 }
+
+
+@dataclass
+class SharedOptions:
+    """Options such as `navigator.gain`, given to several runs: each goes to the methods that have it."""
+
+    keys: frozenset[str] = frozenset()
+    taken: set[str] = field(default_factory=set)
+    refusals: dict[str, dict[str, InputError]] = field(default_factory=dict)
+    """By key, then by method."""
+
+    def check(self) -> list[str]:
+        """Refuses an option that no method had. Returns a sentence for each that only some had."""
+        for key in (key for key in self.refusals if key not in self.taken):
+            raise InputError("\n".join(map(str, self.refusals[key].values())))
+        return [f"{key} does not apply to {', '.join(names)}." for key, names in self.refusals.items()]
 
 
 def import_plugins(modules: Iterable[str]) -> None:
@@ -67,13 +85,15 @@ def split(entry: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     return str(entry.get("_target_", entry["name"])), options
 
 
-def completed(kind: str, entry: dict[str, Any], yaml_names: Iterable[str]) -> dict[str, Any]:
+def completed(
+    kind: str, entry: dict[str, Any], yaml_names: Iterable[str], shared: SharedOptions | None = None
+) -> dict[str, Any]:
     """`entry`, checked against its constructor and filled in with that constructor's defaults."""
-    name, options = split(entry)
+    (name, options), shared = split(entry), shared or SharedOptions()
     parameters = _parameters(kind, name, yaml_names)
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     known = {key: p for key, p in parameters.items() if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-    offered = {key: parameter for key, parameter in known.items() if key not in GIVEN_BY_THE_RUNNER[kind]}
+    offered = [key for key in known if key not in (*GIVEN_BY_THE_RUNNER[kind], "facts")]
     for key, value in options.items():
         if key == "seed":
             raise InputError(f"{kind}.seed cannot be set by itself: use seed=")
@@ -83,7 +103,13 @@ def completed(kind: str, entry: dict[str, Any], yaml_names: Iterable[str]) -> di
             check_type(f"{kind}.{key}", value, known[key].annotation)
         elif not takes_any:
             valid = [f"{kind}.{option}" for option in offered] or ["(it has none)"]
-            raise unknown_name(f"option of {entry['name']}", f"{kind}.{key}", valid)
+            refusal = unknown_name(f"option of {entry['name']}", f"{kind}.{key}", valid)
+            if f"{kind}.{key}" not in shared.keys:
+                raise refusal
+            shared.refusals.setdefault(f"{kind}.{key}", {})[entry["name"]] = refusal
+            entry = {other: value for other, value in entry.items() if other != key}
+            continue
+        shared.taken.add(f"{kind}.{key}")
     return {"name": entry["name"], **defaults(kind, name), **entry}
 
 

@@ -6,12 +6,16 @@ from pathlib import Path
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Quote, QuotedString
+from hydra.errors import HydraException
 
 from simharness.core.errors import InputError
 
 PATH_KEY = re.compile(
     r"(.*[._])?(path|dir|poses|baseline)|vehicle\.urdf|mapper\.decoder|measure\.(map|scenarios)"
 )
+COMMAND_KEYS = ("navigator.command", "navigator.launch", "navigator.python")
+FILE_KEYS = (*COMMAND_KEYS, "navigator.profile", "navigator.parameters")
+"""Quoted only where Hydra could not read them, since a plug-in's option of that name may be no text."""
 LIST_KEYS = ("imports", "parts", "reuse")
 OPEN_GROUPS = ("mapper.", "planner.", "navigator.", "optimizer.", "controller.")
 
@@ -33,6 +37,8 @@ def forgiving(override: str, sweep: bool = False) -> str:
     elif PATH_KEY.fullmatch(key_of(key)) and value not in ("", "null") and not _is_quoted(value):
         splits = sweep and not key_of(key).startswith("hydra.")
         value = ",".join(map(quoted, _split_paths(value) if splits else [value]))
+    elif key_of(key) in FILE_KEYS and not _is_readable(value, sweep):
+        value = quoted(value)
     if key.lstrip("+").startswith(OPEN_GROUPS):
         key = "++" + key.lstrip("+")
     return f"{key}={value}"
@@ -68,6 +74,13 @@ def unglobbed(override: str, options: Iterable[str]) -> str:
 
 def _split_paths(value: str) -> list[str]:
     return [value] if _exists(value) else re.split(r"(?<!\\),", value)
+
+
+def _is_readable(value: str, sweep: bool) -> bool:
+    try:
+        return not OverridesParser.create().parse_override(f"key={value}").is_sweep_override() or sweep
+    except HydraException:
+        return False
 
 
 def _is_quoted(value: str) -> bool:

@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from simharness.launch.overrides import PATH_KEY
+from simharness.launch.overrides import FILE_KEYS, PATH_KEY
 
 
 def anchored(setting: Any, folder: str, key: str = "") -> Any:
@@ -16,4 +16,5 @@ def anchored(setting: Any, folder: str, key: str = "") -> Any:
         return setting
     is_input = setting.endswith(".py") if key == "imports" else PATH_KEY.fullmatch(key) and key[-3:] != "dir"
     path = os.path.join(folder, setting)
+    is_input = is_input or (key in FILE_KEYS and os.path.isfile(path))
     return path if is_input and os.path.exists(path) else setting

@@ -9,6 +9,7 @@ from simharness.metrics.mapping import as_series
 
 FLIGHT_COLUMNS = 13
 OVER_LIMIT = 1.1  # a vehicle overshoots a reference that keeps to a limit
+OVER_LIMIT_MPS = 0.2  # so that gusts alone do not break a low limit
 ACCELERATION_WINDOW_S = 0.1
 NEAR_MISS_M = 0.05
 
@@ -91,11 +92,22 @@ def conduct_metrics(flight: Array, bounds: Array, v_max: float, a_max: float) ->
         metrics["flight/over_speed_s"] = (
             step * (np.linalg.norm(velocities, axis=1) > OVER_LIMIT * v_max).sum()
         )
+        metrics["flight/sustained_speed_mps"] = sustained_speed(flight)
         accelerations = np.linalg.norm(velocities[lag:] - velocities[:-lag], axis=1) / (lag * step)
         if len(accelerations):
             metrics["flight/max_acceleration_mps2"] = accelerations.max()
             metrics["flight/over_acceleration_s"] = step * (accelerations > OVER_LIMIT * a_max).sum()
     return {name: float(value) for name, value in metrics.items()}
+
+
+def sustained_speed(flight: Array) -> float:
+    """The most that the vehicle truly flew in any one second, in m/s, from the rows of flight.csv."""
+    flown = np.append(0, np.linalg.norm(np.diff(flight[:, 1:4], axis=0), axis=1).cumsum())
+    return float((flown - np.interp(flight[:, 0] - 1, flight[:, 0], flown)).max())
+
+
+def is_over_limit(sustained_mps: float, v_max: float) -> bool:
+    return sustained_mps > max(OVER_LIMIT * v_max, v_max + OVER_LIMIT_MPS)
 
 
 def outside(points: Array, bounds: Array) -> Array:

@@ -3,6 +3,18 @@
 from simharness.core.setpoint import Setpoint
 from simharness.navigation.catalogue import create, names, register
 from simharness.navigation.check import check_navigator
+from simharness.navigation.facts import Facts, SensorFacts
+from simharness.navigation.log import Log
 from simharness.navigation.navigator import Navigator
 
-__all__ = ["Navigator", "Setpoint", "check_navigator", "create", "names", "register"]
+__all__ = [
+    "Facts",
+    "Log",
+    "Navigator",
+    "SensorFacts",
+    "Setpoint",
+    "check_navigator",
+    "create",
+    "names",
+    "register",
+]

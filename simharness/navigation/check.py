@@ -1,6 +1,5 @@
 """Flies a navigator across an empty room, with perfect tracking, and says what it gets wrong."""
 
-import inspect
 import math
 from collections.abc import Iterator
 from contextlib import closing
@@ -8,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from simharness.core.airframe import default_airframe
 from simharness.core.arrays import Array
-from simharness.core.camera import intrinsics_from_fov, pixel_rays
+from simharness.core.camera import OPTICAL_TO_BODY, intrinsics_from_fov, pixel_rays
 from simharness.core.errors import PluginError
 from simharness.core.scan import Scan
 from simharness.core.setpoint import Setpoint
+from simharness.core.state import RATES, VELOCITY, at_rest
 from simharness.navigation.catalogue import create
-from simharness.navigation.plugin import PluginNavigator
+from simharness.navigation.facts import Facts, SensorFacts
+from simharness.navigation.log import Log
+from simharness.navigation.plugin import PluginNavigator, from_row
 
 ROOM = np.array([[0.0, -4, 0], [10, 4, 4]])
 START, GOALS = np.array([2.0, -1, 1.5]), np.array([[7.0, 1, 1.8], [5, -1.5, 1.5]])
@@ -44,18 +47,13 @@ def check_navigator(navigator: Any) -> list[str]:
 
 
 def _made(navigator: Any) -> Any:
-    offered = {
-        "bounds": ROOM.copy(),
-        "radius": 0.2,
-        "clearance": 0.35,
-        "v_max": V_MAX,
-        "a_max": A_MAX,
-        "seed": 0,
-    }
-    if isinstance(navigator, str):
-        return create(navigator, **offered)
-    named = inspect.signature(navigator).parameters
-    return navigator(**{key: value for key, value in offered.items() if key in named})
+    camera = SensorFacts(
+        "depth", 80, 60, 87.0, 0.0, 8.0, CONTROL_HZ / FRAME_EVERY, OPTICAL_TO_BODY.copy(), INTRINSICS.copy()
+    )
+    facts = Facts(
+        ROOM.copy(), GOALS.copy(), 0.2, 0.35, V_MAX, A_MAX, 0, 0.1, camera, default_airframe(), Log()
+    )
+    return create(navigator, facts) if isinstance(navigator, str) else navigator(**facts.named_by(navigator))
 
 
 def _fly(navigator: PluginNavigator, held_to_limits: bool) -> Iterator[str]:
@@ -82,7 +80,9 @@ def _reach(navigator: PluginNavigator, goal: Array, flown: list[Setpoint]) -> st
         state, step = flown[-1], len(flown) - 1
         if step % FRAME_EVERY == 0:
             navigator.observe(_view(state), step / CONTROL_HZ)
-        flown.append(state := navigator.update(step / CONTROL_HZ, state.position, state.velocity, state.yaw))
+        estimate = at_rest(state.position, state.yaw)
+        estimate[VELOCITY:RATES] = state.velocity
+        flown.append(state := from_row(navigator.update(step / CONTROL_HZ, estimate)))
         if (state.position <= ROOM[0]).any() or (state.position >= ROOM[1]).any():
             return f"it flies into a wall of an empty room, at {state.position.round(2).tolist()}"
         if has_arrived(state.position, state.velocity, goal):

@@ -1,7 +1,7 @@
 """What a reader must be told before comparing some runs."""
 
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 from simharness.results.folder import Run
@@ -16,7 +16,8 @@ ONE_ALIGNMENT = (
 
 def caveats(runs: list[tuple[str, Run]]) -> list[str]:
     """The runs come with the names that a reader knows their planners by."""
-    return [note for note in (_planners_note(runs), _alignment_note([run for _, run in runs])) if note]
+    plain = [run for _, run in runs]
+    return [note for note in (_planners_note(runs), _alignment_note(plain), _limits_note(plain)) if note]
 
 
 def unmatched(one: Run, other: Run) -> list[str]:
@@ -68,6 +69,19 @@ def _planners_note(runs: list[tuple[str, Run]]) -> str | None:
 
 def _text(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+
+def _limits_note(runs: list[Run]) -> str | None:
+    speeding = Counter(
+        run.stage("navigator") for run in runs if run.is_over_limits and run.status != "over_limits"
+    )
+    if not speeding:
+        return None
+    listed = ", ".join(f"{name} in {count} flight{'s' * (count > 1)}" for name, count in speeding.items())
+    return (
+        f"Over the speed limit: {listed}. For a whole second the vehicle was both 10% and 0.2 m/s above "
+        "limits.v_max, so these times are not comparable. task.rules=strict ends such a flight."
+    )
 
 
 def _alignment_note(runs: list[Run]) -> str | None:

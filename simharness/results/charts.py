@@ -42,9 +42,13 @@ def time_series(run: Run) -> dict[str, tuple[Array, Array]]:
 
 def time_charts(runs: dict[str, Run]) -> list[Chart]:
     """One chart a quantity, one line a run."""
-    series = {name: time_series(run) for name, run in runs.items()}
+    series = {
+        name: time_series(run) | {f"log/{key}": (rows[:, 0], rows[:, 1]) for key, rows in run.log.items()}
+        for name, run in runs.items()
+    }
     charts = []
-    for quantity, (heading, across) in TIME_SERIES.items():
+    logged = {key: (key.removeprefix("log/"), "time (s)") for found in series.values() for key in found}
+    for quantity, (heading, across) in (TIME_SERIES | logged | TIME_SERIES).items():
         lines = [
             _line(name, style.colour, dash=style.dash, x=found[quantity][0], y=found[quantity][1])
             for style, (name, found) in zip(styles(len(runs)), series.items(), strict=True)

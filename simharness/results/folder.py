@@ -1,9 +1,11 @@
 """The data files of a run folder, format 1."""
 
+import csv
 import json
 import math
 import zipfile
 import zlib
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +18,7 @@ from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.paths import atomic_path
 from simharness.formats.text import read_text
+from simharness.metrics.motion import is_over_limit, sustained_speed
 from simharness.tasks.outcome import Outcome
 
 FORMAT = 1
@@ -23,10 +26,13 @@ RESULT = "result.json"
 FILES = (
     *(RESULT, "config.yaml", "flight.csv", "corridor.csv", "movers.csv", "details.npz"),
     *("map.npz", "replay.npz", "overview.png", "report.html", "traceback.txt"),
+    *("state.csv", "log.csv", "navigator.txt"),
 )
 FLIGHT_COLUMNS = "t,x,y,z,ref_x,ref_y,ref_z,ref_vx,ref_vy,ref_vz,ref_ax,ref_ay,ref_az"
+STATE_COLUMNS = "t,est_x,est_y,est_z,est_qx,est_qy,est_qz,est_qw,est_vx,est_vy,est_vz,qx,qy,qz,qw"
 CORRIDOR_COLUMNS = "x,y,z,r"
 MOVER_COLUMNS = "t,id,x,y,z,radius,height"
+LOG_COLUMNS = "t,name,value"
 DEFAULT_STAGES = {"navigator": "replanning", "optimizer": "minco", "controller": "geometric"}
 DETAIL_SHAPES: dict[str, tuple[int, ...]] = {  # of one row
     "path": (3,),
@@ -58,6 +64,16 @@ class Run:
         return _read_csv(self.folder / "flight.csv", FLIGHT_COLUMNS)
 
     @cached_property
+    def state(self) -> Array:
+        """(K, 15), in `STATE_COLUMNS`: the estimate, then the true attitude."""
+        return _read_csv(self.folder / "state.csv", STATE_COLUMNS)
+
+    @cached_property
+    def log(self) -> dict[str, Array]:
+        """The numbers that the navigator logged, by name: rows of the time and the value."""
+        return _read_log(self.folder / "log.csv")
+
+    @cached_property
     def corridor(self) -> Array:
         """(M, 4): centre and radius."""
         return _read_csv(self.folder / "corridor.csv", CORRIDOR_COLUMNS)
@@ -74,9 +90,20 @@ class Run:
 
     @property
     def verdict(self) -> str:
-        """The status, and any near misses, which no summary should hide."""
+        """The status, and any near misses or speeding, which no summary should hide."""
         misses = round(self.metrics.get("flight/near_misses", 0))
-        return f"{self.status}, with {misses} near miss{'es' * (misses > 1)}" if misses else self.status
+        remarks = [f"with {misses} near miss{'es' * (misses > 1)}"] * bool(misses)
+        remarks += ["over the speed limit"] * (self.is_over_limits and self.status != "over_limits")
+        return ", ".join([self.status, *remarks])
+
+    @cached_property
+    def is_over_limits(self) -> bool:
+        """Whether `task.rules=strict` ended the flight, or would have."""
+        speed, limit = self.metrics.get("flight/sustained_speed_mps"), self.setting("limits.v_max")
+        if speed is None and self.metrics.get("flight/over_speed_s") and len(self.flight):
+            speed = sustained_speed(self.flight)  # of a run from before that metric
+        is_known = speed is not None and isinstance(limit, int | float)
+        return self.status == "over_limits" or (is_known and is_over_limit(speed or 0.0, limit))
 
     def setting(self, key: str, default: Any = None) -> Any:
         """A value of the config, by dotted key."""
@@ -138,12 +165,20 @@ def write_arrays(folder: Path, outcome: Outcome) -> None:
     """The CSV files and details.npz, as far as the run got."""
     for name, rows, header in (
         ("flight.csv", outcome.flight, FLIGHT_COLUMNS),
+        ("state.csv", outcome.state, STATE_COLUMNS),
         ("corridor.csv", outcome.corridor, CORRIDOR_COLUMNS),
         ("movers.csv", outcome.movers, MOVER_COLUMNS),
     ):
         if rows is not None and len(rows):
             formats = ["%d" if column == "id" else "%.9f" for column in header.split(",")]
             np.savetxt(folder / name, rows, fmt=formats, delimiter=",", header=header, comments="")
+    if logged := outcome.log.values:
+        lines = (
+            f"{t:.9f},{name},{value!r}\n" for name, series in logged.items() for t, value in series.items()
+        )
+        write_text(folder / "log.csv", f"{LOG_COLUMNS}\n{''.join(lines)}")
+    if outcome.log.output:
+        write_text(folder / "navigator.txt", outcome.log.output)
     known = {**vars(outcome), **(vars(outcome.trajectory) if outcome.trajectory else {})}
     details: dict[str, Any] = {name: known[name] for name in DETAIL_SHAPES if known.get(name) is not None}
     np.savez_compressed(folder / "details.npz", **details)
@@ -206,6 +241,19 @@ def _read_csv(path: Path, header: str) -> Array:
         return np.array(rows[1:], dtype=float).reshape(len(rows[1:]), width)
     except ValueError as error:
         raise InputError(f"{path}: every row must be {width} numbers") from error
+
+
+def _read_log(path: Path) -> dict[str, Array]:
+    rows = [row for row in csv.reader(read_text(path).splitlines()) if any(row)] if path.exists() else []
+    if rows and rows[0] != LOG_COLUMNS.split(","):
+        raise InputError(f"{path}: its first line must be {LOG_COLUMNS}")
+    series = defaultdict(list)
+    try:
+        for t, name, value in rows[1:]:
+            series[name].append((float(t), float(value)))
+    except ValueError as error:
+        raise InputError(f"{path}: every row must be a time, a name and a number") from error
+    return {name: np.array(values) for name, values in series.items()}
 
 
 def _read_details(path: Path) -> dict[str, Array]:

@@ -69,6 +69,8 @@ LABELS = {
     "flight/max_acceleration_mps2": "Top acceleration (m/s²)",
     "flight/over_speed_s": "Over speed limit (s)",
     "flight/over_acceleration_s": "Over acceleration limit (s)",
+    "flight/sustained_speed_mps": "Top speed over 1 s (m/s)",
+    "navigator/real_time_factor": "Real-time factor",
     "navigator/compute_ms": "Compute per frame (ms)",
     "interpolation/paper_mae_m": "Error with gradients (m)",
     "interpolation/plain_mae_m": "Error without (m)",
@@ -114,7 +116,7 @@ LOWER_IS_BETTER = re.compile(r"collision_rate|_(ms|us|s|mb|m|rad|mps2)$|(queries
 
 def higher_is_better(metric: str) -> bool | None:
     """None where neither is better, as with the number of bubbles."""
-    if metric.startswith("world/"):
+    if metric.startswith(("world/", "log/")):
         return None
     return True if HIGHER_IS_BETTER.search(metric) else False if LOWER_IS_BETTER.search(metric) else None
 

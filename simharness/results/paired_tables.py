@@ -64,9 +64,11 @@ def _table(title: str, runs: list[tuple[Entry, Entry]], metrics: list[str], worl
     rows = []
     for labels, pairs in groups.items():
         is_unfair = any(unmatched(ours.run, theirs.run) for ours, theirs in pairs)
+        speeding = [any(entry.run.is_over_limits for entry in side) for side in zip(*pairs, strict=True)]
         for metric in dict.fromkeys(metrics):
             if found := contrast(pairs, metric, worlds):
-                rows.append([*labels, label(metric), *_cells(found), _verdict(found, metric, is_unfair)])
+                verdict = _verdict(found, metric, is_unfair, *speeding)
+                rows.append([*labels, label(metric), *_cells(found), verdict])
     return Table(title, [*(key.removeprefix("measure.") for key in keys), *HEADER], rows, len(keys) + 2)
 
 
@@ -85,14 +87,19 @@ def _times(ratio: float) -> str:
     return f"{ratio:.3f}" if 0.1 <= ratio < 1.1 else number(ratio, like=ratio)
 
 
-def _verdict(found: Contrast, metric: str, is_unfair: bool) -> str:
+def _verdict(found: Contrast, metric: str, is_unfair: bool, speeds: bool, reference_speeds: bool) -> str:
+    """A method that broke the speed limit is never the winner."""
     words = ("higher", "lower") if higher_is_better(metric) is None else ("worse", "better")
     verdict = words[found.verdict > 0] if found.verdict else "no difference shown"
+    if (found.verdict > 0 and speeds) or (found.verdict < 0 and reference_speeds):
+        verdict = "not comparable"
     remarks = {
         "too few": found.units < LEAST_FOR_BOOTSTRAP,
         "fails more": found.failures[0] > found.failures[1],
         "fails less": found.failures[0] < found.failures[1],
         "unmatched": is_unfair,
+        "over the speed limit": speeds,
+        "reference over the speed limit": reference_speeds,
     }
     said = ", ".join(remark for remark, applies in remarks.items() if applies)
     return f"{verdict} ({said})" if said else verdict

@@ -65,8 +65,15 @@ def _tally(entries: list[Entry]) -> str:
     statuses = Counter(entry.run.status for entry in entries)
     tally = f"{statuses.pop('success', 0)}/{len(entries)}"
     failures = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
-    grazed = sum(entry.run.status == "success" != entry.run.verdict for entry in entries)
-    remarks = "; ".join(filter(None, [failures, f"{grazed} with near misses" * bool(grazed)]))
+    runs = [entry.run for entry in entries]
+    flags = {
+        "with near misses": [
+            run for run in runs if run.status == "success" and run.metrics.get("flight/near_misses")
+        ],
+        "over the speed limit": [run for run in runs if run.status != "over_limits" and run.is_over_limits],
+    }
+    flagged = [f"{len(those)} {flag}" for flag, those in flags.items() if those]
+    remarks = "; ".join(filter(None, [failures, *flagged]))
     return f"{tally} ({remarks})" if remarks else tally
 
 

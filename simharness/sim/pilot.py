@@ -81,18 +81,18 @@ class Pilot:
         """Take one control step per row of position, velocity, acceleration, jerk, yaw and yaw rate, (K, 14).
 
         Returns the true position at the start of each step taken, (K, 3); fewer rows after a collision.
-        `believed` gets the estimated ones.
+        `states` and `estimates` get the whole of each, (K, 13).
         """
         setpoints = as_points(setpoints, SETPOINT_SIZE, "setpoints")
-        positions, self.believed = np.empty((2, len(setpoints), 3))
+        self.states, self.estimates = np.empty((2, len(setpoints), RATES + 3))
         for step, setpoint in enumerate(setpoints):
             if self.collided:
-                return positions[:step]
+                return self.states[:step, :QUATERNION]
             estimate = self.env.estimated_state
-            positions[step], self.believed[step] = self.position, estimate[:QUATERNION]
+            self.states[step], self.estimates[step] = self.env.state, estimate
             thrusts = self._controller.thrusts(estimate, setpoint)
             self.collided = self.env.advance(thrusts * (2 / self.env.told_airframe.max_thrust) - 1)
-        return positions
+        return self.states[:, :QUATERNION]
 
     def sense(self) -> Frame:
         """Render the sensor now."""

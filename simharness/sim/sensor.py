@@ -8,7 +8,7 @@ import numpy as np
 
 from simharness.core.airframe import CONTROL_HZ
 from simharness.core.arrays import Array
-from simharness.core.camera import pixel_rays
+from simharness.core.camera import OPTICAL_TO_BODY, pixel_rays
 from simharness.core.jit import kernel
 from simharness.core.scan import Scan
 from simharness.core.state import QUATERNION, pose_of
@@ -20,9 +20,8 @@ from simharness.sim.lidar import Lidar
 from simharness.sim.noise import blank_pixels, corrupt
 from simharness.worlds.movers import Traffic, gaps
 
-__all__ = ["OPTICAL_TO_BODY", "Frame", "Moment", "Sensor"]
+__all__ = ["OPTICAL_TO_BODY", "Frame", "Moment", "Sensor", "mount_of"]
 
-OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 NO_MOVERS = np.empty((0, 5))
 
 
@@ -48,14 +47,19 @@ class Frame:
     """Where they were, as (M, 5) capsules."""
 
 
+def mount_of(config: SensorConfig) -> Array:
+    """From the frame of the sensor's scans to the body, 4×4."""
+    cos, sin = math.cos(math.radians(config.tilt)), math.sin(math.radians(config.tilt))
+    tilted = np.array([[cos, 0, -sin, 0], [0, 1, 0, 0], [sin, 0, cos, 0], [0, 0, 0, 1]])
+    return tilted if config.kind == "lidar" else tilted @ OPTICAL_TO_BODY
+
+
 class Sensor:
     def __init__(self, vertices: Array, faces: Array, config: SensorConfig, tree: Tree | None = None) -> None:
         self.config, given = config, (vertices, faces, config)
         self._device = Lidar(*given) if config.kind == "lidar" else DepthCamera(*given, tree)
-        cos, sin = math.cos(math.radians(config.tilt)), math.sin(math.radians(config.tilt))
-        self._mount = np.array([[cos, 0, -sin, 0], [0, 1, 0, 0], [sin, 0, cos, 0], [0, 0, 0, 1]])
+        self._mount = mount_of(config)
         if isinstance(self._device, DepthCamera):
-            self._mount = self._mount @ OPTICAL_TO_BODY
             self._rays = pixel_rays(self._device.intrinsics, config.height, config.width)
         else:
             self._rays = self._device.directions

@@ -1,153 +1,65 @@
-"""What differs between navigators under `task=navigate`: how each is set up, and what can be said of it."""
+"""Making the navigator of a flight. Whichever it is, it is made from the same facts."""
 
-import math
-from abc import ABC, abstractmethod
 from contextlib import closing, suppress
+from copy import deepcopy
+from dataclasses import replace
 
-from simharness.core.airframe import GRAVITY
-from simharness.core.arrays import Array
-from simharness.core.errors import InputError, SimharnessError
+import numpy as np
+
+from simharness.core.camera import intrinsics_from_fov
+from simharness.core.errors import InputError, PluginError, SimharnessError
 from simharness.core.faults import plugin_faults
-from simharness.navigation import Navigator
-from simharness.navigation.check import has_arrived
-from simharness.navigation.plugin import PluginNavigator
-from simharness.navigation.warm_up import warm_senses
-from simharness.sim.pilot import Frame, Pilot
+from simharness.navigation.facts import Facts, SensorFacts
+from simharness.navigation.log import Log
+from simharness.navigation.plugin import PluginNavigator, Ready
+from simharness.sim.pilot import Pilot
+from simharness.sim.sensor import mount_of
 from simharness.tasks.experiment import Experiment
-from simharness.tasks.mapping import START_BALL_M, FlightMap
-from simharness.tasks.outcome import Outcome, TaskFailedError, shown
+from simharness.tasks.outcome import Outcome
 from simharness.tasks.pads import resting_goal
-from simharness.tasks.replan_log import ReplanLog
-
-EMERGENCY_SHARE = 0.7  # of what the rotors can give in any direction: the controller needs the rest
-VIA_M = 0.5  # this near a via point, a plug-in is given the next
+from simharness.tasks.replanning import Replanning
 
 
-class Entrant(ABC):
-    navigator: Navigator | PluginNavigator
-
-    @abstractmethod
-    def check(self, position: Array, velocity: Array) -> None:
-        """Called with the estimated state after each update. Raises TaskFailedError to end the flight."""
-
-    @abstractmethod
-    def has_arrived(self) -> bool: ...
-
-    @abstractmethod
-    def witness(self, frame: Frame) -> None:
-        """The navigator is about to be given this frame's scan."""
-
-    @abstractmethod
-    def report(self) -> None:
-        """Add to the outcome, which has its flight."""
-
-    @abstractmethod
-    def score_map(self) -> None: ...
-
-    def close(self) -> None:
-        self.navigator.close()
-
-
-class Replanning(Entrant):
-    """Our own navigator, with the experiment's mapper, planner and optimiser."""
-
-    navigator: Navigator
-
-    def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
-        world, limits = experiment.world, experiment.limits
-        self._map, self._log = FlightMap(experiment, outcome), ReplanLog(experiment, outcome)
-        warm_senses()
-        self.navigator = Navigator(
-            world.bounds,
-            outcome.built_mapper,
-            experiment.make_planner(),
-            optimizer=experiment.make_optimizer(),
-            radius=min(experiment.vehicle.radius, limits.clearance),  # an experiment may ask for too little
-            clearance=limits.clearance,
-            v_max=limits.v_max,
-            a_max=limits.a_max,
-            a_emergency=EMERGENCY_SHARE * GRAVITY * min(experiment.vehicle.thrust_to_weight - 1, 2),
-            unknown=experiment.unknown,
-            blank="open" if experiment.sensor.blank_sky else "unknown",
-            start_clear=min(START_BALL_M, world.distance(world.start)[0]),
-            delay=experiment.task.delay_s,
-            # What a slow sensor, a slow mapper or poor tracking costs is for the metrics to show.
-            frame_timeout=math.inf,
-            max_error=math.inf,
-            goal_tolerance=math.inf,
-            monitor=self._log,
-            seen=self._map.seen,
-        )
-        self.navigator.set_goal(world.goal, world.via)
-
-    def check(self, position: Array, velocity: Array) -> None:
-        if self.navigator.status == "no_path":
-            status = "goal_blocked" if self.navigator.reason == "goal_blocked" else "no_path"
-            raise TaskFailedError(status, self.navigator.message)
-
-    def has_arrived(self) -> bool:
-        return self.navigator.status == "arrived"
-
-    def witness(self, frame: Frame) -> None:
-        self._map.watch(frame)
-        self._map.keep(frame)
-
-    def report(self) -> None:
-        self._log.report()
-
-    def score_map(self) -> None:
-        self._map.score()
+def facts_of(experiment: Experiment, pilot: Pilot) -> Facts:
+    """The airframe is the one that the controller is told, errors and all."""
+    world, sensor, task = experiment.world, experiment.sensor, experiment.task
+    described = SensorFacts(
+        *(sensor.kind, sensor.width, sensor.height, sensor.fov_deg, sensor.min_range, sensor.max_range),
+        sensor.rate_hz,
+        mount_of(sensor),
+        intrinsics_from_fov(sensor.width, sensor.height, sensor.fov_deg) if sensor.kind == "depth" else None,
+        sensor.elevation_deg,
+        sensor.latency_s + task.imposed_delay_s,
+        sensor.blank_sky,
+    )
+    return Facts(
+        bounds=world.bounds,
+        route=np.vstack([world.via, resting_goal(world, experiment.pads, experiment.vehicle.radius)]),
+        radius=experiment.vehicle.radius,
+        **vars(experiment.limits),
+        seed=experiment.seed,
+        delay=0.0 if task.rules == "strict" else task.delay_s,
+        sensor=described,
+        airframe=pilot.env.told_airframe,
+        log=Log(),
+    )
 
 
-class Plugin(Entrant):
-    """Any other navigator. It is judged by what the vehicle does, and not by what it says."""
+def enter(experiment: Experiment, outcome: Outcome, pilot: Pilot, facts: Facts) -> PluginNavigator:
+    """A throwaway takes the first step, so that no timing includes compiling. Its faults show later."""
 
-    navigator: PluginNavigator
+    def made() -> PluginNavigator:
+        outcome.log = Log()
+        own = replace(deepcopy(facts), log=outcome.log)
+        if experiment.make_navigator is None:
+            return PluginNavigator(Replanning(experiment, outcome, own))
+        with plugin_faults("the navigator's constructor", InputError, PluginError):
+            return PluginNavigator(experiment.make_navigator(own))
 
-    def __init__(self, experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
-        self._experiment, self._outcome, self._pilot = experiment, outcome, pilot
-        goal = resting_goal(experiment.world, experiment.pads, experiment.vehicle.radius)
-        self._targets, self._has_arrived = [*experiment.world.via, goal], False
-        self._warm_up()
-        self.navigator = self._made()
-        self.navigator.set_goal(self._targets[0])
-
-    def check(self, position: Array, velocity: Array) -> None:
-        if len(self._targets) > 1 and math.dist(position, self._targets[0]) <= VIA_M:
-            del self._targets[0]
-            self.navigator.set_goal(self._targets[0])
-        elif self.navigator.gives_up:
-            raise TaskFailedError("no_path", f"the navigator gave up at {shown(position)}")
-        self._has_arrived = len(self._targets) == 1 and has_arrived(position, velocity, self._targets[0])
-
-    def has_arrived(self) -> bool:
-        return self._has_arrived
-
-    def witness(self, frame: Frame) -> None:
-        pass
-
-    def report(self) -> None:
-        if (flight := self._outcome.flight) is not None:
-            self._outcome.metrics["plan/duration_s"] = float(flight[-1, 0])
-            clearance = self._experiment.world.distance(flight[:, 4:7]).min()
-            self._outcome.metrics["plan/min_clearance_m"] = float(clearance)
-
-    def score_map(self) -> None:
-        pass
-
-    def _made(self) -> PluginNavigator:
-        experiment, limits = self._experiment, self._experiment.limits
-        assert experiment.make_navigator is not None
-        offered = {"bounds": experiment.world.bounds.copy(), "radius": experiment.vehicle.radius}
-        offered |= {"clearance": limits.clearance, "v_max": limits.v_max, "a_max": limits.a_max}
-        with plugin_faults("the navigator's constructor", InputError):
-            made = experiment.make_navigator(**offered, seed=experiment.seed)
-        return PluginNavigator(made)
-
-    def _warm_up(self) -> None:
-        """A throwaway takes the first step, so that no timing includes compiling. Faults show later."""
-        position = self._pilot.estimated_position
-        with closing(self._made()) as navigator, suppress(SimharnessError):
-            navigator.set_goal(self._targets[0])
-            navigator.observe(self._pilot.sense().scan, 0.0)
-            navigator.update(0.0, position, 0 * position, self._pilot.yaw)
+    if isinstance((first := made()).wrapped, Ready):
+        return first
+    with closing(first), suppress(SimharnessError):
+        first.set_goal(facts.route[0])
+        first.observe(pilot.sense().scan, 0.0)
+        first.update(0.0, pilot.env.estimated_state)
+    return made()

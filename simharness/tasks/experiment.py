@@ -15,6 +15,7 @@ from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
+from simharness.navigation.facts import Facts
 from simharness.planners import Planner
 from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig
 from simharness.sim.pilot import MakeController, Pilot
@@ -61,12 +62,16 @@ class TaskSettings:
     """Also score the map's surface at this many metres."""
     keep_map: bool = True
     """False neither scores the map against the truth nor saves it, for runs that are only about flying."""
+    rules: str = "default"
+    """`strict` applies `latency` to every navigator from outside, and ends a flight that is too fast."""
 
     def __post_init__(self) -> None:
         if self.name not in ("plan", "map", "navigate"):
             raise unknown_name("task", self.name, ("plan", "map", "navigate"))
         if self.latency not in ("fixed", "measured"):
             raise unknown_name("task.latency", self.latency, ("fixed", "measured"))
+        if self.rules not in ("default", "strict"):
+            raise unknown_name("task.rules", self.rules, ("default", "strict"))
         as_positive(self.delay_s, "task.delay_s", or_zero=True)
         if self.holdout_every < 0 or self.holdout_every == 1:
             raise InputError(f"task.holdout_every must be 0, or from 2 up, not {self.holdout_every}")
@@ -79,6 +84,11 @@ class TaskSettings:
         for name in ("survey_s", "timeout_s", "threshold_m"):
             if getattr(self, name) is not None:
                 as_positive(getattr(self, name), f"task.{name}")
+
+    @property
+    def imposed_delay_s(self) -> float:
+        """By how long the rules hold back each frame, and the start."""
+        return self.delay_s if self.rules == "strict" and self.latency == "fixed" else 0.0
 
 
 @dataclass
@@ -97,8 +107,8 @@ class Experiment:
     progress: Progress = silent
     on_scan: Callable[[Scan], None] | None = None
     """Called with each scan that the mapper was given."""
-    make_navigator: Callable[..., Any] | None = None
-    """Called twice, with bounds, radius, clearance, v_max, a_max and seed. None is our replanning one."""
+    make_navigator: Callable[[Facts], Any] | None = None
+    """Called twice, unless what it makes is `Ready`. None is our replanning one."""
     make_optimizer: Callable[[], trajectory.Optimizer] = field(default=partial(trajectory.create, "minco"))
     make_controller: MakeController | None = None
     """None is the geometric one, which flies every survey."""

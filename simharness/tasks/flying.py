@@ -4,6 +4,7 @@ import numpy as np
 
 from simharness import metrics
 from simharness.core.arrays import Array
+from simharness.core.state import QUATERNION, RATES, VELOCITY
 from simharness.metrics.motion import ride_metrics
 from simharness.navigation.commitment import resting, sampled
 from simharness.navigation.heading import FULL_TURN_TICKS as FULL_TURN_STEPS
@@ -25,6 +26,11 @@ def first_bearing(rows: Array) -> float | None:
     return bearing(offsets[np.argmax(np.linalg.norm(offsets[:, :2], axis=1) > 0.5) or -1])
 
 
+def _logged(estimates: Array, states: Array) -> Array:
+    """The columns of state.csv after the time."""
+    return np.hstack([estimates[:, :RATES], states[:, QUATERNION:VELOCITY]])
+
+
 class Flier(Heading):
     """A pilot whose yaw turns smoothly towards a wanted heading, and who logs the flight when asked."""
 
@@ -33,7 +39,7 @@ class Flier(Heading):
         self.pilot, self._began = pilot, 0.0
         pilot.env.solid_movers = False
         self._log: list[Array] | None = None
-        """Rows of position, the reference to acceleration, its yaw, and the estimated position."""
+        """Rows of position, the reference to acceleration, its yaw, the estimate and the attitude."""
 
     def begin_log(self) -> None:
         """The flight that counts begins. A survey is flown blind, so only now can movers be hit."""
@@ -48,8 +54,9 @@ class Flier(Heading):
         """The same with yaw and yaw rate given, (K, 14). Raises TaskFailedError on a collision."""
         positions = self.pilot.fly(setpoints)
         if self._log is not None:
-            flown, believed = setpoints[: len(positions)], self.pilot.believed[: len(positions)]
-            self._log.append(np.hstack([positions, flown[:, :9], flown[:, 12:13], believed]))
+            state = _logged(self.pilot.estimates, self.pilot.states)
+            flown = setpoints[: len(positions)]
+            self._log.append(np.hstack([positions, flown[:, :9], flown[:, 12:13], state[: len(flown)]]))
         if self.pilot.collided:
             env, position = self.pilot.env, self.pilot.position
             to_movers = gaps(position, env.traffic.capsules(env.time)).min(initial=np.inf)
@@ -69,10 +76,12 @@ class Flier(Heading):
             return
         pilot, world = self.pilot, experiment.world
         if pilot.collided:  # a row holds the start of a step, so add the moment of contact
-            rows = np.vstack([rows, [*pilot.position, *rows[-1, 3:13], *pilot.estimated_position]])
+            state = _logged(pilot.env.estimated_state[None], pilot.env.state[None])[0]
+            rows = np.vstack([rows, [*pilot.position, *rows[-1, 3:13], *state]])
         times, flown = np.arange(len(rows)) / CONTROL_HZ, rows[:, :3]
         capsules = pilot.env.traffic.capsules(self._began + times)
         outcome.flight, outcome.yaw = np.column_stack([times, rows[:, :12]]), rows[:, 12]
+        outcome.state = np.column_stack([times, rows[:, 13:]])
         outcome.clearance = np.minimum(
             world.distance(flown), gaps(flown, capsules).min(axis=1, initial=np.inf)
         )
@@ -81,4 +90,4 @@ class Flier(Heading):
         outcome.metrics |= metrics.flight_metrics(outcome.flight, outcome.clearance)
         to_hull = outcome.clearance - experiment.vehicle.radius
         to_hull[over_a_pad(world, experiment.pads, flown)] = np.inf
-        outcome.metrics |= ride_metrics(outcome.flight, rows[:, 13:], to_hull, world.goal, pilot.collided)
+        outcome.metrics |= ride_metrics(outcome.flight, rows[:, 13:16], to_hull, world.goal, pilot.collided)

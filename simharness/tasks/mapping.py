@@ -17,7 +17,7 @@ from simharness.tasks.map_score import MapScorer, new_seen_space, timed_distance
 from simharness.tasks.outcome import Outcome, TaskFailedError
 from simharness.tasks.survey import survey_frames
 
-START_BALL_M = 0.8  # known to be free before the first frame, or less where an obstacle is nearer
+START_BALL_M = 0.8  # known to be free before a survey, or less where an obstacle is nearer
 HELD_OUT_POINTS = 500_000
 
 
@@ -57,9 +57,11 @@ class FlightMap:
         self._scorer = MapScorer(world, experiment.task.threshold_m) if experiment.task.keep_map else None
         estimate = experiment.disturbances
         is_exact = experiment.sensor.exact and not (estimate.drifts or estimate.is_noisy or world.movers)
-        self.seen = self._scorer.seen if self._scorer and is_exact else new_seen_space(world)
+        is_surveyed = experiment.task.name != "navigate"  # a navigator adds what it assumes to its own
+        self.seen = self._scorer.seen if self._scorer and is_exact and is_surveyed else new_seen_space(world)
         self._ghosts = Ghosts(world, outcome.built_mapper) if world.movers else None
-        self.seen.add_ball(world.start, min(START_BALL_M, world.distance(world.start)[0]))
+        if is_surveyed:
+            self.seen.add_ball(world.start, min(START_BALL_M, world.distance(world.start)[0]))
         outcome.seen = self.seen
 
     def watch(self, frame: Frame) -> None:

@@ -1,42 +1,48 @@
 """`task=navigate`: no survey. A navigator gets frames and the estimated state, and gives setpoints."""
 
 import math
-import time
+from collections import deque
 from contextlib import closing
 
 import numpy as np
 
 from simharness import metrics
 from simharness.core.airframe import CONTROL_HZ
+from simharness.core.arrays import Array
 from simharness.core.state import QUATERNION, RATES, VELOCITY, yaw_of
-from simharness.metrics.motion import compute_metrics, conduct_metrics, outside
+from simharness.metrics.motion import conduct_metrics, is_over_limit, outside
 from simharness.navigation.check import has_arrived
-from simharness.navigation.plugin import as_row
-from simharness.sim.pilot import Pilot
-from simharness.tasks.entrants import Entrant
+from simharness.navigation.plugin import PluginNavigator, RealTime, holding
+from simharness.sim.pilot import Frame, Pilot
+from simharness.tasks.entrants import enter, facts_of
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.flying import Flier
+from simharness.tasks.latency import Latency
 from simharness.tasks.map_history import MapHistory
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
-from simharness.tasks.pads import resting_goal
+from simharness.tasks.replanning import Replanning
 from simharness.tasks.replay_log import ReplayLog
 
 STRAY_M = 0.5  # this far outside the bounds, the vehicle has left the course
+VIA_M = 0.5  # this near a via point, the navigator is given the next
 
 
-def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot, entrant: Entrant) -> None:
+def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
     if experiment.keep_replay:
         outcome.replay = ReplayLog(MapHistory(experiment.world, outcome.mapper), experiment.sensor.max_range)
-    flight = _Flight(experiment, pilot, entrant, outcome.replay)
-    with closing(entrant):
+    facts = facts_of(experiment, pilot)
+    with closing(enter(experiment, outcome, pilot, facts)) as navigator:
+        flight = _Flight(experiment, outcome, pilot, navigator, facts.route)
         try:
             flight.run()
         except TaskFailedError:
-            entrant.score_map()
+            if isinstance(navigator.wrapped, RealTime):
+                navigator.wrapped.check_alive()
+            flight.score_map()
             raise
         finally:
-            flight.report(outcome)
-        entrant.score_map()
+            flight.report()
+        flight.score_map()
 
 
 def time_allowed(experiment: Experiment) -> float:
@@ -49,85 +55,108 @@ def time_allowed(experiment: Experiment) -> float:
 
 
 class _Flight:
-    """The loop that every navigator flies, timed from outside. Time is counted in control steps."""
+    """The loop that every navigator flies. It is judged by what the vehicle does, and not by what it says."""
 
     def __init__(
-        self, experiment: Experiment, pilot: Pilot, entrant: Entrant, replay: ReplayLog | None
+        self, experiment: Experiment, outcome: Outcome, pilot: Pilot, navigator: PluginNavigator, route: Array
     ) -> None:
-        self._replay = replay
-        self._experiment, self._pilot, self._entrant, self._flier = experiment, pilot, entrant, Flier(pilot)
+        self._experiment, self._outcome, self._pilot, self._navigator = experiment, outcome, pilot, navigator
+        self._ours = navigator.wrapped if isinstance(navigator.wrapped, Replanning) else None
+        self._is_strict, self._targets = experiment.task.rules == "strict", list(route)
+        state = pilot.env.estimated_state
+        self._latency = Latency(experiment.task, navigator, holding(state[:QUATERNION], yaw_of(state)))
+        self._flier, self._step = Flier(pilot), 0
         self._flier.begin_log()
-        self._goal = resting_goal(experiment.world, experiment.pads, experiment.vehicle.radius)
-        self._step = self._dropped_frames = 0
-        self._busy_until = 0.0
         self._arrival_s: float | None = None
-        self._observe_seconds: list[float] = []
-        self._update_seconds: list[float] = []
+        self._flown_m = deque([0.0], maxlen=CONTROL_HZ + 1)  # the true distance so far, for a second back
 
     def run(self) -> None:
         stride, allowed = CONTROL_HZ // self._experiment.sensor.rate_hz, time_allowed(self._experiment)
         goal = self._experiment.world.goal
         whole = closest = math.dist(self._experiment.world.start, goal)
+        self._navigator.set_goal(self._targets[0])
         with self._experiment.progress("Navigating", whole) as advance:
             while not self._has_arrived():
                 left = math.dist(self._pilot.estimated_position, goal)
                 if self._step >= allowed * CONTROL_HZ:
                     remaining = f"{left:.1f} m from the goal after {allowed:.0f} s"
                     raise TaskFailedError("timeout", f"still {remaining}; task.timeout_s allows more")
-                self._observe()
+                if self._latency.takes_frame(self._step):
+                    self._latency.send(self._step, self._pilot.sense())
                 for _ in range(stride):
                     self._control()
                 advance(closest - (closest := min(closest, left)))
 
     def _has_arrived(self) -> bool:
-        """Whatever a navigator says, the vehicle must be there."""
-        return self._arrival_s is not None and self._entrant.has_arrived()
-
-    def _observe(self) -> None:
-        """There is one processor, so a frame that arrives while it is busy is lost."""
-        if self._busy_until > self._step:
-            self._dropped_frames += 1
-            return
-        frame = self._pilot.sense()
-        if self._replay:
-            self._replay.witness(frame, self._step / CONTROL_HZ)
-        self._entrant.witness(frame)
-        if self._experiment.on_scan:
-            self._experiment.on_scan(frame.scan)
-        began = time.perf_counter()
-        self._entrant.navigator.observe(frame.scan, frame.time)
-        self._charge(self._observe_seconds, time.perf_counter() - began)
+        """The default rules fly ours on to rest, so that its exported trajectory is whole."""
+        is_whole = self._is_strict or not self._ours or self._ours.status == "arrived"
+        return self._arrival_s is not None and is_whole
 
     def _control(self) -> None:
-        t, state = self._step / CONTROL_HZ, self._pilot.env.estimated_state
-        position, velocity, yaw = state[:QUATERNION], state[VELOCITY:RATES], yaw_of(state)
-        began = time.perf_counter()
-        setpoint = self._entrant.navigator.update(t, position, velocity, yaw)
-        self._charge(self._update_seconds, time.perf_counter() - began)
+        step, state = self._step, self._pilot.env.estimated_state
+        self._outcome.log.now = t = step / CONTROL_HZ
+        if frame := self._latency.arrived(step):
+            self._observe(frame, t)
+        if self._latency.may_update(step):
+            with self._latency.timing("update", step):
+                row = self._navigator.update(t, state)
+            self._latency.answered(step, row)
+        self._judge(t, state[:QUATERNION], state[VELOCITY:RATES])
+        before = self._pilot.position
+        self._flier.follow(self._latency.setpoint(step)[None])
+        self._step += 1
+        if self._is_strict:
+            self._check_speed(math.dist(before, self._pilot.position))
+
+    def _observe(self, frame: Frame, t: float) -> None:
+        if self._outcome.replay:
+            self._outcome.replay.witness(frame, t)
+        if self._ours:
+            self._ours.map.watch(frame)
+            self._ours.map.keep(frame)
+        if self._experiment.on_scan:
+            self._experiment.on_scan(frame.scan)
+        with self._latency.timing("observe", self._step):
+            self._navigator.observe(frame.scan, frame.time)
+
+    def _judge(self, t: float, position: Array, velocity: Array) -> None:
         if outside(position, self._experiment.world.bounds) > STRAY_M:
             raise TaskFailedError("out_of_bounds", f"the vehicle left the flight bounds at {shown(position)}")
-        self._entrant.check(position, velocity)
-        if not has_arrived(position, velocity, self._goal):
+        says = self._navigator.says
+        if len(self._targets) > 1 and math.dist(position, self._targets[0]) <= VIA_M:
+            del self._targets[0]
+            self._navigator.set_goal(self._targets[0])
+        elif says("status") == "no_path":
+            status = "goal_blocked" if says("reason") == "goal_blocked" else "no_path"
+            raise TaskFailedError(status, says("message") or f"the navigator gave up at {shown(position)}")
+        if len(self._targets) > 1 or not has_arrived(position, velocity, self._targets[0]):
             self._arrival_s = None
         elif self._arrival_s is None:
             self._arrival_s = t
-        self._flier.follow(as_row(setpoint)[None])
-        self._step += 1
 
-    def _charge(self, timings: list[float], seconds: float) -> None:
-        timings.append(seconds)
-        if self._experiment.task.latency == "measured":
-            self._busy_until = max(self._busy_until, self._step) + seconds * CONTROL_HZ
+    def _check_speed(self, moved_m: float) -> None:
+        self._flown_m.append(self._flown_m[-1] + moved_m)
+        speed, limit = self._flown_m[-1] - self._flown_m[0], self._experiment.limits.v_max
+        if is_over_limit(speed, limit):
+            message = f"the vehicle flew {speed:.2f} m in one second, and limits.v_max is {limit:g} m/s"
+            raise TaskFailedError("over_limits", message)
 
-    def report(self, outcome: Outcome) -> None:
-        world, limits = self._experiment.world, self._experiment.limits
+    def score_map(self) -> None:
+        if self._ours:
+            self._ours.map.score()
+
+    def report(self) -> None:
+        world, limits, outcome = self._experiment.world, self._experiment.limits, self._outcome
         self._flier.report(self._experiment, outcome)
-        self._entrant.report()
-        outcome.metrics |= compute_metrics(np.array(self._observe_seconds), np.array(self._update_seconds))
         if (flight := outcome.flight) is not None:
+            outcome.metrics["plan/duration_s"] = float(flight[-1, 0])
+            outcome.metrics["plan/min_clearance_m"] = float(world.distance(flight[:, 4:7]).min())
             outcome.metrics["plan/path_m"] = metrics.path_length(flight[:, 4:7])
             outcome.metrics |= conduct_metrics(flight, world.bounds, limits.v_max, limits.a_max)
+        if self._ours:
+            self._ours.log.report()
+        outcome.metrics |= self._latency.metrics()
         if self._arrival_s is not None and self._has_arrived():
             outcome.metrics["flight/arrival_s"] = self._arrival_s
-        if self._experiment.task.latency == "measured":
-            outcome.metrics["map/dropped_frames"] = self._dropped_frames
+        for name, series in outcome.log.values.items():
+            outcome.metrics[f"log/{name}"] = float(np.mean(list(series.values())))

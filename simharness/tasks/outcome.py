@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from simharness.core.arrays import Array
 from simharness.core.seen import SeenSpace
 from simharness.mappers import Mapper
+from simharness.navigation.log import Log
 from simharness.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -51,6 +52,10 @@ class Outcome:
     """In the columns of movers.csv."""
     yaw: Array | None = None
     """Reference yaw for each row of `flight`, (K,)."""
+    state: Array | None = None
+    """In the columns of state.csv."""
+    log: Log = field(default_factory=Log)
+    """What the navigator logged."""
     replay: "ReplayLog | None" = None
 
     @property

@@ -7,7 +7,6 @@ from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
 from simharness.navigation.arguments import check_reach
 from simharness.sim.vehicle import check_limits, load_airframe
-from simharness.tasks.entrants import Plugin, Replanning
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.ground_truth import SurveyedRecording
 from simharness.tasks.mapping import map_recording, survey_and_score
@@ -65,9 +64,7 @@ def _perform(experiment: Experiment, outcome: Outcome) -> None:
         pilot.env.allow_touchdown(experiment.pads)
         pilot.reset(source.start)
         pilot.hand_over(experiment.make_controller)
-        is_ours = experiment.make_navigator is None
-        entrant = Replanning(experiment, outcome) if is_ours else Plugin(experiment, outcome, pilot)
-        return navigate(experiment, outcome, pilot, entrant)
+        return navigate(experiment, outcome, pilot)
 
 
 def _warm_up(experiment: Experiment) -> Mapper | None:

@@ -21,7 +21,8 @@ from simharness.trajectory import Trajectory
 class ReplanLog(Monitor):
     def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
         self._world, self._outcome = experiment.world, outcome
-        self._is_measured = experiment.task.latency == "measured"
+        self._is_measured = experiment.task.latency == "measured" and experiment.task.rules != "strict"
+        self._first_tick = round(experiment.task.imposed_delay_s * TICK_HZ)  # where its own count begins
         self._seconds: dict[str, list[float]] = defaultdict(list, map=outcome.update_seconds)
         self._stretches = [(0, Stretch.at_rest(self._world.start))]
         self._queries = self._looks = self._late = self._emergencies = 0
@@ -53,6 +54,7 @@ class ReplanLog(Monitor):
             self._outcome.path = plan.path
 
     def committed(self, stretch: Stretch, tick: int) -> None:
+        tick += self._first_tick
         self._stretches.append((tick, stretch))
         if self._outcome.replay:
             self._outcome.replay.committed(stretch, tick)
@@ -63,12 +65,12 @@ class ReplanLog(Monitor):
 
     def judged(self, tick: int, is_safe: bool) -> None:
         if is_safe != self._verdicts[-1][1]:
-            self._verdicts.append((max(tick, self._verdicts[-1][0]), is_safe))
+            self._verdicts.append((max(self._first_tick + tick, self._verdicts[-1][0]), is_safe))
 
     def emergency(self, tick: int) -> None:
         self._emergencies += 1
         if self._outcome.replay:
-            self._outcome.replay.emergency(tick)
+            self._outcome.replay.emergency(self._first_tick + tick)
 
     def late(self) -> None:
         self._late += 1

@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 from scipy.spatial.transform import Rotation
 
 from simharness.core.arrays import Array, as_bounds, as_point, as_points
+from simharness.core.documents import checked_mapping, parse_yaml
 from simharness.core.errors import InputError
-from simharness.core.registry import unknown_name
 from simharness.formats.geometry.loading import load_shape
 from simharness.formats.geometry.shape import Shape, bake
 from simharness.formats.limits import MAX_TRIANGLES
@@ -19,7 +18,6 @@ from simharness.worlds.movers import MAX_MOVERS, Mover
 
 FORMAT = 1
 SUFFIXES = (".yaml", ".yml")
-MAX_CHARACTERS = 1_000_000
 MAX_POINTS = 1_000
 
 _ROUTE_KEYS = {
@@ -74,7 +72,7 @@ class WorldFile:
 def read_world_file(path: Path) -> WorldFile:
     text = read_text(path)
     try:
-        entries = _checked_mapping(_parse(text), _KEYS, "a world file")
+        entries = checked_mapping(parse_yaml(text, "a world file"), _KEYS, "a world file")
         if entries.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
             raise InputError(f"format is {entries['format']!r:.40} and this version reads {FORMAT}")
         meshes = entries.get("meshes")
@@ -97,71 +95,6 @@ def checked_route_value(key: str, value: Any, prefix: str = "") -> Array:
     return array
 
 
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, which YAML would resolve silently."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise InputError(f"line {key.start_mark.line + 1}: '{key.value}' is given twice")
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-    def construct_number(self, node: yaml.ScalarNode) -> Any:
-        """YAML 1.1 reads 010 as 8 and 1:30 as 90. Here the first is 10, and the second is no number."""
-        if ":" in node.value:
-            return node.value
-        if node.tag.endswith("float"):
-            return self.construct_yaml_float(node)
-        return int(node.value) if node.value.lstrip("+-").isdigit() else self.construct_yaml_int(node)
-
-
-for _kind in ("int", "float"):
-    _Loader.add_constructor(f"tag:yaml.org,2002:{_kind}", _Loader.construct_number)
-
-
-def _parse(text: str) -> Any:
-    if len(text) > MAX_CHARACTERS:
-        raise InputError(f"it is longer than a world file's limit of {MAX_CHARACTERS:,} characters")
-    try:
-        document = yaml.load(text.expandtabs(2).replace("\N{NO-BREAK SPACE}", " "), _Loader)
-    except InputError:
-        raise
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{line}not valid YAML: {error.problem}") from error
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from error
-    _check_size(document)
-    return document
-
-
-def _check_size(document: Any) -> None:
-    """Aliases let a short file expand without end."""
-    pending = [document]
-    for _ in range(MAX_CHARACTERS):
-        if not pending:
-            return
-        if len(pending) > MAX_CHARACTERS:
-            break
-        value = pending.pop()
-        if isinstance(value, dict | list | tuple):
-            pending.extend(value.values() if isinstance(value, dict) else value)
-    raise InputError(f"its aliases expand to more than {MAX_CHARACTERS:,} values")
-
-
-def _checked_mapping(value: Any, keys: tuple[str, ...], what: str) -> dict[str, Any]:
-    """`value` without its empty entries."""
-    if not isinstance(value, dict):
-        raise InputError(f"{what} must be 'key: value' pairs with keys from: {', '.join(keys)}")
-    for key in value:
-        if key not in keys:
-            raise unknown_name("key", key, keys)
-    return {key: entry for key, entry in value.items() if entry is not None}
-
-
 def _word(entries: dict[str, Any], key: str) -> str | None:
     if isinstance(entries.get(key), dict | list):
         raise InputError(f"{key} must be text, not a list or mapping")
@@ -172,14 +105,14 @@ def _movers(listed: Any) -> tuple[Mover, ...]:
     listed = listed if isinstance(listed, list) else [listed]
     if len(listed) > MAX_MOVERS:
         raise InputError(f"it lists {len(listed):,} movers; the limit is {MAX_MOVERS}")
-    entries = [_checked_mapping(entry, _MOVER_KEYS, "a mover") for entry in listed]
+    entries = [checked_mapping(entry, _MOVER_KEYS, "a mover") for entry in listed]
     if not all({"path", "speed", "radius"} <= entry.keys() for entry in entries):
         raise InputError("each mover needs a path, a speed and a radius")
     return tuple(Mover(**entry) for entry in entries)
 
 
 def _placement(entry: Any, folder: Path) -> Placement:
-    entries = _checked_mapping({"path": entry} if isinstance(entry, str) else entry, _MESH_KEYS, "a mesh")
+    entries = checked_mapping({"path": entry} if isinstance(entry, str) else entry, _MESH_KEYS, "a mesh")
     name = _word(entries, "path")
     if not name or "\0" in name:
         raise InputError("each mesh needs a path")

@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from simharness.core.arrays import Array
+from simharness.core.encodings import wide_encoding
 from simharness.core.errors import InputError
 from simharness.formats.files import read_bytes
 from simharness.formats.geometry.shape import Shape
 from simharness.formats.limits import MAX_TRIANGLES, check_count
-from simharness.formats.text import blocks, decode, to_numbers, wide_encoding
+from simharness.formats.text import blocks, decode, to_numbers
 
 _HEADER_BYTES = 84
 _MAX_EXACT_M = 32_768  # float32 holds this to a millimetre

@@ -13,6 +13,7 @@ from simharness.core.errors import InputError
 from simharness.core.paths import atomic_path
 from simharness.mappers import load_map, load_seen
 from simharness.mappers.storage import reading
+from simharness.navigation.log import Log
 from simharness.results.folder import FORMAT, Run
 from simharness.results.replay.cells import map_cells, merged, surface_cells
 from simharness.results.scene import MARGIN_M
@@ -26,6 +27,7 @@ from simharness.worlds.world import World
 FILE = "replay.npz"
 MAX_PLANS, LAST_PLANS = 300, 100
 MAX_POINTS = 30  # of a plan's trajectory or corridor; twice as many of its route
+MAX_DRAWN = 100_000  # points of a navigator's own drawings, in all
 AROUND_FLIGHT_M = np.array([6.0, 6.0, 3.0])
 OVERHEAD_M = 1.5  # what lies higher above the flight is left out
 MAP_KINDS = ("map", "final map", "sensor hits")
@@ -58,6 +60,12 @@ class Replay:
     """t, x, y, z, r, at the times of `trajectories`."""
     looks: Array = field(default_factory=_rows())
     emergencies: Array = field(default_factory=_rows())
+    drawings: Array = field(default_factory=_rows(5))
+    """t, x, y, z and an index into `drawing_names`. A drawing's rows share the first and the last."""
+    drawing_starts: Array = field(default_factory=_rows(2))
+    """t and the index, of each drawing. One with no rows clears the last."""
+    drawing_names: Array = field(default_factory=_rows(dtype="<U64"))
+    drawing_is_line: Array = field(default_factory=_rows(dtype=bool))
 
 
 def write_replay(run: Run, outcome: Outcome, world: World) -> None:
@@ -66,6 +74,7 @@ def write_replay(run: Run, outcome: Outcome, world: World) -> None:
     replay = _logged(outcome.replay) if outcome.replay else from_flight(run)
     if outcome.mapper is not None and not (outcome.replay and learns(outcome.mapper)):  # whole from the start
         _hold_map(replay, *map_cells(outcome.mapper, None if outcome.replay else outcome.seen, box, size))
+    _add_drawings(replay, outcome.log)
     replay.targets = np.vstack([world.via, world.goal])
     replay.world_size, replay.world_cells = surface_cells(partial(in_halves, world.distance), box, size)
     with atomic_path(run.folder / FILE) as draft:
@@ -118,6 +127,25 @@ def _logged(log: ReplayLog) -> Replay:
     return replay
 
 
+def _add_drawings(replay: Replay, log: Log) -> None:
+    kept = [
+        (t, rows, index) for index, each in enumerate(log.drawings.values()) for t, rows in _thinned(each)
+    ]
+    if kept:
+        share = min(MAX_DRAWN / max(sum(len(rows) for _, rows, _ in kept), 1), 1)
+        replay.drawings = np.reshape(
+            [
+                [t, *point, index]
+                for t, rows, index in kept
+                for point in _spread(rows, max(int(share * len(rows)), 2))
+            ],
+            (-1, 5),
+        )
+        replay.drawing_starts = np.array([[t, index] for t, _, index in kept], float)
+        replay.drawing_names = np.array([name for name, _ in log.drawings], "<U64")
+        replay.drawing_is_line = np.array([is_line for _, is_line in log.drawings])
+
+
 def _thinned(plans: list[Any]) -> list[Any]:
     """The last ones, which explain a failure, are all kept."""
     return _spread(plans[:-LAST_PLANS], MAX_PLANS - LAST_PLANS) + plans[-LAST_PLANS:]
@@ -146,6 +174,8 @@ def _read(path: Path) -> Replay:
         if (version := int(arrays["format"])) != FORMAT:
             raise InputError(f"it has format {version} and this version reads {FORMAT}; upgrade simharness")
         for name in (each.name for each in fields(Replay)):
+            if name.startswith("drawing") and "drawings" not in arrays:  # older files have none
+                continue
             blank, stored = np.asarray(getattr(replay, name)), arrays[name]
             is_shaped = stored.ndim == blank.ndim and (
                 name == "frames" or stored.shape[1:] == blank.shape[1:]
@@ -153,7 +183,7 @@ def _read(path: Path) -> Replay:
             if (
                 not is_shaped
                 or stored.dtype != blank.dtype
-                or not (name == "map_spans" or np.isfinite(stored).all())
+                or not (name in ("map_spans", "drawing_names") or np.isfinite(stored).all())
             ):
                 raise InputError(f"it is damaged: {name} has the wrong shape or values")
             setattr(replay, name, stored if stored.ndim else stored.item())
@@ -162,6 +192,7 @@ def _read(path: Path) -> Replay:
         )
         if (
             not is_paired
+            or len(replay.drawing_names) != len(replay.drawing_is_line)
             or replay.map_kind not in range(len(MAP_KINDS))
             or min(replay.map_size, replay.world_size) <= 0
         ):

@@ -126,6 +126,11 @@ def _known(run: Run, replay: Replay, origin: list[float]) -> dict[str, Any]:
     }
     known["map"] = _cubes(replay.map_size, replay.map_cells, origin)
     known["map"] |= {"spans": _packed(spans, "u2"), "tick": tick, "kind": MAP_KINDS[replay.map_kind]}
+    known["drawings"] = [
+        each._asdict()
+        | {"starts": _packed(each.starts, "f4"), "rows": _packed(each.rows - [0, *origin], "f4")}
+        for each in story.drawings(replay)
+    ]
     return known | {"depth": _atlas(replay) if len(replay.frames) else None}
 
 

@@ -24,6 +24,7 @@ COLOURS = {
     "near miss": "#cc79a7",
     "failure": "#b3001b",
 }
+DRAWING_COLOURS = "#0047ab", "#c2185b", "#8a6d00", "#5e35b1", "#00695c", "#6d4c41", "#ef6c00", "#455a64"
 MAP_RAMP = np.array([[205, 228, 214], [120, 178, 166], [52, 104, 128]])  # over RAMP_M up to the cut
 WORLD_RAMP = np.array([[243, 243, 241], [228, 229, 231], [196, 199, 205]])
 RAMP_M = 2.5
@@ -69,6 +70,30 @@ def events(run: Run, replay: Replay) -> list[Event]:
     return sorted(
         (each._replace(time=float(min(each.time, times[-1]))) for each in found), key=lambda each: each.time
     )
+
+
+class Drawing(NamedTuple):
+    """What a navigator drew under one name."""
+
+    name: str
+    colour: str
+    is_line: bool
+    starts: Array
+    """When each version began."""
+    rows: Array
+    """t, x, y, z."""
+
+    def at(self, now: float) -> Array:
+        return self.rows[self.rows[:, 0] == self.starts[self.starts <= now].max(initial=-np.inf), 1:]
+
+
+def drawings(replay: Replay) -> list[Drawing]:
+    starts, rows = replay.drawing_starts, replay.drawings
+    kinds = zip(replay.drawing_names.tolist(), DRAWING_COLOURS, replay.drawing_is_line.tolist(), strict=False)
+    return [
+        Drawing(*kind, starts[starts[:, 1] == index, 0], rows[rows[:, 4] == index, :4])
+        for index, kind in enumerate(kinds)
+    ]
 
 
 def cut_heights(run: Run) -> Array:

@@ -131,16 +131,18 @@ class _Film:
             "map": MAP_KINDS[replay.map_kind],
             "failure": story.failure_name(self._run),
         }
-        happened = list(dict.fromkeys(event.kind for event in self._events))
-        for y, kinds in (
-            (top + 66, [kind for kind, rows in held.items() if len(rows)]),
-            (top + 106, happened),
-        ):
+        happened = dict.fromkeys(event.kind for event in self._events)
+        shown, second = (
+            [(names.get(kind, kind), COLOURS[kind]) for kind in kinds]
+            for kinds in ([kind for kind, rows in held.items() if len(rows)], happened)
+        )
+        second += [(drawing.name, drawing.colour) for drawing in story.drawings(replay)]
+        for y, key in ((top + 66, shown), (top + 106, second)):
             x: float = self._left
-            for kind in kinds:
-                pen.rectangle([x, y - 10, x + 20, y + 10], COLOURS[kind])
-                pen.text((x + 28, y), names.get(kind, kind), INK, self._small, "lm")
-                x += 54 + pen.textlength(names.get(kind, kind), self._small)
+            for name, colour in key:
+                pen.rectangle([x, y - 10, x + 20, y + 10], colour)
+                pen.text((x + 28, y), name, INK, self._small, "lm")
+                x += 54 + pen.textlength(name, self._small)
         pen.rectangle([self._left, HEIGHT - 43, WIDTH - PAD, HEIGHT - 37], COLOURS["world"])
         for event in self._events:
             x = self._along(event.time)

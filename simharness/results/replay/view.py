@@ -35,6 +35,7 @@ class View:
         flat = framed @ self._axes[:2].T
         self._centre = (flat.min(axis=0) + flat.max(axis=0)) / 2
         self._scale = float((self._size / (np.ptp(flat, axis=0) + 2 * MARGIN_M)).min())
+        self._drawings = story.drawings(replay)
         self._painted, self._cut, self._was_there = Image.new("RGB", size), np.nan, np.empty(0, bool)
 
     def at(self, row: int) -> Image.Image:
@@ -58,6 +59,11 @@ class View:
             (flight[row::-4, 1:4], "flown", 6),
         ):
             self._line(pen, points, COLOURS[name], width)
+        for drawing in self._drawings:
+            if drawing.is_line:
+                self._line(pen, drawing.at(now), drawing.colour, 4)
+            for point in () if drawing.is_line else drawing.at(now):
+                self._disc(pen, point, 4, drawing.colour)
         for target in replay.targets:
             self._disc(pen, target, 11, "white", COLOURS["route"], 5)
         for *centre, radius, height in self._movers[row]:

@@ -44,6 +44,9 @@ class Player {
     flight.failure = flight.events.find(event => event.kind === "failure");
     const known = flight.known ??= {routes: "", trajectories: "", corridors: ""}, {map, depth} = known;
     for (const [name, width] of [["routes", 4], ["trajectories", 4], ["corridors", 5]]) known[name] = rowsOf(known[name], width);
+    for (const drawing of known.drawings ??= []) {
+      Object.assign(drawing, {starts: unpacked(drawing.starts, Float32Array), rows: rowsOf(drawing.rows, 4)});
+    }
     if (map) {
       for (const name of ["cells", "spans"]) map[name] = unpacked(map[name], Uint16Array);
       Object.assign(map, {ramp: this.look.mapRamp, lead: this.look.inFront * (this.world?.size ?? 0)});
@@ -90,6 +93,7 @@ class Player {
       [this.world, "true world", colours.world], [known.map?.cells.length, known.map?.kind, colours.map],
       [known.routes.length, "route", colours.route], [known.corridors.length, "corridor", colours.corridor],
       [known.trajectories.length, "trajectory", colours.trajectory], [flight.movers.length, "movers", colours.movers],
+      ...known.drawings.map(each => [true, each.name, each.colour]),
       ...this.flights.map(each => [true, each.name, each.colour]),
       ...new Map(flight.events.map(({kind, text}) => [kind, [true, kind === "failure" ? text : kind, colours[kind]]])).values(),
     ];
@@ -145,6 +149,11 @@ class Player {
     }
     view.line(current(known.routes, now).map(place), colours.route, 2);
     view.line(trajectory.map(place), colours.trajectory, 2);
+    for (const {starts, rows, colour, is_line} of known.drawings) {
+      const start = starts.findLast(time => time <= now + SLACK_S), points = rows.filter(row => row[0] === start).map(place);
+      if (is_line) view.line(points, colour, 2);
+      else for (const point of points) view.disc(point, 2.5, colour);
+    }
     for (const target of this.targets) view.disc(target, 6, "white", colours.route, 3);
     flight.movers.forEach(([radius, height], n) => {
       const [x, y, z] = state.slice(MOVERS + 3 * n), half = height / 2 + 1e-3;

@@ -1,0 +1,2 @@
+# A program in any language, given as navigator.command.
+name: process

@@ -1,0 +1,2 @@
+# ROS nodes, described by navigator.profile and started by navigator.launch.
+name: ros

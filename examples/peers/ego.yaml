@@ -1,0 +1,27 @@
+format: 1
+base: ego
+parameters:
+  /traj_server/traj_server/time_forward: 1.0
+  /ego_planner_node:
+    fsm: {thresh_replan: 1.5, thresh_no_replan: 2.0, planning_horizon: 7.5, planning_horizen_time: 3.0, emergency_time_: 1.0}
+    grid_map:
+      resolution: 0.1
+      obstacles_inflation: 0.099
+      local_update_range_x: 5.5
+      local_update_range_y: 5.5
+      local_update_range_z: 4.5
+      local_map_margin: 30
+      depth_filter_tolerance: 0.15
+      depth_filter_mindist: 0.2
+      depth_filter_maxdist: 5.0
+      depth_filter_margin: 1
+      skip_pixel: 2
+      min_ray_length: 0.1
+      max_ray_length: 4.5
+      p_hit: 0.65
+      p_miss: 0.35
+      p_min: 0.12
+      p_max: 0.9
+      p_occ: 0.8
+    manager: {max_jerk: 4.0, control_points_distance: 0.4, feasibility_tolerance: 0.05, planning_horizon: 7.5}
+    optimization: {lambda_smooth: 1.0, lambda_collision: 0.5, lambda_feasibility: 0.1, lambda_fitness: 1.0, dist0: 0.5}

@@ -1,0 +1,88 @@
+"""Our end of the relay, which joins ROS under the user's own Python."""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+from simharness.bridge.child import Child, words
+from simharness.bridge.ros_relay.wire import packed, unpacked
+from simharness.core.errors import InputError
+
+START_S, TURN_S = 60.0, 10.0
+_RUN = (
+    "import runpy, sys; sys.path.append(sys.argv.pop()); runpy.run_module('ros_relay', run_name='__main__')"
+)
+_HAS_ROS = (
+    "from importlib.util import find_spec; raise SystemExit(not (find_spec('rospy') or find_spec('rclpy')))"
+)
+
+Message = tuple[str, dict[str, Any]]
+"""A topic, and the fields to publish on it."""
+
+
+class Topic(NamedTuple):
+    name: str
+    type: str
+    latched: bool = False
+    kept: int = 1
+    """How many of its newest messages wait for the next turn."""
+
+
+def ros_python(given: Any, key: str) -> list[str]:
+    """The command of a Python that has rospy or rclpy."""
+    usual = [[name] for name in dict.fromkeys(["python3", "/usr/bin/python3", sys.executable])]
+    for command in (tried := usual if given is None else [words(given, key)]):
+        if (
+            shutil.which(command[0])
+            and not subprocess.run([*command, "-c", _HAS_ROS], capture_output=True).returncode
+        ):
+            return command
+    names = ", ".join(command[0] for command in tried)
+    raise InputError(f"no rospy or rclpy was found under {names}: source ROS's setup file, or set {key}")
+
+
+class Relay:
+    """A node named `name`. With `launch`, it also runs that command, and a master if none answers."""
+
+    def __init__(
+        self,
+        python: list[str],
+        name: str,
+        publishes: Sequence[Topic],
+        subscribes: Sequence[Topic],
+        parameters: Mapping[str, Any] | None = None,
+        launch: Sequence[str] = (),
+        private: bool = False,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        command = [*python, "-c", _RUN, str(Path(__file__).parent)]
+        self.child = Child(command, "the ROS relay", {"PYTHONUNBUFFERED": "1", **(environment or {})})
+        order = {"name": name, "parameters": parameters or {}, "launch": launch, "private": private}
+        topics = {"publishes": publishes, "subscribes": subscribes}
+        try:
+            self._ask(
+                b"INIT", order | {key: [t._asdict() for t in each] for key, each in topics.items()}, START_S
+            )
+        except BaseException:
+            self.child.close(0.0)
+            raise
+
+    def turn(self, publish: Sequence[Message], wait_s: float = 0.0, parameters: Sequence[str] = ()) -> Any:
+        """Publish, and wait that long at most for a message.
+
+        The news has `received`, as pairs of topic and message; `connected`, the topics with someone at the
+        other end; `death`, a sentence if a launched process has died; and the values of `parameters`.
+        """
+        return self._ask(b"TURN", {"publish": publish, "wait_s": wait_s, "parameters": parameters}, TURN_S)
+
+    def _ask(self, kind: bytes, order: dict[str, Any], timeout_s: float) -> Any:
+        self.child.send(kind, packed(order), timeout_s)
+        answer, payload = self.child.receive((b"NEWS", b"FAIL"))
+        news = unpacked(payload, SimpleNamespace)
+        if answer == b"FAIL":
+            raise InputError(news) if kind == b"INIT" else self.child.fault(f"failed: {news}")
+        return news

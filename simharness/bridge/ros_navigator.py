@@ -1,0 +1,190 @@
+"""`navigator=ros`: a planner that is a set of ROS nodes, flown in real time."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import yaml
+
+from simharness.bridge import ros_fields as ros
+from simharness.bridge.child import words
+from simharness.bridge.placeholders import substituted
+from simharness.bridge.profile_file import read_profile
+from simharness.bridge.relay import Message, Relay, Topic, ros_python
+from simharness.bridge.ros_parameters import VARIABLE, names_of, nested, parameters_of
+from simharness.bridge.ros_vehicle import Vehicle
+from simharness.core.airframe import STEP_S
+from simharness.core.arrays import Array, as_point, as_positive
+from simharness.core.errors import InputError, PluginError
+from simharness.core.registry import unknown_name
+from simharness.core.scan import Scan
+from simharness.core.setpoint import Setpoint
+from simharness.navigation.facts import Facts
+from simharness.navigation.plugin import COASTING_S, RealTime, aged, from_row, holding
+
+EPOCH_S = 1000.0  # ROS takes a time of zero for none
+DYING_S = 1.0  # for the news of a death to come
+
+
+class RosNavigator(RealTime):
+    """docs/ros.md explains the options. Before the first step it hovers until the nodes have connected."""
+
+    def __init__(
+        self,
+        facts: Facts,
+        profile: str = "standard",
+        launch: Any = None,
+        parameters: str | None = None,
+        python: Any = None,
+        network: str = "private",
+        start_s: float = 120.0,
+    ) -> None:
+        if network not in ("private", "host"):
+            raise unknown_name("navigator.network", network, ("private", "host"))
+        self._facts, self._start_s = facts, as_positive(start_s, "navigator.start_s")
+        self._profile = asked = read_profile(profile)
+        origin = substituted(asked.frames.origin, names_of(facts, np.zeros(3)))
+        self._origin = as_point(origin, name=f"{profile}: frames.origin")
+        self._vehicle = Vehicle(asked, facts.sensor, self._origin)
+        if not self._vehicle.senses:
+            raise InputError(f"{profile}: a LiDAR needs a profile with a cloud.topic")
+        names = names_of(facts, self._origin)
+        self._parameters = parameters_of(asked, parameters, names)
+        hears = [Topic(asked.command.topic, asked.command.type), Topic(asked.status.topic, "std_msgs/String")]
+        with ExitStack() as stack:
+            folder = stack.enter_context(TemporaryDirectory(prefix="simharness_ros_"))
+            names["parameters"] = file = str(Path(folder, "parameters.yaml"))
+            Path(file).write_text(yaml.safe_dump(nested(self._parameters)), encoding="utf-8")
+            command = [] if launch is None else substituted(words(launch, "navigator.launch"), names)
+            self._relay = Relay(
+                ros_python(python, "navigator.python"),
+                "simharness",
+                self._vehicle.topics,
+                [topic for topic in hears if topic.name],
+                {"/use_sim_time": True, **self._parameters},
+                [str(word) for word in command],
+                private=bool(command) and network == "private",
+                environment={VARIABLE: file, "ROS_LOG_DIR": folder},
+            )
+            self._files = stack.pop_all()
+        self._connected: list[str] = []
+        self._watched: list[str] = []
+        self._goal: Array | None = None
+        self._frames: list[tuple[float, Scan]] = []
+        self._offset: float | None = None  # from our time to ROS's
+        self._command: tuple[float, Any] | None = None
+        self.status = self.message = ""
+
+    def set_goal(self, goal: Array) -> None:
+        self._goal = goal
+
+    def observe(self, scan: Scan, t: float) -> None:
+        self._frames.append((t, scan))
+
+    def update(
+        self, t: float, position: Array, velocity: Array, yaw: float, attitude: Array, rates: Array
+    ) -> Setpoint:
+        self._state = state = np.concatenate([position, attitude, velocity, rates])
+        if self._offset is None:
+            self._last = holding(position, yaw)
+            self._offset = self._settle() - min([t, *(taken for taken, _ in self._frames)])
+        now, vehicle, messages = t + self._offset, self._vehicle, []
+        for taken, scan in self._frames:
+            messages += vehicle.frame(taken + self._offset, scan, self._connected)
+        if self._goal is not None:
+            messages.append(vehicle.goal(now, self._goal, position))
+        self._frames, self._goal = [], None
+        self._turn(now, messages)
+        self._last = self._setpoint(now, state[:3])
+        return from_row(self._last)
+
+    def check_alive(self) -> None:
+        """A dead subscriber shows only when it is written to."""
+        deadline = time.monotonic() + DYING_S
+        while self._offset is not None and time.monotonic() < deadline:
+            self._turn(self._now, [])
+            time.sleep(0.1)
+
+    def close(self) -> None:
+        self._facts.log.output = self._relay.child.log  # without what nodes print when they are ended
+        self._relay.child.close()
+        self._files.close()
+
+    def _settle(self) -> float:
+        """Run the clock and show the first frame, until the nodes have connected and have had time to map."""
+        now, stride, vehicle = EPOCH_S, round(1 / (self._facts.sensor.rate_hz * STEP_S)), self._vehicle
+        deadline, goes_at, step = time.monotonic() + self._start_s, math.inf, 0
+        self._turn(now, vehicle.mounting(now))
+        while now < goes_at:
+            now, step = now + STEP_S, step + 1
+            shows = self._frames and step % stride == 0
+            self._turn(now, vehicle.frame(now, self._frames[0][1], self._connected) if shows else [])
+            if not (missing := self._missing()):
+                goes_at = min(goes_at, now + self._profile.goal.settle_s)
+            elif time.monotonic() > deadline:
+                raise self._fault(f"after {self._start_s:g} s no node {' or '.join(missing)}")
+            time.sleep(STEP_S)
+        self._check_parameters()
+        vital = [self._profile.command.topic, *self._profile.odometry.topics, *vehicle.senses]
+        self._watched, self._command = [topic for topic in vital if topic in self._connected], None
+        return now + STEP_S
+
+    def _missing(self) -> list[str]:
+        """A node need not look at the frames."""
+        profile = self._profile
+        needed = {
+            profile.command.topic: f"publishes {profile.command.type}",
+            profile.goal.topic: "takes a goal",
+        }
+        return [f"{what} on {topic}" for topic, what in needed.items() if topic not in self._connected]
+
+    def _check_parameters(self) -> None:
+        """A launch file sets its own over ours, and the table would then name limits that did not hold."""
+        names = list(self._profile.parameters)
+        for name, found in zip(names, self._relay.turn([], parameters=names).parameters, strict=True):
+            ours = self._parameters[name]
+            is_number = isinstance(found, int | float) and isinstance(ours, int | float)
+            if is_number and not math.isclose(found, ours, rel_tol=1e-6):
+                raise InputError(
+                    f"the launch sets {name} to {found:g}, over the profile's {ours:g}: take it out of the "
+                    "launch file, or pass it in as the profile has it"
+                )
+
+    def _turn(self, now: float, messages: Sequence[Message]) -> None:
+        self._now, profile = now, self._profile
+        news = self._relay.turn([*self._vehicle.state(now, self._state, self._connected), *messages])
+        self._connected = news.connected
+        if news.death:
+            raise self._fault(f"a node died: {news.death}")
+        for topic in (topic for topic in self._watched if topic not in news.connected):
+            raise self._fault(f"a node died: nothing is left on {topic}")
+        for topic, message in news.received:
+            if topic == profile.command.topic:
+                stamp = ros.seconds_of(message.header.stamp) if hasattr(message, "header") else 0.0
+                self._command = stamp if EPOCH_S <= stamp <= now + STEP_S else now, message
+            else:
+                gives_up = message.data.startswith(tuple(map(str, profile.status.gives_up)))
+                self.status, self.message = "no_path" * gives_up, message.data
+
+    def _setpoint(self, now: float, position: Array) -> Array:
+        """A command with no position steers from where the vehicle is. One that has lapsed holds."""
+        self.command_age_s = age = max(now - self._command[0], 0.0) if self._command else None
+        if self._command is None or age is None or (age > COASTING_S and not self._profile.command.position):
+            return holding(self._last[:3], self._last[12])
+        blank = holding(position - self._origin, self._last[12])
+        try:
+            row = ros.commanded(self._command[1], self._profile.command, blank)
+        except InputError as error:
+            raise self._fault(
+                f"a command on {self._profile.command.topic} cannot be flown: {error}"
+            ) from error
+        row[:3] += self._origin
+        return aged(row, age) if self._profile.command.position else row
+
+    def _fault(self, cause: str) -> PluginError:
+        return self._relay.child.fault(f"found that {cause}")

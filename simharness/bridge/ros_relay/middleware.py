@@ -1,0 +1,103 @@
+"""rospy and rclpy behind the same few calls."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from importlib.util import find_spec
+from typing import Any, Callable
+
+QUEUE = 10
+MASTER_START_S = 30.0
+
+
+def connect(name: str, parameters: dict[str, Any], owns_master: bool) -> Ros1 | Ros2:
+    if os.environ.get("ROS_VERSION") == "2" or not find_spec("rospy"):
+        return Ros2(name)
+    return Ros1(name, parameters, owns_master)
+
+
+class Ros1:
+    def __init__(self, name: str, parameters: dict[str, Any], owns_master: bool) -> None:
+        """With `owns_master`, one is started if none answers."""
+        import rosgraph
+        import rospy
+
+        self._rospy, master = rospy, rosgraph.Master(name)
+        if not master.is_online():
+            if not owns_master:
+                raise LookupError(f"no ROS master answers at {master.master_uri}: start roscore")
+            port = str(rosgraph.network.parse_http_host_and_port(master.master_uri)[1])
+            start = "import rosmaster; rosmaster.rosmaster_main()"
+            subprocess.Popen([sys.executable, "-c", start, "--core", "-p", port], stdin=subprocess.DEVNULL)
+            deadline = time.monotonic() + MASTER_START_S
+            while not master.is_online():
+                if time.monotonic() > deadline:
+                    raise LookupError("the ROS master did not start")
+                time.sleep(0.05)
+            master.setParam("/run_id", f"simharness-{os.getpid()}")  # roslaunch waits for one
+        rospy.init_node(name, [name], anonymous=True, disable_signals=True, disable_rostime=True)
+        for key, value in parameters.items():
+            rospy.set_param(key, value)
+
+    def publisher(
+        self, topic: str, kind: Any, latched: bool
+    ) -> tuple[Callable[[Any], None], Callable[[], int]]:
+        """How to publish, and how to count the subscribers."""
+        made = self._rospy.Publisher(topic, kind, queue_size=QUEUE, latch=latched, tcp_nodelay=True)
+        return made.publish, made.get_num_connections
+
+    def subscribe(
+        self, topic: str, kind: Any, latched: bool, take: Callable[[Any], None]
+    ) -> Callable[[], int]:
+        """Returns how to count the publishers."""
+        return self._rospy.Subscriber(
+            topic, kind, take, buff_size=1 << 22, tcp_nodelay=True
+        ).get_num_connections
+
+    def parameter(self, name: str) -> Any:
+        return self._rospy.get_param(name, None)
+
+    def close(self) -> None:
+        self._rospy.signal_shutdown("the relay's input has ended")
+
+
+class Ros2:
+    def __init__(self, name: str) -> None:
+        import rclpy
+        from rclpy import qos
+
+        rclpy.init(args=[])
+        self._rclpy, self._qos, self._node = rclpy, qos, rclpy.create_node(f"{name}_{os.getpid()}")
+        threading.Thread(target=rclpy.spin, args=(self._node,), daemon=True).start()
+
+    def publisher(
+        self, topic: str, kind: Any, latched: bool
+    ) -> tuple[Callable[[Any], None], Callable[[], int]]:
+        made = self._node.create_publisher(kind, topic, self._profile(latched, reliable=True))
+        return made.publish, made.get_subscription_count
+
+    def subscribe(
+        self, topic: str, kind: Any, latched: bool, take: Callable[[Any], None]
+    ) -> Callable[[], int]:
+        """Best effort is what matches every publisher."""
+        self._node.create_subscription(kind, topic, take, self._profile(latched, reliable=latched))
+        return lambda: self._node.count_publishers(topic)
+
+    def parameter(self, name: str) -> Any:
+        """ROS 2 has no parameter server."""
+        return None
+
+    def close(self) -> None:
+        self._rclpy.try_shutdown()
+
+    def _profile(self, latched: bool, reliable: bool) -> Any:
+        qos = self._qos
+        return qos.QoSProfile(
+            depth=QUEUE,
+            reliability=qos.ReliabilityPolicy.RELIABLE if reliable else qos.ReliabilityPolicy.BEST_EFFORT,
+            durability=qos.DurabilityPolicy.TRANSIENT_LOCAL if latched else qos.DurabilityPolicy.VOLATILE,
+        )

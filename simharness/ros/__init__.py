@@ -1,0 +1,1 @@
+"""Our navigator as a ROS node: python -m simharness.ros"""

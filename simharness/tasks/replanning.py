@@ -1,0 +1,71 @@
+"""Our own navigator under `task=navigate`: made from the facts that all get, and watched from inside too."""
+
+import math
+
+from simharness.core.arrays import Array
+from simharness.core.scan import Scan
+from simharness.core.setpoint import Setpoint
+from simharness.navigation import Navigator
+from simharness.navigation.facts import Facts
+from simharness.navigation.plugin import Ready
+from simharness.navigation.warm_up import warm_senses
+from simharness.tasks.experiment import Experiment
+from simharness.tasks.mapping import FlightMap
+from simharness.tasks.outcome import Outcome
+from simharness.tasks.replan_log import ReplanLog
+
+
+class Replanning(Ready):
+    """With the experiment's mapper, planner and optimiser. `map` and `log` only score it."""
+
+    def __init__(self, experiment: Experiment, outcome: Outcome, facts: Facts) -> None:
+        self.map, self.log = FlightMap(experiment, outcome), ReplanLog(experiment, outcome)
+        self._route: Array | None = facts.route
+        warm_senses()
+        self._navigator = Navigator(
+            facts.bounds,
+            outcome.built_mapper,
+            experiment.make_planner(),
+            optimizer=experiment.make_optimizer(),
+            radius=min(facts.radius, facts.clearance),  # an experiment may ask for too little
+            clearance=facts.clearance,
+            v_max=facts.v_max,
+            a_max=facts.a_max,
+            a_emergency=facts.a_emergency,
+            unknown=experiment.unknown,
+            blank="open" if facts.sensor.blank_sky else "unknown",
+            delay=facts.delay,
+            # What a slow sensor, a slow mapper or poor tracking costs is for the metrics to show.
+            frame_timeout=math.inf,
+            max_error=math.inf,
+            goal_tolerance=math.inf,
+            monitor=self.log,
+            seen=self.map.seen,
+        )
+
+    def set_goal(self, goal: Array) -> None:
+        """It takes the whole route at once, so later goals are no news."""
+        if self._route is not None:
+            self._navigator.set_goal(self._route[-1], self._route[:-1])
+            self._route = None
+
+    def observe(self, scan: Scan, t: float) -> None:
+        self._navigator.observe(scan, t)
+
+    def update(self, t: float, position: Array, velocity: Array, yaw: float) -> Setpoint:
+        return self._navigator.update(t, position, velocity, yaw)
+
+    @property
+    def status(self) -> str:
+        return self._navigator.status
+
+    @property
+    def reason(self) -> str | None:
+        return self._navigator.reason
+
+    @property
+    def message(self) -> str:
+        return self._navigator.message
+
+    def close(self) -> None:
+        self._navigator.close()
