@@ -8,13 +8,23 @@ BIN := .venv/bin
 SUITS := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt $(PIP_ARGS)
 
-.PHONY: run test lint nightly new-venv
+.PHONY: run test test-ros2 lint nightly new-venv
 
 run: .venv/.installed
 	$(BIN)/python -m simharness.run mapper=oren planner=bubblestar env=forest $(ARGS)
 
 test: .venv/.installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+# A third party's build of rclpy, which starts Python anew: it is a test peer only, in an environment of its own.
+.venv-ros2/.installed: | .venv/.installed-test
+	$(BIN)/python -m venv --clear .venv-ros2
+	.venv-ros2/bin/python -m pip install --disable-pip-version-check numpy 'ros-rclpy[fastrtps]==9.1.2' \
+		$(foreach kind,nav sensor trajectory visualization,ros-$(kind)-msgs==5.5.1)
+	touch $@
+
+test-ros2: .venv/.installed-test .venv-ros2/.installed
+	ROS_VERSION=2 SIMHARNESS_ROS_PYTHON=$(CURDIR)/.venv-ros2/bin/python $(BIN)/python -m pytest tests/bridge/test_ros.py tests/ros $(ARGS)
 
 lint: .venv/.installed-test
 	$(BIN)/ruff check .

@@ -29,6 +29,7 @@ parts:
         super:
           - navigator=ros
           - navigator.profile=examples/peers/super.yaml
+          - navigator.real_time_factor=0.5  # on two cores, its replans would otherwise come too late
           - navigator.parameters='\${oc.env:SUPER_WORKSPACE}/src/super_planner/config/click_smooth_ros1.yaml'
           - navigator.python=['\${oc.env:SUPER_WORKSPACE}/devel/env.sh', /usr/bin/python3]
           - navigator.launch=['\${oc.env:SUPER_WORKSPACE}/devel/lib/super_planner/fsm_node', '_config_path:={parameters}']

@@ -148,6 +148,12 @@ parts:
     targets:
       - {what: 99th percentile of observe (ms), metric: latency/observe_p99_ms, at_most: 1}
       - {what: 99th percentile of update (ms), metric: latency/update_p99_ms, at_most: 1}
+  bridge:
+    title: A navigator as a process
+    measure: bridge
+    targets:
+      - {what: Overhead for a frame (ms), metric: bridge/frame_ms, at_most: 0.5}
+      - {what: With its four states (ms), metric: bridge/cycle_ms, at_most: 0.5}
   command:
     title: The main command
     measure: command

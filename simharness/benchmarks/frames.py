@@ -8,10 +8,11 @@ import numpy as np
 from simharness import planners, trajectory
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
+from simharness.launch.job import build_experiment
 from simharness.launch.schema import RunConfig
 from simharness.mappers.realigned import alignment_pose
 from simharness.navigation.airspace import Airspace
-from simharness.sim.pilot import CONTROL_HZ, Pilot
+from simharness.sim.pilot import CONTROL_HZ
 from simharness.tasks.flying import Flier, first_bearing, sampled
 from simharness.worlds.world import World
 
@@ -24,7 +25,7 @@ def flight_scans(config: RunConfig, world: World) -> Iterator[Scan]:
     if plan.status != "success":
         raise InputError(f"{world.name}: there is no flight to measure: {plan.message}")
     rows = sampled(trajectory.optimize(plan.corridor, world.start, world.goal, limits.v_max, limits.a_max))
-    with Pilot(world, config.sensor, config.vehicle, config.disturbances, config.seed) as pilot:
+    with build_experiment(config, world).new_pilot() as pilot:
         pilot.reset(world.start, first_bearing(rows) or 0.0)
         flier = Flier(pilot)
         for step in range(0, len(rows), stride):

@@ -13,7 +13,6 @@ from simharness.launch.job import build_experiment
 from simharness.launch.schema import RunConfig
 from simharness.navigation import Navigator
 from simharness.navigation.plugin import as_row
-from simharness.sim.pilot import Pilot
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.warm_up import warm_mapper, warm_planner
 
@@ -55,8 +54,7 @@ def _fly(
     experiment: Experiment, navigator: Navigator, seconds: float, samples: dict[str, list[float]]
 ) -> tuple[dict[str, float], str, str]:
     stride, flown = CONTROL_HZ // experiment.sensor.rate_hz, 0.0
-    options = experiment.sensor, experiment.vehicle, experiment.disturbances, experiment.seed
-    with Pilot(experiment.world, *options) as pilot:
+    with experiment.new_pilot() as pilot:
         pilot.sense()  # both load their compiled code
         pilot.fly(np.array([[*pilot.position, *np.zeros(9), pilot.yaw, 0.0]]))
         began = time.perf_counter()

@@ -37,6 +37,7 @@ MEASURES = {
     "network": "network:gain",
     "search": "search3d:compare",
     "latency": "latency:calls",
+    "bridge": "bridge:overhead",
     "command": "speed:command",
     "larger_world": "growth:larger_world",
     "longer_flight": "growth:longer_flight",

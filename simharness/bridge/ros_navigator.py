@@ -43,10 +43,12 @@ class RosNavigator(RealTime):
         python: Any = None,
         network: str = "private",
         start_s: float = 120.0,
+        real_time_factor: float = 1.0,
     ) -> None:
         if network not in ("private", "host"):
             raise unknown_name("navigator.network", network, ("private", "host"))
         self._facts, self._start_s = facts, as_positive(start_s, "navigator.start_s")
+        self.real_time_factor = as_positive(real_time_factor, "navigator.real_time_factor")
         self._profile = asked = read_profile(profile)
         origin = substituted(asked.frames.origin, names_of(facts, np.zeros(3)))
         self._origin = as_point(origin, name=f"{profile}: frames.origin")

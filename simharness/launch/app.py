@@ -180,7 +180,10 @@ class App:
 
 
 def checked(
-    composed: DictConfig, hydra: Any, files: Callable[[str], Iterable[str]], shared: methods.SharedOptions | None
+    composed: DictConfig,
+    hydra: Any,
+    files: Callable[[str], Iterable[str]],
+    shared: methods.SharedOptions | None,
 ) -> RunConfig:
     """`hydra` is Hydra's own part of the config; `files` lists the options of a group that have YAML."""
     choices = dict(hydra.runtime.choices)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ class Ready:
 class RealTime(Ready, ABC):
     """A navigator that works on between calls, so that the flight must keep to the wall clock."""
 
+    real_time_factor: float = 1.0
+    """Seconds of flight for each of the wall clock, at most."""
     command_age_s: float | None = None
     """How old the command behind the last setpoint was. None if it is not following one."""
 
@@ -45,7 +48,8 @@ class PluginNavigator:
         self._extras: dict[str, slice] = {}
         with suppress(ValueError):  # a compiled extension's method may have no signature
             parts = {"attitude": slice(QUATERNION, VELOCITY), "rates": slice(RATES, None)}
-            self._extras = {name: part for name, part in parts.items() if name in required(wrapped.update)}
+            asked = required(partial(wrapped.update, *range(4)))  # after t, position, velocity and yaw
+            self._extras = {name: part for name, part in parts.items() if name in asked}
 
     def set_goal(self, goal: Array) -> None:
         self._call("set_goal", goal.copy())

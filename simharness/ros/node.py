@@ -66,7 +66,7 @@ class Node:
         self._display.field = self._navigator.mapper
         takers = {
             Topic("/clock", "rosgraph_msgs/Clock"): self._take_clock,
-            Topic("/tf_static", "tf2_msgs/TFMessage", True, 100): self._senses.add_static,
+            Topic("/tf_static" * asked.frames.tf, "tf2_msgs/TFMessage", True, 100): self._senses.add_static,
             Topic(asked.odometry.topics[0], "nav_msgs/Odometry", kept=100): self._take_odometry,
             Topic(asked.depth.info, "sensor_msgs/CameraInfo"): self._take_camera_info,
             Topic(asked.depth.topic, "sensor_msgs/Image"): self._senses.add_frame,
@@ -168,7 +168,7 @@ class Node:
         """A bad message must not end a node that is flying a vehicle."""
         try:
             yield
-        except InputError as error:
+        except ValueError as error:  # InputError, or SciPy's for a quaternion of zeros
             if self._is_due(str(error)[:20]):
                 log.warning("%s", error)
 

@@ -41,6 +41,8 @@ class Senses:
         row = [time, *numbers(pose.position), *numbers(pose.orientation)]
         if not np.isfinite(row).all() or abs(np.linalg.norm(row[4:]) - 1) > 0.01:
             raise InputError("the odometry holds NaN, or a quaternion that is not of length 1")
+        if self._poses and time < self._poses[-1][0] - HISTORY_S:
+            raise InputError("the odometry's time has gone back: start the node again")
         if self._poses and time <= self._poses[-1][0]:
             return False
         self.world, self._body = frame_name(odometry.header.frame_id), frame_name(odometry.child_frame_id)

@@ -31,7 +31,7 @@ class Latency:
         self._delay = round(task.imposed_delay_s * CONTROL_HZ)
         self._frames: deque[tuple[int, Frame]] = deque()
         self._setpoints = deque([(0, 0, first)])  # when each counts, the step it is for, and its row
-        self._busy_until, self._dropped_frames = 0.0, 0
+        self._busy_until, self._dropped_frames, self._observed_at = 0.0, 0, -1
         self._seconds: dict[str, list[float]] = {"observe": [], "update": []}
         self._ages: list[float] = []
         self._wall: list[float] = []
@@ -47,10 +47,15 @@ class Latency:
         self._frames.append((step + self._delay, frame))
 
     def arrived(self, step: int) -> Frame | None:
-        return self._frames.popleft()[1] if self._frames and self._frames[0][0] <= step else None
+        if not self._frames or self._frames[0][0] > step:
+            return None
+        self._observed_at = step
+        return self._frames.popleft()[1]
 
     def may_update(self, step: int) -> bool:
-        return step >= self._delay and not (self._blocks and self._is_busy(step))
+        """An update follows each frame, or slow frames would leave no time for any."""
+        is_blocked = self._blocks and self._is_busy(step) and step != self._observed_at
+        return step >= self._delay and not is_blocked
 
     def _is_busy(self, step: int) -> bool:
         """For all of this step."""
@@ -78,7 +83,7 @@ class Latency:
 
     def _keep_to_the_clock(self, navigator: RealTime) -> None:
         now = time.perf_counter()
-        self._due = max(self._due + 1 / CONTROL_HZ, now - CATCH_UP_S)
+        self._due = max(self._due + 1 / (CONTROL_HZ * navigator.real_time_factor), now - CATCH_UP_S)
         time.sleep(max(self._due - now, 0))
         self._wall.append(max(now, self._due))
         if navigator.command_age_s is not None:

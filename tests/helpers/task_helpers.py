@@ -2,15 +2,18 @@
 
 from functools import partial
 
+import numpy as np
 from world_helpers import box, joined
 
-from simharness import mappers, planners
+from simharness import Setpoint, mappers, planners
 from simharness.sim.config import SensorConfig
 from simharness.tasks import protocols
 from simharness.tasks.experiment import Experiment, TaskSettings
 from simharness.worlds import World
 
 SMALL = {"width": 120, "height": 90}
+OPEN = {"start": [1.2, 4.8, 1.4], "goal": [8.8, 4.8, 1.4]}
+"""A route of `room` that passes the wall."""
 
 
 def room(*obstacles, **changes):
@@ -32,6 +35,31 @@ def experiment(source, task="plan", mapper="octomap", planner="bubblestar", sett
 
 def perform(*arguments, **changes):
     return protocols.run(experiment(*arguments, **changes))
+
+
+class Blind:
+    """Slides its setpoint to the goal, and claims to be still."""
+
+    def __init__(self, speed=2.0):
+        self.speed, self.at, self.goals, self.states = speed, None, [], []
+
+    def set_goal(self, goal):
+        self.goals.append(goal)
+
+    def observe(self, scan, t):
+        pass
+
+    def update(self, t, position, velocity, yaw):
+        self.states.append(position.copy())
+        self.at = position.copy() if self.at is None else self.at
+        way = self.goals[-1] - self.at
+        self.at = self.at + way / max(np.linalg.norm(way) * 120 / self.speed, 1)
+        position[:] = 0
+        return Setpoint(self.at, [0, 0, 0], [0, 0, 0], 0)
+
+
+def fly(world, navigator, **changes):
+    return perform(world, "navigate", None, None, make_navigator=lambda facts: navigator(), **changes)
 
 
 def untimed(outcome):

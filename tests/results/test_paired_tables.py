@@ -126,3 +126,41 @@ def test_compare_chooses_the_reference_the_rows_and_the_metrics():
     rows = table(entries, "paired with c", compare=[asked])
     assert [(row["Ratio"], row[RECORD]) for row in rows] == [("0.250", "2 / 0 / 1"), ("–", "0 / 2 / 1")]
     assert not any("paired" in found.title for found in suite_tables(suite_with(entries, compare=[])))
+
+
+def navigators(**speeds):
+    """Each takes as long as its sustained speed says, under a limit of 2 m/s."""
+    return [
+        entry(
+            {"navigator": name, "env.route": str(route)},
+            {"flight/duration_s": length / speed, "flight/sustained_speed_mps": speed},
+            config={"limits": {"v_max": 2}, "navigator": {"name": name}},
+        )
+        for name, speed in speeds.items()
+        for route, length in enumerate(ROUTES)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("speeds", "verdict"),
+    [
+        ({"a": 2.0, "b": 2.15}, "better"),
+        ({"a": 2.0, "b": 3.3}, "not comparable (over the speed limit)"),
+        ({"b": 3.3, "a": 2.0}, "not comparable (reference over the speed limit)"),
+        ({"b": 3.3, "c": 3.0}, "not comparable (over the speed limit, reference over the speed limit)"),
+    ],
+)
+def test_no_method_wins_by_speeding(speeds, verdict):
+    assert paired(navigators(**speeds))["Verdict"] == verdict
+
+
+def test_a_table_flags_the_flights_that_were_too_fast():
+    first = suite_tables(suite_with(navigators(a=2.0, b=3.3)))[0]
+    assert [row[1] for row in first.rows] == ["8/8", "8/8 (8 over the speed limit)"]
+    assert "b in 8 flights" in first.notes[0]
+
+
+def test_a_run_from_before_the_metric_is_judged_by_its_flight():
+    old = entry({}, {"flight/over_speed_s": 1.0}, config={"limits": {"v_max": 2}}).run
+    old.flight = np.outer(np.arange(240) / 120, [1, 3.3, *[0] * 11])
+    assert old.verdict == "success, over the speed limit"

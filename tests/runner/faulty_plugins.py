@@ -52,3 +52,22 @@ class Heedless:
     def update(self, t, position, velocity, yaw):
         self.start = position.copy() if self.start is None else self.start
         return navigation.Setpoint(self.start + np.array([t**2, 0, 0]), [2 * t, 0, 0], [2, 0, 0], 0.0)
+
+
+@navigation.register("drawing")
+class Drawing:
+    def __init__(self, log, gain: float = 2.0):
+        self.log, self.gain = log, gain
+
+    def set_goal(self, goal):
+        pass
+
+    def observe(self, scan, t):
+        pass
+
+    def update(self, t, position, velocity, yaw):
+        self.log.value("twice the time", self.gain * t)
+        self.log.value("never", float("nan"))
+        self.log.line("wish", [position, [3, 4 - t, 1.5]])
+        self.log.points("dots", [[2 + n / 4, 5, 1.5] for n in range(9 * (t < 1))])
+        return navigation.Setpoint([1.5, 4, 1.5], [0, 0, 0], [0, 0, 0], 0)

@@ -99,6 +99,41 @@ def mapped(shown):
     return np.array(list(shown["view"].values()))[colours[:, 1] - colours[:, 0] > 12].sum()
 
 
+@pytest.fixture(scope="module")
+def drawn(room, arrived):
+    return navigated(
+        room, arrived.folder.with_name("drawn"), f"imports={PLUGINS}", "navigator=drawing", "task.timeout_s=2"
+    )
+
+
+def test_a_navigator_s_numbers_are_kept_and_charted(drawn):
+    assert np.allclose(drawn.log["twice the time"], drawn.flight[:, :1] * [1, 2]) and "never" not in drawn.log
+    assert drawn.metrics["log/twice the time"] == pytest.approx(2, abs=0.01)
+    assert '"twice the time"' in (drawn.folder / "report.html").read_text("utf-8")
+    assert np.array_equal(drawn.state[:, :4], drawn.flight[:, :4])
+
+
+def test_a_navigator_s_drawings_show_until_it_clears_them(drawn, probe):
+    line, dots = story.drawings(replay := read_replay(drawn))
+    assert line.at(1.5)[1] == pytest.approx([3, 2.5, 1.5], abs=0.11) and len(dots.at(0.5)) == 9
+    before, after = probe(drawn.folder / "report.html", "set('time', 0.5)", "set('time', 1.5)")[1:]
+    assert "wish" in before["key"] and count(before, line.colour) > 10 < count(after, line.colour)
+    assert count(before, dots.colour) > 30 and count(after, dots.colour) == 0
+    pictures = [np.array(video.View(drawn, replay, (800, 400)).at(row)) for row in (60, 180)]
+    assert [(each == ImageColor.getrgb(dots.colour)).all(axis=2).any() for each in pictures] == [True, False]
+
+
+def test_a_replay_from_before_drawings_opens_whole():
+    stored = read_run(FORMAT_1.with_name("replay_format_1"))
+    replay = read_replay(stored)
+    with np.load(stored.folder / "replay.npz") as arrays:
+        assert all(np.array_equal(getattr(replay, name), arrays[name]) for name in arrays if name != "format")
+    assert (
+        len(replay.map_cells) and len(replay.routes) and not story.drawings(replay) and not len(stored.state)
+    )
+    assert "known" in players({"old": stored}, 1e7)[0]["flights"][0]
+
+
 def test_keeping_a_replay_does_not_change_the_flight(room, arrived):
     plain = navigated(room, "plain", "mapper=octomap", "figures=false")
     np.testing.assert_array_equal(plain.flight, arrived.flight)

@@ -130,8 +130,8 @@ def test_the_example_trains_and_its_plug_in_flies_the_policy_as_the_environment_
             seen, *_ = env.step(share * policy.predict(seen, deterministic=True)[0])
         ends.append(env.unwrapped.state[:3])
 
-    def make(bounds, a_max, **others):
-        return example["Policy"](bounds, 9.0, 8.0, tmp_path / "policy.pt")
+    def make(facts):
+        return example["Policy"](facts.bounds, 9.0, 8.0, tmp_path / "policy.pt")
 
     outcome = perform(
         world, "navigate", settings={"timeout_s": 1.1}, sensor=SensorConfig(), make_navigator=make

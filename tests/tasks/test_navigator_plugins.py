@@ -2,38 +2,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-from task_helpers import perform, room
+from task_helpers import OPEN, Blind, fly, perform, room
 
 from simharness import InputError, Setpoint, navigation
 from simharness.metrics.motion import conduct_metrics
 from simharness.sim.config import Disturbances
-
-OPEN = {"start": [1.2, 4.8, 1.4], "goal": [8.8, 4.8, 1.4]}
-
-
-class Blind:
-    """Slides its setpoint to the goal, and claims to be still."""
-
-    def __init__(self, speed=2.0):
-        self.speed, self.at, self.goals, self.states = speed, None, [], []
-
-    def set_goal(self, goal):
-        self.goals.append(goal)
-
-    def observe(self, scan, t):
-        pass
-
-    def update(self, t, position, velocity, yaw):
-        self.states.append(position.copy())
-        self.at = position.copy() if self.at is None else self.at
-        way = self.goals[-1] - self.at
-        self.at = self.at + way / max(np.linalg.norm(way) * 120 / self.speed, 1)
-        position[:] = 0
-        return Setpoint(self.at, [0, 0, 0], [0, 0, 0], 0)
-
-
-def fly(world, navigator, **changes):
-    return perform(world, "navigate", None, None, make_navigator=lambda **offered: navigator(), **changes)
 
 
 def test_a_plug_in_is_scored_from_outside_and_sees_only_the_estimate():
@@ -90,5 +63,5 @@ def test_conduct_against_constant_acceleration():
     flight[:, 0], flight[:, 1] = times, 2.5 * times**2
     found = conduct_metrics(flight, np.array([[0, -1, -1], [7, 1, 1]]), 5.0, 4.0)
     expected = {"outside_bounds_m": 3, "over_speed_s": 0.9, "over_acceleration_s": 1.9}
-    expected["max_acceleration_mps2"] = 5
+    expected |= {"max_acceleration_mps2": 5, "sustained_speed_mps": 7.5}
     assert found == pytest.approx({f"flight/{name}": value for name, value in expected.items()}, abs=0.01)

@@ -23,6 +23,7 @@ parameters:
   super_planner: {robot_r: "{clearance}"}
   traj_opt/boundary: {max_vel: "{v_max}", max_acc: "{a_max}"}
   rog_map:
-    virtual_ground_height: "{z_min}"
-    virtual_ceil_height: "{z_max}"
+    # It keeps its inflation away from these, and the bounds are for the centre.
+    virtual_ground_height: "{z_min - clearance}"
+    virtual_ceil_height: "{z_max + clearance}"
     ros_callback: {enable: true, cloud_topic: /cloud_registered, odom_topic: /lidar_slam/odom}

@@ -50,3 +50,9 @@ def test_a_flight_comes_back_bit_for_bit(tmp_path):
 
 def test_format_1_still_opens():
     assert_same(open_recording(Path(__file__).parent / "flight_format_1"), flight(), 1e-12)
+
+
+def test_an_export_of_format_1_still_opens_with_its_misses():
+    scans = open_recording(Path(__file__).parent / "misses_format_1")
+    counts = [(len(scan.points), len(scan.misses)) for scan in scans]
+    assert counts == [(670, 98), (664, 104), (661, 107), (677, 91), (684, 84)]  # as its writer read them
