@@ -46,7 +46,10 @@ def ros_python(given: Any, key: str) -> list[str]:
 
 
 class Relay:
-    """A node named `name`. With `launch`, it also runs that command, and a master if none answers."""
+    """A node named `name`. With `launch`, it also runs that command, and a master if none answers.
+
+    A topic with no name is left out.
+    """
 
     def __init__(
         self,
@@ -65,7 +68,9 @@ class Relay:
         topics = {"publishes": publishes, "subscribes": subscribes}
         try:
             self._ask(
-                b"INIT", order | {key: [t._asdict() for t in each] for key, each in topics.items()}, START_S
+                b"INIT",
+                order | {key: [t._asdict() for t in each if t.name] for key, each in topics.items()},
+                START_S,
             )
         except BaseException:
             self.child.close(0.0)

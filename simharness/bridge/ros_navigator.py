@@ -67,7 +67,7 @@ class RosNavigator(RealTime):
                 ros_python(python, "navigator.python"),
                 "simharness",
                 self._vehicle.topics,
-                [topic for topic in hears if topic.name],
+                hears,
                 {"/use_sim_time": True, **self._parameters},
                 [str(word) for word in command],
                 private=bool(command) and network == "private",

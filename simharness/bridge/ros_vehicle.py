@@ -87,7 +87,7 @@ class Vehicle:
             "header": head,
             "pose": ros.pose(goal - self._origin, ros.about_z(math.atan2(north, east))),
         }
-        forms = {
+        forms: dict[str, ros.Fields] = {
             "geometry_msgs/PoseStamped": stamped,
             "geometry_msgs/PointStamped": {"header": head, "point": ros.vector(goal - self._origin)},
             "nav_msgs/Path": {"header": head, "poses": [stamped]},

@@ -75,8 +75,7 @@ class Node:
         }
         self._takers = {topic.name: take for topic, take in takers.items()}
         said = [Topic(asked.command.topic, asked.command.type), Topic(asked.status.topic, "std_msgs/String")]
-        topics = ([topic for topic in each if topic.name] for each in ([*said, *display.TOPICS], takers))
-        self._relay = Relay(interpreter, "simharness_navigator", *topics)
+        self._relay = Relay(interpreter, "simharness_navigator", [*said, *display.TOPICS], list(takers))
         self._outgoing: list[Message] = []
         self._clock: float | None = None  # if time is simulated
         self._odometry: Any = None

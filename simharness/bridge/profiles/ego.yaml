@@ -33,6 +33,6 @@ parameters:
       # It treats the outside of its map as blocked, which keeps it inside the bounds.
       map_size_x: "{x_max - x_min + 0.6}"
       map_size_y: "{y_max - y_min + 0.6}"
-      map_size_z: "{z_max - z_min + 0.4}"
+      map_size_z: "{z_max - z_min + 1.0}"
       ground_height: "{z_min - 0.363}"
-      virtual_ceil_height: -1.0
+      virtual_ceil_height: "{z_max}"
