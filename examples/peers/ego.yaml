@@ -6,22 +6,23 @@ parameters:
     fsm: {thresh_replan: 1.5, thresh_no_replan: 2.0, planning_horizon: 7.5, planning_horizen_time: 3.0, emergency_time_: 1.0}
     grid_map:
       resolution: 0.1
-      obstacles_inflation: 0.099
-      local_update_range_x: 5.5
-      local_update_range_y: 5.5
+      obstacles_inflation: 0.299
+      local_update_range_x: 6.0
+      local_update_range_y: 6.0
       local_update_range_z: 4.5
       local_map_margin: 30
       depth_filter_tolerance: 0.15
       depth_filter_mindist: 0.2
-      depth_filter_maxdist: 5.0
+      depth_filter_maxdist: 6.0
       depth_filter_margin: 1
-      skip_pixel: 2
+      skip_pixel: 3
       min_ray_length: 0.1
-      max_ray_length: 4.5
-      p_hit: 0.65
+      max_ray_length: 6.0
+      p_hit: 0.8
       p_miss: 0.35
       p_min: 0.12
       p_max: 0.9
       p_occ: 0.8
+      virtual_ceil_height: "{z_max - 0.6}"
     manager: {max_jerk: 4.0, control_points_distance: 0.4, feasibility_tolerance: 0.05, planning_horizon: 7.5}
-    optimization: {lambda_smooth: 1.0, lambda_collision: 0.5, lambda_feasibility: 0.1, lambda_fitness: 1.0, dist0: 0.5}
+    optimization: {lambda_smooth: 1.0, lambda_collision: 1.0, lambda_feasibility: 0.1, lambda_fitness: 1.0, dist0: 0.5}

@@ -30,6 +30,8 @@ class Topic(NamedTuple):
     latched: bool = False
     kept: int = 1
     """How many of its newest messages wait for the next turn."""
+    reliable: bool = False
+    """For a ROS 2 subscriber. Best effort matches every publisher, but may lose a message."""
 
 
 def ros_python(given: Any, key: str) -> list[str]:
@@ -48,7 +50,7 @@ def ros_python(given: Any, key: str) -> list[str]:
 class Relay:
     """A node named `name`. With `launch`, it also runs that command, and a master if none answers.
 
-    A topic with no name is left out.
+    A topic with no name is left out. `arguments` are ROS's own, such as remappings.
     """
 
     def __init__(
@@ -61,10 +63,12 @@ class Relay:
         launch: Sequence[str] = (),
         private: bool = False,
         environment: Mapping[str, str] | None = None,
+        arguments: Sequence[str] = (),
     ) -> None:
         command = [*python, "-c", _RUN, str(Path(__file__).parent)]
         self.child = Child(command, "the ROS relay", {"PYTHONUNBUFFERED": "1", **(environment or {})})
         order = {"name": name, "parameters": parameters or {}, "launch": launch, "private": private}
+        order["arguments"] = arguments
         topics = {"publishes": publishes, "subscribes": subscribes}
         try:
             self._ask(
@@ -76,13 +80,17 @@ class Relay:
             self.child.close(0.0)
             raise
 
-    def turn(self, publish: Sequence[Message], wait_s: float = 0.0, parameters: Sequence[str] = ()) -> Any:
+    def turn(self, publish: Sequence[Message], wait_s: float = 0.0) -> Any:
         """Publish, and wait that long at most for a message.
 
         The news has `received`, as pairs of topic and message; `connected`, the topics with someone at the
-        other end; `death`, a sentence if a launched process has died; and the values of `parameters`.
+        other end; and `death`, a sentence if a launched process has died.
         """
-        return self._ask(b"TURN", {"publish": publish, "wait_s": wait_s, "parameters": parameters}, TURN_S)
+        return self._ask(b"TURN", {"publish": publish, "wait_s": wait_s}, TURN_S)
+
+    def parameters(self, names: Sequence[str]) -> list[Any]:
+        """Their values on a ROS 1 master, or None. Messages that have come meanwhile are kept."""
+        return self._ask(b"READ", {"names": names}, TURN_S)
 
     def _ask(self, kind: bytes, order: dict[str, Any], timeout_s: float) -> Any:
         self.child.send(kind, packed(order), timeout_s)

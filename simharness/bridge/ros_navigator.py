@@ -1,5 +1,6 @@
 """`navigator=ros`: a planner that is a set of ROS nodes, flown in real time."""
 
+import logging
 import math
 import time
 from collections.abc import Sequence
@@ -24,8 +25,11 @@ from simharness.core.errors import InputError, PluginError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.core.setpoint import Setpoint
+from simharness.formats.recordings.ros_messages import frame_name
 from simharness.navigation.facts import Facts
 from simharness.navigation.plugin import COASTING_S, RealTime, aged, from_row, holding
+
+log = logging.getLogger(__name__)
 
 EPOCH_S = 1000.0  # ROS takes a time of zero for none
 DYING_S = 1.0  # for the news of a death to come
@@ -76,14 +80,18 @@ class RosNavigator(RealTime):
             self._files = stack.pop_all()
         self._connected: list[str] = []
         self._watched: list[str] = []
-        self._goal: Array | None = None
+        self._route: Array | None = None
+        self._goals = 0
         self._frames: list[tuple[float, Scan]] = []
         self._offset: float | None = None  # from our time to ROS's
         self._command: tuple[float, Any] | None = None
+        self._has_warned = False
         self.status = self.message = ""
 
     def set_goal(self, goal: Array) -> None:
-        self._goal = goal
+        """The goals are the route's points in turn."""
+        self._route = np.vstack([goal, self._facts.route[self._goals + 1 :]])
+        self._goals += 1
 
     def observe(self, scan: Scan, t: float) -> None:
         self._frames.append((t, scan))
@@ -98,9 +106,9 @@ class RosNavigator(RealTime):
         now, vehicle, messages = t + self._offset, self._vehicle, []
         for taken, scan in self._frames:
             messages += vehicle.frame(taken + self._offset, scan, self._connected)
-        if self._goal is not None:
-            messages.append(vehicle.goal(now, self._goal, position))
-        self._frames, self._goal = [], None
+        if self._route is not None:
+            messages.append(vehicle.goal(now, self._route, position))
+        self._frames, self._route = [], None
         self._turn(now, messages)
         self._last = self._setpoint(now, state[:3])
         return from_row(self._last)
@@ -148,7 +156,7 @@ class RosNavigator(RealTime):
     def _check_parameters(self) -> None:
         """A launch file sets its own over ours, and the table would then name limits that did not hold."""
         names = list(self._profile.parameters)
-        for name, found in zip(names, self._relay.turn([], parameters=names).parameters, strict=True):
+        for name, found in zip(names, self._relay.parameters(names), strict=True):
             ours = self._parameters[name]
             is_number = isinstance(found, int | float) and isinstance(ours, int | float)
             if is_number and not math.isclose(found, ours, rel_tol=1e-6):
@@ -167,11 +175,26 @@ class RosNavigator(RealTime):
             raise self._fault(f"a node died: nothing is left on {topic}")
         for topic, message in news.received:
             if topic == profile.command.topic:
-                stamp = ros.seconds_of(message.header.stamp) if hasattr(message, "header") else 0.0
-                self._command = stamp if EPOCH_S <= stamp <= now + STEP_S else now, message
+                self._command = self._stamp(message, now), message
             else:
                 gives_up = message.data.startswith(tuple(map(str, profile.status.gives_up)))
                 self.status, self.message = "no_path" * gives_up, message.data
+
+    def _stamp(self, command: Any, now: float) -> float:
+        """When a command was meant for. One with no stamp on our clock is taken to be new."""
+        if not hasattr(command, "header"):
+            return now
+        world = frame_name(self._profile.frames.world)
+        if (frame := frame_name(command.header.frame_id)) and frame != world:
+            raise self._fault(
+                f"a command is in the frame '{frame}', and the profile's frames.world is '{world}'"
+            )
+        if EPOCH_S <= (stamp := ros.seconds_of(command.header.stamp)) <= now + STEP_S:
+            return stamp
+        if stamp and not self._has_warned:
+            self._has_warned = True
+            log.warning("A command is not stamped by /clock, so its age is understated: check use_sim_time")
+        return now
 
     def _setpoint(self, now: float, position: Array) -> Array:
         """A command with no position steers from where the vehicle is. One that has lapsed holds."""

@@ -6,20 +6,27 @@ from typing import Any
 from simharness.bridge.placeholders import substituted
 from simharness.bridge.profile_file import Profile, flattened, read_mapping
 from simharness.core.arrays import Array
+from simharness.core.errors import InputError
 from simharness.navigation.facts import Facts
 
 VARIABLE = "SIMHARNESS_PARAMETERS"
 """Tells a launched node where the parameters' file is."""
+INTEGER_LIMIT = 2**31  # ROS 1 sends parameters by XML-RPC
 
 
 def names_of(facts: Facts, origin: Array) -> dict[str, Any]:
     """Places are measured from `origin`."""
     sensor = facts.sensor
-    names = {
-        key: float(getattr(facts, key)) for key in ("radius", "clearance", "v_max", "a_max", "a_emergency")
+    reals = {
+        facts: "radius clearance v_max a_max a_emergency delay",
+        sensor: "fov_deg elevation_deg min_range max_range rate_hz latency_s",
     }
-    names |= {key: getattr(sensor, key) for key in ("width", "height", "fov_deg", "min_range", "max_range")}
-    names |= {"rate_hz": float(sensor.rate_hz), "blank_sky": sensor.blank_sky, "seed": facts.seed}
+    names: dict[str, Any] = {
+        key: float(getattr(of, key)) for of, keys in reals.items() for key in keys.split()
+    }
+    names |= {key: getattr(sensor, key) for key in ("width", "height", "blank_sky")}
+    names |= {key: float(getattr(facts.airframe, key)) for key in ("mass", "max_thrust")}
+    names["seed"] = facts.seed % INTEGER_LIMIT
     camera = (
         [0.0] * 4 if sensor.intrinsics is None else sensor.intrinsics[[0, 1, 0, 1], [0, 1, 2, 2]].tolist()
     )
@@ -34,7 +41,23 @@ def names_of(facts: Facts, origin: Array) -> dict[str, Any]:
 def parameters_of(profile: Profile, file: str | None, names: Mapping[str, Any]) -> dict[str, Any]:
     """By full name. The profile's go over those of the user's `file`, so that the run's limits hold."""
     theirs = flattened(read_mapping(file, "a file of parameters")) if file else {}
-    return substituted(theirs | profile.parameters, names)
+    parameters = substituted(theirs | profile.parameters, names)
+    for name in (name for name, value in parameters.items() if not _is_parameter(value)):
+        raise InputError(
+            f"the parameter {name} is {parameters[name]!r:.60}, and ROS takes text, true or false, a real "
+            "number, a whole number of 32 bits, or lists of them"
+        )
+    return parameters
+
+
+def _is_parameter(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _is_parameter(entry) for key, entry in value.items())
+    if isinstance(value, list):
+        return all(map(_is_parameter, value))
+    return (
+        -INTEGER_LIMIT <= value < INTEGER_LIMIT if isinstance(value, int) else isinstance(value, str | float)
+    )
 
 
 def nested(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -79,18 +79,17 @@ class Vehicle:
             points = points @ pose[:3, :3].T + pose[:3, 3]
         return [(cloud.topic, ros.cloud(ros.header(time, getattr(self._frames, cloud.frame)), points))]
 
-    def goal(self, time: float, goal: Array, position: Array) -> Message:
-        """A pose faces away from `position`."""
+    def goal(self, time: float, route: Array, position: Array) -> Message:
+        """The first of the points still to pass, (N, 3), or all as a path. Each faces along its leg."""
         head, asked = ros.header(time, self._frames.world), self._profile.goal
-        east, north, _ = goal - position
-        stamped = {
-            "header": head,
-            "pose": ros.pose(goal - self._origin, ros.about_z(math.atan2(north, east))),
-        }
+        poses = [
+            {"header": head, "pose": ros.pose(point - self._origin, ros.about_z(math.atan2(leg[1], leg[0])))}
+            for point, leg in zip(route, np.diff([position, *route], axis=0), strict=True)
+        ]
         forms: dict[str, ros.Fields] = {
-            "geometry_msgs/PoseStamped": stamped,
-            "geometry_msgs/PointStamped": {"header": head, "point": ros.vector(goal - self._origin)},
-            "nav_msgs/Path": {"header": head, "poses": [stamped]},
+            "geometry_msgs/PoseStamped": poses[0],
+            "geometry_msgs/PointStamped": {"header": head, "point": ros.vector(route[0] - self._origin)},
+            "nav_msgs/Path": {"header": head, "poses": poses},
         }
         return asked.topic, forms[asked.type]
 

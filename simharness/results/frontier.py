@@ -144,6 +144,8 @@ def _cells(entries: list[Entry]) -> list[str]:
         remark.append("no limit was too high")
     if left_out := len(entries) - sum(level.flights for level in found.levels):
         remark.append(f"{left_out} of {len(entries)} not flown")
+    if over := sum(entry.run.is_over_limits for entry in entries):
+        remark.append(f"{over} of {len(entries)} over the limit")
     cells = [f"none {_bracketed(found.interval)}", *[ABSENT] * 3]
     if best:
         cells = [

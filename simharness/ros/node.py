@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,13 +20,14 @@ from simharness.core.state import yaw_of
 from simharness.formats.poses import check_poses, pose_matrices
 from simharness.formats.recordings.ros_messages import frame_name
 from simharness.navigation import Navigator
-from simharness.navigation.plugin import COASTING_S, as_row
+from simharness.navigation.plugin import as_row
 from simharness.ros import display
+from simharness.ros.clock import Clock
 from simharness.ros.senses import Senses
 
 log = logging.getLogger("simharness.ros")
 
-_OWN = "profile python max_range blank_sky mount goal_height"
+_OWN = "profile python max_range blank_sky mount goal_height use_sim_time odometry_timeout"
 _NAVIGATORS = (
     "bounds mapper planner optimizer radius clearance v_max a_max a_emergency seed unknown start_clear delay "
     "frame_timeout max_error goal_tolerance"
@@ -34,6 +35,8 @@ _NAVIGATORS = (
 OPTIONS = tuple(f"{_NAVIGATORS} {_OWN}".split())
 PERIOD_S = 0.008  # at least, between two setpoints
 REPEAT_S = 1.0  # a status, or a complaint
+MOST_AHEAD_S = 0.1  # of the clock, for the odometry's stamp
+RESTING_S, STOPPING_S = 0.3, 10.0  # roslaunch waits 15 s for a node to end
 
 
 class Node:
@@ -47,13 +50,18 @@ class Node:
         blank_sky: bool = False,
         mount: Any = None,
         goal_height: float | None = None,
+        use_sim_time: bool | None = None,
+        odometry_timeout: float = 0.2,
+        ros_arguments: Sequence[str] = (),
         **options: Any,
     ) -> None:
         self._profile = asked = read_profile(str(profile))
         if asked.depth.topic and not asked.depth.info:
             raise InputError(f"{profile}: the node needs depth.info, the topic of the CameraInfo")
-        if not isinstance(blank_sky, bool):
-            raise InputError(f"blank_sky must be true or false, not {blank_sky!r}")
+        for name, value in {"blank_sky": blank_sky, "use_sim_time": use_sim_time or False}.items():
+            if not isinstance(value, bool):
+                raise InputError(f"{name} must be true or false, not {value!r}")
+        self._odometry_timeout = as_positive(odometry_timeout, "odometry_timeout")
         if mount is not None:
             check_poses((mount := as_point(mount, 7, "mount (x, y, z, qx, qy, qz, qw)"))[None], "mount")
         self._senses = Senses(
@@ -69,18 +77,28 @@ class Node:
             Topic("/tf_static" * asked.frames.tf, "tf2_msgs/TFMessage", True, 100): self._senses.add_static,
             Topic(asked.odometry.topics[0], "nav_msgs/Odometry", kept=100): self._take_odometry,
             Topic(asked.depth.info, "sensor_msgs/CameraInfo"): self._take_camera_info,
-            Topic(asked.depth.topic, "sensor_msgs/Image"): self._senses.add_frame,
-            Topic(asked.cloud.topic, "sensor_msgs/PointCloud2"): self._senses.add_frame,
-            Topic(asked.goal.topic, asked.goal.type): self._take_goal,
+            Topic(asked.depth.topic, "sensor_msgs/Image"): self._take_frame,
+            Topic(asked.cloud.topic, "sensor_msgs/PointCloud2"): self._take_frame,
+            Topic(asked.goal.topic, asked.goal.type, reliable=True): self._take_goal,
         }
         self._takers = {topic.name: take for topic, take in takers.items()}
         said = [Topic(asked.command.topic, asked.command.type), Topic(asked.status.topic, "std_msgs/String")]
-        self._relay = Relay(interpreter, "simharness_navigator", [*said, *display.TOPICS], list(takers))
+        self._relay = Relay(
+            interpreter,
+            "simharness_navigator",
+            [*said, *display.TOPICS],
+            list(takers),
+            arguments=ros_arguments,
+        )
+        if use_sim_time is None:
+            use_sim_time = self._relay.parameters(["/use_sim_time"])[0] is True
+        self._clock = Clock(use_sim_time)
         self._outgoing: list[Message] = []
-        self._clock: float | None = None  # if time is simulated
         self._odometry: Any = None
-        self._has_frame = self._has_goal = False
-        self._updated, self._last = -math.inf, np.zeros(14)
+        self._goal: Any = None  # until it can be checked against the odometry, and flown to
+        self._has_frame = self._has_goal = self._is_stopping = False
+        self._measured = self._updated = -math.inf
+        self._last = np.zeros(14)
         self._said: dict[str, float] = {}
         self._status = ""
         log.info("Waiting for odometry, frames, and a goal on %s", asked.goal.topic)
@@ -88,33 +106,72 @@ class Node:
     def spin_once(self) -> None:
         """Publish what is due, and take in what has come."""
         news, self._outgoing = self._relay.turn(self._outgoing, PERIOD_S), []
+        self._clock.tick()
         for topic, message in news.received:
             with self._complaining():
                 self._takers[topic](message)
-        with self._complaining():
-            for scan, taken in self._senses.scans():
-                self._navigator.observe(scan, taken)
-                self._has_frame = True
+        if not self._fault:
+            self._give_news()
         if self._has_frame and self._has_goal:
             with self._complaining():
                 self._steer(news.connected)
         self._tell_status()
 
+    def stop(self) -> None:
+        """Go on giving setpoints until they are at rest, so that the last one is safe to hold."""
+        self._is_stopping, began = True, time.monotonic()
+        moved = began if self._updated > -math.inf else -math.inf
+        while time.monotonic() < min(moved + RESTING_S, began + STOPPING_S):
+            self.spin_once()
+            if np.abs(self._last[3:9]).max() > 1e-3:
+                moved = time.monotonic()
+
     def close(self) -> None:
         self._relay.child.close()
         self._navigator.close()
 
+    @property
+    def _is_lost(self) -> bool:
+        return self._clock.now - self._measured > self._odometry_timeout
+
+    @property
+    def _fault(self) -> str:
+        """While there is one the navigator gets no news, so it follows its committed trajectory to rest."""
+        if self._is_stopping:
+            return "closed: the node is ending"
+        return f"no_odometry: there is none from the last {self._odometry_timeout:g} s" * self._is_lost
+
     def _take_clock(self, message: Any) -> None:
-        self._clock = ros.seconds_of(message.clock)
+        self._clock.take(message)
 
     def _take_odometry(self, message: Any) -> None:
-        if self._senses.add_odometry(message):
-            self._odometry = message
+        measured = self._clock.time_of(message)
+        if not -self._odometry_timeout <= (ahead := measured - self._clock.now) <= MOST_AHEAD_S:
+            clock = "/clock" if self._clock.is_simulated else "the system's clock"
+            raise InputError(f"the odometry's stamp is {ahead:+.2f} s from {clock}: check use_sim_time")
+        if self._senses.add_odometry(message, measured):
+            self._odometry, self._measured = message, measured
+
+    def _take_frame(self, message: Any) -> None:
+        self._senses.add_frame(message, self._clock.time_of(message))
 
     def _take_camera_info(self, message: Any) -> None:
         self._senses.camera_info = message
 
     def _take_goal(self, message: Any) -> None:
+        self._goal = message
+
+    def _give_news(self) -> None:
+        goal, self._goal = self._goal, None
+        if goal is not None:
+            with self._complaining():
+                self._set_goal(goal)
+        with self._complaining():
+            for scan, taken in self._senses.scans():
+                self._navigator.observe(scan, taken)
+                self._has_frame = True
+
+    def _set_goal(self, message: Any) -> None:
         """A path's poses are via points and then the goal."""
         if (frame := frame_name(message.header.frame_id)) and frame != (self._senses.world or frame):
             raise InputError(f"a goal is in the frame '{frame}', and the odometry in '{self._senses.world}'")
@@ -128,32 +185,32 @@ class Node:
         self._has_goal = True
 
     def _steer(self, connected: list[str]) -> None:
-        measured = ros.seconds_of(self._odometry.header.stamp)
-        now = max(time.time() if self._clock is None else self._clock, measured)
+        now = self._clock.now
         if now - self._updated < PERIOD_S:
             return
-        position, velocity, yaw = self._state(now - measured)
+        position, velocity, yaw = self._state(now)
         self._last = as_row(self._navigator.update(now, position, velocity, yaw))
-        self._updated, head, command = now, ros.header(now, self._senses.world), self._profile.command
+        self._updated, command = now, self._profile.command
+        head = ros.header(now + self._clock.offset, self._senses.world)
         self._outgoing.append((command.topic, ros.command(head, self._last, command)))
         self._outgoing.extend(self._display.messages(head, position, connected))
 
-    def _state(self, age: float) -> tuple[Array, Array, float]:
-        """Without odometry no frame has a pose, so it stops, and must not go back to a stale place."""
-        if age > 2 * COASTING_S:
-            if self._updated == -math.inf:
-                raise InputError("the odometry is stale, or is stamped by another clock")
+    def _state(self, now: float) -> tuple[Array, Array, float]:
+        """Without odometry the vehicle is taken to be at its setpoint, so that it is not sent back."""
+        if self._is_lost:
             return self._last[:3], self._last[3:6], self._last[12]
         pose, velocity = self._odometry.pose.pose, np.array(ros.numbers(self._odometry.twist.twist.linear))
         placed = np.array([*ros.numbers(pose.position), *ros.numbers(pose.orientation)])
         if self._profile.odometry.twist == "body":
             velocity = Rotation.from_quat(placed[3:]).as_matrix() @ velocity
-        return placed[:3] + age * velocity, velocity, yaw_of(placed)
+        return placed[:3] + (now - self._measured) * velocity, velocity, yaw_of(placed)
 
     def _tell_status(self) -> None:
         navigator = self._navigator
         status = navigator.status if self._updated > -math.inf else "waiting"
-        if navigator.reason:
+        if self._fault and status != "waiting":
+            status = f"no_path {self._fault}"
+        elif navigator.reason:
             status += f" {navigator.reason}: {navigator.message}"
         kind = status.partition(":")[0]
         is_new, self._status = kind != self._status, kind

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simharness.bridge.ros_fields import numbers, seconds_of
+from simharness.bridge.ros_fields import numbers
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
@@ -30,19 +30,17 @@ class Senses:
     def __init__(self, max_range: float, mount: Array | None) -> None:
         self._max_range, self._mount = max_range, mount
         self._poses: deque[list[float]] = deque()
-        self._waiting: deque[Any] = deque(maxlen=MOST_WAITING)
+        self._waiting: deque[tuple[float, Any]] = deque(maxlen=MOST_WAITING)
         self._links: dict[str, tuple[str, Array]] = {}
         self.world = self._body = ""
         self.camera_info: Any = None
 
-    def add_odometry(self, odometry: Any) -> bool:
+    def add_odometry(self, odometry: Any, time: float) -> bool:
         """False for a message that is no newer than the last."""
-        pose, time = odometry.pose.pose, seconds_of(odometry.header.stamp)
+        pose = odometry.pose.pose
         row = [time, *numbers(pose.position), *numbers(pose.orientation)]
         if not np.isfinite(row).all() or abs(np.linalg.norm(row[4:]) - 1) > 0.01:
             raise InputError("the odometry holds NaN, or a quaternion that is not of length 1")
-        if self._poses and time < self._poses[-1][0] - HISTORY_S:
-            raise InputError("the odometry's time has gone back: start the node again")
         if self._poses and time <= self._poses[-1][0]:
             return False
         self.world, self._body = frame_name(odometry.header.frame_id), frame_name(odometry.child_frame_id)
@@ -59,18 +57,18 @@ class Senses:
                 pose_matrices(placed),
             )
 
-    def add_frame(self, message: Any) -> None:
-        self._waiting.append(message)
+    def add_frame(self, message: Any, time: float) -> None:
+        self._waiting.append((time, message))
 
     def scans(self) -> Iterator[tuple[Scan, float]]:
         """Those that the odometry has caught up with, and their times. A frame that is refused is dropped."""
         while self._waiting and self._poses:
-            if (time := seconds_of(self._waiting[0].header.stamp)) > self._poses[-1][0]:
+            if (time := self._waiting[0][0]) > self._poses[-1][0]:
                 if len(self._waiting) < MOST_WAITING:
                     return
                 self._waiting.popleft()
                 raise InputError("the frames' stamps are ahead of the odometry's: put both on one clock")
-            yield self._scan(self._waiting.popleft(), self._body_at(time)), time
+            yield self._scan(self._waiting.popleft()[1], self._body_at(time)), time
 
     def _body_at(self, time: float) -> Array:
         after = next(

@@ -104,6 +104,8 @@ def steer(odometry):
             os._exit(7)
         if fault == "nan":
             place.x = float("nan")
+        if fault == "frame":
+            odometry.header.frame_id = "map"
         if fault == "give_up":
             status.publish(String(data="no_path no_way: walled in"))
     commands.publish(MultiDOFJointTrajectory(header=odometry.header, points=[point]))

@@ -40,6 +40,19 @@ def test_a_profile_s_parameters_go_over_those_of_a_file(tmp_path):
     assert found["traj_opt"]["boundary"] == {"max_vel": 2.0, "max_jerk": 120.0, "max_acc": 4.0}
 
 
+@pytest.mark.parametrize("value", ["null", "4294967296", "[1, null]"])
+def test_a_parameter_that_ros_cannot_hold_is_refused_by_name(value, tmp_path):
+    (theirs := tmp_path / "theirs.yaml").write_text(f"node: {{key: {value}}}")
+    with pytest.raises(InputError, match="the parameter /node/key is"):
+        parameters_of(read_profile("super"), str(theirs), names_of(FACTS, np.zeros(3)))
+
+
+def test_a_path_holds_the_rest_of_the_route():
+    vehicle = Vehicle(read_profile("ego"), FACTS.sensor, np.array([1, 0, 0]))
+    _, path = vehicle.goal(0, np.array([[2.0, 0, 1], [3, 4, 1]]), np.zeros(3))
+    assert [[*each["pose"]["position"].values()] for each in path["poses"]] == [[1, 0, 1], [2, 4, 1]]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_profile_builds_on_another_however_it_was_saved(encoding, tmp_path):
     text = (
@@ -116,7 +129,7 @@ def test_all_that_is_published_has_the_fields_of_ros_2():
         kinds = {topic.name: topic.type.replace("/", "/msg/") for topic in vehicle.topics}
         messages = [*vehicle.state(1, state, kinds), *vehicle.frame(1, scan, kinds), *vehicle.mounting(1)]
         assert len(messages) >= 3
-        for topic, fields in [*messages, vehicle.goal(1, np.ones(3), np.zeros(3))]:
+        for topic, fields in [*messages, vehicle.goal(1, np.ones((1, 3)), np.zeros(3))]:
             check_fields(fields, kinds[topic])
 
 

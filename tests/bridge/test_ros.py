@@ -84,7 +84,12 @@ def test_a_lidar_gives_a_cloud_and_a_node_may_give_up(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("fault", "said"), [("die", ["a node died", "last words"]), ("nan", ["/command/trajectory", "NaN"])]
+    ("fault", "said"),
+    [
+        ("die", ["a node died", "last words"]),
+        ("nan", ["/command/trajectory", "NaN"]),
+        ("frame", ["in the frame 'map'"]),
+    ],
 )
 def test_a_node_that_fails_on_its_way_into_a_wall_is_an_error(fault, said, tmp_path):
     outcome = fly_ros(room(start=[4, 1.5, 1.4]), peer(tmp_path, fault), profile(tmp_path))

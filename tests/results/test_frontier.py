@@ -103,3 +103,7 @@ def test_the_suite_shows_its_table_and_its_figure(tmp_path):
 def test_a_frontier_needs_speed_limits():
     with pytest.raises(InputError, match=r"limits\.v_max"):
         Part(frontier=True, vary={"seed": [1, 2]})
+
+
+def test_flights_over_the_limit_are_counted_in_the_remark():
+    assert "1 of 6 over the limit" in row([*flights({4: 5}, 5), flight(4, 9, 6, "over_limits")])["Remark"]

@@ -1,4 +1,5 @@
 import json
+import os
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -46,12 +47,12 @@ def senses():
 
 
 def test_an_image_waits_for_the_pose_at_its_stamp(senses):
-    senses.add_odometry(odometry(50.0))
-    senses.add_frame(image(50.13))
-    senses.add_odometry(odometry(50.1))
+    senses.add_odometry(odometry(50.0), 50.0)
+    senses.add_frame(image(50.13), 50.13)
+    senses.add_odometry(odometry(50.1), 50.1)
     assert not list(senses.scans())
     for t in (50.2, 50.3):
-        senses.add_odometry(odometry(t))
+        senses.add_odometry(odometry(t), t)
     ((scan, taken),) = senses.scans()
     ahead = np.array([np.cos(0.13), np.sin(0.13), 0])
     assert taken == pytest.approx(50.13) and scan.pose[:3, 2] == pytest.approx(ahead)
@@ -62,8 +63,8 @@ def test_an_image_waits_for_the_pose_at_its_stamp(senses):
 @pytest.mark.parametrize(("times", "taken"), [((50, 50.6), 50.3), ((50, 50.1), 49)])
 def test_an_image_with_no_pose_near_its_stamp_is_dropped(senses, times, taken):
     for t in times:
-        senses.add_odometry(odometry(t))
-    senses.add_frame(image(taken))
+        senses.add_odometry(odometry(t), t)
+    senses.add_frame(image(taken), taken)
     with pytest.raises(InputError, match="no odometry from the time"):
         list(senses.scans())
     assert not list(senses.scans())
@@ -71,19 +72,19 @@ def test_an_image_with_no_pose_near_its_stamp_is_dropped(senses, times, taken):
 
 def test_a_mounting_is_never_guessed(senses):
     senses._links.pop("camera")
-    senses.add_odometry(odometry(50))
-    senses.add_frame(image(50))
+    senses.add_odometry(odometry(50), 50)
+    senses.add_frame(image(50), 50)
     with pytest.raises(InputError, match="no static TF joins 'optical' to 'body'"):
         list(senses.scans())
 
 
 @pytest.mark.parametrize("frame", ["odom", "body"])
 def test_a_cloud_may_be_in_either_frame_and_its_far_points_are_misses(senses, frame):
-    senses.add_odometry(odometry(51))
+    senses.add_odometry(odometry(51), 51)
     local = np.array([[3.0, 0, 0], [0, 0, 20]])
     world = Rotation.from_euler("z", 1).apply(local) + np.array([2, 0, 1])
     cloud = ros.cloud(ros.header(51, frame), world if frame == "odom" else local)
-    senses.add_frame(received(cloud | {"is_bigendian": False}))
+    senses.add_frame(received(cloud | {"is_bigendian": False}), 51)
     ((scan, _),) = senses.scans()
     assert np.allclose(scan.world_points, world[:1], atol=1e-5) and np.allclose(
         scan.world_misses, [[2, 0, 9]], atol=1e-5
@@ -107,6 +108,8 @@ def test_the_map_that_is_shown_is_every_cell_on_the_surface():
         ([], "needs bounds="),
         (["bounds=[[0,0,0],[1,1,1]]", "vmax=2"], "did you mean 'v_max'"),
         (["bounds=[[0,0,0],[1,1,1]]", "mount=[0,0,0,0,0,0,2]"], "not rigid"),
+        (["bounds=[[0,0,0],[1,1,1]]", "_v_max:=1"], "reads no ROS parameters"),
+        (["bounds=[[0,0,0],[1,1,1]]", "--ros-args", "-p", "v_max:=1"], "reads no ROS parameters"),
         (["bounds=[[0,0,0],[1,1,1]]", "python=/bin/false"], "no rospy or rclpy"),
     ],
 )
@@ -118,9 +121,12 @@ def test_bad_options_get_one_message(arguments, message, capsys):
 def test_our_node_flies_round_a_wall_and_shows_its_work(tmp_path):
     node = [sys.executable, "-m", "simharness.ros", f"python={PYTHON}", "mapper=octomap"]
     node += [f"profile={profile(tmp_path)}", *["mount=[0,0,0,-0.5,0.5,-0.5,0.5]"] * (not has_tf())]
+    node += ["--ros-args", "-r"] * (os.environ.get("ROS_VERSION") == "2") + ["/goal:=/target"]
+    (tmp_path / "harness").mkdir()
+    remapped = profile(tmp_path / "harness", goal={"topic": "/target"})
     viewer = [PYTHON, str(Path(__file__).with_name("ros_viewer.py")), str(tmp_path / "seen.json"), *node]
     sensor = SensorConfig(width=120, height=90, rate_hz=10, latency_s=0.1)
-    outcome = fly_ros(room(), viewer, profile(tmp_path), sensor=sensor, settings={"timeout_s": 90})
+    outcome = fly_ros(room(), viewer, remapped, sensor=sensor, settings={"timeout_s": 90})
     assert outcome.status == "success" and outcome.metrics["flight/min_clearance_m"] > 0.25
     seen = json.loads((tmp_path / "seen.json").read_text())
     assert {"waiting", "flying"} <= {*seen["statuses"]} and seen["balls"] > 0

@@ -24,3 +24,4 @@ parameters:
     max_range: "{max_range}"
     blank_sky: "{blank_sky}"
     seed: "{seed}"
+    use_sim_time: true

@@ -1,4 +1,4 @@
-"""Answers INIT and then each TURN with NEWS, or with FAIL, until its input ends."""
+"""Answers INIT and then each TURN or READ with NEWS, or with FAIL, until its input ends."""
 
 from __future__ import annotations
 
@@ -46,6 +46,7 @@ class Launch:
 
 class Relay:
     def __init__(self, order: dict[str, Any]) -> None:
+        sys.argv[1:] = order["arguments"]  # rospy reads them as it is imported
         kinds = {
             topic["name"]: message_class(topic["type"]) for topic in order["publishes"] + order["subscribes"]
         }
@@ -58,17 +59,17 @@ class Relay:
             name = topic["name"]
             self._publish[name], self._peers[name] = self.ros.publisher(name, kinds[name], topic["latched"])
         for topic in order["subscribes"]:
-            self._subscribe(topic["name"], topic["latched"], topic["kept"])
+            self._subscribe(topic["name"], topic["latched"], topic["reliable"], topic["kept"])
         self._launch = Launch(order["launch"]) if order["launch"] else None
 
-    def _subscribe(self, name: str, latched: bool, kept: int) -> None:
+    def _subscribe(self, name: str, latched: bool, reliable: bool, kept: int) -> None:
         waiting = self._waiting[name] = deque(maxlen=kept)
 
         def take(message: Any) -> None:
             waiting.append(message)
             self._arrived.set()
 
-        self._peers[name] = self.ros.subscribe(name, self._kinds[name], latched, take)
+        self._peers[name] = self.ros.subscribe(name, self._kinds[name], latched, reliable, take)
 
     def turn(self, order: dict[str, Any]) -> dict[str, Any]:
         for name, fields in order["publish"]:
@@ -83,7 +84,6 @@ class Relay:
             ],
             "connected": [name for name, count in self._peers.items() if count()],
             "death": self._launch.death if self._launch else "",
-            "parameters": [self.ros.parameter(name) for name in order["parameters"]],
         }
 
 
@@ -98,8 +98,11 @@ def main() -> None:
     os.dup2(2, 1)  # ROS prints
     try:
         while header := sys.stdin.buffer.read(HEADER.size):
-            order = unpacked(sys.stdin.buffer.read(HEADER.unpack(header)[1]))
-            if relay:
+            kind, size = HEADER.unpack(header)
+            order = unpacked(sys.stdin.buffer.read(size))
+            if relay and kind == b"READ":
+                send(output, b"NEWS", [relay.ros.parameter(name) for name in order["names"]])
+            elif relay:
                 send(output, b"NEWS", relay.turn(order))
             else:
                 relay = Relay(order)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any, Callable
 
@@ -27,7 +28,8 @@ class Ros1:
         import rospy
 
         self._rospy, master = rospy, rosgraph.Master(name)
-        if not master.is_online():
+        is_shared = master.is_online()
+        if not is_shared:
             if not owns_master:
                 raise LookupError(f"no ROS master answers at {master.master_uri}: start roscore")
             port = str(rosgraph.network.parse_http_host_and_port(master.master_uri)[1])
@@ -39,7 +41,8 @@ class Ros1:
                     raise LookupError("the ROS master did not start")
                 time.sleep(0.05)
             master.setParam("/run_id", f"simharness-{os.getpid()}")  # roslaunch waits for one
-        rospy.init_node(name, [name], anonymous=True, disable_signals=True, disable_rostime=True)
+        rospy.init_node(name, sys.argv, anonymous=True, disable_signals=True, disable_rostime=True)
+        self._before = {key: self.parameter(key) for key in parameters if is_shared}
         for key, value in parameters.items():
             rospy.set_param(key, value)
 
@@ -51,7 +54,7 @@ class Ros1:
         return made.publish, made.get_num_connections
 
     def subscribe(
-        self, topic: str, kind: Any, latched: bool, take: Callable[[Any], None]
+        self, topic: str, kind: Any, latched: bool, reliable: bool, take: Callable[[Any], None]
     ) -> Callable[[], int]:
         """Returns how to count the publishers."""
         return self._rospy.Subscriber(
@@ -62,6 +65,13 @@ class Ros1:
         return self._rospy.get_param(name, None)
 
     def close(self) -> None:
+        """A master that stays gets its parameters back: /use_sim_time would stop its next node's clock."""
+        with suppress(OSError, KeyError):
+            for key, value in self._before.items():
+                if value is None:
+                    self._rospy.delete_param(key)
+                else:
+                    self._rospy.set_param(key, value)
         self._rospy.signal_shutdown("the relay's input has ended")
 
 
@@ -70,7 +80,7 @@ class Ros2:
         import rclpy
         from rclpy import qos
 
-        rclpy.init(args=[])
+        rclpy.init(args=sys.argv)
         self._rclpy, self._qos, self._node = rclpy, qos, rclpy.create_node(f"{name}_{os.getpid()}")
         threading.Thread(target=rclpy.spin, args=(self._node,), daemon=True).start()
 
@@ -81,11 +91,10 @@ class Ros2:
         return made.publish, made.get_subscription_count
 
     def subscribe(
-        self, topic: str, kind: Any, latched: bool, take: Callable[[Any], None]
+        self, topic: str, kind: Any, latched: bool, reliable: bool, take: Callable[[Any], None]
     ) -> Callable[[], int]:
-        """Best effort is what matches every publisher."""
-        self._node.create_subscription(kind, topic, take, self._profile(latched, reliable=latched))
-        return lambda: self._node.count_publishers(topic)
+        made = self._node.create_subscription(kind, topic, take, self._profile(latched, reliable or latched))
+        return lambda: self._node.count_publishers(made.topic_name)
 
     def parameter(self, name: str) -> Any:
         """ROS 2 has no parameter server."""

@@ -1,0 +1,36 @@
+"""The node's time, which never goes back, whatever happens to the clock that stamps the messages."""
+
+import time
+from typing import Any
+
+from simharness.bridge.ros_fields import seconds_of
+
+STEP_S = 0.02  # a smaller change of the system's clock cannot be told from a pause between two readings
+
+
+class Clock:
+    """It follows `/clock` if `is_simulated`, and otherwise the system's clock. Times are in seconds."""
+
+    def __init__(self, is_simulated: bool) -> None:
+        self.is_simulated = is_simulated
+        self.now = 0.0 if is_simulated else time.monotonic()
+        self.offset = 0.0
+        """What a stamp is ahead of `now`."""
+
+    def take(self, message: Any) -> None:
+        """Follow a `rosgraph_msgs/Clock`."""
+        if self.is_simulated:
+            stamp = seconds_of(message.clock)
+            self.offset = min(self.offset, stamp - self.now)
+            self.now = max(self.now, stamp - self.offset)
+
+    def tick(self) -> None:
+        """Read the system's clock."""
+        if not self.is_simulated:
+            self.now = time.monotonic()
+            if abs((offset := time.time() - self.now) - self.offset) > STEP_S:
+                self.offset = offset
+
+    def time_of(self, message: Any) -> float:
+        """When a message with a header was stamped, on the clock of `now`."""
+        return seconds_of(message.header.stamp) - self.offset
