@@ -1,3 +1,4 @@
+# EGO-Planner's parameters, tuned on forest layouts 101 to 105.
 format: 1
 base: ego
 parameters:
@@ -24,5 +25,16 @@ parameters:
       p_max: 0.9
       p_occ: 0.8
       virtual_ceil_height: "{z_max - 0.6}"
-    manager: {max_jerk: 4.0, control_points_distance: 0.4, feasibility_tolerance: 0.05, planning_horizon: 7.5}
-    optimization: {lambda_smooth: 1.0, lambda_collision: 1.0, lambda_feasibility: 0.1, lambda_fitness: 1.0, dist0: 0.5}
+    manager:
+      max_vel: "{0.9 * v_max}"  # it limits each axis alone, and would end as over_limits
+      max_jerk: 4.0
+      control_points_distance: 0.4
+      feasibility_tolerance: 0.05
+      planning_horizon: 7.5
+    optimization:
+      max_vel: "{0.9 * v_max}"
+      lambda_smooth: 1.0
+      lambda_collision: 1.0
+      lambda_feasibility: 0.1
+      lambda_fitness: 1.0
+      dist0: 0.5

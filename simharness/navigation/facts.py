@@ -1,4 +1,4 @@
-"""What every navigator is offered when it is made. None of it comes from the true mesh or the true state."""
+"""What every navigator is offered when it is made: the task, the sensor and the vehicle, but no obstacle."""
 
 import inspect
 from collections.abc import Callable
