@@ -1,4 +1,5 @@
 import json
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ from ros_helpers import PYTHON, fly_ros, has_tf, needs_ros, needs_ros_1, profile
 from scipy.spatial.transform import Rotation
 from task_helpers import OPEN, room
 
-from simharness import InputError
+from simharness import InputError, bridge
 from simharness.sim.config import SensorConfig
 
 pytestmark = needs_ros
@@ -109,6 +110,28 @@ def test_a_launch_file_that_replaces_a_limit_is_refused(tmp_path):
     launch = roslaunch(tmp_path, "none", '<param name="/simharness/v_max" value="9"/>')
     with pytest.raises(InputError, match="sets /simharness/v_max to 9, over the profile's 4"):
         fly_ros(room(**OPEN), launch, "standard")
+
+
+SHARED_MASTER = """
+import rosgraph, rosmaster.master
+from ros_relay import middleware, network
+
+network.isolate()
+rosmaster.master.Master().start()
+master = rosgraph.Master("test")
+master.setParam("/gain", 1)
+relay = middleware.Ros1("relay", {"/use_sim_time": True, "/gain": 2}, owns_master=False)
+print(master.getParam("/gain"), master.hasParam("/use_sim_time"))
+relay.close()
+print(master.getParam("/gain"), master.hasParam("/use_sim_time"))
+"""
+
+
+@needs_ros_1
+def test_a_master_that_stays_gets_its_parameters_back(tmp_path):
+    command = ["env", f"ROS_HOME={tmp_path}", PYTHON, "-B", "-c", SHARED_MASTER]
+    done = subprocess.run(command, cwd=bridge.__path__[0], capture_output=True, text=True, timeout=120)
+    assert done.stdout.splitlines() == ["2 True", "1 False"], done.stderr
 
 
 def test_what_never_connects_is_named(tmp_path):
