@@ -1,6 +1,5 @@
 """What a reader must be told before comparing some runs."""
 
-import itertools
 from collections import Counter, defaultdict
 from typing import Any
 
@@ -51,9 +50,13 @@ def shortcuts(run: Run) -> dict[str, Any]:
 def _planners_note(runs: list[tuple[str, Run]]) -> str | None:
     kinds = {repr((name, run.setting("planner.name"), shortcuts(run))): (name, run) for name, run in runs}
     differing: set[str] = set()
-    for (_, one), (_, other) in itertools.combinations(kinds.values(), 2):
-        if one.setting("limits.clearance") == other.setting("limits.clearance"):
-            differing.update(unmatched(one, other))
+    for _, one in kinds.values():
+        gaps = defaultdict(list)
+        for _, other in kinds.values():
+            if one.setting("limits.clearance") == other.setting("limits.clearance"):
+                gaps[other.setting("planner.name")].append(unmatched(one, other))
+        for each in filter(all, gaps.values()):  # in a sweep, one matched run of the other planner is enough
+            differing.update(*each)
     if not differing:
         return None
     names: dict[str, dict[str, None]] = defaultdict(dict)

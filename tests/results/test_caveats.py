@@ -56,6 +56,13 @@ def test_a_report_names_unmatched_planners(reported, other, words):
         assert ("planner=astar_matched" in text) == bool(words) and (words or "") in text
 
 
+@pytest.mark.parametrize(("spacings", "is_noted"), [((0.1, 0.2), False), ((0.1,), True)])
+def test_planners_that_are_swept_together_are_matched(reported, spacings, is_noted):
+    ours = [planner("bubblestar", resolution=spacing) for spacing in (0.1, 0.2)]
+    for text in reported(*ours, *(planner("astar_matched", resolution=spacing) for spacing in spacings)):
+        assert ("Unmatched planners" in text) == is_noted
+
+
 @pytest.mark.parametrize(
     ("other", "is_noted"),
     [(mapper("octomap"), True), (mapper("octomap", 1), False), (mapper("truth"), False)],
