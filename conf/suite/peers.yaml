@@ -24,12 +24,13 @@ parts:
         ego:
           - navigator=ros
           - navigator.profile=examples/peers/ego.yaml
+          - navigator.real_time_factor=0.5  # as on a computer twice as fast: two flights share two cores
           - navigator.python=['\${oc.env:EGO_WORKSPACE}/devel/env.sh', /usr/bin/python3]
           - navigator.launch=roslaunch examples/peers/ego.launch
         super:
           - navigator=ros
           - navigator.profile=examples/peers/super.yaml
-          - navigator.real_time_factor=0.5  # on two cores, its replans would otherwise come too late
+          - navigator.real_time_factor=0.5
           - navigator.parameters='\${oc.env:SUPER_WORKSPACE}/src/super_planner/config/click_smooth_ros1.yaml'
           - navigator.python=['\${oc.env:SUPER_WORKSPACE}/devel/env.sh', /usr/bin/python3]
           - navigator.launch=['\${oc.env:SUPER_WORKSPACE}/devel/lib/super_planner/fsm_node', '_config_path:={parameters}']
