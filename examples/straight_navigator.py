@@ -9,8 +9,8 @@ from simharness import Setpoint, navigation
 
 @navigation.register("straight")
 class Straight:
-    def __init__(self, clearance, v_max, a_max, log):  # it is given only those that it names
-        self.clearance, self.v_max, self.a_max, self.log = clearance, v_max, a_max, log
+    def __init__(self, clearance, v_max, a_max):  # it is given only those that it names
+        self.clearance, self.v_max, self.a_max = clearance, v_max, a_max
         self.hits, self.last = np.empty((0, 3)), None
 
     def set_goal(self, goal):
@@ -35,8 +35,6 @@ class Straight:
         velocity = last.velocity + push * step
         setpoint = Setpoint(last.position + velocity * step, velocity, push, last.yaw + 2 * turn * step)
         self.last = t, setpoint
-        self.log.value("room_m", room)
-        self.log.line("free way", [last.position, last.position + room * ahead])
         return setpoint
 
 

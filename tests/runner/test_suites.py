@@ -222,7 +222,7 @@ def test_bad_input_is_refused_before_anything_runs(arguments, words, capsys):
 def listed(name):
     """The jobs of a bundled suite in one world, expanded and summarised but not run."""
     narrowed = {"navigation": ["limits.v_max=4"], "nightly": ["sensor=depth"], "field": ["env.layout=0"]}
-    narrowed["paper"] = ["seed=0"]
+    narrowed |= {"paper": ["seed=0"], "peers": ["env.layout=1"]}
     narrowed["frontier"] = ["parts=frontier", "env.layout=0", "env.clutter=1"]
     jobs, fewer = [], narrowed.get(name, [])
     place = ["env.path=frames", "env.truth=site.ply"] if name == "dataset" else ["env=forest", "env.route=0"]
@@ -234,7 +234,9 @@ def listed(name):
 
 
 @pytest.mark.parametrize("name", SUITES)
-def test_bundled_suites_are_valid_and_give_a_star_the_same_shortcuts(name):
+def test_bundled_suites_are_valid_and_give_a_star_the_same_shortcuts(name, monkeypatch):
+    for peer in ("EGO", "SUPER"):
+        monkeypatch.setenv(f"{peer}_WORKSPACE", "workspace")
     jobs = listed(name)
     assert len({job.folder for job in jobs}) == len(jobs) > 0
     defaults = {key: each.default for key, each in inspect.signature(BubbleStar).parameters.items()}

@@ -12,7 +12,7 @@ from simharness.core.seen import SeenSpace
 from simharness.sim.config import Disturbances, SensorConfig
 from simharness.sim.pilot import Pilot
 from simharness.sim.presets import SENSORS
-from simharness.tasks import navigation, replan_log
+from simharness.tasks import latency, replan_log
 from simharness.tasks.outcome import Outcome
 
 NOISY = replace(SENSORS["depth_noisy"], **SMALL)
@@ -141,7 +141,7 @@ def test_measured_time_drops_frames_and_late_plans(monkeypatch):
 
     monkeypatch.setattr(replan_log, "time", SimpleNamespace(perf_counter=slow_clock))
     # The loop's clock moves only with mapping and planning, and not with each control step.
-    monkeypatch.setattr(navigation, "time", SimpleNamespace(perf_counter=lambda: 0.07 * len(readings)))
+    monkeypatch.setattr(latency, "time", SimpleNamespace(perf_counter=lambda: 0.07 * len(readings)))
     outcome = perform(room(), "navigate", settings={"latency": "measured"})
     assert outcome.status == "success" and outcome.metrics["plan/late"] > 0
     assert outcome.metrics["map/dropped_frames"] > 1.9 * outcome.metrics["map/frames"]

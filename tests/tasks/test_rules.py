@@ -125,7 +125,7 @@ def test_sustained_speed_is_the_path_of_the_fastest_second():
 
 def cruising(speed):
     """The example navigator, whatever the run's limit."""
-    return partial(runpy.run_path(str(EXAMPLE))["Straight"], 0.35, speed, 6.0, navigation.Log())
+    return partial(runpy.run_path(str(EXAMPLE))["Straight"], 0.35, speed, 6.0)
 
 
 def test_strict_rules_end_a_flight_at_the_first_second_that_is_too_fast(registry):
