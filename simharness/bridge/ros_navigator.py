@@ -25,7 +25,6 @@ from simharness.core.errors import InputError, PluginError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.core.setpoint import Setpoint
-from simharness.formats.recordings.ros_messages import frame_name
 from simharness.navigation.facts import Facts
 from simharness.navigation.plugin import COASTING_S, RealTime, aged, from_row, holding
 
@@ -184,8 +183,8 @@ class RosNavigator(RealTime):
         """When a command was meant for. One with no stamp on our clock is taken to be new."""
         if not hasattr(command, "header"):
             return now
-        world = frame_name(self._profile.frames.world)
-        if (frame := frame_name(command.header.frame_id)) and frame != world:
+        world = self._profile.frames.world.lstrip("/")
+        if (frame := command.header.frame_id.lstrip("/")) and frame != world:
             raise self._fault(
                 f"a command is in the frame '{frame}', and the profile's frames.world is '{world}'"
             )
