@@ -26,7 +26,7 @@ parameters:
       p_occ: 0.8
       virtual_ceil_height: "{z_max - 0.6}"
     manager:
-      max_vel: "{0.9 * v_max}"  # it limits each axis alone, and would end as over_limits
+      max_vel: "{0.9 * v_max}"  # it limits each axis alone, and could end as over_limits
       max_jerk: 4.0
       control_points_distance: 0.4
       feasibility_tolerance: 0.05
