@@ -67,15 +67,17 @@ class Relay:
     ) -> None:
         command = [*python, "-c", _RUN, str(Path(__file__).parent)]
         self.child = Child(command, "the ROS relay", {"PYTHONUNBUFFERED": "1", **(environment or {})})
-        order = {"name": name, "parameters": parameters or {}, "launch": launch, "private": private}
-        order["arguments"] = arguments
-        topics = {"publishes": publishes, "subscribes": subscribes}
+        order = {
+            "name": name,
+            "publishes": [topic._asdict() for topic in publishes if topic.name],
+            "subscribes": [topic._asdict() for topic in subscribes if topic.name],
+            "parameters": parameters or {},
+            "launch": launch,
+            "private": private,
+            "arguments": arguments,
+        }
         try:
-            self._ask(
-                b"INIT",
-                order | {key: [t._asdict() for t in each if t.name] for key, each in topics.items()},
-                START_S,
-            )
+            self._ask(b"INIT", order, START_S)
         except BaseException:
             self.child.close(0.0)
             raise
@@ -89,7 +91,7 @@ class Relay:
         return self._ask(b"TURN", {"publish": publish, "wait_s": wait_s}, TURN_S)
 
     def parameters(self, names: Sequence[str]) -> list[Any]:
-        """Their values on a ROS 1 master, or None. Messages that have come meanwhile are kept."""
+        """Read these parameters from the ROS 1 master. One that is not set, or any on ROS 2, gives None."""
         return self._ask(b"READ", {"names": names}, TURN_S)
 
     def _ask(self, kind: bytes, order: dict[str, Any], timeout_s: float) -> Any:

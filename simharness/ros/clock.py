@@ -15,7 +15,7 @@ class Clock:
         self.is_simulated = is_simulated
         self.now = 0.0 if is_simulated else time.monotonic()
         self.offset = 0.0
-        """What a stamp is ahead of `now`."""
+        """Seconds to add to `now` to get a ROS stamp."""
 
     def take(self, message: Any) -> None:
         """Follow a `rosgraph_msgs/Clock`."""

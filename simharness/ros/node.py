@@ -111,7 +111,7 @@ class Node:
             with self._complaining():
                 self._takers[topic](message)
         if not self._fault:
-            self._give_news()
+            self._pass_on_inputs()
         if self._has_frame and self._has_goal:
             with self._complaining():
                 self._steer(news.connected)
@@ -136,10 +136,12 @@ class Node:
 
     @property
     def _fault(self) -> str:
-        """While there is one the navigator gets no news, so it follows its committed trajectory to rest."""
+        """Why frames and goals are withheld, if they are. The navigator then flies its trajectory to rest."""
         if self._is_stopping:
             return "closed: the node is ending"
-        return f"no_odometry: there is none from the last {self._odometry_timeout:g} s" * self._is_lost
+        if self._is_lost:
+            return f"no_odometry: there is none from the last {self._odometry_timeout:g} s"
+        return ""
 
     def _take_clock(self, message: Any) -> None:
         self._clock.take(message)
@@ -161,7 +163,7 @@ class Node:
     def _take_goal(self, message: Any) -> None:
         self._goal = message
 
-    def _give_news(self) -> None:
+    def _pass_on_inputs(self) -> None:
         goal, self._goal = self._goal, None
         if goal is not None:
             with self._complaining():
