@@ -27,7 +27,7 @@ def flight_scans(config: RunConfig, world: World) -> Iterator[Scan]:
     rows = sampled(trajectory.optimize(plan.corridor, world.start, world.goal, limits.v_max, limits.a_max))
     with build_experiment(config, world).new_pilot() as pilot:
         pilot.reset(world.start, first_bearing(rows) or 0.0)
-        flier = Flier(pilot)
+        flier = Flier(pilot, limits.yaw_rate)
         for step in range(0, len(rows), stride):
             yield pilot.sense().scan
             flier.fly_ahead(rows, step, stride)

@@ -38,7 +38,10 @@ def calls(config: RunConfig, *, seconds: float = 30.0, background: bool = True) 
         experiment.make_planner(),
         optimizer=experiment.make_optimizer(),
         radius=experiment.vehicle.radius,
-        **vars(limits),
+        clearance=limits.clearance,
+        v_max=limits.v_max,
+        a_max=limits.a_max,
+        yaw_rate_max=limits.yaw_rate,
         unknown=experiment.unknown,
         background=background,
     ) as navigator:

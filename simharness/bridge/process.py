@@ -94,7 +94,12 @@ class ProcessNavigator(Ready):
 
 def described(facts: Facts) -> str:
     """A line for each fact: its name, then its values."""
-    named = {"protocol": VERSION, **vars(facts), "a_emergency": facts.a_emergency}
+    named = {
+        "protocol": VERSION,
+        **vars(facts),
+        "a_emergency": facts.a_emergency,
+        "thrust_max": facts.thrust_max,
+    }
     named |= {f"sensor.{name}": value for name, value in vars(named.pop("sensor")).items()}
     named |= {f"airframe.{name}": value for name, value in named.pop("airframe")._asdict().items()}
     return "".join(

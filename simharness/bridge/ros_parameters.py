@@ -18,13 +18,13 @@ def names_of(facts: Facts, origin: Array) -> dict[str, Any]:
     """The value of each placeholder, in SI units. Positions are relative to `origin`, (3,)."""
     sensor = facts.sensor
     reals = [
-        (facts, "radius clearance v_max a_max a_emergency delay"),
+        (facts, "radius clearance v_max a_max a_emergency yaw_rate_max thrust_max delay"),
         (facts.airframe, "mass max_thrust"),
         (sensor, "fov_deg elevation_deg min_range max_range rate_hz latency_s"),
     ]
     names: dict[str, Any] = {key: float(getattr(of, key)) for of, keys in reals for key in keys.split()}
     names |= {key: getattr(sensor, key) for key in ("width", "height", "blank_sky")}
-    names["seed"] = facts.seed % INTEGER_LIMIT
+    names |= {"seed": facts.seed % INTEGER_LIMIT, "lands": facts.lands}
     camera = (
         [0.0] * 4 if sensor.intrinsics is None else sensor.intrinsics[[0, 1, 0, 1], [0, 1, 2, 2]].tolist()
     )

@@ -31,10 +31,17 @@ class Scan:
     max_range: float | None = None
     """The Z-depth up to which a no-hit pixel is known to be free."""
     _rays: tuple[Array, Array] | None = None
+    sensor: str | int | None = None
+    """Which sensor took it, on a vehicle with several. Any name or number will do."""
 
     @classmethod
     def from_depth(
-        cls, depth: ArrayLike, intrinsics: ArrayLike, pose: ArrayLike, max_range: float | None = None
+        cls,
+        depth: ArrayLike,
+        intrinsics: ArrayLike,
+        pose: ArrayLike,
+        max_range: float | None = None,
+        sensor: str | int | None = None,
     ) -> "Scan":
         """From Z-depth in metres, in the optical frame (X right, Y down).
 
@@ -49,16 +56,22 @@ class Scan:
         farthest = _classify_pixels(image, np.float32(limit))
         reach = farthest if max_range is None else limit
         _check_range(reach, "depth")
-        return cls(_sensor_pose(pose), image, as_intrinsics(intrinsics), float(reach))
+        return cls(_sensor_pose(pose), image, as_intrinsics(intrinsics), float(reach), sensor=_as_id(sensor))
 
     @classmethod
-    def from_points(cls, points: ArrayLike, pose: ArrayLike, misses: ArrayLike | None = None) -> "Scan":
+    def from_points(
+        cls,
+        points: ArrayLike,
+        pose: ArrayLike,
+        misses: ArrayLike | None = None,
+        sensor: str | int | None = None,
+    ) -> "Scan":
         """From hits in the sensor frame, (N, 3). NaN, infinite and zero rows are dropped.
 
         `misses`, (M, 3), are the far ends of rays that met nothing.
         """
         rays = _valid_rays(points, "points"), _valid_rays([] if misses is None else misses, "misses")
-        return cls(_sensor_pose(pose), _rays=rays)
+        return cls(_sensor_pose(pose), _rays=rays, sensor=_as_id(sensor))
 
     @property
     def origin(self) -> Array:
@@ -97,6 +110,14 @@ def _sensor_pose(pose: ArrayLike) -> Array:
     if np.abs(rigid[:3, 3]).max() > MAX_COORDINATE_M:
         raise InputError(f"pose is more than {MAX_COORDINATE_M:g} m from the origin")
     return rigid
+
+
+def _as_id(sensor: object) -> str | int | None:
+    if sensor is None or isinstance(sensor, str):
+        return sensor
+    if isinstance(sensor, int | np.integer):
+        return int(sensor)
+    raise InputError(f"sensor must be a name or a whole number, not {sensor!r:.80}")
 
 
 def _valid_rays(points: ArrayLike, name: str) -> Array:

@@ -43,6 +43,7 @@ class SeenSpace:
         self._unseen = np.full((*bricks.astype(int), 6), [0] * 3 + [BRICK] * 3, np.uint8)
         """Per brick, the corners of a box around its unseen cells; the upper is exclusive."""
         self._gaps = np.zeros(np.roll(self.cells.shape, 1), np.uint8)
+        self._assumed = np.empty((0, 3), np.int64)
         self._stale = np.ones(bricks[:2].astype(int), bool)  # columns of bricks whose gaps are out of date
 
     def integrate(self, scan: Scan) -> None:
@@ -59,10 +60,13 @@ class SeenSpace:
 
     def add_ball(self, centre: Array, radius: float) -> None:
         """Mark space that is known to be free without a scan, such as where the vehicle is."""
+        self.add_cells(self.ball(centre, radius))
+
+    def ball(self, centre: Array, radius: float) -> Array:
+        """The (N, 3) indices of the cells within `radius` metres of a (3,) point, on the grid or off it."""
         span = int(radius / self.resolution) + 1
         cells = self.indices(centre[None]) + np.indices((2 * span + 1,) * 3).reshape(3, -1).T - span
-        near = np.linalg.norm(self.centres(cells) - centre, axis=1) <= radius
-        self.add_cells(cells[near])
+        return cells[np.linalg.norm(self.centres(cells) - centre, axis=1) <= radius]
 
     def add_cells(self, indices: Array) -> None:
         """Mark those of the (N, 3) cells that are on the grid."""
@@ -70,9 +74,26 @@ class SeenSpace:
         self.cells[tuple(indices.T)] = True
         self._stale[tuple(indices[:, :2].T // BRICK)] = True
 
+    def forget(self, indices: Array) -> None:
+        """Make the (N, 3) cells unseen again, until a later ray passes them."""
+        indices = indices[self._on_grid(indices)]
+        self.cells[tuple(indices.T)] = False
+        self._unseen[tuple(indices.T // BRICK)] = [0] * 3 + [BRICK] * 3
+        self._stale[tuple(indices[:, :2].T // BRICK)] = True
+
+    def assume(self, indices: Array) -> None:
+        """Let `column_gaps` count these (N, 3) cells as free, in place of the last. They are not seen."""
+        indices = indices[self._on_grid(indices)]
+        self._stale[tuple(np.vstack([self._assumed, indices])[:, :2].T // BRICK)] = True
+        self._assumed = indices
+
     def column_gaps(self) -> Array:
         """Per cell, how many cells up or down the nearest unseen one is, to 255. Indexed [z, x, y]."""
-        _measure_gaps(self.cells, self._stale, self._gaps)
+        if self._stale.any():
+            assumed = tuple(self._assumed.T)
+            seen, self.cells[assumed] = self.cells[assumed], True
+            _measure_gaps(self.cells, self._stale, self._gaps)
+            self.cells[assumed] = seen
         return self._gaps
 
     def contains(self, points: ArrayLike) -> Array:

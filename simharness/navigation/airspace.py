@@ -14,10 +14,13 @@ from simharness.core.field import Field
 from simharness.core.handle import FieldHandle
 from simharness.core.jit import call_field, field_function, inner, int64, kernel, pointer
 from simharness.core.seen import SeenSpace
-from simharness.navigation.zones import Shapes, table, to_sweeps, to_zones
 
 SEARCH_CELLS = 40  # unseen space is reported as no farther than this
-RELIEF_FULL, RELIEF_GONE = 1.0, 3.0  # in clearances from its centre
+RELAXED_WITHIN, RELAXED_UNTIL = 1.0, 3.0  # in clearances from the centre of a relaxation
+WIDTH = 9  # of a shape, as a row of the table that compiled code reads
+BALL, CONES, PLANE, SWEPT, LID = range(5)
+
+Shapes = list[list[float]]
 
 AIRSPACE = layout(
     map=int,
@@ -29,16 +32,41 @@ AIRSPACE = layout(
     clearance=float,
     allowance=float,
     margin=float,
-    relief_at=(float, 3),
-    relief=(float, 2),
-    zones=int,
-    zone_count=int,  # or -1 for everywhere
-    sweeps=int,
-    sweep_count=int,
+    relaxed_at=(float, 3),
+    relaxation=(float, 2),
+    regions=int,
+    region_count=int,  # or -1 for everywhere
+    solids=int,
+    solid_count=int,
 )
 
 
-class Relief(NamedTuple):
+def ball(centre: Array, radius: float) -> list[float]:
+    """A region, in metres."""
+    return [BALL, *centre, radius]
+
+
+def cones(apex: Array, reach: float, up: float, down: float) -> list[float]:
+    """The region within `reach` metres of `apex` that is steeper than these elevations, in radians."""
+    return [CONES, *apex, reach, math.sin(up), math.sin(down)]
+
+
+def plane(point: Array, reach: float, normal: Array, extension: float) -> list[float]:
+    """The region of a plane within `reach` metres of `point`, and within `extension` of something mapped."""
+    return [PLANE, *point, reach, *normal, extension]
+
+
+def swept(begins: Array, ends: Array, radius: float, height: float) -> list[float]:
+    """A solid: the volume swept by an upright capsule whose centre moves along a line."""
+    return [SWEPT, *begins, *ends, radius, height]
+
+
+def lid(centre: Array, radius: float) -> list[float]:
+    """A solid: all that lies above a level disc."""
+    return [LID, *centre, radius]
+
+
+class Relaxation(NamedTuple):
     """Metres added to distances around a point, so that a vehicle can leave a spot that is too tight."""
 
     centre: Array
@@ -50,7 +78,7 @@ class Airspace(Field):
     """The map's distance, lowered near unseen space so that a corridor keeps the whole vehicle out of it.
 
     Obstacles are owed the clearance, and unseen space only the vehicle's `radius` and half a cell; both are
-    owed the `margin` too. With `zones`, only the unseen space in them is blocked. `sweeps` are obstacles.
+    owed the `margin` too. With `regions`, only the unseen space in them is blocked. `solids` are obstacles.
     """
 
     def __init__(
@@ -62,17 +90,17 @@ class Airspace(Field):
         radius: float = 0.2,
         *,
         margin: float = 0.0,
-        relief: Relief | None = None,
-        zones: Shapes | None = None,
-        sweeps: Shapes | None = None,
+        relaxation: Relaxation | None = None,
+        regions: Shapes | None = None,
+        solids: Shapes | None = None,
     ) -> None:
         self.bounds = bounds
         self._mapper, self._clearance, self._margin = mapper, clearance, margin
-        self._zones, self._sweeps = table(zones or []), table(sweeps or [])
-        self._zone_count = -1 if zones is None else len(zones)
-        self._seen = seen if self._zone_count else None
+        self._regions, self._solids = _table(regions or []), _table(solids or [])
+        self._region_count = -1 if regions is None else len(regions)
+        self._seen = seen if self._region_count else None
         self._allowance = max(clearance - radius - seen.resolution / 2, 0.0) if seen else 0.0
-        self._relief = relief or Relief(np.zeros(3))
+        self._relaxation = relaxation or Relaxation(np.zeros(3))
         if self._seen is not None:
             self._seen.column_gaps()  # now, so that no planner's timing includes it
 
@@ -105,13 +133,56 @@ class Airspace(Field):
             clearance=self._clearance,
             allowance=self._allowance,
             margin=self._margin,
-            relief_at=self._relief.centre,
-            relief=self._relief[1:],
-            zones=self._zones.ctypes.data,
-            zone_count=self._zone_count,
-            sweeps=self._sweeps.ctypes.data,
-            sweep_count=len(self._sweeps),
+            relaxed_at=self._relaxation.centre,
+            relaxation=self._relaxation[1:],
+            regions=self._regions.ctypes.data,
+            region_count=self._region_count,
+            solids=self._solids.ctypes.data,
+            solid_count=len(self._solids),
         )
+
+
+def _table(rows: Shapes) -> Array:
+    return np.array([row + [0.0] * (WIDTH - len(row)) for row in rows], np.float64).reshape(-1, WIDTH)
+
+
+@inner
+def _to_regions(address: int, count: int, x: float, y: float, z: float, mapped: float) -> float:
+    """No more than the distance to the nearest region. `mapped` is the map's distance at the point."""
+    shapes, least = pointer(address, np.float64), np.inf
+    for at in range(0, WIDTH * count, WIDTH):
+        a, b, c = x - shapes[at + 1], y - shapes[at + 2], z - shapes[at + 3]
+        gap = math.sqrt(a * a + b * b + c * c) - shapes[at + 4]
+        if gap >= least:
+            continue
+        if shapes[at] == PLANE:
+            off = abs(a * shapes[at + 5] + b * shapes[at + 6] + c * shapes[at + 7])
+            gap = max(gap, off, mapped - shapes[at + 8])
+        elif shapes[at] == CONES:
+            across, up, down = math.hypot(a, b), shapes[at + 5], shapes[at + 6]
+            above = across * up - c * math.sqrt(1 - up * up)
+            gap = max(gap, min(above, c * math.sqrt(1 - down * down) - across * down))
+        least = min(least, gap)
+    return least
+
+
+@inner
+def _to_solids(address: int, count: int, x: float, y: float, z: float) -> float:
+    shapes, least = pointer(address, np.float64), np.inf
+    for at in range(0, WIDTH * count, WIDTH):
+        a, b, c = x - shapes[at + 1], y - shapes[at + 2], z - shapes[at + 3]
+        if shapes[at] == LID:
+            least = min(least, math.hypot(max(math.hypot(a, b) - shapes[at + 4], 0.0), min(c, 0.0)))
+            continue
+        u, v, w = (
+            shapes[at + 4] - shapes[at + 1],
+            shapes[at + 5] - shapes[at + 2],
+            shapes[at + 6] - shapes[at + 3],
+        )
+        share = min(max((a * u + b * v) / (u * u + v * v + 1e-12), 0.0), 1.0)
+        up = max(abs(c - w / 2) - abs(w) / 2 - shapes[at + 8] / 2, 0.0)
+        least = min(least, math.sqrt((a - share * u) ** 2 + (b - share * v) ** 2 + up * up) - shapes[at + 7])
+    return least
 
 
 @inner
@@ -145,19 +216,21 @@ def _to_unseen(context: int, x: float, y: float, z: float, limit: float) -> floa
 def _restricted(context: int, x: float, y: float, z: float, mapped: float, at_most: float) -> float:
     space = unpack(context, AIRSPACE)
     cell, distance, added = space.cell, mapped - space.margin, space.allowance - space.margin
-    if space.relief[0] or space.relief[1]:
-        a, b, c = x - space.relief_at[0], y - space.relief_at[1], z - space.relief_at[2]
+    if space.relaxation[0] or space.relaxation[1]:
+        a, b, c = x - space.relaxed_at[0], y - space.relaxed_at[1], z - space.relaxed_at[2]
         away = math.sqrt(a * a + b * b + c * c) / space.clearance
-        share = min(max((RELIEF_GONE - away) / (RELIEF_GONE - RELIEF_FULL), 0.0), 1.0)
-        distance, added = distance + share * space.relief[0], added + share * space.relief[1]
-    distance = min(distance, at_most, to_sweeps(space.sweeps, space.sweep_count, x, y, z))
+        share = min(max((RELAXED_UNTIL - away) / (RELAXED_UNTIL - RELAXED_WITHIN), 0.0), 1.0)
+        distance, added = distance + share * space.relaxation[0], added + share * space.relaxation[1]
+    distance = min(distance, at_most, _to_solids(space.solids, space.solid_count, x, y, z))
     if space.gaps:
-        to_zone = 0.0 if space.zone_count < 0 else to_zones(space.zones, space.zone_count, x, y, z, mapped)
-        if distance - added > max(to_zone, 0.0):
+        to_region = (
+            0.0 if space.region_count < 0 else _to_regions(space.regions, space.region_count, x, y, z, mapped)
+        )
+        if distance - added > max(to_region, 0.0):
             i, j, k = x - space.origin[0], y - space.origin[1], z - space.origin[2]
             limit = min((distance - added) / cell, float(SEARCH_CELLS))
             unseen = cell * _to_unseen(context, i / cell, j / cell, k / cell, limit)
-            distance = min(distance, max(unseen, to_zone) + added)
+            distance = min(distance, max(unseen, to_region) + added)
     return distance
 
 

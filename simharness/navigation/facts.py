@@ -1,6 +1,7 @@
 """What every navigator is offered when it is made: the task, the sensor and the vehicle, but no obstacle."""
 
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from simharness.core.arrays import Array
 from simharness.navigation.log import Log
 
 EMERGENCY_SHARE = 0.7  # of what the rotors can give in any direction: the controller needs the rest
+THRUST_SHARE = 0.85  # the same for their whole thrust
 ALWAYS_GIVEN = ("bounds", "radius", "clearance", "v_max", "a_max", "seed")
 """These replace a parameter's default. The others do not, since a plug-in may have an option of that name."""
 
@@ -54,16 +56,25 @@ class Facts:
     sensor: SensorFacts
     airframe: Airframe
     log: Log
+    yaw_rate_max: float = 2.5
+    lands: bool = False
 
     @property
     def a_emergency(self) -> float:
         thrust_to_weight = 4 * self.airframe.max_thrust / (self.airframe.mass * GRAVITY)
         return max(EMERGENCY_SHARE * GRAVITY * min(thrust_to_weight - 1, 2), self.a_max)
 
+    @property
+    def thrust_max(self) -> float:
+        """What a trajectory may ask of the rotors per unit of mass, in m/s²."""
+        return max(
+            THRUST_SHARE * 4 * self.airframe.max_thrust / self.airframe.mass, math.hypot(GRAVITY, self.a_max)
+        )
+
     def named_by(self, factory: Callable[..., Any]) -> dict[str, Any]:
         """Those that `factory` asks for. `facts` is all of them."""
         asked = {*ALWAYS_GIVEN} & {*inspect.signature(factory).parameters} | required(factory)
-        offered = vars(self) | {"a_emergency": self.a_emergency, "facts": self}
+        offered = vars(self) | {"a_emergency": self.a_emergency, "thrust_max": self.thrust_max, "facts": self}
         return {name: value for name, value in offered.items() if name in asked}
 
 

@@ -13,12 +13,13 @@ from simharness.core.arrays import Array
 from simharness.trajectory import Trajectory
 from simharness.trajectory.attitude import SWING_MPS3
 from simharness.trajectory.piecewise import TERMS, power_basis
-from simharness.trajectory.verify import MAX_SINK, peaks
 
 SHORTEST_RAMP_S = 0.08
+TILT_ACCELERATION = 120.0  # rad/s² at the thrust of a hover, and less in proportion below it
 BRAKING_SHARE = 0.98  # of the limit: a ramp that begins with jerk overshoots a little
+MAX_SINK = 5.0  # m/s² downwards. With less than half its weight in lift, a vehicle cannot hold its attitude
 MOST_DROP = 0.97 * MAX_SINK
-OVER_LIMIT = 1.005  # a bound on a peak is not tight
+AT_REST_MPS = 0.05  # an estimate's noise
 _TO_STATE = np.vstack([power_basis(np.ones(1), derivative) for derivative in range(4)])
 
 
@@ -29,23 +30,16 @@ class Manoeuvres(NamedTuple):
     """(N, pieces)"""
 
     def sample(self, per_piece: int) -> tuple[Array, Array]:
-        """Positions (N, S, 3) and their times (N, S), up to and including each piece's end."""
-        shares = np.arange(1, per_piece + 1) / per_piece
-        points = power_basis(shares, 0) @ self._in_unit_time()
-        times = np.cumsum(self.durations, axis=1)[..., None] - self.durations[..., None] * (1 - shares)
-        return points.reshape(len(points), -1, 3), times.reshape(len(points), -1)
-
-    def keep_to(self, v_max: float, a_max: float) -> Array:
-        """Which stay within the limits at every instant."""
-        unit, durations = self._in_unit_time().reshape(-1, TERMS, 3), self.durations.ravel()
-        bounds = peaks(unit, durations, unit[:, 0]).reshape(*self.durations.shape, 4).max(axis=1)
-        return (bounds[:, 1] <= OVER_LIMIT * v_max) & (bounds[:, 2] <= OVER_LIMIT * a_max)
+        """Position to jerk, (N, S, 12), and the times, (N, S), from the start to the end of each piece."""
+        shares, spans = np.linspace(0, 1, per_piece), self.durations[..., None]
+        unit = self.coefficients * (spans ** np.arange(TERMS))[..., None]
+        rows = np.concatenate([power_basis(shares, k) @ unit / spans[..., None] ** k for k in range(4)], -1)
+        times = np.cumsum(spans, axis=1) - spans * (1 - shares)
+        return rows.reshape(len(rows), -1, 12), times.reshape(len(rows), -1)
 
     def trajectory(self, index: int) -> Trajectory:
+        """One of them."""
         return Trajectory(self.coefficients[index], self.durations[index])
-
-    def _in_unit_time(self) -> Array:
-        return self.coefficients * (self.durations[..., None] ** np.arange(TERMS))[..., None]
 
 
 def stops(rows: Array, a_max: float, jerk: float) -> Manoeuvres:
@@ -60,6 +54,15 @@ def swerves(row: Array, pushes: Array, seconds: Array, a_max: float, jerk: float
     ramp, state = _ramp(state, pushes, _ramp_seconds(state[:, 2], pushes, jerk))
     hold, state = _ramp(state, pushes, seconds)
     return _joined([ramp, hold, *_braking(state, a_max, jerk)])
+
+
+def straight_stop(position: Array, velocity: Array, a_max: float) -> Trajectory:
+    """From a state whose acceleration is not known. The speed falls along a cubic."""
+    if (speed := math.hypot(*velocity)) < AT_REST_MPS:
+        return Trajectory.hold(position, 0.0)
+    seconds = max(1.5 * speed / a_max, 4 * SHORTEST_RAMP_S)
+    coefficients = np.outer([0, 1, 0, -1 / seconds**2, 0.5 / seconds**3], velocity)
+    return Trajectory([[position, *coefficients[1:]]], [seconds])
 
 
 def rest_to_rest(start: Array, end: Array, v_max: float, a_max: float) -> Trajectory:
@@ -93,11 +96,13 @@ def _braking(state: Array, a_max: float, jerk: float) -> list[tuple[Array, Array
 
 
 def _ramp_seconds(begins: Array, ends: Array, jerk: float) -> Array:
-    """A cubic's steepest slope is 1.5 times its mean, halfway. With little thrust there, tilting is slow."""
-    halfway = (begins + ends) / 2
-    halfway[:, 2] = np.maximum(halfway[:, 2], -MOST_DROP) + GRAVITY
-    most = np.minimum(jerk, SWING_MPS3 * (np.linalg.norm(halfway, axis=1) / GRAVITY) ** 1.5)
-    return np.maximum(1.5 * np.linalg.norm(ends - begins, axis=1) / most, SHORTEST_RAMP_S)
+    """A cubic's jerk peaks halfway and its snap at the ends. With little thrust there, tilting is slow."""
+    stages = np.stack([begins, (begins + ends) / 2, ends])
+    stages[..., 2] = np.maximum(stages[..., 2], -MOST_DROP) + GRAVITY
+    weights, change = np.linalg.norm(stages, axis=2) / GRAVITY, np.linalg.norm(ends - begins, axis=1)
+    for_jerk = 1.5 * change / np.minimum(jerk, SWING_MPS3 * weights[1] ** 1.5)
+    for_snap = np.sqrt(6 * change / (TILT_ACCELERATION * GRAVITY)) / np.minimum(weights[::2].min(axis=0), 1.4)
+    return np.maximum(np.maximum(for_jerk, for_snap), SHORTEST_RAMP_S)
 
 
 def _ramp(state: Array, wanted: Array, seconds: Array) -> tuple[tuple[Array, Array], Array]:

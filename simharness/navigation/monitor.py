@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager, nullcontext
 
 from simharness.core.arrays import Array
-from simharness.navigation.commitment import Stretch
+from simharness.navigation.motion import Motion
 from simharness.planners import Plan
 
 
@@ -11,7 +11,7 @@ class Monitor:
     """Does nothing; `task=navigate` overrides it."""
 
     def timing(self, stage: str) -> AbstractContextManager[None]:
-        """Around a `frame` and its `map` update, or a `replan` and its `search`, `optimize` or `escape`."""
+        """Around a `frame` and its `map` update, or a `replan` and its `search`, `optimize` or `evade`."""
         return nullcontext()
 
     def seconds_charged(self) -> float:
@@ -25,16 +25,16 @@ class Monitor:
         """The route to the next target has changed."""
 
     def judged(self, tick: int, is_safe: bool) -> None:
-        """From this tick, the map and the movers allow what is being flown, or they do not."""
+        """From this tick, what is being flown passes the safety check, or it does not."""
 
     def emergency(self, tick: int) -> None:
-        """With no stretch and no safe stop to be had, the vehicle brakes or swerves from this tick."""
+        """With no trajectory and no safe stop to be had, the vehicle brakes or swerves from this tick."""
 
-    def committed(self, stretch: Stretch, tick: int) -> None:
-        """The stretch will be flown from that tick."""
+    def committed(self, motion: Motion, tick: int) -> None:
+        """The motion will be flown from that tick."""
 
     def late(self) -> None:
-        """A stretch came too late to be joined."""
+        """A trajectory came too late to be joined."""
 
     def looked(self) -> None:
-        """A turn on the spot has begun."""
+        """A yaw scan has begun."""

@@ -1,30 +1,34 @@
-"""The paper's drone as a class: it maps, replans and gives setpoints."""
+"""What may a caller do? The paper's drone as a class: it maps, replans and gives setpoints."""
 
 import math
 import threading
 import weakref
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from simharness.core.arrays import Array, as_points
+from simharness.core.arrays import Array, as_points, as_pose
 from simharness.core.errors import InputError
 from simharness.core.scan import MAX_COORDINATE_M, Scan
 from simharness.core.seen import SeenSpace
 from simharness.core.setpoint import Setpoint, as_finite, as_vector
-from simharness.navigation import arguments
-from simharness.navigation.commitment import TICK_HZ
-from simharness.navigation.ground import SAME_PAD_M
-from simharness.navigation.guidance import Guidance
+from simharness.navigation import stages
+from simharness.navigation.belief import Belief
+from simharness.navigation.config import CELL_M, checked_config
+from simharness.navigation.health import Health
 from simharness.navigation.monitor import Monitor
-from simharness.navigation.planning import Planning
+from simharness.navigation.motion import TICK_HZ
+from simharness.navigation.replanning import Replanner
+from simharness.navigation.states import FAILED, MOVING, Failure, Goal, StateMachine
 from simharness.navigation.workers import Background, InLine
 
-STALL_S = 5.0  # on one frame or one replan
 MAX_SPEED_MPS = 200.0
 MAX_FLIGHT_S = 1e9
-SAME_GOAL_M = 0.005
+MAX_TILT_DEG = 10.0  # of a relocalization
 MOST_AHEAD_S = 60.0  # a frame stamped this far past the last update is on another clock
+SAME_GOAL_M = 0.005
 
 
 class Navigator:
@@ -46,6 +50,9 @@ class Navigator:
         v_max: float = 4.0,
         a_max: float = 6.0,
         a_emergency: float | None = None,
+        yaw_rate_max: float = 2.5,
+        thrust_max: float | None = None,
+        tilt_rate_max: float = 10.0,
         seed: int = 0,
         background: bool = False,
         unknown: str = "blocked",
@@ -55,56 +62,43 @@ class Navigator:
         frame_timeout: float = 1.0,
         max_error: float = 1.0,
         goal_tolerance: float = 0.25,
+        tuning: Mapping[str, float] | None = None,
         monitor: Monitor | None = None,
         seen: SeenSpace | None = None,
     ) -> None:
-        settings = arguments.settings(
-            bounds,
-            radius,
-            clearance,
-            v_max,
-            a_max,
-            a_emergency,
-            unknown,
-            blank,
-            delay,
-            start_clear,
-            goal_tolerance,
-        )
-        self._frame_timeout = arguments.limit(frame_timeout, "frame_timeout")
-        self._max_error = arguments.limit(max_error, "max_error")
-        self._goal_tolerance = settings.goal_tolerance
-        self._bounds, monitor = settings.bounds, monitor or Monitor()
-        stages = arguments.stages(mapper, planner, optimizer, seed, warm=background)
-        arguments.check_reach(stages[0], settings.clearance)
-        self.mapper = stages[0]
-        """With `background`, it is the worker's until `close`."""
-        planning = Planning(settings, *stages, seen, monitor)
-        self._worker = Background(planning) if background else InLine(planning, monitor)
+        self._config = config = checked_config(locals())
+        self.mapper, planner, optimizer = stages.made(mapper, planner, optimizer, seed, warm=background)
+        """In the frame in which the flight began. With `background`, it is the worker's until `close`."""
+        stages.check_reach(self.mapper, config.clearance)
+        monitor = monitor or Monitor()
+        replanner = Replanner(Belief(config, self.mapper, seen, monitor), planner, optimizer, monitor)
+        self._worker = Background(replanner) if background else InLine(replanner, monitor)
         self._close = weakref.finalize(self, self._worker.close)
-        self._guidance = Guidance(settings, monitor, adapts=background)
+        self._health, self._machine = Health(config), StateMachine(config, monitor, adapts=background)
         self._lock = threading.Lock()
         self._first_t: float | None = None
-        self._update_t = self._frame_t = self._heard_t = -math.inf
-        self._has_new_frame = self._has_new_goal = False
-        self._state: tuple[str, str | None, str] = "looking", None, ""
+        self._update_t = -math.inf
+        self._frame_t: dict[str | int | None, float] = {}
+        self._given = np.empty((0, 3))  # the targets, as the caller knows them
+        self._has_news = False
+        self._report: tuple[str, str | None, str] = "looking", None, ""
         self.restarts = 0
         """How often the vehicle was more than `max_error` from its setpoint."""
 
     @property
     def status(self) -> str:
         """`flying`, `looking`, `arrived` or `no_path`, as of the last `update` or `set_goal`."""
-        return self._state[0]
+        return self._report[0]
 
     @property
     def reason(self) -> str | None:
-        """Under `no_path`: `no_way`, `goal_blocked`, `no_frames`, `stalled`, `failed` or `closed`."""
-        return self._state[1]
+        """Why the status is `no_path`, in a word such as `no_way` or `no_frames`; otherwise None."""
+        return self._report[1]
 
     @property
     def message(self) -> str:
         """The reason, for a person."""
-        return self._state[2]
+        return self._report[2]
 
     @property
     def error(self) -> BaseException | None:
@@ -113,23 +107,48 @@ class Navigator:
 
     @property
     def dropped_frames(self) -> int:
+        """How many frames a newer one replaced while they waited for the worker."""
         return self._worker.dropped
 
-    def set_goal(self, goal: ArrayLike, via: ArrayLike = ()) -> None:
-        """Fly to `goal` and stop, passing each of the `via` points, (N, 3), in order."""
-        targets = (*as_points(via, 3, "via").copy(), as_vector(goal, "goal"))
-        for target in targets:
-            if (target < self._bounds[0]).any() or (target > self._bounds[1]).any():
-                raise InputError(f"the goal {target.tolist()} is outside the bounds {self._bounds.tolist()}")
+    @property
+    def jumps(self) -> int:
+        """How often the estimate has been found to have jumped."""
+        return self._health.jumps
+
+    @property
+    def map_pose(self) -> Array:
+        """4×4, from the frame of `mapper` to that of the states. Jumps and `relocalize` change it."""
+        return self._health.correction.transform.copy()
+
+    def set_goal(self, goal: ArrayLike, via: ArrayLike = (), land: bool | None = None) -> None:
+        """Fly to a goal and stop there. Raises InputError if a point is outside the bounds.
+
+        Args:
+            goal: (3,), in metres.
+            via: (N, 3) points to pass on the way, in order.
+            land: True lands on the level surface under or at the goal, and False never lands. With None, it
+                lands if the map has the goal on a surface.
+        """
+        given = np.vstack([as_points(via, 3, "via"), as_vector(goal, "goal")])
+        if not isinstance(land, bool | np.bool_ | None):
+            raise InputError(f"land must be True, False or None, not {land!r:.80}")
         with self._lock:
-            guidance = self._guidance
-            same = SAME_PAD_M if self._first_t is not None and guidance.commitment.lands else SAME_GOAL_M
-            if guidance.has_targets(targets, same) and not guidance.given_up:
+            machine, bounds = self._machine, self._config.bounds
+            is_down = self._first_t is not None and machine.commitment.motion.kind == "landing"
+            is_alike = given.shape == self._given.shape and land == machine.goal.land
+            is_alike = is_alike and not machine.failure and self.reason != "bad_frames"
+            same = CELL_M if is_down else SAME_GOAL_M
+            if is_alike and np.linalg.norm(given - self._given, axis=1).max() <= same:
                 return  # a goal is often published over and over, each time rounded differently
-            guidance.set_targets(targets)
-            self._has_new_goal = True
-            if self.status == "arrived" or self.reason in ("no_way", "goal_blocked"):
-                self._state = "looking", None, ""
+            targets = self._health.correction.point_in_map(given)
+            for target, point in zip(targets, given, strict=True):
+                if (target < bounds[0] - 1e-9).any() or (target > bounds[1] + 1e-9).any():
+                    raise InputError(f"the goal {point.tolist()} is outside the bounds {bounds.tolist()}")
+            machine.set_goal(Goal(tuple(np.clip(targets, *bounds)), land if land is None else bool(land)))
+            self._health.forgive()
+            self._given, self._has_news = given, True
+            if self.status == "arrived" or self.reason in ("no_way", "goal_blocked", "bad_frames"):
+                self._report = "looking", None, ""
 
     def observe(self, scan: Scan, t: float) -> None:
         """Add a frame that was taken at `t` seconds, on the clock of `update`."""
@@ -137,17 +156,28 @@ class Navigator:
             kind = type(scan).__name__
             raise InputError(f"observe takes a Scan, not {kind}: use Scan.from_depth or Scan.from_points")
         with self._lock:
-            t = _not_before(self._frame_t, t, "observe")
-            if self._first_t is not None and t > max(self._update_t, self._frame_t) + MOST_AHEAD_S:
+            t = _not_before(self._frame_t.get(scan.sensor, -math.inf), t, "observe")
+            if (
+                self._first_t is not None
+                and t > max([self._update_t, *self._frame_t.values()]) + MOST_AHEAD_S
+            ):
                 raise InputError(
                     f"observe was given t={t!r}, far ahead of the last update's {self._update_t!r}"
                 )
-            if self._close.alive:
-                self._worker.observe(scan, t)
-            self._frame_t, self._has_new_frame = t, True
+            self._frame_t[scan.sensor] = t
+            if self._close.alive and (frame := self._health.frame(scan, t)):
+                self._worker.observe(*frame, t)
+                self._has_news = True
 
     def update(self, t: float, position: ArrayLike, velocity: ArrayLike, yaw: float) -> Setpoint:
-        """The setpoint for `t` seconds, given the vehicle's estimated state. It replans when that is due."""
+        """The setpoint for `t` seconds. It replans when that is due.
+
+        Args:
+            t: From any origin, and never less than at the last call.
+            position: The vehicle's estimated position, (3,) in metres.
+            velocity: Its estimated velocity, (3,) in m/s.
+            yaw: Its estimated heading, in radians.
+        """
         position, velocity = as_vector(position, "position"), as_vector(velocity, "velocity")
         yaw = as_finite(yaw, "yaw")
         if math.hypot(*position) > MAX_COORDINATE_M:
@@ -155,13 +185,33 @@ class Navigator:
         if math.hypot(*velocity) > MAX_SPEED_MPS:
             raise InputError(f"a velocity of {velocity.tolist()} is past the limit of {MAX_SPEED_MPS:g} m/s")
         with self._lock:
-            t = _not_before(self._update_t, t, "update")
-            now = self._advance(t, position, velocity, yaw)
-            fault = self._fault(t)
-            self._guidance.measure(now, position)
-            self._steer(now, t, may_fly=fault is None)
-            self._state = self._judge(math.floor(now), position, fault)
-            return self._guidance.setpoint(now)
+            machine, is_first = self._machine, self._first_t is None
+            now = self._ticks(t := _not_before(self._update_t, t, "update"))
+            position, velocity, yaw = self._health.state(t, position, velocity, yaw)
+            if is_first or math.dist(position, machine.commitment.at(now)[:3]) > self._config.max_error:
+                machine.begin(now, position, velocity, yaw)
+                self.restarts += not is_first
+            fault, was_failed = self._fault(t), machine.state is FAILED
+            machine.step(now, position, bool(fault))
+            self._has_news |= machine.state is FAILED and not was_failed  # so that it brakes at once
+            self._exchange(now, t)
+            self._report = self._status_at(math.floor(now), position, fault or machine.failure)
+            return self._health.correction.setpoint(machine.commitment.at(now), *machine.heading(now))
+
+    def relocalize(self, transform: ArrayLike) -> None:
+        """Say that the estimate's frame has changed, as at a loop closure, before any call that uses it.
+
+        The map, bounds, goal and trajectory stay where they truly are, so their coordinates change.
+
+        Args:
+            transform: 4×4 and rigid, from old coordinates to new ones. It may tilt Z by 10° at most.
+        """
+        change = as_pose(transform, "transform")
+        if change[2, 2] < math.cos(math.radians(MAX_TILT_DEG)):
+            raise InputError(f"transform tilts Z by over {MAX_TILT_DEG:g}°, and Z must stay up")
+        with self._lock:
+            self._health.relocalize(change)
+            self._given = self._given @ change[:3, :3].T + change[:3, 3]
 
     def close(self) -> None:
         """End the worker. `update` goes on giving the setpoints that bring the vehicle to rest."""
@@ -173,63 +223,48 @@ class Navigator:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _advance(self, t: float, position: Array, velocity: Array, yaw: float) -> float:
-        """Returns the time in ticks. The reference begins at the vehicle, and again if it loses it."""
-        if self._first_t is None:
-            self._first_t = self._heard_t = t
-            if self._frame_t > t + MOST_AHEAD_S:  # it could not be refused before there was a clock
-                self._frame_t = t
-            self._guidance.begin(0, position, velocity, yaw)
+    def _ticks(self, t: float) -> float:
+        if self._first_t is None:  # a frame from another clock could not be refused before there was one
+            self._frame_t = {
+                key: t if last > t + MOST_AHEAD_S else last for key, last in self._frame_t.items()
+            }
+            self._first_t = t
         if t - self._first_t > MAX_FLIGHT_S:
             raise InputError(f"t is {t - self._first_t:g} s after the first update: give it in seconds")
         self._update_t, now = t, (t - self._first_t) * TICK_HZ
-        now = round(now) if abs(now - round(now)) < 1e-6 else now
-        if math.dist(position, self._guidance.commitment.at(now)[:3]) > self._max_error:
-            self._guidance.begin(now, position, velocity, yaw)
-            self.restarts += 1
-        if self._has_new_frame:  # a stamp from the future must not hide that frames have stopped
-            self._heard_t = min(self._frame_t, t)
-        return now
+        return round(now) if abs(now - round(now)) < 1e-6 else now
 
-    def _fault(self, t: float) -> tuple[str, str] | None:
+    def _fault(self, t: float) -> Failure | None:
         if (error := self._worker.error) is not None:
             return "failed", f"the worker failed: {type(error).__name__}: {error}"
         if not self._close.alive:
             return "closed", "the navigator has been closed"
-        if (seconds := self._worker.stalled_for(t)) > STALL_S:
+        if (seconds := self._worker.stalled_for(t)) > self._config.stall_s:
             return "stalled", f"the worker has been at one frame or replan for {seconds:.1f} s"
-        if t - self._heard_t > self._frame_timeout:
-            return "no_frames", f"there is no frame from the last {t - self._heard_t:.1f} s"
-        return None
+        return self._health.fault(t)
 
-    def _steer(self, now: float, t: float, may_fly: bool) -> None:
-        """Only news, a frame or a goal, is a reason to replan or to look elsewhere."""
-        guidance, tick = self._guidance, math.floor(now)
-        news = self._has_new_frame or (self._has_new_goal and self._frame_t > -math.inf)
-        self._has_new_frame = self._has_new_goal = False
-        guidance.turn_to(tick - 1)
-        if news and may_fly and guidance.is_due(tick):
-            request = guidance.request(now, t)
-            self._worker.ask(request)
-            guidance.await_answer(request)
+    def _exchange(self, now: float, t: float) -> None:
+        """With the worker. Only news, a frame or a goal, is a reason to replan."""
+        machine, tick = self._machine, math.floor(now)
         if answer := self._worker.collect(tick):
-            guidance.accept(answer, now, may_fly)
-        if news or answer:
-            guidance.aim(tick)
+            machine.accept(answer, now)
+        if self._has_news and self._frame_t and self._close.alive and (request := machine.request(now, t)):
+            self._has_news = False
+            self._worker.ask(request)
+            if answer := self._worker.collect(tick):
+                machine.accept(answer, now)
+        machine.aim(tick, self._config.probe_rad * (self._health.is_repeating and machine.state in MOVING))
 
-    def _judge(
-        self, tick: int, position: Array, fault: tuple[str, str] | None
-    ) -> tuple[str, str | None, str]:
-        guidance = self._guidance
-        if guidance.is_done(tick):
-            goal = guidance.commitment.rows[-1, :3] if guidance.commitment.lands else guidance.targets[-1]
-            if math.dist(position, goal) <= self._goal_tolerance:
+    def _status_at(self, tick: int, position: Array, failure: Failure | None) -> tuple[str, str | None, str]:
+        machine = self._machine
+        if machine.has_arrived(tick):
+            motion = machine.commitment.motion
+            goal = motion.rows[-1, :3] if motion.kind == "landing" else machine.goal.targets[-1]
+            if math.dist(position, goal) <= self._config.goal_tolerance and not self._health.candidates:
                 return "arrived", None, ""
-            if not fault:
-                return "flying", None, ""
-        if trouble := fault or guidance.given_up:
-            return "no_path", *trouble
-        return "looking" if guidance.is_still(tick) else "flying", None, ""
+        if failure:
+            return "no_path", *failure
+        return "flying" if machine.state in MOVING or machine.has_arrived(tick) else "looking", None, ""
 
 
 def _not_before(last: float, t: float, method: str) -> float:

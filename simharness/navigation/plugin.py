@@ -1,5 +1,6 @@
 """The contract that every navigator is flown by, and the wrapper that checks what it answers."""
 
+import inspect
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import fields
@@ -46,13 +47,17 @@ class PluginNavigator:
             if not callable(getattr(wrapped, method, None)):
                 raise PluginError(f"{self._name} is not a navigator: it has no {method} method")
         self._extras: dict[str, slice] = {}
+        self._is_told_to_land = False
         with suppress(ValueError):  # a compiled extension's method may have no signature
+            self._is_told_to_land = "land" in inspect.signature(wrapped.set_goal).parameters
+        with suppress(ValueError):
             parts = {"attitude": slice(QUATERNION, VELOCITY), "rates": slice(RATES, None)}
             asked = required(partial(wrapped.update, *range(4)))  # after t, position, velocity and yaw
             self._extras = {name: part for name, part in parts.items() if name in asked}
 
-    def set_goal(self, goal: Array) -> None:
-        self._call("set_goal", goal.copy())
+    def set_goal(self, goal: Array, land: bool = False) -> None:
+        """It is told whether to `land` if it has a parameter of that name."""
+        self._call("set_goal", goal.copy(), **({"land": land} if self._is_told_to_land else {}))
 
     def observe(self, scan: Scan, t: float) -> None:
         self._call("observe", scan, t)

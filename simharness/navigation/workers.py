@@ -1,15 +1,16 @@
-"""Where planning runs: in the caller's thread, or in one of its own."""
+"""Where the replanner runs: in the caller's thread, or in one of its own."""
 
 import logging
 import math
 import threading
+from collections.abc import Hashable
 
 from simharness.core.scan import Scan
-from simharness.navigation.commitment import TICK_HZ
 from simharness.navigation.monitor import Monitor
-from simharness.navigation.planning import Answer, Planning, Request
+from simharness.navigation.motion import TICK_HZ
+from simharness.navigation.replanning import Replanner
+from simharness.navigation.states import Answer, Request
 
-MOST_SENSORS = 8  # frames of one instant that may wait together
 CLOSING_S = 5.0
 
 
@@ -19,17 +20,17 @@ class InLine:
     error: BaseException | None = None
     dropped = 0
 
-    def __init__(self, planning: Planning, monitor: Monitor) -> None:
-        self._planning, self._monitor = planning, monitor
+    def __init__(self, replanner: Replanner, monitor: Monitor) -> None:
+        self._replanner, self._monitor = replanner, monitor
         self._answer: Answer | None = None
         self._ready = 0
 
-    def observe(self, scan: Scan, t: float) -> None:
-        self._planning.integrate(scan, t)
+    def observe(self, scan: Scan, sensor: Hashable, t: float) -> None:
+        self._replanner.integrate(scan, sensor, t)
 
     def ask(self, request: Request) -> None:
-        self._answer = self._planning.answer(request)
-        self._ready = request.tick + math.ceil(self._monitor.seconds_charged() * TICK_HZ)
+        self._answer = self._replanner.answer(request)
+        self._ready = request.tick + math.ceil(self._monitor.seconds_charged() * TICK_HZ - 1e-9)
 
     def collect(self, tick: int) -> Answer | None:
         if tick < self._ready:
@@ -45,15 +46,14 @@ class InLine:
 
 
 class Background:
-    """A thread that takes the newest frames, then any request. The caller never waits for its work."""
+    """A thread that takes the newest frame of each sensor, then any request. The caller never waits."""
 
-    def __init__(self, planning: Planning) -> None:
+    def __init__(self, replanner: Replanner) -> None:
         self.error: BaseException | None = None
         self.dropped = 0
-        self._planning = planning
+        self._replanner = replanner
         self._post = threading.Condition()  # held only to hand things over
-        self._frames: list[Scan] = []
-        self._frames_t = -math.inf
+        self._frames: dict[Hashable, tuple[Scan, Hashable, float]] = {}
         self._request: Request | None = None
         self._answer: Answer | None = None
         self._closed = False
@@ -62,11 +62,10 @@ class Background:
         self._thread = threading.Thread(target=self._work, name="simharness navigator", daemon=True)
         self._thread.start()
 
-    def observe(self, scan: Scan, t: float) -> None:
+    def observe(self, scan: Scan, sensor: Hashable, t: float) -> None:
         with self._post:
-            kept = self._frames[1 - MOST_SENSORS :] if t == self._frames_t else []
-            self.dropped += len(self._frames) - len(kept)
-            self._frames, self._frames_t = [*kept, scan], t
+            self.dropped += self._frames.pop(sensor, None) is not None
+            self._frames[sensor] = scan, sensor, t
             self._post.notify()
 
     def ask(self, request: Request) -> None:
@@ -106,12 +105,12 @@ class Background:
             self._post.wait_for(lambda: self._closed or self._frames or self._request)
             if self._closed:
                 return False
-            frames, t, request = self._frames, self._frames_t, self._request
-            self._frames, self._request, self._round = [], None, object()
-        for scan in frames:
-            self._planning.integrate(scan, t)
+            frames, request = self._frames, self._request
+            self._frames, self._request, self._round = {}, None, object()
+        for frame in frames.values():
+            self._replanner.integrate(*frame)
         if request:
-            answer = self._planning.answer(request)
+            answer = self._replanner.answer(request)
             with self._post:
                 self._answer = answer
         return True

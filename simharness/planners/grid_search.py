@@ -1,5 +1,6 @@
 """What A* and Bubble* share in Python: their options, the order of grids, and joining start and goal."""
 
+import copy
 import itertools
 from abc import abstractmethod
 from typing import ClassVar
@@ -46,6 +47,13 @@ class GridPlanner(SpacePlanner):
         super().__init__(resolution, taut)
         self.weight = None if weight is None else as_positive(weight, "weight", or_zero=True)
         self.coarsen = None if coarsen is None else as_count(coarsen, "coarsen")
+        self._fine_budget = NO_BUDGET
+
+    def varied(self, refinement: int = 1, fine_budget: int = NO_BUDGET) -> "GridPlanner":
+        """A copy on a grid `refinement` times finer, which gives up after `fine_budget` expansions there."""
+        planner = copy.copy(self)
+        planner.resolution, planner._fine_budget = self.resolution / refinement, fine_budget
+        return planner
 
     @abstractmethod
     def advance(self, space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
@@ -80,7 +88,9 @@ class GridPlanner(SpacePlanner):
 
     def _search_fine(self, space: Space, start: Array, goal: Array) -> Array:
         search = Search(self, space, self.resolution, start, goal)
-        outcome = search.run(self.patience)
+        outcome = search.run(min(self.patience, self._fine_budget))
+        if outcome == PAUSED and self._fine_budget < NO_BUDGET:
+            raise NoPathError(f"none was found in {self._fine_budget:,} expansions")
         if outcome == PAUSED and self.patience < NO_BUDGET:
             if Search(self, space, self.resolution, goal, start).run(self.patience // 4) == EXHAUSTED:
                 raise NoPathError("the goal is walled in")

@@ -12,8 +12,8 @@ from simharness.bridge import ros_fields as ros
 from simharness.bridge.relay import Message, Topic
 from simharness.core.arrays import Array
 from simharness.core.field import Field
-from simharness.navigation.commitment import Stretch
 from simharness.navigation.monitor import Monitor
+from simharness.navigation.motion import Motion
 
 MAP = Topic("/navigator/map", "sensor_msgs/PointCloud2")
 CORRIDOR = Topic("/navigator/corridor", "visualization_msgs/MarkerArray")
@@ -33,7 +33,7 @@ class Display(Monitor):
         self.field: Field | None = None
         self._centre: Array | None = None
         self._surface: Array | None = None
-        self._stretch: Stretch | None = None
+        self._motion: Motion | None = None
         self._mapped_at = -math.inf
 
     @contextmanager
@@ -44,27 +44,38 @@ class Display(Monitor):
         if stage == "frame" and is_due and centre is not None and self.field is not None:
             self._surface, self._mapped_at = surface_near(self.field, centre), time.monotonic()
 
-    def committed(self, stretch: Stretch, tick: int) -> None:
-        self._stretch = stretch
+    def committed(self, motion: Motion, tick: int) -> None:
+        self._motion = motion
 
-    def messages(self, head: ros.Fields, position: Array, connected: Collection[str]) -> Iterator[Message]:
-        """What is new since the last call."""
-        self._centre = position if MAP.name in connected else None
+    def messages(
+        self, head: ros.Fields, position: Array, connected: Collection[str], map_pose: Array
+    ) -> Iterator[Message]:
+        """What is new since the last call. `map_pose`, 4×4, takes the map to the frame of `position`."""
+        rotation, shift = map_pose[:3, :3], map_pose[:3, 3]
+        self._centre = (position - shift) @ rotation if MAP.name in connected else None
         if (surface := self._surface) is not None:
             self._surface = None
-            yield MAP.name, ros.cloud(head, surface)
-        stretch, self._stretch = self._stretch, None
-        if stretch and TRAJECTORY.name in connected:
-            places = [*stretch.rows[:-1:ROWS_A_POSE, :3], stretch.rows[-1, :3]]
+            yield MAP.name, ros.cloud(head, surface @ rotation.T + shift)
+        motion, self._motion = self._motion, None
+        if motion and TRAJECTORY.name in connected:
+            places = [*motion.rows[:-1:ROWS_A_POSE, :3], motion.rows[-1, :3]]
             yield (
                 TRAJECTORY.name,
-                {"header": head, "poses": [{"header": head, "pose": ros.pose(p)} for p in places]},
+                {
+                    "header": head,
+                    "poses": [{"header": head, "pose": ros.pose(rotation @ p + shift)} for p in places],
+                },
             )
-        if stretch and CORRIDOR.name in connected:
+        if motion and CORRIDOR.name in connected:
             ball = {"header": head, "type": SPHERE, "color": {"g": 0.63, "b": 0.78, "a": 0.2}}
             balls = [
-                ball | {"id": index, "pose": ros.pose(centre), "scale": ros.vector([2 * radius] * 3)}
-                for index, (*centre, radius) in enumerate(stretch.corridor, 1)
+                ball
+                | {
+                    "id": index,
+                    "pose": ros.pose(rotation @ centre + shift),
+                    "scale": ros.vector([2 * radius] * 3),
+                }
+                for index, (*centre, radius) in enumerate(motion.corridor, 1)
             ]
             yield CORRIDOR.name, {"markers": [{"header": head, "action": DELETE_ALL}, *balls]}
 

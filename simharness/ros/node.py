@@ -27,10 +27,10 @@ from simharness.ros.senses import Senses
 
 log = logging.getLogger("simharness.ros")
 
-_OWN = "profile python max_range blank_sky mount goal_height use_sim_time odometry_timeout"
+_OWN = "profile python max_range blank_sky mount goal_height land use_sim_time odometry_timeout"
 _NAVIGATORS = (
     "bounds mapper planner optimizer radius clearance v_max a_max a_emergency seed unknown start_clear delay "
-    "frame_timeout max_error goal_tolerance"
+    "frame_timeout max_error goal_tolerance yaw_rate_max thrust_max tilt_rate_max tuning"
 )
 OPTIONS = tuple(f"{_NAVIGATORS} {_OWN}".split())
 PERIOD_S = 0.008  # at least, between two setpoints
@@ -53,14 +53,17 @@ class Node:
         use_sim_time: bool | None = None,
         odometry_timeout: float = 0.2,
         ros_arguments: Sequence[str] = (),
+        land: bool | None = None,
         **options: Any,
     ) -> None:
         self._profile = asked = read_profile(str(profile))
         if asked.depth.topic and not asked.depth.info:
             raise InputError(f"{profile}: the node needs depth.info, the topic of the CameraInfo")
-        for name, value in {"blank_sky": blank_sky, "use_sim_time": use_sim_time or False}.items():
+        flags = {"blank_sky": blank_sky, "use_sim_time": use_sim_time or False, "land": land or False}
+        for name, value in flags.items():
             if not isinstance(value, bool):
                 raise InputError(f"{name} must be true or false, not {value!r}")
+        self._land = land
         self._odometry_timeout = as_positive(odometry_timeout, "odometry_timeout")
         if mount is not None:
             check_poses((mount := as_point(mount, 7, "mount (x, y, z, qx, qy, qz, qw)"))[None], "mount")
@@ -98,7 +101,7 @@ class Node:
         self._goal: Any = None  # until it can be checked against the odometry, and flown to
         self._has_frame = self._has_goal = self._is_stopping = False
         self._measured = self._updated = -math.inf
-        self._last = np.zeros(14)
+        self._last, self._error = np.zeros(14), np.zeros(3)
         self._said: dict[str, float] = {}
         self._status = ""
         log.info("Waiting for odometry, frames, and a goal on %s", asked.goal.topic)
@@ -183,7 +186,7 @@ class Node:
             raise InputError("a goal's path has no poses")
         if self._goal_height is not None:
             points[:, 2] = self._goal_height
-        self._navigator.set_goal(points[-1], points[:-1])
+        self._navigator.set_goal(points[-1], points[:-1], self._land)
         self._has_goal = True
 
     def _steer(self, connected: list[str]) -> None:
@@ -192,15 +195,17 @@ class Node:
             return
         position, velocity, yaw = self._state(now)
         self._last = as_row(self._navigator.update(now, position, velocity, yaw))
+        if not self._is_lost:
+            self._error = position - self._last[:3]
         self._updated, command = now, self._profile.command
         head = ros.header(now + self._clock.offset, self._senses.world)
         self._outgoing.append((command.topic, ros.command(head, self._last, command)))
-        self._outgoing.extend(self._display.messages(head, position, connected))
+        self._outgoing.extend(self._display.messages(head, position, connected, self._navigator.map_pose))
 
     def _state(self, now: float) -> tuple[Array, Array, float]:
-        """Without odometry the vehicle is taken to be at its setpoint, so that it is not sent back."""
+        """Without odometry the vehicle is taken to follow its setpoint, so that it is not sent back."""
         if self._is_lost:
-            return self._last[:3], self._last[3:6], self._last[12]
+            return self._last[:3] + self._error, self._last[3:6], self._last[12]
         pose, velocity = self._odometry.pose.pose, np.array(ros.numbers(self._odometry.twist.twist.linear))
         placed = np.array([*ros.numbers(pose.position), *ros.numbers(pose.orientation)])
         if self._profile.odometry.twist == "body":

@@ -12,6 +12,7 @@ from simharness.core.faults import plugin_faults
 from simharness.navigation.facts import Facts, SensorFacts
 from simharness.navigation.log import Log
 from simharness.navigation.plugin import PluginNavigator, Ready
+from simharness.navigation.primitives import Primitives
 from simharness.sim.pilot import Pilot
 from simharness.sim.sensor import mount_of
 from simharness.tasks.experiment import Experiment
@@ -22,7 +23,7 @@ from simharness.tasks.replanning import Replanning
 
 def facts_of(experiment: Experiment, pilot: Pilot) -> Facts:
     """The airframe is the one that the controller is told, errors and all."""
-    world, sensor, task = experiment.world, experiment.sensor, experiment.task
+    world, sensor, task, limits = experiment.world, experiment.sensor, experiment.task, experiment.limits
     described = SensorFacts(
         *(sensor.kind, sensor.width, sensor.height, sensor.fov_deg, sensor.min_range, sensor.max_range),
         sensor.rate_hz,
@@ -36,12 +37,16 @@ def facts_of(experiment: Experiment, pilot: Pilot) -> Facts:
         bounds=world.bounds,
         route=np.vstack([world.via, resting_goal(world, experiment.pads, experiment.vehicle.radius)]),
         radius=experiment.vehicle.radius,
-        **vars(experiment.limits),
+        clearance=limits.clearance,
+        v_max=limits.v_max,
+        a_max=limits.a_max,
         seed=experiment.seed,
         delay=0.0 if task.rules == "strict" else task.delay_s,
         sensor=described,
         airframe=pilot.env.told_airframe,
         log=Log(),
+        yaw_rate_max=limits.yaw_rate,
+        lands=world.goal.tolist() in experiment.pads.tolist(),
     )
 
 
@@ -54,7 +59,10 @@ def enter(experiment: Experiment, outcome: Outcome, pilot: Pilot, facts: Facts) 
         if experiment.make_navigator is None:
             return PluginNavigator(Replanning(experiment, outcome, own))
         with plugin_faults("the navigator's constructor", InputError, PluginError):
-            return PluginNavigator(experiment.make_navigator(own))
+            navigator = experiment.make_navigator(own)
+        if isinstance(navigator, Primitives):  # as a parameter with a default, it would be one of its options
+            navigator.yaw_rate_max = facts.yaw_rate_max
+        return PluginNavigator(navigator)
 
     if isinstance((first := made()).wrapped, Ready):
         return first

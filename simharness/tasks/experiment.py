@@ -38,9 +38,11 @@ class Limits:
     """Metres from the vehicle's centre."""
     v_max: float = 4.0
     a_max: float = 6.0
+    yaw_rate: float = 2.5
+    """Radians a second."""
 
     def __post_init__(self) -> None:
-        for name in ("clearance", "v_max", "a_max"):
+        for name in ("clearance", "v_max", "a_max", "yaw_rate"):
             as_positive(getattr(self, name), f"limits.{name}")
 
 

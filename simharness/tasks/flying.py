@@ -6,18 +6,21 @@ from simharness import metrics
 from simharness.core.arrays import Array
 from simharness.core.state import QUATERNION, RATES, VELOCITY
 from simharness.metrics.motion import ride_metrics
-from simharness.navigation.commitment import resting, sampled
-from simharness.navigation.heading import FULL_TURN_TICKS as FULL_TURN_STEPS
-from simharness.navigation.heading import Heading, bearing
+from simharness.navigation.motion import Heading, bearing, sampled
 from simharness.sim.pilot import CONTROL_HZ, Pilot
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
 from simharness.tasks.pads import over_a_pad
 from simharness.worlds.movers import gaps
 
-__all__ = ["FULL_TURN_STEPS", "Flier", "first_bearing", "resting", "sampled"]
+__all__ = ["Flier", "first_bearing", "resting", "sampled"]
 
 LOOK_AHEAD_S = 0.5
+
+
+def resting(position: Array, ticks: int) -> Array:
+    """Rows of position to jerk, (ticks, 12), that hold a (3,) position."""
+    return np.tile([*position, *np.zeros(9)], (ticks, 1))
 
 
 def first_bearing(rows: Array) -> float | None:
@@ -34,8 +37,8 @@ def _logged(estimates: Array, states: Array) -> Array:
 class Flier(Heading):
     """A pilot whose yaw turns smoothly towards a wanted heading, and who logs the flight when asked."""
 
-    def __init__(self, pilot: Pilot) -> None:
-        super().__init__(pilot.yaw)
+    def __init__(self, pilot: Pilot, yaw_rate_max: float) -> None:
+        super().__init__(pilot.yaw, yaw_rate_max)
         self.pilot, self._began = pilot, 0.0
         pilot.env.solid_movers = False
         self._log: list[Array] | None = None

@@ -12,6 +12,7 @@ from simharness.core.arrays import Array
 from simharness.core.state import QUATERNION, RATES, VELOCITY, yaw_of
 from simharness.metrics.motion import conduct_metrics, is_over_limit, outside
 from simharness.navigation.check import has_arrived
+from simharness.navigation.facts import Facts
 from simharness.navigation.plugin import PluginNavigator, RealTime, holding
 from simharness.sim.pilot import Frame, Pilot
 from simharness.tasks.entrants import enter, facts_of
@@ -24,6 +25,7 @@ from simharness.tasks.replanning import Replanning
 from simharness.tasks.replay_log import ReplayLog
 
 STRAY_M = 0.5  # this far outside the bounds, the vehicle has left the course
+LANDED_M = 0.06  # from the hull to the floor, which a map on a grid of 0.1 m may have 0.05 m too high
 VIA_M = 0.5  # this near a via point, the navigator is given the next
 
 
@@ -32,7 +34,7 @@ def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
         outcome.replay = ReplayLog(MapHistory(experiment.world, outcome.mapper), experiment.sensor.max_range)
     facts = facts_of(experiment, pilot)
     with closing(enter(experiment, outcome, pilot, facts)) as navigator:
-        flight = _Flight(experiment, outcome, pilot, navigator, facts.route)
+        flight = _Flight(experiment, outcome, pilot, navigator, facts)
         try:
             flight.run()
         except TaskFailedError:
@@ -58,14 +60,15 @@ class _Flight:
     """The loop that every navigator flies. It is judged by what the vehicle does, and not by what it says."""
 
     def __init__(
-        self, experiment: Experiment, outcome: Outcome, pilot: Pilot, navigator: PluginNavigator, route: Array
+        self, experiment: Experiment, outcome: Outcome, pilot: Pilot, navigator: PluginNavigator, facts: Facts
     ) -> None:
         self._experiment, self._outcome, self._pilot, self._navigator = experiment, outcome, pilot, navigator
         self._ours = navigator.wrapped if isinstance(navigator.wrapped, Replanning) else None
-        self._is_strict, self._targets = experiment.task.rules == "strict", list(route)
+        self._is_strict, self._targets = experiment.task.rules == "strict", list(facts.route)
+        self._lands = facts.lands
         state = pilot.env.estimated_state
         self._latency = Latency(experiment.task, navigator, holding(state[:QUATERNION], yaw_of(state)))
-        self._flier, self._step = Flier(pilot), 0
+        self._flier, self._step = Flier(pilot, experiment.limits.yaw_rate), 0
         self._flier.begin_log()
         self._arrival_s: float | None = None
         self._flown_m = deque([0.0], maxlen=CONTROL_HZ + 1)  # the true distance so far, for a second back
@@ -74,7 +77,7 @@ class _Flight:
         stride, allowed = CONTROL_HZ // self._experiment.sensor.rate_hz, time_allowed(self._experiment)
         goal = self._experiment.world.goal
         whole = closest = math.dist(self._experiment.world.start, goal)
-        self._navigator.set_goal(self._targets[0])
+        self._give_goal()
         with self._experiment.progress("Navigating", whole) as advance:
             while not self._has_arrived():
                 left = math.dist(self._pilot.estimated_position, goal)
@@ -86,6 +89,20 @@ class _Flight:
                 for _ in range(stride):
                     self._control()
                 advance(closest - (closest := min(closest, left)))
+
+    def _give_goal(self) -> None:
+        self._navigator.set_goal(self._targets[0], land=self._lands and len(self._targets) == 1)
+
+    def _is_at_the_goal(self, position: Array, velocity: Array) -> bool:
+        """By its estimate. But the height of a landing is the true one, since it must stand on the floor."""
+        goal, world = self._targets[0], self._experiment.world
+        place = np.append(position[:2], goal[2]) if self._lands else position
+        if len(self._targets) > 1 or not has_arrived(place, velocity, goal):
+            return False
+        return (
+            not self._lands
+            or world.distance(self._pilot.position)[0] <= self._experiment.vehicle.radius + LANDED_M
+        )
 
     def _has_arrived(self) -> bool:
         """The default rules fly ours on to rest, so that its exported trajectory is whole."""
@@ -125,11 +142,11 @@ class _Flight:
         says = self._navigator.says
         if len(self._targets) > 1 and math.dist(position, self._targets[0]) <= VIA_M:
             del self._targets[0]
-            self._navigator.set_goal(self._targets[0])
+            self._give_goal()
         elif says("status") == "no_path":
             status = "goal_blocked" if says("reason") == "goal_blocked" else "no_path"
             raise TaskFailedError(status, says("message") or f"the navigator gave up at {shown(position)}")
-        if len(self._targets) > 1 or not has_arrived(position, velocity, self._targets[0]):
+        if not self._is_at_the_goal(position, velocity):
             self._arrival_s = None
         elif self._arrival_s is None:
             self._arrival_s = t

@@ -31,7 +31,7 @@ def plan_and_fly(experiment: Experiment, outcome: Outcome, pilot: Pilot, planner
         report_updates(outcome)
     with experiment.progress("Planning", None):
         reference = _plan(experiment, outcome, planner)
-    rows, flier = sampled(reference), Flier(pilot)
+    rows, flier = sampled(reference), Flier(pilot, experiment.limits.yaw_rate)
     pilot.hand_over(experiment.make_controller)
     flier.fly(resting(rows[0, :3], SETTLE_STEPS), first_bearing(rows))
     flier.begin_log()

@@ -5,7 +5,7 @@ import traceback
 from simharness.core.errors import InputError, PluginError
 from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
-from simharness.navigation.arguments import check_reach
+from simharness.navigation.stages import check_reach
 from simharness.sim.vehicle import check_limits, load_airframe
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.ground_truth import SurveyedRecording
@@ -108,6 +108,9 @@ def _passed_through_plugin(error: InputError) -> bool:
 
 
 _PLUGIN_CALLS = {
+    ("simharness.core.field", "distance"),
+    ("simharness.core.field", "gradient"),
     ("simharness.mappers.base", "integrate"),
+    ("simharness.mappers.base", "memory_bytes"),
     ("simharness.planners.plugin", "find"),
 }

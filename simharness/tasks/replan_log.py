@@ -9,8 +9,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.navigation.commitment import TICK_HZ, Stretch
 from simharness.navigation.monitor import Monitor
+from simharness.navigation.motion import TICK_HZ, Motion
 from simharness.planners import Plan
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.outcome import Outcome
@@ -22,9 +22,10 @@ class ReplanLog(Monitor):
     def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
         self._world, self._outcome = experiment.world, outcome
         self._is_measured = experiment.task.latency == "measured" and experiment.task.rules != "strict"
+        self._delay_s = 0.0 if experiment.task.rules == "strict" else experiment.task.delay_s
         self._first_tick = round(experiment.task.imposed_delay_s * TICK_HZ)  # where its own count begins
         self._seconds: dict[str, list[float]] = defaultdict(list, map=outcome.update_seconds)
-        self._stretches = [(0, Stretch.at_rest(self._world.start))]
+        self._motions = [(0, Motion.of("stop", Trajectory.hold(self._world.start, 0.0)))]
         self._queries = self._looks = self._late = self._emergencies = 0
         self._verdicts = [(0, True)]
         self._uncharged_s = 0.0  # what a planner spends on a rule of its benchmark
@@ -39,11 +40,13 @@ class ReplanLog(Monitor):
             self._seconds["total"].append(self._seconds[stage][-1])
 
     def _work(self) -> int:
-        return sum(len(self._seconds[stage]) for stage in ("search", "optimize", "escape"))
+        return sum(len(self._seconds[stage]) for stage in ("search", "optimize", "evade"))
 
     def seconds_charged(self) -> float:
-        """A replan waits for the frame before it to be taken in."""
-        return self._seconds["frame"][-1] + self._seconds["replan"][-1] if self._is_measured else 0.0
+        """A measured replan waits for the frame before it to be taken in."""
+        return (
+            self._seconds["frame"][-1] + self._seconds["replan"][-1] if self._is_measured else self._delay_s
+        )
 
     def searched(self, plan: Plan) -> None:
         self._queries += plan.queries
@@ -53,11 +56,11 @@ class ReplanLog(Monitor):
         if self._outcome.path is None and plan.status == "success":
             self._outcome.path = plan.path
 
-    def committed(self, stretch: Stretch, tick: int) -> None:
+    def committed(self, motion: Motion, tick: int) -> None:
         tick += self._first_tick
-        self._stretches.append((tick, stretch))
+        self._motions.append((tick, motion))
         if self._outcome.replay:
-            self._outcome.replay.committed(stretch, tick)
+            self._outcome.replay.committed(motion, tick)
 
     def routed(self, route: Array) -> None:
         if self._outcome.replay:
@@ -99,14 +102,14 @@ class ReplanLog(Monitor):
 
     def _flown(self, ticks: int) -> tuple[Trajectory, Array]:
         """The first `ticks` as one trajectory, and the balls that held it."""
-        begun = [entry for entry in self._stretches if entry[0] <= ticks]
+        begun = [entry for entry in self._motions if entry[0] <= ticks]
         parts, balls = [], [np.empty((0, 4))]
-        for (first, stretch), last in zip(begun, [*(tick for tick, _ in begun[1:]), ticks], strict=True):
+        for (first, motion), last in zip(begun, [*(tick for tick, _ in begun[1:]), ticks], strict=True):
             seconds = (last - first) / TICK_HZ
-            parts.append(stretch.trajectory.until(seconds))
+            parts.append(motion.trajectory.until(seconds))
             if seconds > parts[-1].duration + 1e-9:
                 parts.append(Trajectory.hold(parts[-1](seconds), seconds - parts[-1].duration))
-            if len(corridor := stretch.corridor):
-                apart = np.linalg.norm(stretch.rows[: last - first + 1, None, :3] - corridor[:, :3], axis=2)
+            if len(corridor := motion.corridor):
+                apart = np.linalg.norm(motion.rows[: last - first + 1, None, :3] - corridor[:, :3], axis=2)
                 balls.append(corridor[np.unique((corridor[:, 3] - apart).argmax(axis=1))])
         return Trajectory.join(parts), np.concatenate(balls)

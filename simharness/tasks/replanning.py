@@ -8,7 +8,7 @@ from simharness.core.setpoint import Setpoint
 from simharness.navigation import Navigator
 from simharness.navigation.facts import Facts
 from simharness.navigation.plugin import Ready
-from simharness.navigation.warm_up import warm_senses
+from simharness.navigation.stages import warm_senses
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.mapping import FlightMap
 from simharness.tasks.outcome import Outcome
@@ -21,6 +21,7 @@ class Replanning(Ready):
     def __init__(self, experiment: Experiment, outcome: Outcome, facts: Facts) -> None:
         self.map, self.log = FlightMap(experiment, outcome), ReplanLog(experiment, outcome)
         self._route: Array | None = facts.route
+        self._lands = facts.lands
         warm_senses()
         self._navigator = Navigator(
             facts.bounds,
@@ -32,6 +33,8 @@ class Replanning(Ready):
             v_max=facts.v_max,
             a_max=facts.a_max,
             a_emergency=facts.a_emergency,
+            yaw_rate_max=facts.yaw_rate_max,
+            thrust_max=facts.thrust_max,
             unknown=experiment.unknown,
             blank="open" if facts.sensor.blank_sky else "unknown",
             delay=facts.delay,
@@ -46,7 +49,7 @@ class Replanning(Ready):
     def set_goal(self, goal: Array) -> None:
         """It takes the whole route at once, so later goals are no news."""
         if self._route is not None:
-            self._navigator.set_goal(self._route[-1], self._route[:-1])
+            self._navigator.set_goal(self._route[-1], self._route[:-1], land=self._lands)
             self._route = None
 
     def observe(self, scan: Scan, t: float) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from simharness.core.airframe import CONTROL_HZ
 from simharness.core.arrays import Array
 from simharness.core.scan import Scan
-from simharness.navigation.commitment import Stretch
+from simharness.navigation.motion import Motion
 from simharness.sim.pilot import Frame
 from simharness.tasks.map_history import MapHistory
 
@@ -24,7 +24,7 @@ class ReplayLog:
     max_range: float
     frames: list[tuple[float, Array]] = field(default_factory=list)
     routes: list[tuple[float, Array]] = field(default_factory=list)
-    stretches: list[tuple[float, Stretch]] = field(default_factory=list)
+    motions: list[tuple[float, Motion]] = field(default_factory=list)
     looks: list[float] = field(default_factory=list)
     emergencies: list[float] = field(default_factory=list)
     now: float = 0.0
@@ -56,8 +56,8 @@ class ReplayLog:
     def routed(self, route: Array) -> None:
         self.routes.append((self.now, route.copy()))
 
-    def committed(self, stretch: Stretch, tick: int) -> None:
-        self.stretches.append((tick / CONTROL_HZ, stretch))
+    def committed(self, motion: Motion, tick: int) -> None:
+        self.motions.append((tick / CONTROL_HZ, motion))
 
     def looked(self) -> None:
         self.looks.append(self.now)

@@ -8,7 +8,7 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.sim.pilot import CONTROL_HZ, Frame, Pilot
 from simharness.tasks.experiment import Experiment
-from simharness.tasks.flying import FULL_TURN_STEPS, Flier, first_bearing, resting, sampled
+from simharness.tasks.flying import Flier, first_bearing, resting, sampled
 from simharness.worlds.survey import survey_legs
 
 FACING_RAD = 0.5
@@ -21,9 +21,10 @@ def survey_frames(experiment: Experiment, pilot: Pilot, go_home: bool = False) -
         legs = survey_legs(experiment.world, limits.clearance, limits.v_max, limits.a_max)
     references = [sampled(leg) for leg in legs]
     allowed = experiment.task.survey_s or math.inf
-    expected = (FULL_TURN_STEPS + sum(map(len, references))) / CONTROL_HZ
+    flier = Flier(pilot, limits.yaw_rate)
+    expected = (flier.full_turn_ticks + sum(map(len, references))) / CONTROL_HZ
     with experiment.progress("Surveying", min(expected, allowed)) as advance:
-        for _ in _steps(Flier(pilot), experiment.world.start, references, stride):
+        for _ in _steps(flier, experiment.world.start, references, stride):
             if pilot.time < allowed:
                 yield pilot.sense()
                 advance(stride / CONTROL_HZ)
@@ -33,7 +34,7 @@ def survey_frames(experiment: Experiment, pilot: Pilot, go_home: bool = False) -
 
 def _steps(flier: Flier, start: Array, references: list[Array], stride: int) -> Iterator[None]:
     """Pause before each `stride` control steps: a full turn, then each leg once the camera faces it."""
-    for _ in range(0, FULL_TURN_STEPS, stride):
+    for _ in range(0, flier.full_turn_ticks, stride):
         yield
         flier.fly(resting(start, stride), flier.yaw + math.pi / 2)
     for rows in references:

@@ -1,8 +1,8 @@
 import numpy as np
 from task_helpers import room
 
-from simharness.navigation.commitment import sampled
 from simharness.navigation.manoeuvres import swerves
+from simharness.navigation.motion import sampled
 from simharness.sim.config import Disturbances
 from simharness.sim.pilot import Pilot
 

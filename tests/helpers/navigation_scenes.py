@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from simharness import Scan
+from simharness.core.seen import SeenSpace
 from simharness.navigation import Navigator
 from simharness.navigation.monitor import Monitor
 
@@ -61,6 +62,7 @@ class Log(Monitor):
 
     def __init__(self, charged_s=0.0):
         self.charged_s, self.is_slow, self.verdicts = charged_s, False, []
+        self.motions = []
         self.emergencies = self.lates = self.looks = 0
 
     def seconds_charged(self):
@@ -68,6 +70,9 @@ class Log(Monitor):
 
     def judged(self, tick, is_safe):
         self.verdicts.append(is_safe)
+
+    def committed(self, motion, tick):
+        self.motions.append(motion)
 
     def emergency(self, tick):
         self.emergencies += 1
@@ -92,11 +97,13 @@ class Flight:
         self.navigator.set_goal(goal)
         self.sense, self.t, self.next_frame = sense or camera(), t, t
         self.state = START, np.array(velocity, float), 0.0
-        self.times, self.setpoints = [], []
+        self.times, self.setpoints, self.scans = [], [], []
+        self.bounds = np.array(bounds, float)
 
     def step(self, seconds=0.02):
         if self.sense and self.t >= self.next_frame:
-            self.navigator.observe(self.sense(self.state[0], self.state[2]), self.t)
+            self.scans.append(self.sense(self.state[0], self.state[2]))
+            self.navigator.observe(self.scans[-1], self.t)
             self.next_frame = self.t + 0.055
         setpoint = self.navigator.update(
             self.t, self.state[0] + self.error * bool(self.times), *self.state[1:]
@@ -133,6 +140,13 @@ class Flight:
         track = self.column("position")
         return np.linalg.norm(track - np.clip(track, *box), axis=1).min()
 
+    def stayed_in_observed_space(self):
+        """Once it has left the ball around its start."""
+        seen, track = SeenSpace(self.bounds + np.array([[-1], [1]])), self.column("position")
+        for scan in self.scans:
+            seen.integrate(scan)
+        return seen.contains(track[np.linalg.norm(track - track[0], axis=1) > 0.5]).all()
+
     def assert_smooth(self, v_max=4.0, a_max=6.0):
         """No jump: the setpoints move as their own velocities say, within the limits."""
         steps, velocity = np.diff(self.times)[:, None], self.column("velocity")
@@ -141,3 +155,61 @@ class Flight:
         assert np.linalg.norm(velocity, axis=1).max() <= 1.01 * v_max
         assert np.linalg.norm(np.diff(velocity, axis=0) / steps, axis=1).max() <= 1.02 * a_max
         assert (np.abs(np.diff(self.column("yaw"))) <= 2.5 * steps[:, 0] + 1e-3).all()
+
+
+def box(x, y, z=(-1, 4)):
+    return np.array([x, y, z], float).T
+
+
+def room(length=9.0, half_width=3.0, height=3.0):
+    """Its floor, ceiling and walls."""
+    inside, walls = box((0, length), (-half_width, half_width), (0, height)), []
+    for axis in range(3):
+        for side, outwards in enumerate((-1, 1)):
+            walls.append(wall := inside + np.array([[-1], [1]]))
+            wall[:, axis] = np.sort(inside[side, axis] + np.array([0, outwards]))
+    return inside, walls
+
+
+class Robot(Flight):
+    """It lags its setpoint, and its estimate is `frame` times the truth. `boxes` may be changed in flight."""
+
+    def __init__(self, boxes, start=START, width=64, spoil=None, **options):
+        self.boxes, self.dark, self.frame, self.spoil = (
+            list(boxes),
+            [],
+            np.eye(4),
+            spoil or (lambda depth: depth),
+        )
+        super().__init__(self.look, **options)
+        self.camera = camera(self.boxes, self.dark, width=width, height=width * 3 // 4)
+        self.state, self.acceleration = (np.array(start, float), np.zeros(3), 0.0), np.zeros(3)
+        self.past, self.image_lag_steps, self.least_gap = [], 0, math.inf
+
+    def look(self, position, yaw):
+        now, then = self.camera(position, yaw), (self.past or [self.state])[-self.image_lag_steps :][0]
+        depth = self.camera(then[0], then[2]).depth if self.image_lag_steps else now.depth
+        return Scan.from_depth(self.spoil(depth), now.intrinsics, self.frame @ now.pose, 6.0)
+
+    def step(self, seconds=0.02):
+        (position, velocity, yaw), rotation = self.state, self.frame[:3, :3]
+        estimate, turn = rotation @ position + self.frame[:3, 3], math.atan2(rotation[1, 0], rotation[0, 0])
+        if self.t >= self.next_frame - 1e-9:
+            self.navigator.observe(self.sense(position, yaw), self.t)
+            self.next_frame = self.t + 0.1
+        self.setpoints.append(to := self.navigator.update(self.t, estimate, rotation @ velocity, yaw + turn))
+        self.times.append(self.t)
+        wanted = to.acceleration + 10 * (to.position - estimate) + 6 * (to.velocity - rotation @ velocity)
+        self.acceleration += (wanted @ rotation - self.acceleration) * seconds / 0.05
+        velocity = velocity + seconds * self.acceleration
+        self.past.append(self.state)
+        self.state, self.t = (
+            (position + seconds * velocity, velocity, yaw + (to.yaw - turn - yaw) / 4),
+            self.t + seconds,
+        )
+        gaps = [math.dist(position, np.clip(position, *each)) for each in self.boxes + self.dark]
+        self.least_gap = min(self.least_gap, *gaps, math.inf)
+
+    def settle(self, seconds=40):
+        """Until it has arrived or given up, and has come to rest."""
+        return self.run(seconds, lambda: self.navigator.status in ("arrived", "no_path") and self.speed < 0.1)

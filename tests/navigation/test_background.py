@@ -9,7 +9,7 @@ import pytest
 from navigation_scenes import BOUNDS, GOAL, START, Flight, Log, camera
 
 from simharness import mappers
-from simharness.navigation import Navigator, guidance
+from simharness.navigation import Navigator
 
 
 class Gated:
@@ -41,9 +41,11 @@ def settle(navigator):
 
 
 @pytest.fixture
-def flight():
-    log = Log()
-    flight = Flight(None, mapper := Gated(), background=True, v_max=2.0, start_clear=0.8, monitor=log)
+def flight(request):
+    log, tuning = Log(), getattr(request, "param", None)
+    flight = Flight(
+        None, mapper := Gated(), background=True, v_max=2.0, start_clear=0.8, monitor=log, tuning=tuning
+    )
     flight.mapper, flight.log = mapper, log
     flight.paced = lambda: settle(flight.navigator) or 0.02
     with flight.navigator:
@@ -69,20 +71,22 @@ def test_calls_return_while_the_worker_is_busy_and_only_the_newest_frames_wait(f
     assert mapper.scans == [scans[0], *scans[-2:]] and navigator.dropped_frames == 3
 
 
-@pytest.mark.parametrize("adapts", [False, True])
-def test_a_slow_worker_never_makes_the_setpoint_jump_and_is_allowed_for(flight, monkeypatch, adapts):
+@pytest.mark.parametrize(
+    ("flight", "adapts"), [({"latency_factor": 1e-9}, False), ({}, True)], indirect=["flight"]
+)
+def test_a_slow_worker_never_makes_the_setpoint_jump_and_is_allowed_for(flight, adapts):
     def each_answer_takes_300_ms():
-        asked = flight.navigator._guidance._asked
-        if asked and flight.t >= asked.tick / 120 + 0.3:
+        asked = flight.navigator._machine._is_waiting
+        since[0] = since[0] if asked and since[0] is not None else flight.t if asked else None
+        if asked and flight.t >= since[0] + 0.28:
+            since[0] = None
             flight.mapper.gate.set()
             settle(flight.navigator)
             flight.mapper.gate.clear()
         return 0.02
 
-    if not adapts:
-        monkeypatch.setattr(guidance, "LATENCY_MARGIN", 0)
-    speeds = []
-    flight.log.committed = lambda stretch, tick: speeds.append(np.linalg.norm(stretch.rows[0, 3:6]))
+    speeds, since = [], [None]
+    flight.log.committed = lambda motion, tick: speeds.append(np.linalg.norm(motion.rows[0, 3:6]))
     flight.mapper.gate.clear()
     assert flight.run(step=each_answer_takes_300_ms) == "arrived"
     assert (flight.log.lates == 0) == (max(speeds) > 0.5) == adapts  # a late one is flown only from rest
@@ -110,7 +114,7 @@ def test_on_a_fault_it_comes_to_rest_in_seen_space_and_says_why(flight, reason):
         navigator.close()
     assert flight.coast(8) == "no_path" and navigator.reason == reason and navigator.message
     assert flight.speed == 0 and flight.gap() > 0.2
-    assert navigator._worker._planning._seen.contains(flight.column("position")).all()
+    assert flight.stayed_in_observed_space()
     flight.assert_smooth(v_max=2.0)
 
 

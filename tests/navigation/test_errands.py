@@ -1,14 +1,17 @@
 """Ordinary flights that a shortest path does not solve."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from navigation_scenes import GOAL, PILLAR, START, Flight, Log, camera
+from navigation_scenes import GOAL, PILLAR, START, Flight, Log, box, camera, room
 
 from simharness import Scan, mappers
-from simharness.navigation import zones
+from simharness.core.seen import SeenSpace
+from simharness.navigation import airspace
 from simharness.navigation.airspace import Airspace
-from simharness.navigation.arguments import seen_space
-from simharness.navigation.walls import Walls
+from simharness.navigation.belief.walls import Walls
+from simharness.navigation.config import Config
 
 FLOOR = np.array([[-20, -20, -1], [20, 20, 0.0]])
 
@@ -18,7 +21,7 @@ def test_it_reaches_a_goal_straight_above_or_below(rise):
     goal = START + np.array([0, 0, rise])
     flight = Flight(camera(boxes=()), goal=goal, bounds=[[-4, -5, 0], [6, 5, 7]], monitor=(log := Log()))
     assert flight.run(16) == "arrived" and log.looks <= 1
-    assert flight.navigator._worker._planning._seen.contains(flight.column("position")).all()
+    assert flight.stayed_in_observed_space()
 
 
 def test_it_takes_off_lands_and_takes_off_again():
@@ -88,22 +91,64 @@ def test_open_sky_that_reads_zero_is_flown_only_if_it_is_declared(blank):
 
 @pytest.mark.parametrize(("width", "is_closed"), [(20, True), (0.4, False)])
 def test_a_wall_is_taken_to_go_on_but_a_post_is_not(width, is_closed):
-    mapper, seen = mappers.create("octomap"), seen_space(bounds := np.array([[0, -9, -3], [9, 9, 6.0]]))
+    mapper, seen = mappers.create("octomap"), SeenSpace(bounds := np.array([[0, -9, -3], [9, 9, 6.0]]))
     scan = camera([np.array([[4, -width / 2, -9], [4.3, width / 2, 9]])], width=128, height=96)(START, 0.0)
     mapper.integrate(scan)
     seen.integrate(scan)
-    walls = Walls(mapper)
+    walls = Walls(mapper, Config(bounds=bounds))
     walls.learn(np.linspace([3.6, 0, 1.5], [5.1, 0, 1.5], 30), 6.0)
-    hopeful = Airspace(mapper, bounds, 0.35, seen, zones=walls.zones(6.0))
-    just_unseen, far_off = hopeful.distance([[4, 3.7, 1.5], [4, 7, 1.5]]) < 0.35
-    assert (bool(walls.zones(6.0)), just_unseen, far_off) == (is_closed, is_closed, False)
+    optimistic = Airspace(mapper, bounds, 0.35, seen, regions=walls.regions(6.0))
+    just_unseen, far_off = optimistic.distance([[4, 3.7, 1.5], [4, 7, 1.5]]) < 0.35
+    assert (bool(walls.regions(6.0)), just_unseen, far_off) == (is_closed, is_closed, False)
 
 
 def test_the_blind_cones_are_those_of_plain_geometry():
     bounds, rng = np.array([[-4.0] * 3, [4.0] * 3]), np.random.default_rng(0)
-    cones = zones.cones(np.zeros(3), 3.0, 0.5, -0.2)
+    cones = airspace.cones(np.zeros(3), 3.0, 0.5, -0.2)
     points = rng.uniform(-3.5, 3.5, (3000, 3))
-    hopeful = Airspace(mappers.create("octomap"), bounds, 0.2, seen_space(bounds), zones=[cones])
+    optimistic = Airspace(mappers.create("octomap"), bounds, 0.2, SeenSpace(bounds * 1.3), regions=[cones])
     angles = np.arcsin(points[:, 2] / (ranges := np.linalg.norm(points, axis=1)))
     blind = (ranges < 3) & ((angles > 0.5) | (angles < -0.2))
-    assert ((hopeful.distance(points) < 0.1)[blind]).all() and (hopeful.distance(points) >= 0.1).sum() > 1500
+    assert (
+        ((optimistic.distance(points) < 0.1)[blind]).all()
+        and (optimistic.distance(points) >= 0.1).sum() > 1500
+    )
+
+
+@pytest.mark.parametrize(
+    ("land", "goal_z", "ends_at"), [(True, 0.6, 0.2), (True, -0.3, 0.2), (False, 0.25, 0.4)]
+)
+def test_it_lands_only_if_told_to_and_then_on_the_floor_wherever_that_is(land, goal_z, ends_at):
+    flight = Flight(camera([FLOOR]), "nearest", bounds=[[0, -3, -1], [9, 3, 3]])
+    flight.navigator.set_goal([6, 0, goal_z], land=land)
+    assert flight.run(15) == "arrived" and flight.state[0][2] == pytest.approx(ends_at, abs=0.055)
+
+
+def test_it_says_so_if_there_is_nothing_to_land_on():
+    flight = Flight(camera(boxes=()))
+    flight.navigator.set_goal([4, 0, 1.5], land=True)
+    assert flight.run(20) == "no_path" and "no level surface" in flight.navigator.message
+
+
+def test_the_yaw_rate_is_limited():
+    flight = Flight(camera(boxes=()), goal=[0.3, 2.5, 1.5], yaw_rate_max=0.6)
+    assert flight.run(20) == "arrived" and np.abs(flight.column("yaw_rate")).max() == pytest.approx(0.6)
+
+
+def test_a_gap_that_the_lattice_misses_is_found_by_a_finer_search():
+    """Only from y = 0.02 to 0.08 is there clearance in the door. The map is exact."""
+    inside, walls = room(5, 1.2, 2.2)
+    walls += [box((3, 3.1), (-2, -0.33)), box((3, 3.1), (0.43, 2))]
+
+    def distance(points):
+        return np.min([np.linalg.norm(points - np.clip(points, *wall), axis=1) for wall in walls], axis=0)
+
+    mapper = SimpleNamespace(integrate=lambda scan: None, distance=distance)
+    assert Flight(camera(walls), mapper, goal=[4.2, 0, 1.5], bounds=inside).run(20) == "arrived"
+
+
+def test_it_zigzags_down_a_shaft():
+    inside, walls = room(2, 1, 4.5)
+    flight = Flight(camera(walls), goal=[1, 0, 1], bounds=inside)
+    flight.state = np.array([0.6, 0, 3.6]), np.zeros(3), 0.0
+    assert flight.run(40) == "arrived" and flight.stayed_in_observed_space()

@@ -10,8 +10,7 @@ from navigation_scenes import BOUNDS, GOAL, START, Flight, camera, lidar
 from simharness import InputError, Scan, Setpoint, mappers, planners, trajectory
 from simharness.core.seen import SeenSpace
 from simharness.navigation import Navigator
-from simharness.navigation.blind_start import BlindStart
-from simharness.navigation.sparse_beams import bridged
+from simharness.navigation.belief.filters import with_beams_bridged
 
 STILL = START, np.zeros(3), 0.0
 
@@ -108,16 +107,6 @@ def test_start_clear_does_not_follow_a_vehicle_that_is_carried_elsewhere():
     assert flight.gap(wall) > 0.2
 
 
-def test_a_lidar_that_leaves_out_the_sky_is_not_taken_to_be_blind_there():
-    low_walls = [np.array([[x, -9, -9], [x + 0.2, 9, 1.6]]) for x in (-2, 5)]
-    whole, seen = lidar(low_walls, fov_deg=60, rows=40), SeenSpace(BOUNDS)
-    scan = whole(START, 0.0)
-    seen.integrate(scan := Scan.from_points(scan.points, scan.pose))
-    BlindStart(seen, START, 0.275, 0.35, 0.5).add(scan)
-    pointed_at, overhead = START + np.array([[1.0, 0, 0.3], [0.4, 0, 0.3]])
-    assert seen.contains([pointed_at, overhead]).tolist() == [False, True]
-
-
 @pytest.mark.parametrize("before_any_update", [False, True])
 def test_a_frame_from_another_clock_does_not_shut_out_the_rest(before_any_update):
     flight = Flight()
@@ -163,7 +152,7 @@ def test_gaps_between_beams_are_bridged_but_a_dark_pole_is_not():
     whole = lidar((), fov_deg=60, rows=16, columns=120)(np.zeros(3), 0)
     lit = whole.misses[np.abs(np.arctan2(whole.misses[:, 1], whole.misses[:, 0])) > math.radians(4)]
     seen = SeenSpace([[-5, -5, -2], [5, 5, 2]])
-    seen.integrate(bridged(Scan.from_points([], whole.pose, lit)))
+    seen.integrate(with_beams_bridged(Scan.from_points([], whole.pose, lit)))
     assert seen.contains(np.random.default_rng(0).uniform([-4, -2, -1], [-3, 2, 1], (500, 3))).all()
     assert not seen.contains([4, 0, 0])[0]
 
@@ -182,10 +171,7 @@ def test_it_comes_to_rest_and_says_so_when_frames_stop_then_goes_on():
     flight.speed_up()
     sense, flight.sense = flight.sense, None
     assert flight.coast(6) == "no_path" and flight.navigator.reason == "no_frames"
-    assert (
-        flight.speed == 0
-        and flight.navigator._worker._planning._seen.contains(flight.column("position")).all()
-    )
+    assert flight.speed == 0 and flight.stayed_in_observed_space()
     flight.sense = sense
     assert_arrives(flight)
 
@@ -217,6 +203,10 @@ def test_it_hovers_without_a_goal():
         {"a_emergency": -1},
         {"start_clear": -1},
         {"frame_timeout": math.nan},
+        {"yaw_rate_max": 0},
+        {"thrust_max": 10.0},
+        {"tuning": {"memory": 1}},
+        {"tuning": [1]},
     ],
     ids=lambda options: next(iter(options)),
 )
@@ -234,6 +224,9 @@ def test_bad_calls_in_flight_change_nothing():
         (navigator.set_goal, [1, math.nan, 1]),
         (navigator.set_goal, [1, 1]),
         (navigator.set_goal, GOAL, [[1, 9, 1]]),
+        (navigator.set_goal, START, (), "yes"),
+        (navigator.relocalize, 2 * np.eye(4)),
+        (navigator.relocalize, np.diag([1, -1, -1, 1])),
         (navigator.observe, np.ones((4, 4)), t),
         (navigator.observe, camera()(START, 0), t - 1),
         (navigator.observe, camera()(START, 0), math.inf),

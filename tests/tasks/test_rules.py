@@ -211,7 +211,7 @@ def test_ours_flies_by_the_same_rule_and_pays_the_delay_once(monkeypatch):
 
     def spy(self, scan, t):
         heard.append(self.log._outcome.log.now - t)
-        assert self._navigator._guidance._settings.delay == 0
+        assert self._navigator._config.delay == 0
         observe(self, scan, t)
 
     monkeypatch.setattr(replanning.Replanning, "observe", spy)

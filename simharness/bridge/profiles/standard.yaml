@@ -12,7 +12,7 @@ command:
   velocity: points.0.velocities.0.linear
   yaw_rate: points.0.velocities.0.angular.z
   acceleration: points.0.accelerations.0.linear
-status: {topic: /navigator/status, gives_up: [no_path no_way, no_path goal_blocked, no_path failed]}
+status: {topic: /navigator/status, gives_up: [no_path no_way, no_path goal_blocked, no_path bad_frames, no_path failed]}
 parameters:
   /simharness:
     bounds: [["{x_min}", "{y_min}", "{z_min}"], ["{x_max}", "{y_max}", "{z_max}"]]
@@ -21,6 +21,9 @@ parameters:
     v_max: "{v_max}"
     a_max: "{a_max}"
     a_emergency: "{a_emergency}"
+    yaw_rate_max: "{yaw_rate_max}"
+    thrust_max: "{thrust_max}"
+    land: "{lands}"
     max_range: "{max_range}"
     blank_sky: "{blank_sky}"
     seed: "{seed}"

@@ -9,8 +9,7 @@ from simharness.core.arrays import Array, as_bounds, as_positive
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
 from simharness.core.setpoint import Setpoint, as_finite, as_vector
-from simharness.navigation.commitment import TICK_HZ
-from simharness.navigation.heading import FULL_TURN_TICKS, Heading, bearing
+from simharness.navigation.motion import TICK_HZ, Heading, bearing
 from simharness.navigation.primitives.frames import Frames
 from simharness.navigation.primitives.motion import Limits, braking_seconds, rollouts
 from simharness.navigation.primitives.ranking import HORIZON_M, Ranking
@@ -60,6 +59,8 @@ class Primitives:
         self._look: float | None = None
         self._tick = self._first_tick = self._next_plan = 0
         self.status = "looking"
+        self.yaw_rate_max = 2.5
+        """In rad/s. It is read at the first update."""
 
     def set_goal(self, goal: ArrayLike) -> None:
         goal = as_vector(goal, "goal")
@@ -87,7 +88,7 @@ class Primitives:
             self._begin(position, velocity, yaw)
             self._began = t
         self._time, tick = t, int((t - self._began) * TICK_HZ + 1e-6)
-        for _ in range(min(tick - self._tick, FULL_TURN_TICKS)):
+        for _ in range(min(tick - self._tick, self._heading.full_turn_ticks)):
             self._heading.turn(self._look)
         self._tick = tick
         if tick >= self._next_plan:
@@ -105,7 +106,7 @@ class Primitives:
         )
 
     def _begin(self, position: Array, velocity: Array, yaw: float) -> None:
-        self._heading = Heading(yaw)
+        self._heading = Heading(yaw, self.yaw_rate_max)
         self._safety = Safety(
             self._frames, self._bounds, self._radius, self._clearance, self._limits, position
         )

@@ -1,6 +1,7 @@
 """Finds moving obstacles in scans, follows them, and keeps them out of the map."""
 
 import math
+from collections.abc import Hashable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -41,13 +42,17 @@ class Track(NamedTuple):
 
 class Tracker:
     def __init__(self) -> None:
-        self._histories: dict[tuple[int, ...], History] = {}
+        self._histories: dict[Hashable, History] = {}
         self._followers: list[Follower] = []
         self._candidates: list[Candidate] = []
 
-    def observe(self, scan: Scan, t: float) -> Scan:
-        """The scan for the mapper, without the returns of confirmed movers; `scan` itself if it has none."""
-        history = self._history_of(scan, t)
+    def observe(self, scan: Scan, t: float, sensor: Hashable = None) -> Scan:
+        """The scan for the mapper, without the returns of confirmed movers; `scan` itself if it has none.
+
+        It is compared with earlier scans of the same `sensor`. `t` is when it was taken, in seconds.
+        """
+        self._histories = {key: one for key, one in self._histories.items() if t - one.t <= OLDEST_S}
+        history = self._histories.setdefault(sensor, History())
         if not history.is_due(t) and all(t - one.t > IN_SIGHT_S for one in self._followers):
             return scan
         image = range_image(scan)
@@ -69,11 +74,6 @@ class Tracker:
             for one in self._followers
             if not one.is_over(t)
         ]
-
-    def _history_of(self, scan: Scan, t: float) -> History:
-        """Scans do not name their sensor, so it goes by their format."""
-        self._histories = {key: one for key, one in self._histories.items() if t - one.t <= OLDEST_S}
-        return self._histories.setdefault(() if scan.depth is None else scan.depth.shape, History())
 
     def _sightings(self, image: RangeImage, marks: Array, t: float) -> list[Sighting]:
         """The blobs that may be movers."""

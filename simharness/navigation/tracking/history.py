@@ -12,7 +12,7 @@ MOST_IMAGES = 64
 
 
 class History:
-    """Of the sensors that share a format. Images that share a time are kept and compared together."""
+    """Of one sensor."""
 
     def __init__(self) -> None:
         self._kept: deque[tuple[float, RangeImage]] = deque(maxlen=MOST_IMAGES)
@@ -25,7 +25,7 @@ class History:
     def add(self, image: RangeImage, t: float) -> None:
         while self._kept and self._kept[0][0] < t - OLDEST_S:
             self._kept.popleft()
-        if not self._kept or t == self._kept[-1][0] or t - self._kept[-1][0] >= KEEP_EVERY_S:
+        if not self._kept or t - self._kept[-1][0] >= KEEP_EVERY_S:
             self._kept.append((t, image))
         self.t = t
 

@@ -1,6 +1,7 @@
 """Takes the returns of movers out of a scan, at its full resolution."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,10 +27,10 @@ def without_movers(scan: Scan, image: RangeImage, cells: Array, capsules: Array)
     kinds = _kinds(image, cells, capsules)
     if scan.depth is None or scan.intrinsics is None:
         places = to_bearings(np.ascontiguousarray(scan.points.T))
-        return Scan(scan.pose, _rays=(_other_points(scan.points, places, image, kinds), scan.misses))
+        return replace(scan, _rays=(_other_points(scan.points, places, image, kinds), scan.misses))
     depth = scan.depth.copy()
     _blank_pixels(depth, block_side(scan.intrinsics), image, kinds)
-    return Scan(scan.pose, depth, scan.intrinsics, scan.max_range)
+    return replace(scan, depth=depth)
 
 
 @kernel

@@ -112,12 +112,12 @@ def _hold_map(replay: Replay, size: float, cells: Array) -> None:
 
 def _logged(log: ReplayLog) -> Replay:
     log.catch_up()
-    stretches = _thinned(log.stretches)
+    motions = _thinned(log.motions)
     replay = Replay(
         map_kind=MAP_KINDS.index("sensor hits" if log.history.mapper is None else "map"),
         routes=_timed(_thinned(log.routes), 3, 2 * MAX_POINTS),
-        trajectories=_timed([(time, stretch.rows[:, :3]) for time, stretch in stretches], 3),
-        corridors=_timed([(time, stretch.corridor) for time, stretch in stretches], 4),
+        trajectories=_timed([(time, motion.rows[:, :3]) for time, motion in motions], 3),
+        corridors=_timed([(time, motion.corridor) for time, motion in motions], 4),
         looks=np.array(log.looks, float),
         emergencies=np.array(log.emergencies, float),
     )

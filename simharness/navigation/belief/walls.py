@@ -11,14 +11,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from simharness.core.arrays import Array
 from simharness.core.field import Field
-from simharness.navigation import zones
-from simharness.navigation.zones import Shapes
+from simharness.navigation import airspace
+from simharness.navigation.config import Config
 
 KEPT = 24
 PITCH_M, ON_IT_M = 0.6, 0.13  # of the points that are tried on a plane, and how near the map must be
 SAME_PLANE_M = 0.3
-CLOSING_SHARE = 0.3  # of the sensor's range: how far past its mapped edge a plane is taken to go on
-REACH_SHARES = 1.2, 3.5  # and how far off it still counts, when met once and when met again
+REACH_SHARES = (
+    1.2,
+    3.5,
+)  # of the sensor's range: how far off a plane still counts, when met once and when met again
 _OFFSETS = np.arange(-3, 4) * 0.15
 _GRID = PITCH_M * (np.indices((7, 7)).reshape(2, -1).T - 3)
 
@@ -35,18 +37,23 @@ _SLOPES = np.vstack(
 
 
 class Walls:
-    def __init__(self, mapper: Field) -> None:
-        self._mapper = mapper
+    """The planes that have been found in a map."""
+
+    def __init__(self, mapper: Field, config: Config) -> None:
+        self._mapper, self._config = mapper, config
         self._planes: list[tuple[Array, Array, float]] = []  # a point, the normal and a share
         self._trust = 1.0
 
-    def zones(self, sensor_reach: float) -> Shapes:
-        closing = self._trust * min(CLOSING_SHARE * sensor_reach, 0.8 * self._mapper.max_distance)
-        return [zones.plane(at, share * sensor_reach, normal, closing) for at, normal, share in self._planes]
+    def regions(self, reach: float) -> airspace.Shapes:
+        """Where they probably go on, for a sensor with a range of `reach` metres."""
+        extension = self._trust * min(
+            self._config.wall_extension_share * reach, 0.8 * self._mapper.max_distance
+        )
+        return [airspace.plane(at, share * reach, normal, extension) for at, normal, share in self._planes]
 
     def doubt(self) -> None:
-        """They left no way at all, so one has a gap."""
-        self._planes, self._trust = [], self._trust / 2
+        """They left no way at all, so one has a gap. They are taken to go on half as far."""
+        self._trust /= 2
 
     def learn(self, beyond: Array, sensor_reach: float) -> None:
         """From the (N, 3) route after the point where it is blocked: the large flat thing that it crosses."""
@@ -67,13 +74,21 @@ class Walls:
         self._planes = [*self._planes[1 - KEPT :], (at, normal, REACH_SHARES[is_known])]
 
     def _best(self, place: Array, normals: Array, offsets: Array) -> tuple[Array, Array] | None:
-        """The plane near `place` that lies most on the map, if a square of it does."""
+        """The plane near `place` that lies most on the map, if enough of it does."""
         across = np.cross(np.where(normals[:, 2:] > 0.5, [0, 1.0, 0], [0, 0, 1.0]), normals)
         across /= np.linalg.norm(across, axis=1, keepdims=True)
         patches = _GRID @ np.stack([across, np.cross(normals, across)], axis=1)
         centres = place + offsets[:, None, None] * normals
         gaps = np.abs(self._mapper.distance((centres[:, :, None] + patches).reshape(-1, 3))).reshape(-1, 7, 7)
-        squares = sliding_window_view(gaps < ON_IT_M, (3, 3), axis=(1, 2)).sum(axis=(3, 4)).max(axis=(1, 2))
-        fit = np.where(squares >= 8, np.maximum(2 * ON_IT_M - gaps, 0).sum(axis=(1, 2)), 0)
+        square, strip = (
+            sliding_window_view(gaps < ON_IT_M, shape, axis=(1, 2)).sum(axis=(3, 4)).max(axis=(1, 2))
+            for shape in ((3, 3), (5, 2))
+        )
+        is_level = np.tile(normals[:, 2] > 0.5, len(offsets))  # a tank or a thick trunk would fill a square
+        fit = np.where(
+            np.where(is_level, square >= 8, strip >= 10),
+            np.maximum(2 * ON_IT_M - gaps, 0).sum(axis=(1, 2)),
+            0,
+        )
         best = int(fit.argmax())
         return (centres.reshape(-1, 3)[best], normals[best % len(normals)]) if fit[best] else None

@@ -1,0 +1,127 @@
+"""Where the sensors can point, learnt from their scans, and what they have had in view lately."""
+
+import math
+from collections import deque
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import kernel
+from simharness.core.scan import Scan
+from simharness.core.view import View, project, view_of
+from simharness.navigation.config import Config
+from simharness.navigation.motion import bearing
+
+SETTLING_S = 2.0  # over which the vehicle's pitching is averaged
+LEAST_RAD = math.radians(3.0)
+KEPT_EVERY_S = 0.25
+
+
+class Frame(NamedTuple):
+    """The newest of one sensor."""
+
+    t: float
+    scan: Scan
+    view: View
+    elevations: Array
+    """The lowest and the highest at which it points, in radians, averaged over time."""
+
+
+class FieldOfView:
+    """Of all the sensors together."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._earlier: deque[tuple[float, Hashable, View]] = deque()
+        self.newest: dict[Hashable, Frame] = {}
+        self.reach = 0.0
+        """The longest range so far, in metres."""
+        self.is_all_round = False
+        self.limits = np.zeros(2)
+        """The lowest and the highest elevation in view, in radians."""
+        self.down, self.up = -LEAST_RAD, LEAST_RAD
+        """The steepest descent and climb that can be seen before they are flown."""
+
+    def add(self, scan: Scan, sensor: Hashable, t: float) -> None:
+        """Take in the frame that a sensor took at `t` seconds."""
+        view, last = view_of(scan, np.zeros(3), 1.0), self.newest.get(sensor)
+        if last and all(key != sensor or when <= last.t - KEPT_EVERY_S for when, key, _ in self._earlier):
+            self._earlier.append((last.t, sensor, last.view))
+        while self._earlier and self._earlier[0][0] < t - self._config.memory_s:
+            self._earlier.popleft()
+        field = _elevations_of(scan)
+        if last:
+            field = last.elevations + min((t - last.t) / SETTLING_S, 1.0) * (field - last.elevations)
+        self.newest = {key: one for key, one in self.newest.items() if one.t >= t - self._config.memory_s}
+        self.newest[sensor] = Frame(t, scan, view, field)
+        fields = np.array([one.elevations for one in self.newest.values()])
+        self.limits, self.reach = np.array([fields.min(), fields.max()]), max(self.reach, view.reach)
+        usable = self._config.usable_field_share * self.limits
+        self.down, self.up = np.clip(usable, [-1.5, LEAST_RAD], [-LEAST_RAD, 1.5]).tolist()
+        if not view.pinhole:
+            self.is_all_round |= bool(view.free.reshape(len(view.free), 6, -1).any(axis=(0, 2)).all())
+
+    def is_level_enough(self, offsets: Array, radius: float = 0.0) -> Array:
+        """Whether turning would bring into view a ball of `radius` metres at each of the (..., 3) offsets."""
+        across, rise = np.hypot(offsets[..., 0], offsets[..., 1]), offsets[..., 2]
+        under = across * math.sin(self.up) - rise * math.cos(self.up)
+        return np.minimum(under, rise * math.cos(self.down) - across * math.sin(self.down)) >= radius
+
+    def faces(self, offset: Array, within: float) -> bool:
+        """Whether a sensor points along a (3,) offset, seen from above, to `within` radians."""
+        axes = (one.scan.pose[:3, 2 if one.view.pinhole else 0] for one in self.newest.values())
+        if self.is_all_round or (wanted := bearing(offset)) is None:
+            return True
+        yaws = (yaw for axis in axes if (yaw := bearing(axis)) is not None)
+        return any(abs(math.remainder(yaw - wanted, math.tau)) <= within for yaw in yaws)
+
+    def is_pointed_at(self, points: Array) -> Array:
+        """Which of (N, 3) points lie in a newest image, whatever its pixel holds, (N,)."""
+        return np.any([depths_in(one.view, points, 0)[1] >= 0 for one in self.newest.values()], axis=0)
+
+    def is_stale(self, points: Array, origin: Array) -> Array:
+        """Which of (N, 3) points could be looked at from `origin`, but have not been in view lately, (N,)."""
+        offsets = points - origin
+        is_outside = np.linalg.norm(offsets, axis=1) > self._config.clearance - self._config.hull_gap * 2 / 3
+        stale = np.flatnonzero(is_outside & self.is_level_enough(offsets))
+        for view in [one.view for one in self.newest.values()] + [one[2] for one in reversed(self._earlier)]:
+            if len(stale):  # a blank pixel hides nothing: observed space is what guards against those
+                own, free = depths_in(view, points[stale], 0)
+                stale = stale[(free != 0) & (free < own) | (free < 0)]
+        return np.bincount(stale, minlength=len(points)) > 0
+
+
+def elevations(offsets: Array) -> Array:
+    """Radians above level, for (N, 3) offsets."""
+    return np.arctan2(offsets[:, 2], np.hypot(offsets[:, 0], offsets[:, 1]))
+
+
+def _elevations_of(scan: Scan) -> Array:
+    if scan.depth is not None and scan.intrinsics is not None:
+        focal, centre = scan.intrinsics[1, 1:]
+        angles = np.arctan(np.array([centre + 0.5 - len(scan.depth), centre + 0.5]) / focal)
+        pitch = math.asin(min(max(scan.pose[2, 2], -1), 1))
+        return np.sort(pitch + angles * (1 if scan.pose[2, 1] <= 0 else -1))
+    rays = np.concatenate([scan.points, scan.misses])
+    rays = rays[:: 97 if len(rays) > 10_000 else 1]  # a prime stride meets every beam
+    angles = np.append(elevations(rays) * (1 if scan.pose[2, 2] >= 0 else -1), 0)
+    return np.array([angles.min(), np.abs(angles).max()])  # a cloud may leave out its rays to the sky
+
+
+@kernel
+def depths_in(view: View, points: Array, spread: int) -> Array:
+    """(2, N): the depth of each of (N, 3) points in a view, and the depth to which it is free there.
+
+    That is the least of nine pixels `spread` apart: 0 if one of them is blank, and -1 outside the image.
+    """
+    depths, (height, width) = np.empty((2, len(points))), view.free.shape
+    for n in range(len(points)):
+        row, column, depths[0, n] = project(view, points[n, 0], points[n, 1], points[n, 2])
+        depths[1, n] = -1.0 if row < 0 else np.inf
+        for i in range(row - spread, row + spread + 1, max(spread, 1)):
+            for j in range(column - spread, column + spread + 1, max(spread, 1)):
+                if 0 <= i < height and 0 <= j < width:
+                    depths[1, n] = min(depths[1, n], view.free[i, j])
+    return depths

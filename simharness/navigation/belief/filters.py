@@ -1,0 +1,170 @@
+"""Repairs to a scan: dust is removed, and the sky and the gaps between beams are filled in."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.jit import inner, kernel
+from simharness.core.scan import Scan
+from simharness.core.view import BIN_RAD, View, project, view_of
+
+SAME_SURFACE = 0.02, 0.01  # returns agree in inverse depth to this share of it, plus this much noise in 1/m
+WIRE_PIXELS = 8  # a wire thinner than a pixel leaves returns up to this far apart
+MOST_DUST = 0.1  # if a larger share of the returns stand alone, the sensor is sparse and not dusty
+SKY_RAD = math.radians(1.0)  # a blank region three times this wide is taken for sky
+WIDEST_GAP = 3  # bins between a LiDAR's beams, so 8°
+LEAST_COLUMN_GAPS = 8  # fewer are no pattern of the sensor's, but things that return nothing
+
+
+def thinned(scan: Scan, rays: int) -> Scan:
+    """An even sample of about so many of its rays. Of a cloud, only the returns are kept."""
+    if scan.depth is None or scan.intrinsics is None:
+        return replace(scan, _rays=(scan.points[:: len(scan.points) // rays | 1].copy(), scan.misses[:0]))
+    step = max(int(math.sqrt(scan.depth.size / rays)), 1)
+    return replace(
+        scan, depth=scan.depth[::step, ::step].copy(), intrinsics=scan.intrinsics / [[step], [step], [1]]
+    )
+
+
+def without_dust(scan: Scan) -> Scan:
+    """The scan without the returns that belong to no surface or wire; `scan` itself if it has none."""
+    if scan.depth is not None:
+        specks = _specks(scan.depth)
+        return replace(scan, depth=np.where(specks, np.float32("nan"), scan.depth)) if specks.any() else scan
+    view = view_of(replace(scan, pose=np.eye(4), _rays=(scan.points, scan.points[:0])), np.zeros(3), 1.0)
+    is_dust = _alone_in_specks(view, _specks(view.free), scan.points)
+    return replace(scan, _rays=(scan.points[~is_dust], scan.misses)) if is_dust.any() else scan
+
+
+@kernel
+def _specks(depth: Array) -> Array:
+    """The pixels with fewer than two neighbours on their surface, but for the ends and dashes of wires."""
+    height, width = depth.shape
+    inverse, returns = np.full((height + 2, width + 2), np.nan, np.float32), 0
+    for row in range(height):
+        for column in range(width):
+            is_return = 0 < depth[row, column] < np.inf
+            inverse[row + 1, column + 1] = 1 / depth[row, column] if is_return else np.nan
+            returns += is_return
+    alone, specks = np.zeros(inverse.shape, np.bool_), np.zeros(depth.shape, np.bool_)
+    for row in range(1, height + 1):
+        for column in range(1, width + 1):
+            alone[row, column] = inverse[row, column] > 0 and not _is_supported(inverse, row, column)
+    rows, columns = np.nonzero(alone)
+    for n in range(len(rows) if len(rows) <= MOST_DUST * returns + WIRE_PIXELS else 0):
+        specks[rows[n] - 1, columns[n] - 1] = not _is_of_a_wire(inverse, alone, rows[n], columns[n])
+    return specks
+
+
+@inner
+def _agree(own: float, other: float) -> bool:
+    return abs(own - other) <= SAME_SURFACE[0] * own + SAME_SURFACE[1]
+
+
+@inner
+def _is_supported(inverse: Array, row: int, column: int) -> bool:
+    own, agreeing = inverse[row, column], 0
+    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        agreeing += _agree(own, inverse[row - down, column - across])
+        agreeing += _agree(own, inverse[row + down, column + across])
+        if agreeing >= 2:
+            return True
+    return False
+
+
+@inner
+def _is_of_a_wire(inverse: Array, alone: Array, row: int, column: int) -> bool:
+    """Whether it touches a surface, or lies on a straight line in space with three other lone returns."""
+    own, span = inverse[row, column], WIRE_PIXELS
+    rows = max(row - span, 0), min(row + span + 1, alone.shape[0])
+    columns = max(column - span, 0), min(column + span + 1, alone.shape[1])
+    for i in range(*rows):
+        for j in range(*columns):
+            length, rise = (i - row) ** 2 + (j - column) ** 2, inverse[i, j] - own
+            if 0 < length <= 2 and not alone[i, j] and _agree(own, inverse[i, j]):
+                return True
+            if not alone[i, j] or length == 0 or abs(rise) > 0.1 * own:
+                continue
+            in_line = 0
+            for k in range(*rows):
+                for m in range(*columns):
+                    if alone[k, m]:
+                        off = (k - row) * (j - column) - (m - column) * (i - row)
+                        along = ((k - row) * (i - row) + (m - column) * (j - column)) / length
+                        in_line += off * off <= 0.6 * length and _agree(own + along * rise, inverse[k, m])
+            if in_line >= 4:
+                return True
+    return False
+
+
+@kernel
+def _alone_in_specks(view: View, specks: Array, points: Array) -> Array:
+    """Which of a cloud's points are the only one at the least range of a bin that is a speck."""
+    counts, bins = np.zeros(specks.size + 1, np.int64), np.full(len(points), specks.size)
+    for n in range(len(points)):
+        row, column, length = project(view, points[n, 0], points[n, 1], points[n, 2])
+        if specks[row, column] and _agree(1 / length, 1 / view.free[row, column]):
+            bins[n] = row * specks.shape[1] + column
+            counts[bins[n]] += 1
+    return counts[bins] == 1
+
+
+def with_open_sky(scan: Scan) -> Scan:
+    """A depth image with its wide blank regions free to the camera's range. Dropouts stay unknown."""
+    if scan.depth is None or scan.intrinsics is None:
+        return scan
+    return replace(scan, depth=_open_blanks(scan.depth, max(round(SKY_RAD * scan.intrinsics[0, 0]), 1)))
+
+
+@kernel
+def _open_blanks(depth: Array, block: int) -> Array:
+    """A blank pixel is open if it is in, or beside, a block whose eight neighbours are blank too."""
+    height, width = depth.shape
+    reads = np.zeros(((height - 1) // block + 1, (width - 1) // block + 1), np.bool_)
+    for row in range(height):
+        for column in range(width):
+            z = depth[row, column]
+            reads[row // block, column // block] |= not (z == np.inf or np.isnan(z))
+    result = depth.copy()
+    is_open = np.zeros_like(reads)
+    for i in range(reads.shape[0]):
+        for j in range(reads.shape[1]):
+            if not reads[max(i - 1, 0) : i + 2, max(j - 1, 0) : j + 2].any():
+                is_open[max(i - 1, 0) : i + 2, max(j - 1, 0) : j + 2] = True
+    for row in range(height):
+        for column in range(width):
+            if is_open[row // block, column // block]:
+                result[row, column] = np.inf
+    return result
+
+
+def with_beams_bridged(scan: Scan) -> Scan:
+    """A cloud as misses alone, with each gap between its beams as free as the nearer of the two sides."""
+    if scan.depth is not None:
+        return scan
+    ends = np.concatenate([scan.points, scan.misses])
+    x, y, _ = ends.T
+    # A beam at a round angle lies on the edge of a bin, and would fall now to each side.
+    nudged = ends + 1e-4 * np.column_stack([-y, x, np.hypot(x, y)])
+    free = view_of(Scan(scan.pose, _rays=(nudged, np.empty((0, 3)))), np.zeros(3), 1.0).free
+    _bridge_rows(free, least_gaps=1)
+    _bridge_rows(free.T, LEAST_COLUMN_GAPS, wraps=True)
+    rows, columns = np.nonzero(free)
+    up, around = (rows + 0.5) * BIN_RAD - math.pi / 2, (columns + 0.5) * BIN_RAD - math.pi
+    directions = np.column_stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+    return Scan(scan.pose, _rays=(np.empty((0, 3)), directions * free[rows, columns, None]))
+
+
+def _bridge_rows(free: Array, least_gaps: int, wraps: bool = False) -> None:
+    """Fill the rows that hold no ray at all, in runs no longer than the sensor's usual spacing explains."""
+    used = np.flatnonzero(free.any(axis=1))
+    if wraps and len(used):
+        used = np.append(used, used[0] + len(free))
+    if len(steps := np.diff(used)) == 0:
+        return
+    gaps = np.flatnonzero((steps > 1) & (steps <= min(math.ceil(steps.mean()), WIDEST_GAP + 1)))
+    for gap in gaps if len(gaps) >= least_gaps else ():
+        low, high = used[gap : gap + 2]
+        free[np.arange(low + 1, high) % len(free)] = np.minimum(free[low], free[high % len(free)])

@@ -1,0 +1,138 @@
+"""How, for the next seconds? As in FASTER, a trajectory is optimised as if distant unknown space were free,
+and only its safe beginning is offered, with a backup trajectory that stops in observed space.
+"""
+
+import math
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InfeasibleError
+from simharness.navigation import airspace
+from simharness.navigation.airspace import Airspace, Shapes
+from simharness.navigation.belief import Belief
+from simharness.navigation.config import CELL_M
+from simharness.navigation.evasion import with_backup
+from simharness.navigation.motion import TICK_HZ, Motion, leading, sampled
+from simharness.navigation.route import SPACING_M, Route
+from simharness.navigation.safety import Verdict, check
+from simharness.planners import corridor_from_path
+from simharness.trajectory import Optimizer, Trajectory
+
+
+def onward(
+    belief: Belief,
+    optimizer: Optimizer,
+    route: Route,
+    current: Motion,
+    may_keep: bool,
+    margin: float,
+    swept: Shapes,
+) -> Verdict | None:
+    """A safe trajectory along the route, if there is one that is worth changing to.
+
+    Args:
+        belief: Centred on the first row of `current`.
+        optimizer: Turns a corridor into a trajectory.
+        route: Begins at that row.
+        current: What is left of the committed trajectory.
+        may_keep: Whether that could be flown on.
+        margin: Metres beyond the clearance to keep where there is room.
+        swept: The volumes that moving obstacles will take.
+    """
+    config = belief.config
+    lead = config.braking_lead_s * TICK_HZ
+    left = current.branch if may_keep else 0
+    # Each attempt asks for less. The later ones are made only if the vehicle would otherwise soon brake.
+    attempts = [(_optimistic(belief, route, margin, swept), len(route.points), config.rest_margin)]
+    if left < 3 * lead:
+        attempts += [(_optimistic(belief, route, margin / 3, []), len(route.points), 0.0)]
+    if left < lead:  # to rest on the observed part of the route, which may bend where a backup cannot
+        observed = belief.for_corridor(-config.tolerance / 2, None, [])
+        attempts += [(observed, math.ceil(share * route.observed), 0.0) for share in (1, 0.5)]
+    failures = 0  # of the optimiser. They are slow, and at speed the next attempt seldom does better
+    for attempt in attempts:
+        try:
+            found = _along(belief, optimizer, route, current.rows[0], *attempt)
+        except InfeasibleError:
+            found, failures = None, failures + 1
+        if failures == 2 and not current.is_rest:
+            break
+        if not found:
+            continue
+        motion = found.motion
+        moves = math.dist(motion.rows[-1, :3], current.rows[-1, :3]) >= 0.85 * config.clearance
+        ends_route = len(motion.passes) == route.reaches == len(route.legs)
+        if not may_keep or (ends_route and route.is_final) or (moves and motion.branch >= min(left, lead)):
+            return found
+    return None
+
+
+def _optimistic(belief: Belief, route: Route, margin: float, swept: Shapes) -> Airspace:
+    """Unknown space is blocked as far ahead as full speed needs, or until the route enters it."""
+    config, start = belief.config, belief.start
+    unknown = np.linalg.norm(route.points[route.is_unknown] - start, axis=1).min(initial=np.inf)
+    reach = min(
+        config.reaction_distance,
+        config.observed_share * belief.fov.reach,
+        unknown - config.clearance - margin - config.rest_margin,
+    )
+    return belief.for_corridor(margin, [airspace.ball(start, reach)] if reach > 0 else [], swept)
+
+
+def _along(
+    belief: Belief,
+    optimizer: Optimizer,
+    route: Route,
+    row: Array,
+    field: Airspace,
+    points: int,
+    narrowest: float,
+) -> Verdict | None:
+    """Along the first `points` of the route. In a ball under `narrowest` metres, the vehicle would crawl."""
+    config = belief.config
+    legs, reaches = _cut(belief, route, field, points)
+    ends = [belief.start, *(leg[-1] for leg in legs)]
+    try:
+        # A plug-in's field is sampled on a lattice, which in a tight place would lose the gap again.
+        resolution = CELL_M if narrowest else CELL_M / 2
+        corridors = [corridor_from_path(field, leg, config.clearance, resolution=resolution) for leg in legs]
+    except InfeasibleError:
+        return None
+    if not legs or min(corridor[:, 3].min() for corridor in corridors) < narrowest:
+        return None
+    found = optimizer.optimize_route(
+        corridors, ends, config.v_max, config.a_max, start_derivatives=row[3:].reshape(3, 3).copy()
+    )
+    rows, passes = sampled(found), _passing_times(found, ends[1 : reaches + 1])
+    whole = check(Motion("onward", found, rows, np.concatenate(corridors), passes, len(rows)), config, belief)
+    # Half the tolerance is left for the map to move in.
+    good = np.minimum(whole.static, whole.moving) >= min(-config.tolerance / 2, whole.static[0] - 1e-3)
+    usable = leading(good & whole.is_feasible & ~belief.is_stale(rows[:, :3]))
+    if whole.is_safe and usable == len(rows):
+        return whole
+    cut = with_backup(belief, whole.motion, usable)
+    return cut and cut._replace(motion=cut.motion._replace(kind="onward"))
+
+
+def _cut(belief: Belief, route: Route, field: Airspace, points: int) -> tuple[list[Array], int]:
+    """The legs and targets in the first `points`. Short of a target, they end with room to rest."""
+    config = belief.config
+    legs: list[Array] = []
+    for index, leg in enumerate(route.legs):
+        if index >= route.reaches or len(leg) > points:
+            wanted = config.clearance + config.rest_margin
+            roomy = np.flatnonzero(field.distance(leg[: max(points, 1)], 2 * wanted) >= wanted).max(initial=0)
+            return legs + [leg[: roomy + 1]] * bool(roomy * SPACING_M >= 0.85 * config.clearance), index
+        legs.append(leg)
+        points -= len(leg)
+    return legs, route.reaches
+
+
+def _passing_times(flown: Trajectory, points: list[Array]) -> tuple[float, ...]:
+    """Each point is exactly at a knot."""
+    knots, times = np.append(0, np.cumsum(flown.durations)), []
+    for point in points:
+        knots = knots[np.argmax(np.linalg.norm(flown(knots) - point, axis=1) < 1e-4) :]
+        times.append(float(knots[0]))
+    return tuple(times)
