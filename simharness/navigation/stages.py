@@ -99,7 +99,8 @@ def warm_mapper(mapper: mappers.Mapper) -> None:
 
 def warm_senses() -> None:
     """Load what only a navigator does with a scan."""
-    scan = Scan.from_depth(np.ones((6, 8)), intrinsics_from_fov(8, 6, 60), np.eye(4), 4.0)
+    dusty = np.where(np.arange(48).reshape(6, 8) == 27, 1.0, 3.0)
+    scan = Scan.from_depth(dusty, intrinsics_from_fov(8, 6, 60), np.eye(4), 4.0)
     filters.without_dust(filters.with_open_sky(scan))
     filters.without_dust(Scan.from_points(scan.points, scan.pose))
     depths_in(view_of(scan, np.zeros(3), 1.0), scan.points, 0)

@@ -96,6 +96,13 @@ def test_a_wire_is_kept_among_dust_even_if_it_is_thinner_than_a_pixel(pixels_wid
     assert (kept[on_wire] < 4).mean() > 0.85 and (kept[~on_wire] < 4).sum() <= 2
 
 
+def test_in_clean_air_the_lone_return_of_a_twig_is_kept():
+    depth, intrinsics = np.full((72, 96), 6.0), [[50, 0, 48], [0, 50, 36], [0, 0, 1]]
+    depth[:, 30:34], depth[36, 45], depth[10, 80] = 2.0, 2.1, 2.0  # a trunk, its twig, and a speck
+    kept = without_dust(Scan.from_depth(depth, intrinsics, np.eye(4))).depth
+    assert np.argwhere(np.isnan(kept)).tolist() == [[10, 80]]
+
+
 def test_a_scan_keeps_the_name_of_its_sensor():
     assert Scan.from_points([[1, 0, 0]], np.eye(4), sensor="left").sensor == "left"
     with pytest.raises(InputError, match="sensor"):

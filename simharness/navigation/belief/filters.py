@@ -12,6 +12,8 @@ from simharness.core.view import BIN_RAD, View, project, view_of
 
 SAME_SURFACE = 0.02, 0.01  # returns agree in inverse depth to this share of it, plus this much noise in 1/m
 WIRE_PIXELS = 8  # a wire thinner than a pixel leaves returns up to this far apart
+DUST_RANGE_M = 4.0  # farther dust is too faint to return
+TWIG_M = 0.8  # a lone return this near a surface may belong to it
 MOST_DUST = 0.1  # if a larger share of the returns stand alone, the sensor is sparse and not dusty
 SKY_RAD = math.radians(1.0)  # a blank region three times this wide is taken for sky
 WIDEST_GAP = 3  # bins between a LiDAR's beams, so 8°
@@ -29,13 +31,47 @@ def thinned(scan: Scan, rays: int) -> Scan:
 
 
 def without_dust(scan: Scan) -> Scan:
-    """The scan without the returns that belong to no surface or wire; `scan` itself if it has none."""
+    """The scan without its dust; `scan` itself if it has none.
+
+    A lone return may be dust or the tip of a twig. In clean air they are all kept, but for one that floats
+    far from every surface. If two float, the air is dusty, and all are taken out.
+    """
     if scan.depth is not None:
-        specks = _specks(scan.depth)
-        return replace(scan, depth=np.where(specks, np.float32("nan"), scan.depth)) if specks.any() else scan
-    view = view_of(replace(scan, pose=np.eye(4), _rays=(scan.points, scan.points[:0])), np.zeros(3), 1.0)
-    is_dust = _alone_in_specks(view, _specks(view.free), scan.points)
-    return replace(scan, _rays=(scan.points[~is_dust], scan.misses)) if is_dust.any() else scan
+        is_return = (scan.depth > 0) & (scan.depth < np.inf)
+        specks = _specks(scan.depth)[is_return]
+    else:
+        returns = replace(scan, pose=np.eye(4), _rays=(scan.points, scan.points[:0]))
+        view = view_of(returns, np.zeros(3), 1.0)
+        specks = _alone_in_specks(view, _specks(view.free), scan.points)
+    if not specks.any() or not (is_dust := _dust(scan.points, specks)).any():
+        return scan
+    if scan.depth is None:
+        return replace(scan, _rays=(scan.points[~is_dust], scan.misses))
+    depth = scan.depth.copy()
+    depth.reshape(-1)[np.flatnonzero(is_return)[is_dust]] = np.nan
+    return replace(scan, depth=depth)
+
+
+@kernel
+def _dust(points: Array, specks: Array) -> Array:
+    floating, count = np.zeros(len(points), np.bool_), 0
+    for n in np.flatnonzero(specks):
+        x, y, z = points[n, 0], points[n, 1], points[n, 2]
+        floating[n] = x * x + y * y + z * z < DUST_RANGE_M**2
+        for step in range(
+            len(points) if floating[n] else 0
+        ):  # outwards, since neighbours come close in a scan
+            m = (n + (step + 1) // 2 * (1 - step % 2 * 2)) % len(points)
+            if (
+                not specks[m]
+                and (points[m, 0] - x) ** 2 + (points[m, 1] - y) ** 2 + (points[m, 2] - z) ** 2 < TWIG_M**2
+            ):
+                floating[n] = False
+                break
+        count += floating[n]
+        if count == 2:
+            return specks
+    return floating
 
 
 @kernel
