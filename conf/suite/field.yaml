@@ -1,5 +1,5 @@
 description: >-
-  100 flights with no survey in field conditions: a noisy and late camera, a late controller with a wrong model,
+  300 flights with no survey in field conditions: a noisy and late camera, a late controller with a wrong model,
   gusts and a drifting estimate. Each layout and route draws its own errors. Then 20 of them again, charged the time
   that mapping and planning really take: run those one at a time, on an idle machine.
 parts:
@@ -9,7 +9,7 @@ parts:
     vary:
       env: &worlds [forest, garage, industrial, warehouse]
       env.layout: &layouts [1, 2, 3, 4, 5]
-      env.route: [1, 2, 3, 4, 5]
+      env.route: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 21, 22, 23, 24, 25]
     tables:
       Outcome: [success_rate, collision_rate, flight/near_misses, flight/min_clearance_m, flight/goal_error_m]
       Pace: [flight/duration_s, flight/path_m, flight/mean_speed_mps, flight/rms_jerk]
@@ -18,7 +18,7 @@ parts:
     charts: [success_rate, collision_rate]
     targets:
       - {what: Collision rate, metric: collision_rate, at_most: 0}
-      - {what: Arrival rate, metric: success_rate, at_least: 0.98}
+      - {what: Arrival rate, metric: success_rate, at_least: 0.99}
   measured:
     title: With measured latency
     set:
