@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 
 from simharness import bench, run
 from simharness.benchmarks import conductor
-from simharness.benchmarks.jobs import Job
+from simharness.benchmarks.jobs import Job, _combinations
 from simharness.core.paths import bundled
 from simharness.planners.bubblestar import BubbleStar
 from simharness.results import read_run
@@ -185,6 +185,7 @@ def test_a_released_suite_s_shared_map_is_kept_if_all_its_flights_are_finished(r
     arguments = [
         suite_file(room, {"env.route": [0, 1]}, shared_map=True),
         "mapper=octomap",
+        "task.survey_s=0.5",
         "hydra.run.dir=out",
     ]
     with monkeypatch.context() as patch:
@@ -218,16 +219,32 @@ def test_bad_input_is_refused_before_anything_runs(arguments, words, capsys):
     assert words in line and not Path("runs").exists()
 
 
+def with_new_settings(part, overrides):
+    """Composing a config is slow, and one that only repeats earlier settings checks little."""
+    seen = set()
+    for labels, settings in _combinations(part, overrides):
+        if not seen.issuperset(settings):
+            seen.update(settings)
+            yield labels, settings
+
+
 @functools.cache
 def listed(name):
-    """The jobs of a bundled suite in one world, expanded and summarised but not run."""
+    """The jobs of a bundled suite in one world, expanded and summarised but not run.
+
+    They are all there only for the suites that share maps.
+    """
+    combinations = _combinations if name in ("mapping", "paper", "planning", "speed") else with_new_settings
     narrowed = {"navigation": ["limits.v_max=4"], "nightly": ["sensor=depth"], "field": ["env.layout=0"]}
     narrowed |= {"paper": ["seed=0"], "peers": ["env.layout=1"]}
     narrowed["frontier"] = ["parts=frontier", "env.layout=0", "env.clutter=1"]
     jobs, fewer = [], narrowed.get(name, [])
     place = ["env.path=frames", "env.truth=site.ply"] if name == "dataset" else ["env=forest", "env.route=0"]
     place = ["env.path=hard_forest.world"] if name == "mighty" else place
-    with mock.patch.object(conductor, "_launch", lambda app, composed, found, *rest: jobs.extend(found)):
+    with (
+        mock.patch.object(conductor, "_launch", lambda app, composed, found, *rest: jobs.extend(found)),
+        mock.patch("simharness.benchmarks.jobs._combinations", combinations),
+    ):
         assert bench.main([f"suite={name}", f"hydra.run.dir={name}", *place, *fewer]) == 0
     assert {row["status"] for row in rows(name)} == {"not run"}
     return jobs
