@@ -23,6 +23,7 @@ from simharness.navigation.config import CELL_M, Config
 
 SAMPLES = 750  # of a frame's rays, that are compared with another
 LAGS_S = -0.1, -0.05, 0.05, 0.1, 0.15, 0.2, 0.3  # of an image behind its pose, that are tried
+MOST_SENSORS = 8
 SAME_SENSOR_RAD, TILT_RATE = 0.3, 3.0  # unnamed frames of one sensor point this alike, and rad/s more
 
 
@@ -81,7 +82,9 @@ class _Sensor:
     """Its newest, as it was given, and when that was taken."""
     t: float
     first_of_image: Scan
-    """The first scan that held the newest image, in the map's frame."""
+    """The first scan that held the newest image, in the map's frame,"""
+    first_t: float = -math.inf
+    """and when that came."""
     is_frozen: bool = False
     lever: Array | None = None
     """From the vehicle to the sensor."""
@@ -155,7 +158,7 @@ class Health:
         """The reason and a sentence, if the frames give no ground to fly on."""
         if self._disagreement:
             return "bad_frames", self._disagreement
-        if self._sensors and all(sensor.is_frozen for sensor in self._sensors.values()):
+        if self._sensors and all(self._has_stopped(sensor) for sensor in self._sensors.values()):
             return "no_frames", "the sensor repeats one image while the vehicle moves: its driver has frozen"
         if t - self._heard_t > self._config.frame_timeout:
             return "no_frames", f"there is no frame from the last {t - self._heard_t:.1f} s"
@@ -198,7 +201,9 @@ class Health:
 
     def _identify(self, scan: Scan, t: float) -> Hashable:
         """An unnamed frame goes to the sensor of its format that last pointed most nearly the same way."""
-        self._sensors = {key: one for key, one in self._sensors.items() if t - one.t <= self._config.memory_s}
+        self._sensors = {
+            key: one for key, one in self._sensors.items() if abs(t - one.t) <= self._config.memory_s
+        }
         if scan.sensor is not None:
             return scan.sensor
         angles = {
@@ -210,6 +215,8 @@ class Health:
             key = min(angles, key=angles.__getitem__)
             if angles[key] <= SAME_SENSOR_RAD + TILT_RATE * (t - self._sensors[key].t) or self.candidates:
                 return key
+        if len(self._sensors) >= MOST_SENSORS:  # or a clock that has stopped would add one with each frame
+            return next(reversed(self._sensors))
         self._unnamed += 1
         return None, self._unnamed
 
@@ -224,7 +231,9 @@ class Health:
 
     def _is_frozen(self, sensor: _Sensor, scan: Scan, is_repeat: bool) -> bool:
         """An exact image of flat ground, a corridor or the sky can repeat truly. A noisy one cannot."""
-        first = sensor.first_of_image = sensor.first_of_image if is_repeat else scan
+        if not is_repeat or sensor.first_t == -math.inf:
+            sensor.first_of_image, sensor.first_t = scan, sensor.t
+        first = sensor.first_of_image
         has_moved = np.abs(scan.pose - first.pose).max() > CELL_M
         sensor.is_frozen &= is_repeat
         if has_moved and not sensor.is_frozen:
@@ -232,6 +241,10 @@ class Health:
             sensor.is_frozen = max(shares) > self._config.disagreement_share / 3 or denoise(scan)[1] > 0
         self.is_repeating = math.dist(scan.origin, first.origin) > CELL_M and not sensor.is_frozen
         return sensor.is_frozen
+
+    def _has_stopped(self, sensor: _Sensor) -> bool:
+        """A driver that sends each image twice only has its copies dropped."""
+        return sensor.is_frozen and sensor.t - sensor.first_t > self._config.disagreement_s / 2
 
     def _compare(self, sensor: _Sensor, scan: Scan) -> None:
         """Moving things make frames disagree too, so that counts only if a lag explains it or it is gross."""

@@ -8,13 +8,15 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.scan import Scan
 from simharness.navigation import evasion, ground, local
+from simharness.navigation.airspace import Shapes
 from simharness.navigation.belief import Belief
 from simharness.navigation.config import CELL_M
 from simharness.navigation.monitor import Monitor
 from simharness.navigation.motion import TICK_HZ, Motion, leading
+from simharness.navigation.recovery import Recovery
 from simharness.navigation.route import SPACING_M, Route, Router
 from simharness.navigation.safety import Verdict, check
-from simharness.navigation.states import BRAKING, FAILED, HOLDING, TRACKING, Answer, Failure, Option, Request
+from simharness.navigation.states import BRAKING, FAILED, HOLDING, IDLE, TRACKING, Answer, Option, Request
 from simharness.planners import Planner
 from simharness.trajectory import Optimizer
 
@@ -25,15 +27,10 @@ class Replanner:
     def __init__(self, belief: Belief, planner: Planner, optimizer: Optimizer, monitor: Monitor) -> None:
         self._belief, self._config, self._optimizer, self._monitor = belief, belief.config, optimizer, monitor
         self._router = Router(belief, planner, monitor)
+        self._recovery = Recovery(belief, self._router)
         self._last: Request | None = None
         self._aim: ground.Aim | None = None
-        self._changes_followed = self._viewpoints_counted = self._detours = 0
-        self._attempts = 0.0
-        self._attempted_at: list[Array] = []
-        self._has_given_up = self._was_futile = False
-        self._optimized_t = -math.inf
-        self._place: tuple[Array, float] | None = None  # where the vehicle has been since when
-        self._watched: tuple[Array, float] | None = None  # an obstacle to look at again, and until when
+        self._changes_followed, self._optimized_t, self._was_futile = 0, -math.inf, False
 
     def integrate(self, scan: Scan, sensor: Hashable, t: float) -> None:
         """Take in the frame that a sensor took at `t` seconds."""
@@ -43,66 +40,57 @@ class Replanner:
     def answer(self, request: Request) -> Answer:
         """What could be flown from the request's switch. Every option has been through the safety check."""
         with self._monitor.timing("replan"):
-            if not self._belief.fov.newest:
-                return Answer(request)
-            committed = self._catch_up(request)
-            if committed.is_rest and (standing := self._from_the_ground(request)):
-                return standing
-            current = check(committed, self._config, self._belief)
-            evasions: tuple[Option, ...] = ()
-            if not current.is_safe:
-                with self._monitor.timing("evade"):
-                    evasions = evasion.ways_out(self._belief, current, request)
-            answer = Answer(request)
-            if evasions and request.commitment.verdict.is_safe and not committed.is_rest:
-                pass  # the way out does not wait for a search, which may take long
-            elif request.state in (HOLDING, TRACKING, BRAKING) and committed.kind not in (
-                "take_off",
-                "landing",
-            ):
-                answer = self._advance(request, current)
-            elif request.state is FAILED and committed.branch and current.is_safe:
-                answer = _offer(request, evasion.with_backup(self._belief, committed, committed.branch, True))
-            # What is flown until the switch can no longer be changed, but it counts.
-            rows = np.array(
-                [request.commitment.row(tick) for tick in range(request.tick, request.switch + 1)]
-            )
-            flying = request.commitment.motion._replace(rows=rows)
-            until = check(flying, self._config, self._belief, request.tick - request.switch)
-            return answer._replace(
-                is_safe=current.is_safe and bool(until.is_good[:-1].all()), options=answer.options + evasions
-            )
+            return self._replan(request) if self._belief.fov.newest else Answer(request)
+
+    def _replan(self, request: Request) -> Answer:
+        belief, config, commitment = self._belief, self._config, request.commitment
+        committed = self._catch_up(request)
+        if committed.is_rest and (standing := self._from_the_ground(request)):
+            return standing
+        current = check(committed, config, belief)
+        evasions: tuple[Option, ...] = ()
+        if not current.is_safe:
+            with self._monitor.timing("evade"):
+                evasions = evasion.ways_out(belief, current, request)
+        # A new danger is answered at once, since a search may take long.
+        is_urgent = evasions and commitment.verdict.is_safe and not committed.is_rest
+        is_vertical = committed.kind in ("take_off", "landing")
+        answer = Answer(request)
+        if request.state in (HOLDING, TRACKING, BRAKING) and not is_urgent and not is_vertical:
+            answer = self._advance(request, current)
+        elif request.state is FAILED and committed.branch and current.is_safe:
+            answer = Answer.offering(request, evasion.with_backup(belief, committed, committed.branch, True))
+        # What is flown until the switch is judged too, so that the log shows it if it is unsafe.
+        rows = np.array([commitment.row(tick) for tick in range(request.tick, request.switch + 1)])
+        until = check(commitment.motion._replace(rows=rows), config, belief, request.tick - request.switch)
+        is_safe = current.is_safe and bool(until.is_good[:-1].all())
+        return answer._replace(is_safe=is_safe, options=answer.options + evasions)
 
     def _catch_up(self, request: Request) -> Motion:
         """Act on what has changed since the last request, and return what is left of the committed motion."""
-        belief, config, commitment = self._belief, self._config, request.commitment
-        last, self._last = self._last, request
+        belief, config, commitment, goal = self._belief, self._config, request.commitment, request.goal
+        last, self._last = self._last or request._replace(state=HOLDING, origin=None), request
         committed = commitment.motion.after(request.switch - commitment.first)
-        begins = last is None or request.origin is not last.origin
-        is_new_goal = last is None or request.goal is not last.goal
+        begins, is_new_goal = request.origin is not last.origin, goal is not last.goal
         rested_s = (request.switch - commitment.first - len(commitment.motion.rows)) / TICK_HZ
-        has_waited = (
-            last is not None and last.state not in (HOLDING, request.state) and rested_s > config.memory_s
-        )
+        has_waited = last.state in (IDLE, FAILED) and rested_s > config.memory_s
         end = committed.rows[-1, :3]
-        if last is None and config.start_clear and math.dist(end, request.first_place) < config.start_clear:
-            belief.assume_clear(request.first_place, max(config.start_clear, config.radius))
+        if last.origin is None and math.dist(end, request.first_place) < (config.start_clear or 0):
+            belief.assume_clear(request.first_place, max(config.start_clear or 0, config.radius))
         elif begins or (is_new_goal and has_waited):  # something may have been put overhead meanwhile
             belief.depart(end)
-        if last is None or begins or is_new_goal:
-            goal, earlier = request.goal.targets[-1], last.goal.targets[-1] if last else np.full(3, np.inf)
-            if self._has_given_up or math.dist(goal, earlier) > config.place_radius:
-                self._attempted_at, self._place, self._watched, self._has_given_up = [], None, None, False
-            self._router.set_targets(request.goal.targets[request.passed :])
-            is_same_pad = (
-                last is not None and last.goal.land == request.goal.land and math.dist(goal, earlier) < CELL_M
-            )
-            self._aim = self._aim if self._aim and self._aim.lands and is_same_pad else None
+        moved = math.dist(goal.targets[-1], last.goal.targets[-1])
+        if begins or is_new_goal:
+            self._router.set_targets(goal.targets[request.passed :])
+            is_same_pad = self._aim and self._aim.lands and last.goal.land == goal.land and moved < CELL_M
+            self._aim = self._aim if is_same_pad else None
         elif request.passed > last.passed:
             self._router.pass_targets(request.passed - last.passed)
-            self._attempted_at, self._place = [], None
+        is_retried = is_new_goal and self._recovery.has_given_up
+        if is_retried or moved > config.place_radius or request.passed > last.passed:
+            self._recovery = Recovery(belief, self._router)  # a goal that only creeps keeps its count
         belief.centre_on(committed.rows[0, :3], request.t)
-        return committed if commitment.goal is request.goal else committed._replace(passes=())
+        return committed if commitment.goal is goal else committed._replace(passes=())
 
     def _from_the_ground(self, request: Request) -> Answer | None:
         """The answer if the vehicle has landed, or has not moved yet and stands on a floor."""
@@ -115,54 +103,59 @@ class Replanner:
             return Answer(request)
         climb = ground.take_off(belief, floor)
         if climb and climb.static.min() >= -self._config.tolerance:
-            return _offer(request, climb if climb.is_safe else None)  # a moving obstacle will pass
+            return Answer.offering(request, climb if climb.is_safe else None)  # a moving obstacle will pass
         why = "there is no room to take off: it needs twice the clearance above the floor"
-        return Answer(request, failure=self._failure("no_way", why)) if has_landed else None
+        return self._recovery.give_up(request, "no_way", why) if has_landed else None
 
     def _advance(self, request: Request, current: Verdict) -> Answer:
         """Towards the goal."""
-        belief, config, router, committed = self._belief, self._config, self._router, current.motion
+        belief, router, recovery, committed = self._belief, self._router, self._recovery, current.motion
         is_abandoned = request.commitment.goal is not request.goal and not committed.is_rest
         may_keep = current.is_safe and not is_abandoned
         if self._is_over_the_pad(request) and committed.is_rest and current.is_safe:
             return self._land(request)
-        if self._watched and not router.has_viewpoint:
-            return self._watch(request, self._watched)
-        if may_keep and self._is_lingering(request.t):
-            return self._stuck(request) if committed.is_rest else Answer(request)
-        speed = math.hypot(*committed.rows[0, 3:6])
-        swept = belief.movers.swept(belief.start, speed, router.targets[:1])
+        if watching := recovery.watch(request):
+            return watching
+        if may_keep and recovery.is_lingering(request.t):
+            return recovery.stuck(request) if committed.is_rest else Answer(request)
+        swept = belief.movers.swept(belief.start, math.hypot(*committed.rows[0, 3:6]), router.targets[:1])
         route = router.route(committed.rows[: max(leading(current.is_good), 1)], swept, request.t)
-        if router.viewpoints > self._viewpoints_counted:
-            self._viewpoints_counted, self._place = router.viewpoints, None
-            if self._is_out_of_attempts(0.5):
-                return Answer(request, failure=self._explained())
-        look_at, found = route and self._look_at(route), None
-        if route and look_at is not None:
-            is_blind = route.observed < min(len(route.points), 2 * config.place_radius / SPACING_M)
+        if failure := recovery.count_viewpoints(request):
+            return failure
+        look_at, found, off_route, is_facing = None, None, 0.0, True
+        if route:
+            look_at, is_near = (
+                self._look_at(route),
+                route.observed * SPACING_M < 2 * self._config.place_radius,
+            )
+            is_facing, is_blind = self._faces(look_at), is_near and route.observed < len(route.points)
             if committed.is_rest and may_keep and is_blind and not self._faces(look_at, 2.5):
                 return Answer(request, look_at=look_at)  # creeping on would only leave less room to start in
             if not may_keep or self._is_due(request, committed):
-                self._changes_followed, self._optimized_t = router.changes, request.t
-                with self._monitor.timing("optimize"):
-                    found = local.onward(
-                        belief, self._optimizer, route, committed, may_keep, request.margin, swept
-                    )
-                self._was_futile = not found
-            if found and self._aim and (self._aim.lands or request.goal.land):  # the landing reaches the goal
-                passes = found.motion.passes[: len(router.targets) - 1]
-                found = found._replace(motion=found.motion._replace(passes=passes))
+                found = self._onward(request, route, committed, may_keep, swept)
+            off_route = np.linalg.norm(route.points - committed.rows[-1, :3], axis=1).min()
         if not found and committed.is_rest:
-            return self._at_rest(request, route, bool(swept))._replace(look_at=look_at)
-        off_route = np.linalg.norm(route.points - committed.rows[-1, :3], axis=1).min() if route else 0.0
-        if (
-            not found
-            and current.is_safe
-            and committed.branch
-            and (is_abandoned or off_route > config.place_radius)
-        ):
+            return recovery.blocked(request, route, bool(swept) or not is_facing)._replace(look_at=look_at)
+        is_astray = is_abandoned or off_route > self._config.place_radius
+        if not found and is_astray and current.is_safe and committed.branch:
             found = evasion.with_backup(belief, committed, committed.branch, soonest=True)
-        return _offer(request, found)._replace(look_at=look_at)
+        return Answer.offering(request, found)._replace(look_at=look_at)
+
+    def _onward(
+        self, request: Request, route: Route, committed: Motion, may_keep: bool, swept: Shapes
+    ) -> Verdict | None:
+        self._changes_followed, self._optimized_t = self._router.changes, request.t
+        with self._monitor.timing("optimize"):
+            found = local.onward(
+                self._belief, self._optimizer, route, committed, may_keep, request.margin, swept
+            )
+        self._was_futile = not found
+        if (
+            found and self._aim and (self._aim.lands or request.goal.land)
+        ):  # only the landing reaches the goal
+            passes = found.motion.passes[: len(self._router.targets) - 1]
+            return found._replace(motion=found.motion._replace(passes=passes))
+        return found
 
     def _is_due(self, request: Request, committed: Motion) -> bool:
         """Whether to look for a better trajectory than a safe one."""
@@ -196,109 +189,10 @@ class Replanner:
         if self._aim and self._aim.lands:
             descent = ground.landing(belief, -math.inf if goal.land else goal.targets[-1][2])
             if descent.static.min() >= -self._config.tolerance:
-                return _offer(request, descent if descent.is_safe else None)  # a moving obstacle will pass
+                return Answer.offering(
+                    request, descent if descent.is_safe else None
+                )  # a moving obstacle will pass
         if self._router.look_again(belief.start) is not None:
             return Answer(request)
-        why = (
-            f"no level surface with free space above it has been seen at the goal {_shown(goal.targets[-1])}"
-        )
-        return Answer(request, failure=self._failure("goal_blocked", why))
-
-    def _at_rest(self, request: Request, route: Route | None, has_movers: bool) -> Answer:
-        """With nothing to fly. It is stuck only once it has tried all that needs no yaw scan."""
-        belief, config = self._belief, self._config
-        if belief.is_cramped and (retreat := evasion.back_off(belief)):
-            return _offer(request, retreat)
-        if route is None:
-            return self._stuck(request)
-        if has_movers or not self._faces(self._look_at(route)):
-            return Answer(request)
-        if route.observed == len(route.points) or self._detours >= 2:
-            return self._stuck(request)
-        if self._is_out_of_attempts(0.5):
-            return Answer(request, failure=self._explained())
-        self._router.hide(route.points[route.observed], config.hidden_clearances * config.clearance)
-        self._detours += 1
-        return Answer(request)
-
-    def _is_lingering(self, t: float) -> bool:
-        config, start = self._config, self._belief.start
-        if self._place is None or math.dist(self._place[0], start) > 0.9 * config.place_radius:
-            self._place, self._detours = (start, t), 0
-        patience = config.patience_s * (3 if self._belief.movers else 1)
-        turning = math.pi / config.yaw_rate_max
-        return t > self._place[1] + max(patience, 2 * turning, 6 * config.place_radius / config.v_max)
-
-    def _stuck(self, request: Request) -> Answer:
-        """Look again at what shut the way, or all around; or else give up."""
-        belief, config, router = self._belief, self._config, self._router
-        if request.state is not HOLDING:
-            return Answer(request)
-        is_shut, self._place = router.refusal is not None, None
-        if self._is_out_of_attempts(2 if is_shut else 1):
-            return Answer(request, failure=self._explained())
-        is_walled = router.refusal is not None and router.refusal.status == "no_path"
-        if is_walled and self._attempts > 2 and (point := router.look_again()) is not None:
-            self._watched = point, math.inf
-            return Answer(request)
-        if not is_shut:
-            router.hide(belief.start, config.place_radius)
-        router.retry(
-            margin=min(max(self._attempts - 1, 0), 3) * config.rest_margin * (not is_shut)
-        )  # it may be a squeeze
-        return Answer(request, scan_rad=0.0 if belief.fov.is_all_round else math.tau)
-
-    def _watch(self, request: Request, watched: tuple[Array, float]) -> Answer:
-        """From its viewpoint, face an obstacle for long enough that a slow mapper would see it gone."""
-        point, until = watched
-        until = min(until, request.t + math.pi / self._config.yaw_rate_max + self._config.memory_s / 2)
-        self._watched, self._place = (point, until) if request.t < until else None, None
-        self._router.retry()
-        return Answer(request, look_at=point)
-
-    def _is_out_of_attempts(self, cost: float) -> bool:
-        """Count one more, unless it is a detour at a new height. Progress or a new area resets the count."""
-        config, start, target = self._config, self._belief.start, self._router.targets[0]
-        places = np.reshape(self._attempted_at, (-1, 3))
-        self._attempted_at.append(start)
-        apart, left = (
-            np.linalg.norm(places - point, axis=1).min(initial=np.inf) for point in (start, target)
-        )
-        if apart > self._belief.fov.reach or math.dist(start, target) < left - config.place_radius:
-            self._attempts = 0.0
-        is_new_height = (
-            len(places) and np.abs(start[2] - np.clip(start[2], *np.sort(places[:, 2])[[0, -1]])) > 2 * CELL_M
-        )
-        self._attempts += 0 if is_new_height and cost < 1 else cost
-        return self._attempts > config.attempts_count
-
-    def _explained(self) -> Failure:
-        """Whether the way is shut or only cannot be seen, and what would help."""
-        belief, config, refusal = self._belief, self._config, self._router.refusal
-        if refusal and refusal.status == "goal_blocked":
-            return self._failure("goal_blocked", f"{refusal.message}; move the goal")
-        if refusal:
-            return self._failure(
-                "no_way",
-                f"the way is shut: the map has no gap of {2 * config.clearance:g} m that leads to the goal. "
-                "A smaller clearance or wider bounds may open one",
-            )
-        lowest, highest = np.degrees(belief.fov.limits)
-        return self._failure(
-            "no_way",
-            "the map leaves a way open, but it cannot be seen to be free. It may be too steep for the "
-            f"sensor, which sees from {lowest:+.0f}° to {highest:+.0f}°: tilt it, or add another. Or the "
-            "sensor returns nothing there, as from a dark wall or the sky: blank='open' takes that for sky",
-        )
-
-    def _failure(self, reason: str, why: str) -> Failure:
-        self._has_given_up = True
-        return reason, f"stopped at {_shown(self._belief.start)}: {why}"
-
-
-def _offer(request: Request, verdict: Verdict | None) -> Answer:
-    return Answer(request, options=(Option(verdict, request.switch, request.switch),) if verdict else ())
-
-
-def _shown(point: Array) -> list[float]:
-    return list(point.round(2).tolist())
+        why = "no level surface with free space above it has been seen under the goal"
+        return self._recovery.give_up(request, "goal_blocked", why)

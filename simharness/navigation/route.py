@@ -226,25 +226,27 @@ class Router:
             self._legs[index : index + 1] = [found]
         return found
 
-    def _search(self, start: Array, target: Array, speed: float = 0.0) -> Array | None:
-        """With the regions, and failing that without. A refusal stands until `retry`."""
+    def _search(self, start: Array, target: Array, speed: float | None = None) -> Array | None:
+        """With the regions, and failing that without. A refusal stands until `retry`.
+
+        `speed` is the vehicle's in m/s, if it is at `start`.
+        """
         belief, config, regions = self._belief, self._config, self._regions()
-        start, margin = np.clip(start, *config.bounds), max(self._margin, config.route_margin_s * speed)
-        tries = [(regions, margin, self._hasty)] * bool(margin) + [(regions, 0.0, self._hasty)] * bool(
-            regions
-        )
-        tries, self._margin = [*tries, ([], 0.0, self._planner)] * (self.refusal is None), 0.0
+        start, tries = np.clip(start, *config.bounds), []
+        margin, self._margin = max(self._margin, config.route_margin_s * (speed or 0)), 0.0
+        if self.refusal is None:
+            tries += [(regions, margin, self._hasty)] if margin else []
+            tries += [(regions, 0.0, self._hasty)] if regions else []
+            tries += [([], 0.0, self._planner)]
         # A lattice can miss a tight gap. A finer search is slow, so it waits until the vehicle has stopped.
-        if not speed and self._finer and not (self.refusal and self._is_refined):
-            tries.append(([], 0.0, self._finer))
+        if speed == 0 and self._finer and not (self.refusal and self._is_refined):
+            tries += [([], 0.0, self._finer)]
         for shapes, extra, planner in tries:
-            if planner is self._finer and self.refusal and self.refusal.queries > REFINED_UNDER:
+            self._is_refined = planner is self._finer
+            if self._is_refined and self.refusal and self.refusal.queries > REFINED_UNDER:
                 break
             plan = self._plan(planner, belief.for_route(shapes, start, margin=extra), start, target)
-            self.refusal, self._is_refined = (
-                None if plan.status == "success" else plan,
-                planner is self._finer,
-            )
+            self.refusal = None if plan.status == "success" else plan
             if self.refusal is None:
                 if regions and not shapes:
                     self._hidden = []

@@ -25,7 +25,7 @@ TRANSITIONS: dict[str, tuple[tuple[State, ...], State]] = {
     "goal": ((IDLE, SCANNING), HOLDING),
     "take_off": ((HOLDING,), TAKING_OFF),
     "onward": ((HOLDING, SCANNING, TRACKING, BRAKING), TRACKING),
-    "landing": ((HOLDING, SCANNING), LANDING),
+    "landing": ((HOLDING, SCANNING, TRACKING, BRAKING), LANDING),
     "stop": ((IDLE, HOLDING, SCANNING, *MOVING), BRAKING),
     "at_rest": (MOVING, HOLDING),
     "arrived": ((HOLDING,), IDLE),
@@ -58,7 +58,7 @@ class Request(NamedTuple):
     t: float
     """The same in seconds, on the clock of the frames."""
     commitment: Commitment
-    origin: Commitment
+    origin: Commitment | None
     """The stop with which the flight began, or began again."""
     first_place: Array
     """Where the vehicle was at the very first update."""
@@ -89,6 +89,11 @@ class Answer(NamedTuple):
     scan_rad: float | None = None
     """If the vehicle is stuck, how far it should turn to look around."""
     failure: Failure | None = None
+
+    @classmethod
+    def offering(cls, request: Request, verdict: Verdict | None) -> "Answer":
+        """With that motion from the request's switch, if there is one."""
+        return cls(request, options=(Option(verdict, request.switch, request.switch),) if verdict else ())
 
 
 class StateMachine:

@@ -34,6 +34,21 @@ def test_an_image_that_truly_repeats_is_no_alarm(boxes):
     assert flight.run(8) == "arrived" and np.array_equal(flight.scans[40].depth, flight.scans[41].depth)
 
 
+def test_a_driver_that_sends_each_image_twice_is_no_alarm():
+    robot, images, reasons = Robot(room()[1]), [], set()
+
+    def twice(depth):
+        images.append(images[-1] if len(images) % 2 else noisy(depth))
+        return images[-1]
+
+    robot.spoil = twice
+    assert (
+        robot.run(8, lambda: reasons.add(robot.navigator.reason) or robot.navigator.status == "arrived")
+        == "arrived"
+    )
+    assert reasons == {None}
+
+
 def test_it_keeps_its_margin_from_a_wall_that_returns_nothing_and_says_that_it_cannot_see():
     inside, walls = room(6, 1.2, 2.2)
     robot = Robot(walls, bounds=inside, goal=[5, 0, 1.5])

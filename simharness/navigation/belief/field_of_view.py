@@ -54,7 +54,9 @@ class FieldOfView:
         field = _elevations_of(scan)
         if last:
             field = last.elevations + min((t - last.t) / SETTLING_S, 1.0) * (field - last.elevations)
-        self.newest = {key: one for key, one in self.newest.items() if one.t >= t - self._config.memory_s}
+        self.newest = {
+            key: one for key, one in self.newest.items() if abs(t - one.t) <= self._config.memory_s
+        }
         self.newest[sensor] = Frame(t, scan, view, field)
         fields = np.array([one.elevations for one in self.newest.values()])
         self.limits, self.reach = np.array([fields.min(), fields.max()]), max(self.reach, view.reach)
