@@ -250,7 +250,7 @@ class Router:
             if self.refusal is None:
                 if regions and not shapes:
                     self._hidden = []
-                    self._walls.doubt()
+                    self._walls.shrink()
                 return _spaced(plan.path)
             if belief.mapper.distance(target)[0] < config.clearance:
                 break

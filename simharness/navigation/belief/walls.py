@@ -51,7 +51,7 @@ class Walls:
         )
         return [airspace.plane(at, share * reach, normal, extension) for at, normal, share in self._planes]
 
-    def doubt(self) -> None:
+    def shrink(self) -> None:
         """They left no way at all, so one has a gap. They are taken to go on half as far."""
         self._trust /= 2
 

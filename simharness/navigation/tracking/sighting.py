@@ -41,8 +41,8 @@ class Sighting(NamedTuple):
         for (low, high), (sees_low, sees_high), half in zip(self.edges, self.clear, halves, strict=True):
             hidden = half - (high - low) / 2
             offsets.append((low + high) / 2 + hidden * (sees_low - sees_high))
-            doubt = hidden * (0.3 if sees_low or sees_high else 1.0)
-            variances.append((0.015 + 0.25 * self.cell_m) ** 2 + doubt**2)
+            spread = hidden * (0.3 if sees_low or sees_high else 1.0)
+            variances.append((0.015 + 0.25 * self.cell_m) ** 2 + spread**2)
         x, y, z = self.middle
         bearing = math.atan2(y - self.eye[1], x - self.eye[0])
         away = math.cos(bearing), math.sin(bearing)
