@@ -218,13 +218,21 @@ def _mark_bricks(
 
 @kernel
 def _measure_gaps(cells: Array, stale: Array, gaps: Array) -> None:
-    for a in range(stale.shape[0]):
-        for b in range(stale.shape[1]):
-            for i in range(a * BRICK, (a + stale[a, b]) * BRICK):
-                for j in range(b * BRICK, (b + 1) * BRICK):
-                    gap = 255
-                    for k in range(cells.shape[2]):
-                        gap = gaps[k, i, j] = min(gap + 1, 255) * cells[i, j, k]
-                    for k in range(cells.shape[2] - 1, -1, -1):
-                        gap = gaps[k, i, j] = min(gap + 1, gaps[k, i, j])
-            stale[a, b] = False
+    """A column of bricks is worked through in a small buffer, where a layer's cells go through together."""
+    layers = cells.shape[2]
+    buffer = np.full((layers + 2, BRICK * BRICK), 255, np.uint8)
+    words, out = buffer.view(np.uint64), gaps.view(np.uint64)
+    for a, b in zip(*np.nonzero(stale)):  # noqa: B905
+        for n in range(BRICK * BRICK):
+            column = cells[a * BRICK + n // BRICK, b * BRICK + n % BRICK]
+            for k in range(layers):
+                buffer[k + 1, n] = 255 * column[k]
+        for k in range(1, layers + 1):
+            for n in range(BRICK * BRICK):
+                buffer[k, n] = min(buffer[k, n], np.uint8(min(buffer[k - 1, n], np.uint8(254)) + 1))
+        for k in range(layers, 0, -1):
+            for n in range(BRICK * BRICK):
+                buffer[k, n] = min(buffer[k, n], np.uint8(min(buffer[k + 1, n], np.uint8(254)) + 1))
+            for i in range(BRICK):
+                out[k - 1, a * BRICK + i, b] = words[k, i]
+        stale[a, b] = False

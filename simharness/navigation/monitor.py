@@ -11,7 +11,10 @@ class Monitor:
     """Does nothing; `task=navigate` overrides it."""
 
     def timing(self, stage: str) -> AbstractContextManager[None]:
-        """Around a `frame` and its `map` update, or a `replan` and its `search`, `optimize` or `evade`."""
+        """Around a `frame` and its `map` update, or a `replan` and its `search`, `optimize` or `evade`.
+
+        A `corridor` is built inside `optimize`.
+        """
         return nullcontext()
 
     def seconds_charged(self) -> float:

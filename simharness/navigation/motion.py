@@ -7,7 +7,6 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.trajectory import Trajectory
-from simharness.trajectory.piecewise import with_knots
 
 TICK_HZ = 120
 YAW_ACCELERATION, YAW_GAIN = 8.0, 5.0  # rad/s² and 1/s
@@ -45,10 +44,7 @@ class Motion(NamedTuple):
         if ticks >= len(self.rows) - 1:
             return Motion.of("stop", Trajectory.hold(self.rows[-1, :3], 0.0))
         seconds = ticks / TICK_HZ
-        cut = with_knots(self.trajectory, np.array([seconds]))
-        first = min(int(np.searchsorted(np.cumsum(cut.durations), seconds + 1e-9)), len(cut.durations) - 1)
-        rest = Trajectory(cut.coefficients[first:], cut.durations[first:])
-        passes = tuple(t - seconds for t in self.passes if t > seconds)
+        rest, passes = self.trajectory.since(seconds), tuple(t - seconds for t in self.passes if t > seconds)
         return Motion(self.kind, rest, self.rows[ticks:], self.corridor, passes, max(self.branch - ticks, 0))
 
 

@@ -16,6 +16,7 @@ from simharness.navigation.motion import TICK_HZ, Motion, leading
 from simharness.navigation.recovery import Recovery
 from simharness.navigation.route import SPACING_M, Route, Router
 from simharness.navigation.safety import Verdict, check
+from simharness.navigation.search import LARGE_QUERIES
 from simharness.navigation.states import BRAKING, FAILED, HOLDING, IDLE, TRACKING, Answer, Option, Request
 from simharness.planners import Planner
 from simharness.trajectory import Optimizer
@@ -119,6 +120,7 @@ class Replanner:
         if may_keep and recovery.is_lingering(request.t):
             return recovery.stuck(request) if committed.is_rest else Answer(request)
         swept = belief.movers.swept(belief.start, math.hypot(*committed.rows[0, 3:6]), router.targets[:1])
+        queries = router.searcher.queries
         route = router.route(committed.rows[: max(leading(current.is_good), 1)], swept, request.t)
         if failure := recovery.count_viewpoints(request):
             return failure
@@ -131,7 +133,7 @@ class Replanner:
             is_facing, is_blind = self._faces(look_at), is_near and route.observed < len(route.points)
             if committed.is_rest and may_keep and is_blind and not self._faces(look_at, 2.5):
                 return Answer(request, look_at=look_at)  # creeping on would only leave less room to start in
-            if not may_keep or self._is_due(request, committed):
+            if not may_keep or self._is_due(request, committed, router.searcher.queries - queries):
                 found = self._onward(request, route, committed, may_keep, swept)
             off_route = np.linalg.norm(route.points - committed.rows[-1, :3], axis=1).min()
         if not found and committed.is_rest:
@@ -157,12 +159,17 @@ class Replanner:
             return found._replace(motion=found.motion._replace(passes=passes))
         return found
 
-    def _is_due(self, request: Request, committed: Motion) -> bool:
-        """Whether to look for a better trajectory than a safe one."""
+    def _is_due(self, request: Request, committed: Motion, queries: int) -> bool:
+        """Whether to look for a better trajectory than a safe one, after a search of so many queries.
+
+        After a large search that waits for the next replan, if it can, so that this answer is not late.
+        """
         config, router = self._config, self._router
         is_final = not committed.is_rest and math.dist(committed.rows[-1, :3], router.targets[-1]) < 1e-6
         is_old = request.t - self._optimized_t >= (config.renew_s - 1e-6) / (1 + self._was_futile)
         is_ending = committed.branch < config.braking_lead_s * TICK_HZ
+        if queries > LARGE_QUERIES and not is_ending:
+            return False
         return self._changes_followed != router.changes or (not is_final and (is_old or is_ending))
 
     def _look_at(self, route: Route) -> Array:

@@ -17,12 +17,11 @@ from simharness.navigation.belief import Belief
 from simharness.navigation.belief.walls import Walls
 from simharness.navigation.monitor import Monitor
 from simharness.navigation.motion import TICK_HZ, leading
+from simharness.navigation.search import Effort, Searcher
 from simharness.planners import Plan, Planner
-from simharness.planners.grid_search import GridPlanner
 
 SPACING_M = 0.05  # between a route's points, so that an index is a length
 REMEMBERED = 50  # places of each kind
-HASTY_EXPANSIONS = 15_000
 REFINED_UNDER = 400_000  # queries. Halving the grid of a larger search that failed would take seconds
 
 
@@ -50,12 +49,8 @@ class Router:
     """Keeping a route spares searches, and stops the vehicle from wavering between two."""
 
     def __init__(self, belief: Belief, planner: Planner, monitor: Monitor) -> None:
-        self._belief, self._config, self._planner, self._monitor = belief, belief.config, planner, monitor
-        # The same planner, for searches that should fail quickly as there is an alternative; and refined.
-        self._hasty = (
-            planner.varied(fine_budget=HASTY_EXPANSIONS) if isinstance(planner, GridPlanner) else planner
-        )
-        self._finer = planner.varied(refinement=2) if isinstance(planner, GridPlanner) else None
+        self._belief, self._config, self._monitor = belief, belief.config, monitor
+        self.searcher = Searcher(planner, belief.config.clearance, monitor)
         self._walls = Walls(belief.mapper, belief.config)
         self._hidden: Shapes = []
         self._blocks: list[tuple[Array, Array]] = []  # where the map has cut a route, and the way back
@@ -200,7 +195,7 @@ class Router:
         """Round the unknown space that is too steep to be seen from `start`."""
         fov = self._belief.fov
         regions = [airspace.cones(start, math.dist(start, place), *fov.limits[::-1])]
-        plan = self._plan(self._hasty, self._boxed(regions, np.array([start, place]), []), start, place)
+        plan = self.searcher.plan("hasty", self._boxed(regions, np.array([start, place]), []), start, place)
         self._viewpoint = place if plan.status == "success" else None
         return _spaced(plan.path) if plan.status == "success" else None
 
@@ -232,22 +227,25 @@ class Router:
         `speed` is the vehicle's in m/s, if it is at `start`.
         """
         belief, config, regions = self._belief, self._config, self._regions()
-        start, tries = np.clip(start, *config.bounds), []
+        start, searcher = np.clip(start, *config.bounds), self.searcher
+        tries: list[tuple[Shapes, float, Effort]] = []
         margin, self._margin = max(self._margin, config.route_margin_s * (speed or 0)), 0.0
         if self.refusal is None:
-            tries += [(regions, margin, self._hasty)] if margin else []
-            tries += [(regions, 0.0, self._hasty)] if regions else []
-            tries += [([], 0.0, self._planner)]
+            tries += [(regions, margin, "coarse")] if speed and searcher.coarsening > 1 else []
+            tries += [(regions, margin, "hasty")] if margin and not tries else []
+            tries += [(regions, 0.0, "hasty")] if regions else []
+            tries += [([], 0.0, "full")]
         # A lattice can miss a tight gap. A finer search is slow, so it waits until the vehicle has stopped.
-        if speed == 0 and self._finer and not (self.refusal and self._is_refined):
-            tries += [([], 0.0, self._finer)]
-        for shapes, extra, planner in tries:
-            self._is_refined = planner is self._finer
+        if speed == 0 and searcher.is_grid and not (self.refusal and self._is_refined):
+            tries += [([], 0.0, "refined")]
+        for shapes, extra, effort in tries:
+            self._is_refined = effort == "refined"
             if self._is_refined and self.refusal and self.refusal.queries > REFINED_UNDER:
                 break
-            plan = self._plan(planner, belief.for_route(shapes, start, margin=extra), start, target)
+            plan = searcher.plan(effort, belief.for_route(shapes, start, margin=extra), start, target)
             self.refusal = None if plan.status == "success" else plan
             if self.refusal is None:
+                searcher.adapt(plan)
                 if regions and not shapes:
                     self._hidden = []
                     self._walls.shrink()
@@ -255,11 +253,6 @@ class Router:
             if belief.mapper.distance(target)[0] < config.clearance:
                 break
         return None
-
-    def _plan(self, planner: Planner, field: Airspace, start: Array, end: Array) -> Plan:
-        with self._monitor.timing("search"):
-            self._monitor.searched(plan := planner.plan(field, start, end, self._config.clearance))
-        return plan
 
     def _boxed(self, regions: Shapes, points: Array, solids: Shapes) -> Airspace:
         """For a short search around the (N, 3) points, which fails quickly if it fails."""
@@ -279,7 +272,7 @@ class Router:
         last = np.flatnonzero(field.distance(beyond, 2 * config.clearance) >= config.clearance).max(initial=0)
         if (
             last < blocked[-1]
-            or (plan := self._plan(self._hasty, field, leg[0], leg[last])).status != "success"
+            or (plan := self.searcher.plan("hasty", field, leg[0], leg[last])).status != "success"
         ):
             self._detoured_t = t
             return leg

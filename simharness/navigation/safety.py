@@ -64,9 +64,8 @@ def within_limits(rows: Array, config: Config, a_max: float) -> Array:
     """
     velocity, acceleration, jerk = rows[..., 3:6], rows[..., 6:9], rows[..., 9:]
     thrust = acceleration + np.array([0, 0, GRAVITY])
-    speed, push, lift, swing = np.linalg.norm(
-        [velocity, acceleration, thrust, np.cross(thrust, jerk)], axis=-1
-    )
+    speed, push, lift, jolt = (np.sqrt(np.vecdot(one, one)) for one in (velocity, acceleration, thrust, jerk))
+    swing = np.sqrt(np.maximum((lift * jolt) ** 2 - np.vecdot(thrust, jerk) ** 2, 0))  # |thrust × jerk|
     # Below the thrust of a hover the rotors have less torque to spare, so the same tilt rate asks more.
     tilt_rate = swing / np.maximum(lift**2 * np.sqrt(np.minimum(lift / GRAVITY, 1)), 1e-9)
     sink = -acceleration[..., 2]

@@ -47,13 +47,23 @@ class GridPlanner(SpacePlanner):
         super().__init__(resolution, taut)
         self.weight = None if weight is None else as_positive(weight, "weight", or_zero=True)
         self.coarsen = None if coarsen is None else as_count(coarsen, "coarsen")
-        self._fine_budget = NO_BUDGET
+        self._fine_budget, self._coarsening, self._encloses = NO_BUDGET, 1, True
 
-    def varied(self, refinement: int = 1, fine_budget: int = NO_BUDGET) -> "GridPlanner":
-        """A copy on a grid `refinement` times finer, which gives up after `fine_budget` expansions there."""
+    def varied(self, refinement: int = 1, coarsening: int = 1, fine_budget: int = NO_BUDGET) -> "GridPlanner":
+        """A copy that finds paths alone, and builds no corridor.
+
+        Args:
+            refinement: How many times finer its grid is.
+            coarsening: How many times coarser the grid is that it tries first.
+            fine_budget: The expansions on the fine grid after which it gives up.
+        """
         planner = copy.copy(self)
-        planner.resolution, planner._fine_budget = self.resolution / refinement, fine_budget
+        planner.resolution, planner._encloses = self.resolution / refinement, False
+        planner._fine_budget, planner._coarsening = fine_budget, coarsening
         return planner
+
+    def enclose(self, space: Space, path: Array) -> Array:
+        return super().enclose(space, path) if self._encloses else np.empty((0, space.dim + 1))
 
     @abstractmethod
     def advance(self, space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
@@ -66,7 +76,7 @@ class GridPlanner(SpacePlanner):
             return self.finish(space, self._search_fine(space, start, goal))
         if DETOUR * np.linalg.norm(goal - start) < path_length(coarse) < SHORT_NODES * self.resolution:
             fine = Search(self, space, self.resolution, start, goal)
-            if fine.run(int(SECOND_LOOK * self.patience)) == FOUND:
+            if fine.run(min(int(SECOND_LOOK * self.patience), self._fine_budget)) == FOUND:
                 return min(coarse, self.finish(space, fine.path()), key=path_length)
         return coarse
 
@@ -79,7 +89,7 @@ class GridPlanner(SpacePlanner):
         return self.coarsen or (int(space.clearance / self.resolution + 1e-9) if space.dim == 3 else 1)
 
     def _search_coarse(self, space: Space, start: Array, goal: Array) -> Array | None:
-        factor = self._coarse_factor(space)
+        factor = self._coarsening * self._coarse_factor(space)
         if factor <= 1:
             return None
         roomy = space._replace(clearance=space.clearance + COARSE_MARGIN * self.resolution)

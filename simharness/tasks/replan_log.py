@@ -51,8 +51,6 @@ class ReplanLog(Monitor):
     def searched(self, plan: Plan) -> None:
         self._queries += plan.queries
         self._uncharged_s += plan.uncharged_ms / 1e3
-        if plan.status == "success":
-            self._seconds["corridor"].append(plan.corridor_ms / 1e3)
         if self._outcome.path is None and plan.status == "success":
             self._outcome.path = plan.path
 

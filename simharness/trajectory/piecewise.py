@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,8 @@ from simharness.core.errors import InputError
 TERMS = 8
 MAX_TERMS = 16
 REFIT_M = 1e-7  # how closely pieces of a higher degree are followed
+_BINOMIALS = np.array([[math.comb(power, order) for power in range(TERMS)] for order in range(TERMS)])
+_LOWERED = np.maximum(np.arange(TERMS) - np.arange(TERMS)[:, None], 0)
 
 
 class Trajectory:
@@ -77,10 +80,11 @@ class Trajectory:
         if np.isnan(times).any():
             raise InputError("times must not be NaN")
         piece = np.searchsorted(self._knots[1:-1], times, side="right")
-        local = (times - self._knots[piece])[..., None]
-        values = np.zeros((*np.shape(times), self.dim))
-        for power in range(TERMS - 1, derivative - 1, -1):
-            values = values * local + math.perm(power, derivative) * self.coefficients[piece, power]
+        terms = (self.coefficients * _factors(derivative, TERMS)[:, None]).swapaxes(0, 1)[derivative:]
+        local, values = (times - self._knots[piece])[..., None], np.zeros((*np.shape(times), self.dim))
+        for term in terms[::-1]:
+            values *= local
+            values += term.take(piece, axis=0)
         return values
 
     def until(self, time: float) -> "Trajectory":
@@ -88,6 +92,14 @@ class Trajectory:
         time = min(as_positive(time, "time", or_zero=True), self.duration)
         last = int(np.searchsorted(self._knots[1:-1], time))
         return Trajectory(self.coefficients[: last + 1], [*self.durations[:last], time - self._knots[last]])
+
+    def since(self, time: float) -> "Trajectory":
+        """What is left after `time` seconds. Its own time begins at 0."""
+        time = min(as_positive(time, "time", or_zero=True), self.duration)
+        first = int(np.searchsorted(self._knots[1:-1], time, side="right"))
+        coefficients = self.coefficients[first:].copy()
+        coefficients[0] = _BINOMIALS * (time - self._knots[first]) ** _LOWERED @ coefficients[0]
+        return Trajectory(coefficients, [self._knots[first + 1] - time, *self.durations[first + 1 :]])
 
     def __repr__(self) -> str:
         return f"Trajectory({len(self.durations)} pieces, {self.dim}D, {self.duration:.2f} s)"
@@ -107,8 +119,12 @@ def with_knots(flight: Trajectory, times: Array) -> Trajectory:
 
 def power_basis(fractions: Array, derivative: int, terms: int = TERMS) -> Array:
     """(S, terms): a derivative of each power of s."""
-    factors = np.array([math.perm(power, derivative) for power in range(terms)])
-    return factors * fractions[:, None] ** np.maximum(np.arange(terms) - derivative, 0)
+    return _factors(derivative, terms) * fractions[:, None] ** np.maximum(np.arange(terms) - derivative, 0)
+
+
+@cache
+def _factors(derivative: int, terms: int) -> Array:
+    return np.array([math.perm(power, derivative) for power in range(terms)], float)
 
 
 def _refitted(coefficients: Array, durations: Array) -> tuple[Array, Array]:

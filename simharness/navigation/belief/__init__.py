@@ -33,7 +33,7 @@ class Belief:
     """
 
     def __init__(self, config: Config, mapper: Mapper, observed: SeenSpace | None, monitor: Monitor) -> None:
-        self.config, self.mapper, self._monitor = config, mapper, monitor
+        self.config, self.mapper, self.monitor = config, mapper, monitor
         self._bridges_beams = observed is None  # a grid that was given also scores the flight
         self.observed = self._grid = observed or _grid_over(config.bounds)
         if config.unknown == "free":  # then only a veto makes a cell unknown
@@ -53,7 +53,7 @@ class Belief:
         """Take in the frame that a sensor took at `t` seconds."""
         scan = filters.without_dust(scan)
         self._unvetoed[sensor] = static = self._tracker.observe(scan, t, sensor)
-        with self._monitor.timing("map"):
+        with self.monitor.timing("map"):
             self.mapper.integrate(static)
             self.mapper.distance(scan.origin)  # a mapper may put off its work until it is asked
         clearing = filters.with_open_sky(scan) if self.config.blank == "open" else scan
