@@ -28,8 +28,9 @@ def onward(
     may_keep: bool,
     margin: float,
     swept: Shapes,
-) -> Verdict | None:
-    """A safe trajectory along the route, if there is one that is worth changing to.
+    failed: int,
+) -> tuple[Verdict | None, int]:
+    """A safe trajectory along the route, if one is worth changing to; and the next value of `failed`.
 
     Args:
         belief: Centred on the first row of `current`.
@@ -39,6 +40,8 @@ def onward(
         may_keep: Whether that could be flown on.
         margin: Metres beyond the clearance to keep where there is room.
         swept: The volumes that moving obstacles will take.
+        failed: The attempts that have failed since the last success. In flight a replan makes two at most,
+            so that its answer is not late, and the next one goes on from there.
     """
     config = belief.config
     lead = config.braking_lead_s * TICK_HZ
@@ -50,22 +53,23 @@ def onward(
     if left < lead:  # to rest on the observed part of the route, which may bend where a backup cannot
         observed = belief.for_corridor(-config.tolerance / 2, None, [])
         attempts += [(observed, math.ceil(share * route.observed), 0.0) for share in (1, 0.5)]
-    failures = 0  # of the optimiser. They are slow, and at speed the next attempt seldom does better
-    for attempt in attempts:
+    first = 0 if current.is_rest else failed % len(attempts)
+    for attempt in attempts if current.is_rest else attempts[first : first + 2]:
+        failed += 1
         try:
             found = _along(belief, optimizer, route, current.rows[0], *attempt)
         except InfeasibleError:
-            found, failures = None, failures + 1
-        if failures == 2 and not current.is_rest:
-            break
+            if may_keep and not current.is_rest:  # the optimiser takes longest to fail
+                break
+            found = None
         if not found:
             continue
         motion = found.motion
         moves = math.dist(motion.rows[-1, :3], current.rows[-1, :3]) >= 0.85 * config.clearance
         ends_route = len(motion.passes) == route.reaches == len(route.legs)
         if not may_keep or (ends_route and route.is_final) or (moves and motion.branch >= min(left, lead)):
-            return found
-    return None
+            return found, 0
+    return None, failed
 
 
 def _optimistic(belief: Belief, route: Route, margin: float, swept: Shapes) -> Airspace:

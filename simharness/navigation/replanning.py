@@ -31,7 +31,7 @@ class Replanner:
         self._recovery = Recovery(belief, self._router)
         self._last: Request | None = None
         self._aim: ground.Aim | None = None
-        self._changes_followed, self._optimized_t, self._was_futile = 0, -math.inf, False
+        self._changes_followed, self._optimized_t, self._failed = 0, -math.inf, 0
 
     def integrate(self, scan: Scan, sensor: Hashable, t: float) -> None:
         """Take in the frame that a sensor took at `t` seconds."""
@@ -148,13 +148,11 @@ class Replanner:
     ) -> Verdict | None:
         self._changes_followed, self._optimized_t = self._router.changes, request.t
         with self._monitor.timing("optimize"):
-            found = local.onward(
-                self._belief, self._optimizer, route, committed, may_keep, request.margin, swept
+            found, self._failed = local.onward(
+                self._belief, self._optimizer, route, committed, may_keep, request.margin, swept, self._failed
             )
-        self._was_futile = not found
-        if (
-            found and self._aim and (self._aim.lands or request.goal.land)
-        ):  # only the landing reaches the goal
+        lands = self._aim and (self._aim.lands or request.goal.land)
+        if found and lands:  # only the landing reaches the goal
             passes = found.motion.passes[: len(self._router.targets) - 1]
             return found._replace(motion=found.motion._replace(passes=passes))
         return found
@@ -166,7 +164,7 @@ class Replanner:
         """
         config, router = self._config, self._router
         is_final = not committed.is_rest and math.dist(committed.rows[-1, :3], router.targets[-1]) < 1e-6
-        is_old = request.t - self._optimized_t >= (config.renew_s - 1e-6) / (1 + self._was_futile)
+        is_old = request.t - self._optimized_t >= (config.renew_s - 1e-6) / (2 if self._failed else 1)
         is_ending = committed.branch < config.braking_lead_s * TICK_HZ
         if queries > LARGE_QUERIES and not is_ending:
             return False
