@@ -47,10 +47,13 @@ def onward(
     lead = config.braking_lead_s * TICK_HZ
     left = current.branch if may_keep else 0
     # Each attempt asks for less. The later ones are made only if the vehicle would otherwise soon brake.
-    attempts = [(_optimistic(belief, route, margin, swept), len(route.points), config.rest_margin)]
-    if left < 3 * lead:
-        attempts += [(_optimistic(belief, route, margin / 3, []), len(route.points), 0.0)]
-    if left < lead:  # to rest on the observed part of the route, which may bend where a backup cannot
+    unknown, whole = route.points[route.is_unknown], len(route.points)
+    attempts = [(_optimistic(belief, unknown, margin, swept), whole, config.rest_margin)]
+    if left < 3 * lead:  # unknown space that is merely near the route can pinch a corridor too
+        room = config.clearance + margin / 3 + config.rest_margin
+        unknown = route.points[belief.airspace().to_unseen(route.points, 2 * room) < room]
+        attempts += [(_optimistic(belief, unknown, margin / 3, []), whole, 0.0)]
+    if left < lead / 2:  # to rest on the observed part of the route, which may bend where a backup cannot
         observed = belief.for_corridor(-config.tolerance / 2, None, [])
         attempts += [(observed, math.ceil(share * route.observed), 0.0) for share in (1, 0.5)]
     first = 0 if current.is_rest else failed % len(attempts)
@@ -68,18 +71,28 @@ def onward(
         moves = math.dist(motion.rows[-1, :3], current.rows[-1, :3]) >= 0.85 * config.clearance
         ends_route = len(motion.passes) == route.reaches == len(route.legs)
         if not may_keep or (ends_route and route.is_final) or (moves and motion.branch >= min(left, lead)):
-            return found, 0
+            return (found if ends_route and route.is_final else _branched(found)), 0
     return None, failed
 
 
-def _optimistic(belief: Belief, route: Route, margin: float, swept: Shapes) -> Airspace:
-    """Unknown space is blocked as far ahead as full speed needs, or until the route enters it."""
+def _branched(found: Verdict) -> Verdict:
+    """If it runs to rest by itself, its backup begins where it leaves its top speed."""
+    motion = found.motion
+    if motion.branch < len(motion.rows):
+        return found
+    speeds = np.linalg.norm(motion.rows[:, 3:6], axis=1)
+    branch = int(np.flatnonzero(speeds >= 0.95 * speeds.max())[-1])
+    return found._replace(motion=motion._replace(branch=branch))
+
+
+def _optimistic(belief: Belief, unknown: Array, margin: float, swept: Shapes) -> Airspace:
+    """Unknown space is blocked as far ahead as full speed needs, but short of the (N, 3) `unknown` points."""
     config, start = belief.config, belief.start
-    unknown = np.linalg.norm(route.points[route.is_unknown] - start, axis=1).min(initial=np.inf)
+    nearest = np.linalg.norm(unknown - start, axis=1).min(initial=np.inf)
     reach = min(
         config.reaction_distance,
         config.observed_share * belief.fov.reach,
-        unknown - config.clearance - margin - config.rest_margin,
+        nearest - config.clearance - margin - config.rest_margin,
     )
     return belief.for_corridor(margin, [airspace.ball(start, reach)] if reach > 0 else [], swept)
 

@@ -13,6 +13,7 @@ from simharness.navigation.manoeuvres import MAX_SINK
 from simharness.navigation.motion import TICK_HZ, Motion
 
 ROUNDING = 1.01  # on the limits, which an optimiser meets only so closely
+ROTOR_TICKS = 5  # about the lag of a rotor, which smooths over anything briefer
 
 
 class Verdict(NamedTuple):
@@ -50,9 +51,10 @@ def check(motion: Motion, config: Config, belief: Belief | None, first: int = 0)
         moving = belief.movers.margins(points, (first + np.arange(len(rows))) / TICK_HZ)
         is_vertical = motion.kind in ("take_off", "landing")
         static = belief.margins_over_ground(points) if is_vertical else belief.margins(points)
-    is_feasible = within_limits(
-        rows, config, config.a_emergency if motion.kind == "emergency" else config.a_max
-    )
+    if motion.kind == "emergency":
+        is_feasible = within_limits(rows, config, config.a_emergency)
+    else:
+        is_feasible = within_limits(rows, config, config.a_max) & _tilts_smoothly(rows, config)
     is_clear = np.minimum(static, moving) >= -config.tolerance
     return Verdict(motion, static, moving, is_feasible, is_feasible & is_clear)
 
@@ -72,6 +74,19 @@ def within_limits(rows: Array, config: Config, a_max: float) -> Array:
     used = np.stack([speed, push, lift, tilt_rate, sink], axis=-1)
     limits = config.v_max, a_max, config.thrust_max, config.tilt_rate_max, MAX_SINK
     return np.asarray((used <= ROUNDING * np.maximum(limits, used[..., :1, :])).all(axis=-1))
+
+
+def _tilts_smoothly(rows: Array, config: Config) -> Array:
+    """Which of (K, 12) rows, a tick apart, keep to the limit on the tilt's angular acceleration.
+
+    Past it the rotors saturate. Their torque to spare grows with the thrust, up to half of their range.
+    """
+    thrust = rows[:, 6:9] + np.array([0, 0, GRAVITY])
+    lift = np.sqrt(np.vecdot(thrust, thrust))
+    rates = np.cross(thrust, rows[:, 9:]) / np.maximum(lift[:, None] ** 2, 1e-9)
+    changes = rates - rates[np.maximum(np.arange(len(rows)) - ROTOR_TICKS, 0)]
+    allowed = config.tilt_acceleration_radps2 * np.minimum(lift / GRAVITY, 2) * ROTOR_TICKS / TICK_HZ
+    return np.asarray(np.vecdot(changes, changes) <= allowed**2)
 
 
 class Commitment(NamedTuple):
