@@ -31,8 +31,8 @@ class Tuning:
     """The rate at which a predicted obstacle is inflated."""
     track_error_m: float = 0.2
     """The most that an obstacle is inflated for the uncertainty of its track."""
-    tilt_acceleration_radps2: float = 140.0
-    """The vehicle's angular acceleration in roll and pitch, at the thrust of a hover."""
+    tilt_acceleration_radps2: float = 100.0
+    """In roll and pitch, at the thrust of a hover. Tracking takes the rest of the default vehicle's 177."""
 
     # The belief
     depth_error_m: float = 0.12
