@@ -109,10 +109,10 @@ class Airspace(Field):
         points = as_points(points)
         return _restrict(points, self._mapper.distance(points), self._context(FieldHandle(0, 0)), at_most)
 
-    def to_unseen(self, points: ArrayLike, at_most: float = math.inf) -> Array:
+    def to_unseen(self, points: ArrayLike) -> Array:
         """The distance as if nothing were mapped."""
         points = as_points(points)
-        return _restrict(points, np.full(len(points), np.inf), self._context(FieldHandle(0, 0)), at_most)
+        return _restrict(points, np.full(len(points), np.inf), self._context(FieldHandle(0, 0)), math.inf)
 
     @contextmanager
     def compiled(self, resolution: float = 0.1) -> Iterator[FieldHandle]:

@@ -87,8 +87,6 @@ class Tuning:
     """and so is one whose backup begins this soon. A new corridor follows the old trajectory for as long."""
     horizon_s: float = 2.0
     """A trajectory is optimised for this long at full speed, and the stop after it."""
-    observed_share: float = 0.6
-    """Of the sensor's range. Nearer than this, a corridor keeps to observed space."""
     error_memory_s: float = 3.0
     """The time constant of the peak tracking error, which corridors keep as a margin."""
     latency_factor: float = 1.25

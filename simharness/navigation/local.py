@@ -1,4 +1,4 @@
-"""How, for the next seconds? As in FASTER, a trajectory is optimised as if distant unknown space were free,
+"""How, for the next seconds? As in FASTER, a trajectory is optimised as if unknown space were free,
 and only its safe beginning is offered, with a backup trajectory that stops in observed space.
 """
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InfeasibleError
-from simharness.navigation import airspace
 from simharness.navigation.airspace import Airspace, Shapes
 from simharness.navigation.belief import Belief
 from simharness.navigation.config import CELL_M
@@ -47,12 +46,9 @@ def onward(
     lead = config.braking_lead_s * TICK_HZ
     left = current.branch if may_keep else 0
     # Each attempt asks for less. The later ones are made only if the vehicle would otherwise soon brake.
-    unknown, whole = route.points[route.is_unknown], len(route.points)
-    attempts = [(_optimistic(belief, unknown, margin, swept), whole, config.rest_margin)]
-    if left < 3 * lead:  # unknown space that is merely near the route can pinch a corridor too
-        room = config.clearance + margin / 3 + config.rest_margin
-        unknown = route.points[belief.airspace().to_unseen(route.points, 2 * room) < room]
-        attempts += [(_optimistic(belief, unknown, margin / 3, []), whole, 0.0)]
+    attempts = [(belief.for_corridor(margin, [], swept), len(route.points), config.rest_margin)]
+    if left < 3 * lead:
+        attempts += [(belief.for_corridor(margin / 3, [], []), len(route.points), 0.0)]
     if left < lead / 2:  # to rest on the observed part of the route, which may bend where a backup cannot
         observed = belief.for_corridor(-config.tolerance / 2, None, [])
         attempts += [(observed, math.ceil(share * route.observed), 0.0) for share in (1, 0.5)]
@@ -83,18 +79,6 @@ def _branched(found: Verdict) -> Verdict:
     speeds = np.linalg.norm(motion.rows[:, 3:6], axis=1)
     branch = int(np.flatnonzero(speeds >= 0.95 * speeds.max())[-1])
     return found._replace(motion=motion._replace(branch=branch))
-
-
-def _optimistic(belief: Belief, unknown: Array, margin: float, swept: Shapes) -> Airspace:
-    """Unknown space is blocked as far ahead as full speed needs, but short of the (N, 3) `unknown` points."""
-    config, start = belief.config, belief.start
-    nearest = np.linalg.norm(unknown - start, axis=1).min(initial=np.inf)
-    reach = min(
-        config.reaction_distance,
-        config.observed_share * belief.fov.reach,
-        nearest - config.clearance - margin - config.rest_margin,
-    )
-    return belief.for_corridor(margin, [airspace.ball(start, reach)] if reach > 0 else [], swept)
 
 
 def _along(

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import distance_transform_edt
 from scipy.spatial.transform import Rotation
 
 from simharness import Scan
@@ -27,3 +28,15 @@ def test_skipping_hidden_bricks_loses_no_cell(seed):
         np.testing.assert_array_equal(seen.cells.ravel(), expected)
         np.testing.assert_array_equal(np.moveaxis(seen.column_gaps(), 0, 2) > 0, seen.cells)
     assert 0.02 < expected.mean() < 0.5
+
+
+@pytest.mark.parametrize("height", [2, 60])
+def test_column_gaps_are_those_of_a_distance_transform(height):
+    rng, seen = np.random.default_rng(0), SeenSpace([[0, 0, 0], [2, 1, height]])
+    every = np.argwhere(~seen.cells)
+    seen.add_cells(every)
+    for _ in range(2):
+        seen.forget(every[rng.choice(len(every), 200)])
+        far = 1e4  # between columns, so that each stands alone
+        expected = np.minimum(distance_transform_edt(seen.cells, sampling=(far, far, 1)), 255)
+        np.testing.assert_array_equal(np.moveaxis(seen.column_gaps(), 0, 2), expected)

@@ -77,6 +77,17 @@ def test_each_limit_of_the_vehicle_is_checked(name, direction, limit):
     assert [check(motion, CONFIG, belief).is_safe for motion in motions] == [True, False]
 
 
+def test_the_tilts_angular_acceleration_is_checked():
+    """Near a hover it is the snap over gravity."""
+    belief, config, verdicts = beside_the_wall(2.0), Config(bounds=CONFIG.bounds), []
+    for share in (0.95, 1.05):
+        coefficients = np.zeros((1, 5, 3))
+        coefficients[0, 0], coefficients[0, 4, 0] = belief.start, share * 100 * 9.81 / 24
+        motion = Motion.of("onward", Trajectory(coefficients, [0.055]))
+        verdicts.append(check(motion._replace(rows=motion.rows[:-1]), config, belief).is_safe)
+    assert verdicts == [True, False]
+
+
 def test_the_map_unknown_space_and_the_bounds_are_checked_and_nothing_passes_without_a_belief():
     belief, start = beside_the_wall(2.0, observed_to_x=6.0), np.array([4, 2, 1.5])
     ends = [[5.7, 0.4, 2.5], [4, 0.3, 1.5], [5.8, 2, 1.5], [4, 2, 2.7]]

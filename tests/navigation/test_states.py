@@ -35,4 +35,4 @@ def test_a_flight_from_floor_to_floor_passes_through_its_states_in_order():
 
 def test_every_tunable_names_its_unit():
     units = {field.name.rpartition("_")[2] for field in fields(Tuning)}
-    assert units <= {"m", "s", "mps", "rad", "share", "clearances", "factor", "count"}
+    assert units <= {"m", "s", "mps", "rad", "radps2", "share", "clearances", "factor", "count"}

@@ -255,3 +255,12 @@ def test_a_trajectory_evaluates_cuts_and_joins():
     for call in (lambda: flight(np.nan), lambda: flight(0, -1), lambda: Trajectory(coefficients, [-1])):
         with pytest.raises(InputError):
             call()
+
+
+@pytest.mark.parametrize("time", [0.0, 0.3, 0.5, 1.1, 2.0, 9.0])
+def test_the_rest_of_a_trajectory_is_the_same_curve(time):
+    whole = Trajectory(np.random.default_rng(0).normal(size=(3, 8, 3)), [0.5, 1.0, 0.5])
+    rest, times = whole.since(time), np.linspace(0.001, 2.2, 40)
+    assert rest.duration == pytest.approx(max(2 - time, 0))
+    for derivative in range(4):
+        np.testing.assert_allclose(rest(times, derivative), whole(time + times, derivative), atol=1e-9)
