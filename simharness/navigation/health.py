@@ -24,6 +24,7 @@ from simharness.navigation.config import CELL_M, Config
 SAMPLES = 750  # of a frame's rays, that are compared with another
 LAGS_S = -0.1, -0.05, 0.05, 0.1, 0.15, 0.2, 0.3  # of an image behind its pose, that are tried
 MOST_SENSORS = 8
+OBJECT_M = 1.0  # from the middle of a moving obstacle to its sides, in either of two frames
 SAME_SENSOR_RAD, TILT_RATE = 0.3, 3.0  # unnamed frames of one sensor point this alike, and rad/s more
 
 
@@ -255,7 +256,8 @@ class Health:
         kept.append(_Keyframe.of(scan, sensor.t))
         first, last = kept[0], kept[-1]
         shares, strike, cause = self._shares(first, last), 0.0, ""
-        if max(shares) > config.disagreement_share and min(shares) > config.disagreement_share / 5:
+        is_large = max(shares) > config.disagreement_share and min(shares) > config.disagreement_share / 5
+        if is_large and not self._is_one_object(first, last):
             left = np.array([sum(self._shares(first, last, _lagged(sensor, lag))) for lag in LAGS_S])
             if left.min() < sum(shares) / 4:
                 sensor.unexplained = left + sensor.unexplained * (sensor.strikes > 0.5)
@@ -275,13 +277,23 @@ class Health:
 
         Only returns `beyond` so many metres count against it, since one person can fill a near view.
         """
-        shares = []
+        through = self._seen_through(first, second, move, beyond)
+        return [len(points) / one.rays for points, one in zip(through, (first, second), strict=True)]
+
+    def _is_one_object(self, first: _Keyframe, second: _Keyframe) -> bool:
+        """Whether nearly all that disagrees could be one moving obstacle, which some lag would mimic."""
+        points = np.vstack(self._seen_through(first, second, UNCORRECTED.transform, 0.0))[:, :2]
+        apart = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+        return bool(np.quantile(apart, 0.95) < OBJECT_M)
+
+    def _seen_through(self, first: _Keyframe, second: _Keyframe, move: Array, beyond: float) -> list[Array]:
+        found = []
         for one, pose, view in ((first, np.linalg.inv(move), second.view), (second, move, first.view)):
             spread = max(round(view.fx * math.radians(1)), 1)
             own, free = depths_in(view, one.points @ pose[:3, :3].T + pose[:3, 3], spread)
             is_through = (free > 0) & (own > beyond) & (free > own + self._config.depth_error(own))
-            shares.append(is_through.sum() / one.rays)
-        return shares
+            found.append(one.points[is_through])
+        return found
 
 
 def _lagged(sensor: _Sensor, lag: float) -> Array:

@@ -98,7 +98,9 @@ def _along(
         # A plug-in's field is sampled on a lattice, which in a tight place would lose the gap again.
         resolution = CELL_M if narrowest else CELL_M / 2
         with belief.monitor.timing("corridor"):
-            corridors = [corridor_from_path(field, leg, config.clearance, resolution=resolution) for leg in legs]
+            corridors = [
+                corridor_from_path(field, leg, config.clearance, resolution=resolution) for leg in legs
+            ]
     except InfeasibleError:
         return None
     if not legs or min(corridor[:, 3].min() for corridor in corridors) < narrowest:

@@ -6,7 +6,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from navigation_scenes import GOAL, START, Flight, Log, Robot, box, camera, room
+from navigation_scenes import BOUNDS, GOAL, START, Flight, Log, Robot, box, camera, room
+
+from simharness.navigation.config import Config
+from simharness.navigation.health import Health
 
 FLOOR = box((-50, 50), (-50, 50), (-1, 0))
 LONG = {"bounds": [[0, -3, 0], [20, 3, 3]], "goal": [19, 0, 1.5]}
@@ -68,6 +71,16 @@ def test_images_older_than_their_poses_are_noticed(steps):
     robot.coast(0.5)
     robot.navigator.set_goal(GOAL)
     assert robot.settle(20) == "arrived"
+
+
+def test_a_lone_walker_seen_in_a_turn_is_not_taken_for_a_lag():
+    """At one speed of the turn, the walker moves across the image just as a lag would move it."""
+    for acceleration in (1.0, 2.0, 3.0, 4.0):
+        health = Health(Config(bounds=np.array(BOUNDS, float)))
+        for t in np.arange(0, 0.9, 0.05):
+            y, yaw = 0.6 * t - 0.3, acceleration * ((t - 0.45) ** 2 - 0.1)
+            health.frame(camera([box((2.2, 2.7), (y - 0.25, y + 0.25))])(START, yaw), t)
+            assert health.fault(t) is None
 
 
 def moved(shift, turn=0.0):
