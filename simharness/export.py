@@ -12,7 +12,7 @@ from simharness.core.errors import InputError
 from simharness.formats.exports.bags import BAG_SUFFIXES
 from simharness.formats.exports.datasets import LAYOUTS
 from simharness.formats.exports.flights import check_new_folder, export_bag, export_folder
-from simharness.formats.exports.maps import MESH_SUFFIXES, write_mesh, write_octomap
+from simharness.formats.exports.maps import MESH_SUFFIXES, write_cloud, write_mesh, write_octomap
 from simharness.formats.exports.trajectories import write_polynomials, write_tum, yaw_polynomials
 from simharness.formats.recording import Recording, open_recording
 from simharness.launch.messages import exit_status
@@ -43,12 +43,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         help="of a .csv's columns; or the data set that a folder of frames is written as",
     )
     parser.add_argument("--points", action="store_true", help="in a bag, write depth images as point clouds")
+    parser.add_argument(
+        "--layer",
+        choices=["map", "unseen"],
+        default="map",
+        help="what a .ply holds: the map's surface, or points on the true surface that was not seen",
+    )
     args = parser.parse_intermixed_args(argv)
-    return exit_status(lambda: _command(args.folder, args.outputs, args.resolution, args.layout, args.points))
+    return exit_status(lambda: _command(**vars(args)))
 
 
-def _command(folder: Path, outputs: list[Path], resolution: float, layout: str, points: bool) -> None:
+def _command(
+    folder: Path, outputs: list[Path], resolution: float, layout: str, points: bool, layer: str
+) -> None:
     writers = _WRITERS | ({".csv": _polynomials_with_yaw} if layout == "crazyswarm" else {})
+    if layer == "unseen":
+        writers |= {".ply": _unseen}
+        if {output.suffix.lower() for output in outputs} & {*MESH_SUFFIXES, ".bt"} != {".ply"}:
+            raise InputError("--layer unseen is written as .ply, and in no other format of a map")
     run, (finest, coarsest) = read_run(folder), RESOLUTION_RANGE_M
     if not finest <= as_positive(resolution, "--resolution") <= coarsest:
         raise InputError(f"--resolution must be from {finest:g} to {coarsest:g} m, not {resolution:g}")
@@ -87,6 +99,15 @@ def _frames(run: Run) -> Recording:
 
 def _mesh(path: Path, run: Run, resolution: float) -> None:
     write_mesh(path, *load_map(run.folder).mesh(resolution))
+
+
+def _unseen(path: Path, run: Run, resolution: float) -> None:
+    if "site/surface_seen" not in run.metrics:
+        raise InputError(
+            f"{run.folder}: it does not hold what was not seen. That takes a run of this version that maps a "
+            "simulated world, with task.keep_map=true"
+        )
+    write_cloud(path, *np.hsplit(run.details["unseen"], 2))
 
 
 def _octomap(path: Path, run: Run, resolution: float) -> None:

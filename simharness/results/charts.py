@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 
 from simharness.core.arrays import Array
+from simharness.metrics.mapping import at_most
 from simharness.results.folder import Run
 from simharness.results.replay import story
-from simharness.results.scene import Scene, Slice
+from simharness.results.scene import MISSED, Scene, Slice
 from simharness.results.styles import styles
 
 Chart = dict[str, Any]
 MAX_SAMPLES = 4000
 MAX_BALLS = 400
+MAX_UNSEEN = 20_000
 UPDATE_WINDOW = 15  # frames
 TIME_SERIES = {  # name: (heading, what runs along X)
     "speed_mps": ("Speed (m/s)", "time (s)"),
     "tracking_error_m": ("Tracking error (m)", "time (s)"),
     "clearance_m": ("Clearance to the true mesh (m)", "time (s)"),
+    "surface_seen": ("Share of the site's surface seen", "time since mapping began (s)"),
+    "volume_seen": ("Share of the site's volume seen", "time since mapping began (s)"),
     "update_hz": (f"Map update rate (Hz, over {UPDATE_WINDOW} frames)", "frame"),
 }
 
@@ -33,6 +37,9 @@ def time_series(run: Run) -> dict[str, tuple[Array, Array]]:
         series["tracking_error_m"] = times, np.linalg.norm(flown - run.flight[:, 4:7], axis=1)
         if len(run.details["clearance"]) == len(times):
             series["clearance_m"] = times, run.details["clearance"]
+    for column, name in enumerate(("surface_seen", "volume_seen"), 1):
+        if f"site/{name}" in run.metrics and len(site := run.details["site"]):
+            series[name] = site[:, 0], site[:, column]
     if len(seconds := run.details["update_seconds"]):
         window = min(UPDATE_WINDOW, len(seconds))
         mean = np.convolve(seconds, np.ones(window) / window, "valid")
@@ -95,6 +102,10 @@ def scene_chart(run: Run, scene: Scene) -> Chart:
         shading = {"intensity": _packed(vertices[:, 2], "f4"), "showscale": False}
         colours = [[0, "#d9d4c3"], [0.5, "#93a889"], [1, "#4f6f7c"]]
         traces.append(_mesh("mapped surface", vertices, scene.faces, colorscale=colours, **shading))
+    if len(unseen := at_most(scene.unseen[:, :3], MAX_UNSEEN) - shift):
+        dots = {axis: _packed(column, "f4") for axis, column in zip("xyz", unseen.T, strict=True)}
+        style = {"mode": "markers", "marker": {"size": 1.5, "color": MISSED}, "hoverinfo": "skip"}
+        traces.append({"type": "scatter3d", "name": "surface not seen", **style, **dots})
     if len(run.corridor):
         traces.append(_mesh("corridor", *_balls(run.corridor - [*shift, 0]), color="#00a0c6", opacity=0.2))
     for name, points, colour, width, shown in (

@@ -42,6 +42,8 @@ DETAIL_SHAPES: dict[str, tuple[int, ...]] = {  # of one row
     "update_seconds": (),
     "coefficients": (8, 3),
     "durations": (),
+    "site": (3,),
+    "unseen": (6,),
 }
 
 

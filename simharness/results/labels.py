@@ -25,12 +25,12 @@ LABELS = {
     "map/precision_2cm": "Precision at 2 cm",
     "map/recall_5cm": "Recall at 5 cm",
     "map/recall_2cm": "Recall at 2 cm",
-    "map/coverage": "Coverage",
+    "map/coverage": "Coverage of the space seen",
     "map/sdf_mae_known_m": "SDF error where known (m)",
     "map/query_us": "Query (µs per point)",
     "map/accuracy_m": "Accuracy (m)",
     "map/completion_m": "Completion (m)",
-    "map/completion_ratio": "Completion ratio",
+    "map/completion_ratio": "Completion ratio of the surface seen",
     "map/chamfer_m": "Chamfer (m)",
     "map/sdf_mae_m": "SDF error (m)",
     "map/sdf_mae_near_m": "SDF error, near (m)",
@@ -41,6 +41,8 @@ LABELS = {
     "map/overestimate_p99_m": "Overestimate p99 (m)",
     "map/frame_agreement_m": "Frame agreement (m)",
     "map/heldout_error_m": "Held-out error (m)",
+    "site/surface_seen": "Share of the site's surface seen",
+    "site/volume_seen": "Share of the site's volume seen",
     "plan/search_ms": "Search (ms)",
     "plan/corridor_ms": "Corridor (ms)",
     "plan/pieces": "Pieces",
@@ -102,14 +104,15 @@ NAMES = {
 UNITS = {"m": "m", "ms": "ms", "us": "µs", "s": "s", "mb": "MB", "mps": "m/s", "hz": "Hz", "m3": "m³"}
 HEADLINE = (
     *("map/frames", "map/update_hz", "map/f1", "map/f1_5cm", "map/sdf_mae_m", "map/heldout_error_m"),
-    "map/frame_agreement_m",
+    *("map/frame_agreement_m", "site/surface_seen"),
     *("plan/total_ms", "plan/queries", "plan/replans", "plan/path_m", "corridor/bubbles"),
     *("flight/duration_s", "flight/tracking_rmse_m", "flight/min_clearance_m"),
 )
 COVERAGE = "map/coverage"
 KNOWN_ERROR = "map/sdf_mae_known_m"
 HIGHER_IS_BETTER = re.compile(
-    r"success_rate|_hz$|/f1|precision|recall|completion_ratio|coverage|clearance|radius|mean_speed|speedup|_saved$|_solved$|_met$"
+    r"success_rate|_hz$|/f1|precision|recall|completion_ratio|coverage|clearance|radius|mean_speed|speedup"
+    r"|_(saved|solved|met|seen)$"
 )
 LOWER_IS_BETTER = re.compile(r"collision_rate|_(ms|us|s|mb|m|rad|mps2)$|(queries|jerk|near_misses)$")
 

@@ -16,7 +16,7 @@ from simharness.results.folder import Run
 from simharness.results.labels import label, number
 from simharness.results.plan_view import from_above, section
 from simharness.results.replay import story
-from simharness.results.scene import Scene, Slice
+from simharness.results.scene import MISSED, Scene, Slice
 
 STYLE: dict = {"text.parse_math": False, "font.size": 9, "axes.edgecolor": "#999999", "axes.titlesize": 10}
 CORRIDOR, PLANNED, FLOWN, SURVEY, INK, UNSEEN = (
@@ -29,7 +29,10 @@ CORRIDOR, PLANNED, FLOWN, SURVEY, INK, UNSEEN = (
 )
 RELIEF = LinearSegmentedColormap.from_list("relief", ["#f6f3ea", "#dcd9c4", "#a3b28f", "#5d7a63"])
 DISTANCE = LinearSegmentedColormap.from_list("distance", [INK, "#3f6390", "#8fb6d1", "#d9e8e6", "#fffbe6"])
-CAPTION = ("map/sdf_mae_m", "map/heldout_error_m", "map/update_hz", "plan/path_m", "flight/duration_s")
+CAPTION = (
+    *("map/sdf_mae_m", "map/heldout_error_m", "site/surface_seen", "map/update_hz"),
+    *("plan/path_m", "flight/duration_s"),
+)
 FAILURE: dict = {"marker": "X", "ls": "", "color": story.COLOURS["failure"], "mec": "white", "ms": 12}
 FAINT = 0.15
 HEADROOM_M = 0.5
@@ -77,6 +80,10 @@ def _draw_world(axes: Axes, scene: Scene, cut: float) -> None:
     segments = section(source.vertices, source.faces, cut)
     broken = np.concatenate([segments, np.full((len(segments), 1, 2), np.nan)], axis=1).reshape(-1, 2)
     axes.plot(*broken.T, color=INK, linewidth=1.1, solid_capstyle="round")
+    lower = max((z + HEADROOM_M for z in scene.heights if z + HEADROOM_M < cut), default=-np.inf)
+    z, is_ceiling = scene.unseen[:, 2], scene.unseen[:, 5] < -0.5
+    below = scene.unseen[(z > lower) & (z <= cut) & ~is_ceiling]
+    axes.plot(*below[:, :2].T, ".", color=MISSED, markersize=1.6, markeredgewidth=0, zorder=2.5)
 
 
 def _draw_slice(axes: Axes, scene: Scene, cut: Slice | None) -> None:
@@ -130,6 +137,7 @@ def _legend(run: Run, scene: Scene) -> list[Line2D | Patch]:
         (flew, Line2D([], [], color=FLOWN, lw=2.4, label="flown")),
         (not flew and len(run.details["survey"]), Line2D([], [], color=SURVEY, lw=0.8, label="sensor path")),
         (story.failure_point(run) is not None, Line2D([], [], **FAILURE, label=story.failure_name(run))),
-        (True, Patch(facecolor=UNSEEN, label="not seen")),
+        (len(scene.unseen), Line2D([], [], marker=".", ls="", color=MISSED, label="surface not seen")),
+        (True, Patch(facecolor=UNSEEN, label="space not seen")),
     ]
     return [handle for shown, handle in entries if shown]

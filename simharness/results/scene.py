@@ -19,6 +19,7 @@ FINEST_M = 0.12
 CELL_GAP_M = 0.08  # a grid measures to the centres of its cells, and its walls must not look holed
 SLICE_PIXELS = 160_000
 STOREY_M = 2.5
+MISSED = "#c2188f"  # the colour of surface that was not seen
 MARGIN_M = np.array([[-0.6, -0.6, -1.2], [0.6, 0.6, 0.0]])  # flight bounds stop short of walls and floor
 
 
@@ -41,6 +42,8 @@ class Scene:
     vertices: Array = field(default_factory=lambda: np.empty((0, 3)))
     faces: Array = field(default_factory=lambda: np.empty((0, 3), int))
     slices: list[Slice] = field(default_factory=list)
+    unseen: Array = field(default_factory=lambda: np.empty((0, 6)))
+    """Points of the true surface that could have been seen and were not, with their normals, (N, 6)."""
 
 
 def empty_scene(run: Run, world: World | None, seen: SeenSpace | None) -> Scene:
@@ -55,7 +58,8 @@ def empty_scene(run: Run, world: World | None, seen: SeenSpace | None) -> Scene:
         corners = corners if len(corners) else np.zeros((1, 3))
         box = np.stack([corners.min(axis=0) - 0.3, corners.max(axis=0) + 0.3])
     low, middle, high = np.percentile(track[:, 2] if len(track) else box[:, 2].mean(), [10, 50, 90])
-    return Scene(box, [low, high] if high - low > STOREY_M and len(track) > 1 else [middle], world)
+    heights = [low, high] if high - low > STOREY_M and len(track) > 1 else [middle]
+    return Scene(box, heights, world, unseen=run.details["unseen"])
 
 
 def add_map(scene: Scene, mapper: Field, seen: SeenSpace | None) -> None:

@@ -15,7 +15,9 @@ from simharness.tasks.experiment import Experiment
 from simharness.tasks.ghosts import Ghosts
 from simharness.tasks.map_score import MapScorer, new_seen_space, timed_distances
 from simharness.tasks.outcome import Outcome, TaskFailedError
+from simharness.tasks.site_score import SiteScorer
 from simharness.tasks.survey import survey_frames
+from simharness.worlds.visibility import visible
 
 START_BALL_M = 0.8  # known to be free before a survey, or less where an obstacle is nearer
 HELD_OUT_POINTS = 500_000
@@ -55,6 +57,7 @@ class FlightMap:
     def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
         self._experiment, self._outcome, world = experiment, outcome, experiment.world
         self._scorer = MapScorer(world, experiment.task.threshold_m) if experiment.task.keep_map else None
+        self._site = SiteScorer(visible(world, experiment.limits.clearance)) if self._scorer else None
         estimate = experiment.disturbances
         is_exact = experiment.sensor.exact and not (estimate.drifts or estimate.is_noisy or world.movers)
         is_surveyed = experiment.task.name != "navigate"  # a navigator adds what it assumes to its own
@@ -73,10 +76,15 @@ class FlightMap:
         """What scoring needs of a frame. The caller adds its scan to `seen`."""
         if self._scorer:
             self._scorer.add(frame.exact, see=self.seen is not self._scorer.seen)
+        if self._site:
+            self._site.add(frame.exact, frame.time)
 
     def score(self) -> None:
         report_updates(self._outcome)
         self._outcome.metrics |= self._ghosts.metrics() if self._ghosts else {}
+        if self._site:
+            self._outcome.metrics |= self._site.metrics()
+            self._outcome.site, self._outcome.unseen = self._site.history(), self._site.unseen()
         if self._scorer:
             with self._experiment.progress("Scoring the map", 1) as advance:
                 self._outcome.metrics |= self._scorer.score(self._outcome.built_mapper, advance)

@@ -54,6 +54,10 @@ class Outcome:
     """Reference yaw for each row of `flight`, (K,)."""
     state: Array | None = None
     """In the columns of state.csv."""
+    site: Array | None = None
+    """Rows of the time and the shares of the site's surface and volume seen by then, (K, 3)."""
+    unseen: Array | None = None
+    """Points of the surface that could have been seen and were not, with their normals, (N, 6)."""
     log: Log = field(default_factory=Log)
     """What the navigator logged."""
     replay: "ReplayLog | None" = None

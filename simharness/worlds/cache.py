@@ -2,10 +2,11 @@
 
 import hashlib
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,13 +28,19 @@ def cached_mesh(make: Callable[..., tuple[Array, Array]], *settings: object) -> 
     """The vertices and faces of `make(*settings)`, whose `repr` must say all that they depend on."""
     digest = hashlib.sha256(_code() + repr((make.__name__, settings)).encode())
     path = cache_dir("meshes", digest.hexdigest()[:32] + ".npz")
+    vertices, faces = cached_arrays(path, ("vertices", "faces"), lambda: make(*settings))
+    return vertices, faces
+
+
+def cached_arrays(path: Path, names: Sequence[str], make: Callable[[], Sequence[Array]]) -> Sequence[Array]:
+    """The arrays of these names in a file, or else those of `make()`, which are then kept there."""
     damage = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile
     with suppress(*damage), path.open("rb") as file, np.load(file) as arrays:
-        return arrays["vertices"], arrays["faces"]
-    vertices, faces = make(*settings)
+        return [arrays[name] for name in names]
+    made: dict[str, Any] = dict(zip(names, make(), strict=True))
     with suppress(OSError), atomic_path(path) as draft:  # a read-only cache only costs time
-        np.savez(draft, vertices=vertices, faces=faces)
-    return vertices, faces
+        np.savez(draft, **made)
+    return list(made.values())
 
 
 @cache

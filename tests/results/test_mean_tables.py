@@ -79,7 +79,7 @@ def test_coverage_follows_the_sdf_error_when_a_map_has_gaps(coverage):
     ]
     shown, has_gaps = {"tables": {"t": [error]}, "targets": [Target("", error, at_most=1)]}, coverage < 1
     row = table(entries, **shown)[1]
-    assert (row.get("Coverage"), row.get("SDF error where known (m)")) == (
+    assert (row.get("Coverage of the space seen"), row.get("SDF error where known (m)")) == (
         ("0.9999", "0.0200") if has_gaps else (None, None)
     )
     assert len(table(entries, "paired")) == len(headline([e.run for e in entries])) == 1 + 2 * has_gaps

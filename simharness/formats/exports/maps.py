@@ -1,4 +1,4 @@
-"""A map as a mesh or an OctoMap."""
+"""A map as a mesh, a cloud or an OctoMap."""
 
 import math
 from pathlib import Path
@@ -36,6 +36,12 @@ def write_mesh(path: str | Path, vertices: ArrayLike, faces: ArrayLike) -> None:
         if not len(faces):
             raise InputError("there are no triangles to write")
         writer(draft, vertices, as_indices(faces, len(vertices)))
+
+
+def write_cloud(path: str | Path, points: Array, normals: Array) -> None:
+    """Write (N, 3) points and their normals as PLY, in metres with Z up."""
+    with writing(path) as draft:
+        write_ply(draft, points, normals=normals)
 
 
 def write_octomap(path: str | Path, field: Field, resolution: float, seen: SeenSpace | None = None) -> None:

@@ -154,19 +154,21 @@ def _faces(tables: dict[str, Columns], vertices: Array) -> Array:
     return as_indices(np.concatenate([strip(run[:-1]) for run in strips]), len(vertices))
 
 
-def write_ply(path: Path, vertices: Array, faces: Array) -> None:
-    """Binary, in single precision unless that would move a vertex by more than 0.1 mm."""
+def write_ply(path: Path, vertices: Array, faces: Array | None = None, normals: Array | None = None) -> None:
+    """A mesh, or a cloud. Binary, in single precision unless that would move a vertex by more than 0.1 mm."""
     kind = "float" if np.abs(vertices).max(initial=0) < 2048 else "double"
+    columns = vertices if normals is None else np.hstack([vertices, normals])
     header = [
         "ply",
         "format binary_little_endian 1.0",
         "comment metres, Z up",
         f"element vertex {len(vertices)}",
+        *(f"property {kind} {name}" for name in ("x", "y", "z", "nx", "ny", "nz")[: columns.shape[1]]),
     ]
-    header += [f"property {kind} {axis}" for axis in "xyz"]
-    header += [f"element face {len(faces)}", "property list uchar int vertex_indices", "end_header", ""]
-    records = np.empty(len(faces), [("size", "u1"), ("corners", "<i4", 3)])
-    records["size"], records["corners"] = 3, faces
-    path.write_bytes(
-        "\n".join(header).encode() + vertices.astype("<" + _TYPES[kind]).tobytes() + records.tobytes()
-    )
+    body = columns.astype("<" + _TYPES[kind]).tobytes()
+    if faces is not None:
+        header += [f"element face {len(faces)}", "property list uchar int vertex_indices"]
+        records = np.empty(len(faces), [("size", "u1"), ("corners", "<i4", 3)])
+        records["size"], records["corners"] = 3, faces
+        body += records.tobytes()
+    path.write_bytes("\n".join([*header, "end_header", ""]).encode() + body)

@@ -109,3 +109,13 @@ def test_bad_input_gets_one_message_and_writes_nothing(flown, replayed, tmp_path
     assert export.main(words) == 2
     (message,) = capsys.readouterr().err.splitlines()
     assert cause in message and not list(tmp_path.iterdir())
+
+
+def test_the_unseen_surface_is_a_cloud_on_the_true_walls(room, flown, replayed, tmp_path, capsys):
+    exported(flown, tmp_path / "unseen.ply", "--layer=unseen")
+    points = trimesh.load(tmp_path / "unseen.ply").vertices
+    assert len(points) == len(read_run(flown).details["unseen"]) > 10
+    assert load_world(room).distance(points).max() < 1e-4
+    for folder, name, cause in ((flown, "unseen.obj", "as .ply"), (replayed, "none.ply", "simulated world")):
+        assert export.main([str(folder), str(tmp_path / name), "--layer=unseen"]) == 2
+        assert cause in capsys.readouterr().err and not (tmp_path / name).exists()
