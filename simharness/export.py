@@ -79,7 +79,8 @@ def _command(
             raise InputError(f"{output} is one of the run's own files: choose another name")
         if output.suffix.lower() in video.FORMATS:
             video.check_video(output, run)
-    frames, rate_hz = _frames(run) if bags or folders else (), run.setting("sensor.rate_hz", 30)
+    frames = _frames(run) if bags or folders else ()
+    rate_hz = [sensor["rate_hz"] for sensor in run.setting("rig", [])] or run.setting("sensor.rate_hz", 30)
     for output in outputs:
         notes = []
         if output in bags:

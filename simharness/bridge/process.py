@@ -43,6 +43,8 @@ class ProcessNavigator(Ready):
         self._ask(b"GOAL", [_doubles(goal)], b"DONE")
 
     def observe(self, scan: Scan, t: float) -> None:
+        if isinstance(scan.sensor, int):
+            self._ask(b"SENS", [struct.pack("<I", scan.sensor)], b"DONE")
         if scan.depth is not None and scan.intrinsics is not None:
             (fx, _, cx), (_, fy, cy), _ = scan.intrinsics
             numbers = _doubles(t, scan.pose[:3], fx, fy, cx, cy, scan.max_range)
@@ -94,12 +96,9 @@ class ProcessNavigator(Ready):
 
 def described(facts: Facts) -> str:
     """A line for each fact: its name, then its values."""
-    named = {
-        "protocol": VERSION,
-        **vars(facts),
-        "a_emergency": facts.a_emergency,
-        "thrust_max": facts.thrust_max,
-    }
+    named = {"protocol": VERSION, **facts.named(), "sensors": len(facts.sensors)}
+    for index, sensor in enumerate(facts.sensors):
+        named |= {f"sensors.{index}.{name}": value for name, value in vars(sensor).items()}
     named |= {f"sensor.{name}": value for name, value in vars(named.pop("sensor")).items()}
     named |= {f"airframe.{name}": value for name, value in named.pop("airframe")._asdict().items()}
     return "".join(

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -55,8 +56,8 @@ class RosNavigator(RealTime):
         self._profile = asked = read_profile(profile)
         origin = substituted(asked.frames.origin, names_of(facts, np.zeros(3)))
         self._origin = as_point(origin, name=f"{profile}: frames.origin")
-        self._vehicle = Vehicle(asked, facts.sensor, self._origin)
-        if not self._vehicle.senses:
+        self._vehicle = Vehicle(asked, facts.sensor, self._origin, facts.other_sensors)
+        if not all(self._vehicle.senses):
             raise InputError(f"{profile}: a LiDAR needs a profile with a cloud.topic")
         names = names_of(facts, self._origin)
         self._parameters = parameters_of(asked, parameters, names)
@@ -125,21 +126,28 @@ class RosNavigator(RealTime):
         self._files.close()
 
     def _settle(self) -> float:
-        """Run the clock and show the first frame, until the nodes have connected and have had time to map."""
+        """Run the clock and show the first frames, until the nodes have connected and had time to map."""
         now, stride, vehicle = EPOCH_S, round(1 / (self._facts.sensor.rate_hz * STEP_S)), self._vehicle
         deadline, goes_at, step = time.monotonic() + self._start_s, math.inf, 0
         self._turn(now, vehicle.mounting(now))
+        firsts = {scan.sensor: scan for _, scan in reversed(self._frames)}
         while now < goes_at:
             now, step = now + STEP_S, step + 1
-            shows = self._frames and step % stride == 0
-            self._turn(now, vehicle.frame(now, self._frames[0][1], self._connected) if shows else [])
+            shown = firsts.values() if step % stride == 0 else ()
+            self._turn(now, [each for scan in shown for each in vehicle.frame(now, scan, self._connected)])
             if not (missing := self._missing()):
                 goes_at = min(goes_at, now + self._profile.goal.settle_s)
             elif time.monotonic() > deadline:
                 raise self._fault(f"after {self._start_s:g} s no node {' or '.join(missing)}")
             time.sleep(STEP_S)
         self._check_parameters()
-        vital = [self._profile.command.topic, *self._profile.odometry.topics, *vehicle.senses]
+        vital = [self._profile.command.topic, *self._profile.odometry.topics, *chain(*vehicle.senses)]
+        is_taken = [any(topic in self._connected for topic in topics) for topics in vehicle.senses]
+        if any(is_taken) and not all(is_taken):
+            lost = " or ".join(vehicle.senses[is_taken.index(False)])
+            logging.getLogger("simharness").warning(
+                "No node takes %s, so it flies without that sensor.", lost
+            )
         self._watched, self._command = [topic for topic in vital if topic in self._connected], None
         return now + STEP_S
 

@@ -1,7 +1,7 @@
 """What the simulated vehicle publishes, as a profile asks for it."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,15 +17,23 @@ from simharness.navigation.facts import SensorFacts
 
 
 class Vehicle:
-    """Positions come in our world, and go out from `origin`. Times are ROS's, in seconds."""
+    """Positions come in our world, and go out from `origin`. Times are ROS's, in seconds.
 
-    def __init__(self, profile: Profile, sensor: SensorFacts, origin: Array) -> None:
-        self._profile, self._frames, self._mount, self._origin = profile, profile.frames, sensor.mount, origin
+    The frame and the image topics of a rig's `others` end in their index. All share the cloud's topic.
+    """
+
+    def __init__(
+        self, profile: Profile, sensor: SensorFacts, origin: Array, others: Sequence[SensorFacts] = ()
+    ) -> None:
+        self._profile, self._frames, self._origin = profile, profile.frames, origin
+        self._sensors = sensor, *others
         depth = profile.depth
         images = [(depth.topic, "sensor_msgs/Image"), (depth.info, "sensor_msgs/CameraInfo")]
         kinds = [("/clock", "rosgraph_msgs/Clock"), (profile.cloud.topic, "sensor_msgs/PointCloud2")]
         kinds += [(name, "nav_msgs/Odometry") for name in profile.odometry.topics]
-        kinds += [*images, (depth.pose, "geometry_msgs/PoseStamped")] * (sensor.kind == "depth")
+        images.append((depth.pose, "geometry_msgs/PoseStamped"))
+        for index, each in enumerate(self._sensors):
+            kinds += [(_indexed(name, index), kind) for name, kind in images if each.kind == "depth"]
         self.topics = [Topic(name, kind) for name, kind in kinds if name]
         self.topics.append(Topic(profile.goal.topic, profile.goal.type, latched=True))
         if profile.frames.tf:
@@ -33,13 +41,18 @@ class Vehicle:
                 Topic("/tf", "tf2_msgs/TFMessage"),
                 Topic("/tf_static", "tf2_msgs/TFMessage", True),
             ]
-        self.senses = [t.name for t in self.topics if t.name in (depth.topic, profile.cloud.topic)]
-        """The topics that can carry its frames."""
+        self.senses = [
+            [t.name for t in self.topics if t.name in (_indexed(depth.topic, index), profile.cloud.topic)]
+            for index in range(len(self._sensors))
+        ]
+        """For each sensor, the topics that can carry its frames."""
 
     def mounting(self, time: float) -> list[Message]:
-        frames = self._frames
-        fixed = ros.transforms(ros.header(time, frames.body), frames.sensor, *ros.parts(self._mount))
-        return [("/tf_static", fixed)] * frames.tf
+        frames, links = self._frames, []
+        for index, sensor in enumerate(self._sensors):
+            child, placed = _indexed(frames.sensor, index), ros.parts(sensor.mount)
+            links += ros.transforms(ros.header(time, frames.body), child, *placed)["transforms"]
+        return [("/tf_static", {"transforms": links})] * frames.tf
 
     def state(self, time: float, state: Array, connected: Collection[str]) -> list[Message]:
         """The clock, the odometry and TF, from an estimate, (13,)."""
@@ -63,21 +76,21 @@ class Vehicle:
 
     def frame(self, time: float, scan: Scan, connected: Collection[str]) -> list[Message]:
         """A camera gives a cloud only if nobody takes its images."""
-        pose = scan.pose.copy()
+        pose, index = scan.pose.copy(), int(scan.sensor or 0)
         pose[:3, 3] -= self._origin
-        if scan.depth is not None and self._profile.depth.topic in connected:
-            return [message for message in self._image(time, scan, pose) if message[0] in connected]
+        if scan.depth is not None and _indexed(self._profile.depth.topic, index) in connected:
+            return [message for message in self._image(time, scan, pose, index) if message[0] in connected]
         cloud = self._profile.cloud
         if cloud.topic not in connected:
             return []
-        if scan.depth is None:
-            points = np.vstack([scan.points, scan.misses] if cloud.misses else [scan.points])[:: cloud.stride]
-        else:
-            scan = _thinned(scan, cloud.stride)
-            points = np.vstack([scan.points, scan.misses] if cloud.misses else [scan.points])
+        # A node knows a miss by the first sensor's range, and would take a nearer one for an obstacle.
+        has_misses = cloud.misses and self._sensors[index].max_range >= self._sensors[0].max_range
+        scan, stride = (scan, cloud.stride) if scan.depth is None else (_thinned(scan, cloud.stride), 1)
+        points = np.vstack([scan.points, scan.misses] if has_misses else [scan.points])[::stride]
+        frame = _indexed(self._frames.sensor, index)
         if cloud.frame == "world":
-            points = points @ pose[:3, :3].T + pose[:3, 3]
-        return [(cloud.topic, ros.cloud(ros.header(time, getattr(self._frames, cloud.frame)), points))]
+            points, frame = points @ pose[:3, :3].T + pose[:3, 3], self._frames.world
+        return [(cloud.topic, ros.cloud(ros.header(time, frame), points))]
 
     def goal(self, time: float, route: Array, position: Array) -> Message:
         """The first of the points still to pass, (N, 3), or all as a path. Each faces along its leg."""
@@ -93,20 +106,25 @@ class Vehicle:
         }
         return asked.topic, forms[asked.type]
 
-    def _image(self, time: float, scan: Scan, pose: Array) -> list[Message]:
+    def _image(self, time: float, scan: Scan, pose: Array, index: int) -> list[Message]:
         assert scan.depth is not None and scan.intrinsics is not None
-        depth, head, metres = self._profile.depth, ros.header(time, self._frames.sensor), scan.depth.copy()
+        depth, metres = self._profile.depth, scan.depth.copy()
+        head = ros.header(time, _indexed(self._frames.sensor, index))
         if math.isfinite(depth.no_data):
             metres[~(scan.depth > 0)] = depth.no_data
         metres[scan.depth == np.inf] = depth.no_hit
         return [
             (
-                depth.pose,
+                _indexed(depth.pose, index),
                 {"header": ros.header(time, self._frames.world), "pose": ros.pose(*ros.parts(pose))},
             ),
-            (depth.info, ros.camera_info(head, scan.intrinsics, metres.shape)),
-            (depth.topic, ros.image(head, metres, depth.encoding)),
+            (_indexed(depth.info, index), ros.camera_info(head, scan.intrinsics, metres.shape)),
+            (_indexed(depth.topic, index), ros.image(head, metres, depth.encoding)),
         ]
+
+
+def _indexed(name: str, index: int) -> str:
+    return f"{name}_{index}" if name and index else name
 
 
 def _thinned(scan: Scan, stride: int) -> Scan:

@@ -44,6 +44,7 @@ struct Depth {
   double fx, fy, cx, cy, max_range;
   std::uint32_t width, height;
   std::vector<float> pixels;
+  std::uint32_t sensor = 0;  // its place in a rig
 
   // Where a pixel lies in the world. It is not finite unless the pixel hit something.
   Vector point(std::uint32_t column, std::uint32_t row) const {
@@ -57,6 +58,7 @@ struct Cloud {
   double t;
   Pose pose;
   std::vector<std::array<float, 3>> hits, misses;
+  std::uint32_t sensor = 0;
 };
 
 // The estimate. The attitude is a quaternion (x, y, z, w), and the rates are about the body's axes.
@@ -180,6 +182,9 @@ inline void serve(Navigator& navigator) {
       Vector goal;
       take(goal);
       navigator.set_goal(goal);
+    } else if (kind == "SENS") {
+      take(depth.sensor);
+      cloud.sensor = depth.sensor;
     } else if (kind == "DPTH") {
       take(depth.t, depth.pose, depth.fx, depth.fy, depth.cx, depth.cy, depth.max_range, depth.width, depth.height);
       take_many(depth.pixels, std::size_t{depth.width} * depth.height);

@@ -23,6 +23,7 @@ from simharness.mappers.saved import Saved
 from simharness.results.folder import FILES, RESULT, Run, finite_metrics, write_config
 from simharness.results.provenance import provenance
 from simharness.results.writer import write_run
+from simharness.sim.rig import load_rig
 from simharness.tasks import protocols
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.ground_truth import SurveyedRecording
@@ -103,6 +104,7 @@ def build_experiment(config: RunConfig, source: World | Recording) -> Experiment
         partial(mappers.create, mapper, seed=config.seed, **mapper_options),
         partial(planners.create, planner, seed=config.seed, **planner_options),
         **{name: getattr(config, name) for name in ("task", "limits", "sensor", "vehicle", "disturbances")},
+        rig=load_rig(config.rig) if config.rig else (),
         unknown=config.unknown,
         physics=config.physics,
         seed=config.seed,

@@ -11,7 +11,7 @@ from hydra.errors import HydraException
 from simharness.core.errors import InputError
 
 PATH_KEY = re.compile(
-    r"(.*[._])?(path|dir|poses|baseline)|vehicle\.urdf|mapper\.decoder|measure\.(map|scenarios)"
+    r"(.*[._])?(path|dir|poses|baseline)|rig|vehicle\.urdf|mapper\.decoder|measure\.(map|scenarios)"
 )
 COMMAND_KEYS = ("navigator.command", "navigator.launch", "navigator.python")
 FILE_KEYS = (*COMMAND_KEYS, "navigator.profile", "navigator.parameters")
@@ -29,6 +29,10 @@ def forgiving(override: str, sweep: bool = False) -> str:
     key, equals, value = override.partition("=")
     if not equals:
         return override
+    if key_of(key) == "sensor" and value.lstrip().startswith("["):  # Hydra would keep only the last
+        raise InputError(
+            f"{override}: sensor names one preset. For several, list them in a file and give rig=FILE"
+        )
     if key == "conditions":  # not a group of Hydra's, since it reaches into several
         return f"++conditions.name={value}"
     if key_of(key) in LIST_KEYS and not re.search(r"['\"]", value):

@@ -1,7 +1,7 @@
 """The typed config of one run."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
@@ -12,6 +12,7 @@ from simharness.core.registry import unknown_name
 from simharness.formats.recording import RecordingOptions
 from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig, check_physics
 from simharness.sim.presets import SENSORS, VEHICLES, under
+from simharness.sim.rig import load_rig
 from simharness.tasks.experiment import Limits, TaskSettings
 
 MAX_THREADS = 1024
@@ -93,6 +94,8 @@ class RunConfig:
     optimizer: dict[str, Any] = field(default_factory=dict)
     controller: dict[str, Any] = field(default_factory=dict)
     sensor: SensorConfig = field(default_factory=SensorConfig)
+    rig: Any = None
+    """A file that lists several sensors. A run's own config holds their list, and the first as `sensor`."""
     vehicle: VehicleConfig = field(default_factory=VehicleConfig)
     limits: Limits = field(default_factory=Limits)
     disturbances: Disturbances = field(default_factory=Disturbances)
@@ -126,19 +129,26 @@ class RunConfig:
         if isinstance(self.env, RecordingConfig) and not self.env.truth:
             for key in filter(vars(self.env).get, TRUTH_KEYS):
                 raise InputError(f"env.{key} applies to a recording only with env.truth")
+        if isinstance(self.env, RecordingConfig) and self.rig is not None:
+            raise InputError("rig lists simulated sensors, and env=recording has its own frames")
         if isinstance(self.env, RecordingConfig) and self.record:
             raise InputError("record=true keeps simulated frames, and env=recording has none")
 
     def apply_conditions(self, kept: Collection[str]) -> None:
-        """Switch on their keys, but for those in `kept`."""
+        """Switch on their keys, but for those in `kept`. That includes reading the rig."""
         name, applied = self.conditions.name, self.conditions.applied
         if applied not in (name, "ideal"):
             raise InputError(
                 f"this config holds the keys of conditions={applied}: start from one that does not"
             )
+        rig = None if self.rig is None else load_rig(self.rig, "ideal" if name == applied else name)
+        if rig and self.sensor not in (SensorConfig(), *load_rig(self.rig)[:1]):
+            raise InputError("rig lists all the sensors, so sensor and its keys do not apply: change the rig")
         if name != applied:
             self.sensor, self.disturbances = under(name, self.sensor, self.disturbances, kept)
             self.conditions.applied = name
+        if rig:
+            self.sensor, self.rig = rig[0], [asdict(sensor) for sensor in rig]
 
 
 def store_schemas() -> None:

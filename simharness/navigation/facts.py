@@ -58,6 +58,12 @@ class Facts:
     log: Log
     yaw_rate_max: float = 2.5
     lands: bool = False
+    other_sensors: tuple[SensorFacts, ...] = ()
+
+    @property
+    def sensors(self) -> tuple[SensorFacts, ...]:
+        """All of a rig. A scan's `sensor` is an index into them, or None if there is only one."""
+        return self.sensor, *self.other_sensors
 
     @property
     def a_emergency(self) -> float:
@@ -71,11 +77,15 @@ class Facts:
             THRUST_SHARE * 4 * self.airframe.max_thrust / self.airframe.mass, math.hypot(GRAVITY, self.a_max)
         )
 
+    def named(self) -> dict[str, Any]:
+        """Every fact, by name."""
+        derived = {name: getattr(self, name) for name in ("a_emergency", "thrust_max", "sensors")}
+        return {name: value for name, value in vars(self).items() if name != "other_sensors"} | derived
+
     def named_by(self, factory: Callable[..., Any]) -> dict[str, Any]:
         """Those that `factory` asks for. `facts` is all of them."""
         asked = {*ALWAYS_GIVEN} & {*inspect.signature(factory).parameters} | required(factory)
-        offered = vars(self) | {"a_emergency": self.a_emergency, "thrust_max": self.thrust_max, "facts": self}
-        return {name: value for name, value in offered.items() if name in asked}
+        return {name: value for name, value in (self.named() | {"facts": self}).items() if name in asked}
 
 
 def required(function: Callable[..., Any]) -> set[str]:

@@ -7,7 +7,7 @@ from simharness.results.folder import Run
 from simharness.results.suite import REPLICATES, Entry, Labels
 
 METHODS = {"mapper", "planner", "navigator", "optimizer", "controller"}
-CONDITIONS = {"env", "task", "sensor", "vehicle", "limits", "disturbances", "unknown", "measure"}
+CONDITIONS = {"env", "task", "sensor", "rig", "vehicle", "limits", "disturbances", "unknown", "measure"}
 WORLDS = ("env", "env.path", "env.name")
 
 

@@ -81,7 +81,7 @@ class Node:
             Topic(asked.odometry.topics[0], "nav_msgs/Odometry", kept=100): self._take_odometry,
             Topic(asked.depth.info, "sensor_msgs/CameraInfo"): self._take_camera_info,
             Topic(asked.depth.topic, "sensor_msgs/Image"): self._take_frame,
-            Topic(asked.cloud.topic, "sensor_msgs/PointCloud2"): self._take_frame,
+            Topic(asked.cloud.topic, "sensor_msgs/PointCloud2", kept=8): self._take_frame,
             Topic(asked.goal.topic, asked.goal.type, reliable=True): self._take_goal,
         }
         self._takers = {topic.name: take for topic, take in takers.items()}

@@ -21,7 +21,7 @@ from simharness.formats.recordings.ros_messages import (
 )
 
 HISTORY_S = 2.0
-MOST_WAITING = 8
+MOST_WAITING = 16
 
 
 class Senses:
@@ -94,7 +94,9 @@ class Senses:
             if values.dtype.kind != "f":
                 depth[values == 65535] = np.nan  # a driver's code for no reading
             camera = camera_of(self.camera_info, depth.shape, rectified=True)
-            return Scan.from_depth(depth, camera, body @ self._mount_of(frame), self._max_range)
+            return Scan.from_depth(
+                depth, camera, body @ self._mount_of(frame), self._max_range, f"{frame} image"
+            )
         points = cloud_points(message)
         if frame == self.world:  # registered already, so only the rays' origin is needed
             pose = body if self._mount is None else body @ self._mount
@@ -104,7 +106,7 @@ class Senses:
         ranges = lengths(points)
         is_far = np.isfinite(ranges) & (ranges >= self._max_range * (1 - 1e-5))
         misses = points[is_far] * (self._max_range / ranges[is_far, None])
-        return Scan.from_points(points[~is_far], pose, misses)
+        return Scan.from_points(points[~is_far], pose, misses, f"{frame} cloud")
 
     def _mount_of(self, sensor: str) -> Array:
         if self._mount is not None:

@@ -1,5 +1,6 @@
 """Settings of the sensor, the vehicle and its disturbances. They double as OmegaConf schemas."""
 
+import math
 from dataclasses import dataclass, field
 from numbers import Integral
 
@@ -16,11 +17,12 @@ __all__ = ["CONTROL_HZ", "GRAVITY", "Disturbances", "SensorConfig", "VehicleConf
 MAX_IMAGE_SIDE = 4096
 MAX_WIND_MPS = 50.0
 MAX_LATENCY_S = 1.0
+MAX_LEVER_M = 5.0
 
 
 @dataclass
 class SensorConfig:
-    """A range sensor fixed at the vehicle's centre. The default is an exact depth camera."""
+    """A range sensor fixed to the vehicle. The default is an exact depth camera at its centre."""
 
     kind: str = "depth"
     """`depth`: a pinhole camera facing along body X. `lidar`: a 360° scanner about body Z."""
@@ -51,6 +53,10 @@ class SensorConfig:
     """Degrees by which the sensor is pitched up on the vehicle."""
     elevation_deg: float = 0.0
     """The middle of a LiDAR's vertical field, all the way round."""
+    position: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    """On the body, in metres: X forward, Y left, Z up."""
+    rotation: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    """Roll, pitch and yaw in degrees, about the body's fixed axes. A pitch of 90 looks down."""
 
     def __post_init__(self) -> None:
         if self.kind not in ("depth", "lidar"):
@@ -71,6 +77,15 @@ class SensorConfig:
         (self.tilt,) = as_point([self.tilt], 1, "sensor.tilt").tolist()
         if abs(self.tilt) > 90:
             raise InputError(f"sensor.tilt must be from -90 to 90 degrees, not {self.tilt:g}")
+        (self.elevation_deg,) = as_point([self.elevation_deg], 1, "sensor.elevation_deg").tolist()
+        self.position = as_point(self.position, name="sensor.position").tolist()
+        self.rotation = as_point(self.rotation, name="sensor.rotation (roll, pitch, yaw in degrees)").tolist()
+        if math.hypot(*self.position) > MAX_LEVER_M:
+            raise InputError(
+                f"sensor.position is in metres, and must be within {MAX_LEVER_M:g} of the centre"
+            )
+        if self.blank_sky not in (True, False):
+            raise InputError(f"sensor.blank_sky must be true or false, not {self.blank_sky!r:.40}")
         if self.elevation_deg and self.kind != "lidar":
             raise InputError("sensor.elevation_deg is a LiDAR's: pitch a camera with sensor.tilt")
         if not abs(self.elevation_deg) + self.fov_deg / 2 <= 90:

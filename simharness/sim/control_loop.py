@@ -27,7 +27,7 @@ class Parts(NamedTuple):
     commands: Array
     """The thrusts last asked of the rotors, (4,)."""
     past: Array
-    """The true and the estimated state, (K, 2, 13), as far back as the sensor is late."""
+    """The true and the estimated state, (K, 2, 13), as far back as any sensor is late."""
 
 
 class ControlLoop:
@@ -46,10 +46,10 @@ class ControlLoop:
         past = self._parts.past
         return past[self.tick % len(past), ESTIMATED]
 
-    def sensed(self) -> Moment:
-        """When the frame that arrives now was taken."""
+    def sensed(self, latency_s: float) -> Moment:
+        """When a frame that arrives now was taken, by a sensor that is so late."""
         past = self._parts.past
-        tick = max(self.tick - len(past) + 1, 0)
+        tick = max(self.tick - round(latency_s * CONTROL_HZ), 0)
         return Moment(tick, past[tick % len(past), TRUE], past[tick % len(past), ESTIMATED])
 
     def hold(self, action: Array, ticks: int) -> None:

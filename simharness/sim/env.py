@@ -1,6 +1,7 @@
 """The Gymnasium environment: a world, a vehicle and a sensor."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -27,6 +28,7 @@ from simharness.sim.control_loop import ControlLoop
 from simharness.sim.disturbances import Chance
 from simharness.sim.observations import OBSERVATIONS, Observation, small
 from simharness.sim.presets import as_config, under
+from simharness.sim.rig import load_rig
 from simharness.sim.sensor import Frame
 from simharness.sim.stages import Stages
 from simharness.sim.vehicle import as_told
@@ -64,6 +66,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         max_seconds: float | None = 120.0,
         render_mode: str | None = None,
         physics: str = "auto",
+        rig: str | Path | Sequence[Any] | None = None,
         **world_options: Any,
     ) -> None:
         """`world_options` go to `load_world`: `layout`, `route`, `start`, `goal` and so on."""
@@ -90,12 +93,17 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         )
         if observation == "egocentric" and not is_sized:
             self.sensor_config = small(self.sensor_config)
+        if rig is not None and sensor != "depth":
+            raise InputError("give either sensor or rig: a rig lists all the sensors")
+        self.sensor_configs = [self.sensor_config] if rig is None else load_rig(rig, conditions)
+        """Observations come from the first."""
+        self.sensor_config = self.sensor_configs[0]
         self._action_type, self._observe_depth = action_type, observe_depth
         self._ticks_per_action = CONTROL_HZ // int(action_hz)
         self._max_seconds = math.inf if max_seconds is None else as_positive(max_seconds, "max_seconds")
         vehicle = as_config(VehicleConfig, vehicle, "vehicle")
-        rig = self.sensor_config, vehicle, self._disturbances.body_drag
-        self._stages, self._is_closed = Stages(world, world_options, randomize, route_m, rig), False
+        craft = self.sensor_configs, vehicle, self._disturbances.body_drag
+        self._stages, self._is_closed = Stages(world, world_options, randomize, route_m, craft), False
         self._stage = self._stages[0]
         self.world, self._physics = self._stage.world, self._stage.physics
         self.airframe = self._physics.airframe
@@ -149,8 +157,9 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         chance = Chance(self._disturbances, wind_seed, drift_seed, state)
         latency_s = self._disturbances.control_latency_s
         actions = new_actions(self._action_type, self.told_airframe, chance.first_estimate, latency_s)
-        self._loop = ControlLoop(self._physics, self.traffic, actions, chance, self.sensor_config.latency_s)
-        self._frame: Frame | None = None
+        slowest_s = max(sensor.latency_s for sensor in self.sensor_configs)
+        self._loop = ControlLoop(self._physics, self.traffic, actions, chance, slowest_s)
+        self._frames: dict[int, Frame] = {}
         if self.render_mode == "human":
             self.render()
         return self._observe(self._loop), self._info()
@@ -172,16 +181,17 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         self._require_open()
         if self._action_type == "velocity":
             action = self._shown.in_world(action, loop.estimate)
-        self._physics.solid_movers, self._frame = self.solid_movers, None
+        self._physics.solid_movers, self._frames = self.solid_movers, {}
         loop.hold(action, self._ticks_per_action)
         return self._physics.collided
 
-    def sense(self) -> Frame:
-        """The sensor's frame that arrives at this instant, with and without its faults."""
-        loop = self._running()
-        if self._frame is None:
-            self._frame = self._stage.sensor.capture(loop.sensed(), self.traffic, self._sensor_seed)
-        return self._frame
+    def sense(self, index: int = 0) -> Frame:
+        """The frame that arrives at this instant, with and without its faults. `index` picks from a rig."""
+        loop, sensor = self._running(), self._stage.sensors[index]
+        if index not in self._frames:
+            moment = loop.sensed(sensor.config.latency_s)
+            self._frames[index] = sensor.capture(moment, self.traffic, self._sensor_seed)
+        return self._frames[index]
 
     def scan(self) -> Scan:
         """The latest depth observation as a `Scan`, ready for a mapper."""

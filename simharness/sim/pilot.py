@@ -1,5 +1,6 @@
 """Flies set-points through the Gymnasium environment, as the tasks do."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -26,13 +27,13 @@ MakeController = Callable[[Airframe], Controller]
 class Pilot:
     """The controller in a loop with the environment. It starts hovering at the world's start.
 
-    Only a collision stops it: neither the goal, the bounds nor a time limit does.
+    Only a collision stops it: neither the goal, the bounds nor a time limit does. A list of sensors is a rig.
     """
 
     def __init__(
         self,
         world: World,
-        sensor: SensorConfig | str = "depth",
+        sensor: SensorConfig | str | list[SensorConfig] = "depth",
         vehicle: VehicleConfig | None = None,
         disturbances: Disturbances | None = None,
         seed: int = 0,
@@ -43,7 +44,8 @@ class Pilot:
         self._latency_s = disturbances.control_latency_s
         self.env = QuadrotorEnv(
             world,
-            sensor=sensor,
+            sensor="depth" if isinstance(sensor, list) else sensor,
+            rig=sensor if isinstance(sensor, list) else None,
             vehicle=vehicle,
             disturbances=replace(disturbances, control_latency_s=0.0),  # it applies to the controller
             action_type="rotors",
@@ -52,6 +54,9 @@ class Pilot:
             max_seconds=None,
             physics=physics,
         )
+        self._periods = [CONTROL_HZ // each.rate_hz for each in self.env.sensor_configs]
+        self.stride = math.gcd(*self._periods)
+        """Frames are due only at multiples of this many control steps."""
         self._seed = int(seed) % 2**64  # Gymnasium refuses negative seeds
         self._start(self.env.world.start, 0.0)  # which draws what the controller is told
         self.hand_over(controller or Geometric)
@@ -94,9 +99,14 @@ class Pilot:
             self.collided = self.env.advance(thrusts * (2 / self.env.told_airframe.max_thrust) - 1)
         return self.states[:, :QUATERNION]
 
-    def sense(self) -> Frame:
-        """Render the sensor now."""
-        return self.env.sense()
+    def due(self) -> list[int]:
+        """The sensors that have a frame at this control step."""
+        step = round(self.time * CONTROL_HZ)
+        return [index for index, period in enumerate(self._periods) if step % period == 0]
+
+    def sense(self, index: int = 0) -> Frame:
+        """Render a sensor now."""
+        return self.env.sense(index)
 
     @property
     def time(self) -> float:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from simharness.core.airframe import CONTROL_HZ
 from simharness.core.arrays import Array
 from simharness.core.camera import OPTICAL_TO_BODY, pixel_rays
 from simharness.core.jit import kernel
 from simharness.core.scan import Scan
-from simharness.core.state import QUATERNION, pose_of
+from simharness.core.state import pose_of
 from simharness.mappers.truth.tree import Tree
 from simharness.sim.capsules import draw_capsules
 from simharness.sim.config import SensorConfig
@@ -51,12 +52,24 @@ def mount_of(config: SensorConfig) -> Array:
     """From the frame of the sensor's scans to the body, 4×4."""
     cos, sin = math.cos(math.radians(config.tilt)), math.sin(math.radians(config.tilt))
     tilted = np.array([[cos, 0, -sin, 0], [0, 1, 0, 0], [sin, 0, cos, 0], [0, 0, 0, 1]])
-    return tilted if config.kind == "lidar" else tilted @ OPTICAL_TO_BODY
+    placed = np.eye(4)
+    placed[:3, :3] = Rotation.from_euler("xyz", config.rotation, degrees=True).as_matrix()
+    placed[:3, 3] = config.position
+    return placed @ tilted if config.kind == "lidar" else placed @ tilted @ OPTICAL_TO_BODY
 
 
 class Sensor:
-    def __init__(self, vertices: Array, faces: Array, config: SensorConfig, tree: Tree | None = None) -> None:
-        self.config, given = config, (vertices, faces, config)
+    """`index` is its place in a rig of several, which its scans then carry as their `sensor`."""
+
+    def __init__(
+        self,
+        vertices: Array,
+        faces: Array,
+        config: SensorConfig,
+        tree: Tree | None = None,
+        index: int | None = None,
+    ) -> None:
+        self.config, self._index, given = config, index, (vertices, faces, config)
         self._device = Lidar(*given) if config.kind == "lidar" else DepthCamera(*given, tree)
         self._mount = mount_of(config)
         if isinstance(self._device, DepthCamera):
@@ -72,7 +85,7 @@ class Sensor:
         movers = traffic.capsules(time) if len(traffic) else NO_MOVERS
         image = device.render_rigid(pose) if isinstance(device, DepthCamera) else device.render(pose)
         whole = exact = self._scan(image, pose)
-        if len(movers) and len(near := movers[gaps(moment.state[:QUATERNION], movers) < self._reach]):
+        if len(movers) and len(near := movers[gaps(pose[:3, 3].copy(), movers) < self._reach]):
             still, image = image, image.copy()
             draw_capsules(image, self._rays, pose, near, config.min_range, config.max_range)
             if (hidden := image != still).any():
@@ -81,7 +94,10 @@ class Sensor:
         if config.exact and moment.state.tolist() == moment.estimate.tolist():
             return Frame(whole, exact, image, time, whole, movers)
         if not config.exact:
-            true, image = image, corrupt(image, config, np.random.default_rng((seed, moment.tick)))
+            rng = np.random.default_rng(
+                (seed, moment.tick, self._index) if self._index else (seed, moment.tick)
+            )
+            true, image = image, corrupt(image, config, rng)
             if config.blank_patches:
                 image[blank_pixels(true, self._rays, pose, config.blank_patches, seed)] = np.nan
         scan = self._scan(image, _mounted(moment.estimate, self._mount))
@@ -90,10 +106,13 @@ class Sensor:
     def _scan(self, image: Array, pose: Array) -> Scan:
         reach = self.config.max_range
         if isinstance(self._device, DepthCamera):
-            return Scan(pose, image, self._device.intrinsics.copy(), reach)  # already in Scan's convention
+            intrinsics = self._device.intrinsics.copy()
+            return Scan(pose, image, intrinsics, reach, sensor=self._index)  # already in Scan's convention
         beams, ranges = self._device.directions.reshape(-1, 3), image.reshape(-1, 1)
         hits, misses = np.flatnonzero(np.isfinite(image)), np.flatnonzero(image == np.inf)
-        return Scan.from_points(beams.take(hits, 0) * ranges[hits], pose, beams.take(misses, 0) * reach)
+        return Scan.from_points(
+            beams.take(hits, 0) * ranges[hits], pose, beams.take(misses, 0) * reach, self._index
+        )
 
 
 @kernel

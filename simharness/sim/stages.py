@@ -33,19 +33,23 @@ class Stage:
 
     world: World
     physics: Physics
-    sensor_config: SensorConfig
+    sensor_configs: list[SensorConfig]
     routes: Routes | None
 
     @cached_property
-    def sensor(self) -> Sensor:
-        return Sensor(self.world.vertices, self.world.faces, self.sensor_config, self.world.field.tree)
+    def sensors(self) -> list[Sensor]:
+        world, is_rig = self.world, len(self.sensor_configs) > 1
+        return [
+            Sensor(world.vertices, world.faces, config, world.field.tree, index if is_rig else None)
+            for index, config in enumerate(self.sensor_configs)
+        ]
 
     @cached_property
     def view(self) -> ChaseView:
         return ChaseView(self.world.vertices, self.world.faces, self.physics.airframe.scale)
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return Stage, (self.world, self.physics, self.sensor_config, self.routes)  # Embree does not pickle
+        return Stage, (self.world, self.physics, self.sensor_configs, self.routes)  # Embree does not pickle
 
 
 class Stages:
@@ -57,7 +61,7 @@ class Stages:
         options: dict[str, Any],
         randomize: bool,
         route_m: ArrayLike | None,
-        rig: tuple[SensorConfig, VehicleConfig, float],
+        rig: tuple[list[SensorConfig], VehicleConfig, float],
     ) -> None:
         """`options` are `load_world`'s, and `rig` ends with the body's drag."""
         _check(world, options, randomize)
@@ -91,14 +95,14 @@ class Stages:
             stage.physics.close()
 
     def _make(self, chosen: dict[str, Any]) -> Stage:
-        (sensor, vehicle, body_drag), options = self._rig, self._options | chosen
+        (sensors, vehicle, body_drag), options = self._rig, self._options | chosen
         world = self._source if isinstance(self._source, World) else load_world(self._source, **options)
         routes = None
         if self.randomize:  # the movers that were just laid out cross a route that will not be flown
             world = replace(world, movers=world.movers[: len(world.movers) - options["movers"]])
             routes = Routes(world, options["clearance"])
         physics = Physics(world.vertices, world.faces, vehicle, world.start, body_drag, world.field.tree)
-        return Stage(world, physics, sensor, routes)
+        return Stage(world, physics, sensors, routes)
 
 
 def _world_options() -> dict[str, inspect.Parameter]:

@@ -13,6 +13,7 @@ from simharness.navigation.facts import Facts, SensorFacts
 from simharness.navigation.log import Log
 from simharness.navigation.plugin import PluginNavigator, Ready
 from simharness.navigation.primitives import Primitives
+from simharness.sim.config import SensorConfig
 from simharness.sim.pilot import Pilot
 from simharness.sim.sensor import mount_of
 from simharness.tasks.experiment import Experiment
@@ -23,16 +24,8 @@ from simharness.tasks.replanning import Replanning
 
 def facts_of(experiment: Experiment, pilot: Pilot) -> Facts:
     """The airframe is the one that the controller is told, errors and all."""
-    world, sensor, task, limits = experiment.world, experiment.sensor, experiment.task, experiment.limits
-    described = SensorFacts(
-        *(sensor.kind, sensor.width, sensor.height, sensor.fov_deg, sensor.min_range, sensor.max_range),
-        sensor.rate_hz,
-        mount_of(sensor),
-        intrinsics_from_fov(sensor.width, sensor.height, sensor.fov_deg) if sensor.kind == "depth" else None,
-        sensor.elevation_deg,
-        sensor.latency_s + task.imposed_delay_s,
-        sensor.blank_sky,
-    )
+    world, task, limits = experiment.world, experiment.task, experiment.limits
+    first, *others = (_described(sensor, task.imposed_delay_s) for sensor in experiment.sensors)
     return Facts(
         bounds=world.bounds,
         route=np.vstack([world.via, resting_goal(world, experiment.pads, experiment.vehicle.radius)]),
@@ -42,11 +35,24 @@ def facts_of(experiment: Experiment, pilot: Pilot) -> Facts:
         a_max=limits.a_max,
         seed=experiment.seed,
         delay=0.0 if task.rules == "strict" else task.delay_s,
-        sensor=described,
+        sensor=first,
+        other_sensors=tuple(others),
         airframe=pilot.env.told_airframe,
         log=Log(),
         yaw_rate_max=limits.yaw_rate,
         lands=world.goal.tolist() in experiment.pads.tolist(),
+    )
+
+
+def _described(sensor: SensorConfig, delay_s: float) -> SensorFacts:
+    return SensorFacts(
+        *(sensor.kind, sensor.width, sensor.height, sensor.fov_deg, sensor.min_range, sensor.max_range),
+        sensor.rate_hz,
+        mount_of(sensor),
+        intrinsics_from_fov(sensor.width, sensor.height, sensor.fov_deg) if sensor.kind == "depth" else None,
+        sensor.elevation_deg,
+        sensor.latency_s + delay_s,
+        sensor.blank_sky,
     )
 
 
@@ -68,6 +74,7 @@ def enter(experiment: Experiment, outcome: Outcome, pilot: Pilot, facts: Facts) 
         return first
     with closing(first), suppress(SimharnessError):
         first.set_goal(facts.route[0])
-        first.observe(pilot.sense().scan, 0.0)
+        for sensor in pilot.due():
+            first.observe(pilot.sense(sensor).scan, 0.0)
         first.update(0.0, pilot.env.estimated_state)
     return made()

@@ -1,6 +1,6 @@
 """What a task is given."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -117,6 +117,8 @@ class Experiment:
     keep_replay: bool = False
     """Under `navigate`, keep what the vehicle knew as it flew."""
     physics: str = "auto"
+    rig: Sequence[SensorConfig] = ()
+    """If it lists any, these sensors are flown in place of `sensor`."""
 
     def __post_init__(self) -> None:
         if self.unknown not in ("blocked", "free"):
@@ -131,10 +133,14 @@ class Experiment:
         assert isinstance(self.source, World)
         return self.source
 
+    @property
+    def sensors(self) -> list[SensorConfig]:
+        return list(self.rig) or [self.sensor]
+
     def new_pilot(self) -> Pilot:
-        """The vehicle and its sensor, hovering at the world's start. Use it in a `with` block."""
+        """The vehicle and its sensors, hovering at the world's start. Use it in a `with` block."""
         return Pilot(
-            self.world, self.sensor, self.vehicle, self.disturbances, self.seed, physics=self.physics
+            self.world, self.sensors, self.vehicle, self.disturbances, self.seed, physics=self.physics
         )
 
     @cached_property

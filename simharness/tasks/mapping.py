@@ -59,7 +59,8 @@ class FlightMap:
         self._scorer = MapScorer(world, experiment.task.threshold_m) if experiment.task.keep_map else None
         self._site = SiteScorer(visible(world, experiment.limits.clearance)) if self._scorer else None
         estimate = experiment.disturbances
-        is_exact = experiment.sensor.exact and not (estimate.drifts or estimate.is_noisy or world.movers)
+        is_exact = all(sensor.exact for sensor in experiment.sensors)
+        is_exact &= not (estimate.drifts or estimate.is_noisy or world.movers)
         is_surveyed = experiment.task.name != "navigate"  # a navigator adds what it assumes to its own
         self.seen = self._scorer.seen if self._scorer and is_exact and is_surveyed else new_seen_space(world)
         self._ghosts = Ghosts(world, outcome.built_mapper) if world.movers else None

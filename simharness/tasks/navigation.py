@@ -31,7 +31,8 @@ VIA_M = 0.5  # this near a via point, the navigator is given the next
 
 def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
     if experiment.keep_replay:
-        outcome.replay = ReplayLog(MapHistory(experiment.world, outcome.mapper), experiment.sensor.max_range)
+        ranges = [sensor.max_range for sensor in experiment.sensors]
+        outcome.replay = ReplayLog(MapHistory(experiment.world, outcome.mapper), ranges)
     facts = facts_of(experiment, pilot)
     with closing(enter(experiment, outcome, pilot, facts)) as navigator:
         flight = _Flight(experiment, outcome, pilot, navigator, facts)
@@ -74,7 +75,7 @@ class _Flight:
         self._flown_m = deque([0.0], maxlen=CONTROL_HZ + 1)  # the true distance so far, for a second back
 
     def run(self) -> None:
-        stride, allowed = CONTROL_HZ // self._experiment.sensor.rate_hz, time_allowed(self._experiment)
+        stride, allowed = self._pilot.stride, time_allowed(self._experiment)
         goal = self._experiment.world.goal
         whole = closest = math.dist(self._experiment.world.start, goal)
         self._give_goal()
@@ -84,8 +85,9 @@ class _Flight:
                 if self._step >= allowed * CONTROL_HZ:
                     remaining = f"{left:.1f} m from the goal after {allowed:.0f} s"
                     raise TaskFailedError("timeout", f"still {remaining}; task.timeout_s allows more")
-                if self._latency.takes_frame(self._step):
-                    self._latency.send(self._step, self._pilot.sense())
+                for sensor in self._pilot.due():
+                    if self._latency.takes_frame(self._step):
+                        self._latency.send(self._step, self._pilot.sense(sensor))
                 for _ in range(stride):
                     self._control()
                 advance(closest - (closest := min(closest, left)))
@@ -112,7 +114,7 @@ class _Flight:
     def _control(self) -> None:
         step, state = self._step, self._pilot.env.estimated_state
         self._outcome.log.now = t = step / CONTROL_HZ
-        if frame := self._latency.arrived(step):
+        while frame := self._latency.arrived(step):
             self._observe(frame, t)
         if self._latency.may_update(step):
             with self._latency.timing("update", step):

@@ -36,7 +36,7 @@ class Replanning(Ready):
             yaw_rate_max=facts.yaw_rate_max,
             thrust_max=facts.thrust_max,
             unknown=experiment.unknown,
-            blank="open" if facts.sensor.blank_sky else "unknown",
+            blank="open" if any(sensor.blank_sky for sensor in facts.sensors) else "unknown",
             delay=facts.delay,
             # What a slow sensor, a slow mapper or poor tracking costs is for the metrics to show.
             frame_timeout=math.inf,

@@ -15,13 +15,15 @@ from simharness.tasks.map_history import MapHistory
 MAP_PERIOD_S = 0.2
 MAX_FRAMES = 400
 THUMBNAIL = 96, 128  # rows and columns, at most
+TILE = 48, 64  # the same for each sensor of a rig, with a border
 NO_DATA, NO_HIT = 0, 255  # the shades between them run from no distance to the sensor's range
 
 
 @dataclass
 class ReplayLog:
     history: MapHistory
-    max_range: float
+    max_ranges: list[float]
+    """Of each sensor."""
     frames: list[tuple[float, Array]] = field(default_factory=list)
     routes: list[tuple[float, Array]] = field(default_factory=list)
     motions: list[tuple[float, Motion]] = field(default_factory=list)
@@ -29,7 +31,8 @@ class ReplayLog:
     emergencies: list[float] = field(default_factory=list)
     now: float = 0.0
     """When the navigator was last given a frame."""
-    _unmapped: Scan | None = None
+    _unmapped: dict[int, Scan] = field(default_factory=dict)
+    _thumbnails: dict[int, Array] = field(default_factory=dict)
     _mapped_at: float = -math.inf
     _frame_period_s: float = 0.1
 
@@ -38,20 +41,25 @@ class ReplayLog:
 
         Only the frame before is read, so that no work which the navigator puts off is done for it, untimed.
         """
-        if self.now - self._mapped_at > MAP_PERIOD_S - 1e-6:
+        if now > self.now and self.now - self._mapped_at > MAP_PERIOD_S - 1e-6:
             self.catch_up()
-        self.now, self._unmapped = now, frame.scan
+        sensor = int(frame.scan.sensor or 0)
+        self.now, self._unmapped[sensor] = now, frame.scan
+        self._thumbnails[sensor] = thumbnail(frame.image, self.max_ranges[sensor])
+        if self.frames and self.frames[-1][0] == now:
+            self.frames.pop()  # another sensor's frame of the same moment
         if len(self.frames) > 1 and self.frames[-1][0] - self.frames[-2][0] < self._frame_period_s - 1e-6:
             self.frames.pop()  # it was kept in case it was the last
         if len(self.frames) == MAX_FRAMES:
             self.frames, self._frame_period_s = self.frames[::2], 2 * self._frame_period_s
-        self.frames.append((now, thumbnail(frame.image, self.max_range)))
+        self.frames.append((now, side_by_side(self._thumbnails, len(self.max_ranges))))
 
     def catch_up(self) -> None:
         """Note the map as the last frame left it."""
-        if self._unmapped is not None:
-            self.history.update(self._unmapped, self.now, self.max_range)
-            self._unmapped, self._mapped_at = None, self.now
+        while self._unmapped:
+            sensor, scan = self._unmapped.popitem()
+            self.history.update(scan, self.now, self.max_ranges[sensor])
+            self._mapped_at = self.now
 
     def routed(self, route: Array) -> None:
         self.routes.append((self.now, route.copy()))
@@ -64,6 +72,22 @@ class ReplayLog:
 
     def emergency(self, tick: int) -> None:
         self.emergencies.append(tick / CONTROL_HZ)
+
+
+def side_by_side(thumbnails: dict[int, Array], count: int) -> Array:
+    """The newest of each of `count` sensors in one picture, in rows from the top left."""
+    if count == 1:
+        return thumbnails[0]
+    (height, width), columns = TILE, math.ceil(math.sqrt(count))
+    picture = np.full((math.ceil(count / columns) * height, columns * width), NO_DATA, np.uint8)
+    for sensor, image in thumbnails.items():
+        top, left = sensor // columns * height, sensor % columns * width
+        picks = (
+            np.linspace(0, size, side - 2, False).astype(int)
+            for size, side in zip(image.shape, TILE, strict=True)
+        )
+        picture[top + 1 : top + height - 1, left + 1 : left + width - 1] = image[np.ix_(*picks)]
+    return picture
 
 
 def thumbnail(image: Array, max_range: float) -> Array:

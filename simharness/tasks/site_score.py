@@ -24,7 +24,7 @@ class SiteScorer:
         """A frame without faults, at its true pose, that was taken at `t` seconds."""
         view, samples = view_of(exact, np.zeros(3), 1.0), (self._points, self._normals)
         left = _mark(view, exact.origin.copy(), *samples, self._pending, self._seen_at, t)
-        self._pending, self._last_t = self._pending[:left], t
+        self._pending, self._last_t = self._pending[:left], max(self._last_t, t)
 
     def metrics(self) -> dict[str, float]:
         """A share is absent if there is nothing of its kind to see."""

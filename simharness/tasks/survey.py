@@ -16,7 +16,7 @@ FACING_RAD = 0.5
 
 def survey_frames(experiment: Experiment, pilot: Pilot, go_home: bool = False) -> Iterator[Frame]:
     """Fly the survey and yield each frame. With `go_home`, one cut short by `survey_s` is finished blind."""
-    limits, stride = experiment.limits, CONTROL_HZ // experiment.sensor.rate_hz
+    limits, stride = experiment.limits, pilot.stride
     with experiment.progress("Laying out the survey", None):
         legs = survey_legs(experiment.world, limits.clearance, limits.v_max, limits.a_max)
     references = [sampled(leg) for leg in legs]
@@ -26,7 +26,7 @@ def survey_frames(experiment: Experiment, pilot: Pilot, go_home: bool = False) -
     with experiment.progress("Surveying", min(expected, allowed)) as advance:
         for _ in _steps(flier, experiment.world.start, references, stride):
             if pilot.time < allowed:
-                yield pilot.sense()
+                yield from map(pilot.sense, pilot.due())
                 advance(stride / CONTROL_HZ)
             elif not go_home:
                 return

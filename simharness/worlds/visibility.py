@@ -43,7 +43,7 @@ def _sampled(world: World, clearance: float) -> Visible:
     rng, sight = np.random.default_rng(0), _Sight(world, clearance)
     surface, normals = _on_the_surface(world, rng)
     is_visible = sight.reaches(surface + SKIN_M * normals, normals, rng)
-    volume = rng.uniform(*world.bounds, (VOLUME_SAMPLES, 3))
+    volume = rng.uniform(world.bounds[0], world.bounds[1], (VOLUME_SAMPLES, 3))
     return Visible(surface[is_visible], normals[is_visible], volume[sight.reaches(volume, 0 * volume, rng)])
 
 

@@ -94,6 +94,12 @@ def test_the_messages_are_as_documented(tmp_path):
     assert np.array_equal(np.frombuffer(frame[152:], "<f4").reshape(90, 120), scans[0].depth)
 
 
+def test_a_rigs_sensors_are_described_and_each_frame_names_its_own(tmp_path):
+    _, notes = scripted("none", tmp_path, rig=[SensorConfig(width=32, height=24, rate_hz=1), LIDAR])
+    assert "sensors 2\n" in notes["facts"] and "sensors.1.kind lidar\n" in notes["facts"]
+    assert notes["SENS"] == "00000000" and "DPTH" in notes and "PNTS" in notes
+
+
 def test_a_cloud_comes_with_its_misses(tmp_path):
     cloud = bytes.fromhex(scripted("none", tmp_path, sensor=LIDAR)[1]["PNTS"])
     hits, misses = struct.unpack_from("<2I", cloud, 104)

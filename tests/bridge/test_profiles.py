@@ -1,5 +1,6 @@
 import ast
 import json
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -155,3 +156,15 @@ def test_the_relay_is_python_3_8_and_imports_nothing_of_ours():
         ast.parse(text := file.read_text(), feature_version=(3, 8))
         assert "import simharness" not in text and "from simharness" not in text and "numpy" not in text
     assert len(files) > 3
+
+
+def test_a_rigs_other_camera_goes_to_its_own_topic_or_else_to_the_cloud():
+    near = replace(FACTS.sensor, max_range=FACTS.sensor.max_range / 2)
+    vehicle = Vehicle(read_profile("standard"), FACTS.sensor, np.zeros(3), [near])
+    scan = Scan.from_depth([[1.0, np.inf]], np.eye(3), np.eye(4), near.max_range, sensor=1)
+    ((_, mounts),) = vehicle.mounting(0)
+    assert [link["child_frame_id"] for link in mounts["transforms"]] == ["sensor", "sensor_1"]
+    for topic in ("/camera/depth/image_1", "/points"):
+        ((name, message),) = vehicle.frame(0, scan, ["/camera/depth/image", topic])
+        assert (name, message["header"]["frame_id"]) == (topic, "sensor_1")
+    assert message["width"] == 1  # its miss would pass for a hit

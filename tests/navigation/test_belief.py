@@ -1,5 +1,7 @@
 """What is observed, what is assumed, and what is taken out of a scan."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from navigation_scenes import BOUNDS, START, box, camera, lidar, room
@@ -54,6 +56,18 @@ def test_space_must_have_been_looked_at_lately():
 def test_the_field_of_view_is_learnt_from_the_scans():
     (fov := FieldOfView(CONFIG)).add(camera(fov_deg=90)(START, 0.0), 0, 0.0)
     assert fov.limits == pytest.approx(np.arctan(0.75) * np.array([-1, 1]))
+
+
+@pytest.mark.parametrize("as_points", [False, True])
+def test_the_gap_between_a_level_camera_and_one_that_looks_down_is_known(as_points):
+    fov, level = FieldOfView(CONFIG), camera(boxes=(), fov_deg=60)(START, 0.0)
+    down = level.pose @ np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+    for sensor, pose in enumerate((level.pose, down)):
+        scan = replace(level, pose=pose)
+        fov.add(Scan.from_points(scan.points, pose, scan.misses) if as_points else scan, sensor, 0.0)
+    offsets = np.array([[3.0, 0, 0], [3, 0, -3], [0, 0, -3], [0, 0, 3]])
+    assert fov.is_level_enough(offsets).tolist() == [True, False, True, False]
+    assert fov.faces(offsets[0], 0.1) and not fov.faces(-offsets[0], 0.1)
 
 
 def with_dust(ranges, rng, share=0.01):

@@ -55,8 +55,8 @@ def test_a_map_that_raises_leaves_the_hits(world):
 
 
 def test_a_long_flight_keeps_few_frames_with_the_first_and_the_last():
-    log = replay_log.ReplayLog(SimpleNamespace(update=lambda *_: None), 8)
-    frame = SimpleNamespace(scan=None, image=np.array([[np.nan, -np.inf, 4, np.inf]]))
+    log = replay_log.ReplayLog(SimpleNamespace(update=lambda *_: None), [8])
+    frame = SimpleNamespace(scan=SimpleNamespace(sensor=None), image=np.array([[np.nan, -np.inf, 4, np.inf]]))
     for step in range(3001):
         log.witness(frame, step / 30)
     times = [time for time, _ in log.frames]
@@ -65,7 +65,7 @@ def test_a_long_flight_keeps_few_frames_with_the_first_and_the_last():
 
 
 def test_a_navigators_looks_and_emergencies_reach_the_replay(world):
-    log = replay_log.ReplayLog(MapHistory(world, None), 8, now=1.5)
+    log = replay_log.ReplayLog(MapHistory(world, None), [8], now=1.5)
     monitor = ReplanLog(experiment(world, "navigate"), SimpleNamespace(replay=log, update_seconds=[]))
     monitor.looked()
     monitor.emergency(240)

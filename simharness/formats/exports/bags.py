@@ -9,14 +9,14 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import import_extra
 from simharness.core.scan import Scan
-from simharness.formats.exports.datasets import FIRST_TIME_S, pose_numbers
+from simharness.formats.exports.datasets import FIRST_TIME_S, Rates, pose_numbers, timed
 
 BAG_SUFFIXES = (".bag", ".mcap")
 WORLD, CAMERA, SCANNER = "map", "camera_depth_optical_frame", "lidar"
 _TF, _FLOAT32 = "tf2_msgs/msg/TFMessage", 7
 
 
-def write_bag(path: Path, scans: Iterable[Scan], rate_hz: float) -> None:
+def write_bag(path: Path, scans: Iterable[Scan], rate_hz: Rates) -> None:
     """The extension chooses the kind. `path` is in a scratch folder, as ROS 2 writes other files too."""
     messages = _Messages(is_ros1 := path.suffix.lower() == ".bag")
     if is_ros1:
@@ -29,8 +29,8 @@ def write_bag(path: Path, scans: Iterable[Scan], rate_hz: float) -> None:
         writer = ros2.Writer(path.with_name("ros2"), version=8, storage_plugin=ros2.StoragePlugin.MCAP)
     connections: dict[str, Any] = {}
     with writer:
-        for index, scan in enumerate(scans):
-            time_ns = round((FIRST_TIME_S + index / rate_hz) * 1e9)
+        for index, (time, scan) in enumerate(timed(scans, rate_hz)):
+            time_ns = round((FIRST_TIME_S + time) * 1e9)
             for topic, message in messages.of(scan, index, time_ns):
                 if topic not in connections:
                     connections[topic] = writer.add_connection(
@@ -51,7 +51,8 @@ class _Messages:
     def of(self, scan: Scan, index: int, time_ns: int) -> Iterator[tuple[str, Any]]:
         """Topics and messages. The pose comes first, so that it is known when the frame arrives."""
         stamp = self._new("builtin_interfaces/Time", *divmod(time_ns, 10**9))
-        frame = SCANNER if scan.depth is None else CAMERA
+        suffix = f"_{scan.sensor}" if scan.sensor else ""  # of a rig's second sensor and later ones
+        frame = (SCANNER if scan.depth is None else CAMERA) + suffix
         in_world, header = (
             self._new("std_msgs/Header", *[index] * self._is_ros1, stamp, name) for name in (WORLD, frame)
         )
@@ -66,12 +67,12 @@ class _Messages:
             self.store.types[_TF]([self._new("geometry_msgs/TransformStamped", in_world, frame, pose)]),
         )
         if scan.depth is None or scan.intrinsics is None:
-            yield "/points", self._cloud(header, scan.points)
+            yield f"/points{suffix}", self._cloud(header, scan.points)
             return
         height, width = scan.depth.shape
-        yield "/camera/depth/camera_info", self._camera(header, scan.intrinsics, height, width)
+        yield f"/camera{suffix}/depth/camera_info", self._camera(header, scan.intrinsics, height, width)
         image = height, width, "32FC1", 0, 4 * width, _as_bytes(scan.depth)
-        yield "/camera/depth/image_rect_raw", self._new("sensor_msgs/Image", header, *image)
+        yield f"/camera{suffix}/depth/image_rect_raw", self._new("sensor_msgs/Image", header, *image)
 
     def _cloud(self, header: Any, points: Array) -> Any:
         """With a blank intensity, which many readers expect."""

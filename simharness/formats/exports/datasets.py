@@ -3,7 +3,8 @@
 import io
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
+
+Rates = float | Sequence[float]
+"""In hertz: of the one sensor, or of each sensor of a rig."""
 
 FIRST_TIME_S = 1.0  # to ROS, a time of zero means the latest
 _LARGEST = 65534  # of a 16-bit image; readers take one more for no reading
@@ -37,7 +41,18 @@ def as_cloud(scan: Scan) -> Scan:
     if scan.depth is None:
         return scan
     turn = _OPTICAL_TO_BODY[:3, :3].T
-    return Scan.from_points(scan.points @ turn, scan.pose @ _OPTICAL_TO_BODY.T, scan.misses @ turn)
+    return Scan.from_points(
+        scan.points @ turn, scan.pose @ _OPTICAL_TO_BODY.T, scan.misses @ turn, scan.sensor
+    )
+
+
+def timed(scans: Iterable[Scan], rate_hz: Rates) -> Iterator[tuple[float, Scan]]:
+    """Each with its time in seconds. A recording keeps none, so each sensor's frames are evenly spaced."""
+    rates, counts = np.atleast_1d(rate_hz).tolist(), Counter[int]()
+    for scan in scans:
+        sensor = scan.sensor if isinstance(scan.sensor, int) and 0 <= scan.sensor < len(rates) else 0
+        yield counts[sensor] / rates[sensor], scan
+        counts[sensor] += 1
 
 
 def pose_numbers(pose: Array) -> Array:
@@ -47,24 +62,25 @@ def pose_numbers(pose: Array) -> Array:
     return np.concatenate([pose[:3, 3], Rotation.from_matrix(pose[:3, :3]).as_quat()])
 
 
-def write_kitti(folder: Path, clouds: Iterable[Scan], rate_hz: float) -> list[str]:
+def write_kitti(folder: Path, clouds: Iterable[Scan], rate_hz: Rates) -> list[str]:
     """One sequence of KITTI odometry. Its camera is the scanner itself, so the poses are the scanner's."""
     (folder / "velodyne").mkdir()
-    poses = []
-    for index, scan in enumerate(clouds):
+    poses, times = [], []
+    for index, (time, scan) in enumerate(timed(clouds, rate_hz)):
+        times.append(f"{time:.6f}")
         rows = np.zeros((max(len(scan.points), 1), 4), "<f4")  # an empty file would read as a broken one
         rows[: len(scan.points), :3] = scan.points
         rows.tofile(folder / "velodyne" / f"{index:06d}.bin")
         poses.append(_line(scan.pose[:3]))
     _write_lines(folder / "poses.txt", poses)
-    _write_lines(folder / "times.txt", (f"{index / rate_hz:.6f}" for index in range(len(poses))))
+    _write_lines(folder / "times.txt", times)
     _write_lines(
         folder / "calib.txt", (f"{key}: {_line(np.eye(4)[:3])}" for key in ("P0", "P1", "P2", "P3", "Tr"))
     )
     return []
 
 
-def write_replica(folder: Path, scans: Iterable[Scan], rate_hz: float) -> list[str]:
+def write_replica(folder: Path, scans: Iterable[Scan], rate_hz: Rates) -> list[str]:
     """As iMAP and NICE-SLAM publish it."""
     poses, notes = [], list[str]()
     for index, (pose, depth, grey) in enumerate(_images(folder, scans, _REPLICA, "JPEG", notes)):
@@ -75,10 +91,15 @@ def write_replica(folder: Path, scans: Iterable[Scan], rate_hz: float) -> list[s
     return notes
 
 
-def write_tum_rgbd(folder: Path, scans: Iterable[Scan], rate_hz: float) -> list[str]:
+def write_tum_rgbd(folder: Path, scans: Iterable[Scan], rate_hz: Rates) -> list[str]:
+    rate, *others = np.atleast_1d(rate_hz).tolist()
+    if others:
+        raise InputError(
+            "TUM RGB-D's layout holds one camera, and this is a rig: use a bag, or --layout kitti"
+        )
     times, poses, notes = [], [], list[str]()
     for index, (pose, depth, grey) in enumerate(_images(folder, scans, _TUM, "PNG", notes)):
-        times.append(f"{FIRST_TIME_S + index / rate_hz:.6f}")
+        times.append(f"{FIRST_TIME_S + index / rate:.6f}")
         _write_file(folder / "depth" / f"{times[-1]}.png", depth)
         _write_file(folder / "rgb" / f"{times[-1]}.png", grey)
         poses.append(f"{times[-1]} {_line(pose_numbers(pose))}")
@@ -100,8 +121,13 @@ def _images(
                 f"{usual.name}'s layout holds depth images, and this is a LiDAR: use --layout kitti"
             )
         if not index:
-            scale = _write_camera(folder, scan, usual, notes)
+            first, scale = scan, _write_camera(folder, scan, usual, notes)
             grey = _encoded(np.full((*scan.depth.shape, 3), 128, np.uint8), colour_format)
+        if (
+            not np.array_equal(np.asarray(scan.intrinsics), np.asarray(first.intrinsics))
+            or scan.max_range != first.max_range
+        ):
+            raise InputError(f"{usual.name}'s layout holds one kind of camera: use a bag, or --layout kitti")
         stored = np.rint(np.where(np.isfinite(scan.depth), scan.depth, 0) * np.float64(scale))
         yield scan.pose, _encoded(np.minimum(stored, _LARGEST).astype(np.uint16), "PNG"), grey
 
@@ -148,7 +174,7 @@ def _write_lines(path: Path, lines: Iterable[str]) -> None:
     _write_file(path, "".join(f"{line}\n" for line in lines).encode())
 
 
-LAYOUTS: dict[str, Callable[[Path, Iterable[Scan], float], list[str]]] = {
+LAYOUTS: dict[str, Callable[[Path, Iterable[Scan], Rates], list[str]]] = {
     "replica": write_replica,
     "kitti": write_kitti,
     "tum": write_tum_rgbd,

@@ -5,22 +5,27 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
 from simharness.formats.exports.bags import write_bag
-from simharness.formats.exports.datasets import LAYOUTS, as_cloud
+from simharness.formats.exports.datasets import LAYOUTS, Rates, as_cloud
 from simharness.formats.files import blame, listing
 from simharness.formats.misses import NAME, keeping_misses, misses_file
 
 
-def export_bag(path: Path, scans: Iterable[Scan], rate_hz: float, as_points: bool = False) -> None:
+def export_bag(path: Path, scans: Iterable[Scan], rate_hz: Rates, as_points: bool = False) -> None:
     with _scratch_beside(path) as scratch:
         draft = scratch / f"flight{path.suffix}"
         write_bag(
             draft, keeping_misses(map(as_cloud, scans) if as_points else scans, scratch / NAME), rate_hz
         )
         draft.replace(path)
-        (scratch / NAME).replace(misses_file(path))
+        if np.size(rate_hz) == 1:
+            (scratch / NAME).replace(misses_file(path))
+        else:  # a bag is read back one topic at a time, and these are of all its sensors
+            misses_file(path).unlink(missing_ok=True)
 
 
 def check_new_folder(path: Path) -> None:
@@ -30,7 +35,7 @@ def check_new_folder(path: Path) -> None:
             raise InputError("it exists already: give a new or empty folder")
 
 
-def export_folder(path: Path, scans: Iterable[Scan], rate_hz: float, layout: str) -> list[str]:
+def export_folder(path: Path, scans: Iterable[Scan], rate_hz: Rates, layout: str) -> list[str]:
     """Returns notes for the user."""
     check_new_folder(path)
     with _scratch_beside(path) as scratch:

@@ -49,6 +49,8 @@ class RecordingWriter:
                 "intrinsics": np.asarray(scan.intrinsics),
                 "max_range": np.array(scan.max_range),
             }
+        if scan.sensor is not None:
+            arrays["sensor"] = np.array(scan.sensor)
         with (
             writing(_frame_path(self.folder, self.frames)) as draft,
             zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -120,6 +122,10 @@ def _read_frame(path: Path, nearest: float, reach: float) -> Scan:
     with blame(path, *_DAMAGE), np.errstate(all="ignore"):
         arrays = _arrays(path)
         scan = (_depth_scan if "depth" in arrays else _lidar_scan)(arrays, nearest, reach)
+        if "sensor" in arrays:
+            scan = replace(
+                scan, sensor=(str if arrays["sensor"].dtype.kind == "U" else int)(arrays["sensor"])
+            )
         # Checking a pose makes it orthogonal again, which would change its last digits.
         exact = np.array(arrays["pose"], np.float64, order="C")
         return replace(scan, pose=exact) if np.allclose(exact, scan.pose, rtol=0, atol=1e-12) else scan

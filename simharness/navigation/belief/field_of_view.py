@@ -17,6 +17,8 @@ from simharness.navigation.motion import bearing
 SETTLING_S = 2.0  # over which the vehicle's pitching is averaged
 LEAST_RAD = math.radians(3.0)
 KEPT_EVERY_S = 0.25
+UPRIGHT = 0.7  # the upward part of a scanner's axis, past which its sweep goes round the vehicle
+STEEP = 0.9  # the same for a camera's axis, past which it faces no way in particular
 
 
 class Frame(NamedTuple):
@@ -27,6 +29,8 @@ class Frame(NamedTuple):
     view: View
     elevations: Array
     """The lowest and the highest at which it points, in radians, averaged over time."""
+    axis: Array
+    """Along which it faces, (3,)."""
 
 
 class FieldOfView:
@@ -40,7 +44,9 @@ class FieldOfView:
         """The longest range so far, in metres."""
         self.is_all_round = False
         self.limits = np.zeros(2)
-        """The lowest and the highest elevation in view, in radians."""
+        """The lowest and the highest elevation in view, in radians, with no gap between them."""
+        self.cones = np.zeros(2)
+        """Apart from those, the half angles in view around straight down and straight up, in radians."""
         self.down, self.up = -LEAST_RAD, LEAST_RAD
         """The steepest descent and climb that can be seen before they are flown."""
 
@@ -51,32 +57,40 @@ class FieldOfView:
             self._earlier.append((last.t, sensor, last.view))
         while self._earlier and self._earlier[0][0] < t - self._config.memory_s:
             self._earlier.popleft()
-        field = _elevations_of(scan)
+        field, axis, is_scanner = _field_of(scan)
         if last:
             field = last.elevations + min((t - last.t) / SETTLING_S, 1.0) * (field - last.elevations)
         self.newest = {
             key: one for key, one in self.newest.items() if abs(t - one.t) <= self._config.memory_s
         }
-        self.newest[sensor] = Frame(t, scan, view, field)
-        fields = np.array([one.elevations for one in self.newest.values()])
-        self.limits, self.reach = np.array([fields.min(), fields.max()]), max(self.reach, view.reach)
+        self.newest[sensor] = Frame(t, scan, view, field, axis)
+        bands = _merged([one.elevations for one in self.newest.values()])
+        main = min(bands, key=lambda band: max(band[0], -band[1]))
+        ends = np.array([bands[0], -bands[-1][::-1]])  # both as if they lay around straight down
+        is_cone = (ends[:, 0] < LEAST_RAD - math.pi / 2) & [bands[0] is not main, bands[-1] is not main]
+        self.limits, self.cones = main, (ends[:, 1] + math.pi / 2) * is_cone
+        self.reach = max(self.reach, view.reach)
         usable = self._config.usable_field_share * self.limits
         self.down, self.up = np.clip(usable, [-1.5, LEAST_RAD], [-LEAST_RAD, 1.5]).tolist()
-        if not view.pinhole:
+        if is_scanner:
             self.is_all_round |= bool(view.free.reshape(len(view.free), 6, -1).any(axis=(0, 2)).all())
 
     def is_level_enough(self, offsets: Array, radius: float = 0.0) -> Array:
         """Whether turning would bring into view a ball of `radius` metres at each of the (..., 3) offsets."""
         across, rise = np.hypot(offsets[..., 0], offsets[..., 1]), offsets[..., 2]
         under = across * math.sin(self.up) - rise * math.cos(self.up)
-        return np.minimum(under, rise * math.cos(self.down) - across * math.sin(self.down)) >= radius
+        is_level = np.minimum(under, rise * math.cos(self.down) - across * math.sin(self.down)) >= radius
+        if not self.cones.any():
+            return np.asarray(is_level)
+        cone = self._config.usable_field_share * self.cones[(rise > 0).astype(int)]
+        return np.asarray(is_level | (np.abs(rise) * np.sin(cone) - across * np.cos(cone) > radius))
 
     def faces(self, offset: Array, within: float) -> bool:
         """Whether a sensor points along a (3,) offset, seen from above, to `within` radians."""
-        axes = (one.scan.pose[:3, 2 if one.view.pinhole else 0] for one in self.newest.values())
+        axes = (one.axis for one in self.newest.values())
         if self.is_all_round or (wanted := bearing(offset)) is None:
             return True
-        yaws = (yaw for axis in axes if (yaw := bearing(axis)) is not None)
+        yaws = (yaw for axis in axes if abs(axis[2]) < STEEP and (yaw := bearing(axis)) is not None)
         return any(abs(math.remainder(yaw - wanted, math.tau)) <= within for yaw in yaws)
 
     def is_pointed_at(self, points: Array) -> Array:
@@ -95,21 +109,39 @@ class FieldOfView:
         return np.bincount(stale, minlength=len(points)) > 0
 
 
+def _merged(bands: list[Array]) -> list[Array]:
+    """Ranges of elevation from the lowest up, with those that overlap joined."""
+    merged: list[Array] = []
+    for band in sorted(bands, key=lambda band: band[0]):
+        if merged and band[0] <= merged[-1][1]:
+            merged[-1] = np.array([merged[-1][0], max(merged[-1][1], band[1])])
+        else:
+            merged.append(band)
+    return merged
+
+
 def elevations(offsets: Array) -> Array:
     """Radians above level, for (N, 3) offsets."""
     return np.arctan2(offsets[:, 2], np.hypot(offsets[:, 0], offsets[:, 1]))
 
 
-def _elevations_of(scan: Scan) -> Array:
+def _field_of(scan: Scan) -> tuple[Array, Array, bool]:
+    """Its lowest and highest elevation, its axis, and whether it is an upright scanner's."""
     if scan.depth is not None and scan.intrinsics is not None:
         focal, centre = scan.intrinsics[1, 1:]
         angles = np.arctan(np.array([centre + 0.5 - len(scan.depth), centre + 0.5]) / focal)
         pitch = math.asin(min(max(scan.pose[2, 2], -1), 1))
-        return np.sort(pitch + angles * (1 if scan.pose[2, 1] <= 0 else -1))
+        return np.sort(pitch + angles * (1 if scan.pose[2, 1] <= 0 else -1)), scan.pose[:3, 2], False
     rays = np.concatenate([scan.points, scan.misses])
     rays = rays[:: 97 if len(rays) > 10_000 else 1]  # a prime stride meets every beam
-    angles = np.append(elevations(rays) * (1 if scan.pose[2, 2] >= 0 else -1), 0)
-    return np.array([angles.min(), np.abs(angles).max()])  # a cloud may leave out its rays to the sky
+    own = elevations(rays)
+    is_optical = len(rays) > 0 and own.min() > math.pi / 8  # a camera's points, with Z ahead
+    if is_optical or (len(rays) and abs(scan.pose[2, 2]) < UPRIGHT):
+        angles = elevations(rays @ scan.pose[:3, :3].T)
+        return np.array([angles.min(), angles.max()]), scan.pose[:3, 2 * is_optical], False
+    angles = np.append(own * (1 if scan.pose[2, 2] >= 0 else -1), 0)
+    highest = np.abs(angles).max()  # a cloud may leave out its rays to the sky
+    return np.array([angles.min(), highest]), scan.pose[:3, 0], True
 
 
 @kernel

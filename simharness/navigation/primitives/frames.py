@@ -18,8 +18,11 @@ MOVED_M, TURNED_RAD = 0.5, 0.7  # between kept frames
 
 
 class Frame(NamedTuple):
+    """The newest scan of each sensor, at one moment."""
+
     pose: Array
-    view: View
+    """The first sensor's."""
+    views: list[View]
     hits: Array
     """Thinned, in the world."""
 
@@ -38,15 +41,16 @@ class Frames:
         self.all_around = False
         """Whether the latest frame looked every way, as a LiDAR does."""
 
-    def add(self, scan: Scan) -> None:
-        scan = _pooled(scan)
-        frame = Frame(
-            scan.pose, view_of(scan, np.zeros(3), 1.0), self._thinned(scan.world_points, scan.origin)
-        )
+    def add(self, *newest: Scan) -> None:
+        """The newest scan of each sensor."""
+        scan, *_ = scans = [_pooled(each) for each in newest]
+        points = np.concatenate([each.world_points for each in scans])
+        views = [view_of(each, np.zeros(3), 1.0) for each in scans]
+        frame = Frame(scan.pose, views, self._thinned(points, scan.origin))
         self._frames = [frame, *reversed(self._moved), *reversed(self._turned)]
         hits = self._thinned(np.concatenate([each.hits for each in self._frames]), scan.origin)
         self._tree = KDTree(hits, balanced_tree=False, compact_nodes=False)
-        self.all_around = not frame.view.pinhole and bool((frame.view.free.any(axis=0)).mean() > 0.5)
+        self.all_around = any(not view.pinhole and view.free.any(axis=0).mean() > 0.5 for view in views)
         if not self._moved or math.dist(self._moved[-1].pose[:3, 3], scan.origin) >= MOVED_M:
             self._moved.append(frame)
             self._kept = frame
@@ -62,7 +66,8 @@ class Frames:
         """Whether a ray of some frame passed each of (N, 3) points."""
         seen = np.zeros(len(points), bool)
         for frame in self._frames:
-            _mark_seen(frame.view, points, seen)
+            for view in frame.views:
+                _mark_seen(view, points, seen)
         return seen
 
     def _thinned(self, points: Array, origin: Array) -> Array:

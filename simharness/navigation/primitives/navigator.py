@@ -53,7 +53,8 @@ class Primitives:
         reach = HORIZON_M + 1 + self._limits.speed**2 / (2 * self._limits.acceleration)
         self._frames = Frames(frames, self._clearance / 4, reach)
         self._goal: Array | None = None
-        self._scan: Scan | None = None
+        self._scans: dict[str | int | None, Scan] = {}
+        self._has_news = False
         self._began: float | None = None
         self._time = -math.inf
         self._look: float | None = None
@@ -72,11 +73,11 @@ class Primitives:
             self._ranking.stale.clear()
 
     def observe(self, scan: Scan, t: float) -> None:
-        """Only the newest frame before each replan is read."""
+        """Only the newest frame of each sensor before each replan is read."""
         if not isinstance(scan, Scan):
             raise InputError(f"observe takes a Scan, not {type(scan).__name__}")
         as_finite(t, "t")
-        self._scan = scan
+        self._scans[scan.sensor], self._has_news = scan, True
 
     def update(self, t: float, position: ArrayLike, velocity: ArrayLike, yaw: float) -> Setpoint:
         """The reference starts from the first state given, and leaves tracking to the controller."""
@@ -121,9 +122,9 @@ class Primitives:
 
     def _replan(self) -> None:
         """If nothing new is safe, the last primitive goes on to its stop."""
-        if self._scan is not None:
-            self._frames.add(self._scan)
-            self._scan = None
+        if self._has_news:
+            self._frames.add(*self._scans.values())
+            self._has_news = False
         state = self._row()
         if self._goal is None or self._has_ended(state, self._goal):
             self._look = None
