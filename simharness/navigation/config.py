@@ -41,6 +41,8 @@ class Tuning:
     """and by this times the depth squared, as a stereo camera's do."""
     memory_s: float = 3.0
     """Space that was last in view longer ago is looked at again before it is flown."""
+    lost_s: float = 4.0
+    """For so long after a moving obstacle has left the view, space near it is flown only while in view."""
     usable_field_share: float = 0.85
     """Of the sensor's angle from level. The rim of its field comes and goes as the vehicle tilts."""
     departure_reach_clearances: float = 9.0

@@ -10,8 +10,10 @@ from simharness import InputError, Scan, mappers
 from simharness.navigation.belief import Belief
 from simharness.navigation.belief.field_of_view import FieldOfView
 from simharness.navigation.belief.filters import without_dust
+from simharness.navigation.belief.movers import Movers
 from simharness.navigation.config import Config
 from simharness.navigation.monitor import Monitor
+from simharness.navigation.tracking import Track
 
 CONFIG = Config(bounds=np.array(BOUNDS, float))
 
@@ -51,6 +53,19 @@ def test_space_must_have_been_looked_at_lately():
         if t == 2:
             assert not fov.is_stale(ahead_behind_overhead, START).any()
     assert fov.is_stale(ahead_behind_overhead, START).tolist() == [False, True, False]
+
+
+def test_near_a_walker_that_left_the_view_only_what_is_in_view_may_be_flown():
+    belief, sense = departing(camera(boxes=())(START, np.pi / 2)), camera(boxes=())
+    belief.fov.add(sense(START, 0.0), 0, 0.3)
+    ahead_left_below_far_left = START + np.array([[1.5, 0, 0], [0, 1.5, 0], [0, 0, -0.8], [0, 5.5, 0]])
+    walker = Track(START + np.array([1, 1.0, -0.5]), np.array([1.0, 0, 0]), 0.3, 1.2, 0.0, 0.0)
+    stale = []
+    for t, tracks in ((0.1, [walker]), (1.0, [walker]), (2.5, []), (4.5, [])):
+        belief.movers = Movers(tracks, CONFIG, t, belief.movers)
+        stale.append(belief.is_stale(ahead_left_below_far_left).tolist())
+    assert stale[1] == [False, True, True, False] and stale[2][:3] == stale[1][:3]
+    assert not any(stale[0] + stale[3])
 
 
 def test_the_field_of_view_is_learnt_from_the_scans():

@@ -84,7 +84,7 @@ class Belief:
     def centre_on(self, start: Array, t: float) -> None:
         """Prepare to plan from `start`, (3,), where the vehicle will be at `t` seconds."""
         config, departure = self.config, self._departure
-        self.start, self.movers = start, Movers(self._tracker.tracks(t), config)
+        self.start, self.movers = start, Movers(self._tracker.tracks(t), config, t, self.movers)
         while self._unvetoed:
             self._veto(self._unvetoed.popitem()[1])
         if departure and math.dist(start, departure.place) < config.clearance / 2:
@@ -136,7 +136,8 @@ class Belief:
 
     def is_stale(self, points: Array) -> Array:
         """Which of (N, 3) points should be looked at again first, in case something has moved or drifted."""
-        return self.fov.is_stale(points, self.start) & (self.config.unknown == "blocked")
+        is_stale = self.fov.is_stale(points, self.start, self.movers.may_have_reached(points))
+        return is_stale & (self.config.unknown == "blocked")
 
     def for_corridor(self, margin: float, regions: Shapes | None, solids: Shapes) -> Airspace:
         """Keeps `margin` metres beyond the clearance, which near the start gives way to what is owed."""

@@ -97,16 +97,27 @@ class FieldOfView:
         """Which of (N, 3) points lie in a newest image, whatever its pixel holds, (N,)."""
         return np.any([depths_in(one.view, points, 0)[1] >= 0 for one in self.newest.values()], axis=0)
 
-    def is_stale(self, points: Array, origin: Array) -> Array:
-        """Which of (N, 3) points could be looked at from `origin`, but have not been in view lately, (N,)."""
+    def is_stale(self, points: Array, origin: Array, may_have_changed: Array | bool = False) -> Array:
+        """Which of (N, 3) points could be looked at from `origin`, but have not been in view lately, (N,).
+
+        Those that `may_have_changed` are stale unless they are in view now, however steep they are.
+        """
         offsets = points - origin
         is_outside = np.linalg.norm(offsets, axis=1) > self._config.clearance - self._config.hull_gap * 2 / 3
-        stale = np.flatnonzero(is_outside & self.is_level_enough(offsets))
-        for view in [one.view for one in self.newest.values()] + [one[2] for one in reversed(self._earlier)]:
-            if len(stale):  # a blank pixel hides nothing: observed space is what guards against those
-                own, free = depths_in(view, points[stale], 0)
-                stale = stale[(free != 0) & (free < own) | (free < 0)]
-        return np.bincount(stale, minlength=len(points)) > 0
+        is_hidden = _out_of([one.view for one in self.newest.values()], points, is_outside)
+        earlier = [view for *_, view in reversed(self._earlier)]
+        is_old = _out_of(earlier, points, is_hidden & self.is_level_enough(offsets))
+        return np.asarray(is_old | (is_hidden & may_have_changed))
+
+
+def _out_of(views: list[View], points: Array, asked: Array) -> Array:
+    """Which of the `asked` among (N, 3) points no view shows, (N,)."""
+    left = np.flatnonzero(asked)
+    for view in views:
+        if len(left):  # a blank pixel hides nothing: observed space is what guards against those
+            own, free = depths_in(view, points[left], 0)
+            left = left[(free != 0) & (free < own) | (free < 0)]
+    return np.bincount(left, minlength=len(points)) > 0
 
 
 def _merged(bands: list[Array]) -> list[Array]:

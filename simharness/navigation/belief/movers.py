@@ -11,9 +11,20 @@ from simharness.navigation.tracking import Track
 
 
 class Movers:
-    """Times are in seconds after the one for which the `tracks` were predicted. It is false if empty."""
+    """Times are in seconds after `t`, for which the `tracks` were predicted. It is false if empty.
 
-    def __init__(self, tracks: list[Track], config: Config) -> None:
+    Those that have gone out of sight are handed on from the `last` one, for longer than they are predicted.
+    """
+
+    def __init__(
+        self, tracks: list[Track], config: Config, t: float = 0.0, last: "Movers | None" = None
+    ) -> None:
+        lost = {one.t: one._replace(position=one.position - (t - one.t) * one.velocity) for one in tracks}
+        lost = (last._lost if last is not None else {}) | lost
+        self._lost: dict[float, Track] = {
+            seen: one for seen, one in lost.items() if config.renew_s < t - seen < config.lost_s
+        }
+        self._t = t
         self._config, self._horizon = config, np.linspace(0, config.prediction_s, 16)
         self._tracks = [t._replace(radius=t.radius + min(t.spread, config.track_error_m)) for t in tracks]
 
@@ -34,6 +45,16 @@ class Movers:
         """The same from (..., 3) places to where the obstacles would pass if they went on thrice as far."""
         times = np.broadcast_to(self._horizon, (*places.shape[:-1], len(self._horizon)))
         return self._margins(places[..., None, :], times, pace=3.0).min(axis=-1)
+
+    def may_have_reached(self, points: Array) -> Array:
+        """Which of (N, 3) points one that is out of sight could soon be near, if it has turned, (N,)."""
+        config, is_near = self._config, np.zeros(len(points), bool)
+        for track in self._lost.values():
+            offsets = np.abs(points - track.position)
+            gone = math.hypot(*track.velocity) * (self._t - track.t + config.prediction_s)
+            room = track.radius + config.clearance
+            is_near |= (np.hypot(*offsets[:, :2].T) < room + gone) & (offsets[:, 2] < room + track.height / 2)
+        return is_near
 
     def swept(self, start: Array, speed: float, kept_free: list[Array]) -> airspace.Shapes:
         """Each obstacle until a vehicle at `speed` m/s is past, shrunk to clear `start` and `kept_free`."""
