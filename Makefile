@@ -8,13 +8,16 @@ BIN := .venv/bin
 SUITS := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt $(PIP_ARGS)
 
-.PHONY: run test test-ros2 lint nightly new-venv
+.PHONY: run test test-slow test-ros2 lint nightly new-venv
 
 run: .venv/.installed
 	$(BIN)/python -m simharness.run mapper=oren planner=bubblestar env=forest $(ARGS)
 
 test: .venv/.installed-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m 'not slow' $(ARGS)
+
+test-slow: .venv/.installed-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m slow $(ARGS)
 
 # A third party's build of rclpy, which starts Python anew: it is a test peer only, in an environment of its own.
 .venv-ros2/.installed: | .venv/.installed-test

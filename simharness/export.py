@@ -13,11 +13,13 @@ from simharness.formats.exports.bags import BAG_SUFFIXES
 from simharness.formats.exports.datasets import LAYOUTS
 from simharness.formats.exports.flights import check_new_folder, export_bag, export_folder
 from simharness.formats.exports.maps import MESH_SUFFIXES, write_cloud, write_mesh, write_octomap
+from simharness.formats.exports.missions import Origin
 from simharness.formats.exports.trajectories import write_polynomials, write_tum, yaw_polynomials
 from simharness.formats.recording import Recording, open_recording
 from simharness.launch.messages import exit_status
 from simharness.mappers import load_map, load_seen
 from simharness.results.folder import FILES, Run, read_run
+from simharness.results.mission import export_mission
 from simharness.results.replay import video
 
 __all__ = ["main"]
@@ -26,7 +28,7 @@ RESOLUTION_RANGE_M = 0.01, 10.0
 OUTPUTS = (
     f"{' '.join(MESH_SUFFIXES)} (the map's surface), .bt (the map as an OctoMap), "
     ".tum .txt (the trajectory as TUM poses), .csv (its polynomial coefficients), "
-    ".mp4 .gif (a video of the flight), "
+    ".plan (a QGroundControl mission), .mp4 .gif (a video of the flight), "
     f"{' '.join(BAG_SUFFIXES)} (record=true's frames; or give a folder, and --layout {'|'.join(LAYOUTS)})"
 )
 
@@ -49,14 +51,31 @@ def main(argv: Sequence[str] | None = None) -> int:
         default="map",
         help="what a .ply holds: the map's surface, or points on the true surface that was not seen",
     )
-    args = parser.parse_intermixed_args(argv)
+    parser.add_argument(
+        "--origin", metavar="LAT,LON,ALT", help="for a .plan: where the world's (0, 0, 0) lies"
+    )
+    words = list(sys.argv[1:] if argv is None else argv)
+    if "--origin" in words[:-1]:  # or a southern latitude would be taken for an option
+        at = words.index("--origin")
+        words[at : at + 2] = [f"--origin={words[at + 1]}"]
+    args = parser.parse_intermixed_args(words)
     return exit_status(lambda: _command(**vars(args)))
 
 
 def _command(
-    folder: Path, outputs: list[Path], resolution: float, layout: str, points: bool, layer: str
+    folder: Path,
+    outputs: list[Path],
+    resolution: float,
+    layout: str,
+    points: bool,
+    layer: str,
+    origin: str | None,
 ) -> None:
     writers = _WRITERS | ({".csv": _polynomials_with_yaw} if layout == "crazyswarm" else {})
+    missions = [output for output in outputs if output.suffix.lower() == ".plan"]
+    if bool(missions) != (origin is not None):
+        raise InputError("a .plan needs --origin LAT,LON,ALT, which applies to nothing else")
+    on_earth = Origin.parse(origin) if origin is not None else None
     if layer == "unseen":
         writers |= {".ply": _unseen}
         if {output.suffix.lower() for output in outputs} & {*MESH_SUFFIXES, ".bt"} != {".ply"}:
@@ -65,7 +84,9 @@ def _command(
     if not finest <= as_positive(resolution, "--resolution") <= coarsest:
         raise InputError(f"--resolution must be from {finest:g} to {coarsest:g} m, not {resolution:g}")
     bags = [output for output in outputs if output.suffix.lower() in BAG_SUFFIXES]
-    folders = [output for output in outputs if output.suffix.lower() not in (*_WRITERS, *BAG_SUFFIXES)]
+    folders = [
+        output for output in outputs if output.suffix.lower() not in (*_WRITERS, *BAG_SUFFIXES, ".plan")
+    ]
     if layout in LAYOUTS and not folders:
         raise InputError(f"--layout {layout} applies to a folder, and no output is one")
     if points and not bags:
@@ -85,6 +106,8 @@ def _command(
         notes = []
         if output in bags:
             export_bag(output, frames, rate_hz, points)
+        elif on_earth and output in missions:
+            notes = export_mission(output, run, on_earth)
         elif output in folders:
             notes = export_folder(output, frames, rate_hz, layout)
         else:

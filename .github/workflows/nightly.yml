@@ -37,3 +37,15 @@ jobs:
             runs/nightly
             !runs/nightly/**/map.npz
             !runs/nightly/**/wandb/**
+
+  slow-tests:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+          cache: pip
+          cache-dependency-path: constraints.txt
+      - run: make test-slow

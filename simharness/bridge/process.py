@@ -97,6 +97,7 @@ class ProcessNavigator(Ready):
 def described(facts: Facts) -> str:
     """A line for each fact: its name, then its values."""
     named = {"protocol": VERSION, **facts.named(), "sensors": len(facts.sensors)}
+    named["keep_out"] = facts.keep_out.rows if facts.keep_out else None
     for index, sensor in enumerate(facts.sensors):
         named |= {f"sensors.{index}.{name}": value for name, value in vars(sensor).items()}
     named |= {f"sensor.{name}": value for name, value in vars(named.pop("sensor")).items()}

@@ -38,6 +38,8 @@ class WorldConfig:
     mover_speed: float = 1.5
     survey: list[Any] | None = None
     survey_routes: list[int] = field(default_factory=list)
+    waypoints: list[Any] | None = None
+    keep_out: list[Any] | None = None
 
     def __post_init__(self) -> None:
         if self.name == "file" and not self.path:

@@ -1,5 +1,6 @@
 """Navigators turn scans, a state and a goal into setpoints. They need no simulator, and read no clock."""
 
+from simharness.core.mission import Waypoint
 from simharness.core.setpoint import Setpoint
 from simharness.navigation.catalogue import create, names, register
 from simharness.navigation.check import check_navigator
@@ -13,6 +14,7 @@ __all__ = [
     "Navigator",
     "SensorFacts",
     "Setpoint",
+    "Waypoint",
     "check_navigator",
     "create",
     "names",

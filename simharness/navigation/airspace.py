@@ -13,12 +13,13 @@ from simharness.core.context import layout, pack, unpack
 from simharness.core.field import Field
 from simharness.core.handle import FieldHandle
 from simharness.core.jit import call_field, field_function, inner, int64, kernel, pointer
+from simharness.core.mission import TALL_M, KeepOut
 from simharness.core.seen import SeenSpace
 
 SEARCH_CELLS = 40  # unseen space is reported as no farther than this
 RELAXED_WITHIN, RELAXED_UNTIL = 1.0, 3.0  # in clearances from the centre of a relaxation
 WIDTH = 9  # of a shape, as a row of the table that compiled code reads
-BALL, CONES, PLANE, SWEPT, LID = range(5)
+BALL, CONES, PLANE, SWEPT, ZONE = range(5)
 
 Shapes = list[list[float]]
 
@@ -63,7 +64,12 @@ def swept(begins: Array, ends: Array, radius: float, height: float) -> list[floa
 
 def lid(centre: Array, radius: float) -> list[float]:
     """A solid: all that lies above a level disc."""
-    return [LID, *centre, radius]
+    return [ZONE, *centre[:2], centre[2] + TALL_M, radius, 0.0, 0.0, TALL_M]
+
+
+def zones(keep_out: KeepOut) -> Shapes:
+    """Solids: one for each zone."""
+    return [[ZONE, *row] for row in keep_out.rows.tolist()]
 
 
 class Relaxation(NamedTuple):
@@ -171,8 +177,10 @@ def _to_solids(address: int, count: int, x: float, y: float, z: float) -> float:
     shapes, least = pointer(address, np.float64), np.inf
     for at in range(0, WIDTH * count, WIDTH):
         a, b, c = x - shapes[at + 1], y - shapes[at + 2], z - shapes[at + 3]
-        if shapes[at] == LID:
-            least = min(least, math.hypot(max(math.hypot(a, b) - shapes[at + 4], 0.0), min(c, 0.0)))
+        if shapes[at] == ZONE:
+            a, b = max(abs(a) - shapes[at + 5], 0.0), max(abs(b) - shapes[at + 6], 0.0)
+            across, up = max(math.hypot(a, b) - shapes[at + 4], 0.0), max(abs(c) - shapes[at + 7], 0.0)
+            least = min(least, math.hypot(across, up))
             continue
         u, v, w = (
             shapes[at + 4] - shapes[at + 1],

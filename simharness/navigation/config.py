@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from simharness.core.airframe import GRAVITY
 from simharness.core.arrays import Array, as_bounds, as_positive
 from simharness.core.errors import InputError
+from simharness.core.mission import KeepOut
 from simharness.core.registry import unknown_name
 from simharness.trajectory.request import JERK_PER_ACCELERATION, LEAST_JERK
 
@@ -129,6 +130,7 @@ class Config(Tuning):
     frame_timeout: float = 1.0
     max_error: float = 1.0
     goal_tolerance: float = 0.25
+    keep_out: KeepOut = field(default_factory=KeepOut)
 
     @property
     def hull_gap(self) -> float:
@@ -170,8 +172,8 @@ class Config(Tuning):
 
 def checked_config(arguments: Mapping[str, Any]) -> Config:
     """A Config from the arguments of `Navigator`. Raises InputError, which names the first bad one."""
-    tuning, tunables = arguments["tuning"], [field.name for field in fields(Tuning)]
-    options = {field.name: arguments[field.name] for field in fields(Config) if field.name not in tunables}
+    tuning, tunables = arguments["tuning"], [each.name for each in fields(Tuning)]
+    options = {each.name: arguments[each.name] for each in fields(Config) if each.name not in tunables}
     if not isinstance(tuning, Mapping | None):
         raise InputError(f"tuning must be a dict of names and numbers, not {tuning!r:.80}")
     for name in set(tuning or ()) - set(tunables):
@@ -182,7 +184,7 @@ def checked_config(arguments: Mapping[str, Any]) -> Config:
     given = {name: value for name, value in options.items() if value is not None or name not in _OPTIONAL}
     for name, value in (given := {**given, **(tuning or {})}).items():
         is_off = name in _MAY_BE_INFINITE and isinstance(value, float) and value == math.inf
-        if name not in ("bounds", "unknown", "blank") and not is_off:
+        if name not in ("bounds", "unknown", "blank", "keep_out") and not is_off:
             given[name] = as_positive(value, name, or_zero=name in ("delay", "start_clear"))
     if given["clearance"] < given["radius"]:
         raise InputError(
@@ -196,7 +198,7 @@ def checked_config(arguments: Mapping[str, Any]) -> Config:
     if "start_clear" in given:
         given["start_clear"] = min(given["start_clear"], MAX_START_CLEAR_M)
     given["bounds"] = as_bounds(given["bounds"]).copy()
-    return Config(**given)
+    return Config(**given | {"keep_out": KeepOut(given["keep_out"])})
 
 
 _OPTIONAL = "a_emergency", "thrust_max", "start_clear"

@@ -3,11 +3,12 @@
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from simharness.core.airframe import GRAVITY, Airframe
 from simharness.core.arrays import Array
+from simharness.core.mission import KeepOut
 from simharness.navigation.log import Log
 
 EMERGENCY_SHARE = 0.7  # of what the rotors can give in any direction: the controller needs the rest
@@ -59,6 +60,7 @@ class Facts:
     yaw_rate_max: float = 2.5
     lands: bool = False
     other_sensors: tuple[SensorFacts, ...] = ()
+    keep_out: KeepOut = field(default_factory=KeepOut)
 
     @property
     def sensors(self) -> tuple[SensorFacts, ...]:

@@ -3,7 +3,8 @@
 import math
 import threading
 import weakref
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_points, as_pose
 from simharness.core.errors import InputError
+from simharness.core.mission import as_waypoints
 from simharness.core.scan import MAX_COORDINATE_M, Scan
 from simharness.core.seen import SeenSpace
 from simharness.core.setpoint import Setpoint, as_finite, as_vector
@@ -18,6 +20,7 @@ from simharness.navigation import stages
 from simharness.navigation.belief import Belief
 from simharness.navigation.config import CELL_M, checked_config
 from simharness.navigation.health import Health
+from simharness.navigation.itinerary import Itinerary, Visit
 from simharness.navigation.monitor import Monitor
 from simharness.navigation.motion import TICK_HZ
 from simharness.navigation.replanning import Replanner
@@ -62,6 +65,7 @@ class Navigator:
         frame_timeout: float = 1.0,
         max_error: float = 1.0,
         goal_tolerance: float = 0.25,
+        keep_out: Any = (),
         tuning: Mapping[str, float] | None = None,
         monitor: Monitor | None = None,
         seen: SeenSpace | None = None,
@@ -80,6 +84,8 @@ class Navigator:
         self._update_t = -math.inf
         self._frame_t: dict[str | int | None, float] = {}
         self._given = np.empty((0, 3))  # the targets, as the caller knows them
+        self._given_yaw: float | None = None
+        self._itinerary = Itinerary([], lambda waypoint: math.inf)
         self._has_news = False
         self._report: tuple[str, str | None, str] = "looking", None, ""
         self.restarts = 0
@@ -120,35 +126,83 @@ class Navigator:
         """4×4, from the frame of `mapper` to that of the states. Jumps and `relocalize` change it."""
         return self._health.correction.transform.copy()
 
-    def set_goal(self, goal: ArrayLike, via: ArrayLike = (), land: bool | None = None) -> None:
-        """Fly to a goal and stop there. Raises InputError if a point is outside the bounds.
+    @property
+    def visits(self) -> list[Visit]:
+        """For each waypoint of the last `set_goal`: its `status`, `arrival_s` and `message`."""
+        with self._lock:
+            return [replace(visit) for visit in self._itinerary.visits]
+
+    def set_goal(
+        self,
+        goal: ArrayLike,
+        via: ArrayLike = (),
+        land: bool | None = None,
+        yaw: float | None = None,
+        waypoints: Sequence[Any] = (),
+    ) -> None:
+        """Fly to a goal and stop there. Raises InputError if a point is outside the bounds or kept out.
 
         Args:
             goal: (3,), in metres.
             via: (N, 3) points to pass on the way, in order.
             land: True lands on the level surface under or at the goal, and False never lands. With None, it
                 lands if the map has the goal on a surface.
+            yaw: The heading to take at the goal, in radians.
+            waypoints: Places to stop at first, each a `Waypoint` or a dict of its fields. One that cannot be
+                reached is skipped. Each call with waypoints begins them afresh.
         """
-        given = np.vstack([as_points(via, 3, "via"), as_vector(goal, "goal")])
+        given, stops = np.vstack([as_points(via, 3, "via"), as_vector(goal, "goal")]), as_waypoints(waypoints)
+        yaw = None if yaw is None else as_finite(yaw, "yaw")
         if not isinstance(land, bool | np.bool_ | None):
             raise InputError(f"land must be True, False or None, not {land!r:.80}")
         with self._lock:
-            machine, bounds = self._machine, self._config.bounds
-            is_down = self._first_t is not None and machine.commitment.motion.kind == "landing"
-            is_alike = given.shape == self._given.shape and land == machine.goal.land
-            is_alike = is_alike and not machine.failure and self.reason != "bad_frames"
-            same = CELL_M if is_down else SAME_GOAL_M
-            if is_alike and np.linalg.norm(given - self._given, axis=1).max() <= same:
-                return  # a goal is often published over and over, each time rounded differently
-            targets = self._health.correction.point_in_map(given)
-            for target, point in zip(targets, given, strict=True):
-                if (target < bounds[0] - 1e-9).any() or (target > bounds[1] + 1e-9).any():
-                    raise InputError(f"the goal {point.tolist()} is outside the bounds {bounds.tolist()}")
-            machine.set_goal(Goal(tuple(np.clip(targets, *bounds)), land if land is None else bool(land)))
+            if not stops and self._is_repeated(given, land, yaw):
+                return
+            *legs, last = [self._goal([stop.position], False, stop.yaw) for stop in stops] + [
+                self._goal(given, land if land is None else bool(land), yaw)
+            ]
+            if not self._config.keep_out.distance(last.targets).all():
+                raise InputError(f"the goal or a via point of {given.tolist()} is in a keep-out zone")
+            self._legs, self._last_leg = dict(zip(stops, legs, strict=True)), last
+            self._itinerary = Itinerary(
+                stops, lambda stop: self._config.keep_out.distance(self._legs[stop].targets[0])
+            )
+            self._given, self._given_yaw = given, yaw
             self._health.forgive()
-            self._given, self._has_news = given, True
-            if self.status == "arrived" or self.reason in ("no_way", "goal_blocked", "bad_frames"):
-                self._report = "looking", None, ""
+            self._begin_leg()
+
+    def _is_repeated(self, given: Array, land: bool | None, yaw: float | None) -> bool:
+        """A goal is often published over and over, each time rounded differently."""
+        machine = self._machine
+        is_down = self._first_t is not None and machine.commitment.motion.kind == "landing"
+        is_alike = given.shape == self._given.shape and (land, yaw) == (machine.goal.land, self._given_yaw)
+        if not is_alike or machine.failure or self.reason == "bad_frames" or self._itinerary.visits:
+            return False
+        return bool(np.linalg.norm(given - self._given, axis=1).max() <= (CELL_M if is_down else SAME_GOAL_M))
+
+    def _goal(self, given: ArrayLike, land: bool | None, yaw: float | None) -> Goal:
+        """In the map's frame."""
+        correction, bounds, points = self._health.correction, self._config.bounds, np.asarray(given)
+        targets = correction.point_in_map(points)
+        for target, point in zip(targets, points, strict=True):
+            if (target < bounds[0] - 1e-9).any() or (target > bounds[1] + 1e-9).any():
+                raise InputError(f"the goal {point.tolist()} is outside the bounds {bounds.tolist()}")
+        return Goal(tuple(np.clip(targets, *bounds)), land, None if yaw is None else yaw - correction.yaw)
+
+    def _begin_leg(self) -> None:
+        visit, self._has_news = self._itinerary.current, True
+        self._machine.set_goal(self._legs[visit.waypoint] if visit else self._last_leg)
+        if self.status == "arrived" or self.reason in ("no_way", "goal_blocked", "bad_frames"):
+            self._report = "looking", None, ""
+
+    def _visit(self, t: float) -> None:
+        """A waypoint's outcome is not the flight's."""
+        if is_skipped := self.reason in ("no_way", "goal_blocked"):
+            self._itinerary.finish("skipped", self.message)
+        if is_skipped or self._itinerary.step(t, self.status == "arrived", True):
+            self._begin_leg()
+        elif self.status == "arrived":
+            self._report = "looking", None, ""
 
     def observe(self, scan: Scan, t: float) -> None:
         """Add a frame that was taken at `t` seconds, on the clock of `update`."""
@@ -196,6 +250,8 @@ class Navigator:
             self._has_news |= machine.state is FAILED and not was_failed  # so that it brakes at once
             self._exchange(now, t)
             self._report = self._status_at(math.floor(now), position, fault or machine.failure)
+            if self._itinerary.current:
+                self._visit(t)
             return self._health.correction.setpoint(machine.commitment.at(now), *machine.heading(now))
 
     def relocalize(self, transform: ArrayLike) -> None:
@@ -261,7 +317,7 @@ class Navigator:
             motion = machine.commitment.motion
             goal = motion.rows[-1, :3] if motion.kind == "landing" else machine.goal.targets[-1]
             if math.dist(position, goal) <= self._config.goal_tolerance and not self._health.candidates:
-                return "arrived", None, ""
+                return "arrived" if machine.is_facing else "looking", None, ""
         if failure:
             return "no_path", *failure
         return "flying" if machine.state in MOVING or machine.has_arrived(tick) else "looking", None, ""

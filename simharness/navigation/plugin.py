@@ -47,17 +47,19 @@ class PluginNavigator:
             if not callable(getattr(wrapped, method, None)):
                 raise PluginError(f"{self._name} is not a navigator: it has no {method} method")
         self._extras: dict[str, slice] = {}
-        self._is_told_to_land = False
+        self.goal_options: set[str] = set()
+        """Those of `land` and `yaw` that its `set_goal` takes."""
         with suppress(ValueError):  # a compiled extension's method may have no signature
-            self._is_told_to_land = "land" in inspect.signature(wrapped.set_goal).parameters
+            self.goal_options = {"land", "yaw"} & {*inspect.signature(wrapped.set_goal).parameters}
         with suppress(ValueError):
             parts = {"attitude": slice(QUATERNION, VELOCITY), "rates": slice(RATES, None)}
             asked = required(partial(wrapped.update, *range(4)))  # after t, position, velocity and yaw
             self._extras = {name: part for name, part in parts.items() if name in asked}
 
-    def set_goal(self, goal: Array, land: bool = False) -> None:
-        """It is told whether to `land` if it has a parameter of that name."""
-        self._call("set_goal", goal.copy(), **({"land": land} if self._is_told_to_land else {}))
+    def set_goal(self, goal: Array, land: bool = False, yaw: float | None = None) -> None:
+        """It is told whether to `land`, and a waypoint's `yaw`, if it has parameters of those names."""
+        told = {"land": land} | ({} if yaw is None else {"yaw": yaw})
+        self._call("set_goal", goal.copy(), **{name: told[name] for name in self.goal_options & {*told}})
 
     def observe(self, scan: Scan, t: float) -> None:
         self._call("observe", scan, t)

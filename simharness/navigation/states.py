@@ -45,6 +45,8 @@ class Goal(NamedTuple):
     targets: tuple[Array, ...] = ()
     """The via points and then the goal."""
     land: bool | None = None
+    yaw: float | None = None
+    """The heading to take there, in radians."""
 
 
 class Request(NamedTuple):
@@ -227,9 +229,16 @@ class StateMachine:
         self.heading(tick - 1)
         if self.state is SCANNING and tick < self._turn_ends:
             self._wanted = self._heading.yaw + math.pi / 2
+        elif self.state is IDLE and self.goal.yaw is not None:
+            self._wanted = self.goal.yaw
         elif self.state is not IDLE and self._look_at is not None:
             wanted = bearing(self._look_at - self.commitment.row(tick)[:3])
             self._wanted = wanted if wanted is None else wanted + offset
+
+    @property
+    def is_facing(self) -> bool:
+        """Whether the heading is the goal's, if that has one."""
+        return abs(self._heading.error_to(self.goal.yaw)) < self._config.facing_rad / 10
 
     def heading(self, now: float) -> tuple[float, float]:
         """The yaw and its rate. At most a second is worked through, however long the caller was away."""

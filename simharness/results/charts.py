@@ -10,8 +10,9 @@ from simharness.core.arrays import Array
 from simharness.metrics.mapping import at_most
 from simharness.results.folder import Run
 from simharness.results.replay import story
-from simharness.results.scene import MISSED, Scene, Slice
+from simharness.results.scene import KEPT_OUT, MISSED, Scene, Slice
 from simharness.results.styles import styles
+from simharness.worlds.world import World, with_zones
 
 Chart = dict[str, Any]
 MAX_SAMPLES = 4000
@@ -20,6 +21,7 @@ MAX_UNSEEN = 20_000
 UPDATE_WINDOW = 15  # frames
 TIME_SERIES = {  # name: (heading, what runs along X)
     "speed_mps": ("Speed (m/s)", "time (s)"),
+    "height_m": ("Height (m)", "time (s)"),
     "tracking_error_m": ("Tracking error (m)", "time (s)"),
     "clearance_m": ("Clearance to the true mesh (m)", "time (s)"),
     "surface_seen": ("Share of the site's surface seen", "time since mapping began (s)"),
@@ -34,6 +36,7 @@ def time_series(run: Run) -> dict[str, tuple[Array, Array]]:
     if len(run.flight) > 1:
         times, flown = run.flight[:, 0], run.flight[:, 1:4]
         series["speed_mps"] = times, np.linalg.norm(np.gradient(flown, times, axis=0), axis=1)
+        series["height_m"] = times, flown[:, 2]
         series["tracking_error_m"] = times, np.linalg.norm(flown - run.flight[:, 4:7], axis=1)
         if len(run.details["clearance"]) == len(times):
             series["clearance_m"] = times, run.details["clearance"]
@@ -117,6 +120,8 @@ def scene_chart(run: Run, scene: Scene) -> Chart:
         if len(points):
             line = _line(name, colour, width, "solid", **dict(zip("xyz", (points - shift).T, strict=True)))
             traces.append({**line, "type": "scatter3d", "visible": shown or "legendonly"})
+    if scene.world is not None:
+        traces += _mission(scene.world, box, shift)
     if (point := story.failure_point(run)) is not None:
         marker = {"size": 8, "color": story.COLOURS["failure"]}
         at = {axis: [value] for axis, value in _xyz(point - shift).items()}
@@ -131,6 +136,20 @@ def scene_chart(run: Run, scene: Scene) -> Chart:
     view |= {"aspectmode": "manual", "aspectratio": _xyz(size), "camera": {"eye": _xyz(eye)}}
     margin = dict.fromkeys("lrtb", 0)
     return _chart("", traces, scene=view, showlegend=True, margin=margin, legend={"x": 0, "y": 1})
+
+
+def _mission(world: World, box: Array, shift: Array) -> list[dict[str, Any]]:
+    """The keep-out zones, and the waypoints by number."""
+    traces = []
+    if world.keep_out:
+        vertices, faces = with_zones(np.empty((0, 3)), np.empty((0, 3), int), world.keep_out, world.bounds)
+        traces.append(_mesh("keep out", np.clip(vertices - shift, *box), faces, color=KEPT_OUT, opacity=0.25))
+    if world.waypoints:
+        places = dict(zip("xyz", (world.route[1:-1] - shift).T.tolist(), strict=True))
+        style = {"mode": "markers+text", "marker": {"size": 4, "color": "#111111"}}
+        numbers = [str(number + 1) for number in range(len(world.waypoints))]
+        traces.append({"type": "scatter3d", "name": "waypoints", "text": numbers, **style, **places})
+    return traces
 
 
 def first_cut(run: Run, scene: Scene) -> float:

@@ -26,13 +26,14 @@ RESULT = "result.json"
 FILES = (
     *(RESULT, "config.yaml", "flight.csv", "corridor.csv", "movers.csv", "details.npz"),
     *("map.npz", "replay.npz", "overview.png", "report.html", "traceback.txt"),
-    *("state.csv", "log.csv", "navigator.txt"),
+    *("state.csv", "log.csv", "navigator.txt", "waypoints.csv"),
 )
 FLIGHT_COLUMNS = "t,x,y,z,ref_x,ref_y,ref_z,ref_vx,ref_vy,ref_vz,ref_ax,ref_ay,ref_az"
 STATE_COLUMNS = "t,est_x,est_y,est_z,est_qx,est_qy,est_qz,est_qw,est_vx,est_vy,est_vz,qx,qy,qz,qw"
 CORRIDOR_COLUMNS = "x,y,z,r"
 MOVER_COLUMNS = "t,id,x,y,z,radius,height"
 LOG_COLUMNS = "t,name,value"
+WAYPOINT_COLUMNS = "waypoint,x,y,z,status,arrival_s,miss_m,heading_error_deg,look_at_seen,message"
 DEFAULT_STAGES = {"navigator": "replanning", "optimizer": "minco", "controller": "geometric"}
 DETAIL_SHAPES: dict[str, tuple[int, ...]] = {  # of one row
     "path": (3,),
@@ -44,6 +45,8 @@ DETAIL_SHAPES: dict[str, tuple[int, ...]] = {  # of one row
     "durations": (),
     "site": (3,),
     "unseen": (6,),
+    "stops": (3,),
+    "keep_out": (7,),
 }
 
 
@@ -86,16 +89,25 @@ class Run:
         return _read_csv(self.folder / "movers.csv", MOVER_COLUMNS)
 
     @cached_property
+    def waypoints(self) -> list[dict[str, str]]:
+        """A row for each, in `WAYPOINT_COLUMNS`, as text. A cell that does not apply is empty."""
+        path = self.folder / "waypoints.csv"
+        return list(csv.DictReader(read_text(path).splitlines())) if path.exists() else []
+
+    @cached_property
     def details(self) -> dict[str, Array]:
         """The arrays named in `DETAIL_SHAPES`."""
         return _read_details(self.folder / "details.npz")
 
     @property
     def verdict(self) -> str:
-        """The status, and any near misses or speeding, which no summary should hide."""
+        """The status, and any near misses, speeding or other lapses, which no summary should hide."""
         misses = round(self.metrics.get("flight/near_misses", 0))
         remarks = [f"with {misses} near miss{'es' * (misses > 1)}"] * bool(misses)
         remarks += ["over the speed limit"] * (self.is_over_limits and self.status != "over_limits")
+        if skipped := round(self.metrics.get("waypoints/skipped", 0)):
+            remarks.append(f"{skipped} waypoint{'s' * (skipped > 1)} skipped")
+        remarks += ["inside a keep-out zone"] * bool(self.metrics.get("flight/keep_out_s"))
         return ", ".join([self.status, *remarks])
 
     @cached_property

@@ -43,6 +43,11 @@ LABELS = {
     "map/heldout_error_m": "Held-out error (m)",
     "site/surface_seen": "Share of the site's surface seen",
     "site/volume_seen": "Share of the site's volume seen",
+    "waypoints/reached": "Waypoints reached",
+    "waypoints/skipped": "Waypoints skipped",
+    "waypoints/max_miss_m": "Largest miss of a waypoint (m)",
+    "waypoints/max_heading_error_deg": "Largest heading error (°)",
+    "flight/keep_out_s": "In keep-out zones (s)",
     "plan/search_ms": "Search (ms)",
     "plan/corridor_ms": "Corridor (ms)",
     "plan/pieces": "Pieces",
@@ -107,14 +112,17 @@ HEADLINE = (
     *("map/frame_agreement_m", "site/surface_seen"),
     *("plan/total_ms", "plan/queries", "plan/replans", "plan/path_m", "corridor/bubbles"),
     *("flight/duration_s", "flight/tracking_rmse_m", "flight/min_clearance_m"),
+    *("waypoints/reached", "waypoints/max_miss_m", "flight/keep_out_s"),
 )
 COVERAGE = "map/coverage"
 KNOWN_ERROR = "map/sdf_mae_known_m"
 HIGHER_IS_BETTER = re.compile(
     r"success_rate|_hz$|/f1|precision|recall|completion_ratio|coverage|clearance|radius|mean_speed|speedup"
-    r"|_(saved|solved|met|seen)$"
+    r"|_(saved|solved|met|seen)$|/reached$"
 )
-LOWER_IS_BETTER = re.compile(r"collision_rate|_(ms|us|s|mb|m|rad|mps2)$|(queries|jerk|near_misses)$")
+LOWER_IS_BETTER = re.compile(
+    r"collision_rate|_(ms|us|s|mb|m|rad|mps2)$|(queries|jerk|near_misses|skipped|error_deg)$"
+)
 
 
 def higher_is_better(metric: str) -> bool | None:

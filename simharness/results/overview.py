@@ -16,7 +16,7 @@ from simharness.results.folder import Run
 from simharness.results.labels import label, number
 from simharness.results.plan_view import from_above, section
 from simharness.results.replay import story
-from simharness.results.scene import MISSED, Scene, Slice
+from simharness.results.scene import KEPT_OUT, MISSED, Scene, Slice
 
 STYLE: dict = {"text.parse_math": False, "font.size": 9, "axes.edgecolor": "#999999", "axes.titlesize": 10}
 CORRIDOR, PLANNED, FLOWN, SURVEY, INK, UNSEEN = (
@@ -36,12 +36,16 @@ CAPTION = (
 FAILURE: dict = {"marker": "X", "ls": "", "color": story.COLOURS["failure"], "mec": "white", "ms": 12}
 FAINT = 0.15
 HEADROOM_M = 0.5
-WIDTH_IN = 12.0
+WIDTH_IN, PROFILE_IN = 12.0, 1.0
+ARROWS = 8
+ZONE: dict = {"facecolor": (KEPT_OUT, 0.15), "edgecolor": KEPT_OUT, "hatch": "//"}
 
 
 def write_overview(path: Path, run: Run, scene: Scene) -> None:
     with mpl.rc_context(STYLE):
-        figure, panels = _layout(scene)
+        figure, panels, profile = _layout(scene, len(run.flight) > 1)
+        if profile:
+            _draw_profile(profile, run)
         for level, (above, through) in enumerate(panels):
             _draw_world(above, scene, scene.heights[level] + HEADROOM_M)
             _draw_slice(through, scene, scene.slices[level] if scene.slices else None)
@@ -50,18 +54,51 @@ def write_overview(path: Path, run: Run, scene: Scene) -> None:
                 axes.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], aspect="equal")
         facts = [f"{label(name)} {number(run.metrics[name])}" for name in CAPTION if name in run.metrics]
         figure.suptitle(f"{run.title[:100]}: {run.verdict}\n" + "   ·   ".join(facts), fontsize=12)
-        figure.legend(handles=_legend(run, scene), loc="outside lower center", ncols=8, frameon=False)
+        figure.legend(handles=_legend(run, scene), loc="outside lower center", ncols=9, frameon=False)
         figure.savefig(path, dpi=130, pil_kwargs={"compress_level": 3})
 
 
-def _layout(scene: Scene) -> tuple[Figure, Array]:
-    """Two panels a level: one above the other for a long world, else side by side."""
+def _layout(scene: Scene, has_profile: bool) -> tuple[Figure, Array, Axes | None]:
+    """Two panels a level: one above the other for a long world, else side by side. The profile goes below."""
     width, depth = np.ptp(scene.box[:, :2], axis=0)
     columns = 1 if width > 2.2 * depth and len(scene.heights) == 1 else 2
     rows = 2 * len(scene.heights) // columns
     panel_height = np.clip((WIDTH_IN - 1.5) / columns * depth / width, 1.0, 7.0)
-    figure = Figure(figsize=(WIDTH_IN, rows * (panel_height + 0.55) + 0.9), layout="compressed")
-    return figure, figure.subplots(rows, columns, squeeze=False).reshape(-1, 2)
+    heights = [panel_height] * rows + [PROFILE_IN] * has_profile
+    figure = Figure(figsize=(WIDTH_IN, sum(heights) + 0.6 * len(heights) + 1.0), layout="constrained")
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    panels = np.reshape([figure.add_subplot(grid[index]) for index in range(rows * columns)], (-1, 2))
+    return figure, panels, figure.add_subplot(grid[-1, :]) if has_profile else None
+
+
+def _draw_profile(axes: Axes, run: Run) -> None:
+    times, flown = run.flight[:, 0], run.flight[:, 1:4]
+    travelled = np.append(0, np.cumsum(np.linalg.norm(np.diff(flown, axis=0), axis=1)))
+    axes.plot(travelled, flown[:, 2], color=FLOWN, linewidth=1.8)
+    axes.set_title("Height along the flight", loc="left")
+    axes.set(
+        xlabel="distance flown (m)", ylabel="z (m)", ylim=(flown[:, 2].min() - 0.5, flown[:, 2].max() + 0.5)
+    )
+    axes.ticklabel_format(useOffset=False)
+    for row in (row for row in run.waypoints if row["arrival_s"]):
+        at = (float(np.interp(float(row["arrival_s"]), times, values)) for values in (travelled, flown[:, 2]))
+        _number(axes, *at, row)
+
+
+def _number(axes: Axes, x: float, y: float, row: dict[str, str]) -> None:
+    """A waypoint, which is grey unless it was reached."""
+    disc = {"boxstyle": "circle,pad=0.2", "facecolor": "white" if row["status"] == "reached" else "#b0b0b0"}
+    axes.text(x, y, row["waypoint"], ha="center", va="center", fontsize=8, bbox=disc, zorder=7, clip_on=True)
+
+
+def _draw_direction(axes: Axes, flown: Array, strengths: Array) -> None:
+    """Arrowheads, evenly along a flight."""
+    travelled = np.cumsum(np.linalg.norm(np.diff(flown[:, :2], axis=0), axis=1))
+    if len(travelled) and travelled[-1] > 1:
+        marks = np.linspace(0, travelled[-1], 2 * ARROWS + 1)[1::2]
+        for tail, head in np.searchsorted(travelled, marks[:, None] + [-0.02, 0.02]):
+            style = {"arrowstyle": "-|>", "mutation_scale": 17, "color": FLOWN, "alpha": strengths[head]}
+            axes.annotate("", flown[head + 1, :2], flown[tail, :2], arrowprops=style, zorder=4)
 
 
 def _draw_world(axes: Axes, scene: Scene, cut: float) -> None:
@@ -118,6 +155,11 @@ def _draw_route(axes: Axes, run: Run, scene: Scene, level: int, with_corridor: b
         line(run.details["survey"], SURVEY, 0.8)
     line(run.flight[:, 1:4], FLOWN, 2.4)
     line(run.flight[:, 4:7] if len(run.flight) else run.details["path"], PLANNED, 0.7)
+    _draw_direction(axes, run.flight[:, 1:4], strength(run.flight[:, 1:4]))
+    for outline, _ in scene.world.keep_out.outlines() if scene.world else ():
+        axes.fill(*outline.T, **ZONE, zorder=2.6)
+    for row in run.waypoints:
+        _number(axes, float(row["x"]), float(row["y"]), row)
     if (point := story.failure_point(run)) is not None:
         axes.plot(*point[:2], **FAILURE, zorder=6)
     if scene.world is not None and run.setting("task.name") != "map":
@@ -137,6 +179,7 @@ def _legend(run: Run, scene: Scene) -> list[Line2D | Patch]:
         (flew, Line2D([], [], color=FLOWN, lw=2.4, label="flown")),
         (not flew and len(run.details["survey"]), Line2D([], [], color=SURVEY, lw=0.8, label="sensor path")),
         (story.failure_point(run) is not None, Line2D([], [], **FAILURE, label=story.failure_name(run))),
+        (scene.world and scene.world.keep_out, Patch(**ZONE, label="keep out")),
         (len(scene.unseen), Line2D([], [], marker=".", ls="", color=MISSED, label="surface not seen")),
         (True, Patch(facecolor=UNSEEN, label="space not seen")),
     ]

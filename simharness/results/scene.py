@@ -20,6 +20,7 @@ CELL_GAP_M = 0.08  # a grid measures to the centres of its cells, and its walls 
 SLICE_PIXELS = 160_000
 STOREY_M = 2.5
 MISSED = "#c2188f"  # the colour of surface that was not seen
+KEPT_OUT = "#d98a00"
 MARGIN_M = np.array([[-0.6, -0.6, -1.2], [0.6, 0.6, 0.0]])  # flight bounds stop short of walls and floor
 
 

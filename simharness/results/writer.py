@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from simharness.core import second_core
 from simharness.core.field import Field
 from simharness.core.seen import SeenSpace
-from simharness.results.folder import Run, write_arrays, write_result, write_text
+from simharness.results.folder import WAYPOINT_COLUMNS, Run, write_arrays, write_result, write_text
+from simharness.results.markup import as_csv
 from simharness.results.scene import Scene, add_map, add_slices, add_surface, empty_scene
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.map_file import save_map
@@ -20,6 +21,11 @@ log = logging.getLogger(__name__)
 def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool = True) -> Scene | None:
     """Fill `run.folder`. Neither a map that cannot be read nor Ctrl-C meanwhile loses the result."""
     write_arrays(run.folder, outcome)
+    if outcome.waypoints:
+        rows = [
+            {name: _cell(row.get(name)) for name in WAYPOINT_COLUMNS.split(",")} for row in outcome.waypoints
+        ]
+        write_text(run.folder / "waypoints.csv", as_csv(rows))
     if outcome.traceback:
         write_text(run.folder / "traceback.txt", outcome.traceback)
     try:
@@ -30,6 +36,12 @@ def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool 
         return write_figures(run, outcome, world) if figures else None
     finally:
         write_result(run)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return round(value, 4) if isinstance(value, float) else "" if value is None else value
 
 
 def write_figures(run: Run, outcome: Outcome, world: World | None) -> Scene:

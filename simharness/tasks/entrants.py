@@ -37,6 +37,7 @@ def facts_of(experiment: Experiment, pilot: Pilot) -> Facts:
         delay=0.0 if task.rules == "strict" else task.delay_s,
         sensor=first,
         other_sensors=tuple(others),
+        keep_out=world.keep_out,
         airframe=pilot.env.told_airframe,
         log=Log(),
         yaw_rate_max=limits.yaw_rate,
@@ -67,7 +68,7 @@ def enter(experiment: Experiment, outcome: Outcome, pilot: Pilot, facts: Facts) 
         with plugin_faults("the navigator's constructor", InputError, PluginError):
             navigator = experiment.make_navigator(own)
         if isinstance(navigator, Primitives):  # as a parameter with a default, it would be one of its options
-            navigator.yaw_rate_max = facts.yaw_rate_max
+            navigator.yaw_rate_max, navigator.keep_out = facts.yaw_rate_max, facts.keep_out
         return PluginNavigator(navigator)
 
     if isinstance((first := made()).wrapped, Ready):

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
 from simharness import trajectory
 from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
@@ -19,7 +17,7 @@ from simharness.navigation.facts import Facts
 from simharness.planners import Planner
 from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig
 from simharness.sim.pilot import MakeController, Pilot
-from simharness.tasks.pads import find_pads
+from simharness.tasks.pads import airborne, find_pads
 from simharness.worlds.world import World
 
 Advance = Callable[[float], None]
@@ -145,7 +143,10 @@ class Experiment:
 
     @cached_property
     def pads(self) -> Array:
-        """The ends of the route that lie on a surface, (P, 3). Only a navigator takes off and lands."""
-        if self.task.name != "navigate":
-            return np.empty((0, 3))
+        """The ends of the route that lie on a surface, (P, 3)."""
         return find_pads(self.world, self.vehicle.radius, self.limits.clearance)
+
+    @cached_property
+    def airborne(self) -> World:
+        """The world between the take-off and the landing."""
+        return airborne(self.world, self.pads, self.limits.clearance)

@@ -91,6 +91,11 @@ class Flier(Heading):
         ids = np.tile(np.arange(capsules.shape[1]), len(times))
         outcome.movers = np.column_stack([np.repeat(times, capsules.shape[1]), ids, capsules.reshape(-1, 5)])
         outcome.metrics |= metrics.flight_metrics(outcome.flight, outcome.clearance)
+        if world.keep_out:
+            outcome.keep_out = world.keep_out.rows
+            outcome.metrics["flight/keep_out_s"] = float(
+                (world.keep_out.distance(flown) == 0).sum() / CONTROL_HZ
+            )
         to_hull = outcome.clearance - experiment.vehicle.radius
         to_hull[over_a_pad(world, experiment.pads, flown)] = np.inf
         outcome.metrics |= ride_metrics(outcome.flight, rows[:, 13:16], to_hull, world.goal, pilot.collided)

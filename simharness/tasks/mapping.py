@@ -65,7 +65,8 @@ class FlightMap:
         self.seen = self._scorer.seen if self._scorer and is_exact and is_surveyed else new_seen_space(world)
         self._ghosts = Ghosts(world, outcome.built_mapper) if world.movers else None
         if is_surveyed:
-            self.seen.add_ball(world.start, min(START_BALL_M, world.distance(world.start)[0]))
+            start = experiment.airborne.start
+            self.seen.add_ball(start, min(START_BALL_M, world.distance(start)[0]))
         outcome.seen = self.seen
 
     def watch(self, frame: Frame) -> None:

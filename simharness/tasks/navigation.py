@@ -3,8 +3,10 @@
 import math
 from collections import deque
 from contextlib import closing
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simharness import metrics
 from simharness.core.airframe import CONTROL_HZ
@@ -13,6 +15,7 @@ from simharness.core.state import QUATERNION, RATES, VELOCITY, yaw_of
 from simharness.metrics.motion import conduct_metrics, is_over_limit, outside
 from simharness.navigation.check import has_arrived
 from simharness.navigation.facts import Facts
+from simharness.navigation.itinerary import TURNING_S, Visit
 from simharness.navigation.plugin import PluginNavigator, RealTime, holding
 from simharness.sim.pilot import Frame, Pilot
 from simharness.tasks.entrants import enter, facts_of
@@ -23,10 +26,13 @@ from simharness.tasks.map_history import MapHistory
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
 from simharness.tasks.replanning import Replanning
 from simharness.tasks.replay_log import ReplayLog
+from simharness.tasks.waypoints import WaypointLog
 
 STRAY_M = 0.5  # this far outside the bounds, the vehicle has left the course
 LANDED_M = 0.06  # from the hull to the floor, which a map on a grid of 0.1 m may have 0.05 m too high
 VIA_M = 0.5  # this near a via point, the navigator is given the next
+FACING_RAD = math.radians(2.0)
+ANSWER_S = 1.0
 
 
 def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
@@ -49,12 +55,17 @@ def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
 
 
 def time_allowed(experiment: Experiment) -> float:
-    """By default, a minute and ten times what the route, or the world's diagonal, takes at full speed."""
+    """By default, what `_leg_seconds` allows for the route, or for each leg between its waypoints."""
     world = experiment.world
-    length = max(
-        metrics.path_length([world.start, *world.via, world.goal]), metrics.path_length(world.bounds)
-    )
-    return experiment.task.timeout_s or 60 + 10 * length / experiment.limits.v_max
+    legs = list(pairwise(world.route)) if world.waypoints else [world.route]
+    staying = sum(TURNING_S + waypoint.dwell_s for waypoint in world.waypoints)
+    return experiment.task.timeout_s or staying + sum(_leg_seconds(experiment, leg) for leg in legs)
+
+
+def _leg_seconds(experiment: Experiment, points: ArrayLike) -> float:
+    """A minute, and ten times what the (N, 3) points, or the world's diagonal, take at full speed."""
+    length = max(metrics.path_length(points), metrics.path_length(experiment.world.bounds))
+    return 60 + 10 * length / experiment.limits.v_max
 
 
 class _Flight:
@@ -66,7 +77,8 @@ class _Flight:
         self._experiment, self._outcome, self._pilot, self._navigator = experiment, outcome, pilot, navigator
         self._ours = navigator.wrapped if isinstance(navigator.wrapped, Replanning) else None
         self._is_strict, self._targets = experiment.task.rules == "strict", list(facts.route)
-        self._lands = facts.lands
+        self._lands, self._waypoints = facts.lands, WaypointLog(experiment.world, pilot)
+        self._given_s = 0.0
         state = pilot.env.estimated_state
         self._latency = Latency(experiment.task, navigator, holding(state[:QUATERNION], yaw_of(state)))
         self._flier, self._step = Flier(pilot, experiment.limits.yaw_rate), 0
@@ -93,7 +105,33 @@ class _Flight:
                 advance(closest - (closest := min(closest, left)))
 
     def _give_goal(self) -> None:
-        self._navigator.set_goal(self._targets[0], land=self._lands and len(self._targets) == 1)
+        self._given_s = self._step / CONTROL_HZ
+        if visit := self._waypoints.itinerary.current:
+            self._navigator.set_goal(visit.waypoint.position, yaw=visit.waypoint.yaw)
+        else:
+            self._navigator.set_goal(self._targets[0], land=self._lands and len(self._targets) == 1)
+
+    def _gave_up(self, t: float) -> bool:
+        """For a moment after a later goal, a navigator may still be speaking of the one before."""
+        is_stale = bool(self._waypoints.itinerary.visits) and 0 < self._given_s > t - ANSWER_S
+        return self._navigator.says("status") == "no_path" and not is_stale
+
+    def _visit(self, visit: Visit, t: float, state: Array) -> None:
+        """A waypoint is skipped if the navigator gives it up, or takes longer than a whole flight may."""
+        itinerary, waypoint, navigator = self._waypoints.itinerary, visit.waypoint, self._navigator
+        wanted = waypoint.yaw if "yaw" in navigator.goal_options else None
+        is_facing = wanted is None or abs(math.remainder(yaw_of(state) - wanted, math.tau)) < FACING_RAD
+        allowed = _leg_seconds(self._experiment, [state[:QUATERNION], waypoint.position])
+        if self._gave_up(t):
+            itinerary.finish("skipped", navigator.says("message") or "the navigator gave it up")
+        elif itinerary.step(
+            t, has_arrived(state[:QUATERNION], state[VELOCITY:RATES], waypoint.position), is_facing
+        ):
+            self._waypoints.measure(visit, t)
+        elif t > self._given_s + allowed + waypoint.dwell_s:
+            itinerary.finish("skipped", f"it was not reached in {allowed:.0f} s")
+        if itinerary.current is not visit:
+            self._give_goal()
 
     def _is_at_the_goal(self, position: Array, velocity: Array) -> bool:
         """By its estimate. But the height of a landing is the true one, since it must stand on the floor."""
@@ -120,7 +158,7 @@ class _Flight:
             with self._latency.timing("update", step):
                 row = self._navigator.update(t, state)
             self._latency.answered(step, row)
-        self._judge(t, state[:QUATERNION], state[VELOCITY:RATES])
+        self._judge(t, state)
         before = self._pilot.position
         self._flier.follow(self._latency.setpoint(step)[None])
         self._step += 1
@@ -138,14 +176,17 @@ class _Flight:
         with self._latency.timing("observe", self._step):
             self._navigator.observe(frame.scan, frame.time)
 
-    def _judge(self, t: float, position: Array, velocity: Array) -> None:
+    def _judge(self, t: float, state: Array) -> None:
+        position, velocity = state[:QUATERNION], state[VELOCITY:RATES]
         if outside(position, self._experiment.world.bounds) > STRAY_M:
             raise TaskFailedError("out_of_bounds", f"the vehicle left the flight bounds at {shown(position)}")
+        if visit := self._waypoints.itinerary.current:
+            return self._visit(visit, t, state)
         says = self._navigator.says
         if len(self._targets) > 1 and math.dist(position, self._targets[0]) <= VIA_M:
             del self._targets[0]
             self._give_goal()
-        elif says("status") == "no_path":
+        elif self._gave_up(t):
             status = "goal_blocked" if says("reason") == "goal_blocked" else "no_path"
             raise TaskFailedError(status, says("message") or f"the navigator gave up at {shown(position)}")
         if not self._is_at_the_goal(position, velocity):
@@ -167,6 +208,7 @@ class _Flight:
     def report(self) -> None:
         world, limits, outcome = self._experiment.world, self._experiment.limits, self._outcome
         self._flier.report(self._experiment, outcome)
+        self._waypoints.report(outcome)
         if (flight := outcome.flight) is not None:
             outcome.metrics["plan/duration_s"] = float(flight[-1, 0])
             outcome.metrics["plan/min_clearance_m"] = float(world.distance(flight[:, 4:7]).min())

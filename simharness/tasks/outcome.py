@@ -1,7 +1,7 @@
 """What a task gives back. It is filled in as the task goes, so a failure keeps what came before it."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from simharness.core.arrays import Array
 from simharness.core.seen import SeenSpace
@@ -58,6 +58,12 @@ class Outcome:
     """Rows of the time and the shares of the site's surface and volume seen by then, (K, 3)."""
     unseen: Array | None = None
     """Points of the surface that could have been seen and were not, with their normals, (N, 6)."""
+    waypoints: list[dict[str, Any]] = field(default_factory=list)
+    """The rows of waypoints.csv."""
+    stops: Array | None = None
+    """For each waypoint reached: when it was left, its dwell, and its yaw or NaN, (W, 3)."""
+    keep_out: Array | None = None
+    """`KeepOut.rows`."""
     log: Log = field(default_factory=Log)
     """What the navigator logged."""
     replay: "ReplayLog | None" = None

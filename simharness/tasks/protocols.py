@@ -57,12 +57,13 @@ def _perform(experiment: Experiment, outcome: Outcome) -> None:
     _check_ends(experiment)
     outcome.mapper = mapper
     with experiment.new_pilot() as pilot:
+        pilot.env.allow_touchdown(experiment.pads)
+        if task == "navigate" or len(experiment.pads):
+            pilot.reset(source.start)
         if task == "map":
             return survey_and_score(experiment, outcome, pilot)
         if task == "plan":
             return plan_and_fly(experiment, outcome, pilot, experiment.make_planner())
-        pilot.env.allow_touchdown(experiment.pads)
-        pilot.reset(source.start)
         pilot.hand_over(experiment.make_controller)
         return navigate(experiment, outcome, pilot)
 

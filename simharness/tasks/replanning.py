@@ -20,8 +20,8 @@ class Replanning(Ready):
 
     def __init__(self, experiment: Experiment, outcome: Outcome, facts: Facts) -> None:
         self.map, self.log = FlightMap(experiment, outcome), ReplanLog(experiment, outcome)
-        self._route: Array | None = facts.route
-        self._lands = facts.lands
+        self._route, self._lands = facts.route, facts.lands
+        self._is_on_its_way = False
         warm_senses()
         self._navigator = Navigator(
             facts.bounds,
@@ -42,15 +42,18 @@ class Replanning(Ready):
             frame_timeout=math.inf,
             max_error=math.inf,
             goal_tolerance=math.inf,
+            keep_out=facts.keep_out,
             monitor=self.log,
             seen=self.map.seen,
         )
 
-    def set_goal(self, goal: Array) -> None:
-        """It takes the whole route at once, so later goals are no news."""
-        if self._route is not None:
+    def set_goal(self, goal: Array, land: bool = False, yaw: float | None = None) -> None:
+        """It takes all the via points at once, so the later ones are no news."""
+        if len(self._route) == 1:
+            self._navigator.set_goal(goal, land=land, yaw=yaw)
+        elif not self._is_on_its_way:
             self._navigator.set_goal(self._route[-1], self._route[:-1], land=self._lands)
-            self._route = None
+            self._is_on_its_way = True
 
     def observe(self, scan: Scan, t: float) -> None:
         self._navigator.observe(scan, t)

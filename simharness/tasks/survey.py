@@ -9,6 +9,7 @@ from simharness.core.arrays import Array
 from simharness.sim.pilot import CONTROL_HZ, Frame, Pilot
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.flying import Flier, first_bearing, resting, sampled
+from simharness.tasks.pads import vertical
 from simharness.worlds.survey import survey_legs
 
 FACING_RAD = 0.5
@@ -18,18 +19,24 @@ def survey_frames(experiment: Experiment, pilot: Pilot, go_home: bool = False) -
     """Fly the survey and yield each frame. With `go_home`, one cut short by `survey_s` is finished blind."""
     limits, stride = experiment.limits, pilot.stride
     with experiment.progress("Laying out the survey", None):
-        legs = survey_legs(experiment.world, limits.clearance, limits.v_max, limits.a_max)
+        legs = survey_legs(experiment.airborne, limits.clearance, limits.v_max, limits.a_max)
     references = [sampled(leg) for leg in legs]
     allowed = experiment.task.survey_s or math.inf
     flier = Flier(pilot, limits.yaw_rate)
     expected = (flier.full_turn_ticks + sum(map(len, references))) / CONTROL_HZ
+    ground, aloft = experiment.world.start, experiment.airborne.start
+    for climb in map(sampled, vertical(ground, aloft, limits.a_max)):
+        flier.fly(np.vstack([climb, resting(aloft, -len(climb) % stride)]), None)
+    ends_s = pilot.time + allowed
     with experiment.progress("Surveying", min(expected, allowed)) as advance:
-        for _ in _steps(flier, experiment.world.start, references, stride):
-            if pilot.time < allowed:
+        for _ in _steps(flier, aloft, references, stride):
+            if pilot.time < ends_s:
                 yield from map(pilot.sense, pilot.due())
                 advance(stride / CONTROL_HZ)
             elif not go_home:
                 return
+    for descent in vertical(aloft, ground, limits.a_max) * go_home:
+        flier.fly(sampled(descent), None)
 
 
 def _steps(flier: Flier, start: Array, references: list[Array], stride: int) -> Iterator[None]:

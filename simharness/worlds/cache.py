@@ -21,6 +21,7 @@ def cache_file(kind: str, world: World, settings: list[float], suffix: str) -> P
     for name in ("vertices", "faces", "bounds", "start", "goal", "via", "survey", "visits"):
         array = getattr(world, name)
         digest.update(repr(array.shape).encode() + array.tobytes())
+    digest.update(world.keep_out.rows.tobytes())
     return cache_dir(kind, digest.hexdigest()[:32] + suffix)
 
 

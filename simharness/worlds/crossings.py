@@ -1,7 +1,6 @@
 """Lays out `env.movers`: walkers and balls whose paths cross the shortest way from start to goal."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
@@ -56,12 +55,13 @@ def crossing_movers(
 
 def _route(world: World, field: Field, clearance: float) -> Array:
     """Points along the way, `STEP_M` apart."""
-    legs = []
-    for start, goal in pairwise([world.start, *world.via, world.goal]):
-        plan = BubbleStar().plan(field, start, goal, clearance)
-        if plan.status != "success":
+    legs = [world.start[None]]
+    for index, goal in enumerate(world.route[1:]):
+        plan = BubbleStar().plan(field, legs[-1][-1], goal, clearance)
+        if plan.status == "success":
+            legs.append(plan.path[1:])
+        elif index >= len(world.waypoints):  # which would be skipped
             raise InputError(f"env.movers needs a route for them to cross: {plan.message}")
-        legs.append(plan.path)
     path = np.concatenate(legs)
     lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1)))
     along = np.arange(0, lengths[-1] + STEP_M, STEP_M)

@@ -6,12 +6,14 @@ from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
+from simharness.core.mission import KeepOut, as_waypoints
 from simharness.core.paths import bundled
 from simharness.core.registry import unknown_name
 from simharness.formats.geometry.planes import with_planes
@@ -25,7 +27,7 @@ from simharness.worlds.endpoints import pick_endpoints
 from simharness.worlds.generators import NAMES, generate
 from simharness.worlds.movers import MAX_MOVERS, MAX_SPEED_MPS
 from simharness.worlds.size import describe
-from simharness.worlds.world import World
+from simharness.worlds.world import World, with_zones
 from simharness.worlds.world_file import SUFFIXES, Placement, WorldFile, checked_route_value, read_world_file
 
 __all__ = ["NAMES", "describe", "load_world"]
@@ -48,14 +50,17 @@ def load_world(
     mover_speed: float = 1.5,
     survey: ArrayLike | None = None,
     survey_routes: Sequence[int] = (),
+    waypoints: Sequence[Any] | None = None,
+    keep_out: Sequence[Any] | None = None,
 ) -> World:
     """Open a reference world by name, or a world file, mesh, point cloud, OctoMap or Gazebo scene by path.
 
-    `start`, `goal`, `via`, `bounds` and `survey` override the world's. `layout` N generates another mesh
-    of a reference world. `route` N draws another start and goal, as is done wherever they are missing, joined
-    by a way that keeps `clearance`. `clutter` scales the number of a reference world's obstacles. `movers`
-    adds that many moving ones, which cross the route at up to `mover_speed`. The survey also passes through
-    the ends of the routes numbered in `survey_routes`, so that its map serves them too.
+    `start`, `goal`, `via`, `bounds`, `survey`, `waypoints` and `keep_out` override the world's. With
+    waypoints and no goal, the flight returns to its start. `layout` N generates another mesh of a reference
+    world. `route` N draws another start and goal, as is done wherever they are missing, joined by a way that
+    keeps `clearance`. `clutter` scales the number of a reference world's obstacles. `movers` adds that many
+    moving ones, which cross the route at up to `mover_speed`. The survey also passes through the ends of the
+    routes numbered in `survey_routes`, so that its map serves them too.
     """
     layout, route = _as_seed(layout, "env.layout"), _as_seed(route, "env.route")
     others = {_as_seed(number, "each of env.survey_routes") for number in survey_routes} - {route}
@@ -81,7 +86,12 @@ def load_world(
             key: value for key, value in file.route.items() if key in ("bounds", "survey") or not number
         }
         anchor = file.route.get("start") if number else None
-        return _complete(file.name, shape, stated | given, clearance, number, anchor)
+        stops = (() if number else file.waypoints) if waypoints is None else as_waypoints(waypoints)
+        zones = file.keep_out if keep_out is None else KeepOut(keep_out)
+        stated |= given | {"waypoints": np.reshape([stop.position for stop in stops], (-1, 3))}
+        world = _complete(file.name, shape, stated, clearance, number, anchor, zones)
+        goal = world.start if stops and "goal" not in stated else world.goal
+        return replace(world, goal=goal, waypoints=stops, keep_out=zones)
 
     try:
         if clutter != 1:
@@ -91,7 +101,7 @@ def load_world(
             shape = Shape(*generate(file.name, layout)) if layout else file.load_shape(units, up, box)
         world, visits = routed(shape, route), []
         for other in map(partial(routed, shape), others):
-            visits += [other.start, *other.via, other.goal]
+            visits += [*other.route]
         drawn = crossing_movers(world, movers, mover_speed, clearance, (layout, route)) if movers else []
         return replace(
             world, movers=(*file.movers, *drawn), visits=np.unique(np.reshape(visits, (-1, 3)), axis=0)
@@ -122,7 +132,13 @@ def _open(name_or_path: str | Path) -> WorldFile:
 
 
 def _complete(
-    name: str, shape: Shape, stated: dict[str, Array], clearance: float, seed: int, anchor: Array | None
+    name: str,
+    shape: Shape,
+    stated: dict[str, Array],
+    clearance: float,
+    seed: int,
+    anchor: Array | None,
+    zones: KeepOut,
 ) -> World:
     """The world with `stated`, checked, and whichever of bounds, start and goal that lacks."""
     route = np.vstack([np.empty((0, 3)), *(points for key, points in stated.items() if key != "bounds")])
@@ -136,14 +152,15 @@ def _complete(
     else:
         bounds = size.default_bounds(vertices, faces)
     size.check_bounds_size(bounds)
-    _check_inside(stated, bounds, extent)
+    _check_inside(stated, bounds, extent, zones)
 
+    stated = {key: points for key, points in stated.items() if key != "waypoints"}
     given = stated.get("start"), stated.get("goal")
     for box in [bounds] if "bounds" in stated else [bounds, size.widened(bounds)]:
         mesh = with_planes(shape, np.array(list(itertools.product(*box.T))))
         if "start" in stated and "goal" in stated:
             return World(name, *mesh, **stated | {"bounds": box}, notes=shape.notes, movers=())
-        if ends := pick_endpoints(Truth(*mesh), box, clearance, seed, given, anchor):
+        if ends := pick_endpoints(Truth(*with_zones(*mesh, zones, box)), box, clearance, seed, given, anchor):
             places = stated | {"bounds": box, "start": ends[0], "goal": ends[1]}
             return World(name, *mesh, **places, notes=shape.notes, movers=())
     raise InputError(
@@ -152,14 +169,17 @@ def _complete(
     )
 
 
-def _check_inside(stated: dict[str, Array], bounds: Array, extent: Array) -> None:
+def _check_inside(stated: dict[str, Array], bounds: Array, extent: Array, zones: KeepOut) -> None:
     for key, label in {
         "start": "start",
         "goal": "goal",
         "via": "via point",
         "survey": "survey point",
+        "waypoints": "waypoint",
     }.items():
         for point in np.reshape(stated.get(key, []), (-1, 3)):
+            if key != "waypoints" and not zones.distance(point):  # a waypoint is skipped instead
+                raise InputError(f"the {label} {size.listed(point)} is in a keep-out zone")
             if (point < bounds[0]).any() or (point > bounds[1]).any():
                 raise InputError(
                     f"the {label} {size.listed(point)} is outside the flight bounds, "

@@ -103,6 +103,8 @@ def describe(world: World) -> str:
         f"bounds [{listed(world.bounds[0])},{listed(world.bounds[1])}]",
         f"start {listed(world.start)}, goal {listed(world.goal)}",
         *([f"moving obstacles: {len(world.movers)}"] if world.movers else []),
+        *([f"waypoints: {len(world.waypoints)}"] if world.waypoints else []),
+        *([f"keep-out zones: {len(world.keep_out.rows)}"] if world.keep_out else []),
         *world.notes,
     ]
     hint = size_hint(extent)

@@ -40,7 +40,7 @@ def survey_legs(world: World, clearance: float, v_max: float, a_max: float) -> l
     They pass through `world.survey` or, without it, cover the reachable space, the via points and the goal.
     """
     limits = [as_positive(*pair) for pair in ((clearance, "clearance"), (v_max, "v_max"), (a_max, "a_max"))]
-    if world.field.distance(world.start)[0] < clearance:
+    if (world := world.fenced).field.distance(world.start)[0] < clearance:
         return []
     path = cache_file("surveys", world, limits, ".npz")
     legs = _read(path)

@@ -53,7 +53,7 @@ class _Sight:
     def __init__(self, world: World, clearance: float) -> None:
         self._field, self._centre = world.field, world.bounds.mean(axis=0)
         self._scene = embree_scene(world.vertices - self._centre, world.faces)
-        self._lattice = lattice = Lattice(world.field, world.bounds, clearance)
+        self._lattice = lattice = Lattice(world.fenced.field, world.bounds, clearance)
         if (node := lattice.node_near(world.start)) is None:  # too tight for the lattice
             self._nearest = np.broadcast_to(world.start, (*lattice.shape, 3))
             return

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_bounds, as_point, as_points
+from simharness.core.errors import InputError
+from simharness.core.mission import KeepOut, Waypoint, as_waypoints
 from simharness.mappers.truth import Truth, as_mesh
 from simharness.worlds.movers import Mover
 
@@ -33,14 +35,46 @@ class World:
     movers: tuple[Mover, ...] = ()
     visits: Array = dataclasses.field(default_factory=lambda: np.empty((0, 3)))
     """(M, 3): the ends of other routes, which an automatic survey passes through as it does this one's."""
+    waypoints: tuple[Waypoint, ...] = ()
+    """Places to stop at, in place of `via`. These and the zones may be given as a world file has them."""
+    keep_out: KeepOut = dataclasses.field(default_factory=KeepOut)
 
     def __post_init__(self) -> None:
         vertices, faces = as_mesh(self.vertices, self.faces)
         checked = {"vertices": vertices, "faces": faces, "bounds": as_bounds(self.bounds)}
         checked |= {name: as_point(getattr(self, name), name=name) for name in ("start", "goal")}
         checked |= {name: as_points(getattr(self, name), name=name) for name in ("via", "survey", "visits")}
-        for name, array in checked.items():
-            object.__setattr__(self, name, array)
+        mission = {"waypoints": as_waypoints(self.waypoints), "keep_out": KeepOut(self.keep_out)}
+        for name, value in (checked | mission).items():
+            object.__setattr__(self, name, value)
+        if self.waypoints and len(self.via):
+            raise InputError(
+                "give via, which is flown through, or waypoints, which are stopped at, but not both"
+            )
+
+    @property
+    def route(self) -> Array:
+        """The start, the via points or waypoints, and the goal, (N, 3)."""
+        return np.vstack([self.start, self.via, *(one.position for one in self.waypoints), self.goal])
+
+    @cached_property
+    def fenced(self) -> "World":
+        """With its keep-out zones as solids, and its waypoints as places to visit, for laying out flights."""
+        if not self.keep_out and not self.waypoints:
+            return self
+        vertices, faces = with_zones(self.vertices, self.faces, self.keep_out, self.bounds)
+        visits = np.vstack([self.visits, self.route[1:-1]])
+        return World(
+            self.name,
+            vertices,
+            faces,
+            self.bounds,
+            self.start,
+            self.goal,
+            self.via,
+            self.survey,
+            visits=visits,
+        )
 
     @cached_property
     def field(self) -> Truth:
@@ -54,3 +88,19 @@ class World:
     def closest(self, points: ArrayLike) -> tuple[Array, Array]:
         """Unsigned distances (N,) and the closest points of the mesh (N, 3)."""
         return self.field.closest(points)
+
+
+def with_zones(vertices: Array, faces: Array, keep_out: KeepOut, bounds: Array) -> tuple[Array, Array]:
+    """A mesh, with a closed prism for each zone. They end a metre above and below the (2, 3) bounds."""
+    for outline, heights in keep_out.outlines():
+        heights, count = np.clip(heights, bounds[0, 2] - 1, bounds[1, 2] + 1), len(outline)
+        here, fan = np.arange(count), np.arange(1, count - 1)
+        after = (here + 1) % count
+        walls = [here, after, after + count], [here, after + count, here + count]
+        caps = [0 * fan, fan + 1, fan], [0 * fan + count, fan + count, fan + count + 1]
+        if heights[0] < heights[1]:
+            faces = np.vstack([faces, np.hstack([*walls, *caps]).T + len(vertices)])
+            vertices = np.vstack(
+                [vertices, np.column_stack([np.tile(outline, (2, 1)), heights.repeat(count)])]
+            )
+    return vertices, faces

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from simharness.core.arrays import Array, as_bounds, as_point, as_points
 from simharness.core.documents import checked_mapping, parse_yaml
 from simharness.core.errors import InputError
+from simharness.core.mission import KeepOut, Waypoint, as_waypoints
 from simharness.formats.geometry.loading import load_shape
 from simharness.formats.geometry.shape import Shape, bake
 from simharness.formats.limits import MAX_TRIANGLES
@@ -27,7 +28,7 @@ _ROUTE_KEYS = {
     "via": as_points,
     "survey": as_points,
 }
-_KEYS = ("format", "name", "meshes", *_ROUTE_KEYS, "movers")
+_KEYS = ("format", "name", "meshes", *_ROUTE_KEYS, "movers", "waypoints", "keep_out")
 _MOVER_KEYS = ("path", "speed", "radius", "height")
 _MESH_KEYS = ("path", "position", "rotation", "scale", "units", "up")
 
@@ -50,6 +51,8 @@ class WorldFile:
     route: dict[str, Array] = field(default_factory=dict)
     """Those of bounds, start, goal, via and survey that the file gives."""
     movers: tuple[Mover, ...] = ()
+    waypoints: tuple[Waypoint, ...] = ()
+    keep_out: KeepOut = field(default_factory=KeepOut)
 
     def load_shape(
         self, units: str | None = None, up: str | None = None, bounds: Array | None = None
@@ -80,9 +83,9 @@ def read_world_file(path: Path) -> WorldFile:
             raise InputError("it names no mesh: add 'meshes: [{path: site.obj}]'")
         placements = [_placement(m, path.parent) for m in (meshes if isinstance(meshes, list) else [meshes])]
         route = {key: checked_route_value(key, entries[key]) for key in _ROUTE_KEYS if key in entries}
-        return WorldFile(
-            _word(entries, "name") or path.stem, placements, route, _movers(entries.get("movers", []))
-        )
+        mission = as_waypoints(entries.get("waypoints", [])), KeepOut(entries.get("keep_out", []))
+        movers = _movers(entries.get("movers", []))
+        return WorldFile(_word(entries, "name") or path.stem, placements, route, movers, *mission)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from simharness.core import jit
 from simharness.core.paths import PACKAGE
 
@@ -17,6 +19,7 @@ for seed in range(12):
 """
 
 
+@pytest.mark.slow
 def test_the_run_that_compiles_gives_the_same_bits_as_the_next(tmp_path):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
     first, second = (

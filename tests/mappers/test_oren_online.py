@@ -80,6 +80,7 @@ def test_the_kernels_derivatives_are_autograd_s(options):
         assert np.linalg.norm(ours - theirs) <= 1e-3 * np.linalg.norm(theirs)
 
 
+@pytest.mark.slow
 def test_adam_is_torch_s_as_the_table_grows():
     rng, adam, table = np.random.default_rng(0), Adam(0.005), value_table(0)
     theirs = torch.zeros((9000, 8), requires_grad=True)
@@ -93,6 +94,7 @@ def test_adam_is_torch_s_as_the_table_grows():
     assert np.allclose(table, theirs.detach(), atol=1e-7) and np.abs(table).max() > 0.01
 
 
+@pytest.mark.slow
 def test_training_in_torch_is_as_accurate():
     scans = [*orbit(30, reach=3.5)] * 2
     errors = [

@@ -67,6 +67,7 @@ def test_a_run_is_logged_offline(room, capsys):
     assert len(staged) > 5 and all(Path(path).is_relative_to(Path("out").resolve()) for path in staged)
 
 
+@pytest.mark.slow
 def test_a_suites_runs_share_a_group_with_its_charts():
     arguments = [
         "suite=search2d",

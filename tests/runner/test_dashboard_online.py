@@ -13,6 +13,8 @@ from simharness.results import dashboard, read_run, wandb_session
 wandb = pytest.importorskip("wandb")
 FORMAT_1 = Path(__file__).with_name("run_format_1")
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):

@@ -120,6 +120,7 @@ def test_the_papers_2d_pairs_are_solved_and_the_same_at_every_resolution(point):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_suite_draws_its_2d_figure(tmp_path):
     command = "suite=paper parts=search2d measure.pairs=3 measure.refine=1 hydra.run.dir=paper"
     subprocess.run([sys.executable, "-m", "simharness.bench", *command.split()], check=True)
@@ -160,12 +161,14 @@ def test_search_on_a_saved_map(room, flown):
         search3d.compare(config_of(*room))
 
 
+@pytest.mark.slow
 def test_the_command_is_timed_from_outside(room):
     result = speed.command(config_of(*room))
     assert result.status == "success"
     assert {"command/start_up_s", "command/total_s", "command/peak_memory_mb"} == result.metrics.keys()
 
 
+@pytest.mark.slow
 def test_the_network_is_read_three_ways_and_its_prior_is_that_of_a_run(room, tmp_path):
     config = config_of(*room, "task=map", "mapper=oren", "mapper.resolution=0.3", "task.alignment=1")
     metrics = network.gain(config).metrics
@@ -189,6 +192,7 @@ def test_growth_of_search_and_optimiser(room):
     assert metrics["growth/large_pieces"] > 7 * metrics["growth/small_pieces"]
 
 
+@pytest.mark.slow
 def test_training_is_measured_in_both_ways_on_the_same_frames(room):
     config = config_of(*room, "mapper=oren_paper", "mapper.rays=256", "mapper.resolution=0.4")
     metrics, samples, *_ = training.compare(config, frames=8)

@@ -81,6 +81,7 @@ def test_a_plug_in_wins_over_a_newer_built_in(kind, name, task, way, room, capsy
     assert capsys.readouterr().out.count(f"replaces the built-in {kind} '{name}'") == 1
 
 
+@pytest.mark.slow
 def test_a_users_file_wins_in_a_launchers_workers_and_in_a_suite(room, monkeypatch, tmp_path):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
     common = [*plug_in("yaml", "controller", "geometric"), *room, "mapper=truth", "figures=false"]

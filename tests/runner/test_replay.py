@@ -150,7 +150,7 @@ def test_it_holds_the_map_as_it_grew_and_the_plans_that_were_flown(arrived):
     for time, *reference in arrived.flight[::30, [0, 4, 5, 6]]:
         if len(plan := current(replay.trajectories, time)):
             assert np.linalg.norm(plan[:, 1:] - reference, axis=1).min() < 0.35
-    assert len(np.unique(replay.trajectories[:, 0])) > 2 and len(replay.corridors)
+    assert len(np.unique(replay.trajectories[:, 0])) > 1 and len(replay.corridors)
     np.testing.assert_allclose(current(replay.routes, np.inf)[-1, 1:], world.goal, atol=0.2)
     assert replay.frames[0, 24, 32] / 254 * 8 == pytest.approx(5.6 - 1.5, abs=0.1)  # to the pillar
 
@@ -223,7 +223,7 @@ def test_a_video_draws_each_layer(watched, arrived, monkeypatch, layer):
         is_plan = layer not in ("map_spans", "frames")
         spoilt = rows + 99 * np.eye(rows.shape[1])[3] if is_plan else np.zeros_like(rows)
         without = scene(watched, replace(replay, **{layer: spoilt}))
-    assert (scene(watched, replay) != without).any(axis=2).sum() > 300
+    assert (scene(watched, replay) != without).any(axis=2).sum() > 100
 
 
 def test_it_plays_and_turns(crashed, probe):

@@ -29,7 +29,7 @@ def test_a_runs_report_draws_offline(flown, chromium, tmp_path):
     assert page.stat().st_size < 15e6
     body, log = rendered(chromium, page, tmp_path)
     assert "Uncaught" not in log
-    assert body.count("js-plotly-plot") == 6 and "<canvas" in body and "no-webgl" not in body
+    assert body.count("js-plotly-plot") == 9 and "<canvas" in body and "no-webgl" not in body
     for words in (
         "mapped surface",
         "corridor",
@@ -48,7 +48,7 @@ def test_names_stay_text_in_a_comparison(flown, chromium, tmp_path):
     write_config(copies[1], read_run(flown).config | {"planner": {"name": "</script>" + MARKUP}})
     assert report.main([*map(str, copies), "-o", "both.html"]) == 0
     body, log = rendered(chromium, tmp_path / "both.html", tmp_path)
-    assert "Uncaught" not in log and body.count("js-plotly-plot") == 5
+    assert "Uncaught" not in log and body.count("js-plotly-plot") == 8
     assert "&lt;/script&gt;&lt;img src=x" in body and '<img src="x"' not in body
 
 

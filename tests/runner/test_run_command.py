@@ -30,7 +30,7 @@ def test_the_run_folder_has_format_1(flown):
     assert (result["format"], result["status"]) == (1, "success")
     assert {"version", "commit", "packages", "cpu", "threads"} <= result["provenance"].keys()
     groups = {name.partition("/")[0] for name in result["metrics"]}
-    assert groups == {"map", "plan", "corridor", "flight", "world"}
+    assert groups == {"map", "plan", "corridor", "flight", "site", "world"}
     flight = np.genfromtxt(flown / "flight.csv", delimiter=",", names=True)
     assert np.diff(flight["t"]).max() <= 0.01
     squared = sum((flight[axis] - flight[f"ref_{axis}"]) ** 2 for axis in "xyz")

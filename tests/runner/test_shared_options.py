@@ -29,6 +29,7 @@ def test_a_sweep_gives_an_option_to_the_methods_that_have_it(room, faulty, capsy
     assert "navigator.gain does not apply to heedless" in "".join(capsys.readouterr())
 
 
+@pytest.mark.slow
 def test_so_does_a_suite_but_for_a_variant_s_own(room, faulty):
     def suite(variants):
         part = {"set": [*room, *SHORT, faulty], "vary": {"navigator": variants}}

@@ -71,7 +71,10 @@ def test_a_suite_writes_its_tables_and_figures(serial):
     assert "data:image/png" in (folder / "report.html").read_text()
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "ray", "submitit_local"])
+@pytest.mark.parametrize(
+    "launcher",
+    ["joblib", *(pytest.param(name, marks=pytest.mark.slow) for name in ("ray", "submitit_local"))],
+)
 def test_launchers_give_the_serial_results(serial, launcher):
     pytest.importorskip(launcher.removesuffix("_local"))
     folder, suite = serial
@@ -89,6 +92,7 @@ def test_launchers_give_the_serial_results(serial, launcher):
     assert all(1 <= int(row["concurrent_jobs"]) <= os.cpu_count() for row in rows("out"))
 
 
+@pytest.mark.slow
 def test_a_parallel_sweep_gives_the_suites_results(serial, room):
     arguments = [
         "-m",
@@ -167,6 +171,7 @@ def test_a_shared_map_is_built_once(room):
     assert len({path.stat().st_ino for path in Path("out").glob("runs/*/map.npz")}) == 1
 
 
+@pytest.mark.slow
 def test_a_shared_map_is_surveyed_for_every_route_that_it_serves(room):
     def surveyed(*routes):
         suite = suite_file(room, {"env.route": list(routes)}, shared_map=True)
@@ -250,7 +255,12 @@ def listed(name):
     return jobs
 
 
-@pytest.mark.parametrize("name", SUITES)
+LARGE = "paper", "speed", "mapping", "ablation"
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LARGE)) for name in SUITES]
+)
 def test_bundled_suites_are_valid_and_give_a_star_the_same_shortcuts(name, monkeypatch):
     for peer in ("EGO", "SUPER"):
         monkeypatch.setenv(f"{peer}_WORKSPACE", "workspace")
@@ -262,6 +272,7 @@ def test_bundled_suites_are_valid_and_give_a_star_the_same_shortcuts(name, monke
             assert job.config.planner | {"squeeze": True} == {"name": "astar", **defaults}
 
 
+@pytest.mark.slow
 def test_suites_can_reuse_each_other_s_maps():
     aligned = {job.digest for job in listed("mapping")}
     (shared,) = {job.map_job.digest for job in listed("planning") if job.map_job}
@@ -270,6 +281,7 @@ def test_suites_can_reuse_each_other_s_maps():
     assert {job.digest for job in listed("speed") if job.part == "shared_maps"} == {shared}
 
 
+@pytest.mark.slow
 def test_the_paper_s_suite_flies_the_paper_s_methods():
     jobs = [job for job in listed("paper") if job.labels.get("mapper") != "oren" and not job.measure]
     flown = [job.config for job in jobs if job.config.task.name == "plan"]
@@ -279,6 +291,7 @@ def test_the_paper_s_suite_flies_the_paper_s_methods():
     assert stages == {("oren_paper", "_paper", "minco_paper")}
 
 
+@pytest.mark.slow
 def test_meshes_and_a_measurement_s_panels_are_drawn(room):
     maps = {
         "set": [*room, "task=map", "figures=false"],

@@ -13,7 +13,7 @@ def test_a_map_that_is_not_kept_loses_its_scores_and_changes_nothing_else():
     assert np.array_equal(kept.flight, dropped.flight) and kept.metrics["flight/path_m"] > 0.5
     assert untimed(dropped).items() < untimed(kept).items()
     lost = kept.metrics.keys() - dropped.metrics.keys()
-    assert "map/f1" in lost and all(name.startswith(("map/", "sdf/")) for name in lost)
+    assert "map/f1" in lost and all(name.startswith(("map/", "site/")) for name in lost)
     assert "map/update_hz" in dropped.metrics
 
 

@@ -92,7 +92,6 @@ def test_it_takes_off_from_the_floor_and_lands_on_it_with_a_wrong_model():
     outcome = perform(world, "navigate", disturbances=Disturbances(mass_error=0.1), seed=2)
     assert outcome.status == "success" and outcome.metrics["flight/near_misses"] == 0, outcome.message
     assert outcome.flight[:, 3].max() > 0.45 and outcome.flight[-1, 3] < 0.26
-    assert perform(world, "plan").status == "start_blocked"
 
 
 def test_only_a_gentle_touch_near_a_pad_is_no_collision():

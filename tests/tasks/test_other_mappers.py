@@ -232,6 +232,7 @@ def test_noise_and_a_partial_survey_are_no_misalignment(yard, tmp_path):
     assert scores["map/recall_5cm"] > 0.99  # the truth is not the noisy hits
 
 
+@pytest.mark.slow
 def test_the_dataset_suite_tabulates_a_recording(camera, yard, tmp_path, capsys):
     words = ["suite=dataset", f"env.path={camera.folder / 'recording'}", f"hydra.run.dir={tmp_path}"]
     assert bench.main(words) == 2 and "env.truth" in capsys.readouterr().err

@@ -75,6 +75,7 @@ def test_the_survey_sees_the_room_that_the_route_never_enters():
     assert share_seen(world, positions, velocities, free_points(world, [8, 0, 0], [16, 8, 3])) > 0.97
 
 
+@pytest.mark.slow
 def test_the_garage_survey_sees_both_levels_and_all_around_the_goal():
     world = load_world("garage")
     positions, velocities = checked_flight(world, survey_legs(world, 0.35, 4, 6))

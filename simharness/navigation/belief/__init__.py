@@ -174,7 +174,7 @@ class Belief:
         grazing: bool = False,
     ) -> Airspace:
         """A field in which unknown space is blocked: everywhere, or else only in `regions`."""
-        config, solids = self.config, [*self._lid, *(solids or [])]
+        config, solids = self.config, [*self._lid, *airspace.zones(self.config.keep_out), *(solids or [])]
         space = (
             self.mapper,
             config.bounds,

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
+from simharness.core.mission import KeepOut
 from simharness.core.scan import Scan
 from simharness.core.view import View, project, view_of
 
@@ -38,6 +39,7 @@ class Frames:
         self._kept: Frame | None = None
         self._frames: list[Frame] = []
         self._tree = KDTree(np.empty((0, 3)))
+        self.keep_out = KeepOut()
         self.all_around = False
         """Whether the latest frame looked every way, as a LiDAR does."""
 
@@ -59,8 +61,9 @@ class Frames:
             self._kept = frame
 
     def distance(self, points: Array, limit: float) -> Array:
-        """From (..., 3) points to the nearest hit, or `limit` if that is less."""
-        return np.minimum(self._tree.query(points, distance_upper_bound=limit)[0], limit)
+        """From (..., 3) points to the nearest hit or keep-out zone, or `limit` if that is less."""
+        gaps = np.minimum(self._tree.query(points, distance_upper_bound=limit)[0], limit)
+        return np.minimum(gaps, self.keep_out.distance(points)) if self.keep_out else gaps
 
     def have_seen(self, points: Array) -> Array:
         """Whether a ray of some frame passed each of (N, 3) points."""

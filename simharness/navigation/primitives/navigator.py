@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_bounds, as_positive
 from simharness.core.errors import InputError
+from simharness.core.mission import KeepOut
 from simharness.core.scan import Scan
 from simharness.core.setpoint import Setpoint, as_finite, as_vector
 from simharness.navigation.motion import TICK_HZ, Heading, bearing
@@ -62,6 +63,8 @@ class Primitives:
         self.status = "looking"
         self.yaw_rate_max = 2.5
         """In rad/s. It is read at the first update."""
+        self.keep_out = KeepOut()
+        """So is this."""
 
     def set_goal(self, goal: ArrayLike) -> None:
         goal = as_vector(goal, "goal")
@@ -107,7 +110,7 @@ class Primitives:
         )
 
     def _begin(self, position: Array, velocity: Array, yaw: float) -> None:
-        self._heading = Heading(yaw, self.yaw_rate_max)
+        self._heading, self._frames.keep_out = Heading(yaw, self.yaw_rate_max), KeepOut(self.keep_out)
         self._safety = Safety(
             self._frames, self._bounds, self._radius, self._clearance, self._limits, position
         )

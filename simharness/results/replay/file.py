@@ -75,7 +75,7 @@ def write_replay(run: Run, outcome: Outcome, world: World) -> None:
     if outcome.mapper is not None and not (outcome.replay and learns(outcome.mapper)):  # whole from the start
         _hold_map(replay, *map_cells(outcome.mapper, None if outcome.replay else outcome.seen, box, size))
     _add_drawings(replay, outcome.log)
-    replay.targets = np.vstack([world.via, world.goal])
+    replay.targets = world.route[1:]
     replay.world_size, replay.world_cells = surface_cells(partial(in_halves, world.distance), box, size)
     with atomic_path(run.folder / FILE) as draft:
         np.savez_compressed(draft, format=FORMAT, **vars(replay))
