@@ -198,7 +198,8 @@ def checked_config(arguments: Mapping[str, Any]) -> Config:
     if "start_clear" in given:
         given["start_clear"] = min(given["start_clear"], MAX_START_CLEAR_M)
     given["bounds"] = as_bounds(given["bounds"]).copy()
-    return Config(**given | {"keep_out": KeepOut(given["keep_out"])})
+    given["keep_out"] = KeepOut(given["keep_out"])
+    return Config(**given)
 
 
 _OPTIONAL = "a_emergency", "thrust_max", "start_clear"

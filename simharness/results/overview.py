@@ -81,8 +81,8 @@ def _draw_profile(axes: Axes, run: Run) -> None:
     )
     axes.ticklabel_format(useOffset=False)
     for row in (row for row in run.waypoints if row["arrival_s"]):
-        at = (float(np.interp(float(row["arrival_s"]), times, values)) for values in (travelled, flown[:, 2]))
-        _number(axes, *at, row)
+        at = np.searchsorted(times[:-1], float(row["arrival_s"]))
+        _number(axes, travelled[at], flown[at, 2], row)
 
 
 def _number(axes: Axes, x: float, y: float, row: dict[str, str]) -> None:
@@ -98,7 +98,7 @@ def _draw_direction(axes: Axes, flown: Array, strengths: Array) -> None:
         marks = np.linspace(0, travelled[-1], 2 * ARROWS + 1)[1::2]
         for tail, head in np.searchsorted(travelled, marks[:, None] + [-0.02, 0.02]):
             style = {"arrowstyle": "-|>", "mutation_scale": 17, "color": FLOWN, "alpha": strengths[head]}
-            axes.annotate("", flown[head + 1, :2], flown[tail, :2], arrowprops=style, zorder=4)
+            axes.annotate("", tuple(flown[head + 1, :2]), tuple(flown[tail, :2]), arrowprops=style, zorder=4)
 
 
 def _draw_world(axes: Axes, scene: Scene, cut: float) -> None:

@@ -1,6 +1,7 @@
 """A start or a goal on a surface, where the vehicle may touch it."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -38,12 +39,12 @@ def resting_goal(world: World, pads: Array, radius: float) -> Array:
 
 def airborne(world: World, pads: Array, clearance: float) -> World:
     """With a start or a goal that is on a pad raised to where a take-off ends and a landing begins."""
-    ends = {
+    ends: dict[str, Any] = {
         name: np.minimum(point + np.array([0, 0, HOVER_CLEARANCES * clearance]), world.bounds[1])
         for name, point in (("start", world.start), ("goal", world.goal))
         if point.tolist() in pads.tolist()
     }
-    return replace(world, **ends) if ends else world  # type: ignore[arg-type]
+    return replace(world, **ends) if ends else world
 
 
 def vertical(start: Array, end: Array, a_max: float) -> list[Trajectory]:

@@ -154,15 +154,16 @@ def _complete(
     size.check_bounds_size(bounds)
     _check_inside(stated, bounds, extent, zones)
 
-    stated = {key: points for key, points in stated.items() if key != "waypoints"}
+    places: dict[str, Any] = {key: points for key, points in stated.items() if key != "waypoints"}
     given = stated.get("start"), stated.get("goal")
     for box in [bounds] if "bounds" in stated else [bounds, size.widened(bounds)]:
         mesh = with_planes(shape, np.array(list(itertools.product(*box.T))))
+        places["bounds"] = box
         if "start" in stated and "goal" in stated:
-            return World(name, *mesh, **stated | {"bounds": box}, notes=shape.notes, movers=())
+            return World(name, *mesh, **places, notes=shape.notes)
         if ends := pick_endpoints(Truth(*with_zones(*mesh, zones, box)), box, clearance, seed, given, anchor):
-            places = stated | {"bounds": box, "start": ends[0], "goal": ends[1]}
-            return World(name, *mesh, **places, notes=shape.notes, movers=())
+            places |= {"start": ends[0], "goal": ends[1]}
+            return World(name, *mesh, **places, notes=shape.notes)
     raise InputError(
         f"found no room for a flight with {clearance:g} m of clearance: give env.start and env.goal, or "
         f"wider env.bounds ({size.measurements(extent)})"

@@ -127,7 +127,13 @@ def write_plan(
         add(WAYPOINT, ABOVE_HOME, stop.dwell_s, ACCEPTANCE_M, 0, compass, *place)
     if lands:
         add(LAND, ABOVE_HOME, 0, 0, 0, None, *place[:2], 0)
-    mission = {"version": 2, "firmwareType": 0, "vehicleType": 2, "cruiseSpeed": speed, "hoverSpeed": speed}
+    mission: dict[str, Any] = {
+        "version": 2,
+        "firmwareType": 0,
+        "vehicleType": 2,
+        "cruiseSpeed": speed,
+        "hoverSpeed": speed,
+    }
     mission |= {"plannedHomePosition": [*origin.place(points[0]), origin.altitude_m + home_z], "items": items}
     plan = {"fileType": "Plan", "version": 1, "groundStation": "simharness", "mission": mission}
     plan |= {
