@@ -91,6 +91,9 @@ class KeepOut:
         zones.rows = rows
         return zones
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, KeepOut) and np.array_equal(self.rows, other.rows)
+
     def __bool__(self) -> bool:
         return bool(len(self.rows))
 

@@ -113,7 +113,7 @@ class _Flight:
 
     def _gave_up(self, t: float) -> bool:
         """For a moment after a later goal, a navigator may still be speaking of the one before."""
-        is_stale = bool(self._waypoints.itinerary.visits) and 0 < self._given_s > t - ANSWER_S
+        is_stale = self._waypoints.itinerary.visits and self._given_s and t < self._given_s + ANSWER_S
         return self._navigator.says("status") == "no_path" and not is_stale
 
     def _visit(self, visit: Visit, t: float, state: Array) -> None:
