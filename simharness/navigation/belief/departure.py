@@ -33,12 +33,7 @@ class Departure:
         angles, is_level = elevations(near - place), np.abs(near[:, 2] - place[2]) <= half
         is_blind = (angles < lowest + RIM_RAD) | (angles > highest - RIM_RAD)
         self._slab = near[is_blind & is_level]
-        # The same holds beside a climb or a descent that a sensor looks along.
-        cones = fov.cones[(angles > 0).astype(int)]
-        is_in_a_cone = (cones > 0) & (math.pi / 2 - np.abs(angles) < cones - RIM_RAD)
-        is_upright = (cones > 0) & (np.linalg.norm(near[:, :2] - place[:2], axis=1) <= half)
-        self._column = near[is_blind & is_upright & ~is_in_a_cone]
-        self.out_of_sight = seen.indices(near[(angles > highest) & ~is_level & ~is_in_a_cone])
+        self.out_of_sight = seen.indices(near[(angles > highest) & ~is_level])
         """The cells overhead that cannot be looked at from here."""
         self.assume()
 
@@ -49,6 +44,4 @@ class Departure:
         beside = self._beside[~self._fov.is_pointed_at(self._beside)]
         is_near = np.linalg.norm(over_observed - self.place, axis=1) <= self._config.clearance
         slab = self._slab[seen.contains(over_observed) | is_near]
-        on_the_axis = self._column * [0, 0, 1] + self.place * [1, 1, 0]
-        column = self._column[seen.contains(on_the_axis)]
-        seen.assume(np.vstack([self._known, seen.indices(np.vstack([beside, slab, column]))]))
+        seen.assume(np.vstack([self._known, seen.indices(beside), seen.indices(slab)]))
