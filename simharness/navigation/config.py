@@ -153,6 +153,11 @@ class Config(Tuning):
         return self.place_clearances * self.clearance
 
     @property
+    def goal_shift(self) -> float:
+        """Metres by which a goal that is too near an obstacle or unknown space may be moved."""
+        return min(0.8 * self.goal_tolerance, 2 * CELL_M)
+
+    @property
     def reaction_distance(self) -> float:
         """Metres of observed space that flight at full speed needs ahead."""
         return (self.renew_s + self.braking_lead_s) * self.v_max + self.stopping_distance(self.v_max)

@@ -66,7 +66,7 @@ def aim_for(belief: Belief, goal: Array, land: bool | None, last: Aim | None) ->
         return Aim(top, True)
     if land:  # no surface has been seen there yet
         return Aim(np.clip(goal + UP * _hover_height(config), *config.bounds))
-    nudges = min(0.8 * config.goal_tolerance, 2 * CELL_M) * _STEPS[np.linalg.norm(_STEPS, axis=1) <= 1]
+    nudges = config.goal_shift * _STEPS[np.linalg.norm(_STEPS, axis=1) <= 1]
     points = np.clip(goal + nudges, *config.bounds)
     margins = distance(points) - config.clearance
     best = (np.minimum(margins, config.rest_margin) - 0.1 * np.linalg.norm(points - goal, axis=1)).argmax()

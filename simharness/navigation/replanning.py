@@ -137,6 +137,7 @@ class Replanner:
                 found = self._onward(request, route, committed, may_keep, swept)
             off_route = np.linalg.norm(route.points - committed.rows[-1, :3], axis=1).min()
         if not found and committed.is_rest:
+            self._settle_for_here(request)
             return recovery.blocked(request, route, bool(swept) or not is_facing)._replace(look_at=look_at)
         is_astray = is_abandoned or off_route > self._config.place_radius
         if not found and is_astray and current.is_safe and committed.branch:
@@ -156,6 +157,13 @@ class Replanner:
             passes = found.motion.passes[: len(self._router.targets) - 1]
             return found._replace(motion=found.motion._replace(passes=passes))
         return found
+
+    def _settle_for_here(self, request: Request) -> None:
+        """What lies just above or below a goal cannot be seen from beside it, so near enough must do."""
+        start, goal = self._belief.start, request.goal
+        is_last = len(self._router.targets) == 1 and not goal.land and not (self._aim and self._aim.lands)
+        if is_last and math.dist(start, goal.targets[-1]) <= self._config.goal_shift:
+            self._aim = ground.Aim(start)
 
     def _is_due(self, request: Request, committed: Motion, queries: int) -> bool:
         """Whether to look for a better trajectory than a safe one, after a search of so many queries.

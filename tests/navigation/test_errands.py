@@ -79,6 +79,11 @@ def test_a_goal_just_inside_the_clearance_is_reached_within_its_tolerance():
     assert np.linalg.norm(flight.state[0] - GOAL) <= 0.2
 
 
+def test_a_goal_just_too_near_space_that_cannot_be_seen_is_reached_within_its_tolerance():
+    flight = Flight(camera(()), goal=START + np.array([0, 0, -0.18]), start_clear=0.4)
+    assert flight.run(12) == "arrived" and flight.state[0][2] > START[2] - 0.1
+
+
 @pytest.mark.parametrize("blank", ["open", "unknown"])
 def test_open_sky_that_reads_zero_is_flown_only_if_it_is_declared(blank):
     def sense(position, yaw):
