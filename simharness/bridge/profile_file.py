@@ -6,7 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from simharness.core.documents import MAX_CHARACTERS, checked_mapping, parse_yaml
+from simharness.core.documents import MAX_CHARACTERS, check_format, checked_mapping, parse_yaml
 from simharness.core.encodings import decoded
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
@@ -87,8 +87,7 @@ def _entries(name: str) -> dict[str, Any]:
     document = read_mapping(bundled.get(name, name), "a profile")
     try:
         given = checked_mapping(document, ("format", "base", *SECTIONS, "parameters"), "a profile")
-        if given.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
-            raise InputError(f"format is {given['format']!r:.40} and this version reads {FORMAT}")
+        check_format(given, FORMAT)
         if (base := given.get("base")) is not None and str(base) not in bundled:
             raise unknown_name("base", base, bundled)
         entries = _entries(base) if base else _blank()

@@ -74,3 +74,9 @@ def checked_mapping(value: Any, keys: tuple[str, ...], what: str) -> dict[str, A
         if key not in keys:
             raise unknown_name("key", key, keys)
     return {key: entry for key, entry in value.items() if entry is not None}
+
+
+def check_format(entries: dict[str, Any], version: int) -> None:
+    """Raise InputError if a document states a `format` other than the `version` that is read."""
+    if entries.get("format", version) not in (version, str(version)):
+        raise InputError(f"format is {entries['format']!r:.40} and this version reads {version}")

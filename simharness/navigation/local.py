@@ -72,7 +72,7 @@ def onward(
 
 
 def _branched(found: Verdict) -> Verdict:
-    """If it runs to rest by itself, its backup begins where it leaves its top speed."""
+    """A trajectory that stops without a backup is taken to begin braking where it leaves its top speed."""
     motion = found.motion
     if motion.branch < len(motion.rows):
         return found

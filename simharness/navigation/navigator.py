@@ -181,7 +181,7 @@ class Navigator:
         return bool(np.linalg.norm(given - self._given, axis=1).max() <= (CELL_M if is_down else SAME_GOAL_M))
 
     def _goal(self, given: ArrayLike, land: bool | None, yaw: float | None) -> Goal:
-        """In the map's frame."""
+        """The goal in the map's frame. Raises InputError if a point is outside the bounds."""
         correction, bounds, points = self._health.correction, self._config.bounds, np.asarray(given)
         targets = correction.point_in_map(points)
         for target, point in zip(targets, points, strict=True):

@@ -36,13 +36,8 @@ class Route(NamedTuple):
     """Whether the last ends at the last target."""
     points: Array
     """The legs joined."""
-    is_unknown: Array
-    """Which of the points are too near unknown space to fly now."""
-
-    @property
-    def observed(self) -> int:
-        """How many points, from the first, could be flown now."""
-        return leading(~self.is_unknown)
+    observed: int
+    """How many points, from the first, could be flown now."""
 
 
 class Router:
@@ -134,7 +129,7 @@ class Router:
             leg = self._later_leg(reaches) if reaches < len(self.targets) else None
         points = np.vstack(legs)
         is_unknown = self._belief.margins(points) < -config.tolerance
-        return Route(legs, reaches, reaches == len(self.targets), points, is_unknown)
+        return Route(legs, reaches, reaches == len(self.targets), points, leading(~is_unknown))
 
     def _regions(self) -> Shapes:
         """Where unknown space is an obstacle: where looking did not show it, and where a wall goes on."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from simharness.core.documents import checked_mapping, parse_yaml
+from simharness.core.documents import check_format, checked_mapping, parse_yaml
 from simharness.core.errors import InputError
 from simharness.formats.text import read_text
 from simharness.sim.config import Disturbances, SensorConfig
@@ -26,8 +26,7 @@ def load_rig(rig: Any, conditions: str = "ideal") -> list[SensorConfig]:
     text = read_text(Path(rig).expanduser())
     try:
         entries = checked_mapping(parse_yaml(text, "a rig"), ("format", "sensors"), "a rig")
-        if entries.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
-            raise InputError(f"format is {entries['format']!r:.40} and this version reads {FORMAT}")
+        check_format(entries, FORMAT)
         return _sensors(entries.get("sensors"), conditions)
     except InputError as error:
         raise InputError(f"{rig}: {error}") from error

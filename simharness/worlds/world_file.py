@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from simharness.core.arrays import Array, as_bounds, as_point, as_points
-from simharness.core.documents import checked_mapping, parse_yaml
+from simharness.core.documents import check_format, checked_mapping, parse_yaml
 from simharness.core.errors import InputError
 from simharness.core.mission import KeepOut, Waypoint, as_waypoints
 from simharness.formats.geometry.loading import load_shape
@@ -76,8 +76,7 @@ def read_world_file(path: Path) -> WorldFile:
     text = read_text(path)
     try:
         entries = checked_mapping(parse_yaml(text, "a world file"), _KEYS, "a world file")
-        if entries.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
-            raise InputError(f"format is {entries['format']!r:.40} and this version reads {FORMAT}")
+        check_format(entries, FORMAT)
         meshes = entries.get("meshes")
         if not meshes:
             raise InputError("it names no mesh: add 'meshes: [{path: site.obj}]'")

@@ -30,7 +30,7 @@ class Frame(NamedTuple):
     elevations: Array
     """The lowest and the highest at which it points, in radians, averaged over time."""
     axis: Array
-    """Along which it faces, (3,)."""
+    """The direction in which the sensor faces, (3,) in the world frame."""
 
 
 class FieldOfView:

@@ -13,7 +13,7 @@ from simharness.navigation.tracking import Track
 class Movers:
     """Times are in seconds after `t`, for which the `tracks` were predicted. It is false if empty.
 
-    Those that have gone out of sight are handed on from the `last` one, for longer than they are predicted.
+    Obstacles that have left the view are taken over from `last`, and remembered for `lost_s`.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Movers:
         return self._margins(places[..., None, :], times, pace=3.0).min(axis=-1)
 
     def may_have_reached(self, points: Array) -> Array:
-        """Which of (N, 3) points one that is out of sight could soon be near, if it has turned, (N,)."""
+        """Which of (N, 3) points could soon be reached by an obstacle that has left the view, (N,)."""
         config, is_near = self._config, np.zeros(len(points), bool)
         for track in self._lost.values():
             offsets = np.abs(points - track.position)
