@@ -6,7 +6,7 @@ defaults:
   - env: forest
   - mapper: oren
   - planner: bubblestar
-  - stages_schema  # navigator: replanning, optimizer: minco, controller: geometric
+  - stages_schema  # navigator: replanning, optimizer: minco, controller: geometric, explorer: tour
   - sensor: depth
   - vehicle: quadrotor
   - logger: local

@@ -2,7 +2,7 @@
 
 import gymnasium as _gymnasium
 
-from simharness import controllers, mappers, navigation, planners, trajectory
+from simharness import controllers, exploration, mappers, navigation, planners, trajectory
 from simharness.controllers import check_controller
 from simharness.core.errors import InfeasibleError, InputError, PluginError, SimharnessError
 from simharness.core.field import Field
@@ -31,6 +31,7 @@ __all__ = [
     "check_optimizer",
     "check_planner",
     "controllers",
+    "exploration",
     "load_map",
     "load_seen",
     "mappers",

@@ -154,14 +154,14 @@ def _job(name: str, part: Part, labels: Labels, settings: list[str], compose: Ca
         parsed = OverridesParser.create().parse_overrides([forgiving(item) for item in own])
     options = {item.key_or_group.removeprefix("measure."): item.value() for item in parsed}
     config = compose([item for item in settings if item not in own])
-    plain = replace(config, navigator={}, optimizer={}, controller={})  # for what flies a survey at most
+    plain = replace(config, navigator={}, optimizer={}, controller={}, explorer={})  # for a survey at most
     job = Job(
         name, labels, plain if part.measure else config, part.measure, measures.checked(part.measure, options)
     )
     if part.shared_map and config.mapper["name"] not in ("truth", "saved"):
         task = replace(config.task, name="map", alignment=0, keep_map=True)
         survey = {"task": task, "env": replace(config.env, route=0)}
-        later = r"planner|navigator|optimizer|controller|seed|env.route|task.alignment"
+        later = r"planner|navigator|optimizer|controller|explorer|seed|env.route|task.alignment"
         shown = {key: value for key, value in labels.items() if not re.match(later, key)}
         job.map_job = Job(MAPS, shown, replace(plain, **survey, seed=0, unknown="blocked"))
     return job

@@ -10,7 +10,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from simharness import controllers, mappers, navigation, planners, trajectory
+from simharness import controllers, exploration, mappers, navigation, planners, trajectory
 from simharness.core.errors import InputError, import_extra
 from simharness.core.scan import Scan
 from simharness.formats.recording import Recording, RecordingWriter, open_recording
@@ -120,6 +120,7 @@ def _stages(config: RunConfig) -> dict[str, Any]:
         "navigator": navigation.create,
         "optimizer": partial(trajectory.create, seed=config.seed),
         "controller": partial(controllers.create, seed=config.seed),
+        "explorer": partial(exploration.create, seed=config.seed),
     }
     stages, unused = {}, methods.unused(config.task.name, config.navigator)
     for kind, create in factories.items():

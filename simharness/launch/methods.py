@@ -13,6 +13,7 @@ from simharness.controllers import catalogue as controller_catalogue
 from simharness.core.airframe import default_airframe
 from simharness.core.errors import InputError, SimharnessError
 from simharness.core.registry import unknown_name
+from simharness.exploration import catalogue as explorer_catalogue
 from simharness.mappers import catalogue as mapper_catalogue
 from simharness.navigation import catalogue as navigator_catalogue
 from simharness.navigation.facts import ALWAYS_GIVEN
@@ -25,14 +26,16 @@ KINDS = {
     "navigator": navigator_catalogue._registry,
     "optimizer": optimizer_catalogue._registry,
     "controller": controller_catalogue._registry,
+    "explorer": explorer_catalogue._registry,
 }
-DEFAULTS = {"navigator": "replanning", "optimizer": "minco", "controller": "geometric"}
-"""The kinds that format 1 lacks, and what it used for each."""
+DEFAULTS = {"navigator": "replanning", "optimizer": "minco", "controller": "geometric", "explorer": "tour"}
+"""The kinds that format 1 lacks, with the default of each."""
 GIVEN_BY_THE_RUNNER = {
     "mapper": ("seed", "vertices", "faces", "connected"),
     "planner": ("seed", "vertices", "faces", "connected"),
     "navigator": ALWAYS_GIVEN,
     "optimizer": ("seed",),
+    "explorer": ("seed",),
     "controller": tuple(controller_catalogue.offered(default_airframe())),
 }
 TYPE_NAMES = {
@@ -123,7 +126,7 @@ def defaults(kind: str, name: str) -> dict[str, Any]:
 
 
 def is_default(kind: str, entry: dict[str, Any]) -> bool:
-    """Whether a navigator, optimiser or controller is the one that format 1 had, unchanged."""
+    """Whether a stage that format 1 did not name is the default one, unchanged."""
     if not entry:
         return True
     name, options = split(entry)
@@ -137,8 +140,11 @@ def is_default(kind: str, entry: dict[str, Any]) -> bool:
 def unused(task: str, navigator: dict[str, Any]) -> tuple[str, ...]:
     """The kinds that play no part. A survey is flown the same way whatever they are."""
     if task == "navigate":
-        return () if is_default("navigator", navigator) else ("mapper", "planner", "optimizer")
-    return ("navigator",) if task == "plan" else ("planner", *DEFAULTS)
+        return (
+            "explorer",
+            *(() if is_default("navigator", navigator) else ("mapper", "planner", "optimizer")),
+        )
+    return {"explore": ("navigator",), "plan": ("navigator", "explorer")}.get(task, ("planner", *DEFAULTS))
 
 
 def refuse_unused(task: str, entries: dict[str, dict[str, Any]]) -> None:
@@ -146,10 +152,11 @@ def refuse_unused(task: str, entries: dict[str, dict[str, Any]]) -> None:
     for kind in unused(task, entries["navigator"]):
         if kind in DEFAULTS and not is_default(kind, entries[kind]) and not _took_over(kind, entries[kind]):
             chosen = f"{kind}={entries[kind]['name']}"
-            if task == "navigate":
+            if task == "navigate" and kind != "explorer":
                 other = f"navigator={entries['navigator']['name']}"
                 raise InputError(f"{chosen} does not apply to {other}, which makes its own set-points")
-            tasks = "task=navigate" if kind == "navigator" else "task=plan or task=navigate"
+            only = {"navigator": "task=navigate", "explorer": "task=explore"}
+            tasks = only.get(kind, "task=plan or task=navigate")
             raise InputError(f"{chosen} does not apply to task={task}: use {tasks}")
 
 

@@ -17,7 +17,7 @@ COMMAND_KEYS = ("navigator.command", "navigator.launch", "navigator.python")
 FILE_KEYS = (*COMMAND_KEYS, "navigator.profile", "navigator.parameters")
 """Quoted only where Hydra could not read them, since a plug-in's option of that name may be no text."""
 LIST_KEYS = ("imports", "parts", "reuse")
-OPEN_GROUPS = ("mapper.", "planner.", "navigator.", "optimizer.", "controller.")
+OPEN_GROUPS = ("mapper.", "planner.", "navigator.", "optimizer.", "controller.", "explorer.")
 
 
 def key_of(override: str) -> str:

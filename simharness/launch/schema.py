@@ -92,9 +92,10 @@ class RunConfig:
     """`name` or `_target_`, and the constructor's options."""
     planner: dict[str, Any] = field(default_factory=dict)
     navigator: dict[str, Any] = field(default_factory=dict)
-    """Empty in a config from before there was a choice, as are the next two."""
+    """Empty in a config from before there was a choice, as are the next three."""
     optimizer: dict[str, Any] = field(default_factory=dict)
     controller: dict[str, Any] = field(default_factory=dict)
+    explorer: dict[str, Any] = field(default_factory=dict)
     sensor: SensorConfig = field(default_factory=SensorConfig)
     rig: Any = None
     """A file that lists several sensors. A run's own config holds their list, and the first as `sensor`."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from simharness.results.folder import Run
 from simharness.results.suite import REPLICATES, Entry, Labels
 
-METHODS = {"mapper", "planner", "navigator", "optimizer", "controller"}
+METHODS = {"mapper", "planner", "navigator", "optimizer", "controller", "explorer"}
 CONDITIONS = {"env", "task", "sensor", "rig", "vehicle", "limits", "disturbances", "unknown", "measure"}
 WORLDS = ("env", "env.path", "env.name")
 

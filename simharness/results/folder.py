@@ -34,7 +34,12 @@ CORRIDOR_COLUMNS = "x,y,z,r"
 MOVER_COLUMNS = "t,id,x,y,z,radius,height"
 LOG_COLUMNS = "t,name,value"
 WAYPOINT_COLUMNS = "waypoint,x,y,z,status,arrival_s,miss_m,heading_error_deg,look_at_seen,message"
-DEFAULT_STAGES = {"navigator": "replanning", "optimizer": "minco", "controller": "geometric"}
+DEFAULT_STAGES = {
+    "navigator": "replanning",
+    "optimizer": "minco",
+    "controller": "geometric",
+    "explorer": "tour",
+}
 DETAIL_SHAPES: dict[str, tuple[int, ...]] = {  # of one row
     "path": (3,),
     "survey": (3,),
@@ -133,8 +138,13 @@ class Run:
     @property
     def methods(self) -> dict[str, str]:
         """The name of each stage that the task uses."""
-        groups = {"map": ["mapper"], "navigate": ["mapper", "planner", *DEFAULT_STAGES]}
-        used = groups.get(str(self.setting("task.name")), ["mapper", "planner", "optimizer", "controller"])
+        flown = ["mapper", "planner", "optimizer", "controller"]
+        groups = {
+            "map": ["mapper"],
+            "navigate": [*flown[:2], "navigator", *flown[2:]],
+            "explore": [*flown, "explorer"],
+        }
+        used = groups.get(str(self.setting("task.name")), flown)
         if "navigator" in used and self.stage("navigator") != DEFAULT_STAGES["navigator"]:
             used = ["navigator", "controller"]
         return {group: self.stage(group) for group in used}

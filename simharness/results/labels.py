@@ -43,6 +43,11 @@ LABELS = {
     "map/heldout_error_m": "Held-out error (m)",
     "site/surface_seen": "Share of the site's surface seen",
     "site/volume_seen": "Share of the site's volume seen",
+    "explore/t90_s": "Time to see 90% of the volume (s)",
+    "explore/duration_s": "Time until it turned home (s)",
+    "explore/complete": "Ended before the battery did",
+    "explore/decision_ms": "Decision (ms)",
+    "explore/decision_p99_ms": "Decision p99 (ms)",
     "waypoints/reached": "Waypoints reached",
     "waypoints/skipped": "Waypoints skipped",
     "waypoints/max_miss_m": "Largest miss of a waypoint (m)",
@@ -109,7 +114,7 @@ NAMES = {
 UNITS = {"m": "m", "ms": "ms", "us": "µs", "s": "s", "mb": "MB", "mps": "m/s", "hz": "Hz", "m3": "m³"}
 HEADLINE = (
     *("map/frames", "map/update_hz", "map/f1", "map/f1_5cm", "map/sdf_mae_m", "map/heldout_error_m"),
-    *("map/frame_agreement_m", "site/surface_seen"),
+    *("map/frame_agreement_m", "site/surface_seen", "site/volume_seen", "explore/t90_s"),
     *("plan/total_ms", "plan/queries", "plan/replans", "plan/path_m", "corridor/bubbles"),
     *("flight/duration_s", "flight/tracking_rmse_m", "flight/min_clearance_m"),
     *("waypoints/reached", "waypoints/max_miss_m", "flight/keep_out_s"),
@@ -118,10 +123,10 @@ COVERAGE = "map/coverage"
 KNOWN_ERROR = "map/sdf_mae_known_m"
 HIGHER_IS_BETTER = re.compile(
     r"success_rate|_hz$|/f1|precision|recall|completion_ratio|coverage|clearance|radius|mean_speed|speedup"
-    r"|_(saved|solved|met|seen)$|/reached$"
+    r"|_(saved|solved|met|seen)$|/(reached|complete)$"
 )
 LOWER_IS_BETTER = re.compile(
-    r"collision_rate|_(ms|us|s|mb|m|rad|mps2)$|(queries|jerk|near_misses|skipped|error_deg)$"
+    r"collision_rate|_(ms|us|s|mb|m|rad|mps2)$|(queries|jerk|near_misses|skipped|given_up|error_deg)$"
 )
 
 

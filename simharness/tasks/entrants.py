@@ -17,6 +17,7 @@ from simharness.sim.config import SensorConfig
 from simharness.sim.pilot import Pilot
 from simharness.sim.sensor import mount_of
 from simharness.tasks.experiment import Experiment
+from simharness.tasks.exploration import Exploring
 from simharness.tasks.outcome import Outcome
 from simharness.tasks.pads import resting_goal
 from simharness.tasks.replanning import Replanning
@@ -63,6 +64,8 @@ def enter(experiment: Experiment, outcome: Outcome, pilot: Pilot, facts: Facts) 
     def made() -> PluginNavigator:
         outcome.log = Log()
         own = replace(deepcopy(facts), log=outcome.log)
+        if experiment.task.name == "explore":
+            return PluginNavigator(Exploring(experiment, outcome, own, pilot.sense(0).scan))
         if experiment.make_navigator is None:
             return PluginNavigator(Replanning(experiment, outcome, own))
         with plugin_faults("the navigator's constructor", InputError, PluginError):

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
-from simharness import trajectory
+import numpy as np
+
+from simharness import exploration, trajectory
 from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
@@ -20,6 +22,7 @@ from simharness.sim.pilot import MakeController, Pilot
 from simharness.tasks.pads import airborne, find_pads
 from simharness.worlds.world import World
 
+TASKS = "plan", "map", "navigate", "explore"
 Advance = Callable[[float], None]
 Progress = Callable[[str, float | None], AbstractContextManager[Advance]]
 """`with progress("what", total or None) as advance:` then `advance(amount)` as work gets done."""
@@ -50,7 +53,7 @@ class TaskSettings:
     survey_s: float | None = None
     """End the survey after this much flight; None flies all of it."""
     timeout_s: float | None = None
-    """Flight time allowed to `navigate`; None derives it from the route and the speed limit."""
+    """Flight time allowed to `navigate` and `explore`; None derives it from the world and the speed limit."""
     latency: str = "fixed"
     """`fixed` charges `delay_s` for each replan; `measured` charges what mapping and planning took."""
     delay_s: float = 0.1
@@ -66,8 +69,8 @@ class TaskSettings:
     """`strict` applies `latency` to every navigator from outside, and ends a flight that is too fast."""
 
     def __post_init__(self) -> None:
-        if self.name not in ("plan", "map", "navigate"):
-            raise unknown_name("task", self.name, ("plan", "map", "navigate"))
+        if self.name not in TASKS:
+            raise unknown_name("task", self.name, TASKS)
         if self.latency not in ("fixed", "measured"):
             raise unknown_name("task.latency", self.latency, ("fixed", "measured"))
         if self.rules not in ("default", "strict"):
@@ -79,11 +82,16 @@ class TaskSettings:
             raise InputError(f"task.alignment must be 0 or more, not {self.alignment}")
         if self.alignment and self.name != "map":
             raise InputError(f"task.alignment applies to task=map, not to task={self.name}")
-        if not self.keep_map and self.name == "map":
-            raise InputError("task.keep_map=false would leave task=map without a result")
+        if not self.keep_map and self.name in ("map", "explore"):
+            raise InputError(f"task.keep_map=false would leave task={self.name} without a result")
         for name in ("survey_s", "timeout_s", "threshold_m"):
             if getattr(self, name) is not None:
                 as_positive(getattr(self, name), f"task.{name}")
+
+    @property
+    def is_surveyed(self) -> bool:
+        """Whether the map is made on a survey, and not by a navigator as it flies."""
+        return self.name in ("plan", "map")
 
     @property
     def imposed_delay_s(self) -> float:
@@ -117,6 +125,7 @@ class Experiment:
     physics: str = "auto"
     rig: Sequence[SensorConfig] = ()
     """If it lists any, these sensors are flown in place of `sensor`."""
+    make_explorer: Callable[[], Any] = field(default=partial(exploration.create, "tour"))
 
     def __post_init__(self) -> None:
         if self.unknown not in ("blocked", "free"):
@@ -125,6 +134,8 @@ class Experiment:
             raise InputError("a recording has no world to fly in: use task=map")
         if self.make_navigator and self.task.name != "navigate":
             raise InputError(f"a navigator flies only under task=navigate, not task={self.task.name}")
+        if self.task.name == "explore" and self.world.route.tolist() != [self.world.start.tolist()] * 2:
+            self.source = replace(self.world, goal=self.world.start, via=np.empty((0, 3)), waypoints=())
 
     @property
     def world(self) -> World:

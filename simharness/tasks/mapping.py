@@ -61,7 +61,7 @@ class FlightMap:
         estimate = experiment.disturbances
         is_exact = all(sensor.exact for sensor in experiment.sensors)
         is_exact &= not (estimate.drifts or estimate.is_noisy or world.movers)
-        is_surveyed = experiment.task.name != "navigate"  # a navigator adds what it assumes to its own
+        is_surveyed = experiment.task.is_surveyed  # a navigator adds what it assumes to its own
         self.seen = self._scorer.seen if self._scorer and is_exact and is_surveyed else new_seen_space(world)
         self._ghosts = Ghosts(world, outcome.built_mapper) if world.movers else None
         if is_surveyed:

@@ -20,6 +20,7 @@ from simharness.navigation.plugin import PluginNavigator, RealTime, holding
 from simharness.sim.pilot import Frame, Pilot
 from simharness.tasks.entrants import enter, facts_of
 from simharness.tasks.experiment import Experiment
+from simharness.tasks.exploration import Exploring, battery_s
 from simharness.tasks.flying import Flier
 from simharness.tasks.latency import Latency
 from simharness.tasks.map_history import MapHistory
@@ -56,6 +57,8 @@ def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
 
 def time_allowed(experiment: Experiment) -> float:
     """By default, what `_leg_seconds` allows for the route, or for each leg between its waypoints."""
+    if experiment.task.name == "explore":
+        return battery_s(experiment)
     world = experiment.world
     legs = list(pairwise(world.route)) if world.waypoints else [world.route]
     staying = sum(TURNING_S + waypoint.dwell_s for waypoint in world.waypoints)
@@ -76,6 +79,7 @@ class _Flight:
     ) -> None:
         self._experiment, self._outcome, self._pilot, self._navigator = experiment, outcome, pilot, navigator
         self._ours = navigator.wrapped if isinstance(navigator.wrapped, Replanning) else None
+        self._exploring = self._ours if isinstance(self._ours, Exploring) else None
         self._is_strict, self._targets = experiment.task.rules == "strict", list(facts.route)
         self._lands, self._waypoints = facts.lands, WaypointLog(experiment.world, pilot)
         self._given_s = 0.0
@@ -88,21 +92,23 @@ class _Flight:
 
     def run(self) -> None:
         stride, allowed = self._pilot.stride, time_allowed(self._experiment)
-        goal = self._experiment.world.goal
-        whole = closest = math.dist(self._experiment.world.start, goal)
+        goal, exploring = self._experiment.world.goal, self._exploring
+        whole = closest = 1.0 if exploring else math.dist(self._experiment.world.start, goal)
         self._give_goal()
-        with self._experiment.progress("Navigating", whole) as advance:
+        with self._experiment.progress("Exploring" if exploring else "Navigating", whole) as advance:
             while not self._has_arrived():
                 left = math.dist(self._pilot.estimated_position, goal)
                 if self._step >= allowed * CONTROL_HZ:
-                    remaining = f"{left:.1f} m from the goal after {allowed:.0f} s"
+                    remaining = (
+                        f"{left:.1f} m from the {'start' if exploring else 'goal'} after {allowed:.0f} s"
+                    )
                     raise TaskFailedError("timeout", f"still {remaining}; task.timeout_s allows more")
                 for sensor in self._pilot.due():
                     if self._latency.takes_frame(self._step):
                         self._latency.send(self._step, self._pilot.sense(sensor))
                 for _ in range(stride):
                     self._control()
-                advance(closest - (closest := min(closest, left)))
+                advance(closest - (closest := min(closest, exploring.unknown_share if exploring else left)))
 
     def _give_goal(self) -> None:
         self._given_s = self._step / CONTROL_HZ
@@ -137,7 +143,8 @@ class _Flight:
         """By its estimate. But the height of a landing is the true one, since it must stand on the floor."""
         goal, world = self._targets[0], self._experiment.world
         place = np.append(position[:2], goal[2]) if self._lands else position
-        if len(self._targets) > 1 or not has_arrived(place, velocity, goal):
+        is_early = len(self._targets) > 1 or (self._exploring and self._exploring.status == "exploring")
+        if is_early or not has_arrived(place, velocity, goal):
             return False
         return (
             not self._lands
@@ -203,7 +210,7 @@ class _Flight:
 
     def score_map(self) -> None:
         if self._ours:
-            self._ours.map.score()
+            self._ours.score()
 
     def report(self) -> None:
         world, limits, outcome = self._experiment.world, self._experiment.limits, self._outcome

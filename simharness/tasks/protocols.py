@@ -58,7 +58,7 @@ def _perform(experiment: Experiment, outcome: Outcome) -> None:
     outcome.mapper = mapper
     with experiment.new_pilot() as pilot:
         pilot.env.allow_touchdown(experiment.pads)
-        if task == "navigate" or len(experiment.pads):
+        if not experiment.task.is_surveyed or len(experiment.pads):
             pilot.reset(source.start)
         if task == "map":
             return survey_and_score(experiment, outcome, pilot)

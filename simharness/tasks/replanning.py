@@ -73,5 +73,9 @@ class Replanning(Ready):
     def message(self) -> str:
         return self._navigator.message
 
+    def score(self) -> None:
+        """Put the map's scores into the outcome."""
+        self.map.score()
+
     def close(self) -> None:
         self._navigator.close()

@@ -27,9 +27,12 @@ class SiteScorer:
         self._pending, self._last_t = self._pending[:left], max(self._last_t, t)
 
     def metrics(self) -> dict[str, float]:
-        """A share is absent if there is nothing of its kind to see."""
+        """A share is absent if there is nothing of its kind to see, and the time to 90% if that never came."""
         parts = zip(("site/surface_seen", "site/volume_seen"), self._times(), strict=True)
-        return {name: float(np.isfinite(times).mean()) for name, times in parts if len(times)}
+        found = {name: float(np.isfinite(times).mean()) for name, times in parts if len(times)}
+        if found.get("site/volume_seen", 0) >= 0.9:
+            found["explore/t90_s"] = float(np.quantile(self._times()[1], 0.9, method="inverted_cdf"))
+        return found
 
     def history(self) -> Array:
         """Rows of the time in seconds and the shares of the surface and the volume seen by then, (K, 3)."""

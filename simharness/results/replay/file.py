@@ -92,7 +92,9 @@ def read_replay(run: Run) -> Replay:
             np.stack([flown.min(axis=0) - AROUND_FLIGHT_M, flown.max(axis=0) + AROUND_FLIGHT_M]),
         )
         _hold_map(replay, *map_cells(load_map(path), seen, box, cell_size(box)))
-        replay.map_kind = MAP_KINDS.index("final map" if run.setting("task.name") == "navigate" else "map")
+        replay.map_kind = MAP_KINDS.index(
+            "map" if run.setting("task.name") in ("plan", "map") else "final map"
+        )
     return replay
 
 

@@ -1,0 +1,2 @@
+# The nearest frontier cluster.
+name: nearest

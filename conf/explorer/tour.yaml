@@ -1,0 +1,2 @@
+# Frontier clusters, a viewpoint for each, and a travelling-salesman tour of them.
+name: tour
