@@ -2,25 +2,32 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from simharness.core.arrays import as_positive
 from simharness.core.errors import InputError
+from simharness.core.scan import Scan
 from simharness.formats.exports.bags import BAG_SUFFIXES
 from simharness.formats.exports.datasets import LAYOUTS
 from simharness.formats.exports.flights import check_new_folder, export_bag, export_folder
 from simharness.formats.exports.maps import MESH_SUFFIXES, write_cloud, write_mesh, write_octomap
 from simharness.formats.exports.missions import Origin
-from simharness.formats.exports.trajectories import write_polynomials, write_tum, yaw_polynomials
+from simharness.formats.exports.trajectories import write_polynomials, write_tum
 from simharness.formats.recording import Recording, open_recording
 from simharness.launch.messages import exit_status
 from simharness.mappers import load_map, load_seen
+from simharness.results.crazyflie import TOLERANCE_M, export_crazyflie
 from simharness.results.folder import FILES, Run, read_run
 from simharness.results.mission import export_mission
 from simharness.results.replay import video
+from simharness.trajectory import Trajectory
+from simharness.trajectory.refit import without_instants
 
 __all__ = ["main"]
 
@@ -54,6 +61,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--origin", metavar="LAT,LON,ALT", help="for a .plan: where the world's (0, 0, 0) lies"
     )
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=TOLERANCE_M,
+        help="metres by which --layout crazyswarm's refit may stray",
+    )
     words = list(sys.argv[1:] if argv is None else argv)
     if "--origin" in words[:-1]:  # or a southern latitude would be taken for an option
         at = words.index("--origin")
@@ -70,8 +83,11 @@ def _command(
     points: bool,
     layer: str,
     origin: str | None,
+    tolerance: float,
 ) -> None:
-    writers = _WRITERS | ({".csv": _polynomials_with_yaw} if layout == "crazyswarm" else {})
+    writers = dict(_WRITERS)
+    if layout == "crazyswarm":
+        writers[".csv"] = partial(_for_crazyflie, as_positive(tolerance, "--tolerance"))
     missions = [output for output in outputs if output.suffix.lower() == ".plan"]
     if bool(missions) != (origin is not None):
         raise InputError("a .plan needs --origin LAT,LON,ALT, which applies to nothing else")
@@ -102,23 +118,36 @@ def _command(
             video.check_video(output, run)
     frames = _frames(run) if bags or folders else ()
     rate_hz = [sensor["rate_hz"] for sensor in run.setting("rig", [])] or run.setting("sensor.rate_hz", 30)
+    began = float(run.details["flight_began_s"].sum()) if bags or folders else 0.0
     for output in outputs:
-        notes = []
+        notes: list[str] = []
         if output in bags:
             export_bag(output, frames, rate_hz, points)
+            notes += [f"ROS has no time before 0, so its stamps are flight.csv's plus {began:.3f} s"] * bool(
+                began
+            )
         elif on_earth and output in missions:
             notes = export_mission(output, run, on_earth)
         elif output in folders:
-            notes = export_folder(output, frames, rate_hz, layout)
+            notes = export_folder(output, _earlier(frames, began), rate_hz, layout)
+            notes += ["its frames are the survey's, so their times come before the flight's 0"] * bool(began)
         else:
-            writers[output.suffix.lower()](output, run, resolution)
-        print("; ".join([f"Wrote {output}", *notes]))
+            notes = writers[output.suffix.lower()](output, run, resolution) or []
+        if output in (*bags, *folders) and any(scan.time is None for scan in islice(frames, 1)):
+            notes.append(
+                "its frames were recorded without times, so they are spaced evenly at the sensor's rate"
+            )
+        print("\n  ".join([f"Wrote {output}", *notes]))
 
 
 def _frames(run: Run) -> Recording:
     if not (run.folder / "recording").is_dir():
         raise InputError(f"{run.folder}: it holds no frames: simulate the flight with record=true")
     return open_recording(run.folder / "recording", check=False)
+
+
+def _earlier(scans: Iterable[Scan], seconds: float) -> Iterator[Scan]:
+    return (scan if scan.time is None else replace(scan, time=scan.time - seconds) for scan in scans)
 
 
 def _mesh(path: Path, run: Run, resolution: float) -> None:
@@ -148,15 +177,14 @@ def _poses(path: Path, run: Run, resolution: float) -> None:
 def _polynomials(path: Path, run: Run, resolution: float) -> None:
     if not len(run.details["durations"]):
         raise _no_trajectory(run)
-    write_polynomials(path, run.details["coefficients"], run.details["durations"])
+    flight = without_instants(Trajectory(run.details["coefficients"], run.details["durations"]))
+    write_polynomials(path, flight.coefficients, flight.durations)
 
 
-def _polynomials_with_yaw(path: Path, run: Run, resolution: float) -> None:
-    durations, yaw = run.details["durations"], run.details["yaw"][: len(run.flight)]
-    if not len(durations):
+def _for_crazyflie(tolerance: float, path: Path, run: Run, resolution: float) -> list[str]:
+    if not len(run.details["durations"]):
         raise _no_trajectory(run)
-    turning = yaw_polynomials(run.flight[: len(yaw), 0], yaw, durations)
-    write_polynomials(path, np.dstack([run.details["coefficients"], turning]), durations)
+    return export_crazyflie(path, run, tolerance)
 
 
 def _video(path: Path, run: Run, resolution: float) -> None:
@@ -168,7 +196,7 @@ def _no_trajectory(run: Run) -> InputError:
     return InputError(f"{run.folder}: it holds no trajectory (task={task}, status {run.status})")
 
 
-_WRITERS = {
+_WRITERS: dict[str, Callable[[Path, Run, float], list[str] | None]] = {
     **dict.fromkeys(MESH_SUFFIXES, _mesh),
     ".bt": _octomap,
     ".tum": _poses,

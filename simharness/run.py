@@ -14,6 +14,7 @@ from omegaconf import DictConfig
 from simharness.core.errors import InputError
 from simharness.launch.app import App, checked
 from simharness.launch.identity import is_same_experiment
+from simharness.launch.inputs import has_changed
 from simharness.launch.job import claimed, execute
 from simharness.launch.messages import exit_status
 from simharness.launch.methods import SharedOptions
@@ -21,7 +22,7 @@ from simharness.launch.overrides import key_of
 from simharness.launch.schema import RunConfig
 from simharness.launch.terminal import say
 from simharness.launch.workers import limit_threads, turn
-from simharness.results.folder import FILES, RESULT, is_finished, read_run
+from simharness.results.folder import FILES, RESULT, is_final, is_finished, read_run
 
 __all__ = ["main"]
 
@@ -83,13 +84,14 @@ def _perform(config: RunConfig, sweep: Path | None) -> None:
 
 
 def _is_wanted(config: RunConfig, folder: Path, in_sweep: bool) -> bool:
-    """A sweep skips the jobs that it has finished. Nothing else in the way is replaced unasked."""
+    """A sweep skips the jobs that it has finished from the same files. Nothing else is replaced unasked."""
     if config.overwrite:
         return True
     if is_finished(folder):
         if in_sweep and is_same_experiment(config, read_run(folder).config):
-            say(f"{folder} is already finished")
-            return False
+            is_done = is_final(folder) and not has_changed(read_run(folder))
+            say(f"{folder} is {'already finished' if is_done else 'incomplete or out of date: repeating it'}")
+            return not is_done
         obstacle = "a finished run"
     else:
         obstacle = ", ".join(name for name in FILES if (folder / name).exists())

@@ -1,6 +1,8 @@
 """A suite from start to end: expand it, launch what is not finished, summarise, judge."""
 
 import shlex
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -8,13 +10,14 @@ from hydra.core.config_store import ConfigStore
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from simharness.benchmarks import baseline, forking
+from simharness.benchmarks import baseline
 from simharness.benchmarks.jobs import Job, assign_folders, expand, write_manifest
 from simharness.benchmarks.printing import print_suite
 from simharness.benchmarks.schema import BenchConfig
 from simharness.benchmarks.supervisor import Supervisor, is_done, watching
 from simharness.core.errors import InputError, import_extra
 from simharness.formats.text import read_text
+from simharness.launch import inputs
 from simharness.launch.app import App
 from simharness.launch.messages import config_errors
 from simharness.launch.methods import SharedOptions
@@ -28,6 +31,7 @@ from simharness.results.suite import SuiteResults, read_suite
 from simharness.results.summary import write_summary
 
 REGRESSION = 1
+LAUNCHES = 4
 
 
 def split_overrides(app: App) -> tuple[list[str], list[str]]:
@@ -83,14 +87,13 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
         say(note)
     assign_folders(jobs, folder, bench.reuse)
     write_manifest(folder, name, bench, overrides, jobs)
-    try:
-        _launch(app, composed, jobs, folder, bench.suite.timeout_s)
-    finally:
-        forking.dismiss()
+    _launch(app, composed, jobs, folder, bench.suite.timeout_s)
     suite = read_suite(folder)
     _summarise(suite, bench)
-    if refusals := [entry.run.message for entry in suite.entries if entry.run.provenance.get("refused")]:
-        raise InputError("\n".join(dict.fromkeys(refusals)))
+    setbacks = [entry.run.message for entry in suite.entries if entry.run.provenance.get("refused")]
+    setbacks += filter(None, (entry.run.provenance.get("unwritten") for entry in suite.entries))
+    if setbacks:
+        raise InputError("\n".join(dict.fromkeys(setbacks)))
     status = _judge(suite, before, bench) if before else 0
     if bench.write_baseline:
         baseline.write_baseline(Path(bench.write_baseline), suite, bench.suite)
@@ -100,18 +103,34 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
 
 def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, timeout_s: float) -> None:
     distinct = {job.folder: job for job in jobs}
+    for job in distinct.values():
+        if job.map_job and not is_done(job):
+            distinct[job.map_job.folder].is_awaited = True
     pending = [job for job in distinct.values() if not is_done(job)]
+    for job in pending:
+        job.inputs = inputs.named(job.config)
     say(f"Runs: {len(pending)} to do, {len(distinct) - len(pending)} already finished.")
     say(f"If this is stopped, the same command resumes with hydra.run.dir={shlex.quote(str(folder))}")
     if others := [run for run in folder.glob("runs/*/") if run not in distinct]:
-        say(f"{len(others)} earlier runs there have other settings. They are kept, but not tabulated.")
+        say(
+            f"{len(others)} earlier runs there had other settings or files. They are kept, but not tabulated."
+        )
     limit_threads(max(job.config.threads for job in jobs))
     with watching(pending):
         for stage in ([job for job in pending if not job.map_job], [job for job in pending if job.map_job]):
-            if stage:
-                supervisor = Supervisor(stage, folder, timeout_s, Path.cwd())
-                task = list(composed.hydra.overrides.task)
-                app.launch(supervisor, composed, [[*task, f"job={index}"] for index in range(len(stage))])
+            _launch_stage(app, composed, Supervisor(stage, folder, timeout_s, Path.cwd()))
+
+
+def _launch_stage(app: App, composed: DictConfig, supervisor: Supervisor) -> None:
+    """joblib gives up all its jobs when one of its processes is killed, so the rest are launched again."""
+    task, left = list(composed.hydra.overrides.task), list(range(len(supervisor.jobs)))
+    for _ in range(LAUNCHES):
+        with suppress(BrokenExecutor):
+            if left:
+                app.launch(supervisor, composed, [[*task, f"job={index}"] for index in left])
+            return
+        left = [index for index in left if not is_done(supervisor.jobs[index])]
+    raise InputError(f"the launcher's processes were killed {LAUNCHES} times; the same command resumes")
 
 
 def _summarise(suite: SuiteResults, bench: BenchConfig) -> None:

@@ -18,11 +18,12 @@ from simharness.benchmarks.schema import BenchConfig, Part
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.launch.identity import experiment_settings
+from simharness.launch.inputs import has_changed
 from simharness.launch.messages import config_errors
 from simharness.launch.overrides import forgiving, key_of, values_of
 from simharness.launch.released import without_newer
 from simharness.launch.schema import RunConfig
-from simharness.results.folder import FORMAT, is_finished, read_json, read_run, write_json
+from simharness.results.folder import FORMAT, is_final, is_finished, read_json, read_run, write_json
 from simharness.results.suite import MANIFEST, Labels, Presentation
 
 MAX_JOBS = 20_000
@@ -44,6 +45,10 @@ class Job:
     folder: Path = Path()
     routes: tuple[int, ...] = ()
     """For a shared map, the other routes that it is surveyed for."""
+    is_awaited: bool = False
+    """Whether it makes a shared map on which flights are still to be flown."""
+    inputs: dict[str, str] = field(default_factory=dict)
+    """The hashes of the user's files that are known before it runs."""
 
     @property
     def full_config(self) -> RunConfig:
@@ -171,14 +176,16 @@ def assign_folders(jobs: list[Job], folder: Path, reuse: list[str]) -> None:
     """A job takes the folder that already has its digest: here, or finished in a suite to reuse.
 
     A shared map must also have been surveyed for the same routes, unless all that is flown on it is finished.
+    A run whose plug-ins or files have since been edited is passed over, and kept.
     """
     known: dict[str, list[Path]] = defaultdict(list)
     for other in map(Path, reuse):
         if not (other / MANIFEST).is_file():
             raise InputError(f"reuse: {other} is not a suite's folder: it has no {MANIFEST}")
-    elsewhere = [run.resolve() for other in reuse for run in Path(other).glob("runs/*/") if is_finished(run)]
+    elsewhere = [run.resolve() for other in reuse for run in Path(other).glob("runs/*/") if is_final(run)]
     for run in sorted([*folder.glob("runs/*/"), *elsewhere], key=lambda run: not is_finished(run)):
-        known[_digest(run)].append(run)
+        if not (is_finished(run) and has_changed(read_run(run))):
+            known[_digest(run)].append(run)
     awaited = {
         job.map_job.digest for job in jobs if job.map_job and not any(map(is_finished, known[job.digest]))
     }

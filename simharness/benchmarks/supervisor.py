@@ -2,8 +2,6 @@
 
 import shutil
 import signal
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -16,15 +14,19 @@ import yaml
 from filelock import FileLock
 from omegaconf import DictConfig
 
-from simharness.benchmarks import forking
+from simharness.benchmarks import isolation
 from simharness.benchmarks.jobs import Job
 from simharness.core.paths import atomic_path
+from simharness.launch import inputs
 from simharness.launch.messages import BAD_INPUT, INTERRUPTED
 from simharness.launch.terminal import console, progress_bar, say
 from simharness.launch.workers import LAUNCHER, turn
+from simharness.results.draft import DRAFT
 from simharness.results.folder import (
     RESULT,
+    SETBACKS,
     Run,
+    is_final,
     is_finished,
     read_run,
     write_config,
@@ -35,12 +37,16 @@ from simharness.results.provenance import provenance
 
 JOB_FILE = "job.yaml"  # JSON has no inf or nan, and a plug-in's option may be either
 LOG_FILE = "log.txt"
-STOPPED = (INTERRUPTED, -signal.SIGINT, -signal.SIGTERM)  # not the run's fault, so not its result
+WORKER = "simharness.benchmarks.worker:main"
 
 
 def is_done(job: Job) -> bool:
-    """A run that was refused as bad input is tried again: the file or the extra may be there by now."""
-    return is_finished(job.folder) and not read_run(job.folder).provenance.get("refused")
+    """Whether its result stands. A survey's does not if flights are waiting for a map that is not there."""
+    return is_final(job.folder) and not (job.is_awaited and _lacks_its_map(read_run(job.folder)))
+
+
+def _lacks_its_map(survey: Run) -> bool:
+    return survey.status == "success" and not (survey.folder / "map.npz").is_file()
 
 
 @dataclass
@@ -66,20 +72,24 @@ class Supervisor:
         if job.map_job is not None:
             survey = read_run(job.map_job.folder)
             if survey.status != "success":
-                refused = bool(survey.provenance.get("refused"))
-                return _record(
-                    job, "error", survey.message if refused else f"no map: {survey.message}", refused
-                )
+                notes = {
+                    key: survey.provenance[key] for key in (*SETBACKS, "inputs") if key in survey.provenance
+                }
+                message = survey.message if notes.get("refused") else f"no map: {survey.message}"
+                return _record(job, "error", message, **notes)
             config = replace(config, mapper={"name": "saved", "path": str(survey.folder / "map.npz")})
         order = {"config": asdict(config), "measure": job.measure, "options": job.options}
         write_text(
             job.folder / JOB_FILE, yaml.safe_dump({"suite": str(self.folder), **order}, sort_keys=False)
         )
-        code = self._work(job)
+        fresh = job.measure is not None  # a measurement may be of memory or of starting up
+        code = isolation.call(WORKER, job.folder / LOG_FILE, self.working_directory, self.timeout_s, fresh)
         if is_finished(job.folder):
+            if job.is_awaited and _lacks_its_map(run := read_run(job.folder)):
+                write_result(replace(run, status="error", message=f"the map was not saved; see {LOG_FILE}"))
             return _share_map(job)
-        if code in STOPPED or (job.folder / RESULT).exists():
-            raise KeyboardInterrupt
+        if code in (INTERRUPTED, -signal.SIGINT, -signal.SIGTERM):
+            return _record(job, "error", "it was stopped from outside, and resuming repeats it", stopped=True)
         last_line = (job.folder / LOG_FILE).read_text("utf-8", "replace").strip().rpartition("\n")[2][:500]
         if code is None:
             return _record(
@@ -90,25 +100,6 @@ class Supervisor:
         cause = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
         return _record(job, "error", f"the process {cause}; see {LOG_FILE}, which ends: {last_line}")
 
-    def _work(self, job: Job) -> int | None:
-        """The worker's exit status, or None if it ran out of time."""
-        command = [sys.executable, "-u", "-X", "utf8", "-m", "simharness.benchmarks.worker"]
-        if forking.IS_SAFE and job.measure is None:  # a measurement may be of memory or of starting up
-            return forking.run_forked(command, self.working_directory, job.folder / LOG_FILE, self.timeout_s)
-        command.append(str(job.folder))
-        with (
-            (job.folder / LOG_FILE).open("wb") as log,
-            subprocess.Popen(
-                command, cwd=self.working_directory, stdin=subprocess.PIPE, stdout=log, stderr=log
-            ) as worker,
-        ):
-            try:
-                return worker.wait(self.timeout_s)
-            except subprocess.TimeoutExpired:
-                return None
-            finally:
-                worker.kill()
-
 
 def _share_map(job: Job) -> None:
     """Replace the run's copy of a shared map by a hard link, where the file system has them."""
@@ -117,8 +108,11 @@ def _share_map(job: Job) -> None:
             link.hardlink_to(job.map_job.folder / "map.npz")
 
 
-def _record(job: Job, status: str, message: str, refused: bool = False) -> None:
-    made_with = provenance(job.config.threads) | ({"refused": True} if refused else {})
+def _record(job: Job, status: str, message: str, **notes: object) -> None:
+    """The result of a job that wrote none."""
+    made_with = provenance(job.config.threads) | {"inputs": job.inputs | inputs.left_in(job.folder)} | notes
+    shutil.rmtree(job.folder / DRAFT, ignore_errors=True)
+    (job.folder / inputs.JOURNAL).unlink(missing_ok=True)
     write_config(job.folder, asdict(job.full_config))
     write_result(Run(job.folder, {}, status, message, provenance=made_with))
 

@@ -5,15 +5,14 @@ import select
 import shlex
 import signal
 import subprocess
-import sys
 import threading
 import time
 import uuid
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
+from simharness.bridge import reaper
 from simharness.bridge.ros_relay.wire import HEADER
 from simharness.core.errors import InputError, PluginError
 
@@ -57,14 +56,7 @@ class Child:
             raise InputError(
                 f"cannot start {command[0]}: {getattr(error, 'strerror', error)}{hint}"
             ) from error
-        reaper = [
-            sys.executable,
-            "-IS",
-            str(Path(__file__).with_name("reaper.py")),
-            str(self._process.pid),
-            mark,
-        ]
-        self._reaper = subprocess.Popen(reaper, stdin=subprocess.PIPE, start_new_session=True)
+        self._reaper = reaper.start(self._process.pid, mark)
         self._input, self._output, self._errors = (getattr(self._process, pipe) for pipe in pipes)
         os.set_blocking(self._input.fileno(), False)
         _widen(self._input.fileno())

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simharness.core.arrays import Array, as_bounds, as_point, as_positive
+from simharness.core.arrays import Array, as_bounds, as_numbers, as_point, as_positive
 from simharness.core.documents import checked_mapping
 from simharness.core.errors import InputError
 
 MAX_WAYPOINTS, MAX_ZONES, MAX_DWELL_S = 1_000, 100, 3600.0
+LEVEL_M = 0.1  # above and below bounds of no height
 TALL_M = 1e5  # above and below zero, of a cylinder that gives no heights
 
 
@@ -53,6 +54,14 @@ class Waypoint:
             return None if self.yaw_deg is None else math.radians(self.yaw_deg)
         east, north, _ = self.look_at - self.position
         return math.atan2(north, east) if math.hypot(east, north) > 1e-6 else None
+
+
+def as_flight_bounds(bounds: ArrayLike, dim: int = 3, name: str = "bounds") -> Array:
+    """A box to fly in, (2, 3) in metres. One of no height asks for level flight, and gets a little room."""
+    box = as_numbers(bounds, name)
+    if box.shape == (2, 3) and box[0, 2] == box[1, 2] and (box[0, :2] < box[1, :2]).all():
+        box = box + LEVEL_M * np.array([[0, 0, -1], [0, 0, 1]])
+    return as_bounds(box, dim, name)
 
 
 def as_waypoints(listed: Any) -> tuple[Waypoint, ...]:

@@ -33,6 +33,8 @@ class Scan:
     _rays: tuple[Array, Array] | None = None
     sensor: str | int | None = None
     """Which sensor took it, on a vehicle with several. Any name or number will do."""
+    time: float | None = None
+    """When it was taken, in seconds. Only the frames of a recorded flight have it."""
 
     @classmethod
     def from_depth(

@@ -10,8 +10,9 @@ from simharness.exploration.viewpoints import Viewpoints, turning_s, viewpoints
 
 LEAST_GAIN = 5e-4  # of the bounds' volume
 LEAST_GAIN_CELLS = 16
-MOST_STOPS = 40
-STOP_S = 0.5
+MOST_STOPS = 40  # of a tour: those that show most for the time that it takes to get there
+NEAR_S = 3.0  # is added to that time, so that a scrap at hand does not outrank a room
+STOP_S = 0.5  # lost at each stop
 
 
 class Nearest:
@@ -38,28 +39,26 @@ class Nearest:
 class Tour(Nearest):
     """Orders the viewpoints as an open, asymmetric travelling-salesman tour, and goes to the first.
 
-    It follows FUEL (Zhou et al., 2021), whose costs are times of flight and of turning. Its argument is
-    that of `Nearest`.
+    It follows FUEL (Zhou et al., 2021), whose costs are times of flight and of turning.
+
+    Args:
+        least_gain: As for `Nearest`.
+        urgency: The tour minimises its duration plus this many times the mean time at which unknown volume
+            comes into view. FUEL's own tour is 0, which clears up small corners before it opens large rooms.
     """
 
+    def __init__(self, least_gain: float | None = None, urgency: float = 3.0) -> None:
+        super().__init__(least_gain)
+        self._urgency = as_positive(urgency, "urgency", or_zero=True)
+
     def _first(self, grid: OccupancyGrid, views: Viewpoints) -> Waypoint:
-        views = views.taken(views.gains >= SHARE * views.gains.max())
-        views = views.taken(np.argsort((views.seconds + HALF_S) / views.gains)[:MOST_STOPS])
+        views = views.taken(np.argsort((views.seconds + NEAR_S) / views.gains)[:MOST_STOPS])
         places, yaws = views.positions, views.yaws
         between = grid.travel_between_s(places) + turning_s(
             grid, places[:, None], yaws[:, None], places, yaws
         )
-        weights = views.gains**POWER
-        return views.waypoint(
-            int(
-                shortest_tour(
-                    FIRST * views.seconds + STOP_S, between + STOP_S, LATENCY * weights / weights.sum()
-                )[0]
-            )
-        )
-
-
-SHARE, HALF_S, POWER, LATENCY, FIRST = 0.0, 3.0, 1.0, 3.0, 1.0
+        weights = self._urgency * views.gains / views.gains.sum()
+        return views.waypoint(int(shortest_tour(views.seconds + STOP_S, between + STOP_S, weights)[0]))
 
 
 @kernel

@@ -149,10 +149,17 @@ class OccupancyGrid:
         return self._seconds(self._costs[tuple(self.indices(points).T)])
 
     def travel_between_s(self, points: ArrayLike) -> Array:
-        """The same between (N, 3) points, (N, N). A way between distant ones leads through the others."""
-        flat = np.ravel_multi_index(self.indices(points).T, self.cells.shape)
+        """The same between (N, 3) points, (N, N). A way between distant ones leads through the others.
+
+        It is measured on cells twice as large, which no obstacle is thin enough to slip between.
+        """
+        coarse = np.pad(self._is_passable, [(2, 2 + count % 2) for count in self.cells.shape])
+        coarse = coarse[::2] | coarse[1::2]
+        coarse = coarse[:, ::2] | coarse[:, 1::2]
+        coarse = coarse[..., ::2] | coarse[..., 1::2]
+        flat = np.ravel_multi_index(self.indices(points).T // 2 + 1, coarse.shape)
         sources, which = np.unique(flat, return_inverse=True)
-        adjacent = self._seconds(travel.spread(self._is_passable, sources)[1])
+        adjacent = 2 * self._seconds(travel.spread(coarse, sources)[1])
         return np.asarray(floyd_warshall(adjacent)[np.ix_(which, which)])
 
     def way_to(self, point: Array) -> Array:

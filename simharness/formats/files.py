@@ -1,7 +1,7 @@
 """The checks that every input file gets, and putting the file's name on what goes wrong."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -11,6 +11,9 @@ from simharness.core.paths import atomic_path
 from simharness.formats.limits import MAX_FILE_BYTES, check_count
 
 _LFS_POINTER = b"version https://git-lfs"
+
+observers: list[Callable[[Path], None]] = []
+"""Each is told of every input file, before it is read."""
 
 
 class FileError(InputError):
@@ -42,6 +45,8 @@ def check_file(path: str | Path) -> bytes:
             raise InputError("it is not a file" if path.exists() else "no such file")
         with path.open("rb") as file:
             head = file.read(512)
+        for observer in observers:
+            observer(path)
         if not head:
             raise InputError("the file is empty")
         if _LFS_POINTER in head[:32]:

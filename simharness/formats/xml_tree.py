@@ -52,10 +52,15 @@ def _strict(found: re.Match[str]) -> str:
     return "&amp;" if found[0] == "&" else found[1] or "\n" * found[0].count("\n")
 
 
+def attributes_of(element: Element) -> dict[str, str]:
+    """Those that its file gives it."""
+    return {name: value for name, value in element.items() if name != _LINE}
+
+
 def check_attributes(element: Element, *known: str) -> None:
     """Where every attribute has a default, a misspelt one would go unnoticed. A prefix marks an extension."""
-    for name in element.attrib:
-        if name not in (*known, _LINE, "xmlns") and ":" not in name:
+    for name in attributes_of(element):
+        if name not in (*known, "xmlns") and ":" not in name:
             raise fault(element, f"has the attribute {name[:40]!r}, which is not one of {', '.join(known)}")
 
 

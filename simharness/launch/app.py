@@ -1,23 +1,19 @@
-"""Hydra, driven directly: `hydra.main` would turn every error into a traceback and exit status 1.
-
-Only this module and `sources` touch `hydra._internal`.
-"""
+"""Hydra, driven directly: `hydra.main` would turn every error into a traceback and exit status 1."""
 
 import argparse
+import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any
 
 from hydra import version
-from hydra._internal.callbacks import Callbacks
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import get_args_parser
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobStatus, run_job
+from hydra.core.utils import run_job
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
@@ -27,6 +23,7 @@ from simharness.launch import methods, released, sources
 from simharness.launch.messages import config_errors
 from simharness.launch.overrides import forgiving, key_of, unglobbed, values_of
 from simharness.launch.paths import anchored
+from simharness.launch.private_apis import Callbacks, Hydra, get_args_parser
 from simharness.launch.schema import RunConfig, run_config, store_schemas
 from simharness.launch.terminal import say
 from simharness.launch.workers import launcher_environment
@@ -138,9 +135,8 @@ class App:
         context.callbacks.on_run_start(config=config, config_name=self.config_name)
         job = run_job(task, config, "hydra.run.dir", None, hydra_context=context)
         context.callbacks.on_run_end(config=config, config_name=self.config_name, job_return=job)
-        if job.status is JobStatus.FAILED:
-            raise job._return_value  # `return_value` would first print a line of its own
-        return job.return_value
+        with redirect_stderr(io.StringIO()):  # it prints a line of its own before it raises the task's error
+            return job.return_value
 
     def sweep(self, task: Task, overrides: list[str], config: DictConfig) -> list[Any]:
         with launcher_environment(config):

@@ -1,6 +1,5 @@
 """One run, from its config to its folder."""
 
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
@@ -14,14 +13,16 @@ from simharness import controllers, exploration, mappers, navigation, planners, 
 from simharness.core.errors import InputError, import_extra
 from simharness.core.scan import Scan
 from simharness.formats.recording import Recording, RecordingWriter, open_recording
-from simharness.launch import methods
+from simharness.launch import inputs, methods
 from simharness.launch.encoding import tolerate_any_terminal
 from simharness.launch.schema import TRUTH_KEYS, RecordingConfig, RunConfig, WorldConfig
 from simharness.launch.terminal import print_summary, say, show_progress
 from simharness.launch.workers import Crowd, limit_threads
 from simharness.mappers.saved import Saved
-from simharness.results.folder import FILES, RESULT, Run, finite_metrics, write_config
+from simharness.results.draft import draft_in, publish
+from simharness.results.folder import RESULT, Run, finite_metrics, is_finished, write_config
 from simharness.results.provenance import provenance
+from simharness.results.scene import Scene
 from simharness.results.writer import write_run
 from simharness.sim.rig import load_rig
 from simharness.tasks import protocols
@@ -36,26 +37,31 @@ RECORDING = "recording"
 
 
 def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes: float) -> Run:
-    """Run the experiment and write its folder, replacing any run in it. Raises only for bad input.
+    """Run the experiment and write its folder. A finished run there is replaced only by a whole one.
 
-    `shared` is the folder of its sweep or suite. `notes` go into the provenance.
+    `shared` is the folder of its sweep or suite. `notes` go into the provenance. It raises InputError for
+    bad input, and for a file that could not be written.
     """
     limit_threads(config.threads)
     tolerate_any_terminal()  # a launcher's worker has its own streams
     if config.logger.name == "wandb":
         import_extra("wandb", "wandb")  # better said before the flight than after
-    experiment = build_experiment(config, open_source(config))
-    with _recorder(config, folder) as on_scan, Crowd(shared) as crowd:
-        outcome = protocols.run(replace(experiment, on_scan=on_scan))
-    made_with = provenance(config.threads, crowd.most_at_once) | notes
-    run = Run(
-        folder, asdict(config), outcome.status, outcome.message, finite_metrics(outcome.metrics), made_with
-    )
-    with show_progress("Writing results", None):
-        _clear(folder, outcome)
-        write_config(folder, run.config)
-        scene = write_run(run, outcome, experiment, config.figures and run.status != "interrupted")
-    print_summary(run)
+    with draft_in(folder) as draft:
+        with inputs.watched(config, folder) as hashes:
+            experiment = build_experiment(config, open_source(config))
+            with _recorder(config, draft) as on_scan, Crowd(shared) as crowd:
+                outcome = protocols.run(replace(experiment, on_scan=on_scan))
+        made_with = provenance(config.threads, crowd.most_at_once) | notes | {"inputs": hashes}
+        metrics = finite_metrics(outcome.metrics)
+        run = Run(draft, asdict(config), outcome.status, outcome.message, metrics, made_with)
+        try:
+            with show_progress("Writing results", None):
+                scene = _write(run, outcome, experiment, config.figures)
+        finally:
+            print_summary(run)  # so that the scores are seen even if they could not be kept
+    say(f"Results are in {folder}")
+    if cause := run.provenance.get("unwritten"):
+        raise InputError(f"{folder}: {cause}")
     if config.logger.name == "wandb" and run.status != "interrupted":
         from simharness.results.dashboard import log_run
 
@@ -63,12 +69,33 @@ def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes
     return run
 
 
-def _clear(folder: Path, outcome: Outcome) -> None:
-    """Remove an earlier run's files, but for the map that `mapper=saved` was given."""
-    source = outcome.mapper.path.resolve() if isinstance(outcome.mapper, Saved) else None
-    for name in FILES:
-        if (folder / name).resolve() != source:
-            (folder / name).unlink(missing_ok=True)
+def _write(run: Run, outcome: Outcome, experiment: Experiment, figures: bool) -> Scene | None:
+    """Fill the draft that is `run.folder`, then make its parent the run's folder."""
+    draft, folder = run.folder, run.folder.parent
+    replaces = _holds_a_run(folder)
+    if replaces and run.status == "interrupted":
+        raise KeyboardInterrupt
+    source = [outcome.mapper.path.resolve()] if isinstance(outcome.mapper, Saved) else []
+    try:
+        try:
+            write_config(draft, run.config)
+            return write_run(run, outcome, experiment, figures and run.status != "interrupted")
+        finally:
+            if replaces and (cause := run.provenance.get("unwritten")):
+                raise OSError(cause)
+            if (draft / RESULT).exists():
+                publish(draft, keep=source)
+                run.folder = folder
+    except OSError as error:
+        kept = "; the earlier run there is kept" * replaces
+        raise InputError(f"{folder}: the results were not saved: {error.strerror or error}{kept}") from error
+
+
+def _holds_a_run(folder: Path) -> bool:
+    try:
+        return is_finished(folder)
+    except InputError:  # it is damaged, or of a later format
+        return True
 
 
 def open_source(config: RunConfig) -> World | Recording:
@@ -148,11 +175,12 @@ def claimed(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _recorder(config: RunConfig, folder: Path) -> Iterator[Callable[[Scan], None] | None]:
+def _recorder(config: RunConfig, draft: Path) -> Iterator[Callable[[Scan], None] | None]:
+    """It writes in place, so that a killed flight leaves its frames, unless it replaces an earlier run."""
     if not config.record:
         yield None
         return
-    if config.overwrite or (folder / RESULT).exists():
-        shutil.rmtree(folder / RECORDING, ignore_errors=True)
-    with RecordingWriter(folder / RECORDING) as writer:
+    folder = draft.parent
+    replaces = (folder / RESULT).exists() or (config.overwrite and (folder / RECORDING).exists())
+    with RecordingWriter((draft if replaces else folder) / RECORDING) as writer:
         yield writer.add

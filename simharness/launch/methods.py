@@ -76,7 +76,7 @@ def import_plugins(modules: Iterable[str]) -> None:
                 sys.path.append(str(file.parent))
         try:
             module = importlib.import_module(name)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(f"imports: {entry}: {type(error).__name__}: {error}") from error
         if entry.endswith(".py") and Path(module.__file__ or "").resolve() != file:
             raise InputError(f"imports: {entry}: another module is already named '{name}'; rename the file")
@@ -176,7 +176,7 @@ def _parameters(kind: str, name: str, yaml_names: Iterable[str]) -> dict[str, in
         return dict(inspect.signature(registry.factory(name)).parameters)
     except SimharnessError:
         raise
-    except Exception as error:  # importing a plug-in runs its code
+    except (Exception, SystemExit) as error:  # importing a plug-in runs its code
         raise InputError(f"the {kind} '{name}' cannot be loaded: {type(error).__name__}: {error}") from error
 
 

@@ -40,6 +40,8 @@ class WorldConfig:
     survey_routes: list[int] = field(default_factory=list)
     waypoints: list[Any] | None = None
     keep_out: list[Any] | None = None
+    geometry: str = "collision"
+    height: float | None = None
 
     def __post_init__(self) -> None:
         if self.name == "file" and not self.path:

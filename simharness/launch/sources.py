@@ -3,17 +3,15 @@
 import re
 from pathlib import Path
 
-from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
-from hydra._internal.sources_registry import SourcesRegistry
-from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
+from hydra.core.plugins import Plugins
 
 from simharness.core.errors import InputError
 from simharness.core.paths import bundled
 from simharness.launch import released
 from simharness.launch.methods import DEFAULTS
+from simharness.launch.private_apis import ConfigSearchPathImpl, FileConfigSource, create_config_search_path
 
 NEWER = "simharness"  # the provider of the whole of conf/
 STAGES = "stages_schema"
@@ -41,7 +39,7 @@ class _SearchPath(ConfigSearchPathImpl):
 
 def search_path(config_path: str | None, config_dir: str | None) -> ConfigSearchPathImpl:
     """For the flags of these names."""
-    SourcesRegistry.instance().register(ReleasedSource)
+    Plugins.instance().register(ReleasedSource)
     ours, found = f"released://{bundled('conf')}", _SearchPath()
     found.get_path().extend(create_config_search_path(_url(config_path) if config_path else ours).get_path())
     for provider, url in (

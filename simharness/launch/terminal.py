@@ -77,4 +77,3 @@ def print_summary(run: Run) -> None:
     say(Text.assemble(f"{run.title}: ", status, f": {run.message}" if run.message else ""))
     if rows := [(label(name), number(run.metrics[name])) for name in headline([run]) if name in run.metrics]:
         print_table("", ("", ""), rows, text_columns=1)
-    say(f"Results are in {run.folder}")

@@ -10,13 +10,13 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from unittest import mock
 
 import joblib
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig, open_dict
 
 from simharness.core import second_core
+from simharness.launch.private_apis import without_rays_api_server
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 LAUNCHER = ".launcher"  # the folder for locks and heartbeats
@@ -117,9 +117,7 @@ def _local_ray(options: dict) -> Iterator[None]:
     import ray
 
     defaults = {"num_cpus": usable_cores(), "object_store_memory": RAY_OBJECT_STORE_BYTES}
-    # Even with the dashboard and usage statistics off, Ray starts an API server whose one job is to ask
-    # cloud metadata addresses where it is running. No option prevents that, and tasks do not need it.
-    with mock.patch("ray._private.node.Node.start_api_server"):
+    with without_rays_api_server():
         ray.init(**{**defaults, **options, "address": "local", "include_dashboard": False})
     try:
         yield

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from simharness.core.airframe import GRAVITY
-from simharness.core.arrays import Array, as_bounds, as_positive
+from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
-from simharness.core.mission import KeepOut
+from simharness.core.mission import KeepOut, as_flight_bounds
 from simharness.core.registry import unknown_name
 from simharness.trajectory.request import JERK_PER_ACCELERATION, LEAST_JERK
 
@@ -202,7 +202,7 @@ def checked_config(arguments: Mapping[str, Any]) -> Config:
         raise InputError(f"thrust_max must be at least {level:.1f} m/s², which level flight at a_max takes")
     if "start_clear" in given:
         given["start_clear"] = min(given["start_clear"], MAX_START_CLEAR_M)
-    given["bounds"] = as_bounds(given["bounds"]).copy()
+    given["bounds"] = as_flight_bounds(given["bounds"]).copy()
     given["keep_out"] = KeepOut(given["keep_out"])
     return Config(**given)
 

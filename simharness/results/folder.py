@@ -23,6 +23,7 @@ from simharness.tasks.outcome import Outcome
 
 FORMAT = 1
 RESULT = "result.json"
+SETBACKS = ("refused", "stopped", "unwritten")  # keys of the provenance
 FILES = (
     *(RESULT, "config.yaml", "flight.csv", "corridor.csv", "movers.csv", "details.npz"),
     *("map.npz", "replay.npz", "overview.png", "report.html", "traceback.txt"),
@@ -45,6 +46,7 @@ DETAIL_SHAPES: dict[str, tuple[int, ...]] = {  # of one row
     "survey": (3,),
     "clearance": (),
     "yaw": (),
+    "flight_began_s": (),
     "update_seconds": (),
     "coefficients": (8, 3),
     "durations": (),
@@ -238,6 +240,15 @@ def read_run(folder: str | Path) -> Run:
         raise
     except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
         raise InputError(f"{folder / RESULT}: it needs a status, and numbers as metrics ({error})") from error
+
+
+def is_final(folder: Path) -> bool:
+    """Whether the folder holds a finished run that resuming has no cause to try again.
+
+    There is cause if it was refused as bad input, since the file or the extra may be there by now; if it was
+    stopped from outside; or if one of its files could not be written.
+    """
+    return is_finished(folder) and not any(map(read_run(folder).provenance.get, SETBACKS))
 
 
 def is_finished(folder: Path) -> bool:

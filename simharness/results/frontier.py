@@ -107,7 +107,11 @@ def _is_trial(entry: Entry) -> bool:
     run = entry.run
     was_tried = any(not name.startswith("world/") for name in run.metrics)
     is_void = run.status in ("start_blocked", "goal_blocked") and not was_tried
-    return has_ended(entry) and not is_void and not run.provenance.get("refused")
+    return (
+        has_ended(entry)
+        and not is_void
+        and not (run.provenance.get("refused") or run.provenance.get("stopped"))
+    )
 
 
 def curves(entries: list[Entry], pooled: Collection[str] = ()) -> list[tuple[Labels, list[Entry]]]:

@@ -1,5 +1,7 @@
 """95% confidence intervals, and the sign test."""
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -22,11 +24,15 @@ def student(values: list[float]) -> Interval:
 
 
 def wilson(rate: float, trials: int) -> Interval:
-    """Wilson's score interval, which stays honest when all or none succeed."""
-    z, hits = float(special.ndtri(1 - TAIL)), rate * trials
-    centre = (hits + z * z / 2) / (trials + z * z)
-    half = z * (hits * (1 - rate) + z * z / 4) ** 0.5 / (trials + z * z)
-    return max(0.0, min(rate, centre - half)), min(1.0, max(rate, centre + half))
+    """Wilson's score interval, which stays honest when all or none succeed. A part of a hit widens it."""
+    from scipy.stats import binomtest
+
+    hits = round(rate * trials, 9)
+    low, high = (
+        binomtest(count, trials).proportion_ci(1 - 2 * TAIL, "wilson")
+        for count in (math.floor(hits), math.ceil(hits))
+    )
+    return float(low.low), float(high.high)
 
 
 def bootstrap(values: list[float]) -> Interval | None:
@@ -58,6 +64,8 @@ def _studentised(data: Array) -> Array:
 
 def sign_test(wins: int, losses: int) -> int:
     """1 or -1 if wins or losses prevail beyond chance, at 5% on two sides; else 0. It takes six at least."""
-    if wins == losses or special.bdtr(min(wins, losses), wins + losses, 0.5) > TAIL:
+    from scipy.stats import binomtest
+
+    if wins == losses or binomtest(wins, wins + losses).pvalue > 2 * TAIL:
         return 0
     return 1 if wins > losses else -1

@@ -163,7 +163,8 @@ def _draw_route(axes: Axes, run: Run, scene: Scene, level: int, with_corridor: b
     if (point := story.failure_point(run)) is not None:
         axes.plot(*point[:2], **FAILURE, zorder=6)
     if scene.world is not None and run.setting("task.name") != "map":
-        for points, marker in ((scene.world.start, "o"), (scene.world.via, "D"), (scene.world.goal, "*")):
+        goal = [] if run.setting("task.name") == "explore" else scene.world.goal
+        for points, marker in ((scene.world.start, "o"), (scene.world.via, "D"), (goal, "*")):
             x, y, _ = np.reshape(points, (-1, 3)).T
             axes.plot(x, y, marker, color="white", mec=INK, ms=14 if marker == "*" else 8, zorder=5)
 
@@ -173,7 +174,7 @@ def _legend(run: Run, scene: Scene) -> list[Line2D | Patch]:
     flew = len(run.flight) > 0
     entries: list[tuple[object, Line2D | Patch]] = [
         (routed, Line2D([], [], marker="o", ls="", color="white", mec=INK, ms=8, label="start")),
-        (routed, Line2D([], [], marker="*", ls="", color="white", mec=INK, ms=13, label="goal")),
+        (routed and run.setting("task.name") != "explore", Line2D([], [], marker="*", ls="", color="white", mec=INK, ms=13, label="goal")),
         (len(run.corridor), Patch(facecolor=(CORRIDOR, 0.2), edgecolor=CORRIDOR, label="corridor")),
         (flew or len(run.details["path"]), Line2D([], [], color=PLANNED, lw=0.8, label="planned")),
         (flew, Line2D([], [], color=FLOWN, lw=2.4, label="flown")),

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from simharness.core import second_core
+from simharness.core.errors import InputError
 from simharness.core.field import Field
 from simharness.core.seen import SeenSpace
-from simharness.results.folder import WAYPOINT_COLUMNS, Run, write_arrays, write_result, write_text
+from simharness.results.folder import FILES, WAYPOINT_COLUMNS, Run, write_arrays, write_result, write_text
 from simharness.results.markup import as_csv
 from simharness.results.scene import Scene, add_map, add_slices, add_surface, empty_scene
 from simharness.tasks.experiment import Experiment
@@ -19,7 +20,10 @@ log = logging.getLogger(__name__)
 
 
 def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool = True) -> Scene | None:
-    """Fill `run.folder`. Neither a map that cannot be read nor Ctrl-C meanwhile loses the result."""
+    """Fill `run.folder`. Neither a map that cannot be read nor Ctrl-C meanwhile loses the result.
+
+    Nor does a map or a picture that the disk refuses: `run.provenance["unwritten"]` then gives the cause.
+    """
     write_arrays(run.folder, outcome)
     if outcome.waypoints:
         rows = [
@@ -30,8 +34,10 @@ def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool 
         write_text(run.folder / "traceback.txt", outcome.traceback)
     try:
         if outcome.mapper is not None and experiment.task.keep_map:
-            with _optional("map.npz"):
+            with _optional(run, "map.npz"):
                 save_map(outcome, experiment, run.folder / "map.npz")
+            if experiment.task.name == "map" and (cause := run.provenance.get("unwritten")):
+                run.status, run.message = "error", cause  # the map is what this task is for
         world = experiment.source if isinstance(experiment.source, World) else None
         return write_figures(run, outcome, world) if figures else None
     finally:
@@ -52,32 +58,36 @@ def write_figures(run: Run, outcome: Outcome, world: World | None) -> Scene:
 
     def show(add: Callable[[Scene, Field, SeenSpace | None], None]) -> None:
         if outcome.mapper is not None:
-            with _optional("the picture of the map"):
+            with _optional(run, "the picture of the map"):
                 add(scene, outcome.mapper, outcome.seen)
 
     show(add_slices if world else add_map)  # the overview draws the map's surface only for want of a world
     with second_core.executor() as beside:
         beside.submit(_write_overview, run, scene)
         if world and len(run.flight) > 1:
-            with _optional("replay.npz"):
+            with _optional(run, "replay.npz"):
                 write_replay(run, outcome, world)
         if world and scene.slices:
             show(add_surface)
-    with _optional("report.html"):
+    with _optional(run, "report.html"):
         write_run_page(run.folder / "report.html", run, scene)
     return scene
 
 
 def _write_overview(run: Run, scene: Scene) -> None:
-    with _optional("overview.png"):
+    with _optional(run, "overview.png"):
         from simharness.results.overview import write_overview
 
         write_overview(run.folder / "overview.png", run, scene)
 
 
 @contextmanager
-def _optional(what: str) -> Iterator[None]:
+def _optional(run: Run, what: str) -> Iterator[None]:
     try:
         yield
-    except Exception as error:  # these steps call the mapper under test, which may raise anything
-        log.warning("Could not make %s: %s: %s", what, type(error).__name__, error)
+    except (Exception, SystemExit) as error:  # these steps call the mapper under test, which may do anything
+        cause = error.__cause__ if isinstance(error, InputError) else error
+        if isinstance(cause, OSError) and what in FILES:
+            run.provenance.setdefault("unwritten", f"{what} could not be written: {cause.strerror or cause}")
+        else:
+            log.warning("Could not make %s: %s: %s", what, type(error).__name__, error)

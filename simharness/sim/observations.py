@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -15,6 +16,7 @@ from simharness.sim.disturbances import turned
 from simharness.sim.free_flight import MAX_SPEED, put
 
 SMALL_WIDTH = 64
+LEAST_PICTURE = 36  # pixels a side: Stable-Baselines3 gives any bytes to a CNN, which cannot take fewer
 
 Observation = dict[str, Array]
 
@@ -61,7 +63,7 @@ class Egocentric(InWorld):
         to_goal, velocity = _in_heading(state, goal, self.boxes["goal"].high)
         seen = {"goal": to_goal, "velocity": velocity}
         if image is not None:
-            seen["depth"] = _in_bytes(image, self._reach)
+            seen["depth"] = _in_bytes(image, self._reach).astype(self.boxes["depth"].dtype, copy=False)
         return seen
 
     def _boxes(self, low: Array, high: Array, sensor: SensorConfig | None) -> dict[str, spaces.Box]:
@@ -71,7 +73,8 @@ class Egocentric(InWorld):
             "velocity": spaces.Box(-MAX_SPEED, MAX_SPEED, (3,), np.float32),
         }
         if sensor:
-            boxes["depth"] = spaces.Box(0, 255, (1, sensor.height, sensor.width), np.uint8)
+            kind: Any = np.uint8 if min(sensor.height, sensor.width) >= LEAST_PICTURE else np.float32
+            boxes["depth"] = spaces.Box(0, 255, (1, sensor.height, sensor.width), kind)
         return boxes
 
 

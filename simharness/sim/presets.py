@@ -21,8 +21,8 @@ SENSORS = {
     "depth_noisy": SensorConfig(**NOISY["depth"]),
     "lidar": SensorConfig(kind="lidar", width=512, height=64, fov_deg=90.0, max_range=15.0, rate_hz=10),
     "d435": SensorConfig(
-        width=424, min_range=0.2, max_range=10.0, noise=0.0038, disparity_step=0.0014, dropout=0.02,
-        flying_pixels=0.1, blank_patches=0.05, blank_sky=True,
+        width=424, height=248, min_range=0.2, max_range=10.0, noise=0.0038, disparity_step=0.0014,
+        dropout=0.02, flying_pixels=0.1, blank_patches=0.05, blank_sky=True,
     ),
     "mid360": SensorConfig(
         kind="lidar", width=400, height=50, fov_deg=59.0, elevation_deg=22.5, max_range=40.0, rate_hz=10,

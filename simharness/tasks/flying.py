@@ -84,6 +84,7 @@ class Flier(Heading):
         times, flown = np.arange(len(rows)) / CONTROL_HZ, rows[:, :3]
         capsules = pilot.env.traffic.capsules(self._began + times)
         outcome.flight, outcome.yaw = np.column_stack([times, rows[:, :12]]), rows[:, 12]
+        outcome.flight_began_s = np.array([self._began])
         outcome.state = np.column_stack([times, rows[:, 13:]])
         outcome.clearance = np.minimum(
             world.distance(flown), gaps(flown, capsules).min(axis=1, initial=np.inf)

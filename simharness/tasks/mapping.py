@@ -1,6 +1,7 @@
 """Feeding a mapper and timing it; and `task=map`."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,14 +35,14 @@ def realign(experiment: Experiment, outcome: Outcome, pivot: Array) -> None:
         outcome.mapper = Realigned(outcome.built_mapper, alignment_pose(experiment.task.alignment, pivot))
 
 
-def feed(experiment: Experiment, outcome: Outcome, scan: Scan) -> None:
-    """Give the mapper one scan, and note the seconds until it had answered a query after it."""
+def feed(experiment: Experiment, outcome: Outcome, scan: Scan, t: float | None = None) -> None:
+    """Give the mapper a scan that was taken at `t`, and note the seconds until it had answered a query."""
     began = time.perf_counter()
     outcome.built_mapper.integrate(scan)
     outcome.built_mapper.distance(scan.origin)
     outcome.update_seconds.append(time.perf_counter() - began)
     if experiment.on_scan:
-        experiment.on_scan(scan)
+        experiment.on_scan(scan if t is None else replace(scan, time=t))
 
 
 def report_updates(outcome: Outcome) -> None:
@@ -102,7 +103,7 @@ def survey_and_score(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> 
             for frame in survey_frames(experiment, pilot, go_home=experiment.task.name == "plan"):
                 noted.result()  # it runs beside the simulator, and never beside a timed update
                 flight_map.watch(frame)
-                feed(experiment, outcome, frame.scan)  # first, so that it pays for its own points
+                feed(experiment, outcome, frame.scan, frame.time)  # first, so that it pays for its own points
                 noted = beside.submit(flight_map.seen.integrate, frame.scan)
                 flight_map.keep(frame)
                 track.append(frame.exact.origin)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from contextlib import closing
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -179,7 +180,7 @@ class _Flight:
             self._ours.map.watch(frame)
             self._ours.map.keep(frame)
         if self._experiment.on_scan:
-            self._experiment.on_scan(frame.scan)
+            self._experiment.on_scan(replace(frame.scan, time=frame.time))
         with self._latency.timing("observe", self._step):
             self._navigator.observe(frame.scan, frame.time)
 

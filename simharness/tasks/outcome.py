@@ -46,6 +46,8 @@ class Outcome:
     """The reference that was flown, from the start of `flight`."""
     flight: Array | None = None
     """(K, 13), in the columns of flight.csv."""
+    flight_began_s: Array | None = None
+    """When the first row of `flight` was, on the clock of the frames, (1,). A survey comes before it."""
     clearance: Array | None = None
     """Distance to the true mesh or a mover for each row of `flight`, (K,)."""
     movers: Array | None = None

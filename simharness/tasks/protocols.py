@@ -32,6 +32,11 @@ def run(experiment: Experiment) -> Outcome:
                 outcome.metrics |= difficulty(world, experiment.vehicle.radius, experiment.limits.clearance)
     except KeyboardInterrupt:
         outcome.status, outcome.message = "interrupted", "stopped by the user"
+    except SystemExit as error:
+        if _is_a_launchers_stop(error):
+            raise
+        outcome.status, outcome.message = "error", f"a plug-in called sys.exit({error.code!r})"
+        outcome.traceback = traceback.format_exc()
     except Exception as error:
         if isinstance(error, InputError) and not _passed_through_plugin(error):
             raise
@@ -97,6 +102,12 @@ def _check_ends(experiment: Experiment) -> None:
                 f"the {name} {shown(point)} is {where}, and limits.clearance is {clearance:g} m: "
                 f"move env.{name.split()[0]}",
             )
+
+
+def _is_a_launchers_stop(error: SystemExit) -> bool:
+    """Their signal handlers exit from wherever the job is, and that is no fault of the method's."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return frame.f_globals.get("__name__", "").partition(".")[0] in ("submitit", "ray")
 
 
 def _passed_through_plugin(error: InputError) -> bool:

@@ -27,7 +27,7 @@ class SiteScorer:
         self._pending, self._last_t = self._pending[:left], max(self._last_t, t)
 
     def metrics(self) -> dict[str, float]:
-        """A share is absent if there is nothing of its kind to see, and the time to 90% if that never came."""
+        """A share is absent if there is none of its kind to see, and the time to 90% if that never came."""
         parts = zip(("site/surface_seen", "site/volume_seen"), self._times(), strict=True)
         found = {name: float(np.isfinite(times).mean()) for name, times in parts if len(times)}
         if found.get("site/volume_seen", 0) >= 0.9:

@@ -12,6 +12,7 @@ SPARE_M = 0.15  # the way between them is wider than the clearance by this, if t
 FAR_SHARE = 0.88  # an endpoint is drawn from nodes at least this share of the way to the farthest
 MIN_ROUTE_M = 1.5
 MIN_INDOOR_ROUTE_M = 4.0
+MIN_ACROSS_M, MIN_ACROSS_SHARE = 8.0, 0.1  # of the site
 REGIONS_TRIED = 4
 
 
@@ -38,16 +39,28 @@ def pick_endpoints(
         allowed = lattice.distances >= lattice.clearance
         if node is not None:
             allowed &= lattice.regions == lattice.regions[node]
-        choices = [(allowed, MIN_ROUTE_M)]
-        if anchor is None:
-            choices.insert(0, (allowed & lattice.enclosed(), MIN_INDOOR_ROUTE_M))
-        for nodes, least in choices:
+        choices = [] if anchor is not None else _indoor_choices(lattice, allowed)
+        for nodes, least, least_across in [*choices, (allowed, MIN_ROUTE_M, 0.0)]:
             if ends := _best_pair(lattice, nodes, least, rng, None if known is None else node):
                 first, second = lattice.points[list(ends)].round(3)
+                if np.hypot(*(first - second)[:2]) < least_across:
+                    continue
                 if known is None:
                     return first, second
                 return (known, second) if given[0] is not None else (second, known)
     return None
+
+
+def _indoor_choices(lattice: Lattice, allowed: Array) -> list[tuple[Array, float, float]]:
+    """Nodes to try first, each with the least length of a route among them, and the least seen from above.
+
+    A small site that is mostly indoors makes do with a short route. A hollow tower is not the arena.
+    """
+    indoors = allowed & lattice.enclosed()
+    if indoors.sum() > allowed.sum() / 2:
+        return [(indoors, MIN_INDOOR_ROUTE_M, 0.0), (indoors, MIN_ROUTE_M, 0.0)]
+    width = float(np.hypot(*np.ptp(lattice.bounds, axis=0)[:2]))
+    return [(indoors, MIN_INDOOR_ROUTE_M, min(MIN_ACROSS_M, MIN_ACROSS_SHARE * width))]
 
 
 def comfortable(lattice: Lattice, nodes: Array) -> Array:

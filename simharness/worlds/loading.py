@@ -16,8 +16,11 @@ from simharness.core.errors import InputError
 from simharness.core.mission import KeepOut, as_waypoints
 from simharness.core.paths import bundled
 from simharness.core.registry import unknown_name
+from simharness.formats.geometry import floor_plan
+from simharness.formats.geometry.gazebo import scene
 from simharness.formats.geometry.planes import with_planes
 from simharness.formats.geometry.shape import Shape
+from simharness.formats.limits import check_count
 from simharness.mappers.truth import Truth
 from simharness.worlds import size
 from simharness.worlds.cache import cached_mesh
@@ -25,7 +28,7 @@ from simharness.worlds.clutter import MAX_CLUTTER, cluttered
 from simharness.worlds.crossings import crossing_movers
 from simharness.worlds.endpoints import pick_endpoints
 from simharness.worlds.generators import NAMES, generate
-from simharness.worlds.movers import MAX_MOVERS, MAX_SPEED_MPS
+from simharness.worlds.movers import MAX_MOVERS, MAX_SPEED_MPS, Mover
 from simharness.worlds.size import describe
 from simharness.worlds.world import World, with_zones
 from simharness.worlds.world_file import SUFFIXES, Placement, WorldFile, checked_route_value, read_world_file
@@ -52,15 +55,18 @@ def load_world(
     survey_routes: Sequence[int] = (),
     waypoints: Sequence[Any] | None = None,
     keep_out: Sequence[Any] | None = None,
+    geometry: str = "collision",
+    height: float | None = None,
 ) -> World:
-    """Open a reference world by name, or a world file, mesh, point cloud, OctoMap or Gazebo scene by path.
+    """Open a reference world by name, or a world file, mesh, cloud, OctoMap, floor plan or scene by path.
 
     `start`, `goal`, `via`, `bounds`, `survey`, `waypoints` and `keep_out` override the world's. With
     waypoints and no goal, the flight returns to its start. `layout` N generates another mesh of a reference
     world. `route` N draws another start and goal, as is done wherever they are missing, joined by a way that
     keeps `clearance`. `clutter` scales the number of a reference world's obstacles. `movers` adds that many
     moving ones, which cross the route at up to `mover_speed`. The survey also passes through the ends of the
-    routes numbered in `survey_routes`, so that its map serves them too.
+    routes numbered in `survey_routes`, so that its map serves them too. `geometry` says whether a Gazebo
+    scene's `collision` or `visual` shapes are read, and `height` how many metres a floor plan is raised.
     """
     layout, route = _as_seed(layout, "env.layout"), _as_seed(route, "env.route")
     others = {_as_seed(number, "each of env.survey_routes") for number in survey_routes} - {route}
@@ -80,6 +86,11 @@ def load_world(
         raise InputError(f"{name_or_path}: env.{key} applies only to {', '.join(NAMES)}")
     if (units or up) and name_or_path in NAMES:
         raise InputError(f"{name_or_path}: env.units and env.up apply only to your own files")
+    suffixes = {mesh.path.suffix.lower() for mesh in file.meshes}
+    if geometry != "collision" and suffixes.isdisjoint(scene.SUFFIXES):
+        raise InputError(f"{name_or_path}: env.geometry applies only to Gazebo worlds and URDF")
+    if height is not None and suffixes.isdisjoint(floor_plan.SUFFIXES):
+        raise InputError(f"{name_or_path}: env.height applies only to ROS floor plans")
 
     def routed(shape: Shape, number: int) -> World:
         stated = {
@@ -98,13 +109,18 @@ def load_world(
             shape = Shape(*cached_mesh(cluttered, file.name, layout, clutter, file.route))
         else:
             box = (dict(file.route) | given).get("bounds")
-            shape = Shape(*generate(file.name, layout)) if layout else file.load_shape(units, up, box)
+            read = partial(file.load_shape, units, up, box, geometry=geometry, height=height)
+            shape = Shape(*generate(file.name, layout)) if layout else read()
+        check_count(len(shape.tracks), MAX_MOVERS, "moving actors", "remove some")
+        actors = [Mover.on_schedule(*track) for track in shape.tracks]
         world, visits = routed(shape, route), []
         for other in map(partial(routed, shape), others):
             visits += [*other.route]
         drawn = crossing_movers(world, movers, mover_speed, clearance, (layout, route)) if movers else []
         return replace(
-            world, movers=(*file.movers, *drawn), visits=np.unique(np.reshape(visits, (-1, 3)), axis=0)
+            world,
+            movers=(*file.movers, *actors, *drawn),
+            visits=np.unique(np.reshape(visits, (-1, 3)), axis=0),
         )
     except InputError as error:
         if str(error).startswith(f"{Path(name_or_path)}:"):

@@ -25,6 +25,15 @@ class Mover:
     """The length of its axis; 0 makes it a ball."""
     phase: float | None = 0.0
     """The share of its round trip that is behind it at time 0. None draws that from the run's seed."""
+    times: Array | None = None
+    """(K,) rising seconds from 0 at which it is at each place, over and over. `speed` is then its peak."""
+
+    @classmethod
+    def on_schedule(cls, times: Array, path: Array, radius: float, height: float) -> "Mover":
+        """One that is at each of (K, 3) places at the (K,) `times`. Between equal times it jumps."""
+        steps, seconds = np.linalg.norm(np.diff(path, axis=0), axis=1), np.diff(times)
+        fastest = (steps[seconds > 0] / seconds[seconds > 0]).max(initial=0)
+        return cls(path, float(fastest), radius, height, times=times)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", as_points(self.path, name="a mover's path"))
@@ -42,7 +51,7 @@ class Mover:
 
     @property
     def round_trip(self) -> Array:
-        closed = np.array_equal(self.path[0], self.path[-1])
+        closed = self.times is not None or np.array_equal(self.path[0], self.path[-1])
         return self.path if closed else np.vstack([self.path, self.path[-2::-1]])
 
 
@@ -51,7 +60,12 @@ class Traffic:
 
     def __init__(self, movers: tuple[Mover, ...], rng: np.random.Generator) -> None:
         trips = [mover.round_trip for mover in movers]
-        lengths = [np.append(0, np.cumsum(np.linalg.norm(np.diff(trip, axis=0), axis=1))) for trip in trips]
+        lengths = [  # one with a schedule goes along its times, at one second a second
+            np.append(0, np.cumsum(np.linalg.norm(np.diff(trip, axis=0), axis=1)))
+            if mover.times is None
+            else mover.times
+            for mover, trip in zip(movers, trips, strict=True)
+        ]
         self._points, self._lengths = np.vstack([np.empty((0, 3)), *trips]), np.concatenate([[], *lengths])
         self._firsts = np.cumsum([0, *map(len, trips)])
         self._movers = np.empty((len(movers), 4))
@@ -59,7 +73,7 @@ class Traffic:
             self._movers, movers, lengths, rng.random(len(movers)), strict=True
         ):
             share = drawn if mover.phase is None else mover.phase
-            row[:] = share * along[-1], mover.speed, mover.radius, mover.height
+            row[:] = share * along[-1], mover.speed if mover.times is None else 1, mover.radius, mover.height
 
     def __len__(self) -> int:
         return len(self._movers)

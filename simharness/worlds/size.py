@@ -14,6 +14,7 @@ MAX_BOUNDS_M3 = 2e8
 MARGIN_M = 2.0
 FLAT_M = 2.0
 FLOOR_SHARE = 0.25
+SHELL_M = 0.35  # faces this near to the mesh's box are its outer walls, floor and roof
 
 _SHRINK = "if the file is not in metres, try env.units=mm (or cm, in, ft)"
 _TURN = "if it lies on its side, try env.up=y or env.up=z"
@@ -78,16 +79,31 @@ def widened(bounds: Array) -> Array:
     return bounds + MARGIN_M * np.array([[-1, -1, 0], [1, 1, 1]])
 
 
-def size_hint(extent: Array) -> str:
+def size_hint(extent: Array, is_upright: bool = False) -> str:
     """Which option to try if the mesh's size is implausible; else empty."""
     size = extent[1] - extent[0]
     if size.max() < 2:
         return "that is tiny for a world: if the file states the wrong units, try env.units=m (or ft, in, cm)"
     if size.max() > 500 or size[2] > 180:
         return f"that is very large: {_SHRINK}"
-    if size[2] > max(1.5 * size[1], 4.0):
+    if size[2] > max(1.5 * size[1], 4.0) and not is_upright:
         return f"that is tall for its footprint: {_TURN}"
     return ""
+
+
+def _looks_upright(world: World, extent: Array) -> bool:
+    """Whether it has floors one above another, or steps, as a tall place does.
+
+    Inside a site that lies on its side, walls face along X about as much as along Z.
+    """
+    corners = world.vertices[world.faces]
+    facing = np.abs(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    middles = corners.mean(axis=1)
+    facing *= (middles > extent[0] + SHELL_M) & (middles < extent[1] - SHELL_M)
+    is_level = facing[:, 2] > 10 * facing[:, :2].sum(axis=1)
+    rises = np.diff(np.unique(middles[is_level, 2].round(2)))
+    steps = (rises[1:] > 0.1) & (rises[1:] < 0.3) & (np.abs(np.diff(rises)) < 0.015)
+    return bool(facing[:, 2].sum() >= 1.2 * facing[:, 0].sum() or (steps.sum() >= 6 and steps.mean() > 0.5))
 
 
 def measurements(extent: Array) -> str:
@@ -107,7 +123,7 @@ def describe(world: World) -> str:
         *([f"keep-out zones: {len(world.keep_out.rows)}"] if world.keep_out else []),
         *world.notes,
     ]
-    hint = size_hint(extent)
+    hint = size_hint(extent) and size_hint(extent, _looks_upright(world, extent))
     return "\n".join([*lines, f"hint: {hint}"] if hint else lines)
 
 

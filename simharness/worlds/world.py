@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simharness.core.arrays import Array, as_bounds, as_point, as_points
+from simharness.core.arrays import Array, as_point, as_points
 from simharness.core.errors import InputError
-from simharness.core.mission import KeepOut, Waypoint, as_waypoints
+from simharness.core.mission import KeepOut, Waypoint, as_flight_bounds, as_waypoints
 from simharness.mappers.truth import Truth, as_mesh
 from simharness.worlds.movers import Mover
 
@@ -41,7 +41,7 @@ class World:
 
     def __post_init__(self) -> None:
         vertices, faces = as_mesh(self.vertices, self.faces)
-        checked = {"vertices": vertices, "faces": faces, "bounds": as_bounds(self.bounds)}
+        checked = {"vertices": vertices, "faces": faces, "bounds": as_flight_bounds(self.bounds)}
         checked |= {name: as_point(getattr(self, name), name=name) for name in ("start", "goal")}
         checked |= {name: as_points(getattr(self, name), name=name) for name in ("via", "survey", "visits")}
         mission = {"waypoints": as_waypoints(self.waypoints), "keep_out": KeepOut(self.keep_out)}

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from simharness.core.arrays import Array, as_bounds, as_point, as_points
+from simharness.core.arrays import Array, as_point, as_points
 from simharness.core.documents import check_format, checked_mapping, parse_yaml
 from simharness.core.errors import InputError
-from simharness.core.mission import KeepOut, Waypoint, as_waypoints
+from simharness.core.mission import KeepOut, Waypoint, as_flight_bounds, as_waypoints
+from simharness.formats.geometry.floor_plan import is_floor_plan
 from simharness.formats.geometry.loading import load_shape
 from simharness.formats.geometry.shape import Shape, bake
 from simharness.formats.limits import MAX_TRIANGLES
@@ -22,7 +23,7 @@ SUFFIXES = (".yaml", ".yml")
 MAX_POINTS = 1_000
 
 _ROUTE_KEYS = {
-    "bounds": as_bounds,
+    "bounds": as_flight_bounds,
     "start": as_point,
     "goal": as_point,
     "via": as_points,
@@ -55,16 +56,16 @@ class WorldFile:
     keep_out: KeepOut = field(default_factory=KeepOut)
 
     def load_shape(
-        self, units: str | None = None, up: str | None = None, bounds: Array | None = None
+        self, units: str | None = None, up: str | None = None, bounds: Array | None = None, **options: Any
     ) -> Shape:
-        """All meshes as one. `units` and `up` apply to those that state none of their own.
+        """All meshes as one. `units` and `up` apply to those that state none; `options` go to each reader.
 
         A point cloud that is too large, and is not turned or scaled, is cut to the part around `bounds`.
         """
         placed, triangles = [], 0
         for mesh in self.meshes:
             part = bounds - mesh.position if bounds is not None and (mesh.linear == np.eye(3)).all() else None
-            shape = load_shape(mesh.path, mesh.units or units, mesh.up or up, part)
+            shape = load_shape(mesh.path, mesh.units or units, mesh.up or up, part, **options)
             triangles += len(shape.faces)
             if triangles > MAX_TRIANGLES:
                 raise InputError(f"{mesh.path}: it takes the world past {MAX_TRIANGLES:,} triangles")
@@ -75,7 +76,9 @@ class WorldFile:
 def read_world_file(path: Path) -> WorldFile:
     text = read_text(path)
     try:
-        entries = checked_mapping(parse_yaml(text, "a world file"), _KEYS, "a world file")
+        if is_floor_plan(document := parse_yaml(text, "a world file")):
+            return WorldFile(path.stem, [Placement(path)])
+        entries = checked_mapping(document, _KEYS, "a world file")
         check_format(entries, FORMAT)
         meshes = entries.get("meshes")
         if not meshes:

@@ -12,9 +12,9 @@ import pye57
 import pyproj
 
 
-def save_las(path, points, system=None, version="1.4", classes=None):
+def save_las(path, points, system=None, version="1.4", classes=None, scale=0.001):
     header = laspy.LasHeader(point_format=6 if version == "1.4" else 3, version=version)
-    header.offsets, header.scales = points.min(axis=0).round(), np.full(3, 0.001)
+    header.offsets, header.scales = points.min(axis=0).round(), np.full(3, scale)
     header.creation_date = date(2020, 1, 1)
     if system:
         header.add_crs(pyproj.CRS(system))

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -20,6 +21,11 @@ class Faulty:
             raise ZeroDivisionError("<b>by design</b>")
         if self.fault == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
+        if self.fault == "exit":
+            sys.exit(0)
+        if self.fault == "terminated_once" and not Path("terminated").exists():
+            Path("terminated").touch()
+            os.kill(os.getpid(), signal.SIGTERM)
         if self.fault == "interrupt":
             raise KeyboardInterrupt
         if self.fault == "stall_once" and not Path("stalled").exists():

@@ -9,6 +9,7 @@ from sim_scenes import box
 
 from simharness import InputError
 from simharness.core.state import at_rest
+from simharness.formats.geometry.gazebo.rotorcraft import read_rotorcraft
 from simharness.sim.config import GRAVITY, VehicleConfig
 from simharness.sim.physics import Physics
 from simharness.sim.presets import VEHICLES
@@ -72,6 +73,29 @@ def test_a_urdf_s_links_add_up(tmp_path):
         airframe.inertia, np.array([0.004, 0.005, 0.008]) + 0.2 * np.array([0.0225, 0.01, 0.0325])
     )
     assert np.allclose(airframe.to_wrench[1:3], [[0.15, 0.15, -0.15, -0.15], [-0.1, 0.1, 0.1, -0.1]])
+
+
+def test_a_xacro_vehicle_is_that_of_its_expansion(tmp_path):
+    (tmp_path / "plain.urdf").write_text(text := urdf(SQUARE))
+    (tmp_path / "kit" / "urdf").mkdir(parents=True)
+    opening = '<robot name="r" xmlns:xacro="http://ros.org/wiki/xacro">'
+    (tmp_path / "kit/sizes.xacro").write_text(f'{opening}<xacro:property name="half" value="0.3"/></robot>')
+    text = text.replace('<robot name="r">', f'{opening}<xacro:include filename="$(find kit)/sizes.xacro"/>')
+    (path := tmp_path / "kit/urdf/mine.urdf.xacro").write_text(text.replace('"0.6"', '"${2 * half}"'))
+    np.testing.assert_equal(read_rotorcraft(path), read_rotorcraft(tmp_path / "plain.urdf"))
+    path.write_text(text.replace('"0.6"', '"${2 * whole}"'))
+    with pytest.raises(InputError, match=r"xacro cannot expand it: .*whole"):
+        read_rotorcraft(path)
+
+
+def test_real_vehicles_as_sdf_and_with_arms_named_like_motors(data):
+    x500, quad = (
+        read_rotorcraft(data / "vehicles" / name) for name in ("x500_base.sdf", "aerial_gym_quad.urdf")
+    )
+    signs = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
+    assert x500.mass == pytest.approx(2.064, abs=1e-3) and np.allclose(x500.rotors[:, :2], 0.174 * signs)
+    assert x500.inertia[2] == pytest.approx(0.04 + 4 * 0.016077 * 2 * 0.174**2, rel=0.01)
+    assert np.allclose(quad.rotors[:, :2], 0.13 * signs)
 
 
 @pytest.mark.parametrize(

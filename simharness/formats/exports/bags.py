@@ -9,7 +9,7 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import import_extra
 from simharness.core.scan import Scan
-from simharness.formats.exports.datasets import FIRST_TIME_S, Rates, pose_numbers, timed
+from simharness.formats.exports.datasets import Rates, pose_numbers, timed
 
 BAG_SUFFIXES = (".bag", ".mcap")
 WORLD, CAMERA, SCANNER = "map", "camera_depth_optical_frame", "lidar"
@@ -30,7 +30,7 @@ def write_bag(path: Path, scans: Iterable[Scan], rate_hz: Rates) -> None:
     connections: dict[str, Any] = {}
     with writer:
         for index, (time, scan) in enumerate(timed(scans, rate_hz)):
-            time_ns = round((FIRST_TIME_S + time) * 1e9)
+            time_ns = max(round(time * 1e9), 1)  # to ROS, a time of zero means the latest
             for topic, message in messages.of(scan, index, time_ns):
                 if topic not in connections:
                     connections[topic] = writer.add_connection(

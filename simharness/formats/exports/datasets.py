@@ -5,6 +5,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +18,6 @@ from simharness.core.scan import Scan
 Rates = float | Sequence[float]
 """In hertz: of the one sensor, or of each sensor of a rig."""
 
-FIRST_TIME_S = 1.0  # to ROS, a time of zero means the latest
 _LARGEST = 65534  # of a 16-bit image; readers take one more for no reading
 _OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 
@@ -41,17 +41,18 @@ def as_cloud(scan: Scan) -> Scan:
     if scan.depth is None:
         return scan
     turn = _OPTICAL_TO_BODY[:3, :3].T
-    return Scan.from_points(
+    cloud = Scan.from_points(
         scan.points @ turn, scan.pose @ _OPTICAL_TO_BODY.T, scan.misses @ turn, scan.sensor
     )
+    return replace(cloud, time=scan.time)
 
 
 def timed(scans: Iterable[Scan], rate_hz: Rates) -> Iterator[tuple[float, Scan]]:
-    """Each with its time in seconds. A recording keeps none, so each sensor's frames are evenly spaced."""
+    """Each with its time in seconds. Those that have none are spaced evenly, for each sensor."""
     rates, counts = np.atleast_1d(rate_hz).tolist(), Counter[int]()
     for scan in scans:
         sensor = scan.sensor if isinstance(scan.sensor, int) and 0 <= scan.sensor < len(rates) else 0
-        yield counts[sensor] / rates[sensor], scan
+        yield counts[sensor] / rates[sensor] if scan.time is None else scan.time, scan
         counts[sensor] += 1
 
 
@@ -80,10 +81,26 @@ def write_kitti(folder: Path, clouds: Iterable[Scan], rate_hz: Rates) -> list[st
     return []
 
 
+def write_newer_college(folder: Path, clouds: Iterable[Scan], rate_hz: Rates) -> list[str]:
+    """As OREN's authors publish that data set, and as their LiDAR loader reads it."""
+    poses, times = [], []
+    for index, (time, scan) in enumerate(timed(clouds, rate_hz)):
+        points = scan.points if len(scan.points) else np.zeros((1, 3))
+        header = f"ply\nformat binary_little_endian 1.0\nelement vertex {len(points)}\n"
+        header += "".join(f"property float {axis}\n" for axis in "xyz") + "end_header\n"
+        _write_file(folder / "ply" / f"{index:04d}.ply", header.encode() + points.astype("<f4").tobytes())
+        poses.append(_line(scan.pose))
+        times.append(f"{time:.6f}")
+    _write_lines(folder / "traj.txt", poses)
+    _write_lines(folder / "times.txt", times)
+    return []
+
+
 def write_replica(folder: Path, scans: Iterable[Scan], rate_hz: Rates) -> list[str]:
     """As iMAP and NICE-SLAM publish it."""
     poses, notes = [], list[str]()
-    for index, (pose, depth, grey) in enumerate(_images(folder, scans, _REPLICA, "JPEG", notes)):
+    frames = _images(folder, timed(scans, rate_hz), _REPLICA, "JPEG", notes)
+    for index, (_, pose, depth, grey) in enumerate(frames):
         _write_file(folder / "results" / f"depth{index:06d}.png", depth)
         _write_file(folder / "results" / f"frame{index:06d}.jpg", grey)
         poses.append(_line(pose))
@@ -92,14 +109,13 @@ def write_replica(folder: Path, scans: Iterable[Scan], rate_hz: Rates) -> list[s
 
 
 def write_tum_rgbd(folder: Path, scans: Iterable[Scan], rate_hz: Rates) -> list[str]:
-    rate, *others = np.atleast_1d(rate_hz).tolist()
-    if others:
+    if np.size(rate_hz) > 1:
         raise InputError(
             "TUM RGB-D's layout holds one camera, and this is a rig: use a bag, or --layout kitti"
         )
     times, poses, notes = [], [], list[str]()
-    for index, (pose, depth, grey) in enumerate(_images(folder, scans, _TUM, "PNG", notes)):
-        times.append(f"{FIRST_TIME_S + index / rate:.6f}")
+    for time, pose, depth, grey in _images(folder, timed(scans, rate_hz), _TUM, "PNG", notes):
+        times.append(f"{time:.6f}")
         _write_file(folder / "depth" / f"{times[-1]}.png", depth)
         _write_file(folder / "rgb" / f"{times[-1]}.png", grey)
         poses.append(f"{times[-1]} {_line(pose_numbers(pose))}")
@@ -112,10 +128,10 @@ def write_tum_rgbd(folder: Path, scans: Iterable[Scan], rate_hz: Rates) -> list[
 
 
 def _images(
-    folder: Path, scans: Iterable[Scan], usual: _Camera, colour_format: str, notes: list[str]
-) -> Iterator[tuple[Array, bytes, bytes]]:
-    """Each frame's pose, depth image and colour image. There is no colour, but readers count on the files."""
-    for index, scan in enumerate(scans):
+    folder: Path, scans: Iterable[tuple[float, Scan]], usual: _Camera, colour_format: str, notes: list[str]
+) -> Iterator[tuple[float, Array, bytes, bytes]]:
+    """Each frame's time, pose, depth and colour. There is no colour, but readers count on its files."""
+    for index, (time, scan) in enumerate(scans):
         if scan.depth is None:
             raise InputError(
                 f"{usual.name}'s layout holds depth images, and this is a LiDAR: use --layout kitti"
@@ -129,7 +145,7 @@ def _images(
         ):
             raise InputError(f"{usual.name}'s layout holds one kind of camera: use a bag, or --layout kitti")
         stored = np.rint(np.where(np.isfinite(scan.depth), scan.depth, 0) * np.float64(scale))
-        yield scan.pose, _encoded(np.minimum(stored, _LARGEST).astype(np.uint16), "PNG"), grey
+        yield time, scan.pose, _encoded(np.minimum(stored, _LARGEST).astype(np.uint16), "PNG"), grey
 
 
 def _write_camera(folder: Path, scan: Scan, usual: _Camera, notes: list[str]) -> float:
@@ -174,9 +190,11 @@ def _write_lines(path: Path, lines: Iterable[str]) -> None:
     _write_file(path, "".join(f"{line}\n" for line in lines).encode())
 
 
+OF_CLOUDS = ("kitti", "newer_college")
 LAYOUTS: dict[str, Callable[[Path, Iterable[Scan], Rates], list[str]]] = {
     "replica": write_replica,
     "kitti": write_kitti,
     "tum": write_tum_rgbd,
+    "newer_college": write_newer_college,
 }
 """Each fills an empty folder from scans at a rate, and returns notes for the user."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
+from simharness.formats.exports.advice import Extent, advice
 from simharness.formats.exports.bags import write_bag
-from simharness.formats.exports.datasets import LAYOUTS, Rates, as_cloud
+from simharness.formats.exports.datasets import LAYOUTS, OF_CLOUDS, Rates, as_cloud
 from simharness.formats.files import blame, listing
 from simharness.formats.misses import NAME, keeping_misses, misses_file
 
@@ -36,15 +37,15 @@ def check_new_folder(path: Path) -> None:
 
 
 def export_folder(path: Path, scans: Iterable[Scan], rate_hz: Rates, layout: str) -> list[str]:
-    """Returns notes for the user."""
+    """Returns notes for the user, with the settings that other tools need for it."""
     check_new_folder(path)
     with _scratch_beside(path) as scratch:
-        scans = map(as_cloud, scans) if layout == "kitti" else scans
+        scans = (extent := Extent()).of(map(as_cloud, scans) if layout in OF_CLOUDS else scans)
         notes = LAYOUTS[layout](scratch, keeping_misses(scans, scratch / NAME), rate_hz)
         path.mkdir(exist_ok=True)
         for entry in listing(scratch, "*"):
             entry.rename(path / entry.name)
-    return notes
+    return notes + advice(layout, extent)
 
 
 @contextmanager

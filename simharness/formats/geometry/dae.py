@@ -1,4 +1,8 @@
-"""COLLADA. Only geometry and nodes are read, so materials and textures may be missing or broken."""
+"""COLLADA. Only geometry and nodes are read, so materials and textures may be missing or broken.
+
+pycollada is not used: it applies no node's own unit or up axis, reads no polygons with holes, and sets
+no limits.
+"""
 
 import re
 from functools import cache
@@ -13,7 +17,7 @@ from scipy.spatial.transform import Rotation
 from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
 from simharness.formats.files import blame
-from simharness.formats.geometry.polygons import as_indices, bridge_holes, fan, strip, triangulate
+from simharness.formats.geometry.polygons import as_indices, fan, strip, triangulate, with_holes
 from simharness.formats.geometry.shape import NO_FACES, TO_Z_UP, Shape, flatten_scene
 from simharness.formats.limits import MAX_TRIANGLES
 from simharness.formats.text import read_text, to_numbers
@@ -31,12 +35,17 @@ _Node = tuple[Element, _Scope]
 """An element, and the scope in which it is placed."""
 
 
-def read_dae(path: Path) -> Shape:
+def read_dae(path: Path, part: str | None = None) -> Shape:
+    """With `part`, only the nodes or geometries of that name or id."""
     with blame(path, ValueError, LookupError, OverflowError):
         document = _Document(read_text(path))
         scope = _scope(document.root, _Scope(1.0, "y"))
         roots = [(root, scope) for root in document.roots()]
-        vertices, faces = flatten_scene(roots, document.expand)
+        vertices, faces = flatten_scene(
+            roots,
+            document.expand,
+            lambda node: part is None or part in (node[0].get("name"), node[0].get("id")),
+        )
         return Shape(vertices if len(faces) else vertices[:0], faces, *scope)
 
 
@@ -141,7 +150,7 @@ def _faces(part: Element, vertices: Array) -> Array:
     runs = [corners(element) for element in part.findall("p")]
     for holed in part.findall("ph"):
         outline, *holes = map(corners, holed)
-        runs.append(bridge_holes(vertices, outline, holes))
+        runs += list(with_holes(vertices, outline, holes))
     if not runs:
         return NO_FACES
     if part.tag in ("tristrips", "trifans"):

@@ -35,7 +35,12 @@ def read_e57(path: Path) -> Shape:
 
 
 def _points(file: Any, scan: int) -> Array:
-    data = file.read_scan(scan, transform=False, ignore_missing_fields=True)
+    """Scanners write a ray that did not return as zeros, and not all of them mark it as invalid."""
+    points = _stored_points(file.read_scan(scan, transform=False, ignore_missing_fields=True))
+    return points[points.any(axis=1)]
+
+
+def _stored_points(data: dict[str, Array]) -> Array:
     if "cartesianX" in data:
         return np.column_stack([data[f"cartesian{axis}"] for axis in "XYZ"])
     reach, azimuth, elevation = (data[f"spherical{part}"] for part in ("Range", "Azimuth", "Elevation"))

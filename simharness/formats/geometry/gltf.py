@@ -28,10 +28,16 @@ _COMPRESSIONS = ("EXT_meshopt_compression", "KHR_meshopt_compression")
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, struct.error)
 
 
-def read_gltf(path: Path) -> Shape:
+def read_gltf(path: Path, part: str | None = None) -> Shape:
+    """With `part`, only the nodes or meshes of that name."""
     with blame(path, *_DAMAGE):
         document = _Document(path)
-        return Shape(*flatten_scene(document.roots(), document.expand), up="y")
+
+        def is_chosen(node: dict[str, Any]) -> bool:
+            mesh = document.tree["meshes"][node["mesh"]] if "mesh" in node else {}
+            return part is None or part in (node.get("name"), mesh.get("name"))
+
+        return Shape(*flatten_scene(document.roots(), document.expand, is_chosen), up="y")
 
 
 def _split_glb(data: bytes) -> tuple[bytes, bytes]:

@@ -1,16 +1,17 @@
 """Any mesh, point cloud, OctoMap or Gazebo scene as triangles, in metres with Z up."""
 
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from simharness.core.arrays import Array
+from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 from simharness.core.scan import MAX_COORDINATE_M
 from simharness.formats.files import blame, check_file
+from simharness.formats.geometry import floor_plan
 from simharness.formats.geometry.bt import read_bt
 from simharness.formats.geometry.dae import read_dae
 from simharness.formats.geometry.e57 import read_e57
@@ -33,7 +34,8 @@ __all__ = ["READERS", "UNITS", "Geometry", "load_geometry", "load_shape"]
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 AROUND_BOUNDS_M = 50.0
 _SURVEYS = (".las", ".laz", ".e57")
-READERS = {
+_WITH_PARTS = {".obj": read_obj, ".dae": read_dae, ".glb": read_gltf, ".gltf": read_gltf}
+READERS: dict[str, Callable[[Path], Shape]] = {
     ".obj": read_obj,
     ".stl": read_stl,
     ".ply": read_ply,
@@ -83,19 +85,30 @@ def load_shape(
     bounds: Array | None = None,
     *,
     keep_points: bool = False,
+    geometry: str = "collision",
+    height: float | None = None,
 ) -> Shape:
     """As `load_geometry`, but with a scene's notes, and its planes not yet cut to size.
 
-    Of a point cloud that is past the limits as a whole, the part around `bounds` is kept. With
-    `keep_points` a cloud is left as its points, without faces.
+    Of a point cloud or a heightmap that is past the limits as a whole, the part around `bounds` is kept. With
+    `keep_points` a cloud is left as its points, without faces. `geometry` is what is read of a Gazebo scene,
+    `collision` or `visual`, and `height` is that of a floor plan's walls in metres.
     """
     if units is not None and units not in UNITS:
         raise unknown_name("value of env.units", units, UNITS)
     if up not in (None, "z", "y"):
         raise unknown_name("value of env.up", str(up), ("z", "y"))
+    if geometry not in scene.GEOMETRIES:
+        raise unknown_name("value of env.geometry", geometry, scene.GEOMETRIES)
     path = Path(path).expanduser()
+    box = None if bounds is None else bounds + AROUND_BOUNDS_M * np.array([[-1], [1]])
+    readers = READERS | dict.fromkeys(
+        scene.SUFFIXES, lambda path: scene.read_scene(path, _read_part, geometry, box)
+    )
+    raised = None if height is None else as_positive(height, "env.height")
+    readers |= dict.fromkeys(floor_plan.SUFFIXES, lambda path: floor_plan.read_floor_plan(path, raised))
     with blame(path), np.errstate(all="ignore"):  # NaN and overflow are dealt with below
-        shape = _read(path)
+        shape = _read(path, readers)
         unit_m = shape.unit_m if units is None else UNITS[units]
         axes, signs = TO_Z_UP[up or shape.up]
         vertices, faces = np.ascontiguousarray(shape.vertices[:, axes]), shape.faces
@@ -109,10 +122,15 @@ def load_shape(
             if keep_points or (units is None and path.suffix.lower() not in _SURVEYS):
                 _check_extent(vertices, unit_m)  # a corner of a cloud in millimetres is no world
             if not keep_points:
-                vertices, faces, cut = _cloud(vertices, unit_m, bounds)
+                try:
+                    vertices, faces, cut = _cloud(vertices, unit_m, bounds)
+                except InputError as error:  # the notes say what frame its advice is in
+                    raise InputError(". ".join([str(error), *notes])) from None
                 notes += cut
         planes = shape.planes[..., axes] * np.multiply(signs, unit_m)
-        return Shape(vertices, faces, planes=planes, notes=notes)
+        linear = np.eye(3)[axes] * np.multiply(signs, unit_m)[:, None]
+        tracks = tuple(track.moved(linear) for track in shape.tracks)
+        return Shape(vertices, faces, planes=planes, notes=notes, tracks=tracks)
 
 
 def _cloud(points: Array, unit_m: float, bounds: Array | None) -> tuple[Array, Array, tuple[str, ...]]:
@@ -135,19 +153,28 @@ def _cloud(points: Array, unit_m: float, bounds: Array | None) -> tuple[Array, A
     )
 
 
-def _read(path: Path, is_part: bool = False) -> Shape:
-    """`is_part` says that a scene names this file, which then cannot be a scene itself."""
+def _read_part(path: Path, part: str | None) -> Shape:
+    """A file that a scene names, which cannot be a scene itself; or its submesh of that name."""
+    if part is None:
+        return _read(path, READERS)
+
+    def read(path: Path) -> Shape:
+        if not len((shape := _WITH_PARTS[path.suffix.lower()](path, part)).faces):
+            raise InputError(f"it has no submesh named {part[:80]!r}")
+        return shape
+
+    return _read(path, dict.fromkeys(_WITH_PARTS, read))
+
+
+def _read(path: Path, readers: dict[str, Callable[[Path], Shape]]) -> Shape:
     head, suffix = check_file(path).lstrip(), path.suffix.lower()
-    known = [*READERS, *(() if is_part else scene.SUFFIXES)]
-    if suffix not in known:
-        hint = "; expand it with xacro first" * (suffix == ".xacro")
-        raise InputError(f"its extension is not one of {' '.join(known)}{hint}")
+    if suffix not in readers:
+        hint = "; for a ROS floor plan, give its YAML file" * (suffix in (".pgm", ".png"))
+        raise InputError(f"its extension is not one of {' '.join(readers)}{hint}")
     for starts, (kind, suffixes) in _SIGNATURES.items():
         if head.startswith(starts) and suffix not in suffixes.split():
             raise InputError(f"it is {kind}, not the {suffix} that its name says")
-    shape = (
-        READERS[suffix](path) if suffix in READERS else scene.read_scene(path, partial(_read, is_part=True))
-    )
+    shape = readers[suffix](path)
     check_count(len(shape.faces), MAX_TRIANGLES, "triangles")
     check_count(len(shape.vertices), MAX_POINTS, "points")
     if not len(shape.vertices) and not len(shape.planes):

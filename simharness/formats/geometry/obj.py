@@ -16,17 +16,21 @@ from simharness.formats.text import read_text, rows
 _CONTINUATION = re.compile(r"\\[ \t]*\n(?=[ \t]*[-+.\d])")
 
 
-def read_obj(path: Path) -> Shape:
+def read_obj(path: Path, part: str | None = None) -> Shape:
+    """With `part`, only the faces of the objects or groups of that name."""
     text = _CONTINUATION.sub(" ", read_text(path))
     check_count(text.count("\nf "), MAX_TRIANGLES, "triangles")
     check_count(text.count("\nv "), MAX_POINTS, "vertices")
     positions, sizes, corners = array("d"), array("q"), array("q")
+    names: dict[str, str] = {}
     for line, (keyword, *words) in rows(text):
         try:
             if keyword in ("v", "V"):
                 x, y, z = words[:3]
                 positions.extend((float(x), float(y), float(z)))
-            elif keyword in ("f", "F"):
+            elif keyword in ("o", "g"):
+                names = (names if keyword == "g" else {}) | {keyword: " ".join(words)}
+            elif keyword in ("f", "F") and (part is None or part in names.values()):
                 # Indices count from 1, or back from the latest vertex.
                 indices = [int(word.partition("/")[0]) for word in words]
                 corners.extend([i - 1 if i >= 0 else len(positions) // 3 + i for i in indices])
@@ -34,6 +38,8 @@ def read_obj(path: Path) -> Shape:
         except (ValueError, OverflowError):
             what = "vertex" if keyword in "vV" else "face"
             raise InputError(f"line {line}: {' '.join([keyword, *words])[:80]!r} is not a {what}") from None
+    if not sizes and part is not None:
+        return Shape(np.empty((0, 3)))
     if not sizes:
         raise InputError("it has no faces: it is truncated or not a mesh (save a point cloud as PLY or PCD)")
     # Old Blender ends a file with its loose edges, as faces of two corners.

@@ -1,4 +1,7 @@
-"""Polygons as triangles. Concave ones keep their outline, so that a doorway cut in a wall stays open."""
+"""Polygons as triangles. Concave ones keep their outline, so that a doorway cut in a wall stays open.
+
+Those go to earcut. Convex ones are split here, all at once, since a mesh may have millions.
+"""
 
 import numpy as np
 
@@ -47,27 +50,20 @@ def strip(corners: Array) -> Array:
     return triangles
 
 
-def bridge_holes(vertices: Array, outline: Array, holes: list[Array]) -> Array:
-    """One loop of indices that runs out to each hole from the nearest corner, around it and back."""
-    check_count(len(outline) + sum(map(len, holes)), MAX_CONCAVE_CORNERS, "corners in one polygon")
-    normal = _normals(vertices[outline])
-    holes = [hole[::-1] if _normals(vertices[hole]) @ normal > 0 else hole for hole in holes if len(hole) > 2]
-    while holes:
-        inner = np.concatenate(holes)
-        offsets = vertices[inner][None] - vertices[outline][:, None]
-        gaps = np.where(_opens_towards(vertices[outline], offsets, normal), (offsets**2).sum(axis=2), np.inf)
-        corner, nearest = np.unravel_index(gaps.argmin(), gaps.shape)
-        hole = holes.pop(next(i for i, hole in enumerate(holes) if inner[nearest] in hole))
-        hole = np.roll(hole, -int((hole == inner[nearest]).argmax()))
-        outline = np.concatenate([outline[: corner + 1], hole, hole[:1], outline[corner:]])
-    return outline
+def with_holes(vertices: Array, outline: Array, holes: list[Array]) -> Array:
+    """Triangles, (F, 3), of a flat polygon whose loops index `vertices`. They face as `outline` does."""
+    import mapbox_earcut
 
-
-def _opens_towards(loop: Array, offsets: Array, normal: Array) -> Array:
-    """Whether each of `offsets`, (n, m, 3), leaves its corner of `loop`, (n, 3), into the polygon."""
-    before, after = loop - np.roll(loop, 1, axis=0), np.roll(loop, -1, axis=0) - loop
-    left = [np.cross(edge[:, None], offsets) @ normal > 0 for edge in (before, after)]
-    return np.where((np.cross(before, after) @ normal > 0)[:, None], left[0] & left[1], left[0] | left[1])
+    loops = [outline, *(hole for hole in holes if len(hole) > 2)]
+    corners = np.concatenate(loops)
+    check_count(len(corners), MAX_CONCAVE_CORNERS, "corners in one polygon", "export it triangulated")
+    if len(outline) < 3 or not np.isfinite(points := vertices[corners] - vertices[outline[0]]).all():
+        return NO_FACES
+    normal = _normals(points[: len(outline)])
+    flat = np.ascontiguousarray(np.delete(points, np.abs(normal).argmax(), axis=1), float)
+    ends = np.cumsum([len(loop) for loop in loops], dtype=np.uint32)
+    triangles = mapbox_earcut.triangulate_float64(flat, ends).reshape(-1, 3)
+    return corners[triangles if _normals(points[triangles]).sum(axis=0) @ normal >= 0 else triangles[:, ::-1]]
 
 
 def _normals(points: Array) -> Array:
@@ -85,37 +81,5 @@ def _split_alike(vertices: Array, polygons: Array) -> list[Array]:
     )
     if polygons.shape[1] == 4:  # the other diagonal
         return [fan(polygons[~folded]), fan(np.roll(polygons[folded], 1, axis=1))]
-    clipped = [loop[_clip_ears(vertices[loop])] for loop in polygons[folded]]
+    clipped = [with_holes(vertices, loop, []) for loop in polygons[folded]]
     return [fan(polygons[~folded]), *clipped]
-
-
-def _clip_ears(points: Array) -> Array:
-    """Triangles, as indices into `points`, of one concave polygon."""
-    check_count(len(points), MAX_CONCAVE_CORNERS, "corners in one polygon", "export it triangulated")
-    normal = _normals(points)
-    axis = int(np.abs(normal).argmax())
-    local = points - points[0]
-    flat = local[:, (axis + 1) % 3] + 1j * np.sign(normal[axis]) * local[:, (axis + 2) % 3]
-    left, triangles, at, tried = list(range(len(points))), [], 0, 0
-    while len(left) > 3 and tried < len(left):
-        ear = [left[(at + step) % len(left)] for step in (-1, 0, 1)]
-        if _is_ear(flat[ear], flat[left]):
-            triangles.append(ear)
-            left.remove(ear[1])
-            tried = 0
-        else:
-            tried += 1
-        at = (at + 1) % len(left)
-    # Only an outline that crosses itself has more than a triangle left.
-    return np.concatenate([np.array(triangles, np.int64).reshape(-1, 3), fan(np.array(left))])
-
-
-def _is_ear(ear: Array, others: Array) -> bool:
-    """Whether a corner turns left and holds no other corner. Points are complex numbers."""
-    a, b, c = ear
-    if ((b - a).conjugate() * (c - a)).imag <= 0:
-        return False
-    inside = (others != a) & (others != b) & (others != c)
-    for start, end in ((a, b), (b, c), (c, a)):
-        inside &= ((end - start).conjugate() * (others - start)).imag >= -1e-12 * abs(end - start) ** 2
-    return not inside.any()

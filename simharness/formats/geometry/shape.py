@@ -16,6 +16,23 @@ TO_Z_UP = {"x": ([1, 2, 0], [-1, -1, 1]), "y": ([0, 2, 1], [1, -1, 1]), "z": ([0
 """For each up axis, which coordinates become X, Y and Z, and their signs."""
 
 
+class Track(NamedTuple):
+    """An upright capsule that follows a timed path, and then begins it again."""
+
+    times: Array
+    """(K,) seconds, rising from 0."""
+    centres: Array
+    """(K, 3)."""
+    radius: float
+    height: float
+    """The length of its axis."""
+
+    def moved(self, linear: Array, shift: Array | float = 0.0) -> "Track":
+        """Under a 3×3 map and a (3,) shift. It stays upright, and takes the largest scale."""
+        scale = float(np.linalg.norm(linear, 2))
+        return Track(self.times, self.centres @ linear.T + shift, scale * self.radius, scale * self.height)
+
+
 class Shape(NamedTuple):
     """Geometry in a file's own units and axes. Without faces it is a point cloud."""
 
@@ -27,27 +44,35 @@ class Shape(NamedTuple):
     """(P, 3, 3): for each plane without end, its centre and the middles of two adjacent edges."""
     notes: tuple[str, ...] = ()
     """What was left out, for the user to read."""
+    tracks: tuple[Track, ...] = ()
 
 
 Expansion = tuple[Array, list[Shape], list[Node]]
 
 
-def flatten_scene(roots: Iterable[Node], expand: Callable[[Node], Expansion[Node]]) -> tuple[Array, Array]:
-    """Vertices and faces of a scene graph. `expand` gives a node's 4×4 transform, shapes and children."""
-    pending = [(node, np.eye(4), 0) for node in roots][::-1]
+def flatten_scene(
+    roots: Iterable[Node],
+    expand: Callable[[Node], Expansion[Node]],
+    is_chosen: Callable[[Node], bool] = lambda node: True,
+) -> tuple[Array, Array]:
+    """Vertices and faces of a scene graph, or of the chosen nodes and what is below them.
+
+    `expand` gives a node's 4×4 transform, shapes and children.
+    """
+    pending = [(node, np.eye(4), 0, False) for node in roots][::-1]
     placed: list[tuple[Shape, Array]] = []
     expanded: dict[int, tuple[Node, Expansion[Node]]] = {}
     nodes = points = triangles = 0
     while pending:
-        node, parent, depth = pending.pop()
+        node, parent, depth, is_kept = pending.pop()
         if depth > 1000:
             raise InputError("a node of its scene contains itself")
         if id(node) not in expanded:
             expanded[id(node)] = node, expand(node)  # holding the node keeps its id from being reused
         local, shapes, children = expanded[id(node)][1]
-        transform = parent @ local
-        placed += [(shape, transform) for shape in shapes]
-        pending += [(child, transform, depth + 1) for child in reversed(children)]
+        transform, is_kept = parent @ local, is_kept or is_chosen(node)
+        placed += [(shape, transform) for shape in shapes if is_kept]
+        pending += [(child, transform, depth + 1, is_kept) for child in reversed(children)]
         nodes += len(children) + len(shapes)
         points += sum(len(shape.vertices) for shape in shapes)
         triangles += sum(len(shape.faces) for shape in shapes)
@@ -61,6 +86,7 @@ def bake(placed: Iterable[tuple[Shape, Array]]) -> Shape:
     """Shapes, each moved by its 4×4 transform, as one."""
     vertices, faces, planes, count = [np.empty((0, 3))], [NO_FACES], [NO_PLANES], 0
     notes: dict[str, None] = {}
+    tracks: list[Track] = []
     for shape, transform in placed:
         linear, shift = transform[:3, :3], transform[:3, 3]
         vertices.append(shape.vertices @ linear.T + shift)
@@ -68,5 +94,12 @@ def bake(placed: Iterable[tuple[Shape, Array]]) -> Shape:
         if len(shape.planes):
             planes.append(shape.planes @ linear.T + shift)
         notes |= dict.fromkeys(shape.notes)
+        tracks += [track.moved(linear, shift) for track in shape.tracks]
         count += len(shape.vertices)
-    return Shape(np.vstack(vertices), np.vstack(faces), planes=np.vstack(planes), notes=tuple(notes))
+    return Shape(
+        np.vstack(vertices),
+        np.vstack(faces),
+        planes=np.vstack(planes),
+        notes=tuple(notes),
+        tracks=tuple(tracks),
+    )

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import NamedTuple
 
 from simharness.core.arrays import Array, as_numbers, as_positive
 from simharness.formats.files import blame, first_file
@@ -9,24 +10,46 @@ from simharness.formats.recordings.lens import camera_matrix
 from simharness.formats.text import read_numbers, read_text
 
 _SHARED_NAMES = ("camera-intrinsics.txt", "intrinsics.txt", "cam_params.json")  # may serve several folders
-_OWN_NAMES = ("intrinsic_depth.txt", "camera_intrinsic.json", "intrinsic.json", "intrinsics.json")
+_OWN_NAMES = (
+    *("intrinsic_depth.txt", "intrinsics_depth.txt"),
+    *("camera_intrinsic.json", "intrinsic.json", "intrinsics.json"),
+)
 
 
-def stated_camera(folder: Path, images: Path, given: Array | None) -> tuple[Array | None, float | None]:
-    """The intrinsics, unless they are `given`, and the depth values per metre. Each is None if not stated."""
-    path = first_file([images, folder, folder.resolve().parent], _SHARED_NAMES)
-    if path is None and given is None:
-        path = first_file([images, folder, folder / "intrinsic"], _OWN_NAMES)
-    if path is None or (given is not None and path.suffix.lower() != ".json"):
-        return given, None
+class StatedCamera(NamedTuple):
+    intrinsics: Array | None = None
+    scale: float | None = None
+    """Depth values per metre."""
+    notes: tuple[str, ...] = ()
+
+
+def stated_camera(folder: Path, images: Path, given: Array | None, shape: tuple[int, ...]) -> StatedCamera:
+    """What the folder's own file states, with the `given` intrinsics if there are any.
+
+    Only a folder that has none takes its parent's, and not if that is for images of another `shape`.
+    """
+    own = first_file([images, folder], _SHARED_NAMES) or first_file(
+        [images, folder, folder / "intrinsic"], _OWN_NAMES
+    )
+    path = own or first_file([folder.resolve().parent], _SHARED_NAMES)
+    if path is None or (
+        given is not None and (path.suffix.lower() != ".json" or path.name.lower() in _OWN_NAMES)
+    ):
+        return StatedCamera(given)
     with blame(path, ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
-        values, scale = _read_json(path) if path.suffix.lower() == ".json" else (read_numbers(path), None)
-        return camera_matrix(values, "intrinsics") if given is None else given, scale
+        if path.suffix.lower() == ".json":
+            stated = json.loads(read_text(path))
+            stated = stated.get("camera", stated)
+            if not own and (stated.get("h", shape[0]), stated.get("w", shape[1])) != shape:
+                return StatedCamera(given)
+            values, scale = _from_json(stated)
+        else:
+            values, scale = read_numbers(path), None
+        notes = () if own else (f"its camera is taken from the folder above it: {path}",)
+        return StatedCamera(camera_matrix(values, "intrinsics") if given is None else given, scale, notes)
 
 
-def _read_json(path: Path) -> tuple[Array, float | None]:
-    stated = json.loads(read_text(path))
-    stated = stated.get("camera", stated)
+def _from_json(stated: dict) -> tuple[Array, float | None]:
     if (scale := stated.get("scale", stated.get("depth_scale"))) is not None:
         scale = as_positive(scale, "scale")
         scale = 1 / scale if scale < 0.1 else scale  # RealSense states metres per value

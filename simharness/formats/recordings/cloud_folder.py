@@ -52,11 +52,12 @@ def cloud_frames(folder: Path, options: RecordingOptions) -> Frames | None:
 
 
 def _find_clouds(folder: Path) -> list[Path]:
-    """The clouds in `folder` or in one folder inside it. A lone cloud beside them is a map, not a frame."""
+    """The clouds in `folder` or in one folder inside it. Unnumbered clouds beside them are maps."""
     if not folder.is_dir():
         return [folder] if folder.suffix.lower() in _SUFFIXES else []
     groups = [_clouds_in(place) for place in (folder, *filter(Path.is_dir, listing(folder, "*")))]
     series = [group for group in groups if len(group) > 1] or [group for group in groups if group]
+    series = [group for group in series if all(path.stem[-1].isdigit() for path in group)] or series
     if len(series) > 1 and series[0] is not groups[0]:
         raise InputError(
             f"give one of its folders of clouds: {', '.join(group[0].parent.name for group in series[:12])}"

@@ -49,13 +49,16 @@ def depth_frames(folder: Path, options: RecordingOptions) -> Frames | None:
     if layout:
         return _frames(folder, layout, options)
     # These tools keep meshes and clouds beside the images, which must not be taken for the frames.
-    is_known = any(listing(folder, mark) for mark in ("intrinsic", "traj*.log", "*.freiburg"))
+    is_known = any(
+        listing(folder, mark) for mark in ("intrinsic", "intrinsics_depth.txt", "traj*.log", "*.freiburg")
+    )
     return numbered_depth_frames(folder, options) if is_known else None
 
 
 def numbered_depth_frames(folder: Path, options: RecordingOptions) -> Frames | None:
     """Any other images in `depth/`: ScanNet, Open3D and ICL-NUIM number theirs."""
     images = [path for path in listing(folder / "depth", "*") if path.suffix.lower() in _SUFFIXES]
+    images = images or listing(folder / "depth", "*.npy")
     if not images:
         return None
     layout = _Layout("its layout", images, 1000, None, times=frame_times(images, [folder]))
@@ -92,17 +95,23 @@ def _read(path: Path) -> Array:
         return decode_depth(read_bytes(path))
 
 
+def _listed(folder: Path, stem: str) -> list[Path]:
+    """The PNG files whose names match, or else a series of NumPy arrays."""
+    arrays = [path for path in listing(folder, f"{stem}.npy") if any(map(str.isdigit, path.stem))]
+    return listing(folder, f"{stem}.png") or (arrays if len(arrays) > 1 else [])
+
+
 def _seven_scenes(folder: Path) -> _Layout | None:
-    images, sequences = listing(folder, "*.depth.png"), list(filter(Path.is_dir, listing(folder, "seq-*")))
+    images, sequences = _listed(folder, "*.depth"), list(filter(Path.is_dir, listing(folder, "seq-*")))
     if not images and len(sequences) > 1:
         raise InputError(f"give one of its sequences: {', '.join(path.name for path in sequences)}")
     if not images and sequences:
-        images = listing(sequences[0], "*.depth.png")
+        images = _listed(sequences[0], "*.depth")
     return _Layout("7-Scenes", images, 1000, (585, 585, 320, 240)) if images else None
 
 
 def _replica(folder: Path) -> _Layout | None:
-    images = listing(folder / "results", "depth*.png") or listing(folder, "depth*.png")
+    images = _listed(folder / "results", "depth*") or _listed(folder, "depth*")
     return _Layout("Replica", images, 6553.5, (600, 600, 599.5, 339.5), (680, 1200)) if images else None
 
 
@@ -142,13 +151,14 @@ def _camera(
     folder: Path, layout: _Layout, options: RecordingOptions
 ) -> tuple[Array, float | None, list[str]]:
     """Intrinsics, the depth scale if a file states it, and a note if the intrinsics had to be assumed."""
-    camera, scale = stated_camera(folder, layout.images[0].parent, options.camera())
+    shape = _read(layout.images[0]).shape
+    camera, scale, notes = stated_camera(folder, layout.images[0].parent, options.camera(), shape)
     if camera is not None:
-        return camera, scale, []
+        return camera, scale, list(notes)
     advice = "add camera-intrinsics.txt or set env.intrinsics=[fx,fy,cx,cy]"
     if layout.camera is None:
         raise InputError(f"it states no intrinsics; {advice}")
-    if (shape := _read(layout.images[0]).shape) != layout.shape:
+    if shape != layout.shape:
         raise InputError(
             f"it states no intrinsics, and its {shape[1]}×{shape[0]} images are not {layout.name}'s size; "
             f"{advice}"

@@ -1,35 +1,42 @@
 """Depth images."""
 
 import io
-import warnings
+import math
+from tokenize import TokenError
 
 import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
+from simharness.formats.images import opened
 from simharness.formats.limits import MAX_PIXELS, check_count
-
-_FORMATS = ["PNG", "PPM", "TIFF"]
 
 
 def decode_depth(data: bytes) -> Array:
-    """The stored values of a PNG, PGM or TIFF of 16 or 32 bits, (height, width)."""
-    from PIL import Image
+    """The stored values of a PNG, PGM, TIFF or NumPy array of 16 bits or more, (height, width)."""
+    if data.startswith(np.lib.format.MAGIC_PREFIX):
+        return _decode_array(io.BytesIO(data))
+    with opened(data, ["PNG", "PPM", "TIFF"], "PNG, PGM or TIFF") as image:
+        if image.mode[0] not in "IF":
+            raise InputError(f"it is an 8-bit or colour image (mode {image.mode}), not 16-bit depth")
+        return np.asarray(image)
 
+
+def _decode_array(file: io.BytesIO) -> Array:
+    """Its header is checked first, so that nothing is unpickled and no false size is allocated."""
+    npy = np.lib.format
     try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            Image.open(io.BytesIO(data), formats=_FORMATS) as image,
-        ):
-            check_count(image.width * image.height, MAX_PIXELS, "pixels", "scale it down")
-            if image.mode[0] not in "IF":
-                raise InputError(f"it is an 8-bit or colour image (mode {image.mode}), not 16-bit depth")
-            return np.asarray(image)
+        is_first = npy.read_magic(file) == (1, 0)
+        shape, _, kind = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
+        sides = shape if len(shape) == 2 else [side for side in shape if side != 1]
+        if len(sides) != 2 or not all(sides) or kind.kind not in "fiu" or kind.itemsize < 2:
+            raise InputError(f"it is an array of {kind} with shape {shape}, not one depth image")
+        check_count(math.prod(sides), MAX_PIXELS, "pixels", "scale it down")
+        file.seek(0)
+        return np.asarray(npy.read_array(file, allow_pickle=False).reshape(sides))
     except InputError:
         raise
-    except Image.UnidentifiedImageError:
-        raise InputError("it is not a PNG, PGM or TIFF image") from None
-    except (OSError, ValueError, TypeError, SyntaxError, Image.DecompressionBombError) as error:
+    except (ValueError, TypeError, SyntaxError, EOFError, TokenError) as error:
         raise InputError(f"it is damaged or truncated ({error})") from None
 
 

@@ -51,6 +51,8 @@ class RecordingWriter:
             }
         if scan.sensor is not None:
             arrays["sensor"] = np.array(scan.sensor)
+        if scan.time is not None:
+            arrays["time"] = np.array(float(scan.time))
         with (
             writing(_frame_path(self.folder, self.frames)) as draft,
             zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -126,6 +128,8 @@ def _read_frame(path: Path, nearest: float, reach: float) -> Scan:
             scan = replace(
                 scan, sensor=(str if arrays["sensor"].dtype.kind == "U" else int)(arrays["sensor"])
             )
+        if "time" in arrays:
+            scan = replace(scan, time=as_positive(float(arrays["time"]), "its time", or_zero=True))
         # Checking a pose makes it orthogonal again, which would change its last digits.
         exact = np.array(arrays["pose"], np.float64, order="C")
         return replace(scan, pose=exact) if np.allclose(exact, scan.pose, rtol=0, atol=1e-12) else scan

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
-from simharness.formats.files import blame, check_file, first_file
+from simharness.formats.files import blame, check_file, first_file, listing
 from simharness.formats.poses import PoseTrack, check_poses, is_lost, pose_matrices
 from simharness.formats.recordings.frames import Frames, Poser
 from simharness.formats.recordings.options import RecordingOptions
@@ -36,6 +36,9 @@ def find_pose_file(folders: Sequence[Path], options: RecordingOptions, *elsewher
         path = next((folder / given for folder in folders if (folder / given).is_file()), given)
         check_file(path)
         return path
+    own = [path for path in listing(folders[0], "*") if _LIKELY_NAME.fullmatch(path.name.lower())]
+    if found := first_file(folders[:1], _NAMES) or (own[0] if len(own) == 1 else None):
+        return found  # before any of a parent's, which may be another recording's
     if found := first_file(folders, _NAMES) or next(filter(Path.is_file, elsewhere), None):
         return found
     present = sorted(path for folder in set(folders) for path in folder.iterdir() if path.name[0] != ".")

@@ -18,6 +18,10 @@ from simharness.formats.text import is_number, read_text, rows, to_numbers
 Rows = list[tuple[int, list[str]]]
 _HEADING_LINES = 50
 _MISSING = dict.fromkeys(("n/a", "na", "null", "none"), "nan")
+_LEAST_CELLS = 6  # a position and three angles
+_WORDY = re.compile(r"[^-+\d\s.,;eE]")
+_QUOTED = re.compile(r'(?:"[^"\n]*")+')
+_NOTED = re.compile(r"\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*#")  # a number, and a comment after it
 _EMPTY = re.compile(r"^(?=[-\d]).*[,;] *[,;].*$", re.M)
 
 
@@ -32,7 +36,7 @@ class PoseTable(NamedTuple):
 
 def read_pose_table(path: Path) -> PoseTable:
     with blame(path), np.errstate(all="ignore"):
-        text = read_text(path)
+        text = _with_plain_cells(read_text(path))
         data, width = _data(filled := _EMPTY.sub(_as_nan, text))
         headings = text.split("\n", data[0][0] - 1)[:-1][-_HEADING_LINES:]
         named = (named_columns(heading[:5000], width) for heading in reversed(headings))
@@ -43,6 +47,32 @@ def read_pose_table(path: Path) -> PoseTable:
         if len(data) % 5 == 0 and [len(words) for _, words in data[:5]] == [3, 4, 4, 4, 4]:
             data, width = [row for at, row in enumerate(data) if at % 5], 4  # Open3D numbers each matrix
         return _unnamed(_numbers(data, width, range(width)))
+
+
+def _with_plain_cells(text: str) -> str:
+    """Each cell of text in a row of numbers becomes one word, whatever spaces, commas or marks it holds."""
+    lines, ends_in_text = text.split("\n"), False
+    for number, line in enumerate(lines):
+        if _WORDY.search(line) and not line.lstrip().startswith(("#", "%", "//")):
+            line = _QUOTED.sub(lambda cell: cell[0] if _is_numeric(cell[0]) else "text", line)
+            mark = next((mark for mark in ";\t," if line.count(mark) >= _LEAST_CELLS), " ")
+            cells = line.split(mark)
+            if sum(_is_numeric(cell) for cell in cells if cell.strip()) >= _LEAST_CELLS:
+                cells = [
+                    cell if mark == " " or _is_numeric(cell) or _NOTED.match(cell) else "text"
+                    for cell in cells
+                ]
+                lines[number], ends_in_text = mark.join(cells), ends_in_text or cells[-1] == "text"
+    text = "\n".join(lines)
+    return re.sub(r"(?<=\d[,;\t]) *$", "text", text, flags=re.M) if ends_in_text else text
+
+
+def _is_numeric(cell: str) -> bool:
+    """Or a mark for a missing number, or empty."""
+    words = [word for _, found in rows(cell.replace('"', "").replace(",", " ")) for word in found]
+    return all(is_number(word) or word.lower() in _MISSING for word in words) and bool(
+        words or not cell.strip()
+    )
 
 
 def _as_nan(row: re.Match[str]) -> str:
@@ -90,6 +120,9 @@ def _unnamed(table: Array) -> PoseTable:
     times = None
     if table.shape[1] in (8, 13, 17):
         times, table = table[:, 0], table[:, 1:]
+    if table.shape[1] == 16 and _ends_in_times(table):
+        times = table[:, 15] if times is None else times
+        table = table[:, :12]
     if table.shape[1] in (12, 16):
         return PoseTable(_from_matrices(table), times)
     if table.shape[1] != 7:
@@ -100,6 +133,14 @@ def _unnamed(table: Array) -> PoseTable:
     if _unit_share(table[:, :4]) > 0.5 > _unit_share(table[:, 3:]):  # the quaternion comes first
         table = np.roll(table, 3, axis=1)
     return PoseTable(table, times, has_quaternions=True)
+
+
+def _ends_in_times(matrices: Array) -> bool:
+    """Some loggers keep the time in a matrix's last cell, which otherwise says nothing."""
+    known = matrices[~is_lost(matrices, matrices[:, :12])]
+    return bool(
+        (known[:, 15] != 1).any() and not known[:, 12:15].any() and (np.diff(known[:, 15]) >= 0).all()
+    )
 
 
 def _unit_share(quaternions: Array) -> float:

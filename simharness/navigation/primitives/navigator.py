@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simharness.core.arrays import Array, as_bounds, as_positive
+from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
-from simharness.core.mission import KeepOut
+from simharness.core.mission import KeepOut, as_flight_bounds
 from simharness.core.scan import Scan
 from simharness.core.setpoint import Setpoint, as_finite, as_vector
 from simharness.navigation.motion import TICK_HZ, Heading, bearing
@@ -41,7 +41,7 @@ class Primitives:
         frames: int = 8,
         patience_s: float = 180.0,
     ) -> None:
-        self._bounds = as_bounds(bounds).copy()
+        self._bounds = as_flight_bounds(bounds).copy()
         self._radius, self._clearance = as_positive(radius, "radius"), as_positive(clearance, "clearance")
         self._limits = Limits(as_positive(v_max, "v_max"), as_positive(a_max, "a_max"))
         self._patience = as_positive(patience_s, "navigator.patience_s") * TICK_HZ

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from simharness.core.arrays import Array
 from simharness.core.camera import intrinsics_from_fov
@@ -22,6 +23,7 @@ from simharness.navigation.tracking.sighting import Sighting
 __all__ = ["Track", "Tracker", "warm_tracker"]
 
 MOST_FOLLOWED = 64
+MOTION_WORTH = 1e6
 NEARBY_M = 1.3  # a blob without a sign of motion is of interest only this near to something followed
 
 Thing = TypeVar("Thing", Follower, Candidate)
@@ -104,18 +106,19 @@ class Tracker:
 
 
 def _assign(things: list[Thing], sightings: list[Sighting]) -> list[tuple[Thing, Sighting]]:
-    """Update each thing with its best sighting, and take that off the list. Large ones go before scraps."""
-    pairs = [
-        (not sighting.shows_motion, cost / len(sighting.cells), number, index)
-        for number, thing in enumerate(things)
-        for index, sighting in enumerate(sightings)
-        if (cost := thing.mismatch(sighting)) < 1
-    ]
-    taken: dict[int, int] = {}
-    for *_, number, index in sorted(pairs):
-        if index not in taken and number not in taken.values():
-            taken[index] = number
-            things[number].update(sightings[index])
+    """Update the things with the sightings that suit them best overall, and take those off the list.
+
+    Sightings that show motion count far more than those that do not, and large ones more than scraps.
+    """
+    if not things or not sightings:
+        return []
+    costs = np.array([[thing.mismatch(sighting) for sighting in sightings] for thing in things])
+    worth = np.array([len(one.cells) * (MOTION_WORTH if one.shows_motion else 1) for one in sightings])
+    merits = np.where(costs < 1, worth / (costs + 1e-3), 0)
+    pairs = zip(*linear_sum_assignment(merits, maximize=True), strict=True)
+    taken = {index: number for number, index in pairs if merits[number, index]}
+    for index, number in taken.items():
+        things[number].update(sightings[index])
     matches = [(things[number], sightings[index]) for index, number in taken.items()]
     sightings[:] = [sighting for index, sighting in enumerate(sightings) if index not in taken]
     return matches

@@ -1,14 +1,20 @@
+import shutil
+
 import numpy as np
 import pytest
 import trimesh
+from rosbags.rosbag1 import Reader
 from scipy.interpolate import PPoly
 from scipy.spatial import KDTree
 from world_helpers import box, joined, write_obj
 
-from simharness import export, load_map, run
+from simharness import Scan, export, load_map, run
+from simharness.formats.exports.advice import Extent, advice
 from simharness.formats.geometry.bt import read_cells
+from simharness.formats.recording import open_recording
 from simharness.results import read_run
 from simharness.trajectory import Trajectory
+from simharness.trajectory.piecewise import with_knots
 from simharness.worlds import load_world
 
 ROUTE = ["env.start=[1,1.5,1.2]", "env.goal=[5,1.5,1.2]"]
@@ -119,3 +125,85 @@ def test_the_unseen_surface_is_a_cloud_on_the_true_walls(room, flown, replayed, 
     for folder, name, cause in ((flown, "unseen.obj", "as .ply"), (replayed, "none.ply", "simulated world")):
         assert export.main([str(folder), str(tmp_path / name), "--layer=unseen"]) == 2
         assert cause in capsys.readouterr().err and not (tmp_path / name).exists()
+
+
+@pytest.fixture(scope="module")
+def navigated(room):
+    """Without six of its frames, as if they had been dropped."""
+    options = "task=navigate", "mapper=octomap", "record=true", "sensor.width=80", "sensor.height=60"
+    folder = ran(room.parent / "navigated", "env=file", f"env.path={room}", *ROUTE, *options)
+    frames = sorted((folder / "recording/frames").iterdir())
+    for kept, name in zip(frames[:9] + frames[15:], frames, strict=False):
+        kept.replace(name)
+    (folder / "recording/recording.json").write_text(f'{{"format": 1, "frames": {len(frames) - 6}}}')
+    return folder
+
+
+def test_every_export_is_on_one_clock_and_dropped_frames_stay_gaps(navigated, tmp_path):
+    exported(navigated, tmp_path / "poses.tum", tmp_path / "a.bag", tmp_path / "tum", "--layout=tum")
+    exported(navigated, tmp_path / "kitti", "--layout=kitti")
+    poses, frames = np.loadtxt(tmp_path / "poses.tum"), np.loadtxt(tmp_path / "tum/groundtruth.txt")
+    at_frames = np.column_stack([np.interp(frames[:, 0], poses[:, 0], axis) for axis in poses[:, 1:4].T])
+    assert np.abs(at_frames - frames[:, 1:4]).max() < 0.02
+    assert np.diff(frames[:, 0]).max() == pytest.approx(7 / 30, abs=1e-5)
+    with Reader(tmp_path / "a.bag") as bag:
+        stamps = [time / 1e9 for connection, time, _ in bag.messages() if connection.topic == "/tf"]
+    assert stamps[0] > 0
+    np.testing.assert_allclose(
+        [stamps, np.loadtxt(tmp_path / "kitti/times.txt")], [frames[:, 0]] * 2, atol=1e-6
+    )
+
+
+def test_a_planned_flight_comes_after_its_surveys_frames(flown, tmp_path):
+    exported(flown, tmp_path / "poses.tum", tmp_path / "kitti", "--layout=kitti")
+    assert 0 < np.loadtxt(tmp_path / "poses.tum")[0, 0] - np.loadtxt(tmp_path / "kitti/times.txt")[-1] < 3
+
+
+def test_orens_lidar_layout_reads_back_and_its_settings_hold_the_site(navigated, tmp_path, capsys):
+    exported(navigated, tmp_path / "quad", "--layout=newer_college")
+    scan, pose = trimesh.load(tmp_path / "quad/ply/0003.ply"), np.loadtxt(tmp_path / "quad/traj.txt")[3]
+    recorded = list(open_recording(navigated / "recording"))[3]
+    np.testing.assert_allclose(
+        scan.apply_transform(pose.reshape(4, 4)).vertices, recorded.world_points, atol=1e-5
+    )
+    assert "tree_depth=8" in capsys.readouterr().out
+    assert len(open_recording(tmp_path / "quad", check=False)) == len(open_recording(navigated / "recording"))
+
+
+def test_the_settings_for_other_mappers_cover_a_large_site():
+    extent, far = Extent(), np.eye(4)
+    far[:3, 3] = -30, 12, 1
+    list(extent.of(Scan.from_points([[0.5, 0, 0], [0, 9, -6]], pose) for pose in (np.eye(4), far)))
+    h2_mapping, oren, _ = advice("replica", extent)
+    assert "offset=31," in h2_mapping and "svo.init(1024," in h2_mapping  # from 0 to 53 m, in cells of 0.1 m
+    assert "tree_depth=10 " in oren  # 31 m on either side of the origin
+    assert all(
+        words in advice("kitti", extent)[0] for words in ("correct=False", "min_range_m=0.45", "z_m=-7")
+    )
+
+
+def test_a_crazyflie_gets_31_pieces_within_the_stated_error(navigated, tmp_path, capsys):
+    stored = read_run(navigated).details
+    flight = Trajectory(stored["coefficients"], stored["durations"])
+    flight = with_knots(flight, np.linspace(0, flight.duration, 60))
+    folder = shutil.copytree(navigated, tmp_path / "run", ignore=shutil.ignore_patterns("recording"))
+    pieces = {
+        "coefficients": flight.coefficients[[0, *range(len(flight.durations))]],
+        "durations": [0, *flight.durations],
+    }
+    np.savez(folder / "details.npz", **stored | pieces)
+    rows = np.loadtxt(
+        exported(folder, tmp_path / "a.csv", "--layout=crazyswarm")[0], delimiter=",", skiprows=1
+    )
+    assert len(rows) == 31 and rows[:, 0].min() > 0.01
+    held = PPoly(
+        rows[:, 1:25].reshape(-1, 3, 8).transpose(2, 0, 1)[::-1].astype(np.float32),
+        np.append(0, np.cumsum(rows[:, 0])),
+    )
+    times, stated_mm = (
+        np.linspace(0, flight.duration, 3000),
+        float(capsys.readouterr().out.split("within ")[1].split()[0]),
+    )
+    assert np.linalg.norm(held(times) - flight(times), axis=1).max() <= (stated_mm + 0.05) / 1e3 < 0.01
+    assert export.main([str(folder), str(tmp_path / "b.csv"), "--layout=crazyswarm", "--tolerance=1e-9"]) == 2
+    assert "holds 31 pieces" in capsys.readouterr().err and not (tmp_path / "b.csv").exists()

@@ -4,6 +4,7 @@ import format_samples as samples
 import numpy as np
 import pybullet
 import pytest
+import trimesh
 from format_samples import CORNERS, area, bounds, saved, volume
 from gazebo_samples import (
     BRICK,
@@ -20,9 +21,10 @@ from gazebo_samples import (
     urdf_link,
     world,
 )
+from PIL import Image
 
 from simharness.core.errors import InputError
-from simharness.formats.geometry.gazebo.resources import PATH_VARIABLES
+from simharness.formats.geometry.gazebo.resources import FUEL_VARIABLES, PATH_VARIABLES
 from simharness.formats.geometry.loading import load_geometry, load_shape
 from simharness.mappers.truth import Truth
 
@@ -31,7 +33,7 @@ TURN = f"0 0 {math.pi / 2}"
 
 @pytest.fixture(autouse=True)
 def no_installed_models(monkeypatch, tmp_path):
-    for name in (*PATH_VARIABLES, "AMENT_PREFIX_PATH"):
+    for name in (*PATH_VARIABLES, *FUEL_VARIABLES, "AMENT_PREFIX_PATH"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
 
@@ -327,14 +329,14 @@ REFUSED = {
     "cut": (world(model(link()))[:-30], "line 5: it is truncated"),
     "other": ("<launch/>", "<launch>, not <sdf>"),
     "empty": (world(include("model://sun")), "no <collision> geometry"),
-    "heightmap": (world(model(link("<heightmap/>"))), "line 5: <heightmap> is not supported"),
+    "heightmap": (world(model(link("<heightmap/>"))), "line 5: <heightmap> names no file"),
     "submesh": (world(model(link("<mesh><submesh/></mesh>"))), "<submesh>"),
-    "population": (world("<population/>"), "<population> is not supported"),
+    "population": (world("<population/>"), "<population> needs a <model>"),
     "scene as mesh": (world(model(link(mesh("a.world")))), "extension is not one of"),
     "short pose": (world(model(link(), pose("1 2 3"))), "line 6: <pose> needs 6 numbers"),
     "nan": (world(model(link(), pose("1 2 nan 0 0 0"))), "needs 6 numbers"),
     "format": (world(model(link(), pose("0", 'rotation_format="wxyz"'))), "quat_xyzw"),
-    "no size": (world(model(link("<box/>"))), "<box> needs 3 numbers for its size"),
+    "no size": (world(model(link("<box><sise>1 2 3</sise></box>"))), "<box> needs 3 numbers for its size"),
     "negative": (world(model(link(BALL.replace("50", "-1")))), "negative radius"),
     "no frame": (world(model(link(inside=at(1, "gone")))), "the frame 'gone'"),
     "frame loop": (world(model(link(inside=at(1, "link")))), "back to itself"),
@@ -356,3 +358,174 @@ REFUSED = {
 def test_refusals(site, name):
     with pytest.raises(InputError, match=rf"a\.world: .*{REFUSED[name][1]}"):
         load_geometry(saved(site / "a.world", REFUSED[name][0]))
+
+
+def centres(geometry):
+    """Of the boxes that it is made of, in order."""
+    return geometry.vertices.reshape(-1, 8, 3).mean(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("merge_same_name", [[5, 0, 2], [5, 0, 3]]),
+        ("frame_attribute_in_1_7", [[1, 0, 0], [1, 2, 3]]),
+        ("state_1_12", [[5, 0, 0]]),
+        ("ghost_collision", [[0, 0, 0]]),
+    ],
+)
+def test_awkward_files_give_libsdformats_answers(data, name, expected):
+    np.testing.assert_allclose(centres(load_geometry(data / f"awkward/{name}.sdf")), expected, atol=1e-12)
+
+
+def test_frame_counts_only_before_version_1_7(site):
+    text = world(
+        model(f'<link name="a">{pose("1 0 0 0 0 0")}</link>', link(CUBE, pose("1 2 3 0 0 0", 'frame="a"')))
+    )
+    for version, x in (("1.6", 2), ("1.10", 1)):
+        assert_box(load_geometry(saved(site / "a.sdf", text.replace("1.9", version))), [x, 2, 3], [1, 1, 1])
+
+
+def test_a_state_reaches_the_links_of_a_merged_model(site, read):
+    install(site / "models/brick", link())
+    state = f'<state><model name="m"><link name="link">{pose("4 0 0 0 0 0")}</link></model></state>'
+    assert_box(read(model(include("model://brick", attributes='merge="true"')), state), [4, 0, 0], [1, 2, 4])
+
+
+@pytest.mark.parametrize(
+    ("shape", "size"),
+    {
+        "box": [1, 1, 1],
+        "sphere": [2, 2, 2],
+        "cylinder": [2, 2, 1],
+        "capsule": [1, 1, 2],
+        "cone": [2, 2, 1],
+    }.items(),
+)
+def test_default_sizes_are_libsdformats(read, shape, size):
+    assert_box(read(model(link(f"<{shape}/>"))), [0, 0, 0], size)
+
+
+def test_a_urdf_has_gazebos_pose_and_lends_its_frames(site, read):
+    arm = urdf_link("a", '<box size="0 0 0"/>'), urdf_link("b"), joint("a", "b", 'xyz="0 2 0"')
+    for reference in ("", 'reference="a"'):
+        path = saved(site / "worlds/arm.urdf", robot(*arm, f"<gazebo {reference}>{TURNED}</gazebo>"))
+        assert_box(load_geometry(path), [8, 0, 0], [2, 1, 4])
+        assert_box(read(include("arm.urdf")), [8, 0, 0], [2, 1, 4])
+    for frame, centre in (("a_b", [8, 1, 0]), ("b", [8, 1, 0]), ("__model__", [1, 0, 0])):
+        found = read(include("arm.urdf"), model(link(CUBE), at(1, f"site::{frame}")))
+        np.testing.assert_allclose(found.vertices[-8:].mean(axis=0), centre, atol=1e-9)
+
+
+def visual(shape, inside=""):
+    return f'<visual name="v">{inside}<geometry>{shape}</geometry></visual>'
+
+
+def test_a_visual_that_differs_much_is_named_and_can_be_read_instead(site):
+    plate, person = "<box><size>0.4 0.7 0.02</size></box>", "<box><size>0.4 0.7 1.8</size></box>"
+    walker = model(link(plate, visual(person)), '<plugin filename="libwalk.so"/>', name="walker")
+    crate = model(link(CUBE, visual(CUBE.replace("1 1 1", "1.1 1.1 1"))), pose("9 0 0 0 0 0"), name="crate")
+    path = saved(site / "a.world", world(walker, crate))
+    unlike, moved = load_shape(path).notes
+    assert (
+        "differs much" in unlike and "env.geometry=visual" in unlike and unlike.endswith("(1: walker::link)")
+    )
+    assert "plug-in" in moved and moved.endswith("(1: walker)")
+    assert volume(load_shape(path, geometry="visual")) == pytest.approx(0.504 + 1.21)
+
+
+def test_a_broken_visual_is_said_and_does_not_bar_the_collisions(site):
+    path = saved(
+        site / "a.world", world(model(link(CUBE, visual(mesh("gone.dae")) + visual("<box><a/></box>"))))
+    )
+    assert "<visual> cannot be read" in load_shape(path).notes[0]
+
+
+def test_the_five_people_of_a_real_floor_plan_are_named(data):
+    for note in (notes := load_shape(data / "gazebo/floorplan2_dynamic_5.world").notes):
+        assert all(f"person{number}_" in note for number in range(1, 6))
+    assert len(notes) == 2
+
+
+def polyline(corners):
+    return (
+        "<polyline>"
+        + "".join(f"<point>{x} {y}</point>" for x, y in corners)
+        + "<height>2</height></polyline>"
+    )
+
+
+@pytest.mark.parametrize("turn", [1, -1])
+def test_polylines_are_raised_with_their_holes(read, turn):
+    outline = [(0, 0), (6, 0), (6, 3), (3, 3), (3, 6), (0, 6), (0, 0)][::turn]
+    geometry = read(model(link(polyline(outline) + polyline([(1, 1), (2, 1), (2, 2), (1, 2)]))))
+    assert_box(geometry, [3, 3, 1], [6, 6, 2])
+    assert volume(geometry) == pytest.approx(2 * (27 - 1)) and area(geometry) == pytest.approx(
+        2 * 26 + 2 * 28
+    )
+
+
+def test_a_heightmap_lies_as_in_gazebo_and_a_vast_one_is_cut(site):
+    pixels = np.zeros((65, 65), np.uint8)
+    pixels[16, 48], pixels[48, 16] = 200, 100  # north-east and south-west
+    (site / "worlds").mkdir(parents=True)
+    Image.fromarray(pixels).save(site / "worlds/hills.png")
+
+    def terrain(side):
+        shape = f"<heightmap><uri>hills.png</uri><size>{side} {side} 10</size><pos>1 0 2</pos></heightmap>"
+        return saved(site / "worlds/a.world", world(model(link(shape))))
+
+    vertices = load_geometry(terrain(64)).vertices
+    np.testing.assert_allclose(vertices[vertices[:, 2] > 2], [[-15, -16, 7], [17, 16, 12]])
+    with pytest.raises(InputError, match=r"set env\.bounds"):
+        load_geometry(terrain(6400))
+    part = load_shape(terrain(6400), bounds=np.array([[1590.0, 1590, 0], [1610, 1610, 20]])).vertices
+    assert np.ptp(part[:, 0]) == 200 and part[part[:, 2].argmax()].tolist() == [1601, 1600, 12]
+
+
+def test_a_submesh_is_taken_by_name_and_may_be_centred(site, read):
+    text = "v 0 0 0\nv 1 0 0\nv 0 1 1\nv 5 5 5\nv 7 5 5\nv 5 9 7\no near\nf 1 2 3\no far\ng paint\nf 4 5 6\n"
+    saved(site / "worlds/a.obj", text)
+
+    def part(name, centred="false", file="a.obj"):
+        submesh = f"<submesh><name>{name}</name><center>{centred}</center></submesh>"
+        return read(model(link(f"<mesh><uri>{file}</uri>{submesh}</mesh>")))
+
+    assert_box(part("far"), [6, 7, 6], [2, 4, 2])
+    assert_box(part("far", "true"), [0, 0, 0], [2, 4, 2])
+    with pytest.raises(InputError, match="no submesh named 'middle'"):
+        part("middle")
+    scene = trimesh.Scene()
+    for name, x in (("near", 0), ("far", 5)):
+        scene.add_geometry(
+            trimesh.creation.box(), name, transform=trimesh.transformations.translation_matrix([x, 0, 0])
+        )
+    scene.export(site / "worlds/a.glb")
+    assert_box(part("far", file="a.glb"), [5, 0, 0], [1, 1, 1])
+
+
+def test_populations(read):
+    def placed(kind, *parts):
+        spread = (
+            f"<distribution><type>{kind}</type><rows>2</rows><cols>3</cols><step>4 5 0</step></distribution>"
+        )
+        shown = (
+            f"{model(link(CUBE))}{pose('10 0 0 0 0 0')}<model_count>4</model_count>{spread}{''.join(parts)}"
+        )
+        return centres(read(f'<population name="p">{shown}</population>')) - [10, 0, 0]
+
+    region = "<box><size>8 6 0</size></box>"
+    np.testing.assert_allclose(placed("grid"), [[x, y, 0] for x in (-4, 0, 4) for y in (-2.5, 2.5)])
+    np.testing.assert_allclose(placed("linear-x", region), [[x, 0, 0] for x in (-4, -2, 0, 2)], atol=1e-12)
+    np.testing.assert_allclose(np.abs(placed("uniform", region)), [[2, 1.5, 0]] * 4, atol=0.6)
+    drawn = placed("random", "<cylinder><radius>3</radius><length>0</length></cylinder>")
+    assert len(np.unique(drawn, axis=0)) == 4 and np.linalg.norm(drawn, axis=1).max() < 3
+
+
+def test_fuels_cache_gives_the_owners_newest_or_stated_version(tmp_path, read):
+    cache = tmp_path / "home/.gz/fuel/fuel.example.invalid"
+    for folder, shape in (("owner/models/big brick/9", CUBE), ("owner/models/big brick/10", BRICK)):
+        install(cache / folder, link(shape))
+    install(cache / "another/models/big brick/11", link(BALL))
+    address = "https://fuel.example.invalid/1.0/Owner/models/Big%20Brick"
+    assert [volume(read(include(address + version))) for version in ("", "/9")] == pytest.approx([8, 1])

@@ -5,6 +5,7 @@ import sys
 
 import format_samples as samples
 import numpy as np
+import pyproj
 import pytest
 from format_samples import BOX_VOLUME, CORNERS, bounds, lines, pose_at, saved, volume
 from recording_samples import moved
@@ -140,3 +141,39 @@ def test_default_morph_weights(tmp_path, node, growth):
 def test_a_collada_node_may_look_at_a_point_and_have_its_own_units(tmp_path, inside, box):
     path = saved(tmp_path / "a.dae", samples.dae(f'<node>{inside}<instance_node url="#part"/></node>'))
     np.testing.assert_allclose(bounds(load_geometry(path)), box, atol=1e-9)
+
+
+@pytest.mark.parametrize("system", ["EPSG:3857", "EPSG:4978", "EPSG:4979"])
+def test_a_level_square_of_10_m_stays_one_in_any_system(tmp_path, system):
+    square = np.array([[0.0, 0, 100], [10, 0, 100], [10, 10, 100], [0, 10, 103]])
+    longitudes, latitudes = pyproj.Proj("+proj=aeqd +lat_0=60 +lon_0=25 +datum=WGS84")(
+        *square.T[:2], inverse=True
+    )
+    to_system = pyproj.Transformer.from_crs("EPSG:4979", system, always_xy=True)
+    stored = np.column_stack(to_system.transform(longitudes, latitudes, square[:, 2]))
+    path = save_las(
+        tmp_path / "a.las", stored, system, scale=[1e-8, 1e-8, 1e-3] if "4979" in system else 1e-3
+    )
+    np.testing.assert_allclose(points_of(path), square - [5, 5, 0], atol=0.003)
+
+
+@pytest.mark.parametrize("name", ["web_mercator", "utm_ellipsoidal_height"])
+def test_awkward_las_files_are_level_squares_of_10_m(data, name):
+    np.testing.assert_allclose(
+        np.ptp(points_of(data / f"awkward/{name}.las"), axis=0), [10, 10, 0], atol=0.05
+    )
+
+
+def test_a_laz_that_would_abort_its_decoder_is_refused(tmp_path):
+    data = bytearray(save_las(tmp_path / "a.laz", POINTS).read_bytes())
+    layers = (
+        int.from_bytes(data[96:100], "little") + 8 + 30 + 4
+    )  # after the table's place, a point and a count
+    data[layers : layers + 36] = b"\xff" * 36
+    with pytest.raises(InputError, match="damaged"):
+        load_geometry(saved(tmp_path / "a.laz", bytes(data)))
+
+
+def test_e57_rays_that_did_not_return_leave_nothing_at_the_scanner(tmp_path):
+    path = save_e57(tmp_path / "a.e57", [(np.vstack([CORNERS + 1, np.zeros((3, 3))]), pose_at(1))])
+    np.testing.assert_allclose(points_of(path), moved(CORNERS + 1, pose_at(1)), atol=1e-6)

@@ -1,1 +1,1 @@
-"""Gazebo's worlds and models (SDFormat) and URDF, as the collision geometry of a scene that stands still."""
+"""Gazebo's worlds and models (SDFormat) and URDF, as triangles and moving actors; and a vehicle's mass."""

@@ -1,4 +1,4 @@
-"""A scene as a tree of models and links, and that tree as triangles."""
+"""A scene as a tree of models, links and actors, and where each of them lies."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -7,17 +7,46 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from simharness.core.arrays import Array
-from simharness.formats.geometry.gazebo.values import sdf_pose, sizes
+from simharness.formats.geometry.gazebo.values import flag, numbers, sdf_pose, sizes
 from simharness.formats.limits import MAX_INSTANCES, check_count
 from simharness.formats.xml_tree import fault
 
+_STATED = ("model", "link", "model_state", "link_state")  # the last two from version 1.12
 
-class Collision(NamedTuple):
-    shape: Element
-    """A child of <geometry>."""
-    file: Path
+
+class Part(NamedTuple):
+    geometry: Element
+    """A <geometry> that has a shape."""
     pose: Array
     """4×4, in its link."""
+
+
+class Link(NamedTuple):
+    element: Element
+    file: Path
+    pose_of: Callable[[Element], Array]
+    """Places one of its <collision>s, <visual>s or <inertial>s in it."""
+
+    def parts(self, kind: str) -> list[Part]:
+        """Its `collision`s that are solid, or its `visual`s that can be seen.
+
+        Things pass through one that has `collide_without_contact`. It is kept if its link can be seen, as
+        some benchmarks' obstacles are, and left out if not, as a trigger zone is.
+        """
+        found, is_unseen = [], self.element.find("visual") is None
+        for part in self.element.iterfind(kind):
+            geometry, tags = part.find("geometry"), [shape.tag for shape in part.iterfind("geometry/*")]
+            if geometry is None or (len(tags) > 1 and set(tags) != {"polyline"}):
+                raise fault(part, "needs a <geometry> with one shape")
+            is_ghost = is_unseen and lets_pass(part)
+            if tags[:1] not in ([], ["empty"]) and not is_ghost and numbers(part, "transparency", 1, "0") < 1:
+                found.append(Part(geometry, self.pose_of(part)))
+        return found
+
+
+def lets_pass(collision: Element) -> bool:
+    """Whether Gazebo only reports its contacts."""
+    return any(flag(each, "collide_without_contact") for each in collision.iterfind("surface/contact"))
 
 
 class Child(NamedTuple):
@@ -27,43 +56,42 @@ class Child(NamedTuple):
     body: "Body"
 
 
-@dataclass
+@dataclass(eq=False)
 class Body:
-    """A world, a model or a link. One that is included many times is shared."""
+    """A world, a model, an actor or a link. One that is included many times is shared."""
 
     children: list[Child] = field(default_factory=list)
-    collisions: list[Collision] = field(default_factory=list)
-    only_visual: bool = False
+    link: Link | None = None
+    actor: Element | None = None
+    plugins: tuple[Element, ...] = ()
 
     def __post_init__(self) -> None:
-        self.parts: int = 1 + len(self.collisions) + sum(child.body.parts for child in self.children)
+        shapes = len(self.link.element.findall("collision")) if self.link else 0
+        self.parts: int = 1 + shapes + sum(child.body.parts for child in self.children)
         check_count(self.parts, MAX_INSTANCES, "models, links and shapes")
 
 
-def link_body(link: Element, file: Path, pose_of: Callable[[Element], Array]) -> Body:
-    """A <link> of either format. `pose_of` places one of its <collision>s in it."""
-    collisions = []
-    for collision in link.iterfind("collision"):
-        shapes = collision.findall("geometry/*")
-        if collision.find("geometry") is None or len(shapes) > 1:
-            raise fault(collision, "needs a <geometry> with one shape")
-        collisions += [Collision(shape, file, pose_of(collision)) for shape in shapes if shape.tag != "empty"]
-    return Body(collisions=collisions, only_visual=not collisions and link.find("visual") is not None)
+class Placed(NamedTuple):
+    name: str
+    """With those of the models around it, as `model::link`."""
+    body: Body
+    pose: Array
+    """4×4, in the world."""
+    scale: Array
+    """Of its shapes, (3,)."""
 
 
-def placed(
-    body: Body, pose: Array, state: Element | None, scale: Array
-) -> Iterator[tuple[Body, Array, Array]]:
-    """`body` and all within it, each with its pose in the world and the scale of its shapes.
+def placed(root: Placed, state: Element | None = None) -> Iterator[Placed]:
+    """`root` and all within it, but for the links of actors.
 
     `state` is its part of a <state>, where models and links alike have their poses in the world's frame.
     """
+    name, body, pose, scale = root
     if state is not None:
         pose = pose if state.find("pose") is None else sdf_pose(state.find("pose"))
         scale = scale if state.find("scale") is None else sizes(state, "scale", 3, "1 1 1")
-    yield body, pose, scale
-    stated = (
-        {} if state is None else {part.get("name"): part for part in state if part.tag in ("model", "link")}
-    )
-    for child in body.children:
-        yield from placed(child.body, pose @ child.pose, stated.get(child.name), scale)
+    yield Placed(name, body, pose, scale)
+    stated = {} if state is None else {part.get("name"): part for part in state if part.tag in _STATED}
+    for child in body.children if body.actor is None else ():
+        inner = Placed(f"{name}::{child.name}" if name else child.name, child.body, pose @ child.pose, scale)
+        yield from placed(inner, stated.get(child.name))

@@ -18,7 +18,7 @@ class Frame(NamedTuple):
 
 
 def stated_frame(element: Element, default: str = "") -> Frame:
-    """The <pose> within `element`. Before version 1.7, `relative_to` was called `frame`."""
+    """The <pose> within `element`. `Documents` has removed any `frame` that its version would ignore."""
     pose = element.find("pose")
     base = "" if pose is None else word(pose, "relative_to") or word(pose, "frame")
     return Frame(element, sdf_pose(pose), base or default)

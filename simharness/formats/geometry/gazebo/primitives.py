@@ -1,4 +1,4 @@
-"""Boxes and round shapes as triangles, each centred on the origin with its axis along Z."""
+"""Boxes and round shapes as triangles, each centred on the origin with its axis along Z; and polylines."""
 
 from functools import cache, lru_cache
 from xml.etree.ElementTree import Element
@@ -7,8 +7,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from simharness.core.arrays import Array
-from simharness.formats.geometry.gazebo.values import numbers, sizes
+from simharness.formats.geometry.gazebo.values import numbers, own_numbers, sizes
+from simharness.formats.geometry.polygons import with_holes
 from simharness.formats.geometry.shape import NO_FACES, Shape
+from simharness.formats.limits import MAX_CONCAVE_CORNERS, check_count
 from simharness.formats.xml_tree import fault
 
 TOLERANCE_M = 0.002
@@ -37,6 +39,41 @@ def primitive(element: Element, scale: Array) -> Shape:
     unit = _round("capsule", _sides(radius))
     ends = np.sign(unit.vertices[:, 2:]) * [0, 0, 1]  # its length is that between the centres of its caps
     return Shape((unit.vertices - ends) * radius + ends * length / 2, unit.faces)
+
+
+def extruded(polylines: list[Element], scale: Array) -> Shape:
+    """Outlines in the XY plane, raised from 0 to the first one's height. One within another is a hole."""
+    from skimage.measure import points_in_poly
+
+    check_count(sum(map(len, polylines)), MAX_CONCAVE_CORNERS, "corners in one polygon")
+    loops = [
+        np.reshape([own_numbers(each, 2) for each in line.iterfind("point")], (-1, 2)) for line in polylines
+    ]
+    loops = [loop[(loop != np.roll(loop, 1, axis=0)).any(axis=1)] for loop in loops]
+    if min(map(len, loops)) < 3:
+        raise fault(polylines[0], "needs at least three different <point>s")
+    within = np.array(
+        [[inner is not outer and points_in_poly(inner, outer).all() for inner in loops] for outer in loops]
+    )
+    depths, flat = within.sum(axis=0), np.pad(np.vstack(loops), [(0, 0), (0, 1)])
+    rings = np.split(np.arange(count := len(flat)), np.cumsum(list(map(len, loops)))[:-1])
+    for number, loop in enumerate(loops):  # outlines run anticlockwise, and holes clockwise
+        area = (loop[:, 0] * np.roll(loop[:, 1], -1) - loop[:, 1] * np.roll(loop[:, 0], -1)).sum()
+        rings[number] = rings[number][:: 1 if (area > 0) != depths[number] % 2 else -1]
+    faces = []
+    for number, ring in enumerate(rings):
+        after = np.roll(ring, -1)
+        faces += [
+            np.column_stack([ring, after, after + count, ring, after + count, ring + count]).reshape(-1, 3)
+        ]
+        if not depths[number] % 2:
+            holes = [
+                rings[inner] for inner in np.flatnonzero(within[number] & (depths == depths[number] + 1))
+            ]
+            cap = with_holes(flat, ring, holes)
+            faces += [cap[:, ::-1], cap + count]
+    height = sizes(polylines[0], "height", 1, "1")[0]
+    return Shape(np.vstack([flat, flat + np.array([0, 0, height])]) * scale, np.vstack(faces))
 
 
 def _stretched(shape: Shape, factors: Array) -> Shape:

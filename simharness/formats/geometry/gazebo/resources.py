@@ -2,8 +2,9 @@
 
 import os
 import re
+from collections import defaultdict
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -20,13 +21,17 @@ PATH_VARIABLES = (
 )
 LEVELS_UP = 3  # a package keeps worlds/ or worlds/NAME/ beside models/
 MAX_NAMED = 100
-_FUEL = re.compile(r"https?://.*?/models/([^/]+)(?:/(?:\d+|tip))?(?:/files(/.*))?/?")
+FUEL_VARIABLES = ("GZ_FUEL_CACHE_PATH", "IGN_FUEL_CACHE_PATH")
+_FUEL = re.compile(
+    r"https?://.*?/(?P<owner>[^/]+)/models/(?P<name>[^/]+)(?:/(?P<version>\d+|tip))?(?:/files(?P<file>/.*))?/?"
+)
+_MODEL = re.compile(r"model://(?P<owner>)(?P<name>[^/]+)(?P<version>)(?P<file>/.*)?")
 
 
 def local_name(uri: str) -> str:
     """`uri` as a path. For a Fuel address that is the model's name, and the file within it."""
     if fuel := _FUEL.fullmatch(uri):
-        return unquote(fuel[1] + (fuel[2] or ""))
+        return unquote(fuel["name"] + (fuel["file"] or ""))
     return re.sub(r"^(?:model|package|file)://", "", uri).replace("\\", "/")
 
 
@@ -48,7 +53,34 @@ class Resources:
             return []
         folders = dict.fromkeys([*self._beside(named_in), *self._beside(self.world), *self._installed])
         paths = [folder / spelling for spelling in dict.fromkeys([name, unquote(name)]) for folder in folders]
-        return [path for path in paths if os.path.exists(path)]
+        return [path for path in (*paths, *self._cached(uri)) if os.path.exists(path)]
+
+    def _cached(self, uri: str) -> list[Path]:
+        """In Gazebo's Fuel cache, which is laid out as SERVER/OWNER/models/NAME/VERSION, in lower case."""
+        if not (wanted := _FUEL.fullmatch(uri) or _MODEL.fullmatch(uri)):
+            return []
+        owner, name, version, file = (
+            unquote(wanted[key] or "") for key in ("owner", "name", "version", "file")
+        )
+        return [
+            folder / file.lstrip("/")
+            for folder in self._fuel_models.get(name.lower(), ())
+            if owner.lower() in ("", unquote(folder.parents[2].name).lower())
+            and version in ("", "tip", folder.name)
+        ]
+
+    @cached_property
+    def _fuel_models(self) -> dict[str, list[Path]]:
+        """The folders of each name, newest first."""
+        caches = [folder for name in FUEL_VARIABLES for folder in _listed(name)]
+        caches += [Path(os.path.expanduser(f"~/{folder}/fuel")) for folder in (".gz", ".ignition")]
+        versions = [
+            path for folder in caches for path in folder.glob("*/*/models/*/*") if path.name.isdecimal()
+        ]
+        models = defaultdict(list)
+        for path in sorted(versions, key=lambda path: -int(path.name)):
+            models[unquote(path.parent.name).lower()].append(path)
+        return models
 
     def check_all_found(self) -> None:
         if self.missing:

@@ -1,5 +1,6 @@
-"""A quadrotor's mass, inertia and rotor positions, from its URDF."""
+"""A quadrotor's mass, inertia and rotor positions, from its URDF, xacro or SDFormat file."""
 
+import itertools
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -10,13 +11,19 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.files import blame
+from simharness.formats.geometry.gazebo.bodies import Link, Placed, placed
+from simharness.formats.geometry.gazebo.resources import Resources
+from simharness.formats.geometry.gazebo.sdf import Documents
 from simharness.formats.geometry.gazebo.urdf import link_poses
-from simharness.formats.geometry.gazebo.values import numbers, sizes, urdf_origin
-from simharness.formats.text import read_text
-from simharness.formats.xml_tree import fault, parse_xml
+from simharness.formats.geometry.gazebo.values import flag, numbers, sizes, urdf_origin
+from simharness.formats.xml_tree import fault
 
 ROTOR_WORDS = "rotor", "prop", "motor"  # the first that names exactly four parts
 SKEW = 0.05  # the largest product of inertia that is ignored, as a share of the least moment
+_PLACE = re.compile(r"front|back|rear|left|right|c?cw|[^a-z]")
+
+Links = list[tuple[Link, Array]]
+"""Each with its 4×4 pose in the vehicle."""
 
 
 class Rotorcraft(NamedTuple):
@@ -28,16 +35,10 @@ class Rotorcraft(NamedTuple):
 
 
 def read_rotorcraft(path: str | Path) -> Rotorcraft:
-    """All links count, with every joint at zero. The root link's X is forward and its Z up."""
-    text = read_text(path)
+    """All links count, with every joint at zero. The model's X is forward and its Z up."""
+    path = Path(path)
     with blame(path):
-        robot = parse_xml(text)
-        if robot.tag != "robot":
-            raise fault(robot, "is not a URDF's <robot>")
-        for part in robot.iter():
-            if part.tag.startswith("xacro:"):
-                raise fault(part, "may add mass or rotors: expand the file with xacro first")
-        links = link_poses(robot)
+        links = _links(path)
         mass, centre, inertia = _inertial(links)
         if np.abs(inertia - np.diag(np.diag(inertia))).max() > SKEW * np.diag(inertia).min():
             raise InputError("its principal axes of inertia are not the root link's, which is not modelled")
@@ -46,18 +47,40 @@ def read_rotorcraft(path: str | Path) -> Rotorcraft:
     return Rotorcraft(mass, np.diag(inertia).copy(), rotors[order])
 
 
-def _inertial(links: list[tuple[Element, Array]]) -> tuple[float, Array, Array]:
+def _links(path: Path) -> Links:
+    documents = Documents(Resources(path))
+    root = documents.parse(path)
+    if root.tag not in ("robot", "sdf"):
+        raise fault(root, "is not a URDF's <robot>, nor an <sdf>")
+    if root.tag == "robot":
+        return [(Link(link, path, urdf_origin), pose) for link, pose in link_poses(root)]
+    try:
+        body = documents.model(documents.only_model(root), path).body
+    finally:
+        documents.resources.check_all_found()  # a part that is missing would take its mass with it
+    return [
+        (each.body.link, each.pose)
+        for each in placed(Placed("", body, np.eye(4), np.ones(3)))
+        if each.body.link
+    ]
+
+
+def _inertial(links: Links) -> tuple[float, Array, Array]:
     """The whole mass, its centre, and the inertia about that, by the parallel axis theorem."""
     masses, centres, inertia = [], [], np.zeros((3, 3))
     for link, pose in links:
-        for part in link.iterfind("inertial"):
-            mass, moments = part.find("mass"), part.find("inertia")
-            if mass is None or moments is None:
-                raise fault(part, "needs a <mass> and an <inertia>")
-            frame = pose @ urdf_origin(part)
-            masses.append(sizes(mass, "value", 1)[0])
-            centres.append(frame[:3, 3])
-            inertia += frame[:3, :3] @ _tensor(moments) @ frame[:3, :3].T
+        is_urdf = link.pose_of is urdf_origin
+        with blame(link.file):
+            if not is_urdf and link.element.find("inertial") is None:
+                raise fault(link.element, "has no <inertial>, for which Gazebo would add 1 kg: give it one")
+            for part in link.element.iterfind("inertial"):
+                mass, moments = part.find("mass"), part.find("inertia")
+                if mass is None or moments is None or flag(part, "auto"):
+                    raise fault(part, "needs a <mass> and an <inertia>")
+                frame = pose @ link.pose_of(part)
+                masses.append((sizes(mass, "value", 1) if is_urdf else sizes(part, "mass", 1))[0])
+                centres.append(frame[:3, 3])
+                inertia += frame[:3, :3] @ _tensor(moments) @ frame[:3, :3].T
     if not sum(masses):
         raise InputError("it has no mass: give a link an <inertial>")
     centre = np.average(centres, axis=0, weights=masses)
@@ -73,17 +96,22 @@ def _tensor(moments: Element) -> Array:
     return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
 
 
-def _rotors(links: list[tuple[Element, Array]]) -> Array:
+def _rotors(links: Links) -> Array:
     """A link is where its mass is, since some files leave every joint at the origin."""
-    as_links = [(link, pose @ urdf_origin(next(link.iterfind("inertial"), link))) for link, pose in links]
-    as_visuals = [
-        (part, pose @ urdf_origin(part)) for link, pose in links for part in link.iterfind("visual")
+    as_links = [
+        (link.element, pose @ next(map(link.pose_of, link.element.iterfind("inertial")), np.eye(4)))
+        for link, pose in links
     ]
-    for parts in (as_links, as_visuals):
-        for word in ROTOR_WORDS:
-            found = [pose[:3, 3] for part, pose in parts if re.search(word, part.get("name", ""), re.I)]
-            if len(found) == 4:
-                return np.array(found)
+    as_visuals = [
+        (part, pose @ link.pose_of(part)) for link, pose in links for part in link.element.iterfind("visual")
+    ]
+    for parts, word in itertools.product((as_links, as_visuals), ROTOR_WORDS):
+        # Of motor_N and arm_motor_N, the names that say least besides are the rotors'.
+        named = [(part.get("name", "").lower(), pose[:3, 3]) for part, pose in parts]
+        found = [(len(_PLACE.sub("", name)), place) for name, place in named if word in name]
+        shortest = [place for length, place in found if length == min(length for length, _ in found)]
+        if len(found) == 4 or len(shortest) == 4:
+            return np.array([place for _, place in found] if len(found) == 4 else shortest)
     raise InputError(
         f"it needs four links, or four visuals, with one of {', '.join(ROTOR_WORDS)} in the name"
     )

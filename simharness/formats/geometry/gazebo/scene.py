@@ -1,6 +1,7 @@
-"""A `.world`, `.sdf` or `.urdf` file as one shape."""
+"""A `.world`, `.sdf`, `.urdf` or `.xacro` file as one shape, with notes on where Gazebo differs."""
 
-from collections.abc import Callable
+import re
+from collections import defaultdict
 from functools import cache
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -9,23 +10,30 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
-from simharness.formats.files import blame
-from simharness.formats.geometry.gazebo.bodies import Body, placed
-from simharness.formats.geometry.gazebo.primitives import KINDS, primitive
+from simharness.formats.geometry.gazebo import macros
+from simharness.formats.geometry.gazebo.actors import actor_track
+from simharness.formats.geometry.gazebo.bodies import Body, Link, Placed, lets_pass, placed
+from simharness.formats.geometry.gazebo.frames import stated_frame
+from simharness.formats.geometry.gazebo.likeness import differ
+from simharness.formats.geometry.gazebo.population import DRAWN, distribution_of
 from simharness.formats.geometry.gazebo.resources import Resources
-from simharness.formats.geometry.gazebo.sdf import Documents
-from simharness.formats.geometry.gazebo.values import numbers, word
-from simharness.formats.geometry.shape import Shape, bake
-from simharness.formats.limits import MAX_PLANES, MAX_POINTS, MAX_TRIANGLES, check_count
-from simharness.formats.xml_tree import check_attributes, fault
+from simharness.formats.geometry.gazebo.sdf import Documents, version_of
+from simharness.formats.geometry.gazebo.shapes import ReadMesh, Shapes
+from simharness.formats.geometry.shape import Shape, Track, bake
+from simharness.formats.xml_tree import attributes_of
 
-SUFFIXES = (".world", ".sdf", ".urdf")
-_NOTHING = Shape(np.empty((0, 3)))
+SUFFIXES = (".world", ".sdf", ".urdf", macros.SUFFIX)
+GEOMETRIES = ("collision", "visual")
+MOST_NAMED = 6
+_ONLY_WATCHES = re.compile("publish|sensor|camera|imu|p3d|battery|label|detector|thermal", re.I)
+_AS_IT_IS = np.eye(4), np.ones(3)
 
 
-def read_scene(path: Path, read_mesh: Callable[[Path], Shape]) -> Shape:
-    """All collision geometry, in the world's frame. `read_mesh` reads the files that it names."""
-    resources = Resources(path)
+def read_scene(
+    path: Path, read_mesh: ReadMesh, geometry: str = "collision", box: Array | None = None
+) -> Shape:
+    """All shapes of one of `GEOMETRIES`, in the world's frame. A large heightmap is cut to `box`, (2, 3)."""
+    resources, read_mesh = Resources(path), cache(read_mesh)
     documents = Documents(resources)
     root = documents.parse(path)
     if root.tag not in ("sdf", "robot"):
@@ -37,23 +45,43 @@ def read_scene(path: Path, read_mesh: Callable[[Path], Shape]) -> Shape:
     except InputError:
         resources.check_all_found()  # a missing model leaves its frames missing too
         raise
-    shapes = _Shapes(resources, read_mesh)
-    parts, only_visual = [], 0
-    for member, pose, scale in placed(body, np.eye(4), state, np.ones(3)):
-        only_visual += member.only_visual
-        for shape, file, within in member.collisions:
-            with blame(file):
-                parts.append((shapes.take(shape, file, scale), pose @ within))
+    members = list(placed(Placed("", body, stated_frame(world).pose, np.ones(3)), state))
+    shapes, spare = (Shapes(each, read_mesh, box) for each in (resources, Resources(path)))
+    links = [(member, member.body.link) for member in members if member.body.link]
+    parts = [part for member, link in links for part in shapes.of(link, geometry, member.pose, member.scale)]
     resources.check_all_found()
+    other = _other(geometry)
     if not any(len(shape.faces) or len(shape.planes) for shape, _ in parts):
-        raise InputError("it has no <collision> geometry" + ", only <visual>s" * bool(only_visual))
+        has_other = any(link.element.find(other) is not None for _, link in links)
+        raise InputError(f"it has no <{geometry}> geometry" + f"; try env.geometry={other}" * has_other)
+    is_classic, compared = _is_classic(root), cache(lambda link: _comparison(link, geometry, spare))
+    tracks = [_track(member, spare, is_classic) for member in members if member.body.actor is not None]
     left_out = {
-        "links with no <collision>": only_visual,
-        "actors": documents.actors,
+        f"links with no <{geometry}>": sum(
+            not link.parts(geometry) and link.element.find(other) is not None for _, link in links
+        ),
+        "actors": sum(track is None for track in tracks),
         "worlds after the first": len(other_worlds),
     }
-    notes = tuple(f"left out of {path.name}: {what} ({count:,})" for what, count in left_out.items() if count)
-    return bake(parts)._replace(notes=notes)
+    remarks = defaultdict(list)
+    for member, link in links:
+        remarks[compared(link)].append(member.name)
+        if any(map(lets_pass, link.element.iterfind("collision"))):
+            fate = "are solid here, since they can be seen" if link.parts(geometry) else "are left out"
+            remarks[f"links with collide_without_contact {fate}"].append(member.name)
+    for member in members:
+        if any(not _ONLY_WATCHES.search(plugin.get("filename", "")) for plugin in member.body.plugins):
+            remarks["a plug-in may move these in Gazebo, but here it does not run"].append(member.name)
+    for drawn in (each for each in world.iterfind("population") if distribution_of(each) in DRAWN):
+        remarks["populations drawn at random, and not as Gazebo would"].append(drawn.get("name", ""))
+    scene = bake(parts)
+    notes = [f"left out of {path.name}: {what} ({count:,})" for what, count in left_out.items() if count]
+    notes += [f"{path.name}: {remark} ({_listed(names)})" for remark, names in remarks.items() if remark]
+    return scene._replace(notes=(*scene.notes, *notes), tracks=tuple(filter(None, tracks)))
+
+
+def _other(geometry: str) -> str:
+    return GEOMETRIES[geometry == "collision"]
 
 
 def _after_state(documents: Documents, world: Element, state: Element | None, path: Path) -> Body:
@@ -65,39 +93,48 @@ def _after_state(documents: Documents, world: Element, state: Element | None, pa
     return Body([child for child in documents.model(world, path).body.children if child.name not in deleted])
 
 
-class _Shapes:
-    """Makes each shape once, and counts every use against the limits."""
+def _is_classic(root: Element) -> bool:
+    """Classic reads no version after 1.7, has none of gz-sim's systems, and seldom names Fuel."""
+    systems = (
+        re.match("(lib)?(gz-sim|ignition-gazebo)", each.get("filename", "")) for each in root.iter("plugin")
+    )
+    on_fuel = ("://fuel." in (each.text or "") for each in root.iter("filename"))
+    return version_of(root) <= (1, 7) and not any(systems) and not any(on_fuel)
 
-    def __init__(self, resources: Resources, read_mesh: Callable[[Path], Shape]) -> None:
-        self._resources, self._read_mesh, self._make = resources, cache(read_mesh), cache(self._shape)
-        self._counts = np.zeros(3, int)
 
-    def take(self, element: Element, file: Path, scale: Array) -> Shape:
-        shape = self._make(element, file, tuple(scale))
-        self._counts += len(shape.faces), len(shape.vertices), len(shape.planes)
-        limits = {"triangles": MAX_TRIANGLES, "vertices": MAX_POINTS, "planes": MAX_PLANES}
-        for count, (what, limit) in zip(self._counts, limits.items(), strict=True):
-            check_count(count, limit, what)
-        return shape
+def _track(actor: Placed, shapes: Shapes, is_classic: bool) -> Track | None:
+    assert actor.body.actor is not None
+    links = [(child.body.link, child.pose) for child in actor.body.children if child.body.link]
+    seen = bake(part for link, pose in links for part in shapes.of(link, "visual", pose, actor.scale))
+    return actor_track(actor.body.actor, actor.pose, seen.vertices, is_classic)
 
-    def _shape(self, element: Element, file: Path, scale: tuple[float, ...]) -> Shape:
-        if element.tag in KINDS:
-            return primitive(element, np.array(scale))
-        if element.tag != "mesh":
-            raise fault(element, f"is not supported: a shape must be a {', '.join(KINDS)} or mesh")
-        if element.find("submesh") is not None:
-            raise fault(element, "takes a <submesh>, which is not supported: save that part as a file")
-        if "filename" in element.attrib:  # as in URDF
-            check_attributes(element, "filename", "scale")
-        if not (uri := word(element, "uri") or word(element, "filename")):
-            raise fault(element, "names no file")
-        if not (found := self._resources.candidates(uri, file)):
-            self._resources.missing[uri] = None
-            return _NOTHING
-        with blame(found[0]):
-            mesh = self._read_mesh(found[0])
-            if not len(mesh.faces):
-                raise InputError("it has no triangles, which a <mesh> needs")
-        # Gazebo takes a mesh's unit, and ignores its up axis.
-        factors = numbers(element, "scale", 3, "1 1 1") * scale * mesh.unit_m
-        return Shape(mesh.vertices * factors, mesh.faces[:, :: -1 if factors.prod() < 0 else 1])
+
+def _comparison(link: Link, used: str, shapes: Shapes) -> str:
+    """What the user should know of a link's other geometry, or nothing."""
+    other, ours = _other(used), link.parts(used)
+    unknown = f"links whose <{other}> cannot be read, and may be far from the <{used}> that is used"
+    try:
+        theirs = link.parts(other)
+        if not (ours and theirs) or any(
+            part.geometry[0].tag in ("plane", "heightmap") for part in (*ours, *theirs)
+        ):
+            return ""
+        if list(map(_content, ours)) == list(map(_content, theirs)):
+            return ""
+        pair = [shapes.of(link, kind, *_AS_IT_IS) for kind in GEOMETRIES]
+    except InputError:
+        return unknown
+    if not all(len(shape.faces) for parts in pair for shape, _ in parts):
+        return unknown
+    unlike = "links whose <visual>, which Gazebo's cameras see, differs much from the <collision>"
+    return f"{unlike}; env.geometry={other} takes the other" * differ(*map(bake, pair))
+
+
+def _content(part: tuple[Element, Array]) -> list[object]:
+    words = [(each.tag, (each.text or "").split(), attributes_of(each)) for each in part[0].iter()]
+    return [words, part[1].tolist()]
+
+
+def _listed(names: list[str]) -> str:
+    shown = ", ".join(name[:60] for name in names[:MOST_NAMED])
+    return f"{len(names):,}: {shown}{' and more' * (len(names) > MOST_NAMED)}"

@@ -7,16 +7,32 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.formats.geometry.gazebo.bodies import Body, Child, link_body
-from simharness.formats.geometry.gazebo.values import urdf_origin
+from simharness.formats.geometry.gazebo.bodies import Body, Child, Link
+from simharness.formats.geometry.gazebo.values import sdf_pose, urdf_origin
 from simharness.formats.xml_tree import fault
 
 
 def robot_body(robot: Element, file: Path) -> Body:
+    """As libsdformat converts it: a <gazebo> pose for the root, or a link fixed to it, moves the root."""
     links = link_poses(robot)
-    return Body(
-        [Child(link.get("name", ""), pose, link_body(link, file, urdf_origin)) for link, pose in links]
-    )
+    welded, shift = {link.get("name") for link, _ in links[:1]}, np.eye(4)
+    joints = {_end(joint, "child"): joint for joint in robot.iterfind("joint")}
+    for name in (link.get("name", "") for link, _ in links):  # parents come first
+        if name in joints and joints[name].get("type") == "fixed" and _end(joints[name], "parent") in welded:
+            welded.add(name)
+    for extension in robot.iterfind("gazebo[@reference][pose]"):
+        shift = sdf_pose(extension.find("pose")) if extension.get("reference") in welded else shift
+    children = [
+        Child(link.get("name", ""), shift @ pose, Body(link=Link(link, file, urdf_origin)))
+        for link, pose in links
+    ]
+    return Body(children, plugins=tuple(robot.iterfind("gazebo/plugin")))
+
+
+def frame_links(robot: Element) -> dict[str, str]:
+    """For each name that is a frame once it is SDFormat, the link at which it lies."""
+    joints = {joint.get("name", ""): _end(joint, "child") for joint in robot.iterfind("joint")}
+    return joints | {link.get("name", ""): link.get("name", "") for link in robot.iterfind("link")}
 
 
 def link_poses(robot: Element) -> list[tuple[Element, Array]]:
@@ -27,7 +43,10 @@ def link_poses(robot: Element) -> list[tuple[Element, Array]]:
             raise fault(link, "has the name of another link")
     joints, roots = defaultdict(list), dict.fromkeys(links)
     for joint in robot.iterfind("joint"):
-        parent, child = (_end(joint, tag, links) for tag in ("parent", "child"))
+        parent, child = _end(joint, "parent"), _end(joint, "child")
+        for tag, name in (("parent", parent), ("child", child)):
+            if name not in links:
+                raise fault(joint, f"has the {tag} {name[:80]!r}, which is not a link")
         if child not in roots:
             raise fault(joint, f"gives the link {child[:80]!r} a second parent")
         del roots[child]
@@ -41,9 +60,6 @@ def link_poses(robot: Element) -> list[tuple[Element, Array]]:
     return [(links[name], pose) for name, pose in poses]
 
 
-def _end(joint: Element, tag: str, links: dict[str, Element]) -> str:
+def _end(joint: Element, tag: str) -> str:
     end = joint.find(tag)
-    name = "" if end is None else end.get("link", "")
-    if name not in links:
-        raise fault(joint, f"has the {tag} {name[:80]!r}, which is not a link")
-    return name
+    return "" if end is None else end.get("link", "")

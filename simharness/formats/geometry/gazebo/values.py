@@ -11,6 +11,7 @@ from simharness.formats.poses import pose_matrices, rigid
 from simharness.formats.text import all_numbers
 from simharness.formats.xml_tree import check_attributes, fault
 
+XACRO_HINT = "expand it with xacro first, or end its name with .xacro"
 MAX_VALUE = 1e12  # so that products of a few stay finite
 
 
@@ -19,15 +20,20 @@ def word(element: Element, name: str) -> str:
     return (element.findtext(name) or element.get(name, "")).strip()
 
 
-def flag(element: Element, name: str) -> bool:
+def flag(element: Element, name: str, default: bool = False) -> bool:
     value = word(element, name).lower()
     if value not in ("", "0", "1", "false", "true"):
         raise fault(element, f"needs true or false for {name}, not {value[:40]!r}")
-    return value in ("1", "true")
+    return value in ("1", "true") if value else default
 
 
 def numbers(element: Element, name: str, count: int, default: str = "") -> Array:
     return _parsed(element, word(element, name) or default, count, f" for its {name}")
+
+
+def own_numbers(element: Element, count: int) -> Array:
+    """Those that are its text."""
+    return _parsed(element, element.text or "", count)
 
 
 def sizes(element: Element, name: str, count: int, default: str = "") -> Array:
@@ -43,7 +49,7 @@ def _parsed(element: Element, text: str, count: int, purpose: str = "") -> Array
     except InputError:
         values = np.empty(0)
     if len(values) != count or not (np.abs(values) <= MAX_VALUE).all():
-        hint = "; expand it with xacro first" if "${" in text or "$(" in text else ""
+        hint = f"; {XACRO_HINT}" if "${" in text or "$(" in text else ""
         wanted = "a number" if count == 1 else f"{count} numbers"
         raise fault(element, f"needs {wanted}{purpose}, not {text.strip()[:80]!r}{hint}")
     return values
