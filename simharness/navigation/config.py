@@ -42,6 +42,8 @@ class Tuning:
     """and by this times the depth squared, as a stereo camera's do."""
     memory_s: float = 3.0
     """Space that was last in view longer ago is looked at again before it is flown."""
+    memory_m: float = 20.0
+    """Space that is too steep to look at is trusted for this much more flight, since the estimate drifts."""
     lost_s: float = 4.0
     """For so long after a moving obstacle has left the view, space near it is flown only while in view."""
     usable_field_share: float = 0.85

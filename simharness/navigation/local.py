@@ -109,6 +109,7 @@ def _along(
         corridors, ends, config.v_max, config.a_max, start_derivatives=row[3:].reshape(3, 3).copy()
     )
     rows, passes = sampled(found), _passing_times(found, ends[1 : reaches + 1])
+    belief.forget_old(np.vstack([*legs, rows[::4, :3]]))
     whole = check(Motion("onward", found, rows, np.concatenate(corridors), passes, len(rows)), config, belief)
     # Half the tolerance is left for the map to move in.
     good = np.minimum(whole.static, whole.moving) >= min(-config.tolerance / 2, whole.static[0] - 1e-3)

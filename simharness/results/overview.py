@@ -174,7 +174,10 @@ def _legend(run: Run, scene: Scene) -> list[Line2D | Patch]:
     flew = len(run.flight) > 0
     entries: list[tuple[object, Line2D | Patch]] = [
         (routed, Line2D([], [], marker="o", ls="", color="white", mec=INK, ms=8, label="start")),
-        (routed and run.setting("task.name") != "explore", Line2D([], [], marker="*", ls="", color="white", mec=INK, ms=13, label="goal")),
+        (
+            routed and run.setting("task.name") != "explore",
+            Line2D([], [], marker="*", ls="", color="white", mec=INK, ms=13, label="goal"),
+        ),
         (len(run.corridor), Patch(facecolor=(CORRIDOR, 0.2), edgecolor=CORRIDOR, label="corridor")),
         (flew or len(run.details["path"]), Line2D([], [], color=PLANNED, lw=0.8, label="planned")),
         (flew, Line2D([], [], color=FLOWN, lw=2.4, label="flown")),

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from navigation_scenes import GOAL, PILLAR, START, Flight, Log, box, camera, room
+from navigation_scenes import GOAL, PILLAR, START, Flight, Log, Robot, box, camera, room
 
 from simharness import Scan, mappers
 from simharness.core.seen import SeenSpace
@@ -157,3 +157,16 @@ def test_it_zigzags_down_a_shaft():
     flight = Flight(camera(walls), goal=[1, 0, 1], bounds=inside)
     flight.state = np.array([0.6, 0, 3.6]), np.zeros(3), 0.0
     assert flight.run(40) == "arrived" and flight.stayed_in_observed_space()
+
+
+def test_what_was_seen_overhead_long_ago_is_looked_at_again_before_a_climb():
+    """Drift would bring a ceiling into space that was free when it was seen."""
+    robot = Robot([], bounds=[[0, -3, 0.4], [14, 3, 5]], goal=[8, 0, 1.5])
+    for x in [8, *[7, 9] * 7, 8]:
+        robot.navigator.set_goal([x, 0, 1.5])
+        robot.coast(0.3)
+        assert robot.settle() == "arrived"
+    robot.boxes.append(box((7.5, 8.5), (-0.5, 0.5), (2.9, 3.0)))
+    robot.navigator.set_goal([8, 0, 3.6])
+    robot.coast(12)
+    assert robot.least_gap > 0.25

@@ -36,3 +36,11 @@ def test_a_vehicle_has_the_values_that_the_manual_lists(name):
     values = it.mass, it.arm, *np.multiply(it.inertia, 1e3), it.thrust_to_weight, it.motor_lag_s, it.drag
     listed = [float(value) for value in re.findall(r"[\d.]+", row_of(name))]
     assert listed == pytest.approx([*values, it.torque_per_thrust, it.radius])
+
+
+def test_the_d435_has_its_makers_field():
+    camera = SENSORS["d435"]
+    vertical = 2 * np.degrees(
+        np.arctan(np.tan(np.radians(camera.fov_deg / 2)) * camera.height / camera.width)
+    )
+    assert (camera.fov_deg, round(vertical)) == (87, 58)

@@ -144,3 +144,13 @@ def test_the_policy_s_rival_flies_straight_and_arrives(example):
     env = steered(example, world_of(box([-9, -9, -1], [9, 9, 0]), goal=(6, 6, 4)))
     arrived, collided, seconds = example["flown"](env, lambda _: np.zeros(3), 0)
     assert arrived and not collided and seconds == pytest.approx(9 / 1.5, abs=0.6)
+
+
+@pytest.mark.parametrize("sensor", ["depth", "lidar"])
+def test_stable_baselines_acts_on_an_egocentric_observation(sensor):
+    from stable_baselines3 import PPO
+
+    env = QuadrotorEnv(room(), observation="egocentric", sensor=sensor)
+    observation, _ = env.reset(seed=0)
+    assert observation in env.observation_space
+    assert PPO("MultiInputPolicy", env, n_steps=64).predict(observation)[0] in env.action_space

@@ -93,6 +93,14 @@ class Belief:
             self._lid = []
         self._relax()
 
+    def forget_old(self, points: Array) -> None:
+        """Those of (N, 3) points on a way that are steep, and were seen long ago, must be seen again first."""
+        if (
+            self.config.unknown == "blocked"
+            and (is_old := self.fov.is_from_long_ago(points, self.start)).any()
+        ):
+            self._grid.forget(self._grid.indices(points[is_old]))
+
     def _veto(self, scan: Scan) -> None:
         """Where the newest frame has a return that the map lacks, space is no longer observed to be free."""
         config, points = self.config, filters.thinned(scan, VETO_RETURNS).world_points

@@ -17,6 +17,7 @@ from simharness.navigation.motion import bearing
 SETTLING_S = 2.0  # over which the vehicle's pitching is averaged
 LEAST_RAD = math.radians(3.0)
 KEPT_EVERY_S = 0.25
+OLDER_EVERY_S, MOST_OLDER = 0.7, 40
 UPRIGHT = 0.7  # the upward part of a scanner's axis, past which its sweep goes round the vehicle
 STEEP = 0.9  # the same for a camera's axis, past which it faces no way in particular
 
@@ -39,6 +40,8 @@ class FieldOfView:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._earlier: deque[tuple[float, Hashable, View]] = deque()
+        self._older: deque[tuple[float, float, Hashable, View]] = deque(maxlen=MOST_OLDER)  # metres, seconds
+        self._flown_m, self._last_place = 0.0, np.empty(0)
         self.newest: dict[Hashable, Frame] = {}
         self.reach = 0.0
         """The longest range so far, in metres."""
@@ -55,8 +58,7 @@ class FieldOfView:
         view, last = view_of(scan, np.zeros(3), 1.0), self.newest.get(sensor)
         if last and all(key != sensor or when <= last.t - KEPT_EVERY_S for when, key, _ in self._earlier):
             self._earlier.append((last.t, sensor, last.view))
-        while self._earlier and self._earlier[0][0] < t - self._config.memory_s:
-            self._earlier.popleft()
+        self._age(scan.origin, t)
         field, axis, is_scanner = _field_of(scan)
         if last:
             field = last.elevations + min((t - last.t) / SETTLING_S, 1.0) * (field - last.elevations)
@@ -74,6 +76,28 @@ class FieldOfView:
         self.down, self.up = np.clip(usable, [-1.5, LEAST_RAD], [-LEAST_RAD, 1.5]).tolist()
         if is_scanner:
             self.is_all_round |= bool(view.free.reshape(len(view.free), 6, -1).any(axis=(0, 2)).all())
+
+    def _age(self, place: Array, t: float) -> None:
+        """Views older than `memory_s` are thinned, and dropped once `memory_m` has been flown since."""
+        if not len(self._last_place):
+            self._last_place = place
+        if (step := math.dist(place, self._last_place)) > self._config.place_radius:  # and no mere jitter
+            self._flown_m, self._last_place = self._flown_m + step, place
+        while self._earlier and self._earlier[0][0] < t - self._config.memory_s:
+            when, sensor, view = self._earlier.popleft()
+            if all(key != sensor or kept <= when - OLDER_EVERY_S for _, kept, key, _ in self._older):
+                self._older.append((self._flown_m, when, sensor, view))
+        while self._older and self._older[0][0] < self._flown_m - self._config.memory_m:
+            self._older.popleft()
+
+    def is_from_long_ago(self, points: Array, origin: Array) -> Array:
+        """Which of (N, 3) points are too steep to look at from `origin`, and not in view for `memory_m`, (N,)."""
+        offsets = points - origin
+        asked = (np.linalg.norm(offsets, axis=1) > self._config.clearance) & ~self.is_level_enough(offsets)
+        kept = [one.view for one in self.newest.values()] + [
+            view for *_, view in (*self._earlier, *self._older)
+        ]
+        return _out_of(kept, points, asked & (self._flown_m > self._config.memory_m))
 
     def is_level_enough(self, offsets: Array, radius: float = 0.0) -> Array:
         """Whether turning would bring into view a ball of `radius` metres at each of the (..., 3) offsets."""
