@@ -54,6 +54,7 @@ def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes
         made_with = provenance(config.threads, crowd.most_at_once) | notes | {"inputs": hashes}
         metrics = finite_metrics(outcome.metrics)
         run = Run(draft, asdict(config), outcome.status, outcome.message, metrics, made_with)
+        run.cause, run.failed_at_s = outcome.cause, outcome.failed_at_s
         try:
             with show_progress("Writing results", None):
                 scene = _write(run, outcome, experiment, config.figures)

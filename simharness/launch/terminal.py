@@ -75,5 +75,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 def print_summary(run: Run) -> None:
     status = Text(run.verdict, "bold green" if run.verdict == "success" else "bold red")
     say(Text.assemble(f"{run.title}: ", status, f": {run.message}" if run.message else ""))
+    if run.explanation:
+        say(f"Cause: {run.explanation}.")
     if rows := [(label(name), number(run.metrics[name])) for name in headline([run]) if name in run.metrics]:
         print_table("", ("", ""), rows, text_columns=1)

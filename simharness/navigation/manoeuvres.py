@@ -19,6 +19,8 @@ TILT_ACCELERATION = 120.0  # rad/s² at the thrust of a hover, and less in propo
 BRAKING_SHARE = 0.98  # of the limit: a ramp that begins with jerk overshoots a little
 MAX_SINK = 5.0  # m/s² downwards. With less than half its weight in lift, a vehicle cannot hold its attitude
 MOST_DROP = 0.97 * MAX_SINK
+# In m/s². A swerve leaves tracking errors, and feedback on those at low thrust would tilt the vehicle wildly.
+SWERVE_RISE, DROP_AFTER_SWERVE = 4.0, 2.5
 AT_REST_MPS = 0.05  # an estimate's noise
 _TO_STATE = np.vstack([power_basis(np.ones(1), derivative) for derivative in range(4)])
 
@@ -49,11 +51,12 @@ def stops(rows: Array, a_max: float, jerk: float) -> Manoeuvres:
 
 def swerves(row: Array, pushes: Array, seconds: Array, a_max: float, jerk: float) -> Manoeuvres:
     """From one state, each of the (N, 3) accelerations for its (N,) seconds, and then a stop."""
+    pushes = np.minimum(pushes, [np.inf, np.inf, SWERVE_RISE])
     pushes = pushes * (MOST_DROP / np.maximum(-pushes[:, 2:], MOST_DROP))
     state = np.broadcast_to(row.reshape(4, 3), (len(pushes), 4, 3))
     ramp, state = _ramp(state, pushes, _ramp_seconds(state[:, 2], pushes, jerk))
     hold, state = _ramp(state, pushes, seconds)
-    return _joined([ramp, hold, *_braking(state, a_max, jerk)])
+    return _joined([ramp, hold, *_braking(state, a_max, jerk, DROP_AFTER_SWERVE)])
 
 
 def straight_stop(position: Array, velocity: Array, a_max: float) -> Trajectory:
@@ -76,7 +79,7 @@ def rest_to_rest(start: Array, end: Array, v_max: float, a_max: float) -> Trajec
     return Trajectory(coefficients[None], [seconds])
 
 
-def _braking(state: Array, a_max: float, jerk: float) -> list[tuple[Array, Array]]:
+def _braking(state: Array, a_max: float, jerk: float, drop: float = MOST_DROP) -> list[tuple[Array, Array]]:
     velocity, acceleration = state[:, 1], state[:, 2]
     speed = np.linalg.norm(velocity, axis=1, keepdims=True)
     gentlest = np.minimum(BRAKING_SHARE * a_max, np.sqrt(speed * jerk / 1.5))  # too slow to reach the limit
@@ -85,7 +88,7 @@ def _braking(state: Array, a_max: float, jerk: float) -> list[tuple[Array, Array
     speed = np.linalg.norm(to_shed, axis=1)
     peak = -to_shed * (np.minimum(a_max, np.sqrt(speed * jerk / 1.5)) / np.maximum(speed, 1e-9))[:, None]
     fall = _ramp_seconds(peak, 0 * peak, jerk)
-    needed = np.maximum(speed / (BRAKING_SHARE * a_max), to_shed[:, 2] / MOST_DROP)
+    needed = np.maximum(speed / (BRAKING_SHARE * a_max), to_shed[:, 2] / drop)
     hold = np.maximum(needed - (rise + fall) / 2, 0.01)
     braking = -to_shed / (hold + (rise + fall) / 2)[:, None]
     pieces = []

@@ -35,6 +35,18 @@ CORRIDOR_COLUMNS = "x,y,z,r"
 MOVER_COLUMNS = "t,id,x,y,z,radius,height"
 LOG_COLUMNS = "t,name,value"
 WAYPOINT_COLUMNS = "waypoint,x,y,z,status,arrival_s,miss_m,heading_error_deg,look_at_seen,message"
+CAUSES = {
+    "never_in_view": "the obstacle was never in view",
+    "seen_too_late": "the obstacle was seen too late to stop",
+    "seen_and_hit": "the obstacle was seen in time, and flown into",
+    "obstacle_moved": "the obstacle moved",
+    "tracking_error": "the vehicle did not follow its reference",
+    "drift": "the estimate had drifted",
+    "stuck": "the vehicle was stuck",
+    "wandering": "the vehicle wandered",
+    "too_slow": "the vehicle was still on its way",
+    "too_fast": "the reference was too fast",
+}
 DEFAULT_STAGES = {
     "navigator": "replanning",
     "optimizer": "minco",
@@ -69,6 +81,10 @@ class Run:
     provenance: dict[str, Any] = field(default_factory=dict)
     samples: dict[str, list[float]] = field(default_factory=dict)
     """The single values behind a benchmark's medians, by series."""
+    cause: str | None = None
+    """Why the flight failed, as a key of `CAUSES`."""
+    failed_at_s: float | None = None
+    """When, on the clock of flight.csv."""
 
     @cached_property
     def flight(self) -> Array:
@@ -116,6 +132,14 @@ class Run:
             remarks.append(f"{skipped} waypoint{'s' * (skipped > 1)} skipped")
         remarks += ["inside a keep-out zone"] * bool(self.metrics.get("flight/keep_out_s"))
         return ", ".join([self.status, *remarks])
+
+    @property
+    def explanation(self) -> str:
+        """Such as "the vehicle was stuck, from 12.3 s". Empty unless a cause is known."""
+        if self.cause is None or self.failed_at_s is None:
+            return ""
+        since = "from" if self.cause in ("stuck", "wandering") else "at"
+        return f"{CAUSES.get(self.cause, self.cause)}, {since} {self.failed_at_s:.1f} s"
 
     @cached_property
     def is_over_limits(self) -> bool:
@@ -219,7 +243,8 @@ def write_result(run: Run) -> None:
     """The last file to be written: a folder that has it is complete."""
     content = {name: getattr(run, name) for name in ("status", "message", "provenance", "metrics")}
     samples = {"samples": run.samples} if run.samples else {}
-    write_json(run.folder / RESULT, {"format": FORMAT, **content, **samples})
+    failure = {"cause": run.cause, "failed_at_s": run.failed_at_s} if run.cause else {}
+    write_json(run.folder / RESULT, {"format": FORMAT, **failure, **content, **samples})
 
 
 def read_run(folder: str | Path) -> Run:
@@ -235,6 +260,8 @@ def read_run(folder: str | Path) -> Run:
             *(folder, _read_config(folder / "config.yaml"), str(content["status"])),
             *(str(content.get("message", "")), metrics, dict(content.get("provenance", {}))),
             samples={name: [float(value) for value in values] for name, values in samples.items()},
+            cause=str(content["cause"]) if content.get("cause") else None,
+            failed_at_s=float(content["failed_at_s"]) if content.get("cause") else None,
         )
     except InputError:
         raise

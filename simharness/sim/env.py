@@ -29,7 +29,7 @@ from simharness.sim.disturbances import Chance
 from simharness.sim.observations import OBSERVATIONS, Observation, small
 from simharness.sim.presets import as_config, under
 from simharness.sim.rig import load_rig
-from simharness.sim.sensor import Frame
+from simharness.sim.sensor import Frame, Sensor
 from simharness.sim.stages import Stages
 from simharness.sim.vehicle import as_told
 from simharness.sim.viewer import Window
@@ -184,6 +184,11 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         self._physics.solid_movers, self._frames = self.solid_movers, {}
         loop.hold(action, self._ticks_per_action)
         return self._physics.collided
+
+    @property
+    def sensors(self) -> Sequence[Sensor]:
+        """Those of the present world, in the order of `sensor_configs`."""
+        return self._stage.sensors
 
     def sense(self, index: int = 0) -> Frame:
         """The frame that arrives at this instant, with and without its faults. `index` picks from a rig."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +20,20 @@ from simharness.sim.presets import as_config
 from simharness.sim.sensor import Frame
 from simharness.worlds.world import World
 
-__all__ = ["CONTROL_HZ", "Frame", "Pilot"]
+__all__ = ["CONTROL_HZ", "Frame", "Look", "Pilot"]
 
 MakeController = Callable[[Airframe], Controller]
+
+
+class Look(NamedTuple):
+    """Where a frame was taken from."""
+
+    time: float
+    sensor: int
+    pose: Array
+    """The sensor's true one, 4×4."""
+    drift: Array
+    """The estimated position less the true one, (3,)."""
 
 
 class Pilot:
@@ -75,6 +87,7 @@ class Pilot:
     def _start(self, position: ArrayLike, yaw: float) -> None:
         _, info = self.env.reset(seed=self._seed, options={"position": position, "yaw": yaw})
         self.collided: bool = info["collided"]
+        self.looks: list[Look] = []
 
     def hand_over(self, controller: MakeController | None) -> None:
         """Fly on with a new controller. With None, the present one carries on."""
@@ -106,7 +119,9 @@ class Pilot:
 
     def sense(self, index: int = 0) -> Frame:
         """Render a sensor now."""
-        return self.env.sense(index)
+        frame = self.env.sense(index)
+        self.looks.append(Look(frame.time, index, frame.exact.pose, frame.scan.origin - frame.exact.origin))
+        return frame
 
     @property
     def time(self) -> float:

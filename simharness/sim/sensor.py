@@ -103,6 +103,20 @@ class Sensor:
         scan = self._scan(image, _mounted(moment.estimate, self._mount))
         return Frame(scan, exact, image, time, whole, movers)
 
+    def still(self, pose: Array) -> Scan:
+        """What it sees of the mesh alone, without faults, from its own 4×4 pose."""
+        return self._scan(self._device.render(pose), pose)
+
+    def may_show(self, pose: Array, point: Array, radius: float) -> bool:
+        """Whether a ball at a (3,) point could be in range, and in a camera's field, from its own 4×4 pose."""
+        local = (point - pose[:3, 3]) @ pose[:3, :3]
+        if np.linalg.norm(local) > self._reach + radius:
+            return False
+        slopes = np.abs(self._rays[0, 0, :2])
+        return self.config.kind == "lidar" or bool(
+            (np.abs(local[:2]) < slopes * (local[2] + radius) + radius).all()
+        )
+
     def _scan(self, image: Array, pose: Array) -> Scan:
         reach = self.config.max_range
         if isinstance(self._device, DepthCamera):

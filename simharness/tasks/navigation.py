@@ -100,10 +100,10 @@ class _Flight:
             while not self._has_arrived():
                 left = math.dist(self._pilot.estimated_position, goal)
                 if self._step >= allowed * CONTROL_HZ:
-                    remaining = (
-                        f"{left:.1f} m from the {'start' if exploring else 'goal'} after {allowed:.0f} s"
+                    end = "start" if exploring else "goal"
+                    raise TaskFailedError(
+                        "timeout", f"still {left:.1f} m from the {end} after {allowed:.0f} s"
                     )
-                    raise TaskFailedError("timeout", f"still {remaining}; task.timeout_s allows more")
                 for sensor in self._pilot.due():
                     if self._latency.takes_frame(self._step):
                         self._latency.send(self._step, self._pilot.sense(sensor))

@@ -29,6 +29,9 @@ def shown(point: Array) -> list[float]:
 class Outcome:
     status: str = "error"
     message: str = ""
+    cause: str | None = None
+    """Why a flight failed."""
+    failed_at_s: float | None = None
     metrics: dict[str, float] = field(default_factory=dict)
     traceback: str | None = None
     """Set when a mapper or planner raised."""

@@ -6,7 +6,9 @@ from simharness.core.errors import InputError, PluginError
 from simharness.formats.recording import Recording
 from simharness.mappers import Mapper
 from simharness.navigation.stages import check_reach
+from simharness.sim.pilot import Pilot
 from simharness.sim.vehicle import check_limits, load_airframe
+from simharness.tasks.causes import cause_of
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.ground_truth import SurveyedRecording
 from simharness.tasks.mapping import map_recording, survey_and_score
@@ -46,7 +48,7 @@ def run(experiment: Experiment) -> Outcome:
 
 
 def _perform(experiment: Experiment, outcome: Outcome) -> None:
-    task, source = experiment.task.name, experiment.source
+    source = experiment.source
     if not isinstance(source, Recording):
         limits = experiment.limits
         check_limits(experiment.vehicle, experiment.disturbances.body_drag, limits.v_max, limits.a_max)
@@ -65,12 +67,23 @@ def _perform(experiment: Experiment, outcome: Outcome) -> None:
         pilot.env.allow_touchdown(experiment.pads)
         if not experiment.task.is_surveyed or len(experiment.pads):
             pilot.reset(source.start)
-        if task == "map":
-            return survey_and_score(experiment, outcome, pilot)
-        if task == "plan":
-            return plan_and_fly(experiment, outcome, pilot, experiment.make_planner())
-        pilot.hand_over(experiment.make_controller)
-        return navigate(experiment, outcome, pilot)
+        try:
+            return _fly(experiment, outcome, pilot)
+        except TaskFailedError as failure:
+            if cause := cause_of(failure.status, experiment, outcome, pilot):
+                outcome.cause, outcome.failed_at_s = cause
+            if outcome.cause == "too_slow":
+                raise TaskFailedError(failure.status, f"{failure}; task.timeout_s allows more") from failure
+            raise
+
+
+def _fly(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
+    if experiment.task.name == "map":
+        return survey_and_score(experiment, outcome, pilot)
+    if experiment.task.name == "plan":
+        return plan_and_fly(experiment, outcome, pilot, experiment.make_planner())
+    pilot.hand_over(experiment.make_controller)
+    return navigate(experiment, outcome, pilot)
 
 
 def _warm_up(experiment: Experiment) -> Mapper | None:

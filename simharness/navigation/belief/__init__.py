@@ -94,7 +94,7 @@ class Belief:
         self._relax()
 
     def forget_old(self, points: Array) -> None:
-        """Those of (N, 3) points on a way that are steep, and were seen long ago, must be seen again first."""
+        """Those of a way's (N, 3) points that are steep, and were seen long ago, must be seen again."""
         if (
             self.config.unknown == "blocked"
             and (is_old := self.fov.is_from_long_ago(points, self.start)).any()

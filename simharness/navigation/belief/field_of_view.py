@@ -91,7 +91,7 @@ class FieldOfView:
             self._older.popleft()
 
     def is_from_long_ago(self, points: Array, origin: Array) -> Array:
-        """Which of (N, 3) points are too steep to look at from `origin`, and not in view for `memory_m`, (N,)."""
+        """Which of (N, 3) points are too steep to see from `origin`, and unseen for `memory_m`, (N,)."""
         offsets = points - origin
         asked = (np.linalg.norm(offsets, axis=1) > self._config.clearance) & ~self.is_level_enough(offsets)
         kept = [one.view for one in self.newest.values()] + [

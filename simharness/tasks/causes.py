@@ -1,0 +1,110 @@
+"""Why a flight failed, judged from outside by the true mesh and the true state. It suits any navigator."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simharness.core.airframe import CONTROL_HZ
+from simharness.core.arrays import Array
+from simharness.metrics.motion import is_over_limit, outside, sustained_speed
+from simharness.sim.pilot import Look, Pilot
+from simharness.tasks.experiment import Experiment
+from simharness.tasks.outcome import Outcome
+from simharness.worlds.movers import gaps
+
+OBSTACLE_M = 0.3  # a return this near to the point of contact shows the obstacle
+MOST_LOOKS = 300  # that are rendered again, from each end of the flight
+SPARE_M = 0.03  # beyond the hull, for a reference to count as clear
+BEFORE_S = 2.0
+PLACE_M = 1.5  # a vehicle that stays so near is in one place
+STAYING_S = 5.0
+PROGRESS_M = 0.5
+
+
+class Cause(NamedTuple):
+    name: str
+    """A key of `results.folder.CAUSES`."""
+    at_s: float
+    """On the clock of flight.csv: the contact, or else when the flight began to go wrong."""
+
+
+def cause_of(status: str, experiment: Experiment, outcome: Outcome, pilot: Pilot) -> Cause | None:
+    """For a run that ended with this status. None if it failed before it flew, or not by its flying."""
+    flight = outcome.flight
+    if flight is None or outcome.state is None:
+        return None
+    end, drift = float(flight[-1, 0]), outcome.state[:, 1:4] - flight[:, 1:4]
+    if status == "collision":
+        return Cause(_of_collision(experiment, outcome, pilot, flight, drift), end)
+    if status == "out_of_bounds":
+        is_asked = outside(flight[-1, 4:7], experiment.world.bounds) > SPARE_M
+        return Cause("wandering" if is_asked else "tracking_error", end)
+    if status == "over_limits":
+        asked = sustained_speed(flight[:, [0, 4, 5, 6]])
+        return Cause("too_fast" if is_over_limit(asked, experiment.limits.v_max) else "tracking_error", end)
+    if status in ("timeout", "no_path", "goal_blocked"):
+        return _of_not_arriving(experiment, outcome, flight, drift, has_given_up=status != "timeout")
+    return None
+
+
+def _of_collision(experiment: Experiment, outcome: Outcome, pilot: Pilot, flight: Array, drift: Array) -> str:
+    world, env, radius, here = experiment.world, pilot.env, experiment.vehicle.radius, flight[-1, 1:4]
+    (apart,), (contact,) = world.closest(here)
+    if gaps(here, env.traffic.capsules(env.time)).min(initial=np.inf) < apart:
+        return "obstacle_moved"
+    asked = (flight[:, 4:7] - drift)[-round(BEFORE_S * CONTROL_HZ) :]  # where the reference truly led
+    is_clear = world.distance(asked).min() > radius + SPARE_M
+    if is_clear and world.distance(np.linspace(here, asked[-1], 50)).min() > radius / 2:  # not through a wall
+        return "tracking_error"
+    first, last = _sightings(pilot, contact)
+    if first is None or last is None:
+        return "never_in_view"
+    moved = drift[-1] - last.drift  # by so much, the obstacle lay elsewhere in the frame of the estimate
+    if (here - contact) @ moved / max(apart, 1e-9) > (experiment.limits.clearance - radius) / 2:
+        return "drift"
+    began = 0.0 if outcome.flight_began_s is None else float(outcome.flight_began_s[0])
+    told_s = first.time + experiment.sensors[first.sensor].latency_s + experiment.task.delay_s - began
+    row = int(np.searchsorted(flight[:-2, 0], told_s))
+    steps = np.linalg.norm(np.diff(flight[row:, 1:4], axis=0), axis=1)
+    stopping_m = (steps[:1].sum() * CONTROL_HZ) ** 2 / (2 * experiment.limits.a_max)
+    return "seen_too_late" if steps.sum() <= stopping_m else "seen_and_hit"
+
+
+def _sightings(pilot: Pilot, point: Array) -> tuple[Look | None, Look | None]:
+    """The first and the last frame that had a return at the point, if rendered without faults."""
+    looks = [
+        look for look in pilot.looks if pilot.env.sensors[look.sensor].may_show(look.pose, point, OBSTACLE_M)
+    ]
+    # A long flight is thinned, but not the frames just before its end, which decide whether it was too late.
+    looks = looks[: -MOST_LOOKS : len(looks) // MOST_LOOKS + 1] + looks[-MOST_LOOKS:]
+
+    def shows(look: Look) -> bool:
+        hits = pilot.env.sensors[look.sensor].still(look.pose).world_points
+        return bool((np.abs(hits - point).max(axis=1) < OBSTACLE_M).any())
+
+    first = next(filter(shows, looks), None)
+    return first, first and next(filter(shows, reversed(looks)))
+
+
+def _of_not_arriving(
+    experiment: Experiment, outcome: Outcome, flight: Array, drift: Array, has_given_up: bool
+) -> Cause:
+    world, times, flown = experiment.world, flight[:, 0], flight[:, 1:4]
+    pending = [row for row in outcome.waypoints if row["status"] == "pending"]
+    goal = np.array([pending[0][axis] for axis in "xyz"]) if pending else world.goal
+    clearance, end = experiment.limits.clearance, float(times[-1])
+    place_m = min(PLACE_M, experiment.limits.v_max)
+    away = np.flatnonzero(np.linalg.norm(flown - flown[-1], axis=1) > place_m)
+    stopped_s = float(times[away[-1] + 1]) if len(away) else 0.0
+    left = np.linalg.norm(flown + drift - goal, axis=1)
+    # It flies to where the goal lies in the frame of its estimate, and within the bounds of that frame.
+    is_buried = world.field.distance(goal - drift[-1])[0] < clearance <= world.field.distance(goal)[0]
+    is_squeezed = has_given_up and abs(drift[-1, 2]) > np.ptp(world.bounds[:, 2]) / 4
+    if (is_buried and left[-1] < 4 * PLACE_M) or is_squeezed:
+        return Cause("drift", stopped_s)
+    nearest_s = float(times[np.argmax(left <= left.min() + min(PROGRESS_M, place_m / 2))])
+    if not has_given_up and nearest_s > 0 and end - nearest_s < min(STAYING_S, end / 4):
+        return Cause("too_slow", end)
+    if has_given_up or end - stopped_s >= min(STAYING_S, end / 2):
+        return Cause("stuck", stopped_s)
+    return Cause("wandering", nearest_s)
