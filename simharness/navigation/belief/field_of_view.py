@@ -81,7 +81,7 @@ class FieldOfView:
         """Views older than `memory_s` are thinned, and dropped once `memory_m` has been flown since."""
         if not len(self._last_place):
             self._last_place = place
-        if (step := math.dist(place, self._last_place)) > self._config.place_radius:  # and no mere jitter
+        if (step := math.dist(place, self._last_place)) > self._config.clearance:  # and no mere jitter
             self._flown_m, self._last_place = self._flown_m + step, place
         while self._earlier and self._earlier[0][0] < t - self._config.memory_s:
             when, sensor, view = self._earlier.popleft()
