@@ -16,6 +16,7 @@ from simharness.benchmarks.printing import print_suite
 from simharness.benchmarks.schema import BenchConfig
 from simharness.benchmarks.supervisor import Supervisor, is_done, watching
 from simharness.core.errors import InputError, import_extra
+from simharness.core.registry import guess
 from simharness.formats.text import read_text
 from simharness.launch import inputs
 from simharness.launch.app import App
@@ -25,6 +26,7 @@ from simharness.launch.overrides import key_of
 from simharness.launch.schema import RunConfig
 from simharness.launch.terminal import say
 from simharness.launch.workers import limit_threads
+from simharness.results import glossary
 from simharness.results.folder import RESULT, write_text
 from simharness.results.markup import as_markdown
 from simharness.results.suite import SuiteResults, read_suite
@@ -82,6 +84,10 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
     def configured(run: list[str]) -> RunConfig:
         return replace(app.run_config(app.compose(app.prepared(run), "config"), shared), logger=bench.logger)
 
+    for chart in _undefined(bench):
+        say(
+            f"Note: no metric is named '{chart}'{guess(chart, glossary.metrics())}, so it will have no chart."
+        )
     jobs = expand(bench, overrides, configured)
     for note in shared.check():
         say(note)
@@ -99,6 +105,11 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
         baseline.write_baseline(Path(bench.write_baseline), suite, bench.suite)
         say(f"Wrote the baseline {bench.write_baseline}")
     return status
+
+
+def _undefined(bench: BenchConfig) -> list[str]:
+    charts = dict.fromkeys(name for part in bench.suite.parts.values() for name in part.charts)
+    return [name for name in charts if not glossary.metric(name).definition]
 
 
 def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, timeout_s: float) -> None:

@@ -18,9 +18,13 @@ Factory = TypeVar("Factory", bound=Callable[..., Any])
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a misspelt name: the likeliest one, then all of them."""
     names = sorted(valid)
-    close = difflib.get_close_matches(str(name), names, n=1)
-    hint = f" (did you mean '{close[0]}'?)" if close else ""
-    return InputError(f"unknown {kind} '{name}'{hint}; choose from: {', '.join(names)}")
+    return InputError(f"unknown {kind} '{name}'{guess(name, names)}; choose from: {', '.join(names)}")
+
+
+def guess(name: object, valid: Iterable[str]) -> str:
+    """Such as " (did you mean 'forest'?)", or nothing if none is close."""
+    close = difflib.get_close_matches(str(name), sorted(valid), n=1)
+    return f" (did you mean '{close[0]}'?)" if close else ""
 
 
 class Registry:

@@ -7,6 +7,8 @@ from simharness.results.folder import Run
 
 SHORTCUTS = ("resolution", "coarsen", "weight", "taut", "corridor")
 PAPER_CORRIDOR = ("bubblestar_paper", "astar_paper", "rrt_paper", "rrtstar_paper")
+CONDITIONS = ("conditions", "task", "env", "limits", "sensor", "rig", "vehicle", "disturbances", "unknown")
+HARMLESS = ("conditions.applied", "task.keep_map", "task.threshold_m", "env.survey_routes")
 ONE_ALIGNMENT = (
     "These mappers are compared at task.alignment=0 only, where walls may lie on a grid's cell faces: that "
     "alone can change its error severalfold. Compare them under task=map with task.alignment=1,2,3."
@@ -17,6 +19,28 @@ def caveats(runs: list[tuple[str, Run]]) -> list[str]:
     """The runs come with the names that a reader knows their planners by."""
     plain = [run for _, run in runs]
     return [note for note in (_planners_note(runs), _alignment_note(plain), _limits_note(plain)) if note]
+
+
+def differing_conditions(runs: list[Run]) -> list[str]:
+    """For runs that were picked by hand: a note if they differ in more than their methods."""
+    names = []
+    for section in CONDITIONS:
+        values = [run.config.get(section) for run in runs if section in run.config]
+        if all(isinstance(value, dict) for value in values):  # a key that an older run lacks is no difference
+            keys = dict.fromkeys(
+                key for value in values for key in value if f"{section}.{key}" not in HARMLESS
+            )
+            names += [
+                f"{section}.{key}"
+                for key in keys
+                if len({repr(each[key]) for each in values if key in each}) > 1
+            ]
+        elif len(set(map(repr, values))) > 1:
+            names.append(section)
+    listed = ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
+    return [
+        f"These runs had different conditions ({listed}), so a difference may not be the methods'."
+    ] * bool(names)
 
 
 def unmatched(one: Run, other: Run) -> list[str]:

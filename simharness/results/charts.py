@@ -65,8 +65,10 @@ def time_charts(runs: dict[str, Run]) -> list[Chart]:
             if quantity in found
         ]
         axes = {"xaxis": {"title": {"text": across}}, "yaxis": {"rangemode": "tozero"}}
+        is_in_flight = across == "time (s)"  # which the replay's cursor can follow
         if lines:
-            charts.append(_chart(heading, lines, showlegend=len(runs) > 1, **axes))
+            meta = {"meta": "flight time", "hovermode": "x"} if is_in_flight else {}
+            charts.append(_chart(heading, lines, showlegend=len(runs) > 1, **axes, **meta))
     return charts
 
 

@@ -68,6 +68,7 @@ def _fill_run(run: Run, scene: Scene | None, wandb: Any, logged: Any) -> list[Pa
         media["flight"] = wandb.Video(str(video), format="gif")
     logged.log({**media, **run.metrics})
     logged.summary.update({"status": run.status, "message": run.message, **run.metrics})
+    logged.summary.update({"cause": run.cause, "failed_at_s": run.failed_at_s} if run.cause else {})
     for kind, names in (("map", ["map.npz"]), ("results", [name for name in FILES if name != "map.npz"])):
         if files := [run.folder / name for name in names if (run.folder / name).is_file()]:
             artifact = wandb.Artifact(f"{kind}-{logged.id}", type=kind)

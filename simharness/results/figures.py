@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator
 from simharness.results.design import method_keys
 from simharness.results.estimates import RATES, Row, means
 from simharness.results.frontier_figure import draw_frontier
-from simharness.results.labels import label, with_coverage
+from simharness.results.labels import key_label, label, with_coverage
 from simharness.results.overview import STYLE
 from simharness.results.panels import draw_panels, kept_panels, mesh_panels
 from simharness.results.paths2d import draw_example, example_of
@@ -61,7 +61,8 @@ def _save(figure: Figure, folder: Path, name: str) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / (re.sub(r"\W+", "_", name) + ".png")
     figure.savefig(path, dpi=150)
-    figure.savefig(path.with_suffix(".pdf"))
+    with mpl.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        figure.savefig(path.with_suffix(".pdf"))
     return path
 
 
@@ -152,7 +153,7 @@ def _places(
     needed = 1 + INCHES_PER_BAR * len(groups) * len(series) / 0.8
     figure.set_figwidth(min(WIDEST_INCHES, max(figure.get_figwidth(), needed)))
     axes.set_xticks(range(len(groups)), groups, size=8 if len(groups) < 9 else 6)
-    axes.set(xlim=(-0.6, len(groups) - 0.4), xlabel=", ".join(key.removeprefix("measure.") for key in keys))
+    axes.set(xlim=(-0.6, len(groups) - 0.4), xlabel=", ".join(map(key_label, keys)))
     return places, width
 
 

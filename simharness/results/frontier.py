@@ -11,7 +11,7 @@ from scipy.optimize import isotonic_regression
 
 from simharness.results.design import independent
 from simharness.results.estimates import has_ended
-from simharness.results.intervals import TAIL, Interval, student
+from simharness.results.intervals import TAIL, Interval, student, wilson
 from simharness.results.labels import number
 from simharness.results.markup import ABSENT, Table
 from simharness.results.suite import CLUTTER, REPLICATES, SPEED_LIMIT, Entry, Labels
@@ -38,10 +38,15 @@ class Level(NamedTuple):
 
     @property
     def rate_interval(self) -> Interval:
-        """Clopper and Pearson's. Wilson's covers too little this close to 1."""
+        """Clopper and Pearson's, for deciding. Wilson's covers too little this close to 1."""
         hits, misses = self.rate * self.units, (1 - self.rate) * self.units
         low = special.betaincinv(hits, misses + 1, TAIL) if hits else 0
         return float(low), float(special.betaincinv(hits + 1, misses, 1 - TAIL) if misses else 1)
+
+    @property
+    def shown_interval(self) -> Interval:
+        """Wilson's, as every other table gives for these flights."""
+        return wilson(self.rate, self.units)
 
     @property
     def speed(self) -> float:
@@ -134,7 +139,13 @@ def frontier_tables(title: str, entries: list[Entry]) -> list[Table]:
 def _table(title: str, groups: list[tuple[Labels, list[Entry]]]) -> Table:
     keys = list(groups[0][0])
     header = [*keys, "Speed (m/s)", "At the limit (m/s)", "Speed there (m/s)", "Arrived there", "Remark"]
-    return Table(title, header, [[*labels.values(), *_cells(each)] for labels, each in groups], len(keys))
+    return Table(
+        title,
+        header,
+        [[*labels.values(), *_cells(each)] for labels, each in groups],
+        len(keys),
+        keys=len(keys),
+    )
 
 
 def _cells(entries: list[Entry]) -> list[str]:
@@ -156,7 +167,7 @@ def _cells(entries: list[Entry]) -> list[str]:
             f"{number(best.speed)} {_bracketed(found.interval, best.speed)}",
             f"{best.limit:g}",
             f"{number(best.speed)} {_bracketed(best.speed_interval, best.speed)}",
-            "{}/{} [{:.2f}, {:.2f}]".format(best.arrived, best.flights, *best.rate_interval),
+            "{}/{} [{:.2f}, {:.2f}]".format(best.arrived, best.flights, *best.shown_interval),
         ]
     return [*cells, "; ".join(remark)]
 
@@ -170,6 +181,6 @@ def _notes(entries: list[Entry]) -> tuple[str, ...]:
     return (
         "Speed is the straight line from start to goal over the time to arrive, for the flights that did. "
         "It is the best among the limits flown, with all clutters pooled. Its interval begins at 0 until "
-        f"{WANTED:.0%} is shown, which takes {UNITS_TO_SHOW} {unit}s without a failure; these flights have "
-        f"{len(units)}. The interval of the speed there takes that limit as given.",
+        f"{WANTED:.0%} is shown by an exact bound, which takes {UNITS_TO_SHOW} {unit}s without a failure; "
+        f"these flights have {len(units)}. The interval of the speed there takes that limit as given.",
     )

@@ -50,7 +50,7 @@ def _against_speed(axes: Axes, found: Frontier, name: str, look: dict) -> None:
     levels = [level for level in found.levels if level.speeds]
     axes.plot([level.speed for level in levels], [level.rate for level in levels], label=name, **look)
     for level in levels:
-        axes.vlines(level.speed, *level.rate_interval, color=look["color"], alpha=0.3, linewidth=1)
+        axes.vlines(level.speed, *level.shown_interval, color=look["color"], alpha=0.3, linewidth=1)
     if best := found.best:
         axes.plot(best.speed, best.rate, "o", color=look["color"], fillstyle="none", markersize=11)
 

@@ -1,4 +1,4 @@
-"""What each metric means, from metrics.yaml. `python -m simharness.results.glossary` prints docs/metrics.md."""
+"""What each metric means, from metrics.yaml. As a script it prints docs/metrics.md."""
 
 import re
 from collections.abc import Iterable
@@ -25,8 +25,9 @@ UNITS = {"m": "m", "ms": "ms", "us": "µs", "s": "s", "mb": "MB", "mps": "m/s", 
 OTHER = "Other"
 PREFACE = """# Metrics
 
-A metric that does not apply is absent, never 0. [Tasks](tasks.md#metrics) says how the maps and the sites are sampled. In a
-name, `{x}` stands for a method or a case. This page is made from `simharness/results/metrics.yaml`.
+A metric that does not apply is absent, never 0. [Tasks](tasks.md#metrics) says how maps and sites are
+sampled. In a name, `{x}` stands for a method or a case. `python -m simharness.results.glossary` makes this
+page from `simharness/results/metrics.yaml`.
 """
 
 

@@ -2,12 +2,16 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 ABSENT = "–"
 ROWS_PER_PAGE = 50
+LINE_CHARACTERS, GAP_CHARACTERS, WIDEST_CELL = 125, 1.7, 70  # across a page, and between two columns
 LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -25,6 +29,7 @@ LATEX = {
     "≥": r"$\ge$",
     "×": r"$\times$",
     "µ": r"$\mu$",
+    "°": r"$^\circ$",
     "²": "$^2$",
     "³": "$^3$",
 }
@@ -37,6 +42,10 @@ class Table(NamedTuple):
     text_columns: int
     """How many columns, from the left, hold words rather than numbers."""
     notes: tuple[str, ...] = ()
+    metrics: tuple[str, ...] = ()
+    """The names of those that it shows."""
+    keys: int = 0
+    """How many of the headings, from the left, are keys that the suite varies."""
 
 
 def as_csv(rows: list[dict[str, Any]]) -> str:
@@ -77,19 +86,55 @@ def latex_text(text: str) -> str:
     return "".join(LATEX.get(character, character) for character in _one_line(text))
 
 
-def as_latex(table: Table) -> str:
-    """It needs no package. A float cannot break across pages, so a long table becomes several."""
-    pages = [table.rows[at : at + ROWS_PER_PAGE] for at in range(0, len(table.rows) or 1, ROWS_PER_PAGE)]
+def as_latex(table: Table, label: str = "", context: str = "") -> str:
+    """Floats for the whole width of a page, which need no package.
+
+    A float cannot break across pages, so a long table becomes several. The first gets the `label`, and each
+    caption ends with the sentences of `context`.
+    """
+    lines = np.cumsum([max(math.ceil(len(cell) / WIDEST_CELL) for cell in ("-", *row)) for row in table.rows])
+    pages = [
+        [row for row, line in zip(table.rows, lines, strict=True) if (line - 1) // ROWS_PER_PAGE == page]
+        for page in np.unique((lines - 1) // ROWS_PER_PAGE)
+    ] or [[]]
     continued = table._replace(title=f"{table.title} (continued)", notes=())
-    return "\n".join(_float((continued if n else table)._replace(rows=rows)) for n, rows in enumerate(pages))
+    return "\n".join(
+        _float((continued if n else table)._replace(rows=rows), "" if n else label, context)
+        for n, rows in enumerate(pages)
+    )
 
 
-def _float(table: Table) -> str:
-    alignment = "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)
-    header, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in (table.header, *table.rows))
+def _columns(table: Table) -> list[str]:
+    """Each as wide as its cells need, so that the headings wrap. If that is too wide, the cells wrap too."""
+    columns = list(zip(table.header, *table.rows, strict=True))
+    words = [max(len(word) for cell in column for word in cell.split() or [""]) for column in columns]
+    whole = [min(max(map(len, column[1:]), default=0), WIDEST_CELL) for column in columns]
+    least, wanted = np.add(words, 0.5), np.maximum(words, whole) + 0.5
+    room = LINE_CHARACTERS - GAP_CHARACTERS * len(columns)
+    share = np.clip((room - least.sum()) / max((wanted - least).sum(), 1), 0, 1)
+    widths = least + share * (wanted - least)
+    headings = np.maximum([len(heading) / 2 for heading in table.header], widths)  # on two lines, given room
+    widths = headings if headings.sum() <= room else widths * min(room / widths.sum(), 1)
+    return [rf"p{{{width / LINE_CHARACTERS:.3f}\textwidth}}" for width in widths]
+
+
+def _float(table: Table, label: str, context: str) -> str:
+    alignment = "".join(_columns(table))
+    sides = [
+        r"\raggedright " if index < table.text_columns else r"\raggedleft "
+        for index in range(len(table.header))
+    ]
+    header, *rows = (
+        " & ".join(side + latex_text(cell) for side, cell in zip(sides, row, strict=True))
+        + r" \tabularnewline"
+        for row in (table.header, *table.rows)
+    )
+    caption = rf"\caption{{{latex_text(f'{table.title}. {context}' if context else table.title)}}}"
     return "\n".join(
         [
-            *(r"\begin{table*}", r"\centering\footnotesize", rf"\caption{{{latex_text(table.title)}}}"),
+            r"\begin{table*}",
+            r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+            caption + rf"\label{{{label}}}" * bool(label),
             *(rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *rows, r"\hline"),
             *(r"\end{tabular}", *(rf"\par {latex_text(note)}" for note in table.notes), r"\end{table*}", ""),
         ]

@@ -1,5 +1,6 @@
 """overview.png: the world from above and a slice through the map, with corridor and paths on both."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib as mpl
@@ -9,7 +10,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Circle, Patch
 
 from simharness.core.arrays import Array
 from simharness.results.folder import Run
@@ -36,6 +37,7 @@ CAPTION = (
 FAILURE: dict = {"marker": "X", "ls": "", "color": story.COLOURS["failure"], "mec": "white", "ms": 12}
 FAINT = 0.15
 HEADROOM_M = 0.5
+CLOSE_UP_M = 2.5  # on each side
 WIDTH_IN, PROFILE_IN = 12.0, 1.0
 ARROWS = 8
 ZONE: dict = {"facecolor": (KEPT_OUT, 0.15), "edgecolor": KEPT_OUT, "hatch": "//"}
@@ -48,12 +50,17 @@ def write_overview(path: Path, run: Run, scene: Scene) -> None:
             _draw_profile(profile, run)
         for level, (above, through) in enumerate(panels):
             _draw_world(above, scene, scene.heights[level] + HEADROOM_M)
+            _draw_route(above, run, scene, level, with_corridor=True)
+            above.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], aspect="equal")
+            if not scene.slices and scene.world and len(run.flight):
+                _draw_close_up(through, run, scene, level)
+                continue
             _draw_slice(through, scene, scene.slices[level] if scene.slices else None)
-            for axes in (above, through):
-                _draw_route(axes, run, scene, level, with_corridor=axes is above)
-                axes.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], aspect="equal")
+            _draw_route(through, run, scene, level, with_corridor=False)
+            through.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], aspect="equal")
         facts = [f"{label(name)} {number(run.metrics[name])}" for name in CAPTION if name in run.metrics]
-        figure.suptitle(f"{run.title[:100]}: {run.verdict}\n" + "   ·   ".join(facts), fontsize=12)
+        verdict = ": ".join(filter(None, [run.title[:100], run.verdict, run.explanation]))
+        figure.suptitle(f"{verdict}\n" + "   ·   ".join(facts), fontsize=12)
         figure.legend(handles=_legend(run, scene), loc="outside lower center", ncols=9, frameon=False)
         figure.savefig(path, dpi=130, pil_kwargs={"compress_level": 3})
 
@@ -123,6 +130,25 @@ def _draw_world(axes: Axes, scene: Scene, cut: float) -> None:
     axes.plot(*below[:, :2].T, ".", color=MISSED, markersize=1.6, markeredgewidth=0, zorder=2.5)
 
 
+def _draw_close_up(axes: Axes, run: Run, scene: Scene, level: int) -> None:
+    """For a navigator with no map to show: the failure, or else the closest approach on this level."""
+    flown, gaps = run.flight[:, 1:4], run.details["clearance"]
+    is_here = np.abs(flown[:, 2:] - scene.heights).argmin(axis=1) == level
+    row, what = story.failure_row(run), "failure"
+    if run.status == "success" or not is_here[row]:
+        row, what = int(np.where(is_here, gaps, np.inf).argmin()), "closest approach"
+    size = np.ptp(scene.box[:, :2], axis=0)
+    half = np.append(CLOSE_UP_M * size / size.min(), 0)
+    box = np.where([True, True, False], flown[row] + np.array([-half, half]), scene.box)
+    _draw_world(axes, replace(scene, box=box), flown[row, 2])
+    _draw_route(axes, run, scene, level, with_corridor=False)
+    for x, y, _, radius, _ in story.capsules(run)[row]:
+        axes.add_patch(Circle((x, y), radius, color=story.COLOURS["movers"], zorder=3))
+    axes.add_patch(Circle(tuple(flown[row, :2]), story.radius(run), fill=False, color=INK, zorder=7))
+    axes.set(xlim=box[:, 0], ylim=box[:, 1], aspect="equal")
+    axes.set_title(f"The {what} at {run.flight[row, 0]:.1f} s, cut at z = {flown[row, 2]:.1f} m", loc="left")
+
+
 def _draw_slice(axes: Axes, scene: Scene, cut: Slice | None) -> None:
     axes.set_facecolor(UNSEEN)
     axes.set_title("No map" if cut is None else f"Mapped distance at z = {cut.height:.1f} m", loc="left")
@@ -185,6 +211,6 @@ def _legend(run: Run, scene: Scene) -> list[Line2D | Patch]:
         (story.failure_point(run) is not None, Line2D([], [], **FAILURE, label=story.failure_name(run))),
         (scene.world and scene.world.keep_out, Patch(**ZONE, label="keep out")),
         (len(scene.unseen), Line2D([], [], marker=".", ls="", color=MISSED, label="surface not seen")),
-        (True, Patch(facecolor=UNSEEN, label="space not seen")),
+        (scene.slices, Patch(facecolor=UNSEEN, label="space not seen")),
     ]
     return [handle for shown, handle in entries if shown]

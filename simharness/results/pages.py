@@ -11,9 +11,10 @@ import jinja2
 import yaml
 
 from simharness.results import charts
-from simharness.results.caveats import caveats
+from simharness.results.caveats import caveats, differing_conditions
 from simharness.results.folder import DEFAULT_STAGES, Run, write_text
-from simharness.results.labels import headline, label, number
+from simharness.results.glossary import grouped, metric
+from simharness.results.labels import headline, higher_is_better, label, number
 from simharness.results.replay.player import players
 from simharness.results.scene import Scene
 
@@ -28,6 +29,7 @@ def write_run_page(path: Path, run: Run, scene: Scene) -> None:
         {"flown": run},
         run=run,
         headline=headline([run]),
+        metrics=grouped(run.metrics),
         scene=charts.scene_chart(run, scene),
         cut=charts.first_cut(run, scene),
         slices=[charts.slice_chart(run, cut) for cut in scene.slices],
@@ -40,7 +42,8 @@ def write_comparison(path: Path, runs: dict[str, Run]) -> None:
     settings = {name: flattened(run.config) for name, run in runs.items()}
     for name, run in runs.items():
         settings[name] |= {f"{stage}.name": run.stage(stage) for stage in DEFAULT_STAGES}
-    shared = [key for key in next(iter(settings.values())) if all(key in each for each in settings.values())]
+    keys = dict.fromkeys(key for each in settings.values() for key in each)
+    metrics = grouped(name for run in runs.values() for name in run.metrics)
     charted = dict(list(runs.items())[:MAX_CHARTED_RUNS])
     pictures = {name: run.folder / "overview.png" for name, run in charted.items()}
     _render_with_replay(
@@ -50,9 +53,11 @@ def write_comparison(path: Path, runs: dict[str, Run]) -> None:
         runs=runs,
         charted=len(charted),
         notes=comparison_notes(runs.values()),
-        metrics=list(dict.fromkeys(metric for run in runs.values() for metric in run.metrics)),
+        headline=headline(list(runs.values())),
+        metrics=metrics,
+        best={name: _best(name, runs.values()) for names in metrics.values() for name in names},
         settings=settings,
-        differing=[key for key in shared if len({str(each[key]) for each in settings.values()}) > 1],
+        differing=[key for key in keys if len({str(each.get(key)) for each in settings.values()}) > 1],
         paths=charts.paths_chart(charted),
         series=charts.time_charts(charted),
         pictures={name: picture for name, picture in pictures.items() if picture.is_file()},
@@ -60,7 +65,16 @@ def write_comparison(path: Path, runs: dict[str, Run]) -> None:
 
 
 def comparison_notes(runs: Iterable[Run]) -> list[str]:
-    return caveats([(str(run.setting("planner.name")), run) for run in runs])
+    runs = list(runs)
+    return differing_conditions(runs) + caveats([(str(run.setting("planner.name")), run) for run in runs])
+
+
+def _best(name: str, runs: Iterable[Run]) -> str | None:
+    """The best value as it is printed, among the runs that succeeded: a crash has the shortest flight."""
+    values = [run.metrics[name] for run in runs if run.status == "success" and name in run.metrics]
+    if (is_higher := higher_is_better(name)) is None or len(set(map(number, values))) < 2:
+        return None
+    return number(max(values) if is_higher else min(values))
 
 
 def flattened(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -85,7 +99,7 @@ def render(path: Path, template: str, **context: Any) -> None:
 def _environment() -> jinja2.Environment:
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters.update(label=label, number=number, yaml=_as_yaml, embedded=_embedded)
+    environment.filters.update(metric=metric, label=label, number=number, yaml=_as_yaml, embedded=_embedded)
     environment.globals["plotly_js"] = _plotly_js
     return environment
 

@@ -69,7 +69,7 @@ def _table(title: str, runs: list[tuple[Entry, Entry]], metrics: list[str], worl
             if found := contrast(pairs, metric, worlds):
                 verdict = _verdict(found, metric, is_unfair, *speeding)
                 rows.append([*labels, label(metric), *_cells(found), verdict])
-    return Table(title, [*(key.removeprefix("measure.") for key in keys), *HEADER], rows, len(keys) + 2)
+    return Table(title, [*keys, *HEADER], rows, len(keys) + 2, metrics=tuple(metrics), keys=len(keys))
 
 
 def _cells(found: Contrast) -> list[str]:

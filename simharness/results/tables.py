@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from simharness.core.registry import guess
 from simharness.results.caveats import caveats
 from simharness.results.design import changed_by, method_keys
 from simharness.results.estimates import RATES, Estimate, like_for_like, means
@@ -36,8 +37,20 @@ def part_tables(suite: SuiteResults, part: str) -> list[Table]:
     first, *others = (_means(suite, part, name, with_coverage(each, runs)) for name, each in wanted.items())
     keys = [key for key in method_keys(entries) if "planner" in changed_by(entries, key)]
     notes = caveats([(" ".join(entry.labels[key] for key in keys), entry.run) for entry in entries])
+    notes += _absent(shown.charts, entries)
     frontier = frontier_tables(title, entries) if shown.frontier else []
     return [*frontier, first._replace(notes=tuple(notes)), *others, *paired_tables(title, entries, shown)]
+
+
+def _absent(charts: list[str], entries: list[Entry]) -> list[str]:
+    """A note for each chart that cannot be drawn, though some runs succeeded."""
+    known = {*RATES, *(metric for entry in entries for metric in entry.run.metrics)}
+    has_results = any(entry.run.status == "success" for entry in entries)
+    return [
+        f"No run has {metric}, so it has no chart{guess(metric, known)}."
+        for metric in charts
+        if has_results and metric not in known
+    ]
 
 
 def _means(suite: SuiteResults, part: str, title: str, metrics: list[str]) -> Table:
@@ -47,7 +60,7 @@ def _means(suite: SuiteResults, part: str, title: str, metrics: list[str]) -> Ta
     for item in published:
         if item.of.keys() == set(keys) and not any(has_labels(labels, item.of) for labels, _ in groups):
             groups.append(({key: item.of[key] for key in keys}, []))
-    header = [*(key.removeprefix("measure.") for key in keys), "Succeeded"]
+    header = [*keys, "Succeeded"]
     rows = [[*labels.values(), _tally(members) if members else NOT_RUN] for labels, members in groups]
     for metric in metrics:
         theirs = [item for item in published if metric in item.values]
@@ -57,7 +70,7 @@ def _means(suite: SuiteResults, part: str, title: str, metrics: list[str]) -> Ta
         for row, (labels, _) in zip(rows, groups, strict=True):
             quoted = {item.source: item.values[metric] for item in theirs if has_labels(labels, item.of)}
             row += [next(ours, ABSENT), *(str(quoted.get(source, ABSENT)) for source in sources)]
-    return Table(title, header, rows, len(keys) + 1)
+    return Table(title, header, rows, len(keys) + 1, metrics=tuple(metrics), keys=len(keys))
 
 
 def _tally(entries: list[Entry]) -> str:
@@ -130,5 +143,6 @@ def _coverage(metric: str, entries: list[Entry]) -> str:
 
 
 def failure_table(suite: SuiteResults) -> Table:
-    rows = [[e.name, e.run.status, e.run.message] for e in suite.entries if e.run.status != "success"]
-    return Table("Runs that did not succeed", ["Run", "Status", "Message"], rows, 3)
+    failed = [entry for entry in suite.entries if entry.run.status != "success"]
+    rows = [[e.name, e.run.status, e.run.explanation or ABSENT, e.run.message] for e in failed]
+    return Table("Runs that did not succeed", ["Run", "Status", "Cause", "Message"], rows, 4)

@@ -108,7 +108,7 @@ class Sensor:
         return self._scan(self._device.render(pose), pose)
 
     def may_show(self, pose: Array, point: Array, radius: float) -> bool:
-        """Whether a ball at a (3,) point could be in range, and in a camera's field, from its own 4×4 pose."""
+        """Whether a ball at a (3,) point could be in its range and field, from its own 4×4 pose."""
         local = (point - pose[:3, 3]) @ pose[:3, :3]
         if np.linalg.norm(local) > self._reach + radius:
             return False

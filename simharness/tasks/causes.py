@@ -6,7 +6,7 @@ import numpy as np
 
 from simharness.core.airframe import CONTROL_HZ
 from simharness.core.arrays import Array
-from simharness.metrics.motion import is_over_limit, outside, sustained_speed
+from simharness.metrics.motion import outside, sustained_speed
 from simharness.sim.pilot import Look, Pilot
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.outcome import Outcome
@@ -41,7 +41,7 @@ def cause_of(status: str, experiment: Experiment, outcome: Outcome, pilot: Pilot
         return Cause("wandering" if is_asked else "tracking_error", end)
     if status == "over_limits":
         asked = sustained_speed(flight[:, [0, 4, 5, 6]])
-        return Cause("too_fast" if is_over_limit(asked, experiment.limits.v_max) else "tracking_error", end)
+        return Cause("too_fast" if asked > 1.02 * experiment.limits.v_max else "tracking_error", end)
     if status in ("timeout", "no_path", "goal_blocked"):
         return _of_not_arriving(experiment, outcome, flight, drift, has_given_up=status != "timeout")
     return None

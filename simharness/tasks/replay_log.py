@@ -1,6 +1,7 @@
 """What the vehicle knew during a flight, kept for the replay. None of it is scored or timed."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +14,8 @@ from simharness.sim.pilot import Frame
 from simharness.tasks.map_history import MapHistory
 
 MAP_PERIOD_S = 0.2
-MAX_FRAMES = 400
+MAX_FRAMES, RECENT_FRAMES = 400, 6000
+NEAR_FAILURE_S = -3.0, 1.0
 THUMBNAIL = 96, 128  # rows and columns, at most
 TILE = 48, 64  # the same for each sensor of a rig, with a border
 NO_DATA, NO_HIT = 0, 255  # the shades between them run from no distance to the sensor's range
@@ -25,6 +27,9 @@ class ReplayLog:
     max_ranges: list[float]
     """Of each sensor."""
     frames: list[tuple[float, Array]] = field(default_factory=list)
+    """Thinned as the flight grows."""
+    recent: deque[tuple[float, Array]] = field(default_factory=lambda: deque(maxlen=RECENT_FRAMES))
+    """Every one of the last frames, among which are those near a failure."""
     routes: list[tuple[float, Array]] = field(default_factory=list)
     motions: list[tuple[float, Motion]] = field(default_factory=list)
     looks: list[float] = field(default_factory=list)
@@ -53,6 +58,13 @@ class ReplayLog:
         if len(self.frames) == MAX_FRAMES:
             self.frames, self._frame_period_s = self.frames[::2], 2 * self._frame_period_s
         self.frames.append((now, side_by_side(self._thumbnails, len(self.max_ranges))))
+        self.recent.append(self.frames[-1])
+
+    def frames_around(self, failed_at_s: float | None) -> list[tuple[float, Array]]:
+        """`frames`, and every frame that is still held from near that time."""
+        first, last = np.add(NEAR_FAILURE_S, math.nan if failed_at_s is None else failed_at_s)
+        near = [frame for frame in self.recent if first <= frame[0] <= last][-MAX_FRAMES:]
+        return sorted(dict(self.frames + near).items(), key=lambda frame: frame[0])
 
     def catch_up(self) -> None:
         """Note the map as the last frame left it."""

@@ -57,7 +57,7 @@ def test_the_interval_leaves_zero_only_once_95_percent_is_shown(layouts, is_show
 
 def test_the_clutters_of_one_layout_are_one_trial():
     entries = [each for clutter in range(10) for each in flights({4: 8}, 8, **{"env.clutter": str(clutter)})]
-    assert row(entries)["Arrived there"] == "80/80 [0.63, 1.00]" and frontier(entries).interval[0] == 0
+    assert row(entries)["Arrived there"] == "80/80 [0.68, 1.00]" and frontier(entries).interval[0] == 0
     assert [len(table.rows) for table in frontier_tables("t", entries)] == [1, 10]
 
 

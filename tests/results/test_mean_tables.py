@@ -9,7 +9,7 @@ from simharness.results.labels import headline
 from simharness.results.suite import Published, Target
 
 
-def cells(entries, column="Path (m)", **shown):
+def cells(entries, column="Planned length (m)", **shown):
     return [row[column] for row in table(entries, **shown)]
 
 

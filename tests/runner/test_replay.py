@@ -37,6 +37,7 @@ PROBE = """<script>addEventListener("load", () => {
   const note = () => found.push({
     time: +part("time").value, now: part("now").textContent, view: pixels("view"), depth: pixels("depth"),
     marks: [...part("marks").children].map(mark => mark.title), key: part("key").textContent,
+    taken: part("taken").textContent, button: part("play").textContent,
     players: document.querySelectorAll(".replay").length,
     overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
   });
@@ -184,16 +185,16 @@ def test_near_misses_are_those_that_the_metric_counts(arrived):
     assert found[0].time == pytest.approx(11 / 120)
 
 
-def test_a_failed_run_opens_at_its_failure(crashed, probe):
+def test_a_failed_run_opens_just_before_its_failure(crashed, probe):
     assert (crashed.folder / "report.html").stat().st_size < 15e6
     steps = 'part("follow").click()', 'set("time", 0)', 'part("marks").lastChild.click()', 'set("cut", -2)'
     opened, whole, start, marked, cut = probe(crashed.folder / "report.html", *steps)
-    assert opened["time"] == marked["time"] == pytest.approx(crashed.flight[-1, 0], abs=1e-3)
-    assert opened["now"].endswith("3.9 m/s · contact") and "contact" not in start["now"]
+    assert [opened["time"] + 1, marked["time"]] == pytest.approx([crashed.flight[-1, 0]] * 2, abs=1e-3)
+    assert marked["now"].endswith("3.9 m/s · contact") and "contact" not in start["now"]
     assert opened["marks"][-1].startswith("contact at") and "sensor hits" in opened["key"]
     assert count(opened, story.COLOURS["failure"]) > 50 and opened["overflow"] == 0
-    assert count(whole, story.COLOURS["flown"]) > 2 * count(start, story.COLOURS["flown"]) > 0
-    assert mapped(whole) > mapped(start) > 10 * mapped(cut) and len(start["depth"]) > 20
+    assert count(marked, story.COLOURS["flown"]) > 2 * count(start, story.COLOURS["flown"]) > 0
+    assert mapped(marked) > mapped(start) > 10 * mapped(cut) and len(start["depth"]) > 20
     assert whole["depth"] != start["depth"] and count(cut, "white") > 1.2 * count(start, "white")
 
 
@@ -234,13 +235,44 @@ def test_it_plays_and_turns(crashed, probe):
       view.onpointerdown({clientX: 0, clientY: 0}); view.onpointermove({clientX: 90, clientY: 30}); }"""
     finish = "{ for (let n = 2; n < 14; n++) next(200 * n); }"
     opened, played, turned, ended = probe(crashed.folder / "report.html", play, drag, finish)
-    assert played["time"] == turned["time"] == pytest.approx(0.2) and played["view"] != turned["view"]
-    assert ended["time"] == pytest.approx(opened["time"])
+    assert played["time"] == turned["time"] == pytest.approx(opened["time"] + 0.2)
+    assert played["view"] != turned["view"] and ended["time"] == pytest.approx(opened["time"] + 1)
+
+
+def test_keys_step_and_play_and_holding_the_slider_pauses(crashed, probe):
+    def key(name):
+        return f'document.body.dispatchEvent(new KeyboardEvent("keydown", {{key: "{name}", bubbles: true}}))'
+
+    clock = "{ requestAnimationFrame = () => 1; set('time', 0.33); }"
+    hold, release = (f'part("time").dispatchEvent(new Event("pointer{way}"))' for way in ("down", "up"))
+    steps = clock, key("ArrowRight"), key("ArrowLeft"), key(" "), hold, release
+    _, _, on, back, playing, held, released = probe(crashed.folder / "report.html", *steps)
+    assert [on["time"], back["time"]] == pytest.approx([0.4, 0.3]) and back["taken"] == "Depth at 0.30 s"
+    assert [each["button"] for each in (back, playing, held, released)] == ["Play", "Pause", "Play", "Pause"]
+
+
+def test_movers_go_on_after_the_chosen_flight_has_ended(watched, crashed, probe):
+    short = shutil.copytree(crashed.folder, "short")
+    walker = [[time, 0, 3, 3 + time / 2, 0.9, 0.3, 1.2] for time in watched.flight[:, 0]]
+    for folder, rows in (
+        (shutil.copytree(watched.folder, "long"), walker),
+        (short, walker[: len(crashed.flight)]),
+    ):
+        np.savetxt(Path(folder, "movers.csv"), rows, delimiter=",", header=MOVER_COLUMNS, comments="")
+    assert report.main(["long", "short", "-o", "both.html"]) == 0
+    spy = """{ const {line} = View.prototype; View.prototype.line = function (points, colour, ...rest) {
+      if (colour?.endsWith("d0")) part("play").textContent = points[0][1];
+      line.call(this, points, colour, ...rest); }; }"""
+    later = crashed.flight[-1, 0] + np.array([0.2, 0.8])
+    opened, _, first, second = probe("both.html", spy, *(f"set('time', {time})" for time in later))
+    assert opened["time"] == 0 and float(second["button"]) - float(first["button"]) == pytest.approx(
+        0.3, abs=0.01
+    )
 
 
 def test_runs_on_one_route_play_together_and_an_old_run_alone(arrived, crashed, probe):
     assert report.main([str(arrived.folder), str(crashed.folder), str(FORMAT_1), "-o", "all.html"]) == 0
-    steps = 'part("follow").click()', 'set("whose", part("whose").options[0].value)'
+    steps = 'set("time", 2)', 'set("whose", part("whose").options[0].value)'
     _, crash, arrival = probe("all.html", *steps)
     assert crash["players"] == 2 and count(crash, "#0072b2") > 50 and count(crash, "#d55e00") > 50
     assert "corridor" in arrival["key"] and "corridor" not in crash["key"]

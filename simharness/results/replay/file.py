@@ -71,7 +71,7 @@ class Replay:
 def write_replay(run: Run, outcome: Outcome, world: World) -> None:
     box, size = world.bounds + MARGIN_M, cell_size(world.bounds)
     box[1, 2] = min(box[1, 2], run.flight[:, 3].max() + OVERHEAD_M)
-    replay = _logged(outcome.replay) if outcome.replay else from_flight(run)
+    replay = _logged(outcome.replay, run.failed_at_s) if outcome.replay else from_flight(run)
     if outcome.mapper is not None and not (outcome.replay and learns(outcome.mapper)):  # whole from the start
         _hold_map(replay, *map_cells(outcome.mapper, None if outcome.replay else outcome.seen, box, size))
     _add_drawings(replay, outcome.log)
@@ -112,7 +112,7 @@ def _hold_map(replay: Replay, size: float, cells: Array) -> None:
     replay.map_size, replay.map_cells, replay.map_spans = size, cells, np.tile([0, np.inf], (len(cells), 1))
 
 
-def _logged(log: ReplayLog) -> Replay:
+def _logged(log: ReplayLog, failed_at_s: float | None) -> Replay:
     log.catch_up()
     motions = _thinned(log.motions)
     replay = Replay(
@@ -124,8 +124,8 @@ def _logged(log: ReplayLog) -> Replay:
         emergencies=np.array(log.emergencies, float),
     )
     replay.map_size, replay.map_cells, replay.map_spans = merged(log.history.size, *log.history.spans())
-    if log.frames:
-        replay.frame_times, replay.frames = (np.array(column) for column in zip(*log.frames, strict=True))
+    if frames := log.frames_around(failed_at_s):
+        replay.frame_times, replay.frames = (np.array(column) for column in zip(*frames, strict=True))
     return replay
 
 

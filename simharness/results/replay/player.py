@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import logging
+import zlib
 from collections import defaultdict
 from typing import Any
 
@@ -31,6 +32,7 @@ _LOOK = {
     "inFront": story.MAP_IN_FRONT,
     "mapRamp": story.blended(story.MAP_RAMP, np.linspace(0, 1, 32)).round().tolist(),
     "worldRamp": story.blended(story.WORLD_RAMP, np.linspace(0, 1, 32)).round().tolist(),
+    "depthRamp": ", ".join("rgb({} {} {})".format(*colour) for colour in story.DEPTH_RAMP),
     "rampM": story.RAMP_M,
 }
 
@@ -45,6 +47,7 @@ def players(runs: dict[str, Run], most_bytes: float) -> list[dict[str, Any]]:
             name: _flight(runs[name], origin) | {"name": name, "colour": colour_of[name]} for name in names
         }
         found.append(player := {"origin": origin, "look": _LOOK, "flights": list(flights.values())})
+        player["alone"] = len(runs) == 1
         failed_first = sorted(names, key=lambda name: runs[name].status == "success")
         waiting += [(rank, runs[name], player, flights[name]) for rank, name in enumerate(failed_first)]
     room = most_bytes - len(json.dumps(found))
@@ -99,6 +102,7 @@ def _flight(run: Run, origin: list[float]) -> dict[str, Any]:
         "track": _packed(np.vstack([track[:-1:stride], track[-1]]), "f4"),
         "width": track.shape[1],
         "movers": movers[0, :, 3:].tolist(),
+        "traffic": zlib.crc32(movers[0].round(3).tobytes()),  # where they all began
         "radius": story.radius(run),
         "events": _events(run, Replay()),
     }
@@ -131,7 +135,9 @@ def _known(run: Run, replay: Replay, origin: list[float]) -> dict[str, Any]:
         | {"starts": _packed(each.starts, "f4"), "rows": _packed(each.rows - [0, *origin], "f4")}
         for each in story.drawings(replay)
     ]
-    return known | {"depth": _atlas(replay) if len(replay.frames) else None}
+    reaches = {each.get("max_range") for each in run.setting("rig", [])} or {run.setting("sensor.max_range")}
+    farthest = f"{reaches.pop()} m" if len(reaches) == 1 else "each one's range"
+    return known | {"depth": _atlas(replay) | {"farthest": farthest} if len(replay.frames) else None}
 
 
 def _cubes(size: float, cells: Array, origin: list[float]) -> dict[str, Any]:

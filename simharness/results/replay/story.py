@@ -32,7 +32,7 @@ SHADES = 0.72, 0.86, 1.0  # of the faces across X, Y and Z
 HEADROOM_M = 0.4  # above the vehicle, everything is cut away
 STOREY_M = 2.5
 MAP_IN_FRONT = 2.5  # cells by which the map wins over the world, whose surfaces it shares
-_DEPTH_RAMP = np.array([[253, 231, 37], [94, 201, 98], [33, 145, 140], [59, 82, 139], [48, 28, 84]])
+DEPTH_RAMP = np.array([[253, 231, 37], [94, 201, 98], [33, 145, 140], [59, 82, 139], [48, 28, 84]])
 
 
 class Event(NamedTuple):
@@ -47,12 +47,19 @@ def radius(run: Run) -> float:
 
 
 def failure_point(run: Run) -> Array | None:
-    """Where a flight that failed ended."""
-    return run.flight[-1, 1:4] if len(run.flight) and run.status != "success" else None
+    """Where a flight failed, or else where one that failed ended."""
+    return run.flight[failure_row(run), 1:4] if len(run.flight) and run.status != "success" else None
+
+
+def failure_row(run: Run) -> int:
+    """Of the flight."""
+    return int(
+        np.searchsorted(run.flight[:-1, 0], np.inf if run.failed_at_s is None else run.failed_at_s - 1e-6)
+    )
 
 
 def failure_name(run: Run) -> str:
-    return "contact" if run.status == "collision" else run.status.replace("_", " ")
+    return "contact" if run.status == "collision" else (run.cause or run.status).replace("_", " ")
 
 
 def events(run: Run, replay: Replay) -> list[Event]:
@@ -66,7 +73,7 @@ def events(run: Run, replay: Replay) -> list[Event]:
             nearest = first + gaps[first:end].argmin()
             found.append(Event(times[nearest], "near miss", f"near miss, {100 * gaps[nearest]:.1f} cm"))
     if failure_point(run) is not None:
-        found.append(Event(times[-1], "failure", failure_name(run)))
+        found.append(Event(times[failure_row(run)], "failure", failure_name(run)))
     return sorted(
         (each._replace(time=float(min(each.time, times[-1]))) for each in found), key=lambda each: each.time
     )
@@ -128,6 +135,6 @@ def blended(ramp: Array, shares: Array) -> Array:
 
 def depth_picture(shades: Array) -> Image.Image:
     """Yellow is near and purple far. Black met nothing, and grey says nothing."""
-    palette = blended(_DEPTH_RAMP, np.linspace(0, 1, 256))
+    palette = blended(DEPTH_RAMP, np.linspace(0, 1, 256))
     palette[NO_DATA], palette[NO_HIT] = 150, 16
     return Image.fromarray(palette.astype(np.uint8)[shades])

@@ -25,8 +25,8 @@ class View:
             story.capsules(run),
         )
         framed = np.vstack([run.flight[:, 1:4], replay.targets])
-        ahead = framed[-1] - framed[0]
-        azimuth = np.round(np.arctan2(ahead[1], ahead[0]) / (np.pi / 2)) * np.pi / 2 + TURN
+        ahead = np.abs(framed[-1] - framed[0])
+        azimuth = TURN + np.pi / 2 * (ahead[1] > ahead[0])  # a film is wide, and cannot be turned by hand
         right, away = np.array(
             [[np.cos(azimuth), np.sin(azimuth), 0], [-np.sin(azimuth), np.cos(azimuth), 0]]
         )

@@ -4,6 +4,7 @@ const rowsOf = (text, width) => {
   const flat = unpacked(text, Float32Array);
   return Array.from({length: flat.length / width}, (_, n) => [...flat.subarray(n * width, (n + 1) * width)]);
 };
+const LEAD_S = 1, STEP_S = 1 / 30;  // before a failure; and a step where there are no frames
 const SLACK_S = 1e-4;  // times are in single precision
 const place = row => row.slice(1, 4);
 const [YAW, SPEED, CUT, MOVERS] = [4, 5, 6, 7];  // columns of a track, after the time and the position
@@ -23,20 +24,20 @@ function trackAt(track, now) {
 
 class Player {
   constructor(root, data) {
+    this.root = root;
     this.part = name => root.querySelector("." + name);
     Object.assign(this, data, {colours: data.look.colours, zoom: 1, view: new View(this.part("view"), data.look)});
     this.world &&= {...this.world, cells: unpacked(this.world.cells, Uint16Array), ramp: this.look.worldRamp, lead: 0};
     this.flights.forEach(flight => this.unpack(flight));
     this.end = this.part("time").max = Math.max(...this.flights.map(flight => flight.track.at(-1)[0]));
     this.framed = [...this.flights.flatMap(flight => flight.track.map(place)), ...this.targets ??= []];
-    const [first, last] = [this.framed[0], this.framed.at(-1)];
-    this.view.azimuth += Math.round(Math.atan2(last[1] - first[1], last[0] - first[0]) / (Math.PI / 2)) * Math.PI / 2;
     const failed = this.flights.findIndex(flight => flight.failure);
     this.part("whose").selectedIndex = Math.max(failed, 0);
-    this.part("follow").checked = failed >= 0;
+    const opensOnFailure = failed >= 0 && this.alone;  // a comparison opens on all of its flights
+    this.part("follow").checked = opensOnFailure;
     this.listen();
     this.choose();
-    this.seek(failed >= 0 ? this.flight.failure.time : 0);
+    this.seek(opensOnFailure ? Math.max(this.flight.failure.time - LEAD_S, 0) : 0);
   }
 
   unpack(flight) {
@@ -63,7 +64,26 @@ class Player {
       this.draw();
     };
     part("time").oninput = ({target}) => this.seek(+target.value);
+    part("time").onpointerdown = () => {
+      const resumes = this.playing;
+      this.play(false);
+      const release = () => { part("time").onpointerup = part("time").onpointercancel = null; if (resumes && this.now < this.end) this.play(true); };
+      part("time").onpointerup = part("time").onpointercancel = release;
+    };
     part("play").onclick = () => this.play(!this.playing);
+    part("back").onclick = () => this.step(-1);
+    part("forward").onclick = () => this.step(1);
+    Player.active ??= this;
+    for (const kind of ["pointerdown", "focusin"]) this.root.addEventListener(kind, () => Player.active = this);
+    addEventListener("keydown", event => {
+      const {top, bottom} = this.root.getBoundingClientRect(), isTheirs = event.target.matches?.("summary, select, a, [type=checkbox], .cut, #cut");
+      const act = {" ": () => this.play(!this.playing), ArrowLeft: () => this.step(-1), ArrowRight: () => this.step(1)}[event.key];
+      if (!act || Player.active !== this || isTheirs || event.altKey || event.metaKey || bottom < 0 || top > innerHeight) return;
+      event.preventDefault();
+      if (event.target.matches?.("button")) event.target.blur();  // or Space would press it as well
+      act();
+    });
+    addEventListener("replayseek", ({detail}) => { this.play(false); this.seek(Math.max(detail, 0)); });
     part("whose").onchange = () => { this.choose(); this.draw(); };
     for (const name of ["follow", "world", "cut"]) part(name).oninput = () => this.draw();
     part("in").onclick = () => zoomed(1.4);
@@ -102,7 +122,9 @@ class Player {
       entry.prepend(made("i", {style: `background: ${colour}`}));
       return entry;
     }));
-    part("depth").hidden = !known.depth;
+    part("sensor").hidden = !known.depth;
+    part("scale").style.borderImage = `linear-gradient(to right, ${this.look.depthRamp}) 1`;
+    part("farthest").textContent = known.depth?.farthest ?? "";
   }
 
   play(playing) {
@@ -120,9 +142,18 @@ class Player {
     if (playing) this.playing = requestAnimationFrame(step);
   }
 
+  // To the next depth frame, or the one before.
+  step(way) {
+    const times = this.flight.known.depth?.times ?? [];
+    const frame = way > 0 ? times.find(time => time > this.now + SLACK_S) : times.findLast(time => time < this.now - SLACK_S);
+    this.play(false);
+    this.seek(Math.max(frame ?? this.now + way * STEP_S, 0));
+  }
+
   seek(time) {
-    this.part("time").value = this.now = Math.min(time, this.end);
+    window.replayTime = this.part("time").value = this.now = Math.min(time, this.end);
     this.draw();
+    dispatchEvent(new Event("replaytime"));
   }
 
   aim(here) {
@@ -155,8 +186,11 @@ class Player {
       else for (const point of points) view.disc(point, 2.5, colour);
     }
     for (const target of this.targets) view.disc(target, 6, "white", colours.route, 3);
-    flight.movers.forEach(([radius, height], n) => {
-      const [x, y, z] = state.slice(MOVERS + 3 * n), half = height / 2 + 1e-3;
+    // They go on after this flight has ended, as a longer one among the same movers saw them.
+    const witness = this.flights.findLast(each => this.now > now && each.traffic === flight.traffic && each.track.at(-1)[0] >= this.now - SLACK_S);
+    const among = this.now > now + SLACK_S ? witness && trackAt(witness.track, this.now) : state;
+    if (among) flight.movers.forEach(([radius, height], n) => {
+      const [x, y, z] = among.slice(MOVERS + 3 * n), half = height / 2 + 1e-3;
       view.line([[x, y, z - half], [x, y, z + half]], colours.movers + "d0", 2 * radius * view.scale);
     });
     for (const each of [...this.flights.filter(other => other !== flight), flight]) this.drawVehicle(each);
@@ -171,11 +205,13 @@ class Player {
     const sides = [-0.6, 0.6].map(turn => [here[0] + 1.3 * Math.cos(state[YAW] + turn), here[1] + 1.3 * Math.sin(state[YAW] + turn), here[2]]);
     view.line([here, ...sides], null, 0, colour + "50");
     view.disc(here, pixels, colour, "white", 1.5);
-    if (failure) view.disc(place(track.at(-1)), pixels + 9, null, this.colours.failure, 3);
+    if (failure) view.disc(place(trackAt(track, failure.time)), pixels + 9, null, this.colours.failure, 3);
   }
 
   drawDepth({times, sheet, size: [width, height], pitch, columns}, now) {
     const n = Math.max(times.findLastIndex(time => time <= now + SLACK_S), 0);
+    const age = this.now - times[n];
+    this.part("taken").textContent = `Depth at ${times[n].toFixed(2)} s${age > 0.15 ? `, ${age.toFixed(1)} s ago` : ""}`;
     const canvas = Object.assign(this.part("depth"), {width, height});
     canvas.getContext("2d").drawImage(sheet, -pitch[0] * (n % columns), -pitch[1] * Math.floor(n / columns));
   }
