@@ -25,7 +25,7 @@ def differing_conditions(runs: list[Run]) -> list[str]:
     """For runs that were picked by hand: a note if they differ in more than their methods."""
     names = []
     for section in CONDITIONS:
-        values = [run.config.get(section) for run in runs if section in run.config]
+        values = [run.config[section] for run in runs if section in run.config]
         if all(isinstance(value, dict) for value in values):  # a key that an older run lacks is no difference
             keys = dict.fromkeys(
                 key for value in values for key in value if f"{section}.{key}" not in HARMLESS

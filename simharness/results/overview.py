@@ -189,7 +189,7 @@ def _draw_route(axes: Axes, run: Run, scene: Scene, level: int, with_corridor: b
     if (point := story.failure_point(run)) is not None:
         axes.plot(*point[:2], **FAILURE, zorder=6)
     if scene.world is not None and run.setting("task.name") != "map":
-        goal = [] if run.setting("task.name") == "explore" else scene.world.goal
+        goal = np.empty(0) if run.setting("task.name") == "explore" else scene.world.goal
         for points, marker in ((scene.world.start, "o"), (scene.world.via, "D"), (goal, "*")):
             x, y, _ = np.reshape(points, (-1, 3)).T
             axes.plot(x, y, marker, color="white", mec=INK, ms=14 if marker == "*" else 8, zorder=5)

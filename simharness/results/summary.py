@@ -83,7 +83,7 @@ def result_rows(suite: SuiteResults) -> list[dict[str, Any]]:
     rows = []
     for entry in suite.entries:
         run = entry.run
-        row = {"part": entry.part}
+        row: dict[str, Any] = {"part": entry.part}
         row |= {group: run.setting(f"{group}.name", "") for group in ("task", "env")}
         row |= dict.fromkeys(("mapper", "planner", *DEFAULT_STAGES), "") | (run.methods if run.config else {})
         row |= {key: run.setting(key, "") for key in ("seed", "env.route")}

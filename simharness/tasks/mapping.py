@@ -87,6 +87,8 @@ class FlightMap:
         self._outcome.metrics |= self._ghosts.metrics() if self._ghosts else {}
         if self._site:
             self._outcome.metrics |= self._site.metrics()
+            if self._experiment.task.name in ("map", "explore"):
+                self._outcome.metrics |= self._site.pace()
             self._outcome.site, self._outcome.unseen = self._site.history(), self._site.unseen()
         if self._scorer:
             with self._experiment.progress("Scoring the map", 1) as advance:

@@ -27,12 +27,15 @@ class SiteScorer:
         self._pending, self._last_t = self._pending[:left], max(self._last_t, t)
 
     def metrics(self) -> dict[str, float]:
-        """A share is absent if there is none of its kind to see, and the time to 90% if that never came."""
+        """A share is absent if there is nothing of its kind to see."""
         parts = zip(("site/surface_seen", "site/volume_seen"), self._times(), strict=True)
-        found = {name: float(np.isfinite(times).mean()) for name, times in parts if len(times)}
-        if found.get("site/volume_seen", 0) >= 0.9:
-            found["explore/t90_s"] = float(np.quantile(self._times()[1], 0.9, method="inverted_cdf"))
-        return found
+        return {name: float(np.isfinite(times).mean()) for name, times in parts if len(times)}
+
+    def pace(self) -> dict[str, float]:
+        """The time until 90% of the volume had been seen, if it ever was."""
+        if self.metrics().get("site/volume_seen", 0) < 0.9:
+            return {}
+        return {"explore/t90_s": float(np.quantile(self._times()[1], 0.9, method="inverted_cdf"))}
 
     def history(self) -> Array:
         """Rows of the time in seconds and the shares of the surface and the volume seen by then, (K, 3)."""

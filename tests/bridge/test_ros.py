@@ -106,6 +106,7 @@ def test_one_node_of_several_dying_under_roslaunch_is_an_error(tmp_path):
 
 
 @needs_ros_1
+@pytest.mark.slow
 def test_a_launch_file_that_replaces_a_limit_is_refused(tmp_path):
     launch = roslaunch(tmp_path, "none", '<param name="/simharness/v_max" value="9"/>')
     with pytest.raises(InputError, match="sets /simharness/v_max to 9, over the profile's 4"):

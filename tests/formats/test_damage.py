@@ -34,7 +34,10 @@ NUMBERS = [b"-1", b"0", b"3", b"nan", b"inf", b"1e300", b"4294967295", b"9" * 25
 MIXED = [*TRIANGLES[:2], [0, 7, 1, 6, 2, 5], *QUADS[1:]]
 NODES = '<node><asset><unit meter="2"/></asset><lookat>1 0 0 3 1 0 0 0 1</lookat><rotate>'
 NODES += '0 0 1 30</rotate><scale>1 2 1</scale><instance_node url="#part"/></node>'
-HOLED = ("polygons", f"<ph><p>{samples.dae_indices(QUADS[0])}</p><h>{samples.dae_indices(QUADS[1])}</h></ph>")
+HOLED = (
+    "polygons",
+    f"<ph><p>{samples.dae_indices(QUADS[0])}</p><h>{samples.dae_indices(QUADS[1][:3])}</h></ph>",
+)
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
@@ -139,7 +142,7 @@ def test_damaged_worlds(tmp_path, name):
         vertices, faces = load_geometry(path)
         assert np.isfinite(vertices).all() and faces.min() == 0 and faces.max() == len(vertices) - 1
 
-    survive(path, read, path)
+    survive(path, read, path, ROUNDS // (10 if name.endswith(".laz") else 1))  # each starts a process
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,13 @@ import re
 import subprocess
 
 
-def rendered(chromium, page, tmp_path):
+def rendered(chromium, page, tmp_path, webgl=True):
     """The body after its scripts have run, without them, and what the page logged."""
     flags = (
         "--headless --disable-quic --no-first-run --disable-background-networking --disable-component-update"
     )
-    flags += " --disable-sync --use-angle=swiftshader --enable-unsafe-swiftshader"
+    flags += " --disable-sync"
+    flags += " --use-angle=swiftshader --enable-unsafe-swiftshader" if webgl else " --disable-gpu"
     flags += " --enable-logging=stderr --dump-dom"
     flags += " --no-sandbox" * (os.geteuid() == 0)
     command = [

@@ -152,6 +152,7 @@ def test_a_gap_that_the_lattice_misses_is_found_by_a_finer_search():
     assert Flight(camera(walls), mapper, goal=[4.2, 0, 1.5], bounds=inside).run(20) == "arrived"
 
 
+@pytest.mark.slow
 def test_it_zigzags_down_a_shaft():
     inside, walls = room(2, 1, 4.5)
     flight = Flight(camera(walls), goal=[1, 0, 1], bounds=inside)

@@ -187,7 +187,7 @@ def test_it_hovers_without_a_goal():
 @pytest.mark.parametrize(
     "options",
     [
-        {"bounds": [[0, 0, 0], [1, 1, 0]]},
+        {"bounds": [[0, 0, 0], [1, 0, 1]]},
         {"bounds": [[0, 0, 0], [1e4, 1e4, 100]]},
         {"mapper": "orin"},
         {"mapper": object()},

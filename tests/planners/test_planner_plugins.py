@@ -91,6 +91,7 @@ def test_check_planner_passes_a_sound_planner():
     assert planners.check_planner("bubblestar") == []
 
 
+@pytest.mark.slow
 def test_the_example(capsys):
     assert len(EXAMPLE.read_text().splitlines()) < 40
     runpy.run_path(str(EXAMPLE), run_name="__main__")

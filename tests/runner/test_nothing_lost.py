@@ -3,6 +3,7 @@
 import errno
 import io
 import itertools
+import operator
 import os
 import shutil
 from pathlib import Path
@@ -63,18 +64,18 @@ def test_whichever_write_fails_the_run_that_was_to_be_replaced_is_whole(flown, s
     (folder / "recording" / "recording.json").write_text("earlier")
     before = contents(folder)
 
-    def failing(original, is_write):
+    def failing(original, is_write, is_due):
         def call(path, *rest, **options):
-            if is_write(*rest, **options) and ".draft" in f"{path}{rest}" and next(writes) == turn:
+            if is_write(*rest, **options) and ".draft" in f"{path}{rest}" and is_due(next(writes), turn):
                 no_space()
             return original(path, *rest, **options)
 
         return call
 
-    opening = failing(io.open, lambda mode="r", *rest, **options: mode.strip("b+") != "r")
+    opening = failing(io.open, lambda mode="r", *rest, **options: mode.strip("b+") != "r", operator.ge)
     monkeypatch.setattr(io, "open", opening)
     monkeypatch.setattr("builtins.open", opening)
-    monkeypatch.setattr(os, "replace", failing(os.replace, lambda *rest, **options: True))
+    monkeypatch.setattr(os, "replace", failing(os.replace, lambda *rest, **options: True, operator.eq))
     for turn in itertools.count():  # noqa: B007
         writes = itertools.count()
         try:

@@ -83,7 +83,7 @@ def probe(chromium, tmp_path):
         text = Path(page).read_text("utf-8").replace(pages._plotly_js(), "const Plotly = {newPlot() {}};")
         script = PROBE.replace("STEPS", ", ".join(f"() => {step}" for step in steps))
         (copy := tmp_path / "probed.html").write_text(text.replace("</body>", script), "utf-8")
-        body, log = rendered(chromium, copy, tmp_path)
+        body, log = rendered(chromium, copy, tmp_path, webgl=False)
         assert "Uncaught" not in log
         return json.loads(html.unescape(re.search("<samp>(.*)</samp>", body)[1]))
 
@@ -309,6 +309,7 @@ def test_a_gif_runs_in_real_time_and_ends_at_the_contact(crashed):
     assert first == 0 and last > 50
 
 
+@pytest.mark.slow
 def test_an_old_run_makes_an_mp4():
     ffmpeg = pytest.importorskip("imageio_ffmpeg")
     assert export.main([str(FORMAT_1), "./-flight 1.mp4"]) == 0

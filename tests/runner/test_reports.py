@@ -47,7 +47,7 @@ def test_names_stay_text_in_a_comparison(flown, chromium, tmp_path):
     copies = [shutil.copytree(flown, tmp_path / name) for name in ("plain", MARKUP)]
     write_config(copies[1], read_run(flown).config | {"planner": {"name": "</script>" + MARKUP}})
     assert report.main([*map(str, copies), "-o", "both.html"]) == 0
-    body, log = rendered(chromium, tmp_path / "both.html", tmp_path)
+    body, log = rendered(chromium, tmp_path / "both.html", tmp_path, webgl=False)
     assert "Uncaught" not in log and body.count("js-plotly-plot") == 8
     assert "&lt;/script&gt;&lt;img src=x" in body and '<img src="x"' not in body
 

@@ -255,7 +255,7 @@ def listed(name):
     return jobs
 
 
-LARGE = "paper", "speed", "mapping", "ablation"
+LARGE = "paper", "speed", "mapping", "ablation", "explore", "frontier", "field", "peers", "planning"
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,7 @@ SPOILED = {
 
 
 @pytest.mark.parametrize("spoil", SPOILED.values(), ids=SPOILED)
+@pytest.mark.slow
 def test_spoiled_maps_score_worse_in_step(scorer, spoil):
     slightly, clearly, badly = (fine(scorer.score(as_map(spoil(by)))) for by in (0.01, 0.035, 0.08))
     assert slightly.min() > 0.97
@@ -160,6 +161,7 @@ def aligned(mapper, number, **changes):
     return setup, protocols.run(setup)
 
 
+@pytest.mark.slow
 def test_alignment_takes_away_a_grid_s_bad_luck_and_changes_nothing_else():
     grid, points = ([aligned(name, n)[1].metrics for n in range(4)] for name in ("octomap", "nearest"))
     for scores in (grid, points):
@@ -180,6 +182,7 @@ def test_an_aligned_mapper_gets_the_same_frames_from_a_moved_pose():
 
 
 @pytest.mark.parametrize("mapper", ["octomap", lambda: PluginMapper(Band())])
+@pytest.mark.slow
 def test_an_aligned_map_is_saved_in_the_world_s_frame(mapper, tmp_path):
     scans = []
     setup, outcome = aligned(mapper, 1, on_scan=scans.append)

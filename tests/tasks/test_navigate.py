@@ -61,12 +61,14 @@ def test_it_repeats_exactly():
     assert first.status == "success" and untimed(first) == untimed(second)
 
 
+@pytest.mark.slow
 def test_it_backs_out_of_a_dead_end():
     walls = box([4.83, 3.5, 0], [5.14, 4.4, 3]), box([2.5, 2.8, 0], [4.9, 3, 3])
     outcome = perform(room(*walls, start=[4, 1.4, 1.4]), "navigate")
     assert outcome.status == "success" and outcome.flight[:, 1].min() < 2.3
 
 
+@pytest.mark.slow
 def test_it_passes_via_points_in_order_round_a_loop():
     world = room(via=[[3.5, 4.8, 1.6], [8, 4.8, 1.2]], goal=[1.2, 1.5, 1.4])
     outcome = perform(world, "navigate", sensor=replace(SENSORS["lidar"], width=256))

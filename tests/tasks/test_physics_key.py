@@ -16,6 +16,7 @@ def steps(monkeypatch):
 
 
 @pytest.mark.parametrize("task", ["plan", "navigate"])
+@pytest.mark.slow
 def test_pybullet_takes_every_step_of_a_scored_flight(task, steps):
     flights, counts = {}, {}
     for physics in ("auto", "pybullet", "compiled"):

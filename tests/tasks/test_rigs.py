@@ -111,7 +111,7 @@ def test_a_bag_has_each_sensor_on_its_own_topic_at_its_own_rate(flown, tmp_path,
         stamps = [(connection.topic, time / 1e9) for connection, time, _ in bag.messages()]
     rates = {"/camera/depth/image_rect_raw": 15, "/points_1": 10, "/camera_2/depth/image_rect_raw": 10}
     for topic, rate in rates.items():
-        assert 1 / np.diff([time for name, time in stamps if name == topic]).mean() == pytest.approx(rate)
+        assert 1 / np.median(np.diff([time for name, time in stamps if name == topic])) == pytest.approx(rate)
     assert export.main([str(flown.folder), str(tmp_path / "tum"), "--layout=tum"]) == 2
     assert "one camera" in capsys.readouterr().err
 

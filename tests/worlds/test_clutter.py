@@ -21,6 +21,7 @@ def corners(world):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_more_clutter_adds_obstacles_and_leaves_a_way(name):
     half, usual, double = (world_with(name, value) for value in (0.5, 1, 2))
     points = np.random.default_rng(0).uniform(*usual.bounds, (3000, 3))

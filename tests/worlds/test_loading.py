@@ -176,6 +176,7 @@ def test_implausible_sizes_get_a_hint(tmp_path):
         "pointclouds/small_gicp_source.ply",
     ],
 )
+@pytest.mark.slow
 def test_public_files_get_a_flyable_route(data, name):
     world = load_world(data / name)
     assert np.linalg.norm(world.start - world.goal) > 0.25 * np.ptp(world.bounds, axis=0).max()

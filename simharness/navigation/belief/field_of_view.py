@@ -94,9 +94,8 @@ class FieldOfView:
         """Which of (N, 3) points are too steep to see from `origin`, and unseen for `memory_m`, (N,)."""
         offsets = points - origin
         asked = (np.linalg.norm(offsets, axis=1) > self._config.clearance) & ~self.is_level_enough(offsets)
-        kept = [one.view for one in self.newest.values()] + [
-            view for *_, view in (*self._earlier, *self._older)
-        ]
+        kept = [one.view for one in self.newest.values()]
+        kept += [entry[2] for entry in self._earlier] + [entry[3] for entry in self._older]
         return _out_of(kept, points, asked & (self._flown_m > self._config.memory_m))
 
     def is_level_enough(self, offsets: Array, radius: float = 0.0) -> Array:

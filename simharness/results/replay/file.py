@@ -112,7 +112,7 @@ def _hold_map(replay: Replay, size: float, cells: Array) -> None:
     replay.map_size, replay.map_cells, replay.map_spans = size, cells, np.tile([0, np.inf], (len(cells), 1))
 
 
-def _logged(log: ReplayLog, failed_at_s: float | None) -> Replay:
+def _logged(log: ReplayLog, failed_at_s: float | None = None) -> Replay:
     log.catch_up()
     motions = _thinned(log.motions)
     replay = Replay(
