@@ -50,7 +50,7 @@ new-venv:
 
 # A pip that is told where to find its wheels is left to find torch there too.
 define install_torch
-@if [ -n "$(TORCH_INDEX)" ] && ! $(BIN)/python -m pip config list | grep -qE 'find-links|no-index'; then \
+@if [ -n "$(TORCH_INDEX)" ] && ! $(BIN)/python -m pip config list | grep -E 'find-links|no-index' >/dev/null; then \
 	$(INSTALL) --no-deps --retries 1 --index-url $(TORCH_INDEX) torch || echo "Taking torch from the usual index."; \
 fi
 endef

@@ -28,7 +28,7 @@ def export_crazyflie(path: Path, run: Run, tolerance_m: float = TOLERANCE_M) -> 
     error, (_, speed, acceleration) = _peaks(_difference(held, flight))[0], _peaks(held)
     limits = [run.setting(key, np.inf) for key in ("limits.v_max", "limits.a_max")]
     found = (
-        f"within {1e3 * error:.1f} mm of the trajectory, at up to {speed:.2f} m/s and {acceleration:.2f} m/s²"
+        f"within {1e3 * error:.2f} mm of the trajectory, at up to {speed:.2f} m/s and {acceleration:.2f} m/s²"
     )
     room = run.metrics.get("plan/min_clearance_m", np.inf) - error - run.setting("vehicle.radius", 0.0)
     faults = {

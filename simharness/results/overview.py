@@ -60,7 +60,7 @@ def write_overview(path: Path, run: Run, scene: Scene) -> None:
             through.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], aspect="equal")
         facts = [f"{label(name)} {number(run.metrics[name])}" for name in CAPTION if name in run.metrics]
         verdict = ": ".join(filter(None, [run.title[:100], run.verdict, run.explanation]))
-        figure.suptitle(f"{verdict}\n" + "   ·   ".join(facts), fontsize=12)
+        figure.suptitle(f"{verdict}\n" + "   ·   ".join(facts), fontsize=11)
         figure.legend(handles=_legend(run, scene), loc="outside lower center", ncols=9, frameon=False)
         figure.savefig(path, dpi=130, pil_kwargs={"compress_level": 3})
 

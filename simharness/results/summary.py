@@ -13,25 +13,24 @@ from simharness.results.folder import DEFAULT_STAGES, write_text
 from simharness.results.glossary import definitions
 from simharness.results.labels import key_label
 from simharness.results.pages import render
-from simharness.results.suite import SuiteResults
+from simharness.results.suite import Entry, SuiteResults
 
 
 def write_summary(suite: SuiteResults) -> list[Path]:
     """Write results.csv, tables.md, tables.tex, figures/ and report.html. Returns the figures."""
-    folder, found = suite.folder, list(map(_worded, tables.suite_tables(suite)))
-    charted = (metric for part in suite.parts.values() for metric in part.charts)
-    defined, context = (
-        definitions([*(metric for table in found for metric in table.metrics), *charted]),
-        _context(suite),
-    )
-    found += [defined] * bool(defined.rows)
+    folder, whole = suite.folder, _context(suite, suite.entries)
+    parts = {part: list(map(_worded, tables.part_tables(suite, part))) for part in suite.parts}
+    shown = [metric for each in parts.values() for table in each for metric in table.metrics]
+    defined = definitions([*shown, *(metric for part in suite.parts.values() for metric in part.charts)])
+    targets = tables.target_table(suite)
+    captioned = [(table, _context(suite, suite.of(part))) for part, each in parts.items() for table in each]
+    captioned += [(table, whole) for table in (targets, tables.failure_table(suite), defined) if table.rows]
+    found = [table for table, _ in captioned]
     write_text(folder / "results.csv", markup.as_csv(result_rows(suite)))
     heading = f"# {markup.markdown_text(suite.name)}\n\n{markup.markdown_text(suite.description)}\n"
     write_text(folder / "tables.md", "\n".join([heading, *map(markup.as_markdown, found), tables.NOTE, ""]))
-    floats = (
-        markup.as_latex(table, label, context)
-        for table, label in zip(found, _labels(suite, found), strict=True)
-    )
+    labelled = zip(captioned, _labels(suite, found), strict=True)
+    floats = (markup.as_latex(table, label, context) for (table, context), label in labelled)
     write_text(folder / "tables.tex", "\n".join([f"% {tables.NOTE}", *floats]))
     figures = {part: write_figures(suite, part, folder / "figures") for part in suite.parts}
     pages = [entry.run.folder / "report.html" for entry in suite.entries]
@@ -40,10 +39,10 @@ def write_summary(suite: SuiteResults) -> list[Path]:
         "suite.html",
         suite=suite,
         note=tables.NOTE,
-        targets=tables.target_table(suite),
-        parts=[(list(map(_worded, tables.part_tables(suite, part))), figures[part]) for part in suite.parts],
+        targets=targets,
+        parts=[(parts[part], figures[part]) for part in suite.parts],
         definitions=defined,
-        context=context,
+        context=whole,
         links=[quote(_relative(page, folder)) if page.is_file() else None for page in pages],
         machines=sorted({_machine(entry.run.provenance) for entry in suite.entries if entry.run.provenance}),
     )
@@ -61,9 +60,9 @@ def _labels(suite: SuiteResults, found: list[markup.Table]) -> list[str]:
     return [f"tab:{name}" + f"-{at}" * (name in names[:at]) for at, name in enumerate(names)]
 
 
-def _context(suite: SuiteResults) -> str:
-    """The version and the conditions that the runs had."""
-    runs = [entry.run for entry in suite.entries if entry.run.config]
+def _context(suite: SuiteResults, entries: list[Entry]) -> str:
+    """The version and the conditions that these runs had."""
+    runs = [entry.run for entry in entries if entry.run.config]
 
     def listed(values: Iterable[Any]) -> str:
         return " and ".join(dict.fromkeys(map(str, values))) or "unknown"

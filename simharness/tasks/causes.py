@@ -17,7 +17,7 @@ MOST_LOOKS = 300  # that are rendered again, from each end of the flight
 SPARE_M = 0.03  # beyond the hull, for a reference to count as clear
 BEFORE_S = 2.0
 PLACE_M = 1.5  # a vehicle that stays so near is in one place
-STAYING_S = 5.0
+STAYING_S, SLOW_MPS = 5.0, 0.1
 PROGRESS_M = 0.5
 
 
@@ -95,7 +95,9 @@ def _of_not_arriving(
     clearance, end = experiment.limits.clearance, float(times[-1])
     place_m = min(PLACE_M, experiment.limits.v_max)
     away = np.flatnonzero(np.linalg.norm(flown - flown[-1], axis=1) > place_m)
-    stopped_s = float(times[away[-1] + 1]) if len(away) else 0.0
+    came = away[-1] + 1 if len(away) else 0
+    is_slow = np.linalg.norm(np.diff(flown[came:], axis=0), axis=1) * CONTROL_HZ < SLOW_MPS
+    stopped_s = float(times[came + np.append(is_slow, False).argmax()])
     left = np.linalg.norm(flown + drift - goal, axis=1)
     # It flies to where the goal lies in the frame of its estimate, and within the bounds of that frame.
     is_buried = world.field.distance(goal - drift[-1])[0] < clearance <= world.field.distance(goal)[0]

@@ -111,8 +111,8 @@ def load_world(
             box = (dict(file.route) | given).get("bounds")
             read = partial(file.load_shape, units, up, box, geometry=geometry, height=height)
             shape = Shape(*generate(file.name, layout)) if layout else read()
-        check_count(len(shape.tracks), MAX_MOVERS, "moving actors", "remove some")
-        actors = [Mover.on_schedule(*track) for track in shape.tracks]
+        actors, unmet = _actors(shape)
+        shape = shape._replace(notes=(*shape.notes, *unmet))
         world, visits = routed(shape, route), []
         for other in map(partial(routed, shape), others):
             visits += [*other.route]
@@ -126,6 +126,18 @@ def load_world(
         if str(error).startswith(f"{Path(name_or_path)}:"):
             raise  # it names the file already
         raise InputError(f"{name_or_path}: {error}") from error
+
+
+def _actors(shape: Shape) -> tuple[list[Mover], list[str]]:
+    """A scene's actors as movers, and notes on those that are past the limits of a mover."""
+    movers, causes = [], []
+    for track in shape.tracks:
+        try:
+            check_count(len(movers) + 1, MAX_MOVERS, "movers", "remove some")
+            movers.append(Mover.on_schedule(*track))
+        except InputError as error:
+            causes.append(error)
+    return movers, [f"left out: {len(causes):,} of the actors, since {cause}" for cause in causes[:1]]
 
 
 def _as_seed(value: int, name: str) -> int:

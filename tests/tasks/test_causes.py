@@ -77,7 +77,7 @@ def test_a_wall_that_drift_has_brought_nearer_since_it_was_seen():
 def test_a_vehicle_that_stops_is_stuck_from_then_and_is_not_offered_more_time():
     outcome = failed(room(), scripted(lambda t: [1.2 + 3 * smooth(t, 0, 3), 1.5, 1.4]))
     assert (outcome.status, outcome.cause) == ("timeout", "stuck") and "timeout_s" not in outcome.message
-    assert outcome.failed_at_s == pytest.approx(1.5, abs=0.1)  # when it came within 1.5 m of its end
+    assert outcome.failed_at_s == pytest.approx(2.8, abs=0.1)  # when its speed falls to 0.1 m/s
 
 
 def test_a_vehicle_that_circles_wanders():

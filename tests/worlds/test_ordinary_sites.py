@@ -63,6 +63,13 @@ def test_an_actor_keeps_to_its_script(tmp_path, version, loop, late):
     np.testing.assert_allclose(found[3], [*late, 0.3, 1.2])
 
 
+def test_an_actor_that_is_too_fast_is_left_out_with_a_note(tmp_path):
+    path = "".join(f"<waypoint><time>{t}</time>{pose(f'{50 * t} 0 0 0 0 0')}</waypoint>" for t in (0, 1))
+    text = world(model(link()), f"<actor name='a'><script><trajectory>{path}</trajectory></script></actor>")
+    site = load_world(saved(tmp_path / "a.world", text), start=[2, 0, 0], goal=[-2, 0, 0])
+    assert not site.movers and "limited to 10 m/s" in site.notes[-1]
+
+
 @pytest.mark.parametrize("task", ["plan", "navigate"])
 def test_bounds_of_no_height_give_level_flight(task):
     outcome = perform(room(bounds=[[0, 0, 1.4], [10, 6, 1.4]]), task)

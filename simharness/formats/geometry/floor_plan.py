@@ -18,6 +18,7 @@ from simharness.formats.text import read_text
 
 SUFFIXES = (".yaml", ".yml")
 HEIGHT_M = 3.0
+_NEEDED = ("image", "resolution", "origin")
 _MODES = ("trinary", "scale", "raw")
 
 
@@ -29,8 +30,9 @@ def is_floor_plan(document: Any) -> bool:
 def read_floor_plan(path: Path, height: float | None = None) -> Shape:
     """Occupied cells as walls `height` metres high, with a floor and a ceiling over all that is known."""
     plan = parse_yaml(read_text(path), "a floor plan")
-    if not is_floor_plan(plan) or not {"resolution", "origin"} <= plan.keys():
+    if not is_floor_plan(plan) or not plan.keys() >= set(_NEEDED):
         raise InputError("a ROS floor plan needs an image, a resolution and an origin")
+    plan = {key: value for key, value in plan.items() if value is not None or key in _NEEDED}
     resolution = as_positive(plan["resolution"], "its resolution")
     x, y, yaw = as_point(plan["origin"], name="its origin (x, y, yaw)")
     is_wall, is_known = _cells(plan, path.parent)
@@ -51,7 +53,7 @@ def _cells(plan: dict[str, Any], folder: Path) -> tuple[Array, Array]:
     """Which cells are occupied and which are known, by X and then Y."""
     if (mode := str(plan.get("mode", "trinary")).lower()) not in _MODES:
         raise unknown_name("mode", mode, _MODES)
-    if plan.get("negate", 0) not in (0, 1):
+    if (negate := str(plan.get("negate", 0)).lower()) not in ("0", "1", "false", "true"):
         raise InputError(f"negate must be 0 or 1, not {plan['negate']!r:.40}")
     occupied, free = (
         as_positive(plan.get(key, usual), key, or_zero=True)
@@ -61,7 +63,7 @@ def _cells(plan: dict[str, Any], folder: Path) -> tuple[Array, Array]:
     # map_saver writes the absolute path of the machine that it ran on.
     image = folder / name if (folder / name).exists() or not name.is_absolute() else folder / name.name
     brightness, is_stated = read_image(image)
-    chance = brightness if plan.get("negate") else 1 - brightness
+    chance = brightness if negate in ("1", "true") else 1 - brightness
     if mode == "raw":
         chance, is_stated = 2.55 * brightness, brightness < 100.5 / 255
     # 205 is the grey of unknown cells, though Nav2 saves a free_thresh by which it would be free.

@@ -54,17 +54,22 @@ def _with_plain_cells(text: str) -> str:
     lines, ends_in_text = text.split("\n"), False
     for number, line in enumerate(lines):
         if _WORDY.search(line) and not line.lstrip().startswith(("#", "%", "//")):
-            line = _QUOTED.sub(lambda cell: cell[0] if _is_numeric(cell[0]) else "text", line)
+            line = _QUOTED.sub(lambda cell: _as_word(cell[0]), line)
             mark = next((mark for mark in ";\t," if line.count(mark) >= _LEAST_CELLS), " ")
             cells = line.split(mark)
             if sum(_is_numeric(cell) for cell in cells if cell.strip()) >= _LEAST_CELLS:
-                cells = [
-                    cell if mark == " " or _is_numeric(cell) or _NOTED.match(cell) else "text"
-                    for cell in cells
-                ]
-                lines[number], ends_in_text = mark.join(cells), ends_in_text or cells[-1] == "text"
+                lines[number] = line if mark == " " else mark.join(map(_as_word, cells))
+                ends_in_text |= not (_is_numeric(cells[-1]) or bool(_NOTED.match(cells[-1])))
     text = "\n".join(lines)
-    return re.sub(r"(?<=\d[,;\t]) *$", "text", text, flags=re.M) if ends_in_text else text
+    return re.sub(r"(?<=\d[,;\t]) *$", "nan", text, flags=re.M) if ends_in_text else text
+
+
+def _as_word(cell: str) -> str:
+    return (
+        cell
+        if _is_numeric(cell) or _NOTED.match(cell)
+        else re.sub(r"[\s,;#%/]", "·", cell.strip(' "')) or "nan"
+    )
 
 
 def _is_numeric(cell: str) -> bool:

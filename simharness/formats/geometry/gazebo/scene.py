@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -105,8 +106,10 @@ def _is_classic(root: Element) -> bool:
 def _track(actor: Placed, shapes: Shapes, is_classic: bool) -> Track | None:
     assert actor.body.actor is not None
     links = [(child.body.link, child.pose) for child in actor.body.children if child.body.link]
-    seen = bake(part for link, pose in links for part in shapes.of(link, "visual", pose, actor.scale))
-    return actor_track(actor.body.actor, actor.pose, seen.vertices, is_classic)
+    with suppress(InputError):  # it is counted as left out, and does not bar the world
+        seen = bake(part for link, pose in links for part in shapes.of(link, "visual", pose, actor.scale))
+        return actor_track(actor.body.actor, actor.pose, seen.vertices, is_classic)
+    return None
 
 
 def _comparison(link: Link, used: str, shapes: Shapes) -> str:
