@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Hashable
 from typing import Any
 
@@ -26,6 +27,7 @@ LEAD_S = 1.5  # so long before a stop the next place is chosen, and the vehicle 
 GOAL_AHEAD_S = 4.5  # a longer way is given to the navigator in parts, or it would try short cuts
 STALL_S, STALL_M = 6.0, 1.0  # so long without coming this much nearer, a viewpoint is given up
 GIVEN_UP_M = 1.2
+IN_VAIN, GROWTH = 5, 1.03  # it ends once so many are given up before the known volume has grown so much
 RESERVE = 1.5, 10.0  # the way home is allowed this many times its estimate, and these seconds
 
 
@@ -42,7 +44,8 @@ class Exploration:
         land: Whether to land at home, as for `Navigator.set_goal`.
 
     Attributes:
-        ending: None while it explores. Then `complete` if the explorer had no more to see, or `battery`.
+        ending: None while it explores. Then `complete` if the explorer had no more to see, `blocked` if what
+            is left cannot be reached, or `battery`.
         ended_s: When that was, on the clock of `update`.
         decision_seconds: How long each decision took on the wall clock.
         given_up: How many viewpoints could not be reached.
@@ -76,6 +79,7 @@ class Exploration:
         self._checked_t = self._decided_t = -math.inf
         self._closest = math.inf, 0.0  # to the navigator's goal, and when
         self._stalls = [np.full(3, np.inf)]
+        self._known: deque[int] = deque(maxlen=IN_VAIN)  # cells, when each of the last ones was given up
 
     @property
     def status(self) -> str:
@@ -142,8 +146,9 @@ class Exploration:
             self._home_s += t - self._decided_t
         self._decided_t, self._arrived_t = t, math.inf
         is_low = t + RESERVE[0] * (self._home_s + DECIDE_S) + RESERVE[1] > self._empty_t
-        if (target := None if is_low else self._choice(place, yaw)) is None:
-            self.ending, self.ended_s = "battery" if is_low else "complete", t
+        is_blocked = len(self._known) == IN_VAIN and self._known[-1] < GROWTH * self._known[0]
+        if (target := None if is_low or is_blocked else self._choice(place, yaw)) is None:
+            self.ending, self.ended_s = "battery" if is_low else "blocked" if is_blocked else "complete", t
             target = Waypoint(np.clip(self._home, *grid.bounds))
         self._gain = grid.gain(target.position, yaw if target.yaw is None else target.yaw)[0]
         self._target, self._way = target, home if self.ending else grid.way_to(target.position)
@@ -193,6 +198,7 @@ class Exploration:
         """A second stall at one place shows that the way is at fault, and not only the viewpoint."""
         grid, self.given_up = self._grid, self.given_up + 1
         grid.give_up(target.position, GIVEN_UP_M)
+        self._known.append(int(np.count_nonzero(grid.cells)))
         if np.linalg.norm(self._stalls - place, axis=1).min() < 2 * GIVEN_UP_M:
             grid.start_from(place)
             way = grid.way_to(target.position)

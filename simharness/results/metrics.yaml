@@ -43,7 +43,7 @@ Site and exploration:
   site/volume_seen: [Share of the site's volume seen, "", higher, "The share of all free space inside the bounds that can be seen from reachable space which a ray passed through."]
   explore/t90_s: [Time to see 90% of the volume, s, lower, "The time until site/volume_seen reached 0.9. It is absent if that never happened. The survey of task=map has it too."]
   explore/duration_s: [Time until it turned home, s, lower, "The time until the exploration ended and the return began."]
-  explore/complete: [Ended before the battery did, "", higher, "1 if the explorer had no more to see, and 0 if the battery or a failure ended it."]
+  explore/complete: [Explored to the end, "", higher, "1 if the explorer had no more to see, and 0 if the battery, viewpoints out of reach or a failure ended it."]
   explore/viewpoints_given_up: [Viewpoints given up, "", lower, "The number of viewpoints that could not be reached."]
   explore/decisions: [Decisions, "", "", "How often the explorer was asked where to go."]
   explore/decision_ms: [Decision, ms, lower, "The median time of a decision on the wall clock. The flight is charged for it only under strict rules with measured latency."]

@@ -63,6 +63,16 @@ def test_a_plug_ins_places_are_visited_or_given_up():
     assert np.linalg.norm(outcome.flight[:, 1:4] - [3, 3, 1.5], axis=1).min() < 0.1
 
 
+def test_it_turns_home_when_one_place_after_another_is_out_of_reach():
+    class Obsessed:
+        def choose(self, grid, position, yaw):
+            return {"position": [5, 1, 1.5], "dwell_s": 1}
+
+    outcome = explored(world := room(), Obsessed, timeout_s=200)
+    assert is_home(outcome, world.start) and outcome.metrics["explore/complete"] == 0
+    assert 5 <= outcome.metrics["explore/viewpoints_given_up"] < 12 and outcome.flight[-1, 0] < 100
+
+
 def test_an_explorer_that_answers_nonsense_is_named():
     class Confused:
         def choose(self, grid, position, yaw):
