@@ -55,6 +55,12 @@ class Exploring(Replanning):
         return self._mission.status
 
     @property
+    def message(self) -> str:
+        """The user gave no goal that could be moved."""
+        message = self._navigator.message.removesuffix("; move the goal")
+        return f"on its way home, it {message}" if message and self._mission.ending else message
+
+    @property
     def unknown_share(self) -> float:
         """Of the explorer's grid."""
         return 1 - np.count_nonzero(self._grid.cells) / self._grid.cells.size
