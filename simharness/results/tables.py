@@ -55,13 +55,18 @@ def _absent(charts: list[str], entries: list[Entry]) -> list[str]:
 
 def _means(suite: SuiteResults, part: str, title: str, metrics: list[str]) -> Table:
     groups = rows_of(suite.of(part))
-    keys = list(groups[0][0])
+    keys = list(
+        dict.fromkeys(key for labels, _ in groups for key in labels)
+    )  # shared maps may differ in theirs
     published = [item for item in suite.parts[part].published if item.values.keys() & set(metrics)]
     for item in published:
         if item.of.keys() == set(keys) and not any(has_labels(labels, item.of) for labels, _ in groups):
             groups.append(({key: item.of[key] for key in keys}, []))
     header = [*keys, "Succeeded"]
-    rows = [[*labels.values(), _tally(members) if members else NOT_RUN] for labels, members in groups]
+    rows = [
+        [*(labels.get(key, ABSENT) for key in keys), _tally(members) if members else NOT_RUN]
+        for labels, members in groups
+    ]
     for metric in metrics:
         theirs = [item for item in published if metric in item.values]
         sources = list(dict.fromkeys(item.source for item in theirs))

@@ -84,3 +84,8 @@ def test_coverage_follows_the_sdf_error_when_a_map_has_gaps(coverage):
     )
     assert len(table(entries, "paired")) == len(headline([e.run for e in entries])) == 1 + 2 * has_gaps
     assert ("coverage" in table(entries, "Targets", **shown)[1]["Measured"]) == has_gaps
+
+
+def test_rows_with_different_labels_keep_their_columns():
+    entries = row_of({"env": "x", "mapper": "a"}, [5]) + row_of({"env": "y"}, [7])
+    assert [(row["mapper"], row["Planned length (m)"]) for row in table(entries)] == [("a", "5"), ("–", "7")]
