@@ -130,7 +130,7 @@ def load_world(
 
 def _actors(shape: Shape) -> tuple[list[Mover], list[str]]:
     """A scene's actors as movers, and notes on those that are past the limits of a mover."""
-    movers, causes = [], []
+    movers, causes = list[Mover](), list[InputError]()
     for track in shape.tracks:
         try:
             check_count(len(movers) + 1, MAX_MOVERS, "movers", "remove some")

@@ -117,6 +117,7 @@ def depth(image):
 
 
 def cloud(message):
+    notes["clouds"] = notes.get("clouds", 0) + 1
     points = np.frombuffer(bytes(message.data), "<f4").reshape(message.width, -1)[:, :3]
     last.setdefault(
         "cloud", [message.header.frame_id, points.min(axis=0).tolist(), points.max(axis=0).tolist()]

@@ -48,7 +48,10 @@ def test_a_node_hears_the_vehicle_by_ros_s_conventions_and_flies_it(tmp_path):
     outcome = fly_ros(world, peer(tmp_path), shifted, sensor=SensorConfig(width=64, height=49, max_range=10))
     notes, origin = json.loads((tmp_path / "notes.json").read_text()), np.array([100, 6, -1])
     assert outcome.status == "success" and notes["interfaces"] == ["lo"] and notes.get("v_max", 4) == 4
-    assert notes["goal"] == pytest.approx(world.goal - origin) and "cloud" not in notes and notes["clock"] > 0
+    assert notes["goal"] == pytest.approx(world.goal - origin) and notes["clock"] > 0
+    assert (
+        notes.get("clouds", 0) < 20
+    )  # of over 100 frames: the first may come before its images are connected
     optical = Rotation.from_quat([-0.5, 0.5, -0.5, 0.5])
     if has_tf():
         assert notes["tf"][:3] == ["world", "base_link", pytest.approx(world.start - origin)]
