@@ -42,8 +42,10 @@ def _decompressed(path: Path) -> Array:
     command = [sys.executable, "-P", las_points.__file__, str(path.absolute())]
     child = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
     if child.returncode:
-        cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
-        raise InputError(f"its compressed points are damaged or truncated ({cause or child.returncode})")
+        # Python ends on its cause, but an abort ends on a backtrace.
+        said = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+        cause = said if child.returncode == 1 and said else "the decoder aborted"
+        raise InputError(f"its compressed points are damaged or truncated ({cause})")
     return np.asarray(np.load(io.BytesIO(child.stdout), allow_pickle=False))
 
 

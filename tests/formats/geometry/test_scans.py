@@ -1,6 +1,7 @@
 """What other tools deliver: LAS, E57, text, full OctoMap trees, Draco, and rarer scene parts."""
 
 import json
+import subprocess
 import sys
 
 import format_samples as samples
@@ -164,14 +165,21 @@ def test_awkward_las_files_are_level_squares_of_10_m(data, name):
     )
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a limit on address space")
 def test_a_laz_that_would_abort_its_decoder_is_refused(tmp_path):
     data = bytearray(save_las(tmp_path / "a.laz", POINTS).read_bytes())
-    layers = (
-        int.from_bytes(data[96:100], "little") + 8 + 30 + 4
-    )  # after the table's place, a point and a count
+    # The layers' sizes follow the table's place, a point and a count. Each now claims 4 GB.
+    layers = int.from_bytes(data[96:100], "little") + 8 + 30 + 4
     data[layers : layers + 36] = b"\xff" * 36
-    with pytest.raises(InputError, match="damaged"):
-        load_geometry(saved(tmp_path / "a.laz", bytes(data)))
+    # The decoder aborts where it cannot have that much memory, so the reader runs under a limit.
+    script = (
+        "import resource, sys; from simharness.formats.geometry.loading import load_geometry;"
+        "resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30)); load_geometry(sys.argv[1])"
+    )
+    path = saved(tmp_path / "a.laz", bytes(data))
+    reader = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
+    assert reader.returncode == 1
+    assert "compressed points are damaged or truncated (the decoder aborted)" in reader.stderr
 
 
 def test_e57_rays_that_did_not_return_leave_nothing_at_the_scanner(tmp_path):
