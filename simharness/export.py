@@ -123,14 +123,14 @@ def _command(
         notes: list[str] = []
         if output in bags:
             export_bag(output, frames, rate_hz, points)
-            notes += [f"ROS has no time before 0, so its stamps are flight.csv's plus {began:.3f} s"] * bool(
-                began
-            )
+            if began:
+                notes.append(f"ROS has no time before 0, so its stamps are flight.csv's plus {began:.3f} s")
         elif on_earth and output in missions:
             notes = export_mission(output, run, on_earth)
         elif output in folders:
             notes = export_folder(output, _earlier(frames, began), rate_hz, layout)
-            notes += ["its frames are the survey's, so their times come before the flight's 0"] * bool(began)
+            if began:
+                notes.append("its frames are the survey's, so their times come before the flight's 0")
         else:
             notes = writers[output.suffix.lower()](output, run, resolution) or []
         if output in (*bags, *folders) and any(scan.time is None for scan in islice(frames, 1)):

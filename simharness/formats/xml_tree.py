@@ -53,7 +53,7 @@ def _strict(found: re.Match[str]) -> str:
 
 
 def attributes_of(element: Element) -> dict[str, str]:
-    """Those that its file gives it."""
+    """The element's attributes, without the line number that our parser adds."""
     return {name: value for name, value in element.items() if name != _LINE}
 
 

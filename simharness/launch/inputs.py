@@ -61,12 +61,9 @@ def watched(config: RunConfig, folder: Path) -> Iterator[Hashes]:
     files.observers.append(opened)
     try:
         yield hashes
-        for name in in_settings:  # a plug-in's own log is no input
-            if (
-                not name.endswith(".py")
-                and name not in _texts(config.env)
-                and _hash(Path(name)) != hashes[name]
-            ):
+        of_world = {_name(Path(word)) for word in _words(asdict(config.env))}
+        for name in in_settings.keys() - of_world:  # a plug-in's own log is no input
+            if not name.endswith(".py") and _hash(Path(name)) != hashes[name]:
                 del hashes[name]
         add(_sources(config))
     finally:
@@ -82,10 +79,6 @@ def left_in(folder: Path) -> Hashes:
         for line in (folder / JOURNAL).read_text().splitlines():
             hashes |= json.loads(line)
     return hashes
-
-
-def _texts(section: Any) -> set[str]:
-    return {_name(Path(word)) for word in _words(asdict(section))}
 
 
 def _words(value: Any) -> Iterator[str]:

@@ -76,7 +76,7 @@ def _spelt(name: str, has_unit: bool) -> tuple[str, str]:
 
 
 def grouped(names: Iterable[str]) -> dict[str, list[str]]:
-    """By group, all in the glossary's order."""
+    """These metrics' names by group, with the groups and the names in the glossary's order."""
     ranks = {name: rank for rank, name in enumerate(metrics())}
     groups: dict[str, list[str]] = {each.group: [] for each in metrics().values()} | {OTHER: []}
     for name in sorted(dict.fromkeys(names), key=lambda name: ranks.get(name, len(ranks))):
@@ -85,7 +85,7 @@ def grouped(names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def definitions(names: Iterable[str], title: str = "Definitions") -> Table:
-    """A row for each of those that are defined."""
+    """A table with a row for each of these metrics that the glossary defines."""
     found = [(name, metric(name)) for members in grouped(names).values() for name in members]
     rows = [
         [each.label, name, each.better or ABSENT, each.definition] for name, each in found if each.definition
@@ -94,7 +94,7 @@ def definitions(names: Iterable[str], title: str = "Definitions") -> Table:
 
 
 def manual_page() -> str:
-    """In Markdown."""
+    """The text of docs/metrics.md, in Markdown."""
     tables = (definitions(members, group) for group, members in grouped(metrics()).items())
     return "\n".join([PREFACE, *map(as_markdown, tables)])
 

@@ -55,9 +55,8 @@ def _absent(charts: list[str], entries: list[Entry]) -> list[str]:
 
 def _means(suite: SuiteResults, part: str, title: str, metrics: list[str]) -> Table:
     groups = rows_of(suite.of(part))
-    keys = list(
-        dict.fromkeys(key for labels, _ in groups for key in labels)
-    )  # shared maps may differ in theirs
+    # The rows of shared maps may differ in their keys.
+    keys = list(dict.fromkeys(key for labels, _ in groups for key in labels))
     published = [item for item in suite.parts[part].published if item.values.keys() & set(metrics)]
     for item in published:
         if item.of.keys() == set(keys) and not any(has_labels(labels, item.of) for labels, _ in groups):

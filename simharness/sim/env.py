@@ -187,7 +187,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
 
     @property
     def sensors(self) -> Sequence[Sensor]:
-        """Those of the present world, in the order of `sensor_configs`."""
+        """The sensors in the present world, in the order of `sensor_configs`."""
         return self._stage.sensors
 
     def sense(self, index: int = 0) -> Frame:

@@ -27,7 +27,7 @@ class Extent:
         self.nearest, self.farthest, self.lowest = math.inf, 0.0, 0.0
 
     def of(self, scans: Iterable[Scan]) -> Iterator[Scan]:
-        """Pass the scans on."""
+        """Yield each scan unchanged, and widen the extent to hold it."""
         for scan in scans:
             points, ranges = np.vstack([scan.world_points, scan.origin]), np.linalg.norm(scan.points, axis=1)
             self.box = np.array(

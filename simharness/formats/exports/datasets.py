@@ -14,6 +14,7 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.core.scan import Scan
+from simharness.formats.geometry.ply import write_ply
 
 Rates = float | Sequence[float]
 """In hertz: of the one sensor, or of each sensor of a rig."""
@@ -85,10 +86,8 @@ def write_newer_college(folder: Path, clouds: Iterable[Scan], rate_hz: Rates) ->
     """As OREN's authors publish that data set, and as their LiDAR loader reads it."""
     poses, times = [], []
     for index, (time, scan) in enumerate(timed(clouds, rate_hz)):
-        points = scan.points if len(scan.points) else np.zeros((1, 3))
-        header = f"ply\nformat binary_little_endian 1.0\nelement vertex {len(points)}\n"
-        header += "".join(f"property float {axis}\n" for axis in "xyz") + "end_header\n"
-        _write_file(folder / "ply" / f"{index:04d}.ply", header.encode() + points.astype("<f4").tobytes())
+        (folder / "ply").mkdir(exist_ok=True)
+        write_ply(folder / "ply" / f"{index:04d}.ply", scan.points if len(scan.points) else np.zeros((1, 3)))
         poses.append(_line(scan.pose))
         times.append(f"{time:.6f}")
     _write_lines(folder / "traj.txt", poses)

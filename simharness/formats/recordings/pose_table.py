@@ -73,7 +73,7 @@ def _as_word(cell: str) -> str:
 
 
 def _is_numeric(cell: str) -> bool:
-    """Or a mark for a missing number, or empty."""
+    """Whether a cell is empty, or holds only numbers and marks for missing ones."""
     words = [word for _, found in rows(cell.replace('"', "").replace(",", " ")) for word in found]
     return all(is_number(word) or word.lower() in _MISSING for word in words) and bool(
         words or not cell.strip()

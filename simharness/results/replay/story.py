@@ -52,7 +52,7 @@ def failure_point(run: Run) -> Array | None:
 
 
 def failure_row(run: Run) -> int:
-    """Of the flight."""
+    """The row of `run.flight` at which it failed, or the last row if no time of failure is known."""
     return int(
         np.searchsorted(run.flight[:-1, 0], np.inf if run.failed_at_s is None else run.failed_at_s - 1e-6)
     )

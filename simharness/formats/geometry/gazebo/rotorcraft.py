@@ -106,12 +106,13 @@ def _rotors(links: Links) -> Array:
         (part, pose @ link.pose_of(part)) for link, pose in links for part in link.element.iterfind("visual")
     ]
     for parts, word in itertools.product((as_links, as_visuals), ROTOR_WORDS):
-        # Of motor_N and arm_motor_N, the names that say least besides are the rotors'.
+        # Where more than four match, as motor_N and arm_motor_N do, the shortest names are the rotors'.
         named = [(part.get("name", "").lower(), pose[:3, 3]) for part, pose in parts]
         found = [(len(_PLACE.sub("", name)), place) for name, place in named if word in name]
-        shortest = [place for length, place in found if length == min(length for length, _ in found)]
-        if len(found) == 4 or len(shortest) == 4:
-            return np.array([place for _, place in found] if len(found) == 4 else shortest)
+        least = min((length for length, _ in found), default=0)
+        places = [place for length, place in found if len(found) == 4 or length == least]
+        if len(places) == 4:
+            return np.array(places)
     raise InputError(
         f"it needs four links, or four visuals, with one of {', '.join(ROTOR_WORDS)} in the name"
     )

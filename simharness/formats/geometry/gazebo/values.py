@@ -32,7 +32,7 @@ def numbers(element: Element, name: str, count: int, default: str = "") -> Array
 
 
 def own_numbers(element: Element, count: int) -> Array:
-    """Those that are its text."""
+    """The `count` numbers in the element's own text."""
     return _parsed(element, element.text or "", count)
 
 
