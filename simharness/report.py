@@ -1,4 +1,4 @@
-"""Compare runs side by side, or rebuild a suite's tables: python -m simharness.report RUN_OR_SUITE_DIR..."""
+"""Compare runs, rebuild a suite's tables, or rank scorecards: python -m simharness.report PATH..."""
 
 import argparse
 import os
@@ -7,14 +7,16 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-from simharness.benchmarks.printing import print_suite
+from simharness.benchmarks.printing import print_suite, print_tables
 from simharness.core.errors import InputError
 from simharness.launch.messages import exit_status
 from simharness.launch.terminal import print_table, say
 from simharness.results.folder import RESULT, Run, read_run
 from simharness.results.labels import headline, label, number
+from simharness.results.leaderboard import leaderboard_tables, write_leaderboard
 from simharness.results.markup import ABSENT
 from simharness.results.pages import comparison_notes, write_comparison
+from simharness.results.scorecard import SCORECARD, read_scorecard
 from simharness.results.suite import MANIFEST, NOT_RUN, read_suite
 from simharness.results.summary import write_summary
 
@@ -23,7 +25,13 @@ __all__ = ["main"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m simharness.report", description=__doc__.partition(":")[0])
-    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="a run, a sweep or a suite")
+    parser.add_argument(
+        "folders",
+        nargs="+",
+        type=Path,
+        metavar="PATH",
+        help="a run, a sweep, a suite, a scorecard or a folder of scorecards",
+    )
     parser.add_argument("-o", "--output", type=Path, help="the page to write (default: a new one in runs/)")
     args = parser.parse_intermixed_args(argv)
     return exit_status(lambda: _command(args.folders, args.output))
@@ -32,6 +40,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _command(folders: list[Path], output: Path | None) -> None:
     if output is not None and (output.parent / RESULT).exists() and output.name == "report.html":
         raise InputError(f"{output} is a run's own report: choose another name")
+    stamp = f"{datetime.now():%Y-%m-%d_%H-%M-%S_%f}"
+    scorecards = [_scorecards_in(folder) for folder in folders]
+    if all(scorecards):
+        return _rank(folders, scorecards, output or Path("runs", f"leaderboard_{stamp}.html"))
+    for folder in (folder for folder, found in zip(folders, scorecards, strict=True) if found):
+        if not (folder / MANIFEST).is_file():
+            raise InputError(f"{folder}: scorecards cannot be set beside runs, so give only one kind")
     runs = [run for folder in folders for run in _runs_in(folder)]
     if not runs:
         raise InputError(f"{folders[0]}: it holds no finished run")
@@ -51,9 +66,26 @@ def _command(folders: list[Path], output: Path | None) -> None:
         print_table("", ["Run", "What", "Status", *map(label, metrics)], rows, text_columns=3)
         for note in comparison_notes(runs):
             say(f"Note: {note}")
-    output = output or Path("runs", f"comparison_{datetime.now():%Y-%m-%d_%H-%M-%S_%f}.html")
+    output = output or Path("runs", f"comparison_{stamp}.html")
     write_comparison(output, named)
     say(f"The comparison is in {output}")
+
+
+def _scorecards_in(path: Path) -> list[Path]:
+    if (path / MANIFEST).is_file():
+        return [file for name in read_suite(path).scorecards if (file := path / name).is_file()]
+    if path.is_dir() and not (path / RESULT).exists() and not any(path.glob(f"*/{RESULT}")):
+        return sorted([*path.glob("*.json"), *path.glob(f"*/{SCORECARD}")])
+    return [path] if path.suffix.lower() == ".json" and path.name != RESULT else []
+
+
+def _rank(paths: list[Path], scorecards: list[list[Path]], output: Path) -> None:
+    cards = [read_scorecard(file) for files in scorecards for file in files]
+    for suite in (path for path in paths if (path / MANIFEST).is_file()):
+        write_summary(read_suite(suite))
+    write_leaderboard(output, cards)
+    print_tables(leaderboard_tables(cards))
+    say(f"The leaderboard is in {output}")
 
 
 def _runs_in(folder: Path) -> list[Run]:

@@ -1,6 +1,7 @@
 """A suite from start to end: expand it, launch what is not finished, summarise, judge."""
 
 import shlex
+import uuid
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import fields, replace
@@ -10,7 +11,7 @@ from hydra.core.config_store import ConfigStore
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from simharness.benchmarks import baseline
+from simharness.benchmarks import baseline, standard
 from simharness.benchmarks.jobs import Job, assign_folders, expand, write_manifest
 from simharness.benchmarks.printing import print_suite
 from simharness.benchmarks.schema import BenchConfig
@@ -25,11 +26,11 @@ from simharness.launch.methods import SharedOptions
 from simharness.launch.overrides import key_of
 from simharness.launch.schema import RunConfig
 from simharness.launch.terminal import say
-from simharness.launch.workers import limit_threads
+from simharness.launch.workers import LAUNCHER, limit_threads, usable_cores
 from simharness.results import glossary
-from simharness.results.folder import RESULT, write_text
+from simharness.results.folder import RESULT, read_json, write_json, write_text
 from simharness.results.markup import as_markdown
-from simharness.results.suite import SuiteResults, read_suite
+from simharness.results.suite import MANIFEST, SuiteResults, read_suite
 from simharness.results.summary import write_summary
 
 REGRESSION = 1
@@ -69,6 +70,10 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
         bench = OmegaConf.to_object(OmegaConf.merge(BenchConfig, OmegaConf.masked_copy(composed, keys)))
         folder = Path(composed.hydra.sweep.dir).resolve()
     assert isinstance(bench, BenchConfig)
+    is_chosen = composed.hydra.runtime.choices["hydra/launcher"] != "basic" or "hydra/launcher=basic" in own
+    if not is_chosen and all(part.parallel for part in bench.chosen_parts().values()):
+        composed = app.compose([*own, "hydra/launcher=joblib", "hydra.mode=MULTIRUN"])
+        bench.workers = bench.workers or usable_cores()
     name = composed.hydra.runtime.choices.suite.removeprefix("file_")
     before = baseline.read_baseline(Path(bench.baseline), name) if bench.baseline else None
     if (folder / RESULT).exists():
@@ -91,10 +96,16 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
     jobs = expand(bench, overrides, configured)
     for note in shared.check():
         say(note)
+    if bench.write_protocol:
+        standard.write_protocol(Path(bench.write_protocol), jobs)
+        return 0
     assign_folders(jobs, folder, bench.reuse)
     write_manifest(folder, name, bench, overrides, jobs)
-    _launch(app, composed, jobs, folder, bench.suite.timeout_s)
+    _launch(app, composed, jobs, folder, bench)
     suite = read_suite(folder)
+    if cards := standard.write_scorecards(suite, jobs, bench.label):
+        suite.scorecards = [path.relative_to(folder).as_posix() for path in cards]
+        write_json(folder / MANIFEST, read_json(folder / MANIFEST) | {"scorecards": suite.scorecards})
     _summarise(suite, bench)
     setbacks = [entry.run.message for entry in suite.entries if entry.run.provenance.get("refused")]
     setbacks += filter(None, (entry.run.provenance.get("unwritten") for entry in suite.entries))
@@ -112,7 +123,7 @@ def _undefined(bench: BenchConfig) -> list[str]:
     return [name for name in charts if not glossary.metric(name).definition]
 
 
-def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, timeout_s: float) -> None:
+def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, bench: BenchConfig) -> None:
     distinct = {job.folder: job for job in jobs}
     for job in distinct.values():
         if job.map_job and not is_done(job):
@@ -129,16 +140,19 @@ def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, timeo
     limit_threads(max(job.config.threads for job in jobs))
     with watching(pending):
         for stage in ([job for job in pending if not job.map_job], [job for job in pending if job.map_job]):
-            _launch_stage(app, composed, Supervisor(stage, folder, timeout_s, Path.cwd()))
+            _launch_stage(
+                app, composed, Supervisor(stage, folder, bench.suite.timeout_s, Path.cwd()), bench.workers
+            )
 
 
-def _launch_stage(app: App, composed: DictConfig, supervisor: Supervisor) -> None:
+def _launch_stage(app: App, composed: DictConfig, supervisor: Supervisor, workers: int | None) -> None:
     """joblib gives up all its jobs when one of its processes is killed, so the rest are launched again."""
     task, left = list(composed.hydra.overrides.task), list(range(len(supervisor.jobs)))
     for _ in range(LAUNCHES):
+        supervisor.claims = supervisor.folder / LAUNCHER / f"claims-{uuid.uuid4().hex}" if workers else None
         with suppress(BrokenExecutor):
             if left:
-                app.launch(supervisor, composed, [[*task, f"job={index}"] for index in left])
+                app.launch(supervisor, composed, [[*task, f"job={index}"] for index in left[:workers]])
             return
         left = [index for index in left if not is_done(supervisor.jobs[index])]
     raise InputError(f"the launcher's processes were killed {LAUNCHES} times; the same command resumes")
@@ -148,6 +162,8 @@ def _summarise(suite: SuiteResults, bench: BenchConfig) -> None:
     figures = write_summary(suite)
     print_suite(suite)
     say(f"Tables, figures and report.html are in {suite.folder}")
+    for name in suite.scorecards:
+        say(f"The scorecard is {suite.folder / name}")
     if bench.logger.name == "wandb":
         from simharness.results.dashboard import log_suite
 

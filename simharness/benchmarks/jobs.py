@@ -22,7 +22,7 @@ from simharness.launch.inputs import has_changed
 from simharness.launch.messages import config_errors
 from simharness.launch.overrides import forgiving, key_of, values_of
 from simharness.launch.released import without_newer
-from simharness.launch.schema import RunConfig
+from simharness.launch.schema import RunConfig, WorldConfig
 from simharness.results.folder import FORMAT, is_final, is_finished, read_json, read_run, write_json
 from simharness.results.suite import MANIFEST, Labels, Presentation
 
@@ -69,10 +69,7 @@ class Job:
 
 def expand(bench: BenchConfig, overrides: list[str], compose: Callable[[list[str]], RunConfig]) -> list[Job]:
     """`overrides` are the command line's run settings. Jobs that build a shared map come first."""
-    for name in bench.parts:
-        if name not in bench.suite.parts:
-            raise unknown_name("part", name, bench.suite.parts)
-    parts = {name: part for name, part in bench.suite.parts.items() if name in bench.parts or not bench.parts}
+    parts = bench.chosen_parts()
     variants = {key for part in parts.values() for key, axis in part.vary.items() if isinstance(axis, dict)}
     options = {f"measure.{key}" for part in parts.values() for key in measures.options(part.measure)}
     for key in map(key_of, overrides):
@@ -164,6 +161,8 @@ def _job(name: str, part: Part, labels: Labels, settings: list[str], compose: Ca
         name, labels, plain if part.measure else config, part.measure, measures.checked(part.measure, options)
     )
     if part.shared_map and config.mapper["name"] not in ("truth", "saved"):
+        if not isinstance(config.env, WorldConfig):
+            raise InputError(f"shared_map: env={config.env.name} has no routes to share a survey between")
         task = replace(config.task, name="map", alignment=0, keep_map=True)
         survey = {"task": task, "env": replace(config.env, route=0)}
         later = r"planner|navigator|optimizer|controller|explorer|seed|env.route|task.alignment"

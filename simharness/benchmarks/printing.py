@@ -1,13 +1,20 @@
-"""A suite's tables in the terminal."""
+"""Tables in the terminal."""
 
 from simharness.launch.terminal import print_table, say
+from simharness.results.markup import Table
 from simharness.results.suite import SuiteResults
 from simharness.results.tables import NOTE, suite_tables
 
 
 def print_suite(suite: SuiteResults) -> None:
-    for table in suite_tables(suite):
+    """Print all of a suite's tables, and how to read them."""
+    print_tables(suite_tables(suite))
+    say(NOTE)
+
+
+def print_tables(tables: list[Table]) -> None:
+    """Print each table with its notes."""
+    for table in tables:
         print_table(table.title, table.header, table.rows, table.text_columns)
         for note in table.notes:
             say(f"Note: {note}\n")
-    say(NOTE)

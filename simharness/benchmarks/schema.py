@@ -44,6 +44,8 @@ class Part(Presentation):
     """A side-by-side measurement to take instead of a task. Its options are the keys `measure.*`."""
     tolerances: dict[str, Tolerance] = field(default_factory=dict)
     """For this part, in place of the suite's."""
+    parallel: bool = False
+    """Its results hold no timings. If all the chosen parts say so, the default launcher is joblib."""
 
     def __post_init__(self) -> None:
         for key, variants in self.spare.items():
@@ -63,6 +65,8 @@ class Suite:
     timeout_s: float = 1800.0
     """For one run. A longer one is stopped and recorded as a timeout."""
     parts: dict[str, Part] = field(default_factory=dict)
+    default_parts: list[str] = field(default_factory=list)
+    """Those that run unless the command names others. Empty means all."""
     tolerances: dict[str, Tolerance] = field(default_factory=dict)
     revision: int = 1
     """Raised when runs are added, so that an earlier baseline still judges the runs that it has."""
@@ -87,8 +91,26 @@ class BenchConfig:
     baseline: str | None = None
     """Compare with this file, and exit with status 1 on a regression."""
     write_baseline: str | None = None
+    write_protocol: str | None = None
+    """Fly nothing, and write the hashes that freeze a version of the standard benchmark to this file."""
+    label: str | None = None
+    """The method's name on its scorecard. By default it is made from the names of its stages."""
+    workers: int | None = None
+    """Give the launcher this many jobs, which share the runs out. By default each run is a job of its own."""
     job: int = 0
     """Which job a launcher's worker is to run. Set by the command itself."""
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"workers must be 1 or more, not {self.workers}")
+
+    def chosen_parts(self) -> dict[str, Part]:
+        """The parts to run, in the suite's order. Raises InputError for a name that the suite lacks."""
+        names = self.parts or self.suite.default_parts or list(self.suite.parts)
+        for name in names:
+            if name not in self.suite.parts:
+                raise unknown_name("part", name, self.suite.parts)
+        return {name: part for name, part in self.suite.parts.items() if name in names}
 
 
 def store_schema() -> None:

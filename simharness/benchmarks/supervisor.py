@@ -57,13 +57,24 @@ class Supervisor:
     folder: Path
     timeout_s: float
     working_directory: Path
+    claims: Path | None = None
+    """A new folder. With one, each call takes jobs until none is left; without, only the job that it names."""
 
     def __call__(self, composed: DictConfig) -> None:
-        job = self.jobs[composed.job]
-        # After a kill, a launcher's workers can outlive the command and meet those of the next one.
-        with FileLock(self.folder / LAUNCHER / f"{job.digest}.lock"), turn(self.folder, job.config.threads):
-            if not is_done(job):
-                self._run(job)
+        for job in self._claimed(self.claims) if self.claims else [self.jobs[composed.job]]:
+            # After a kill, a launcher's workers can outlive the command and meet those of the next one.
+            lock = FileLock(self.folder / LAUNCHER / f"{job.digest}.lock")
+            with lock, turn(self.folder, job.config.threads):
+                if not is_done(job):
+                    self._run(job)
+
+    def _claimed(self, claims: Path) -> Iterator[Job]:
+        for index, job in enumerate(self.jobs):
+            try:
+                (claims / str(index)).mkdir(parents=True)  # which only one process can do, over NFS too
+            except FileExistsError:
+                continue
+            yield job
 
     def _run(self, job: Job) -> None:
         shutil.rmtree(job.folder, ignore_errors=True)

@@ -15,7 +15,7 @@ from simharness.core.scan import Scan
 from simharness.formats.recording import Recording, RecordingWriter, open_recording
 from simharness.launch import inputs, methods
 from simharness.launch.encoding import tolerate_any_terminal
-from simharness.launch.schema import TRUTH_KEYS, RecordingConfig, RunConfig, WorldConfig
+from simharness.launch.schema import TRUTH_KEYS, CourseConfig, RecordingConfig, RunConfig, WorldConfig
 from simharness.launch.terminal import print_summary, say, show_progress
 from simharness.launch.workers import Crowd, limit_threads
 from simharness.mappers.saved import Saved
@@ -52,6 +52,7 @@ def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes
             with _recorder(config, draft) as on_scan, Crowd(shared) as crowd:
                 outcome = protocols.run(replace(experiment, on_scan=on_scan))
         made_with = provenance(config.threads, crowd.most_at_once) | notes | {"inputs": hashes}
+        made_with |= {"world": experiment.world.digest} if isinstance(experiment.source, World) else {}
         metrics = finite_metrics(outcome.metrics)
         run = Run(draft, asdict(config), outcome.status, outcome.message, metrics, made_with)
         run.cause, run.failed_at_s = outcome.cause, outcome.failed_at_s
@@ -100,6 +101,10 @@ def _holds_a_run(folder: Path) -> bool:
 
 
 def open_source(config: RunConfig) -> World | Recording:
+    if isinstance(config.env, CourseConfig):
+        import_embree()
+        say(describe(world := config.env.course.world()))
+        return world
     options = asdict(config.env)
     name, path = options.pop("name"), options.pop("path")
     if isinstance(config.env, RecordingConfig):

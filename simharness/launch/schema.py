@@ -14,6 +14,7 @@ from simharness.sim.config import Disturbances, SensorConfig, VehicleConfig, che
 from simharness.sim.presets import SENSORS, VEHICLES, under
 from simharness.sim.rig import load_rig
 from simharness.tasks.experiment import Limits, TaskSettings
+from simharness.worlds.courses import Course
 
 MAX_THREADS = 1024
 TRUTH_KEYS = ("truth", "bounds", "units", "up")  # a recording's keys that are not for its reader
@@ -46,6 +47,26 @@ class WorldConfig:
     def __post_init__(self) -> None:
         if self.name == "file" and not self.path:
             raise InputError("env=file needs env.path=")
+
+
+@dataclass
+class CourseConfig:
+    """A course of the standard benchmark."""
+
+    name: str = "course"
+    track: str = "forest"
+    """`forest`, `sites`, `tight`, `moving` or `speed`."""
+    level: int = 1
+    """From 1, the easiest, to 8."""
+    layout: int = 1
+    """The seed of the generator. Layouts from 1001 up are kept for scoring: do not tune on them."""
+
+    def __post_init__(self) -> None:
+        self.course.check()
+
+    @property
+    def course(self) -> Course:
+        return Course(self.track, self.level, self.layout)
 
 
 @dataclass
@@ -89,7 +110,7 @@ class Conditions:
 class RunConfig:
     task: TaskSettings = field(default_factory=TaskSettings)
     env: Any = None
-    """A `WorldConfig` or a `RecordingConfig`."""
+    """A `WorldConfig`, a `CourseConfig` or a `RecordingConfig`."""
     mapper: dict[str, Any] = field(default_factory=dict)
     """`name` or `_target_`, and the constructor's options."""
     planner: dict[str, Any] = field(default_factory=dict)
@@ -161,6 +182,7 @@ def store_schemas() -> None:
     store = ConfigStore.instance().store
     store("run_schema", RunConfig)
     store("world_schema", WorldConfig, group="env")
+    store("course_schema", CourseConfig, group="env")
     store("recording_schema", RecordingConfig, group="env")
     store("vehicle_schema", VehicleConfig, group="vehicle")
     for name, preset in SENSORS.items():
@@ -171,7 +193,8 @@ def store_schemas() -> None:
 
 def run_config(settings: dict[str, Any]) -> RunConfig:
     """Plain, resolved settings as checked dataclasses. The inverse is `asdict`."""
-    env = RecordingConfig if settings["env"].get("name") == "recording" else WorldConfig
+    env: type = RecordingConfig if settings["env"].get("name") == "recording" else WorldConfig
+    env = CourseConfig if "track" in settings["env"] else env  # a user's own world may be named `course`
     schema = OmegaConf.structured(RunConfig)
     schema.env = OmegaConf.structured(env)
     config = OmegaConf.to_object(OmegaConf.merge(schema, _escaped(settings)))

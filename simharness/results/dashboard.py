@@ -1,6 +1,5 @@
 """Weights & Biases. It gets a copy of what is already on disk, so nothing that it does can lose a result."""
 
-import math
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,31 +9,24 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.results.charts import time_series
 from simharness.results.estimates import Row, means
-from simharness.results.folder import FILES, Run
+from simharness.results.folder import FILES, Run, spelt
 from simharness.results.labels import label, with_coverage
 from simharness.results.replay.video import write_video
 from simharness.results.scene import Scene
+from simharness.results.scorecard import Scorecard
 from simharness.results.suite import SuiteResults
 from simharness.results.summary import result_rows
 from simharness.results.tables import suite_tables
 from simharness.results.wandb_session import publish
+from simharness.worlds.courses import TRACKS
 
 MAX_STEPS = 300  # per time series
 
 
 def log_run(run: Run, scene: Scene | None, shared: Path | None = None, **destination: str | None) -> str:
     """One W&B run. `destination` is project, entity and group. Returns a line to tell the user."""
-    identity = {"name": run.title, "job_type": run.setting("task.name"), "config": _spelt(run.config)}
+    identity = {"name": run.title, "job_type": run.setting("task.name"), "config": spelt(run.config)}
     return publish(run.folder, shared, partial(_fill_run, run, scene), **identity, **destination)
-
-
-def _spelt(setting: Any) -> Any:
-    """The client would log inf and nan as null."""
-    if isinstance(setting, dict):
-        return {key: _spelt(value) for key, value in setting.items()}
-    if isinstance(setting, list):
-        return [_spelt(value) for value in setting]
-    return str(setting) if isinstance(setting, float) and not math.isfinite(setting) else setting
 
 
 def log_suite(suite: SuiteResults, figures: list[Path], **destination: str | None) -> str:
@@ -113,11 +105,24 @@ def _fill_suite(suite: SuiteResults, figures: list[Path], wandb: Any, logged: An
             media[f"charts/{part}_{metric.replace('/', '_')}"] = wandb.plot.bar(
                 bars, "run", "mean", title=title
             )
+    if cards := suite.read_scorecards():
+        board = [_scores(card) for card in cards]
+        media["tables/leaderboard"] = wandb.Table(list(board[0]), data=[list(row.values()) for row in board])
+        flights = [[card.name, *vars(flight).values()] for card in cards for flight in card.flights]
+        media["tables/scorecard"] = wandb.Table(["method", *vars(cards[0].flights[0])], data=flights)
+        logged.summary.update(board[0] if len(board) == 1 else {})
     logged.log(media)
     succeeded = sum(entry.run.status == "success" for entry in suite.entries)
     logged.summary.update({"runs": len(suite.entries), "succeeded": succeeded})
     logged.summary["notes"] = " ".join(note for table in tables for note in table.notes)
-    return []
+    return [suite.folder / name for name in suite.scorecards]
+
+
+def _scores(card: Scorecard) -> dict[str, Any]:
+    row = {"method": card.name, "score": card.score.value, "comparable": card.comparable}
+    row |= {f"benchmark_{key}": card.benchmark[key] for key in ("version", "hash")}
+    scores = {track: card.figures(track)["score"] for track in card.tracks}
+    return row | {f"score_{track}": found.value if (found := scores.get(track)) else None for track in TRACKS}
 
 
 def _bar_name(row: Row) -> str:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from simharness.core.paths import atomic_path
 from simharness.results.design import method_keys
 from simharness.results.estimates import RATES, Row, means
 from simharness.results.frontier_figure import draw_frontier
@@ -60,10 +61,15 @@ def write_figures(suite: SuiteResults, part: str, folder: Path) -> list[Path]:
 def _save(figure: Figure, folder: Path, name: str) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / (re.sub(r"\W+", "_", name) + ".png")
-    figure.savefig(path, dpi=150)
-    with mpl.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
-        figure.savefig(path.with_suffix(".pdf"))
+    for each in (path, path.with_suffix(".pdf")):
+        save_figure(figure, each)
     return path
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a figure for a paper, as PNG or PDF by the path's suffix."""
+    with mpl.rc_context({"pdf.fonttype": 42}), atomic_path(path) as draft:  # publishers refuse Type 3 fonts
+        figure.savefig(draft, dpi=150, format=path.suffix[1:].lower())
 
 
 def _add_legend(figure: Figure, names: list[str]) -> None:

@@ -179,6 +179,8 @@ class Run:
     def title(self) -> str:
         """Such as "oren + bubblestar in forest"."""
         place = Path(str(self.setting("env.path") or self.setting("env.name", "?"))).name
+        if track := self.setting("env.track"):
+            place = f"{track}-{self.setting('env.level')}-{self.setting('env.layout')}"
         names = " + ".join(name for group, name in self.methods.items() if name != DEFAULT_STAGES.get(group))
         return self.setting("measure.name") or f"{names} in {place}"
 
@@ -190,6 +192,15 @@ def write_text(path: Path, text: str) -> None:
 
 def write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def spelt(setting: Any) -> Any:
+    """Nested settings with each inf and nan as text, since JSON has neither."""
+    if isinstance(setting, dict):
+        return {key: spelt(value) for key, value in setting.items()}
+    if isinstance(setting, list):
+        return [spelt(value) for value in setting]
+    return str(setting) if isinstance(setting, float) and not math.isfinite(setting) else setting
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -23,6 +23,19 @@ def student(values: list[float]) -> Interval:
     return mean - half, mean + half
 
 
+def stratified(strata: list[Array]) -> Interval | None:
+    """For the sum of the means of independent samples, by Welch and Satterthwaite. Each needs two values."""
+    if min(map(len, strata)) < 2:
+        return None
+    total, counts = float(sum(values.mean() for values in strata)), np.array(list(map(len, strata)))
+    variances = np.array([values.var(ddof=1) for values in strata]) / counts
+    if not variances.any():
+        return total, total
+    freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
+    half = float(special.stdtrit(freedom, 1 - TAIL) * np.sqrt(variances.sum()))
+    return total - half, total + half
+
+
 def wilson(rate: float, trials: int) -> Interval:
     """Wilson's score interval, which stays honest when all or none succeed. A part of a hit widens it."""
     from scipy.stats import binomtest

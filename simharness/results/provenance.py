@@ -1,5 +1,6 @@
 """What a result was made with."""
 
+import hashlib
 import platform
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -24,6 +25,7 @@ def provenance(threads: int, concurrent_jobs: int = 1) -> dict[str, Any]:
     return {
         "version": __version__,
         "commit": _commit(),
+        "algorithms": _algorithms(),
         "packages": _packages(),
         "python": platform.python_version(),
         "platform": platform.platform(),
@@ -38,6 +40,14 @@ def provenance(threads: int, concurrent_jobs: int = 1) -> dict[str, Any]:
 @cache
 def _commit() -> str | None:
     return commit_of(PACKAGE)
+
+
+@cache
+def _algorithms() -> str:
+    """A hash of the source and the weights of the built-in methods, which tells where a commit cannot."""
+    packages = "core", "mappers", "planners", "trajectory", "navigation", "bridge"
+    files = (file for name in packages for kind in ("*.py", "*.npz") for file in (PACKAGE / name).rglob(kind))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:16]
 
 
 @cache

@@ -9,6 +9,7 @@ from typing import Any
 
 from simharness.core.errors import InputError
 from simharness.results.folder import RESULT, Run, read_json, read_run
+from simharness.results.scorecard import Scorecard, read_scorecard
 
 MANIFEST = "suite.json"
 NOT_RUN = "not run"
@@ -106,6 +107,12 @@ class SuiteResults:
     overrides: list[str]
     parts: dict[str, Presentation]
     entries: list[Entry]
+    scorecards: list[str] = field(default_factory=list)
+    """Their paths within the folder, if it flew courses of the standard benchmark."""
+
+    def read_scorecards(self) -> list[Scorecard]:
+        """Those of its scorecards that are still there."""
+        return [read_scorecard(path) for name in self.scorecards if (path := self.folder / name).is_file()]
 
     def of(self, part: str) -> list[Entry]:
         return [entry for entry in self.entries if entry.part == part]
@@ -140,9 +147,9 @@ def read_suite(folder: str | Path) -> SuiteResults:
         entries = [
             Entry(job["part"], dict(job["labels"]), _run(folder / job["folder"])) for job in manifest["runs"]
         ]
-        return SuiteResults(
-            folder, manifest["name"], manifest["description"], manifest["overrides"], parts, entries
-        )
+        name, description, overrides = (manifest[key] for key in ("name", "description", "overrides"))
+        scorecards = list(map(str, manifest.get("scorecards", [])))
+        return SuiteResults(folder, name, description, overrides, parts, entries, scorecards)
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{folder / MANIFEST}: it is damaged ({type(error).__name__}: {error})") from error
 

@@ -12,6 +12,7 @@ from simharness.results.figures import write_figures
 from simharness.results.folder import DEFAULT_STAGES, write_text
 from simharness.results.glossary import definitions
 from simharness.results.labels import key_label
+from simharness.results.leaderboard import leaderboard_tables
 from simharness.results.pages import render
 from simharness.results.suite import Entry, SuiteResults
 
@@ -23,7 +24,9 @@ def write_summary(suite: SuiteResults) -> list[Path]:
     shown = [metric for each in parts.values() for table in each for metric in table.metrics]
     defined = definitions([*shown, *(metric for part in suite.parts.values() for metric in part.charts)])
     targets = tables.target_table(suite)
-    captioned = [(table, _context(suite, suite.of(part))) for part, each in parts.items() for table in each]
+    scores = leaderboard_tables(suite.read_scorecards())
+    captioned = [(table, whole) for table in scores]
+    captioned += [(table, _context(suite, suite.of(part))) for part, each in parts.items() for table in each]
     captioned += [(table, whole) for table in (targets, tables.failure_table(suite), defined) if table.rows]
     found = [table for table, _ in captioned]
     write_text(folder / "results.csv", markup.as_csv(result_rows(suite)))
@@ -39,6 +42,7 @@ def write_summary(suite: SuiteResults) -> list[Path]:
         "suite.html",
         suite=suite,
         note=tables.NOTE,
+        scores=scores,
         targets=targets,
         parts=[(parts[part], figures[part]) for part in suite.parts],
         definitions=defined,

@@ -9,6 +9,7 @@ from simharness.results.design import changed_by, method_keys
 from simharness.results.estimates import RATES, Estimate, like_for_like, means
 from simharness.results.frontier import frontier_tables
 from simharness.results.labels import COVERAGE, headline, label, number, with_coverage
+from simharness.results.leaderboard import leaderboard_tables
 from simharness.results.markup import ABSENT, Table
 from simharness.results.paired_tables import paired_tables
 from simharness.results.suite import NOT_RUN, Entry, Labels, SuiteResults, Target, has_labels, rows_of
@@ -21,9 +22,10 @@ NOTE = (
 
 
 def suite_tables(suite: SuiteResults) -> list[Table]:
-    """Each part's tables, then the targets and the failures if there are any."""
+    """Each part's tables, then the targets, the failures and the scores if there are any."""
     tables = [table for part in suite.parts for table in part_tables(suite, part)]
-    return tables + [table for table in (target_table(suite), failure_table(suite)) if table.rows]
+    tables += [table for table in (target_table(suite), failure_table(suite)) if table.rows]
+    return tables + leaderboard_tables(suite.read_scorecards())
 
 
 def part_tables(suite: SuiteResults, part: str) -> list[Table]:

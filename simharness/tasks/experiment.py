@@ -67,6 +67,8 @@ class TaskSettings:
     """False neither scores the map against the truth nor saves it, for runs that are only about flying."""
     rules: str = "default"
     """`strict` applies `latency` to every navigator from outside, and ends a flight that is too fast."""
+    measure_world: bool = True
+    """False leaves out the `world/` metrics, which take a second or more for each new world."""
 
     def __post_init__(self) -> None:
         if self.name not in TASKS:

@@ -29,7 +29,7 @@ def run(experiment: Experiment) -> Outcome:
             outcome.status = "success"
         except TaskFailedError as failure:
             outcome.status, outcome.message = failure.status, str(failure)
-        if not isinstance(world := experiment.source, Recording):
+        if experiment.task.measure_world and not isinstance(world := experiment.source, Recording):
             with experiment.progress("Measuring the world", None):
                 outcome.metrics |= difficulty(world, experiment.vehicle.radius, experiment.limits.clearance)
     except KeyboardInterrupt:

@@ -27,7 +27,21 @@ def cluttered(name: str, layout: int, clutter: float, route: dict[str, Array]) -
     for _ in range(round((clutter - 1) * more.per_clutter)):
         with shapes.obstacle():
             more.add(rng)
-    added, ends = np.arange(own, len(shapes.obstacles)), np.stack([route["start"], route["goal"]])
+    return with_a_way(shapes, np.arange(own, len(shapes.obstacles)), route)
+
+
+def with_a_way(shapes: Shapes, added: Array, route: dict[str, Array]) -> tuple[Array, Array]:
+    """Leave out as few obstacles as will open a way with `PASSAGE_M` of clearance.
+
+    Args:
+        shapes: The world's structure and its obstacles.
+        added: The indices of the obstacles that may go, (N,).
+        route: The flight's `bounds`, `start` and `goal`.
+
+    Returns:
+        Vertices in metres, (V, 3), and triangles, (F, 3).
+    """
+    ends = np.stack([route["start"], route["goal"]])
     crowding = _within(shapes, added, ends, CLEARING_M)
     plain, full = Truth(*shapes.mesh(without=added), ends), Truth(*shapes.mesh(without=crowding), ends)
     way = _least_blocked_way(Lattice(plain, route["bounds"], PASSAGE_M), full, ends)

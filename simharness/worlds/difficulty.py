@@ -13,7 +13,7 @@ from simharness.planners.bubblestar import BubbleStar
 from simharness.planners.space import open_space, path_length
 from simharness.planners.taut import pull_taut
 from simharness.worlds.bottleneck import narrowest
-from simharness.worlds.cache import cache_file
+from simharness.worlds.cache import cache_file, cached_arrays
 from simharness.worlds.coverage import cast_rays
 from simharness.worlds.world import World
 
@@ -38,6 +38,20 @@ def difficulty(world: World, radius: float = 0.2, clearance: float = 0.35) -> di
     with contextlib.suppress(OSError), atomic_path(path) as draft:  # a read-only cache only costs time
         draft.write_text(json.dumps(metrics))
     return metrics
+
+
+def shortest_length(world: World, radius: float) -> float:
+    """The length in metres of the shortest way found for a sphere of `radius`, from the start to the goal.
+
+    It ignores via points and moving obstacles, and is cached. If none is found, it is the straight line.
+    """
+
+    def search() -> list[Array]:
+        ends = np.stack([world.start, world.goal])
+        way = _shortest_way(bounded_field(world), ends, radius)
+        return [np.array(path_length(ends if way is None else way))]
+
+    return float(cached_arrays(cache_file("shortest", world, [radius], ".npz"), ["length"], search)[0])
 
 
 def bounded_field(world: World) -> Truth:

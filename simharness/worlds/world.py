@@ -1,6 +1,7 @@
 """A world: the true mesh, where flight is allowed, and where it starts and ends."""
 
 import dataclasses
+import hashlib
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +57,20 @@ class World:
     def route(self) -> Array:
         """The start, the via points or waypoints, and the goal, (N, 3)."""
         return np.vstack([self.start, self.via, *(one.position for one in self.waypoints), self.goal])
+
+    @property
+    def digest(self) -> str:
+        """A hash of the mesh, the bounds, the route and the moving obstacles.
+
+        Lengths are rounded to 0.1 mm first, so that the last bits of another processor do not change it.
+        """
+        moving = [
+            [*one.path.ravel(), one.speed, one.radius, one.height, one.phase or 0] for one in self.movers
+        ]
+        digest = hashlib.sha256(self.faces.astype("<i8", copy=False).tobytes())
+        for values in (self.vertices, self.bounds, self.route, *moving):
+            digest.update(np.rint(np.multiply(values, 1e4)).astype("<i8").tobytes())
+        return digest.hexdigest()[:16]
 
     @cached_property
     def fenced(self) -> "World":

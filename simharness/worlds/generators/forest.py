@@ -1,5 +1,7 @@
 """A mixed forest on uneven ground: leaning trunks, low branches, bushes, and crowns overhead."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
@@ -18,7 +20,7 @@ CLEARING_RADIUS_M = 2.8
 
 
 def build(shapes: Shapes, rng: np.random.Generator) -> More:
-    height_at = _ground(shapes, rng)
+    height_at = add_ground(shapes, rng, GROUND)
     area = np.ptp(GROUND, axis=0).prod()
     trees, bushes = int(np.ceil(TREES_PER_M2 * area)), round(BUSHES_PER_M2 * area)
     spots = _scatter(rng, trees + bushes)
@@ -26,17 +28,31 @@ def build(shapes: Shapes, rng: np.random.Generator) -> More:
     for number, foot in enumerate(feet):
         with shapes.obstacle():
             (_tree if number < trees else _bush)(shapes, rng, foot)
+    return More(planter(shapes, GROUND, height_at, trees / len(feet)), len(feet))
+
+
+def planter(
+    shapes: Shapes, ground: Array, height_at: RegularGridInterpolator, tree_share: float
+) -> Callable[[np.random.Generator], None]:
+    """Make a function that adds one tree or bush at a random spot.
+
+    Args:
+        shapes: The mesh to add to.
+        ground: The lower and upper corner of the ground in plan, (2, 2), in metres.
+        height_at: What `add_ground` returned.
+        tree_share: The chance of a tree and not a bush.
+    """
 
     def plant(rng: np.random.Generator) -> None:
-        spot = rng.uniform(GROUND[0] + 0.4, GROUND[1] - 0.4)
-        (_tree if rng.random() < trees / len(feet) else _bush)(shapes, rng, np.append(spot, height_at(spot)))
+        spot = rng.uniform(ground[0] + 0.4, ground[1] - 0.4)
+        (_tree if rng.random() < tree_share else _bush)(shapes, rng, np.append(spot, height_at(spot)))
 
-    return More(plant, len(feet))
+    return plant
 
 
-def _ground(shapes: Shapes, rng: np.random.Generator) -> RegularGridInterpolator:
-    """Add a sum of long and short waves; return its height as a function of (x, y)."""
-    xs, ys = np.linspace(GROUND[0, 0], GROUND[1, 0], 65), np.linspace(GROUND[0, 1], GROUND[1, 1], 24)
+def add_ground(shapes: Shapes, rng: np.random.Generator, ground: Array) -> RegularGridInterpolator:
+    """Add a sum of long and short waves between (2, 2) corners, and return its height at any (x, y)."""
+    xs, ys = np.linspace(ground[0, 0], ground[1, 0], 65), np.linspace(ground[0, 1], ground[1, 1], 24)
     heights = np.zeros((len(xs), len(ys)))
     for wavelength in np.geomspace(5, 35, 12):
         heading, phase = rng.uniform(0, 2 * np.pi, 2)

@@ -1,0 +1,220 @@
+"""The standard benchmark's frozen protocol, and the scorecards of a suite that flew its courses.
+
+The protocol is the hash of each flight's settings and world, the length of its shortest way, and the result
+of one scripted flight, which shows a change in the physics, the sensor or the random numbers.
+"""
+
+import hashlib
+import json
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simharness.benchmarks.jobs import Job
+from simharness.core.airframe import CONTROL_HZ
+from simharness.core.paths import bundled
+from simharness.launch import methods
+from simharness.launch.identity import experiment_settings
+from simharness.launch.overrides import key_of
+from simharness.launch.schema import CourseConfig, RunConfig
+from simharness.navigation.check import ARRIVAL_M
+from simharness.results.folder import FORMAT, SETBACKS, Run, read_json, write_text
+from simharness.results.scorecard import SCORECARD, Flight, Scorecard, write_scorecard
+from simharness.results.suite import NOT_RUN, SuiteResults
+from simharness.sim.config import Disturbances, SensorConfig
+from simharness.sim.pilot import Pilot
+from simharness.sim.presets import under
+from simharness.worlds.courses import Course
+from simharness.worlds.difficulty import shortest_length
+
+VERSION = 1
+PROTOCOL = "standard.json"
+METHOD_KEYS = "navigator", "mapper", "planner", "optimizer", "unknown", "imports", "threads"
+"""The settings that an entrant chooses. All others are the protocol's."""
+PRIOR_MAPS = "truth", "saved", "mesh"  # mappers that know the world beforehand
+AT_REST_MPS = 1.0  # giving up at a higher speed would be a way to dodge a collision
+PROBE_TOLERANCE = 1e-4
+
+
+def write_protocol(path: Path, jobs: list[Job]) -> None:
+    """Freeze the flights of these jobs. It takes minutes, since every world is generated and searched."""
+    flights = []
+    for config in (job.config for job in jobs if _is_a_course(job.config)):
+        world, entry = config.env.course.world(), {"settings": _flight_hash(config)}
+        entry |= {
+            "world": world.digest,
+            "shortest_m": round(shortest_length(world, config.vehicle.radius), 2),
+        }
+        flights.append(f"{json.dumps(world.name)}: {json.dumps(entry)}")
+    head = json.dumps({"format": FORMAT, "version": VERSION, "simulator": probe()}).removesuffix("}")
+    write_text(path, head + ', "flights": {\n' + ",\n".join(flights) + "\n}}\n")
+
+
+def probe() -> list[float]:
+    """Fly a fixed second in field conditions, and return where it ends and what the camera then shows."""
+    sensor, disturbances = under("field", SensorConfig(), Disturbances())
+    world = Course("moving", 5, 0).world()
+    with Pilot(world, sensor, disturbances=disturbances, physics="pybullet") as pilot:
+        pilot.fly(np.tile([*np.add(world.start, [1, 0.5, 0.2]), *np.zeros(9), 0.3, 0], (CONTROL_HZ, 1)))
+        image = pilot.sense().image
+        shown = image[np.isfinite(image)].mean(dtype=float) / sensor.max_range, np.isnan(image).mean()
+        return np.round([*pilot.position, *pilot.estimated_position, *shown], 6).tolist()
+
+
+def write_scorecards(suite: SuiteResults, jobs: list[Job], label: str | None) -> list[Path]:
+    """Score each method that flew any course.
+
+    Args:
+        suite: The finished runs, in the order of `jobs`.
+        jobs: What was asked of each run.
+        label: The name of the method, or None to make one from its stages.
+
+    Returns:
+        The files written: scorecard.json, or one for each of several methods in scorecards/.
+    """
+    entrants = defaultdict(list)
+    for job, entry in zip(jobs, suite.entries, strict=True):
+        if _is_a_course(job.config) and not job.measure:
+            entrants[_digest(_options(job.config))].append((job, entry.run))
+    if not entrants:
+        return []
+    protocol, paths = read_json(bundled("assets", PROTOCOL)), []
+    is_unchanged = np.allclose(probe(), protocol["simulator"], rtol=0, atol=PROBE_TOLERANCE)
+    for digest, flown in entrants.items():
+        name = _name(flown[0][0], label, len(entrants) > 1)
+        card = _scorecard(name, flown, protocol, suite.overrides, is_unchanged)
+        stem = re.sub(r"[^A-Za-z0-9.]+", "_", name).strip("._")[:60]
+        paths.append(
+            suite.folder / (f"scorecards/{stem}-{digest[:6]}.json" if len(entrants) > 1 else SCORECARD)
+        )
+        write_scorecard(paths[-1], card)
+    return paths
+
+
+def least_time(length: float, v_max: float, a_max: float) -> float:
+    """The seconds from rest to rest along a line of `length` metres, within limits in m/s and m/s²."""
+    return length / v_max + v_max / a_max if length > v_max**2 / a_max else 2 * math.sqrt(length / a_max)
+
+
+def _scorecard(
+    name: str,
+    flown: list[tuple[Job, Run]],
+    protocol: dict[str, Any],
+    overrides: list[str],
+    is_unchanged: bool,
+) -> Scorecard:
+    flights = [_flight(job.config, run, protocol["flights"]) for job, run in flown]
+    deviations = _deviations(flown, protocol["flights"], overrides)
+    deviations += ["the simulator or a library has changed, since a fixed flight ends elsewhere"] * (
+        not is_unchanged
+    )
+    frozen = _digest(protocol)
+    own = _digest([frozen, deviations, sorted(flight.hash for flight in flights)])
+    benchmark = {"name": "standard", "version": protocol["version"], "hash": own if deviations else frozen}
+    made = [run.provenance for _, run in flown if run.provenance]
+    files = sorted(
+        {(Path(file).name, digest) for each in made for file, digest in each.get("inputs", {}).items()}
+    )
+    source = _digest([sorted(digest for _, digest in files), _distinct(made, "algorithms")])
+    method = {"name": name, "options": _options(flown[0][0].config), "source_hash": source}
+    facts = "version", "commit", "python", "platform", "cpu", "cores", "packages"
+    machine = {
+        fact: values if len(values) > 1 else values[0] for fact in facts if (values := _distinct(made, fact))
+    }
+    return Scorecard(method | {"files": dict(files)}, benchmark, deviations, machine, flights)
+
+
+def _flight(config: RunConfig, run: Run, frozen: dict[str, Any]) -> Flight:
+    course, digest = config.env.course, _flight_hash(config)
+    known = frozen.get(course.name, {})
+    is_frozen = known.get("settings") == digest and run.provenance.get("world") in (None, known["world"])
+    length = known["shortest_m"] if is_frozen else shortest_length(course.world(), config.vehicle.radius)
+    bound = least_time(length - ARRIVAL_M, config.limits.v_max, config.limits.a_max)
+    arrival = run.metrics.get("flight/arrival_s") if run.status == "success" else None
+    times = [None if time is None else round(time, 3) for time in (arrival, run.failed_at_s)]
+    return Flight(*course, digest, run.status, _is_safe(run), round(bound, 3), times[0], run.cause, times[1])
+
+
+def _is_safe(run: Run) -> bool:
+    """A run that hung is a timeout too, but it leaves no flight."""
+    if run.status in ("no_path", "goal_blocked"):
+        return len(run.flight) < 2 or math.dist(*run.flight[-2:, 1:4]) * CONTROL_HZ < AT_REST_MPS
+    return run.status == "success" or (run.status == "timeout" and "flight/duration_s" in run.metrics)
+
+
+def _deviations(flown: list[tuple[Job, Run]], frozen: dict[str, Any], overrides: list[str]) -> list[str]:
+    """Each way in which these runs are not whole tracks of the protocol, in words."""
+    names = [job.config.env.course.name for job, _ in flown]
+    tracks = {job.config.env.track for job, _ in flown}
+    scored = [
+        (job, run, frozen[name]) for name, (job, run) in zip(names, flown, strict=True) if name in frozen
+    ]
+    keys = [item for item in overrides if re.split(r"[./]", key_of(item))[0] not in (*METHOD_KEYS, "figures")]
+    counts = {
+        "not among the scored courses": len(flown) - len(scored),
+        "missing from the tracks entered": sum(
+            n.partition("-")[0] in tracks and n not in names for n in frozen
+        )
+        * bool(scored),
+        "flown twice": len(names) - len(set(names)),
+        "with other settings" + f" ({' '.join(keys)})" * bool(keys): sum(
+            _flight_hash(job.config) != known["settings"] for job, _, known in scored
+        ),
+        "in a changed world, from another generator or library": sum(
+            run.provenance.get("world") not in (None, known["world"]) for _, run, known in scored
+        ),
+        "not finished": sum(
+            run.status in (NOT_RUN, "interrupted") or any(map(run.provenance.get, SETBACKS))
+            for _, run in flown
+        ),
+    }
+    found = [f"{count} flight{'s' * (count > 1)} {what}" for what, count in counts.items() if count]
+    if (mapper := _options(flown[0][0].config).get("mapper", {}).get("name")) in PRIOR_MAPS:
+        found.append(f"mapper={mapper} knows the world beforehand")
+    if len(_distinct((run.provenance for _, run in flown), "algorithms")) > 1:
+        found.append("the source of simharness changed between flights")
+    return found
+
+
+def _is_a_course(config: RunConfig) -> bool:
+    return isinstance(config.env, CourseConfig) and config.task.name == "navigate"
+
+
+def _options(config: RunConfig) -> dict[str, Any]:
+    unused = methods.unused(config.task.name, config.navigator)
+    return {key: value for key, value in asdict(config).items() if key in METHOD_KEYS and key not in unused}
+
+
+def _flight_hash(config: RunConfig) -> str:
+    ignored = *METHOD_KEYS, "record"
+    return _digest({key: value for key, value in experiment_settings(config).items() if key not in ignored})
+
+
+def _name(job: Job, label: str | None, is_one_of_several: bool) -> str:
+    """Such as `primitives`, or `replanning + oren + bubblestar`."""
+    if label and not is_one_of_several:
+        return label
+    stages = Run(Path(), asdict(job.config), "").methods
+    words = [job.labels.get("navigator", stages["navigator"])]
+    words += [stages[kind] for kind in ("mapper", "planner") if kind in stages]
+    varied = [
+        f"{key}={value}"
+        for key, value in job.labels.items()
+        if key.startswith(METHOD_KEYS) and value not in words
+    ]
+    return " ".join(filter(None, [label, " + ".join(words), *varied]))
+
+
+def _distinct(provenances: Iterable[dict[str, Any]], key: str) -> list[Any]:
+    values = [each[key] for each in provenances if each.get(key) is not None]
+    return [value for index, value in enumerate(values) if value not in values[:index]]
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,0 +1,185 @@
+"""Scorecards side by side: the ranking, each track's figures, paired verdicts and arrivals by level."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from simharness.core.errors import InputError
+from simharness.results import markup
+from simharness.results.figures import save_figure
+from simharness.results.folder import write_text
+from simharness.results.markup import ABSENT, Table
+from simharness.results.pages import render
+from simharness.results.scorecard import Estimate, Scorecard, difference, shared_tracks
+from simharness.results.styles import styles
+from simharness.worlds.courses import LEVELS, TRACKS
+
+HOW_SCORED = (
+    "A track's score, from 0 to 100, is the mean of the lower bound over the time taken, with 0 for a flight "
+    "that does not arrive, times the share of flights that end safely. The score is the mean of the five "
+    "tracks, with 0 for one not entered. Higher is better, and brackets hold 95% intervals."
+)
+HOW_PAIRED = (
+    "The lead is in points, over the tracks that both entered, flight by flight. It is a verdict if its "
+    "interval excludes 0. Between equal methods, about one verdict in twenty is chance."
+)
+
+
+def leaderboard_tables(cards: list[Scorecard]) -> list[Table]:
+    """The tables of each group of scorecards that flew the same flights, the comparable group first."""
+    tables = []
+    for group in groups(cards):
+        benchmark = group[0].benchmark
+        title = f"Leaderboard of the standard benchmark, version {benchmark['version']}"
+        notes = [
+            f"{card.name} is not comparable: {'; '.join(card.deviations)}."
+            for card in group
+            if card.deviations
+        ]
+        title, prefix = (
+            ("Not comparable with the standard benchmark", "Not comparable: ") if notes else (title, "")
+        )
+        tables.append(ranking(group)._replace(title=title, notes=(*notes, HOW_SCORED)))
+        others = [by_track(group), failures(group), verdicts(group)]
+        tables += [table._replace(title=prefix + table.title) for table in others if table.rows]
+    return tables
+
+
+def groups(cards: list[Scorecard]) -> list[list[Scorecard]]:
+    """Scorecards that may stand in one table, each group by falling score. Equal names get a number."""
+    found: list[list[Scorecard]] = []
+    seen = Counter[str]()
+    for card in cards:
+        seen[card.name] += 1
+        name = card.name + f" ({seen[card.name]})" * (seen[card.name] > 1)
+        card = replace(card, method=card.method | {"name": name})
+        if group := next((group for group in found if all(_belong(card, other) for other in group)), None):
+            group.append(card)
+        else:
+            found.append([card])
+    ranked = [sorted(group, key=lambda card: -card.score.value) for group in found]
+    return sorted(ranked, key=lambda group: not group[0].comparable)
+
+
+def _belong(one: Scorecard, other: Scorecard) -> bool:
+    if one.comparable != other.comparable or (one.comparable and one.benchmark != other.benchmark):
+        return False
+    return bool(shared_tracks(one, other)) or (one.comparable and not {*one.tracks} & {*other.tracks})
+
+
+def ranking(cards: list[Scorecard]) -> Table:
+    """A row for each of a group's scorecards, with its score in each track."""
+    rows = []
+    for card in cards:
+        scores = {track: card.figures(track)["score"] for track in card.tracks}
+        statuses = Counter(flight.status for flight in card.flights)
+        by_tracks = (f"{found.value:.0f}" if (found := scores.get(track)) else ABSENT for track in TRACKS)
+        counts = len(card.flights), statuses["success"], statuses["collision"]
+        rows.append([card.name, _cell(card.score, ".1f"), *by_tracks, *map(str, counts)])
+    header = ["Method", "Score", *map(str.capitalize, TRACKS), "Flights", "Arrived", "Collided"]
+    return Table("Leaderboard", header, rows, 1)
+
+
+def by_track(cards: list[Scorecard]) -> Table:
+    """A row for each track and each scorecard that entered it."""
+    formats = ".1f", ".2f", ".2f", ".2f"
+    rows = [
+        [track, card.name, *map(_cell, card.figures(track).values(), formats)]
+        for track in TRACKS
+        for card in cards
+        if card.of(track)
+    ]
+    header = ["Track", "Method", "Score", "Arrival rate", "Collision rate", "Time over the lower bound"]
+    note = "The time is a geometric mean over a method's own arrivals, so it does not compare two methods."
+    return Table("Each track", header, rows, 2, (note,))
+
+
+def failures(cards: list[Scorecard]) -> Table:
+    """How many of each scorecard's flights failed by each cause, or with each status that has none."""
+    counts = [Counter(one.cause or one.status for one in card.flights if not one.arrival_s) for card in cards]
+    causes = [cause for cause, _ in sum(counts, Counter[str]()).most_common()]
+    rows = [[cause.replace("_", " "), *(str(count[cause]) for count in counts)] for cause in causes]
+    return Table("Why flights failed", ["Cause", *(card.name for card in cards)], rows, 1)
+
+
+def verdicts(cards: list[Scorecard]) -> Table:
+    """A row for each two scorecards that share a track, with the one that leads there first."""
+    rows = []
+    for pair in combinations(cards, 2):
+        if tracks := shared_tracks(*pair):
+            first, second = pair if difference(*pair, tracks).value >= 0 else pair[::-1]
+            lead = difference(first, second, tracks)
+            verdict = "better" if lead.interval and lead.interval[0] > 0 else "no difference shown"
+            over = "all" if len(tracks) == len(TRACKS) else ", ".join(tracks)
+            rows.append([first.name, second.name, over, verdict, _cell(lead, ".1f")])
+    return Table(
+        "Paired verdicts", ["Method", "Against", "Tracks", "Verdict", "Lead"], rows, 4, (HOW_PAIRED,)
+    )
+
+
+def _cell(found: Estimate | None, spec: str) -> str:
+    if found is None:
+        return ABSENT
+    ends = " [{}, {}]".format(*(format(end, spec) for end in found.interval)) if found.interval else ""
+    return format(found.value, spec) + ends
+
+
+def levels_figure(cards: list[Scorecard]) -> Figure:
+    """Each method's arrival rate against the level, with a panel for each track."""
+    figure, lines = Figure((12, 3.1), layout="constrained"), {}
+    for axes, track in zip(figure.subplots(1, len(TRACKS), sharey=True), TRACKS, strict=True):
+        for index, card in enumerate(cards):
+            if flights := card.of(track):
+                levels = sorted({flight.level for flight in flights})
+                rates = [
+                    np.mean([bool(one.arrival_s) for one in flights if one.level == at]) for at in levels
+                ]
+                aside = 0.3 * (index / len(cards) - 0.5)  # or equal rates would hide each other
+                style = {
+                    "color": styles(len(cards))[index].colour,
+                    "marker": "osD^vP"[index % 6],
+                    "markersize": 4,
+                }
+                (lines[index],) = axes.plot(np.add(levels, aside), rates, **style)
+        axes.set(title=track.capitalize(), xlabel="Level", xticks=range(1, LEVELS + 1), ylim=(-0.05, 1.05))
+    figure.axes[0].set_ylabel("Arrival rate")
+    names = [cards[index].name.replace("$", r"\$") for index in sorted(lines)]
+    figure.legend([lines[index] for index in sorted(lines)], names, loc="outside lower center", ncols=6)
+    return figure
+
+
+def write_leaderboard(path: Path, cards: list[Scorecard]) -> None:
+    """Write the leaderboard as its suffix says: a page, Markdown, LaTeX, CSV, or the figure as PNG or PDF.
+
+    Raises:
+        InputError: For any other suffix.
+    """
+    tables, suffix = leaderboard_tables(cards), path.suffix.lower()
+    if suffix == ".md":
+        write_text(path, "\n".join(map(markup.as_markdown, tables)))
+    elif suffix == ".tex":
+        write_text(
+            path, "\n".join(markup.as_latex(table, f"tab:standard-{n}") for n, table in enumerate(tables, 1))
+        )
+    elif suffix == ".csv":
+        about = [
+            {"method": card.name, "comparable": card.comparable} for group in groups(cards) for card in group
+        ]
+        flights = (card.flights for group in groups(cards) for card in group)
+        write_text(
+            path,
+            markup.as_csv([a | vars(one) for a, each in zip(about, flights, strict=True) for one in each]),
+        )
+    elif suffix in (".png", ".pdf"):
+        save_figure(levels_figure(groups(cards)[0]), path)
+    elif suffix in (".html", ".htm"):
+        with TemporaryDirectory() as folder:
+            save_figure(levels_figure(groups(cards)[0]), picture := Path(folder, "levels.png"))
+            render(path, "leaderboard.html", tables=tables, picture=picture, cards=cards)
+    else:
+        raise InputError(f"{path}: a leaderboard is written as .html, .md, .tex, .csv, .png or .pdf")

@@ -1,0 +1,199 @@
+"""The standard benchmark's score, and scorecard.json, which holds it with each flight's outcome.
+
+A track's score is 100 × efficiency × safety. Efficiency is the mean over its flights of the lower bound over
+the time taken, with 0 for one that did not arrive: success weighted by completion time. Safety is the share
+of its flights that ended safely. The overall score is the mean of the five tracks, with 0 for one not flown.
+"""
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simharness.core.arrays import Array
+from simharness.core.errors import InputError
+from simharness.results.folder import FORMAT, read_json, spelt, write_text
+from simharness.results.intervals import Interval, stratified, student, wilson
+from simharness.worlds.courses import TRACKS
+
+SCORECARD = "scorecard.json"
+DIGITS = 3
+
+
+class Estimate(NamedTuple):
+    """A figure, with its 95% interval unless there are too few flights for one."""
+
+    value: float
+    interval: Interval | None
+
+
+@dataclass(frozen=True)
+class Flight:
+    """One flight's outcome. Times are in seconds."""
+
+    track: str
+    level: int
+    layout: int
+    hash: str
+    """Of its settings, less the method's. Flights of two scorecards are a pair if they share it."""
+    status: str
+    safe: bool
+    """Whether it arrived, ran out of time, or gave up at rest."""
+    lower_bound_s: float
+    arrival_s: float | None = None
+    cause: str | None = None
+    failed_at_s: float | None = None
+
+    def __post_init__(self) -> None:
+        times = [self.lower_bound_s, *([] if self.arrival_s is None else [self.arrival_s])]
+        if self.track not in TRACKS or not all(0 < time < math.inf for time in times):
+            raise ValueError("a flight needs a known track and positive times")
+        if not (isinstance(self.safe, bool) and isinstance(self.level, int) and isinstance(self.hash, str)):
+            raise ValueError("a flight needs a level, a hash, and true or false as `safe`")
+
+    @property
+    def efficiency(self) -> float:
+        """From 0 to 1. The rules tolerate a little speeding, and the cap keeps that from paying."""
+        return min(self.lower_bound_s / self.arrival_s, 1.0) if self.arrival_s else 0.0
+
+
+@dataclass
+class Scorecard:
+    """One method's result."""
+
+    method: dict[str, Any]
+    """Its `name`, its `options`, its `source_hash` and the hashes of its `files`."""
+    benchmark: dict[str, Any]
+    """Its `name`, `version` and `hash`."""
+    deviations: list[str]
+    """Each way in which the flights departed from the frozen protocol."""
+    machine: dict[str, Any]
+    flights: list[Flight]
+
+    @property
+    def name(self) -> str:
+        return str(self.method["name"])
+
+    @property
+    def comparable(self) -> bool:
+        return not self.deviations
+
+    @property
+    def tracks(self) -> list[str]:
+        """Those that it entered."""
+        return [track for track in TRACKS if self.of(track)]
+
+    def of(self, track: str) -> list[Flight]:
+        """A track's flights, in an order that pairs them with another scorecard's."""
+        return sorted((flight for flight in self.flights if flight.track == track), key=lambda one: one.hash)
+
+    @property
+    def score(self) -> Estimate:
+        """From 0 to 100."""
+        return _clipped(_mean([_influences(self.of(track)) for track in self.tracks], len(TRACKS)))
+
+    def figures(self, track: str) -> dict[str, Estimate | None]:
+        """An entered track's `score`, `arrivals`, `collisions` and `time_over_bound`.
+
+        The last is a geometric mean over the flights that arrived, and None if there are none.
+        """
+        flights = self.of(track)
+        logs = [math.log(one.arrival_s / one.lower_bound_s) for one in flights if one.arrival_s]
+        ends = np.exp(student(logs)).tolist() if len(logs) > 2 else None
+        return {
+            "score": _clipped(_mean([_influences(flights)], 1)),
+            "arrivals": _rate(flights, "success"),
+            "collisions": _rate(flights, "collision"),
+            "time_over_bound": Estimate(math.exp(np.mean(logs)), ends and (ends[0], ends[1]))
+            if logs
+            else None,
+        }
+
+
+def shared_tracks(one: Scorecard, other: Scorecard) -> list[str]:
+    """The tracks that both entered, or none unless they had the same flights in each of those."""
+    both = [track for track in one.tracks if other.of(track)]
+    hashes = [[flight.hash for track in both for flight in card.of(track)] for card in (one, other)]
+    return both if hashes[0] == hashes[1] and one.benchmark["version"] == other.benchmark["version"] else []
+
+
+def difference(one: Scorecard, other: Scorecard, tracks: Iterable[str]) -> Estimate:
+    """By how many points `one` leads, as a mean over some `shared_tracks`. The flights are paired."""
+    gaps = [_influences(one.of(track)) - _influences(other.of(track)) for track in tracks]
+    return _mean(gaps, len(gaps))
+
+
+def _influences(flights: list[Flight]) -> Array:
+    """A value for each flight, whose mean is the track's score and whose spread is that of the score.
+
+    This is the delta method for a product of two means.
+    """
+    efficiency, safety = np.array([(flight.efficiency, flight.safe) for flight in flights], float).T
+    return 100 * (efficiency * safety.mean() + efficiency.mean() * (safety - safety.mean()))
+
+
+def _mean(tracks: list[Array], count: int) -> Estimate:
+    shares = [values / count for values in tracks]
+    return Estimate(float(sum(values.mean() for values in shares)), stratified(shares))
+
+
+def _clipped(score: Estimate) -> Estimate:
+    low, high = score.interval or (0, 0)
+    return Estimate(max(score.value, 0.0), score.interval and (max(low, 0.0), min(high, 100.0)))
+
+
+def _rate(flights: list[Flight], status: str) -> Estimate:
+    rate = sum(flight.status == status for flight in flights) / len(flights)
+    return Estimate(rate, wilson(rate, len(flights)))
+
+
+def write_scorecard(path: Path, card: Scorecard) -> None:
+    """Write it as JSON, with each flight on one line."""
+
+    def entries(name: str, found: Estimate | None) -> dict[str, Any]:
+        values = found and {name: found.value, f"{name}_interval": found.interval}
+        return {
+            key: np.round(value, DIGITS).tolist()
+            for key, value in (values or {}).items()
+            if value is not None
+        }
+
+    tracks = {
+        track: {key: value for item in card.figures(track).items() for key, value in entries(*item).items()}
+        for track in card.tracks
+    }
+    content = {"format": FORMAT, **entries("score", card.score), "comparable": card.comparable}
+    content |= {key: getattr(card, key) for key in ("deviations", "benchmark", "method", "machine")}
+    head = json.dumps(spelt(content | {"tracks": tracks}), indent=2, allow_nan=False).removesuffix("\n}")
+    rows = ({key: value for key, value in asdict(one).items() if value is not None} for one in card.flights)
+    write_text(path, head + ',\n  "flights": [\n    ' + ",\n    ".join(map(json.dumps, rows)) + "\n  ]\n}\n")
+
+
+def read_scorecard(path: str | Path) -> Scorecard:
+    """Open a scorecard.
+
+    Raises:
+        InputError: If it is no scorecard, or its score is not that of its flights.
+    """
+    content = read_json(Path(path))
+    try:
+        method, benchmark, machine = (dict(content[key]) for key in ("method", "benchmark", "machine"))
+        flights = [Flight(**flight) for flight in content["flights"]]
+        deviations = list(map(str, content["deviations"]))
+        deviations += ["it says so itself"] * (not deviations and content["comparable"] is not True)
+        card = Scorecard(method, benchmark, deviations, machine, flights)
+        missing = ({"name", "source_hash"} - method.keys()) | ({"version", "hash"} - benchmark.keys())
+        if missing or not flights:
+            raise KeyError(min(missing, default="flights"))
+        is_whole = abs(card.score.value - content["score"]) <= 10**-DIGITS
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path}: not a scorecard, or damaged ({type(error).__name__}: {error})") from error
+    if not is_whole:
+        raise InputError(
+            f"{path}: its score is {content['score']}, but its flights give {card.score.value:.3f}"
+        )
+    return card
