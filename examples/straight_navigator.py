@@ -17,7 +17,7 @@ class Straight:
         self.goal = goal
 
     def observe(self, scan, t):
-        self.hits = scan.world_points
+        self.hits = scan.world_points[::7]  # `update` goes through them 120 times a second
 
     def update(self, t, position, velocity, yaw):
         before, last = self.last or (t, Setpoint(position, velocity, [0, 0, 0], yaw))

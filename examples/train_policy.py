@@ -1,7 +1,7 @@
 """Trains a depth-to-velocity policy with PPO, and flies it as a navigator plug-in. Needs the `train` extra.
 
 python examples/train_policy.py --out policy.pt
-python -m simharness.bench suite=frontier imports=examples/train_policy.py navigator=policy
+python -m simharness.bench suite=standard imports=examples/train_policy.py navigator=policy
 
 The camera is kept facing the goal, and an action of zero flies straight at it. The network learns the rest:
 when to slow down, and when to move aside, up or down.
@@ -16,10 +16,6 @@ import gymnasium as gym
 import numpy as np
 import torch
 from gymnasium import spaces
-from scipy.stats import binomtest
-from stable_baselines3 import PPO
-from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from simharness import InputError, Setpoint, navigation
 
@@ -29,6 +25,7 @@ TOP_SPEED, RANGE_M = 3.0, 8.0
 TRAINING_LAYOUTS, TEST_LAYOUTS = range(101, 105), range(201, 203)  # the suites use neither
 CLUTTERS = 1, 2, 3
 NETWORK = {"net_arch": [128, 64], "activation_fn": torch.nn.ReLU, "log_std_init": -0.7}
+LAYERS = "mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net"
 INPUTS, OUTPUTS = spaces.Box(-np.inf, np.inf, (HEIGHT * WIDTH // 16 + 14,)), spaces.Box(-1, 1, (3,))
 NEARNESS = 2 * (np.exp(-np.arange(256) / 64) - np.exp(-255 / 64))  # by depth byte
 
@@ -94,6 +91,9 @@ def make_env(layout, clutter):
 
 
 def train(makers, steps, rollout=256, seed=0):
+    from stable_baselines3 import PPO  # here, since flying needs none of it and it is slow to import
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
+
     envs = VecMonitor(DummyVecEnv(makers))
     settings = {"n_steps": rollout, "batch_size": rollout, "n_epochs": 5, "gamma": 0.96, "gae_lambda": 0.9}
     settings |= {"learning_rate": lambda left: 1e-3 * max(left, 0), "policy_kwargs": NETWORK}
@@ -113,6 +113,8 @@ def flown(env, act, seed):
 
 def compare(policy, routes):
     """Both fly the same routes, with the same errors, in forests that training never saw."""
+    from scipy.stats import binomtest
+
     rivals = {
         "policy": lambda inputs: policy.predict(inputs, deterministic=True)[0],
         "straight": lambda _: np.zeros(3),
@@ -135,8 +137,8 @@ class Policy:
     def __init__(self, bounds, v_max, a_max, weights: str = "policy.pt"):
         self.ceiling, self.v_max, self.a_max = bounds[1][2], v_max, min(a_max, 6.0)  # as in training
         self.depth, self.last, self.acted_at = None, None, -math.inf
-        self.network = ActorCriticPolicy(INPUTS, OUTPUTS, lambda _: 0.0, **NETWORK)
-        self.network.load_state_dict(torch.load(weights, weights_only=True))  # tensors only, so no code runs
+        saved = torch.load(weights, weights_only=True)  # tensors only, so no code runs
+        self.layers = [(saved[f"{name}.weight"].numpy(), saved[f"{name}.bias"].numpy()) for name in LAYERS]
         self.wanted, self.turn, self.recent = np.zeros(3), 0.0, [0.0] * 6
 
     def set_goal(self, goal):
@@ -163,6 +165,13 @@ class Policy:
         self.last = t, Setpoint(place, speed, push, yaw, jerk, self.turn)
         return self.last[1]
 
+    def predict(self, inputs):
+        """The trained network's mean action."""
+        for weight, bias in self.layers[:-1]:
+            inputs = np.maximum(weight @ inputs + bias, 0)
+        weight, bias = self.layers[-1]
+        return np.clip(weight @ inputs + bias, -1, 1)
+
     def _act(self, position, velocity, yaw):
         if math.dist(self.goal, position) < 0.7:  # an episode ends at speed, and a flight at rest
             self.wanted, self.turn = capped(1.5 * (self.goal - position), self.v_max), 0.0
@@ -170,7 +179,7 @@ class Policy:
         heading = np.array([[math.cos(yaw), -math.sin(yaw), 0], [math.sin(yaw), math.cos(yaw), 0], [0, 0, 1]])
         seen = {"depth": self.depth, "goal": (self.goal - position) @ heading, "velocity": velocity @ heading}
         inputs = features(seen, self.ceiling - position[2], self.recent)
-        action = self.network.predict(inputs, deterministic=True)[0]
+        action = self.predict(inputs)
         wanted, self.turn = command(action, seen["goal"])
         self.wanted, self.recent = capped(heading @ wanted, self.v_max), action.tolist() + self.recent[:3]
 

@@ -1,6 +1,7 @@
 """A suite from start to end: expand it, launch what is not finished, summarise, judge."""
 
 import shlex
+import sys
 import uuid
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
@@ -35,6 +36,7 @@ from simharness.results.summary import write_summary
 
 REGRESSION = 1
 LAUNCHES = 4
+PRELOAD_FLIGHT = "simharness.benchmarks.preload_flight"
 
 
 def split_overrides(app: App) -> tuple[list[str], list[str]]:
@@ -138,11 +140,12 @@ def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, bench
             f"{len(others)} earlier runs there had other settings or files. They are kept, but not tabulated."
         )
     limit_threads(max(job.config.threads for job in jobs))
+    preload = ["torch"] * ("torch" in sys.modules)  # as it is if a plug-in imports it
+    preload += [PRELOAD_FLIGHT] * all(standard.is_a_course(job.config) for job in pending)
     with watching(pending):
         for stage in ([job for job in pending if not job.map_job], [job for job in pending if job.map_job]):
-            _launch_stage(
-                app, composed, Supervisor(stage, folder, bench.suite.timeout_s, Path.cwd()), bench.workers
-            )
+            supervisor = Supervisor(stage, folder, bench.suite.timeout_s, Path.cwd(), preload=preload)
+            _launch_stage(app, composed, supervisor, bench.workers)
 
 
 def _launch_stage(app: App, composed: DictConfig, supervisor: Supervisor, workers: int | None) -> None:

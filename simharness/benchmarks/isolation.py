@@ -7,7 +7,7 @@ import os
 import pkgutil
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -19,7 +19,9 @@ CAN_FORK = sys.platform == "linux"  # macOS's system libraries do not survive a 
 PRELOAD = "simharness.benchmarks.preload"
 
 
-def call(function: str, log: Path, cwd: Path, timeout_s: float, fresh: bool = False) -> int | None:
+def call(
+    function: str, log: Path, cwd: Path, timeout_s: float, fresh: bool = False, preload: Sequence[str] = ()
+) -> int | None:
     """Run `function(log.parent)`, whose result is the exit status.
 
     Args:
@@ -29,12 +31,13 @@ def call(function: str, log: Path, cwd: Path, timeout_s: float, fresh: bool = Fa
         timeout_s: After this it is killed.
         fresh: Start Python anew. Otherwise, on Linux, it is forked from a server that has done the imports,
             which take as long as a short flight, and that has run no job and no plug-in.
+        preload: Further modules for that server to import, if this call is the one that starts it.
 
     Returns:
         The exit status, which is negative for a signal, or None if it ran out of time.
     """
     context: Any = multiprocessing.get_context("forkserver" if CAN_FORK and not fresh else "spawn")
-    context.set_forkserver_preload([PRELOAD])
+    context.set_forkserver_preload([PRELOAD, *preload])
     mark = f"SIMHARNESS_JOB_{uuid.uuid4().hex}"
     worker = context.Process(target=_enter, args=(function, log, cwd, {**os.environ, mark: "1"}))
     log.touch()

@@ -45,7 +45,7 @@ PROBE_TOLERANCE = 1e-4
 def write_protocol(path: Path, jobs: list[Job]) -> None:
     """Freeze the flights of these jobs. It takes minutes, since every world is generated and searched."""
     flights = []
-    for config in (job.config for job in jobs if _is_a_course(job.config)):
+    for config in (job.config for job in jobs if is_a_course(job.config)):
         world, entry = config.env.course.world(), {"settings": _flight_hash(config)}
         entry |= {
             "world": world.digest,
@@ -80,7 +80,7 @@ def write_scorecards(suite: SuiteResults, jobs: list[Job], label: str | None) ->
     """
     entrants = defaultdict(list)
     for job, entry in zip(jobs, suite.entries, strict=True):
-        if _is_a_course(job.config) and not job.measure:
+        if is_a_course(job.config) and not job.measure:
             entrants[_digest(_options(job.config))].append((job, entry.run))
     if not entrants:
         return []
@@ -182,7 +182,8 @@ def _deviations(flown: list[tuple[Job, Run]], frozen: dict[str, Any], overrides:
     return found
 
 
-def _is_a_course(config: RunConfig) -> bool:
+def is_a_course(config: RunConfig) -> bool:
+    """Whether a run is a navigator's flight through one of the benchmark's courses."""
     return isinstance(config.env, CourseConfig) and config.task.name == "navigate"
 
 

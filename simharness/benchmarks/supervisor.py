@@ -4,7 +4,7 @@ import shutil
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
@@ -59,6 +59,8 @@ class Supervisor:
     working_directory: Path
     claims: Path | None = None
     """A new folder. With one, each call takes jobs until none is left; without, only the job that it names."""
+    preload: Sequence[str] = ()
+    """Modules that all the jobs need, for `isolation.call`."""
 
     def __call__(self, composed: DictConfig) -> None:
         for job in self._claimed(self.claims) if self.claims else [self.jobs[composed.job]]:
@@ -94,7 +96,9 @@ class Supervisor:
             job.folder / JOB_FILE, yaml.safe_dump({"suite": str(self.folder), **order}, sort_keys=False)
         )
         fresh = job.measure is not None  # a measurement may be of memory or of starting up
-        code = isolation.call(WORKER, job.folder / LOG_FILE, self.working_directory, self.timeout_s, fresh)
+        code = isolation.call(
+            WORKER, job.folder / LOG_FILE, self.working_directory, self.timeout_s, fresh, self.preload
+        )
         if is_finished(job.folder):
             if job.is_awaited and _lacks_its_map(run := read_run(job.folder)):
                 write_result(replace(run, status="error", message=f"the map was not saved; see {LOG_FILE}"))

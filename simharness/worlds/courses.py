@@ -38,6 +38,8 @@ OPENINGS_M = (  # their width and height
 )
 MOVERS = (1, 1.0), (2, 1.5), (4, 1.5), (6, 2.0), (10, 2.0), (16, 2.5), (26, 3.0), (44, 4.0)  # and m/s
 
+SITE_STARTS = {"industrial": [27, 18, 1.6], "warehouse": [20, 20.3, 1.5]}  # nearer than their own
+
 WALL_M = 0.15
 TREES_BEYOND_M = 2.0  # outside the bounds, so that their edge offers no lane
 FURNITURE, FURNITURE_GAP_M = 14, 1.1  # the pieces that are tried, and how far each keeps from the way
@@ -110,9 +112,10 @@ def _planted(course: Course, density: float, route: dict[str, Array]) -> tuple[A
 
 
 def _site(course: Course) -> World:
-    """A new layout of a reference world, along its own route. Even layouts fly that route backwards."""
+    """A new layout of a reference world, crossed towards its own goal, or back if the layout is even."""
     name, clutter = SITES[course.level - 1]
     route = read_world_file(bundled("envs", f"{name}.yaml")).route
+    route["start"] = np.array(SITE_STARTS.get(name, route["start"]), float)
     world = _world(
         course, cached_mesh(cluttered, name, 10 * course.layout + course.level, clutter, route), route
     )
