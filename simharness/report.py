@@ -9,6 +9,7 @@ from pathlib import Path
 
 from simharness.benchmarks.printing import print_suite, print_tables
 from simharness.core.errors import InputError
+from simharness.core.paths import bundled
 from simharness.launch.messages import exit_status
 from simharness.launch.terminal import print_table, say
 from simharness.results.folder import RESULT, Run, read_run
@@ -27,14 +28,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m simharness.report", description=__doc__.partition(":")[0])
     parser.add_argument(
         "folders",
-        nargs="+",
+        nargs="*",
         type=Path,
         metavar="PATH",
         help="a run, a sweep, a suite, a scorecard or a folder of scorecards",
     )
     parser.add_argument("-o", "--output", type=Path, help="the page to write (default: a new one in runs/)")
+    parser.add_argument(
+        "--published", action="store_true", help="add the scorecards that come with simharness"
+    )
     args = parser.parse_intermixed_args(argv)
-    return exit_status(lambda: _command(args.folders, args.output))
+    if not (paths := args.folders + [bundled("assets", "scorecards")] * args.published):
+        parser.error("give a PATH, or --published")
+    return exit_status(lambda: _command(paths, args.output))
 
 
 def _command(folders: list[Path], output: Path | None) -> None:

@@ -1,6 +1,6 @@
 description: Some of each suite, to compare with a baseline.
 timeout_s: 900
-revision: 2
+revision: 3
 parts:
   mapping:
     title: Mapping, on 8 s of survey with the noisy camera
@@ -83,6 +83,30 @@ parts:
       flight/control_rmse_m: {relative: 0.2}
       flight/tracking_rmse_m: {absolute: 0.002, relative: 0.3}
       map/ghost_s: {absolute: 0.5, relative: 0.5}
+  standard:
+    title: A slice of the standard benchmark
+    set:
+      - task=navigate
+      - task.rules=strict
+      - conditions=field
+      - env=course
+      - env.layout=1001
+      - sensor.rate_hz=15
+      - task.keep_map=false
+      - task.measure_world=false
+      - figures=false
+    vary:
+      course:  # an easy one of each track, which a harmless change will not turn into a failure
+        forest: [env.track=forest, env.level=2, seed=100112, task.timeout_s=17]
+        sites: [env.track=sites, env.level=2, seed=100122, task.timeout_s=36]
+        tight: [env.track=tight, env.level=2, seed=100132, task.timeout_s=16]
+        moving: [env.track=moving, env.level=2, seed=100142, task.timeout_s=14]
+        speed: [env.track=speed, env.level=2, seed=100152, limits.v_max=6, limits.a_max=12, task.timeout_s=14.3]
+    tolerances:
+      <<: *gross
+      plan/path_m: {relative: 0.15, mean: 0.05}
+      flight/duration_s: {relative: 0.25, mean: 0.1}
+      flight/tracking_rmse_m: {absolute: 0.002, relative: 0.3}
 
 # Timings (_ms, _us, _hz) are first scaled by how fast this machine did a fixed reference task.
 tolerances:

@@ -1,11 +1,14 @@
 """A suite from start to end: expand it, launch what is not finished, summarise, judge."""
 
+import re
 import shlex
 import sys
 import uuid
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import fields, replace
+from functools import cache
 from pathlib import Path
 
 from hydra.core.config_store import ConfigStore
@@ -31,7 +34,7 @@ from simharness.launch.workers import LAUNCHER, limit_threads, usable_cores
 from simharness.results import glossary
 from simharness.results.folder import RESULT, read_json, write_json, write_text
 from simharness.results.markup import as_markdown
-from simharness.results.suite import MANIFEST, SuiteResults, read_suite
+from simharness.results.suite import MANIFEST, REPLICATES, SuiteResults, read_suite
 from simharness.results.summary import write_summary
 
 REGRESSION = 1
@@ -85,11 +88,19 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
     bench.logger.group = bench.logger.group or folder.name
 
     say(f"Checking the settings of the suite '{name}' ...")
-    common = [item for part in bench.suite.parts.values() for item in (*part.set, *part.vary)]
+    common = [item for part in bench.chosen_parts().values() for item in (*part.set, *part.vary)]
     shared = SharedOptions(frozenset(map(key_of, [*common, *overrides])))
 
+    compose = cache(lambda *run: app.compose(app.prepared(run), "config"))
+
     def configured(run: list[str]) -> RunConfig:
-        return replace(app.run_config(app.compose(app.prepared(run), "config"), shared), logger=bench.logger)
+        """Hydra takes a third of a second to compose a config, so replicates share one."""
+        numbers = [item for item in run if key_of(item) in REPLICATES and re.fullmatch(r"[\w.]+=\d+", item)]
+        config = deepcopy(compose(*(item for item in run if item not in numbers)))
+        with config_errors():
+            for key, number in (item.split("=") for item in numbers):
+                OmegaConf.update(config, key, int(number))
+        return replace(app.run_config(config, shared), logger=bench.logger)
 
     for chart in _undefined(bench):
         say(
@@ -121,7 +132,7 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
 
 
 def _undefined(bench: BenchConfig) -> list[str]:
-    charts = dict.fromkeys(name for part in bench.suite.parts.values() for name in part.charts)
+    charts = dict.fromkeys(name for part in bench.chosen_parts().values() for name in part.charts)
     return [name for name in charts if not glossary.metric(name).definition]
 
 

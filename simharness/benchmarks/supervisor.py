@@ -58,7 +58,7 @@ class Supervisor:
     timeout_s: float
     working_directory: Path
     claims: Path | None = None
-    """A new folder. With one, each call takes jobs until none is left; without, only the job that it names."""
+    """A new folder. With one, a call takes jobs until none is left; without, only the job that it names."""
     preload: Sequence[str] = ()
     """Modules that all the jobs need, for `isolation.call`."""
 

@@ -26,11 +26,11 @@ from simharness.worlds.world_file import read_world_file
 LEVELS = 8
 
 # Each table below has one entry for each level.
-FOREST_PLANTS_PER_M2 = 0.1, 0.2, 0.4, 0.6, 0.9, 1.3, 1.8, 2.5
-SPEED_PLANTS_PER_M2 = 0.04, 0.06, 0.08, 0.1, 0.12, 0.15, 0.2, 0.25
+FOREST_PLANTS_PER_M2 = 0.1, 0.2, 0.35, 0.5, 0.7, 0.95, 1.4, 2.5
+SPEED_PLANTS_PER_M2 = 0.04, 0.06, 0.08, 0.1, 0.13, 0.17, 0.25, 0.45
 SITES = (  # a reference world and its clutter
-    *(("industrial", 0.5), ("warehouse", 1.0), ("industrial", 4.0), ("warehouse", 4.0)),
-    *(("garage", 1.0), ("warehouse", 10.0), ("garage", 5.0), ("garage", 10.0)),
+    *(("industrial", 0.3), ("warehouse", 0.5), ("industrial", 3.0), ("warehouse", 2.0)),
+    *(("warehouse", 5.0), ("garage", 1.0), ("warehouse", 10.0), ("garage", 10.0)),
 )
 OPENINGS_M = (  # their width and height
     *((2.0, 2.2), (1.4, 2.1), (1.0, 2.0), (1.1, 1.1)),

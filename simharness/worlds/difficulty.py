@@ -48,7 +48,9 @@ def shortest_length(world: World, radius: float) -> float:
 
     def search() -> list[Array]:
         ends = np.stack([world.start, world.goal])
-        way = _shortest_way(bounded_field(world), ends, radius)
+        way = _shortest_way(
+            bounded_field(world), ends, radius, coarsen=1
+        )  # or it could miss tight short cuts
         return [np.array(path_length(ends if way is None else way))]
 
     return float(cached_arrays(cache_file("shortest", world, [radius], ".npz"), ["length"], search)[0])
@@ -75,9 +77,9 @@ def _traversability(field: Truth, bounds: Array, radius: float) -> float | None:
     return float(np.minimum(to_mesh, to_bounds).mean() / (2 * radius))
 
 
-def _shortest_way(field: Truth, ends: Array, clearance: float) -> Array | None:
+def _shortest_way(field: Truth, ends: Array, clearance: float, coarsen: int | None = None) -> Array | None:
     with contextlib.suppress(InputError):  # too far apart to search
-        planner = BubbleStar(weight=1.0)
+        planner = BubbleStar(weight=1.0, coarsen=coarsen)
         plan = planner.plan(field, ends[0], ends[1], clearance)
         if plan.status == "success":
             with open_space(field, ends, clearance, planner.resolution) as space:

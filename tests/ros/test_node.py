@@ -71,7 +71,7 @@ def test_an_image_with_no_pose_near_its_stamp_is_dropped(senses, times, taken):
 
 
 def test_a_mounting_is_never_guessed(senses):
-    senses._links.pop("camera")
+    senses.add_static(received(ros.transforms(ros.header(0, "tripod"), "camera", [0, 0, 0], [0, 0, 0, 1])))
     senses.add_odometry(odometry(50), 50)
     senses.add_frame(image(50), 50)
     with pytest.raises(InputError, match="no static TF joins 'optical' to 'body'"):
