@@ -96,3 +96,15 @@ def test_a_failure_of_the_client_is_only_reported(flown, tmp_path):
     folder = shutil.copytree(flown, tmp_path / "run")
     message = dashboard.log_run(read_run(folder), None, project="not/a/valid/name")
     assert message.startswith("W&B failed") and read_run(folder).status == "success"
+
+
+@pytest.mark.slow
+def test_a_scorecard_is_logged_as_a_table():
+    flight = ["suite=standard", "parts=moving", "level=1", "env.layout=1", "navigator=primitives"]
+    assert bench.main([*flight, "logger=wandb", "hydra/launcher=basic", "hydra.run.dir=out"]) == 0
+    content = json.loads(Path("out/scorecard.json").read_text())
+    summary = values(item for record in records("out")["summary"] for item in record.update)
+    assert summary["score"] == pytest.approx(content["score"], abs=1e-3) and summary["comparable"] is False
+    (file,) = Path("out").glob("wandb/offline-run-*/files/media/table/tables/scorecard*.json")
+    table = json.loads(file.read_text())
+    assert content["flights"][0].items() < dict(zip(table["columns"], table["data"][0], strict=True)).items()

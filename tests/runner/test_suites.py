@@ -245,7 +245,10 @@ def listed(name):
     narrowed["frontier"] = ["parts=frontier", "env.layout=0", "env.clutter=1"]
     jobs, fewer = [], narrowed.get(name, [])
     place = ["env.path=frames", "env.truth=site.ply"] if name == "dataset" else ["env=forest", "env.route=0"]
-    place = ["env.path=hard_forest.world"] if name == "mighty" else place
+    place = {"mighty": ["env.path=hard_forest.world"], "standard": ["parts=moving", "level=1"]}.get(
+        name, place
+    )
+    place += ["parts=[mapping,planning,worlds,sampling,search2d,navigation,noisy,hard]"] * (name == "nightly")
     with (
         mock.patch.object(conductor, "_launch", lambda app, composed, found, *rest: jobs.extend(found)),
         mock.patch("simharness.benchmarks.jobs._combinations", combinations),
