@@ -2,8 +2,8 @@
 
 from simharness.trajectory.catalogue import Optimizer, create, names, register
 from simharness.trajectory.check import check_optimizer
+from simharness.trajectory.optimizers import optimize, optimize_route
 from simharness.trajectory.piecewise import Trajectory
-from simharness.trajectory.route import optimize, optimize_route
 
 __all__ = [
     "Optimizer",

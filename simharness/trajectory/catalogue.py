@@ -3,15 +3,18 @@
 from typing import Any
 
 from simharness.core.registry import Registry
+from simharness.trajectory.optimizers import Minco, MincoPaper
 from simharness.trajectory.plugin import PluginOptimizer
-from simharness.trajectory.route import Minco, MincoPaper
 
 Optimizer = Minco | MincoPaper | PluginOptimizer
 """All offer `optimize` and `optimize_route`, as this package does, and return only verified trajectories."""
 
 _registry = Registry(
     "optimizer",
-    {"minco": "simharness.trajectory.route:Minco", "minco_paper": "simharness.trajectory.route:MincoPaper"},
+    {
+        "minco": "simharness.trajectory.optimizers:Minco",
+        "minco_paper": "simharness.trajectory.optimizers:MincoPaper",
+    },
 )
 register = _registry.register
 names = _registry.names

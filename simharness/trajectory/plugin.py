@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from simharness.core.arrays import Array
 from simharness.core.errors import InfeasibleError, InputError, PluginError
 from simharness.core.faults import plugin_faults
-from simharness.trajectory.audit import fault_of
 from simharness.trajectory.piecewise import Trajectory
 from simharness.trajectory.request import Request, as_request
+from simharness.trajectory.verify import fault_of
 
 
 class PluginOptimizer:

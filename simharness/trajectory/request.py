@@ -10,13 +10,29 @@ from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_numbers, as_points, as_positive, in_3d
 from simharness.core.errors import InfeasibleError, InputError
-from simharness.trajectory.layout import Leg, Limits
-from simharness.trajectory.overlaps import Vector, depth, overlap
+from simharness.trajectory.corridor import Ball, Vector, depth, overlap
 
+MAX_PIECES = 20_000
 LEAST_JERK = 30.0  # m/s³
 JERK_PER_ACCELERATION = 5.0
 HAIR_M = 1e-6  # by which an end may lie outside its ball
 HAIR_OVER = 1.009  # and a start exceed a limit
+
+
+class Limits(NamedTuple):
+    speed: float
+    acceleration: float
+    jerk: float
+
+
+class Leg(NamedTuple):
+    """Balls of which the first holds `start` and the last `end`."""
+
+    balls: Sequence[Ball]
+    start: Vector
+    end: Vector
+    exact: bool = True
+    """False if the end is only a guess."""
 
 
 class Request(NamedTuple):
@@ -57,6 +73,11 @@ def as_request(
     moving = derivatives.any()
     legs = [leg for i, leg in enumerate(legs) if math.dist(leg.start, leg.end) > 1e-9 or (moving and i == 0)]
     return Request(legs, origin, derivatives, limits, dim)
+
+
+def check_pieces(count: int) -> None:
+    if count > MAX_PIECES:
+        raise InputError(f"the corridor needs more pieces than the limit of {MAX_PIECES:,}")
 
 
 def as_corridor(corridor: ArrayLike) -> Array:

@@ -7,11 +7,12 @@ import pytest
 from numpy.polynomial import polynomial
 from scipy.optimize import minimize
 
-from simharness.trajectory.layout import Leg, Limits, lay_out
-from simharness.trajectory.overlaps import overlap, pruned
-from simharness.trajectory.paper.cost import tau_of
+from simharness.trajectory.corridor import overlap, pruned
+from simharness.trajectory.initial_guess import lay_out
 from simharness.trajectory.paper.lbfgs import cost_at, minimise
+from simharness.trajectory.paper.objective import tau_of
 from simharness.trajectory.paper.solver import Solver
+from simharness.trajectory.request import Leg, Limits
 from simharness.trajectory.verify import peaks
 
 LIMITS = Limits(4.0, 6.0, 30.0)

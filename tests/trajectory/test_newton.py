@@ -6,18 +6,17 @@ from numpy.polynomial import polynomial
 from scipy.interpolate import BSpline
 from scipy.optimize import minimize
 
-from simharness.trajectory import bspline
-from simharness.trajectory.containment import escapes
-from simharness.trajectory.layout import Leg, Limits
+from simharness.trajectory.minco import spline
+from simharness.trajectory.minco.objective import Stage
+from simharness.trajectory.minco.solver import first_guess
 from simharness.trajectory.piecewise import from_unit_time
-from simharness.trajectory.problem import Stage
-from simharness.trajectory.solver import first_guess
-from simharness.trajectory.verify import peaks
+from simharness.trajectory.request import Leg, Limits
+from simharness.trajectory.verify import escapes, peaks
 
 BALLS = [[0, 0, 0, 1.0], [1.2, 0.5, 0, 0.8], [2, 1.3, -0.9, 0.9], [3.3, 1, -1.2, 1.1]]
 DERIVATIVES = np.array([[1.0, 0.3, 0], [0.5, -1, -7], [2, 0, 1]])
 STAGE = Stage(0.05, 10.0)
-FREE = slice(bspline.HELD, -bspline.HELD)
+FREE = slice(spline.HELD, -spline.HELD)
 
 
 def problem():
@@ -37,8 +36,8 @@ def cost(fit, x):
 def test_the_spline_equals_scipys():
     random = np.random.default_rng(0)
     knots, controls = np.append(0, np.cumsum(random.uniform(0.1, 1, 9))), random.normal(size=(16, 3))
-    theirs, matrices = BSpline(np.pad(knots, 7, "edge"), controls, 7), bspline.to_powers(knots)
-    ours = from_unit_time(bspline.unit_coefficients(matrices, controls), np.diff(knots))
+    theirs, matrices = BSpline(np.pad(knots, 7, "edge"), controls, 7), spline.to_powers(knots)
+    ours = from_unit_time(spline.unit_coefficients(matrices, controls), np.diff(knots))
     times = np.linspace(0, knots[-1], 99)
     for order in range(5):
         np.testing.assert_allclose(ours(times, order), theirs(times, order), rtol=1e-7, atol=1e-7)

@@ -5,7 +5,7 @@ from planning_scenes import assert_flyable
 from simharness import InfeasibleError, InputError
 from simharness.benchmarks.retiming import least_time, length_and_curvature
 from simharness.trajectory import Trajectory, create, optimize, optimize_route
-from simharness.trajectory.fit import Fit
+from simharness.trajectory.minco.solver import Fit
 from simharness.trajectory.paper import solver as paper
 
 

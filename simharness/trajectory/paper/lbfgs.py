@@ -6,8 +6,8 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
-from simharness.trajectory.paper.cost import Objective, Scratch, evaluate
-from simharness.trajectory.paper.minco import Spline
+from simharness.trajectory.paper.objective import Objective, Scratch, evaluate
+from simharness.trajectory.paper.spline import Spline
 
 MEMORY = 16
 TRIALS = 30  # per line search

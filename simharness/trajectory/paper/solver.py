@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.trajectory.layout import Layout, Leg, Limits, lay_out
-from simharness.trajectory.paper.cost import SAMPLES, Objective, new_scratch, tau_of
+from simharness.trajectory.initial_guess import Layout, lay_out
 from simharness.trajectory.paper.lbfgs import cost_at, minimise
-from simharness.trajectory.paper.minco import new_spline, unit_coefficients
+from simharness.trajectory.paper.objective import SAMPLES, Objective, new_scratch, tau_of
+from simharness.trajectory.paper.spline import new_spline, unit_coefficients
 from simharness.trajectory.piecewise import Trajectory, from_unit_time
+from simharness.trajectory.request import Leg, Limits
 from simharness.trajectory.verify import allowed_peaks, peaks, rest_to_rest, slowdown_for
 
 SNAP_PER_JERK = 4.0  # snap of this many jerk limits a second costs as much as time does: the paper's √ρ

@@ -8,30 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.errors import InputError
-from simharness.trajectory.overlaps import Ball, Vector, overlap
+from simharness.trajectory.corridor import overlap
+from simharness.trajectory.request import Leg, Limits, check_pieces
 
-MAX_PIECES = 20_000
 PIECE_S = 0.6  # the longest that a piece is meant to last
 MAX_SPLITS = 12  # of one ball's stretch
 BRIEFEST_S = 0.12  # the guess slows down rather than cross a ball faster than this
 STRAIGHTEN = 0.6  # the share of a disk's radius by which the guess may leave its centre
-
-
-class Limits(NamedTuple):
-    speed: float
-    acceleration: float
-    jerk: float
-
-
-class Leg(NamedTuple):
-    """Balls of which the first holds `start` and the last `end`."""
-
-    balls: Sequence[Ball]
-    start: Vector
-    end: Vector
-    exact: bool = True
-    """False if the end is only a guess."""
 
 
 class Layout(NamedTuple):
@@ -76,11 +59,6 @@ def lay_out(
     )
     axes[added] = reach[owners[added], None, None] * _unit_ball(dim)
     return Layout(balls[owners], origins, axes, guess, durations, owners)
-
-
-def check_pieces(count: int) -> None:
-    if count > MAX_PIECES:
-        raise InputError(f"the corridor needs more pieces than the limit of {MAX_PIECES:,}")
 
 
 def _unit_ball(dim: int) -> Array:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.trajectory.layout import Leg, check_pieces
-from simharness.trajectory.overlaps import depth, overlap
+from simharness.trajectory.corridor import depth, overlap
+from simharness.trajectory.request import Leg, check_pieces
 
 MARGIN_M = 0.02  # kept from the corridor's wall where there is room
 INSET = 0.98  # of a disk: a slanting flight through its very rim would leave a ball

@@ -10,7 +10,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inner
-from simharness.trajectory.paper.minco import (
+from simharness.trajectory.paper.spline import (
     HERMITE,
     Spline,
     backpropagate,

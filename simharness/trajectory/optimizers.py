@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 
 from simharness.core.arrays import Array, as_point
 from simharness.core.errors import InfeasibleError
-from simharness.trajectory import solver
-from simharness.trajectory.layout import Leg, Limits
-from simharness.trajectory.overlaps import Ball, Vector, depth, overlap, pruned
+from simharness.trajectory.corridor import Ball, Vector, depth, overlap, pruned
+from simharness.trajectory.minco import solver
 from simharness.trajectory.paper import solver as paper
 from simharness.trajectory.piecewise import Trajectory
-from simharness.trajectory.request import Request, as_corridor, as_request
+from simharness.trajectory.request import Leg, Limits, Request, as_corridor, as_request
 
 LOOK_AHEAD_S = 0.15
 

@@ -1,0 +1,1 @@
+"""The default optimiser: a B-spline through the corridor's gates, found by Gauss-Newton steps."""
