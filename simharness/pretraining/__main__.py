@@ -8,7 +8,7 @@ from pathlib import Path
 from simharness.core.errors import InputError
 from simharness.launch.messages import exit_status
 from simharness.launch.terminal import show_progress
-from simharness.mappers.oren.seeded.weights import write_decoder
+from simharness.mappers.oren.seeded.decoder import write_decoder
 from simharness.pretraining.examples import joined, yard_examples
 from simharness.pretraining.network import LossWeights, fit
 

@@ -10,12 +10,13 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from simharness.core.arrays import Array
-from simharness.mappers.oren.limits import INSIDE_DEPTH, ON_SURFACE
-from simharness.mappers.oren.online.losses import CONFIDENT_LOG_ODDS
+from simharness.mappers.oren.online.training import CONFIDENT_LOG_ODDS
+from simharness.mappers.oren.queries import INSIDE_DEPTH, ON_SURFACE
 from simharness.mappers.oren.seeded.decoder import (
     B1,
     B2,
     B3,
+    FEATURES,
     HIDDEN,
     LEAK,
     LIMIT_AT_SURFACE,
@@ -26,7 +27,6 @@ from simharness.mappers.oren.seeded.decoder import (
     W2,
     W3,
 )
-from simharness.mappers.oren.seeded.features import FEATURES
 from simharness.pretraining.examples import STEP, Examples
 
 BATCH, PEAK_RATE = 1024, 0.01

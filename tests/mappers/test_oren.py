@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 from simharness import InputError, Scan, load_map, mappers
 from simharness.core import second_core
 from simharness.mappers.oren import octree, surface
-from simharness.mappers.oren.archive import to_arrays
-from simharness.mappers.oren.axes import least_axis, widest_across
 from simharness.mappers.oren.mapper import _warn_once
+from simharness.mappers.oren.octree import to_arrays
 from simharness.mappers.oren.seeded import seeds
+from simharness.mappers.oren.surfels import least_axis, widest_across
 
 
 @pytest.fixture(scope="module")

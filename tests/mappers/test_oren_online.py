@@ -11,11 +11,10 @@ from simharness.core import second_core
 from simharness.mappers.oren.online import reference
 from simharness.mappers.oren.online.decoders import OCCUPANCY, RESIDUAL
 from simharness.mappers.oren.online.key_frames import KeyFrames, frame_of
-from simharness.mappers.oren.online.losses import BEHIND, CONFIDENT_LOG_ODDS, FREE, IN_FRONT, SURFACE
-from simharness.mappers.oren.online.sampling import MIN_DEPTH_M, draw_batch
+from simharness.mappers.oren.online.prior import FEATURES, value_table
+from simharness.mappers.oren.online.sampling import BEHIND, FREE, IN_FRONT, MIN_DEPTH_M, SURFACE, draw_batch
 from simharness.mappers.oren.online.seeding import split
-from simharness.mappers.oren.online.training import Adam, CompiledTrainer
-from simharness.mappers.oren.online.vertices import FEATURES, value_table
+from simharness.mappers.oren.online.training import CONFIDENT_LOG_ODDS, Adam, CompiledTrainer
 
 SMALL = {"rays": 1024, "resolution": 0.2}
 LOSSES = "reconstruction", "projection", "eikonal", "occupancy", "sign_consistency"

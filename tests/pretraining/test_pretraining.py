@@ -7,7 +7,7 @@ import pytest
 import torch
 from oren_scenes import error_of, free_points, mapped, orbit
 
-from simharness.mappers.oren.seeded.weights import read_decoder
+from simharness.mappers.oren.seeded.decoder import read_decoder
 from simharness.pretraining import yards
 from simharness.pretraining.__main__ import main
 from simharness.pretraining.examples import STEP, joined, yard_examples

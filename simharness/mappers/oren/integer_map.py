@@ -15,17 +15,6 @@ from simharness.core.handle import FieldHandle, evaluate
 from simharness.core.jit import field_function, inner, int64
 from simharness.core.memory import array_at, on_stack
 from simharness.mappers.oren.config import OrenConfig
-from simharness.mappers.oren.context import (
-    ANY_LENGTH,
-    PLACED_TREE,
-    from_outside,
-    in_leaves,
-    placed_tree,
-    tree_of,
-)
-from simharness.mappers.oren.fitting import FULL_DISC
-from simharness.mappers.oren.limits import INSIDE_DEPTH, ON_SURFACE, held
-from simharness.mappers.oren.nearest import distance_to, squared_to
 from simharness.mappers.oren.octree import (
     NONE,
     ROOT_LEVEL,
@@ -46,10 +35,24 @@ from simharness.mappers.oren.online.decoders import (
     decode,
 )
 from simharness.mappers.oren.online.model import OnlineModel
-from simharness.mappers.oren.online.vertices import LATTICE
+from simharness.mappers.oren.online.prior import LATTICE
+from simharness.mappers.oren.queries import (
+    ANY_LENGTH,
+    INSIDE_DEPTH,
+    ON_SURFACE,
+    PLACED_TREE,
+    distance_to,
+    from_outside,
+    held,
+    in_leaves,
+    placed_tree,
+    squared_to,
+    tree_of,
+)
+from simharness.mappers.oren.seeded.decoder import read_decoder
 from simharness.mappers.oren.seeded.model import SeededModel
-from simharness.mappers.oren.seeded.weights import read_decoder
 from simharness.mappers.oren.surface import Surface
+from simharness.mappers.oren.surfels import FULL_DISC
 from simharness.mappers.storage import stored, within
 
 VALUES = 7  # per vertex: distance, gradient (3), features (3)

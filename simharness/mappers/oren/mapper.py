@@ -19,12 +19,12 @@ from simharness.core.handle import FieldHandle
 from simharness.core.registry import unknown_name
 from simharness.core.scan import Scan
 from simharness.mappers.base import Mapper, require_scan
-from simharness.mappers.oren.archive import from_arrays, to_arrays
 from simharness.mappers.oren.config import ONLINE_ONLY, PAPER_RECIPE, RELEASED_DEFAULTS, RETIRED, OrenConfig
 from simharness.mappers.oren.integer_map import IntegerMap
+from simharness.mappers.oren.octree import from_arrays, to_arrays
 from simharness.mappers.oren.online.model import OnlineModel
+from simharness.mappers.oren.seeded.decoder import read_decoder
 from simharness.mappers.oren.seeded.model import SeededModel
-from simharness.mappers.oren.seeded.weights import read_decoder
 from simharness.mappers.oren.surface import Surface
 from simharness.mappers.storage import write_map
 

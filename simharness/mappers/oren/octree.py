@@ -1,9 +1,12 @@
-"""The octree of surfels: its arrays, and how octants are found and made.
+"""The octree of surfels that both models share: its arrays, how octants are found and made, and its storage.
 
-All lengths are in leaves, measured from the map's anchor. A hash table of roots lets the map grow in any
-direction. A *group* is an octant that has been split into eight children. Child `c` lies at offset
-(c >> 2 & 1, c >> 1 & 1, c & 1). A group of `level` L has children of side 2^L, so the children of level 0
-are the leaves. Their vertices form the group's 3×3×3 *lattice*, which each model keeps in its own way.
+All lengths are in leaves, which means in multiples of a leaf's side, and positions are measured from the
+map's anchor. A hash table of roots lets the map grow in any direction.
+
+A *group* is an octant that has been split into eight children. Child `c` lies at offset (c >> 2 & 1, c >> 1 &
+1, c & 1). A group of `level` L has children of side 2^L, so the children of level 0 are the leaves. The
+children's vertices form the group's 3×3×3 *lattice*, which each model keeps in its own way. A *leaf cell* is
+the integer position of a leaf's lower corner, whether or not that leaf exists.
 """
 
 from collections.abc import Iterator
@@ -13,6 +16,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inlined, inner, int64, kernel
+from simharness.mappers.storage import stored, within
 
 ROOT_LEVEL = 6
 ROOT_SHIFT = ROOT_LEVEL + 1  # a root's side is 128 leaves, so there are 8 layers of octants
@@ -233,3 +237,62 @@ def add_leaf(tree: Octree, x: int, y: int, z: int) -> int:
             tree.children[group, child] = new_group(tree)
         group = child_of(tree.children, group, child)
     return group
+
+
+# The tree as the plain arrays of a map file, and back.
+
+MAX_LEAVES = 1 << 20
+
+
+def to_arrays(tree: Octree) -> dict[str, Array]:
+    groups, surfels = tree.counts[[GROUPS, SURFELS]]
+    return {
+        "roots": tree.roots[tree.roots[:, 3] != NONE],
+        **{name: getattr(tree, name)[:groups] for name in ("children", "boxes")},
+        **{f"surfel_{name}": tree.surfels[name][:surfels] for name in SURFEL.names or ()},
+        **{f"evidence_{name}": tree.evidence[name][:surfels] for name in EVIDENCE.names or ()},
+    }
+
+
+def from_arrays(arrays: dict[str, Array], has_shapes: bool) -> Octree:
+    """A file of stored vertices need not have the surfels' shapes, which only the seeded model reads."""
+    roots, children = (
+        stored(arrays, "roots", np.int32, None, 4),
+        stored(arrays, "children", np.int32, None, 8),
+    )
+    boxes, count = (
+        stored(arrays, "boxes", np.float32, len(children), 8, finite=False),
+        len(arrays["surfel_x"]),
+    )
+    surfels, evidence = np.zeros(count, SURFEL), np.zeros(count, EVIDENCE)
+    for prefix, records in (("surfel", surfels), ("evidence", evidence)):
+        for name in records.dtype.names or ():
+            if has_shapes or name not in SHAPE + SPREAD or f"{prefix}_{name}" in arrays:
+                records[name] = stored(arrays, f"{prefix}_{name}", records.dtype[name].type, count)
+    _check_links(roots, children, surfels)
+    if not all(
+        within(records[axis], -MAX_LEAVES, MAX_LEAVES) for records in (surfels, evidence) for axis in "xyz"
+    ):
+        raise ValueError("its surfels lie beyond any map")
+    dead = np.flatnonzero(surfels["flags"] & ALIVE == 0)
+    freed = np.zeros(count, np.int32)
+    freed[: len(dead)] = dead
+    counts = np.array([len(roots), len(children), count, len(dead)], np.int64)
+    children, boxes = (np.require(table, requirements="O") for table in (children, boxes))
+    return Octree(root_table(roots), children, boxes, surfels, evidence, freed, counts)
+
+
+def _check_links(roots: Array, children: Array, surfels: Array) -> None:
+    """Compiled code follows these indices unchecked, so they must form a tree and stay in range."""
+    sound = within(children, -1 - len(surfels), max(len(children), len(surfels)))
+    sound &= within(roots[:, :3], -(1 << 20), 1 << 20) and len(np.unique(roots[:, :3], axis=0)) == len(roots)
+    below, visits = roots[:, 3], np.zeros(len(children), int)
+    for level in range(ROOT_LEVEL, -1, -1):
+        sound = sound and within(below, 0, len(children)) and len(below) <= len(children)
+        if sound:
+            visits += np.bincount(below, minlength=len(children))
+            below = children[below]
+            sound, below = bool(level or (below >= NONE).all()), below[below >= 0]
+    sound = sound and (visits == 1).all() and within(below, 0, len(surfels))
+    if not sound or (np.bincount(below, minlength=len(surfels)) != surfels["flags"] & ALIVE).any():
+        raise ValueError("its octree is not consistent")

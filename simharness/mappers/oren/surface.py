@@ -11,9 +11,8 @@ from simharness.core.view import View, view_of
 from simharness.mappers.denoise import denoise
 from simharness.mappers.oren.carving import carve
 from simharness.mappers.oren.config import OrenConfig
-from simharness.mappers.oren.fitting import refit
-from simharness.mappers.oren.fusion import FrameLeaves, bin_points, fuse
 from simharness.mappers.oren.octree import GROUPS, NONE, all_leaves, empty_octree, with_room
+from simharness.mappers.oren.surfels import FrameLeaves, bin_points, fuse, refit
 
 MAX_TRAVEL_LEAVES = 200_000  # from the first scan; float32 then still resolves a fiftieth of a leaf
 # Puts the first scan mid-root, and keeps walls at round coordinates off the faces between leaves.

@@ -9,15 +9,7 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.jit import inlined, inner, kernel
 from simharness.mappers.cells.hashing import find_slot
-from simharness.mappers.tsdf.blocks import (
-    SIDE,
-    VOLUME,
-    Blocks,
-    Voxels,
-    claim,
-    spare_rows,
-    within_block,
-)
+from simharness.mappers.tsdf.blocks import SIDE, VOLUME, Blocks, Voxels, claim, spare_rows, within_block
 
 SHORTEST = 1e-3  # a shorter ray has no direction
 FREE_SHARE = 0.3  # of its weight, where a ray is far from its end: at full weight it erases thin things

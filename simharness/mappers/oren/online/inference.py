@@ -9,15 +9,6 @@ from simharness.core.context import layout, pack, unpack
 from simharness.core.jit import field_function, inlined, inner, int64, kernel
 from simharness.core.lanes import store
 from simharness.core.memory import array_at, on_stack, starting_at
-from simharness.mappers.oren.context import (
-    ANY_LENGTH,
-    PLACED_TREE,
-    from_outside,
-    in_leaves,
-    placed_tree,
-    tree_of,
-)
-from simharness.mappers.oren.nearest import LARGEST_DISC, distance_to, nearest_within
 from simharness.mappers.oren.octree import NONE
 from simharness.mappers.oren.online.decoders import (
     BLOCK,
@@ -38,6 +29,17 @@ from simharness.mappers.oren.online.prior import (
     locate,
     place_in,
     reach_of,
+)
+from simharness.mappers.oren.queries import (
+    ANY_LENGTH,
+    LARGEST_DISC,
+    PLACED_TREE,
+    distance_to,
+    from_outside,
+    in_leaves,
+    nearest_within,
+    placed_tree,
+    tree_of,
 )
 from simharness.mappers.oren.surface import Surface
 

@@ -11,19 +11,18 @@ from simharness.mappers.oren.octree import GROUPS, NONE, ROOT_SHIFT, layers, mak
 from simharness.mappers.oren.online.decoders import SIZE, initial_weights
 from simharness.mappers.oren.online.inference import context_for, online_distance, online_gradients
 from simharness.mappers.oren.online.key_frames import KeyFrames, frame_of
-from simharness.mappers.oren.online.losses import FREE
-from simharness.mappers.oren.online.prior import Shape
-from simharness.mappers.oren.online.sampling import MIN_DEPTH_M, draw_batch
-from simharness.mappers.oren.online.seeding import offer_leaves, seed, split
-from simharness.mappers.oren.online.training import CompiledTrainer
-from simharness.mappers.oren.online.vertices import (
+from simharness.mappers.oren.online.prior import (
     LATTICE,
     VALUES,
+    Shape,
     add_vertices,
     empty_vertices,
     vertices_of,
     with_more_room,
 )
+from simharness.mappers.oren.online.sampling import FREE, MIN_DEPTH_M, draw_batch
+from simharness.mappers.oren.online.seeding import offer_leaves, seed, split
+from simharness.mappers.oren.online.training import CompiledTrainer
 from simharness.mappers.oren.surface import Change, Surface
 from simharness.mappers.storage import stored, within
 

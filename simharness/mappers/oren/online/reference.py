@@ -28,25 +28,30 @@ from simharness.mappers.oren.online.decoders import (
     W2,
     W3,
 )
-from simharness.mappers.oren.online.losses import (
-    BEHIND,
+from simharness.mappers.oren.online.prior import (
+    DISTANCE,
+    FEATURES,
+    GRADIENT,
+    SEEDED_WITH,
+    Shape,
+    corners_of,
+    locate,
+    locate_near,
+    place_in,
+    reach_of,
+)
+from simharness.mappers.oren.online.sampling import BEHIND, FREE, IN_FRONT, PERTURBATION_M, SURFACE, Batch
+from simharness.mappers.oren.online.training import (
     CONFIDENT_LOG_ODDS,
     DIFFERENCE_STEP_M,
     EIKONAL_WEIGHTS,
-    FREE,
-    IN_FRONT,
     OCCUPIED,
-    PERTURBATION_M,
     PERTURBED_WEIGHT,
     PROJECTION_WEIGHT,
     SHORTFALL_RATE,
     STENCIL,
-    SURFACE,
     SURFACE_WEIGHT,
 )
-from simharness.mappers.oren.online.prior import Shape, corners_of, locate, locate_near, place_in, reach_of
-from simharness.mappers.oren.online.sampling import Batch
-from simharness.mappers.oren.online.vertices import DISTANCE, FEATURES, GRADIENT, SEEDED_WITH
 
 CORNERS = np.indices((2, 2, 2), np.float32).reshape(3, -1).T
 

@@ -13,7 +13,6 @@ from simharness.core.arrays import Array
 from simharness.core.jit import inner, int64, kernel
 from simharness.core.lanes import store
 from simharness.core.memory import claim, on_stack
-from simharness.mappers.oren.nearest import distance_to, nearest_surfel, squared_to
 from simharness.mappers.oren.octree import (
     ALIVE,
     GROUPS,
@@ -28,8 +27,20 @@ from simharness.mappers.oren.octree import (
     root_of,
     surfel_at,
 )
-from simharness.mappers.oren.online.prior import Shape, corners_of, interpolate, locate, place_in, reach_of
-from simharness.mappers.oren.online.vertices import DISTANCE, GRADIENT, LATTICE, SEEDED_WITH, Vertices
+from simharness.mappers.oren.online.prior import (
+    DISTANCE,
+    GRADIENT,
+    LATTICE,
+    SEEDED_WITH,
+    Shape,
+    Vertices,
+    corners_of,
+    interpolate,
+    locate,
+    place_in,
+    reach_of,
+)
+from simharness.mappers.oren.queries import distance_to, nearest_surfel, squared_to
 
 CHANGED = 0.5  # leaves; a smaller change of distance is left to training
 RUN = 256

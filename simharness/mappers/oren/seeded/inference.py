@@ -7,7 +7,7 @@ from simharness.core.context import layout, pack, unpack
 from simharness.core.jit import field_function, inlined, inner, kernel, pointer
 from simharness.core.memory import array_at, on_stack
 from simharness.mappers.oren.config import OrenConfig
-from simharness.mappers.oren.context import (
+from simharness.mappers.oren.queries import (
     ANY_LENGTH,
     PLACED_TREE,
     from_outside,
@@ -15,8 +15,7 @@ from simharness.mappers.oren.context import (
     placed_tree,
     tree_of,
 )
-from simharness.mappers.oren.seeded.decoder import corrected
-from simharness.mappers.oren.seeded.features import FEATURES, describe
+from simharness.mappers.oren.seeded.decoder import FEATURES, corrected, describe
 from simharness.mappers.oren.seeded.prior import Octant, locate
 from simharness.mappers.oren.seeded.seeds import Seeds
 from simharness.mappers.oren.surface import Surface

@@ -7,11 +7,11 @@ from simharness.core.scan import Scan
 from simharness.core.view import View
 from simharness.mappers.oren.config import OrenConfig
 from simharness.mappers.oren.octree import NONE, REACH
+from simharness.mappers.oren.seeded.decoder import weights_in
 from simharness.mappers.oren.seeded.inference import context_for, features_at, gradients_at, seeded_distance
 from simharness.mappers.oren.seeded.reseeding import reseed
 from simharness.mappers.oren.seeded.seeds import add_rows, empty_seeds, grow, site_words
 from simharness.mappers.oren.seeded.splitting import root_groups, split, wrong_octants
-from simharness.mappers.oren.seeded.weights import weights_in
 from simharness.mappers.oren.surface import NO_SURFELS, Surface
 from simharness.mappers.storage import stored, within
 

@@ -12,7 +12,6 @@ from simharness.core.jit import inlined, int64, kernel
 from simharness.core.lanes import WIDTH, bits, load_ints, lowest
 from simharness.core.memory import claim
 from simharness.core.view import View, may_see_ball, project
-from simharness.mappers.oren.nearest import distance_to
 from simharness.mappers.oren.octree import (
     GROUPS,
     NONE,
@@ -27,15 +26,9 @@ from simharness.mappers.oren.octree import (
     new_group,
     root_of,
 )
-from simharness.mappers.oren.seeded.discs import discs_at
-from simharness.mappers.oren.seeded.prior import interpolate
-from simharness.mappers.oren.seeded.seeds import (
-    PROBES,
-    ROW,
-    UNCHECKED,
-    Seeds,
-    corner_sites,
-)
+from simharness.mappers.oren.queries import distance_to
+from simharness.mappers.oren.seeded.prior import discs_at, interpolate
+from simharness.mappers.oren.seeded.seeds import PROBES, ROW, UNCHECKED, Seeds, corner_sites
 
 SLACK_PER_LEAF = 0.01  # the tolerance grows by this share of the distance
 LOWEST_SPLIT = 2  # the level whose children become groups of two-leaf octants, the finest that are stored

@@ -1,23 +1,30 @@
-"""The nearest surfel to a point, and the signed distance to one surfel. Lengths are in leaves."""
+"""What the models' distance queries share: the distance to a surfel, the nearest surfel, and bounds from it.
+
+It also passes the octree to compiled field functions. Lengths are in leaves, as in `octree.py`.
+"""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.jit import inlined, inner, int64
 from simharness.core.lanes import Lanes, bits, load_ints, lowest, maximum
-from simharness.core.memory import on_stack
+from simharness.core.memory import array_at, on_stack
 from simharness.mappers.oren.octree import (
+    EVIDENCE,
     FAR,
     NONE,
     ORIENTED,
     ROOT_LEVEL,
     ROOT_SHIFT,
+    SURFEL,
     Octree,
     child_of,
     group_at,
 )
+from simharness.mappers.oren.surface import Surface
 
 BALL_RADIUS = 0.15  # a leaf's mean lies inside a twig or an edge by about this much
 LARGEST_DISC = 0.76  # a surfel reaches less than this from its centre
@@ -149,3 +156,66 @@ def nearest_within(tree: Octree, x: float, y: float, z: float, hint: int, reach:
                         children, boxes, surfels, group << 3 | level, x, y, z, best, least
                     )
     return best
+
+
+# Bounds on an interpolated distance, from the surfels of its octant's corners.
+
+ON_SURFACE = 0.25  # a vertex this near to the surface belongs to both sides
+SIDEWAYS, SIDEWAYS_COVERED = 0.6, 0.4  # a point's foot is this share of a side from a corner's, less a disc
+INSIDE_DEPTH = 3.0  # deeper behind a surface nothing was seen, and distance is positive again
+
+
+@inlined
+def held(size: float, upper: float, side: float, is_forced: bool) -> tuple[float, float]:
+    """|prior| within its bounds, and its derivative by `upper`, which is zero if neither bound applies.
+
+    The lower bound allows for a plane whose nearest point lies between the corners' surfels. Where signs
+    were forced to agree, interpolation is not trusted at all.
+    """
+    lower = math.sqrt(max(upper * upper - (SIDEWAYS * side - SIDEWAYS_COVERED) ** 2, 0.0))
+    if size >= upper or is_forced:
+        return upper, 1.0
+    return (lower, upper / lower) if size < lower else (size, 0.0)
+
+
+# What every model's field function needs in its context: the tree, and where in the world it lies.
+
+PLACED_TREE: dict[str, Any] = {
+    **dict.fromkeys(Octree._fields, int),  # addresses
+    "root_slots": int,
+    "resolution": float,
+    "anchor": (float, 3),
+}
+ANY_LENGTH = 1 << 31
+
+
+def placed_tree(surface: Surface) -> dict[str, Any]:
+    addresses = {name: array.ctypes.data for name, array in surface.tree._asdict().items()}
+    placement = {"resolution": surface.config.resolution, "anchor": surface.anchor}
+    return addresses | placement | {"root_slots": len(surface.tree.roots)}
+
+
+@inlined
+def tree_of(model: Any) -> Octree:
+    return Octree(
+        array_at(model.roots, (model.root_slots, 4), np.int32),
+        array_at(model.children, (ANY_LENGTH, 8), np.int32),
+        array_at(model.boxes, (ANY_LENGTH, 8), np.float32),
+        array_at(model.surfels, (ANY_LENGTH,), SURFEL),
+        array_at(model.evidence, (ANY_LENGTH,), EVIDENCE),
+        array_at(model.freed, (ANY_LENGTH,), np.int32),
+        array_at(model.counts, (ANY_LENGTH,), np.int64),
+    )
+
+
+@inlined
+def in_leaves(model: Any, x: float, y: float, z: float) -> tuple[float, float, float]:
+    anchor, resolution = model.anchor, model.resolution
+    return (x - anchor[0]) / resolution, (y - anchor[1]) / resolution, (z - anchor[2]) / resolution
+
+
+@inner
+def from_outside(tree: Octree, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+    """Where no root is, the unsigned distance to the nearest surfel, and its gradient."""
+    distance, gx, gy, gz = distance_to(tree.surfels, nearest_surfel(tree, x, y, z, int64(NONE)), x, y, z)
+    return (distance, gx, gy, gz) if distance >= 0 else (-distance, -gx, -gy, -gz)
