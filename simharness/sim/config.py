@@ -1,4 +1,8 @@
-"""Settings of the sensor, the vehicle and its disturbances. They double as OmegaConf schemas."""
+"""Settings of the sensor, the vehicle and its disturbances.
+
+They double as OmegaConf schemas, and the manual's reference of config keys is generated from the string under
+each field. Each raises InputError for a value that is out of range.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -22,41 +26,63 @@ MAX_LEVER_M = 5.0
 
 @dataclass
 class SensorConfig:
-    """A range sensor fixed to the vehicle. The default is an exact depth camera at its centre."""
+    """The `sensor.*` keys: a range sensor fixed to the vehicle.
+
+    The default is a noise-free depth camera at the vehicle's centre.
+    """
 
     kind: str = "depth"
-    """`depth`: a pinhole camera facing along body X. `lidar`: a 360° scanner about body Z."""
+    """`depth` is a pinhole camera that faces along body X. `lidar` is a 360° scanner about body Z."""
     width: int = 320
+    """The number of a camera's columns, or of a LiDAR's rays in one turn, up to 4,096."""
     height: int = 240
+    """The number of a camera's rows, or of a LiDAR's beams, up to 4,096."""
     fov_deg: float = 87.0
-    """A camera's horizontal field; a LiDAR's vertical one."""
+    """A camera's horizontal field of view, or a LiDAR's vertical one, in degrees. A camera's pixels are
+    square.
+    """
     min_range: float = 0.1
+    """The least range, in metres. A nearer surface gives no reading and clears no space."""
     max_range: float = 8.0
+    """The greatest range, in metres, up to 500. It is Z-depth for a camera. A ray that hits nothing clears
+    space out to here.
+    """
     rate_hz: int = 30
+    """The frame rate, in Hz. It must divide 120, which is the control rate."""
     noise: float = 0.0
-    """The standard deviation at range z is `noise × z²` metres."""
+    """Stereo noise, in 1/m: the standard deviation at a range of z metres is `noise` × z² metres."""
     disparity_step: float = 0.0
-    """Inverse range is rounded to multiples of this, in 1/m."""
+    """Stereo quantisation, in 1/m: inverse range is rounded to multiples of this. 0 leaves it unrounded."""
     dropout: float = 0.0
-    """The chance that a pixel is invalid."""
+    """The probability that a pixel is invalid."""
     flying_pixels: float = 0.0
-    """The chance that a pixel beside a nearer surface lands between the two."""
+    """The probability that a pixel beside a nearer surface reads a range between the two surfaces."""
     range_noise: float = 0.0
-    """A standard deviation in metres that does not grow with range, as a LiDAR's."""
+    """The standard deviation, in metres, of noise that is the same at any range, as a LiDAR's is."""
     blank_patches: float = 0.0
-    """The share of all surface that returns nothing, in patches that stay where they are."""
+    """The fraction of all surface that returns nothing, in patches of 0.5 m that are fixed in the world."""
     blank_sky: bool = False
-    """A ray that hits nothing reads as invalid, and so clears no space."""
+    """Whether a ray that hits nothing reads as invalid, as one on a dark wall does, and so clears no space.
+    The `replanning` navigator then takes wide blank regions as open, or it could not fly under open sky.
+    """
     latency_s: float = 0.0
-    """How old a frame is when it arrives. It comes with the pose that it was taken from."""
+    """The age of a frame when it arrives, in seconds, up to 1. It is rounded to control steps of 1/120 s. The
+    frame comes with the pose and the time at which it was taken.
+    """
     tilt: float = 0.0
-    """Degrees by which the sensor is pitched up on the vehicle."""
+    """The angle by which the sensor is pitched up on the vehicle, in degrees, from -90 to 90."""
     elevation_deg: float = 0.0
-    """The middle of a LiDAR's vertical field, all the way round."""
+    """The elevation of the middle of a LiDAR's vertical field of view, in degrees. It is the same all the way
+    round.
+    """
     position: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
-    """On the body, in metres: X forward, Y left, Z up."""
+    """The sensor's position in the body frame, `[x,y,z]` in metres, with X forward, Y left and Z up. It must
+    be within 5 m of the centre.
+    """
     rotation: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
-    """Roll, pitch and yaw in degrees, about the body's fixed axes. A pitch of 90 looks down."""
+    """The sensor's `[roll,pitch,yaw]` in degrees, about the body's fixed axes and applied after any `tilt`. A
+    pitch of 90 looks down.
+    """
 
     def __post_init__(self) -> None:
         if self.kind not in ("depth", "lidar"):
@@ -96,30 +122,46 @@ class SensorConfig:
 
     @property
     def exact(self) -> bool:
+        """Whether the sensor's images are free of all noise and faults. It may still have latency."""
         stereo = self.noise or self.disparity_step or self.dropout or self.flying_pixels
         return not (stereo or self.range_noise or self.blank_patches or self.blank_sky)
 
 
 @dataclass
 class VehicleConfig:
-    """A quadrotor. What is not given follows `assets/quadrotor.urdf`, scaled to `radius` and `mass`."""
+    """The `vehicle.*` keys: a quadrotor.
+
+    What is not given follows `assets/quadrotor.urdf`, scaled to `radius` and `mass`.
+    """
 
     mass: float = 1.0
+    """The mass, in kg."""
     radius: float = 0.2
-    """Of the sphere that holds the vehicle and collides."""
+    """The radius, in metres, of the sphere that encloses the vehicle and is its shape in collisions."""
     thrust_to_weight: float = 3.0
+    """The greatest thrust of all four rotors divided by the vehicle's weight, from 1.1 to 20."""
     motor_lag_s: float = 0.03
-    """The time constant of each rotor's thrust."""
+    """The time constant of each rotor's thrust, in seconds, up to 0.2."""
     drag: float = 0.3
-    """Rotor drag: deceleration per unit of airspeed in the rotor plane, in 1/s."""
+    """Linear rotor drag, in 1/s: the deceleration per unit of airspeed in the rotor plane."""
     inertia: list[float] | None = None
-    """About body X, Y and Z, in kg·m²."""
+    """The moments of inertia about body X, Y and Z, in kg·m². By default they are the default vehicle's,
+    scaled with `mass` and `radius`.
+    """
     arm: float | None = None
-    """Metres from the centre to each rotor, in X layout."""
+    """The distance from the centre to each rotor, in metres, in an X layout. By default it scales with
+    `radius`, and is 0.127 m at a radius of 0.2 m.
+    """
     torque_per_thrust: float | None = None
-    """A rotor's reaction torque over its thrust, in metres."""
+    """A rotor's reaction torque divided by its thrust, in metres. By default it scales with `radius`, and is
+    0.02 m at a radius of 0.2 m.
+    """
     urdf: str | None = None
-    """A file that gives the mass, the inertia and the rotors' places instead."""
+    """A URDF, `.xacro` or SDFormat model that gives the mass, the inertia and the rotors' positions, in place
+    of `mass`, `inertia` and `arm`. It is read with X forward, Z up and all joints at zero. The rotors are the
+    four links or visuals with `rotor`, `prop` or `motor` in their names, and must lie in opposite pairs about
+    the centre of mass. Set `radius` and the other keys yourself.
+    """
 
     def __post_init__(self) -> None:
         _check_within(self, "vehicle", mass=(0.01, 1000), radius=(0.02, 5), thrust_to_weight=(1.1, 20))
@@ -135,32 +177,50 @@ class VehicleConfig:
 
 @dataclass
 class Disturbances:
-    """What the controller is not told. All are off by default."""
+    """The `disturbances.*` keys: effects that the controller does not know of. All are off by default."""
 
     wind: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
-    """The air's mean velocity in the world frame, in m/s."""
+    """The mean velocity of the air, `[x,y,z]` in m/s in the world frame. It is the same everywhere."""
     gust: float = 0.0
-    """The standard deviation of the wind about its mean, per axis, in m/s."""
+    """The standard deviation of the wind about its mean, per axis, in m/s. Gusts are correlated over 2 s."""
     drift: float = 0.0
     """A random walk of the estimated position, per axis, in metres per √metre flown."""
     yaw_drift: float = 0.0
     """A random walk of the estimated heading, in radians per √metre flown."""
     drift_rate: float = 0.0
-    """A steady slip of the estimated position, in metres per metre flown, in a seeded direction."""
+    """A steady drift of the estimated position, in metres per metre flown. Its direction is drawn from the
+    seed, once for each flight.
+    """
     position_noise: float = 0.0
-    """The standard deviation of the estimate about its drift, per axis, in metres."""
+    """The standard deviation of the estimated position about its drift, per axis, in metres. It is correlated
+    over 0.5 s.
+    """
     velocity_noise: float = 0.0
+    """The standard deviation of the estimated velocity, per axis, in m/s. It is correlated over 0.5 s."""
     attitude_noise: float = 0.0
-    """In radians."""
+    """The standard deviation of the estimated attitude, per axis, in radians. It is correlated over 0.5 s."""
     control_latency_s: float = 0.0
-    """From a command until it is obeyed."""
+    """The time from a command until it is obeyed, in seconds, up to 1. It is rounded to control steps of
+    1/120 s. A controller gets its setpoint, pose and velocity this late, but its body rates at once.
+    """
     body_drag: float = 0.0
-    """Deceleration per airspeed squared, in 1/m; twice that along body Z."""
+    """Quadratic drag, in 1/m: the deceleration per airspeed squared. It is twice as large along body Z."""
     mass_error: float = 0.0
-    """The controller's figure is off by a seeded share of up to this, as are the next three."""
+    """The bound on the relative error of the mass in the controller's model, up to 0.5. The error is drawn
+    uniformly from ± this.
+    """
     thrust_error: float = 0.0
+    """The bound on the relative error of the rotors' thrust in the controller's model, up to 0.5. The error
+    is drawn uniformly from ± this.
+    """
     inertia_error: float = 0.0
+    """The bound on the relative error of the inertia in the controller's model, up to 0.9. The error is drawn
+    uniformly from ± this, for each axis by itself.
+    """
     drag_error: float = 0.0
+    """The bound on the relative error of the rotor drag in the controller's model, up to 1. The error is
+    drawn uniformly from ± this.
+    """
 
     def __post_init__(self) -> None:
         if abs(as_point(self.wind, name="disturbances.wind")).max() > MAX_WIND_MPS:
@@ -175,32 +235,41 @@ class Disturbances:
 
     @property
     def drifts(self) -> bool:
+        """Whether the state estimate drifts in position or heading."""
         return bool(self.drift or self.yaw_drift or self.drift_rate)
 
     @property
     def is_noisy(self) -> bool:
-        """Whether the estimate is."""
+        """Whether the state estimate has noise in position, velocity or attitude."""
         return bool(self.position_noise or self.velocity_noise or self.attitude_noise)
 
 
 def check_inertia(moments: ArrayLike, name: str) -> None:
-    """No moment of a real body exceeds the other two together. Published ones may, a little."""
+    """Raise InputError, which mentions `name`, unless the three `moments` of inertia could be a real body's.
+
+    No moment of a real body exceeds the sum of the other two. Published values sometimes do, so 10% is
+    allowed.
+    """
     least, middle, most = sorted(as_point(moments, name=name))
     if least <= 0 or most > 1.1 * (least + middle):
         raise InputError(f"{name} must be three positive moments, none above the sum of the other two")
 
 
 PHYSICS = ("auto", "pybullet", "compiled")
-"""What moves the vehicle in free flight: each where it suits, PyBullet, or a copy of its integrator."""
+"""The choices of integrator for free flight: each where it suits, PyBullet, or a compiled copy of its scheme.
+"""
 
 
 def check_physics(physics: str) -> None:
+    """Raise InputError unless `physics` is one of `PHYSICS`."""
     if physics not in PHYSICS:
         raise unknown_name("value of physics", physics, PHYSICS)
 
 
 def check_rate(hertz: float, name: str) -> int:
-    """A rate that falls on whole control steps."""
+    """Return `hertz` as an integer if it divides the control rate, or raise InputError, which mentions
+    `name`.
+    """
     rates = [rate for rate in range(1, CONTROL_HZ + 1) if CONTROL_HZ % rate == 0]
     if hertz not in rates:
         raise InputError(f"{name} must divide {CONTROL_HZ}: one of {rates}, not {hertz!r}")
