@@ -1,4 +1,8 @@
-"""Explorers pick where to go and look next, from what has been observed. They need no simulator."""
+"""Frontier-based exploration. Explorers choose the next viewpoint from what has been observed.
+
+`Exploration` drives a navigator from one viewpoint to the next, and `OccupancyGrid` is what an explorer
+knows. `create` makes an explorer by name, and `register` adds your own. None of them needs a simulator.
+"""
 
 from simharness.exploration.catalogue import create, names, register
 from simharness.exploration.grid import OccupancyGrid

@@ -1,4 +1,4 @@
-"""The two built-in explorers. They share frontiers and viewpoints, and differ only in which comes first."""
+"""The two built-in explorers. They find the same frontiers and viewpoints, and differ only in their order."""
 
 import numpy as np
 
@@ -8,26 +8,36 @@ from simharness.core.mission import Waypoint
 from simharness.exploration.grid import OccupancyGrid
 from simharness.exploration.viewpoints import Viewpoints, turning_s, viewpoints
 
-LEAST_GAIN = 5e-4  # of the bounds' volume
+LEAST_GAIN = 5e-4  # the default of `least_gain`, as a share of the bounds' volume
 LEAST_GAIN_CELLS = 16
-MOST_STOPS = 40  # of a tour: those that show most for the time that it takes to get there
-NEAR_S = 3.0  # is added to that time, so that a scrap at hand does not outrank a room
-STOP_S = 0.5  # lost at each stop
+MOST_STOPS = 40  # a tour keeps this many viewpoints: those with the most gain for their travel time
+NEAR_S = 3.0  # added to that time, so that a small gain nearby does not outrank a whole room
+STOP_S = 0.5  # the time lost at each stop
 
 
 class Nearest:
-    """Goes to look at the frontier cluster that is nearest through free space.
+    """Flies to the viewpoint of the frontier cluster that is nearest through free space.
 
     Args:
-        least_gain: A view that would show less unknown space, in m³, is not worth flying to. By default it
-            is a two-thousandth of the bounds.
+        least_gain: A view that would show less unknown volume than this, in m³, is not worth a flight. When
+            no other view is left, the exploration is complete. By default it is 1/2000 of the bounds' volume,
+            and at least 16 cells of the grid.
     """
 
     def __init__(self, least_gain: float | None = None) -> None:
         self._least_gain = None if least_gain is None else as_positive(least_gain, "least_gain")
 
     def choose(self, grid: OccupancyGrid, position: Array, yaw: float) -> Waypoint | None:
-        """Where to go and look, for a vehicle at a (3,) position and a yaw in radians. None ends the task."""
+        """Choose the next viewpoint.
+
+        Args:
+            grid: What is known, with travel times measured from the vehicle.
+            position: The vehicle's estimated position, (3,) in metres.
+            yaw: Its heading, in radians.
+
+        Returns:
+            Where to go and which way to face, or None if nothing is left that is worth seeing.
+        """
         usual = max(LEAST_GAIN * np.ptp(grid.bounds, axis=0).prod(), LEAST_GAIN_CELLS * grid.resolution**3)
         views = viewpoints(grid, position, yaw, self._least_gain or usual)
         return self._first(grid, views) if len(views.gains) else None
@@ -37,14 +47,17 @@ class Nearest:
 
 
 class Tour(Nearest):
-    """Orders the viewpoints as an open, asymmetric travelling-salesman tour, and goes to the first.
+    """Orders the viewpoints as an open, asymmetric travelling-salesman tour, and flies to the first.
 
-    It follows FUEL (Zhou et al., 2021), whose costs are times of flight and of turning.
+    It follows FUEL (Zhou et al., 2021), whose costs are the times of flight and of turning.
 
     Args:
-        least_gain: As for `Nearest`.
-        urgency: The tour minimises its duration plus this many times the mean time at which unknown volume
-            comes into view. FUEL's own tour is 0, which clears up small corners before it opens large rooms.
+        least_gain: A view that would show less unknown volume than this, in m³, is not worth a flight. When
+            no other view is left, the exploration is complete. By default it is 1/2000 of the bounds' volume,
+            and at least 16 cells of the grid.
+        urgency: A weight without unit. The tour minimises its duration plus this many times the mean time at
+            which unknown volume comes into view. FUEL's own cost is 0, which clears up small corners before
+            it opens large rooms.
     """
 
     def __init__(self, least_gain: float | None = None, urgency: float = 3.0) -> None:
@@ -63,14 +76,17 @@ class Tour(Nearest):
 
 @kernel
 def shortest_tour(first: Array, between: Array, weights: Array) -> Array:
-    """An order of N stops, by nearest neighbour and then by moving single stops and reversing runs.
+    """Order N stops by the nearest-neighbour heuristic, and improve that by relocation and 2-opt moves.
 
-    It minimises the time of the whole tour, plus each stop's time of arrival times its weight.
+    The cost is the duration of the whole tour, plus each stop's time of arrival times its weight.
 
     Args:
-        first: The (N,) times from the start.
-        between: The (N, N) times from one stop to another.
-        weights: (N,).
+        first: The time from the start to each stop, (N,).
+        between: The time from each stop to each other, (N, N).
+        weights: The weight of each stop, (N,).
+
+    Returns:
+        The indices of the stops in the order of the tour, (N,). The order is a local optimum.
     """
     count = len(first)
     order, trial = np.arange(count), np.arange(count)

@@ -1,4 +1,4 @@
-"""A few rays that stand for all that the sensors see, and the unknown volume that lies along them."""
+"""Ray casting for information gain: a few rays stand for the sensors' whole field of view."""
 
 import math
 from collections.abc import Sequence
@@ -12,14 +12,17 @@ from simharness.navigation import SensorFacts
 UNKNOWN, FREE, OCCUPIED, HIDDEN = range(4)
 """The states of a cell. A hidden one was looked at and could not be seen."""
 SPACING_RAD = math.radians(12.0)
-USABLE = 0.9  # of a sensor's field and range, whose rim comes and goes as the vehicle tilts
-LONGEST_M = 10.0  # farther out, so few rays say little
+# The share of a sensor's field of view and range that counts. The edge comes and goes as the vehicle tilts.
+USABLE = 0.9
+LONGEST_M = 10.0  # rays end here, since farther out they are too sparse to say much
 
 
 def rays_of(sensors: Sequence[SensorFacts], density: int = 1) -> Array:
-    """(R, 5): a unit direction on the level body, a range in metres and a solid angle in steradians.
+    """Return rays that sample the field of view of `sensors`, as (R, 5) rows.
 
-    An odd `density` puts so many rays along each side of one, and keeps that one among them.
+    Each row is a unit direction in the frame of the level body, a range in metres and a solid angle in
+    steradians. An odd `density` splits each ray into that many along each side, and keeps the original among
+    them.
     """
     return np.vstack([_rays(sensor, density) for sensor in sensors])
 
@@ -48,14 +51,17 @@ def _rays(sensor: SensorFacts, density: int) -> Array:
 
 @kernel
 def cast(cells: Array, margin: int, views: Array, rays: Array, hides: bool) -> Array:
-    """The unknown volume along the rays of each view, (N,) in cells. All lengths here are in cells.
+    """Measure the unknown volume along the rays of each view. All lengths here are in cells.
 
     Args:
-        cells: Their states. The outer `margin` layers are out of bounds.
-        margin: See `cells`.
-        views: (N, 4): a position, with the centre of cell `i` at `i`, and a yaw.
-        rays: As `rays_of` gives them.
-        hides: Also mark the first unknown cell of each ray as hidden.
+        cells: The state of each cell of the grid.
+        margin: How many outer layers of the grid are out of bounds.
+        views: Rows of a position and a yaw in radians, (N, 4). The centre of cell `i` is at `i`.
+        rays: The rays as `rays_of` gives them, but with their ranges in cells.
+        hides: Whether to mark the first unknown cell of each ray as hidden, which ends the ray.
+
+    Returns:
+        The volume for each view, (N,) in cells.
     """
     volumes, flat = np.zeros(len(views)), cells.reshape(-1)
     _, width, height = cells.shape
@@ -67,8 +73,8 @@ def cast(cells: Array, margin: int, views: Array, rays: Array, hides: bool) -> A
             reach, squares = rays[r, 3], 0
             for axis, (start, slope) in enumerate(((x, dx), (y, dy), (z, dz))):
                 is_inside = margin <= start <= cells.shape[axis] - margin
-                room = cells.shape[axis] - margin - start if slope > 0 else start - margin
-                reach = min(reach, room / max(abs(slope), 1e-9)) * is_inside
+                to_edge = cells.shape[axis] - margin - start if slope > 0 else start - margin
+                reach = min(reach, to_edge / max(abs(slope), 1e-9)) * is_inside
             for step in range(1, int(reach) + 1):
                 at = np.uint64(
                     (int(x + step * dx) * width + int(y + step * dy)) * height + int(z + step * dz)

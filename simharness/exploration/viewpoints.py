@@ -1,4 +1,4 @@
-"""Frontier clusters, and for each the best place from which to look past it."""
+"""Frontier clusters, and for each the best viewpoint from which to look past it."""
 
 import math
 from typing import NamedTuple
@@ -11,24 +11,24 @@ from simharness.core.mission import Waypoint
 from simharness.exploration.grid import OccupancyGrid
 from simharness.exploration.rays import FREE
 
-CLUSTER = 0.45  # of the sensor's range: the radius of a cluster, so that one view takes it in
+CLUSTER = 0.45  # a cluster's radius as a share of the sensor's range, so that one view takes it in
 LEAST_CELLS = 6
-DISTANCES = np.array([0.15, 0.35, 0.6])  # of a viewpoint from its cluster, as shares of the range
+DISTANCES = np.array([0.15, 0.35, 0.6])  # from a viewpoint to its cluster, as shares of the range
 BEARINGS = np.arange(10) * math.tau / 10
 SLOPES = np.array([-0.4, 0.0, 0.4])
-TRIED = 12  # viewpoints of a cluster whose gain is measured
+TRIED = 12  # the gain is measured for this many viewpoints of each cluster
 HORIZON_S = 4.0  # a viewpoint that is this much farther must show e times as much
-TIGHT_S = 1.0  # what a place without room to spare is taken to cost
+TIGHT_S = 1.0  # the time penalty of a viewpoint with little clearance
 ALL_ROUND = 0.1  # if the mean ray is shorter than this from above, the sensors face no way in particular
 
 
 class Viewpoints(NamedTuple):
-    """One for each cluster."""
+    """N viewpoints, each for a different frontier cluster."""
 
     positions: Array
-    """(N, 3), in metres."""
+    """Their positions, (N, 3) in metres."""
     yaws: Array
-    """(N,), in radians. NaN where the heading does not matter."""
+    """Their headings, (N,) in radians. They are NaN where the heading does not matter."""
     gains: Array
     """The unknown volume in view, (N,) in m³."""
     seconds: Array
@@ -37,17 +37,27 @@ class Viewpoints(NamedTuple):
     """The time to fly on to the cluster itself, with no turning, (N,)."""
 
     def taken(self, which: Array) -> "Viewpoints":
-        """Those at these indices, or under this mask."""
+        """Return the viewpoints that `which` selects, as indices or as a mask."""
         return Viewpoints(*(column[which] for column in self))
 
     def waypoint(self, index: int) -> Waypoint:
-        """One of them, as an explorer answers."""
+        """Return the viewpoint at `index` as a waypoint, which is how an explorer answers."""
         yaw = self.yaws[index]
         return Waypoint(self.positions[index], None if np.isnan(yaw) else math.degrees(yaw))
 
 
 def viewpoints(grid: OccupancyGrid, position: Array, yaw: float, least_gain: float) -> Viewpoints:
-    """Those that show `least_gain` m³, for a vehicle at a (3,) position with that yaw."""
+    """Cluster the frontier, and find the viewpoint of each cluster that best trades gain against travel time.
+
+    Args:
+        grid: What is known, with travel times measured from the vehicle.
+        position: The vehicle's position, (3,) in metres.
+        yaw: Its heading, in radians.
+        least_gain: The unknown volume that a viewpoint must show, in m³.
+
+    Returns:
+        One viewpoint for each cluster that has a reachable one with enough gain.
+    """
     reach = float(np.median(grid.rays[:, 3]))
     targets = grid.centres(_clusters(grid.frontier(), CLUSTER * reach / grid.resolution))
     places = _candidates(targets, reach, position)
@@ -56,7 +66,9 @@ def viewpoints(grid: OccupancyGrid, position: Array, yaw: float, least_gain: flo
     places[~is_here] = np.clip(grid.centres(grid.indices(places[~is_here])), *grid.bounds)
     seconds = grid.travel_s(places)
     kept = np.flatnonzero(np.isfinite(seconds) & (np.linalg.norm(targets[cluster] - places, axis=1) < reach))
-    kept = kept[_in_sight(grid.cells, grid.indices(places[kept]), grid.indices(targets)[cluster[kept]])]
+    kept = kept[
+        _has_line_of_sight(grid.cells, grid.indices(places[kept]), grid.indices(targets)[cluster[kept]])
+    ]
     kept = kept[grid.has_room(places[kept]) | is_here[kept]]
     cluster, places, seconds = cluster[kept], places[kept], seconds[kept]
 
@@ -76,9 +88,16 @@ def viewpoints(grid: OccupancyGrid, position: Array, yaw: float, least_gain: flo
 
 
 def turning_s(grid: OccupancyGrid, starts: Array, first: Array | float, ends: Array, last: Array) -> Array:
-    """Seconds to turn from the `first` yaws along the way, and then to the `last`, all broadcast together.
+    """Return the seconds needed to turn along a straight flight, and then to a final heading.
 
-    The positions are (..., 3). A last yaw of NaN costs nothing.
+    The arrays are broadcast together.
+
+    Args:
+        grid: Gives the yaw rate and the size of a cell.
+        starts: Where each flight begins, (..., 3) in metres.
+        first: The heading there, in radians.
+        ends: Where each flight ends, (..., 3) in metres.
+        last: The heading to take there, in radians. NaN costs nothing.
     """
     offsets = ends - starts
     along = np.where(np.hypot(offsets[..., 0], offsets[..., 1]) > grid.resolution, _bearings(offsets), first)
@@ -91,21 +110,24 @@ def _bearings(offsets: Array) -> Array:
 
 
 def _candidates(targets: Array, reach: float, position: Array) -> Array:
-    """(C, K, 3): rings around each of the (C, 3) targets at three heights, and the vehicle's own place."""
+    """Return (C, K, 3) candidates: rings around the (C, 3) targets, and the vehicle's own position."""
     ring = [(math.cos(bearing), math.sin(bearing), slope) for bearing in BEARINGS for slope in SLOPES]
     places = targets[:, None] + (reach * DISTANCES[:, None, None] * ring).reshape(-1, 3)
     return np.concatenate([places, np.broadcast_to(position, (len(targets), 1, 3))], axis=1)
 
 
 def _first_of_each(groups: Array, keys: Array, count: int) -> Array:
-    """The indices of the `count` lowest keys in each group."""
+    """Return the indices of the `count` lowest keys in each group."""
     order = np.lexsort((keys, groups))
     return order[np.arange(len(order)) - np.searchsorted(groups[order], groups[order]) < count]
 
 
 @kernel
 def _clusters(is_frontier: Array, radius: float) -> Array:
-    """Connected frontier cells, cut to `radius` cells from their first. Returns each one's middle, (C, 3)."""
+    """Cluster connected frontier cells, and return the cell nearest the centroid of each cluster, (C, 3).
+
+    A cluster extends at most `radius` cells from its first. `is_frontier` is cleared on the way.
+    """
     cells = np.argwhere(is_frontier)
     members, middles, count = np.empty_like(cells), np.empty_like(cells), 0
     for n in range(len(cells)):
@@ -135,8 +157,8 @@ def _clusters(is_frontier: Array, radius: float) -> Array:
 
 
 @kernel
-def _in_sight(cells: Array, starts: Array, ends: Array) -> Array:
-    """Whether no obstacle lies between each pair of (N, 3) cells, (N,)."""
+def _has_line_of_sight(cells: Array, starts: Array, ends: Array) -> Array:
+    """Return whether no occupied or hidden cell lies between each pair of (N, 3) cells, (N,)."""
     is_clear = np.ones(len(starts), np.bool_)
     for n in range(len(starts)):
         x, y, z = starts[n, 0], starts[n, 1], starts[n, 2]

@@ -1,4 +1,9 @@
-"""Navigators turn scans, a state and a goal into setpoints. They need no simulator, and read no clock."""
+"""Navigators turn scans, a state estimate and a goal into setpoints.
+
+They need no simulator and read no clock, so the same classes can fly a robot. `Navigator` maps, plans and
+replans. `create` makes it or any other navigator by name, `register` adds your own, and `check_navigator`
+tests one in an empty room.
+"""
 
 from simharness.core.mission import Waypoint
 from simharness.core.setpoint import Setpoint

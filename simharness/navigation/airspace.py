@@ -1,4 +1,9 @@
-"""What a planner is given: the map, the flight bounds, and the rule about unseen space."""
+"""The distance field that a planner is given: the map, the flight bounds, and the rule about unseen space.
+
+Two kinds of shape modify the map. A region is a volume inside which unseen space counts as occupied. A solid
+is an obstacle whether or not it has been seen. Each shape is a list of numbers that begins with its type. All
+positions are in metres in the map's frame.
+"""
 
 import math
 from collections.abc import Iterator
@@ -18,7 +23,7 @@ from simharness.core.seen import SeenSpace
 
 SEARCH_CELLS = 40  # unseen space is reported as no farther than this
 RELAXED_WITHIN, RELAXED_UNTIL = 1.0, 3.0  # in clearances from the centre of a relaxation
-WIDTH = 9  # of a shape, as a row of the table that compiled code reads
+WIDTH = 9  # the length of a shape's row in the table that compiled code reads
 BALL, CONES, PLANE, SWEPT, ZONE = range(5)
 
 Shapes = list[list[float]]
@@ -43,48 +48,86 @@ AIRSPACE = layout(
 
 
 def ball(centre: Array, radius: float) -> list[float]:
-    """A region, in metres."""
+    """Return the region within `radius` metres of the (3,) point `centre`."""
     return [BALL, *centre, radius]
 
 
 def cones(apex: Array, reach: float, up: float, down: float) -> list[float]:
-    """The region within `reach` metres of `apex` that is steeper than these elevations, in radians."""
+    """Return the region that is too steep to be seen from a point: one cone above it and one below.
+
+    Args:
+        apex: The point, (3,) in metres.
+        reach: How far the region extends from the apex, in metres.
+        up: The elevation above which the upper cone lies, in radians.
+        down: The elevation below which the lower cone lies, in radians. It is negative below the horizontal.
+    """
     return [CONES, *apex, reach, math.sin(up), math.sin(down)]
 
 
 def plane(point: Array, reach: float, normal: Array, extension: float) -> list[float]:
-    """The region of a plane within `reach` metres of `point`, and within `extension` of something mapped."""
+    """Return the region in which a mapped wall or floor probably continues.
+
+    Args:
+        point: A point on the plane, (3,) in metres.
+        reach: How far the region extends from that point, in metres.
+        normal: The plane's unit normal, (3,).
+        extension: How far the region extends from the nearest mapped surface, in metres.
+    """
     return [PLANE, *point, reach, *normal, extension]
 
 
 def swept(begins: Array, ends: Array, radius: float, height: float) -> list[float]:
-    """A solid: the volume swept by an upright capsule whose centre moves along a line."""
+    """Return a solid: the volume swept by an upright capsule whose centre moves along a line.
+
+    Args:
+        begins: The first position of the centre, (3,) in metres.
+        ends: Its last position, (3,) in metres.
+        radius: The capsule's radius, in metres.
+        height: The length of its axis, in metres.
+    """
     return [SWEPT, *begins, *ends, radius, height]
 
 
-def lid(centre: Array, radius: float) -> list[float]:
-    """A solid: all that lies above a level disc."""
+def virtual_ceiling(centre: Array, radius: float) -> list[float]:
+    """Return a solid: all that lies above a level disc of `radius` metres around the (3,) `centre`."""
     return [ZONE, *centre[:2], centre[2] + TALL_M, radius, 0.0, 0.0, TALL_M]
 
 
 def zones(keep_out: KeepOut) -> Shapes:
-    """Solids: one for each zone."""
+    """Return one solid for each of the zones in `keep_out`."""
     return [[ZONE, *row] for row in keep_out.rows.tolist()]
 
 
 class Relaxation(NamedTuple):
-    """Metres added to distances around a point, so that a vehicle can leave a spot that is too tight."""
+    """A clearance relaxation, which lets a vehicle leave a place where it is already too near something.
+
+    Distances are increased in full within one clearance of `centre`, and not at all beyond three.
+    """
 
     centre: Array
+    """The middle of the relaxation, (3,) in metres."""
     mapped: float = 0.0
+    """Metres added to the distance to mapped obstacles."""
     unseen: float = 0.0
+    """Metres added to the distance to unseen space."""
 
 
 class Airspace(Field):
     """The map's distance, lowered near unseen space so that a corridor keeps the whole vehicle out of it.
 
-    Obstacles are owed the clearance, and unseen space only the vehicle's `radius` and half a cell; both are
-    owed the `margin` too. With `regions`, only the unseen space in them is blocked. `solids` are obstacles.
+    A planner that keeps `clearance` in this field stays that far from obstacles, but only the vehicle's
+    radius and half a cell from unseen space.
+
+    Args:
+        mapper: The map, or any other distance field.
+        bounds: The lower and upper corner of the box for the vehicle's centre, (2, 3) in metres.
+        clearance: The distance that the planner will keep, in metres.
+        seen: The space that has been seen to be free. With None, unseen space is free.
+        radius: The vehicle's radius, in metres.
+        margin: Metres by which both mapped obstacles and unseen space are inflated.
+        relaxation: A place where the clearance is relaxed.
+        regions: If this is given, only the unseen space inside these shapes counts as occupied.
+        solids: Shapes that count as obstacles.
     """
 
     def __init__(
@@ -111,17 +154,27 @@ class Airspace(Field):
             self._seen.column_gaps()  # now, so that no planner's timing includes it
 
     def distance(self, points: ArrayLike, at_most: float = math.inf) -> Array:
-        """A small `at_most` saves most of the search for unseen space."""
+        """Return the distance in metres, (N,), at each of the (N, 3) `points`, capped at `at_most`.
+
+        A small cap saves most of the search for unseen space.
+        """
         points = as_points(points)
         return _restrict(points, self._mapper.distance(points), self._context(FieldHandle(0, 0)), at_most)
 
     def to_unseen(self, points: ArrayLike) -> Array:
-        """The distance as if nothing were mapped."""
+        """Return the distance in metres, (N,), at the (N, 3) `points` as if the map were empty.
+
+        Only unseen space and the solids count.
+        """
         points = as_points(points)
         return _restrict(points, np.full(len(points), np.inf), self._context(FieldHandle(0, 0)), math.inf)
 
     @contextmanager
     def compiled(self, resolution: float = 0.1) -> Iterator[FieldHandle]:
+        """Yield a handle by which compiled planners call this field, valid inside the `with` block.
+
+        A mapper that has no compiled form is sampled on a lattice of `resolution` metres.
+        """
         with self._mapper.compiled(resolution) as handle:
             context = self._context(handle)
             yield FieldHandle(_distance(), context.ctypes.data)
@@ -154,7 +207,7 @@ def _table(rows: Shapes) -> Array:
 
 @inner
 def _to_regions(address: int, count: int, x: float, y: float, z: float, mapped: float) -> float:
-    """No more than the distance to the nearest region. `mapped` is the map's distance at the point."""
+    """Return a lower bound on the distance to the nearest region. `mapped` is the map's distance there."""
     shapes, least = pointer(address, np.float64), np.inf
     for at in range(0, WIDTH * count, WIDTH):
         a, b, c = x - shapes[at + 1], y - shapes[at + 2], z - shapes[at + 3]
@@ -195,7 +248,10 @@ def _to_solids(address: int, count: int, x: float, y: float, z: float) -> float:
 
 @inner
 def _to_unseen(context: int, x: float, y: float, z: float, limit: float) -> float:
-    """In cells: the distance to the nearest unseen centre, or `limit`. Rows are tried outwards."""
+    """Return the distance to the centre of the nearest unseen cell, or `limit` if that is less.
+
+    All lengths are in cells. Rows of the grid are searched outwards from the point.
+    """
     space = unpack(context, AIRSPACE)
     gaps, nx, ny, nz = pointer(space.gaps, np.uint8), space.shape[0], space.shape[1], space.shape[2]
     if not (0 <= x <= nx - 1 and 0 <= y <= ny - 1 and 0 <= z < nz - 1):

@@ -1,4 +1,4 @@
-"""Flies a navigator across an empty room, with perfect tracking, and says what it gets wrong."""
+"""A quick test of any navigator: it is flown across an empty room with perfect tracking."""
 
 import math
 from collections.abc import Iterator
@@ -28,9 +28,21 @@ INTRINSICS = intrinsics_from_fov(80, 60, 87)
 
 
 def check_navigator(navigator: Any) -> list[str]:
-    """The problems, if any, of a navigator given as a class, a factory, a name or a new object.
+    """Fly a navigator to two goals in an empty room, and report what it gets wrong.
 
-    The room is x 0 to 10, y -4 to 4 and z 0 to 4 m. An object is not held to the check's limits.
+    The room spans x from 0 to 10 m, y from -4 to 4 m and z from 0 to 4 m. The vehicle carries a depth camera
+    and follows its setpoints exactly. It must come to rest at each goal within 30 s, without touching a wall
+    and without a jump in its setpoints. It may exceed the limits of 2 m/s and 4 m/s² by 10% at most.
+
+    Args:
+        navigator: A class, a factory, a registered name, or an object that has not flown yet. An object was
+            not told the check's limits, so it is not held to them. It is closed afterwards.
+
+    Returns:
+        One sentence for each problem. The list is empty if there is none.
+
+    Example:
+        assert check_navigator("primitives") == []
     """
     is_object = hasattr(navigator, "update") and not isinstance(navigator, type)
     try:
@@ -94,7 +106,10 @@ def _reach(navigator: PluginNavigator, goal: Array, flown: list[Setpoint]) -> st
 
 
 def has_arrived(position: Array, velocity: Array, goal: Array) -> bool:
-    """The rule by which any navigator is judged from outside."""
+    """Return whether a vehicle has arrived, by the rule that judges every navigator from outside.
+
+    Its (3,) `position` must be within 0.25 m of the (3,) `goal`, and its (3,) `velocity` at most 0.25 m/s.
+    """
     return math.dist(position, goal) <= ARRIVAL_M and math.hypot(*velocity) <= ARRIVAL_MPS
 
 

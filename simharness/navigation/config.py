@@ -1,4 +1,4 @@
-"""Every option and tunable of the Navigator, with its unit and its reason."""
+"""The options and tuning parameters of `Navigator`, and the checks on them."""
 
 import math
 from collections.abc import Mapping
@@ -19,102 +19,159 @@ MAX_START_CLEAR_M = 5.0
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    """Each name ends in its unit. Lengths in `clearances` scale with the vehicle; a `share` is of 1."""
+    """The parameters that `Navigator(tuning={...})` replaces by name.
+
+    Each name ends in its unit. A length in `clearances` is a multiple of the clearance, so it scales with the
+    vehicle. A `share` is a fraction of 1. Every value must be positive.
+    """
 
     # The safety check
     tolerance_share: float = 0.14
-    """Of the gap between hull and clearance. A noisy map may move so far before it rejects a trajectory."""
+    """How far a safe trajectory may enter the clearance, as a share of the gap between the hull and the
+    clearance. A noisy map may move by this much before it rejects a trajectory. The result is kept between 2
+    mm and 2 cm.
+    """
     rest_margin_clearances: float = 1 / 7
-    """Beyond the clearance, wherever the vehicle stops, so that a corridor fits when it leaves."""
+    """The margin beyond the clearance that the vehicle keeps wherever it stops, in clearances, so that a
+    corridor fits around it when it leaves.
+    """
     prediction_s: float = 1.5
-    """How far ahead a moving obstacle is predicted."""
+    """How far ahead the motion of a dynamic obstacle is predicted, in seconds."""
     prediction_error_mps: float = 0.15
-    """The rate at which a predicted obstacle is inflated."""
+    """The rate at which a predicted obstacle is inflated, in metres for each second of prediction."""
     track_error_m: float = 0.2
-    """The most that an obstacle is inflated for the uncertainty of its track."""
+    """The most that a dynamic obstacle is inflated for the uncertainty of its track, in metres."""
     tilt_acceleration_radps2: float = 100.0
-    """In roll and pitch, at the thrust of a hover. Tracking takes the rest of the default vehicle's 177."""
+    """The limit on angular acceleration in roll and pitch at hover thrust, in rad/s². The default vehicle can
+    reach 177, and the rest is left for the tracking controller.
+    """
 
     # The belief
     depth_error_m: float = 0.12
-    """Two measurements of one surface may differ by this,"""
+    """The amount by which two measurements of one nearby surface may differ, in metres."""
     depth_error_per_m: float = 0.012
-    """and by this times the depth squared, as a stereo camera's do."""
+    """How that difference grows with depth, in 1/m. This times the depth squared is added to `depth_error_m`,
+    since a stereo camera's error grows in that way.
+    """
     memory_s: float = 3.0
-    """Space that was last in view longer ago is looked at again before it is flown."""
+    """How long an observation stays fresh, in seconds. Space that was last in view longer ago is observed
+    again before it is flown through.
+    """
     memory_m: float = 20.0
-    """Space that is too steep to look at is trusted for this much more flight, since the estimate drifts."""
+    """For how many metres of flight an observation is trusted where the space is too steep to be observed
+    again. After that the state estimate may have drifted, so the space is unknown once more.
+    """
     lost_s: float = 4.0
-    """For so long after a moving obstacle has left the view, space near it is flown only while in view."""
+    """For this many seconds after a dynamic obstacle has left the field of view, space that it could reach is
+    flown through only while it is in view.
+    """
     usable_field_share: float = 0.85
-    """Of the sensor's angle from level. The rim of its field comes and goes as the vehicle tilts."""
+    """The share of the sensor's angle above and below the horizontal that is relied on. The edge of the field
+    of view comes and goes as the vehicle tilts.
+    """
     departure_reach_clearances: float = 9.0
-    """How far from a start its blind space may be assumed to be free."""
+    """How far from a start the sensor's blind space may be assumed to be free, in clearances."""
 
     # Health
     jump_m: float = 0.16
-    """A smaller step of the estimate is left to the clearance margin."""
+    """The smallest step in the estimated position that counts as a jump, in metres. The clearance margin
+    absorbs smaller ones.
+    """
     jump_rad: float = 0.15
-    """The same for its yaw."""
+    """The smallest step in the estimated yaw that counts as a jump, in radians."""
     state_age_s: float = 0.1
-    """A state may be this stale, which looks like a step along the velocity."""
+    """How old a state estimate may be, in seconds. A late estimate looks like a step along the velocity,
+    which is not counted as a jump.
+    """
     disagreement_share: float = 0.05
-    """Of a frame's rays. If more end where another frame saw free space, the two disagree."""
+    """Two frames disagree if more than this share of one's rays end where the other saw free space."""
     disagreement_s: float = 0.3
-    """The time between the frames that are compared."""
+    """The time between the two frames that are compared for disagreement, in seconds."""
     strikes_count: float = 1.9
-    """Disagreements, each fading over `memory_s`, after which it stops."""
+    """The number of disagreements above which the vehicle stops with the reason `bad_frames`. The count
+    decays with the time constant `memory_s`.
+    """
     probe_rad: float = 0.2
-    """The turn that tells a frozen camera from a scene that looks the same all along."""
+    """The yaw by which the vehicle turns to tell a frozen camera from a scene that looks the same all along
+    the route, in radians.
+    """
     stall_s: float = 5.0
-    """The longest that the worker may spend on one frame or replan."""
+    """The longest that the background worker may spend on one frame or replan, in seconds. After that the
+    reason is `stalled`.
+    """
 
     # The route
     search_period_s: float = 0.4
-    """Between searches, unless the route is blocked within the stopping distance and `reaction_s`."""
+    """The least time between searches for a route, in seconds, unless the route is blocked nearby: see
+    `reaction_s`.
+    """
     reaction_s: float = 0.9
+    """A new route is sought at once if the old one is blocked within the stopping distance plus this many
+    seconds of flight at full speed.
+    """
     route_margin_s: float = 0.02
-    """Times the speed: the clearance margin with which a route is sought first."""
+    """A route is first sought with a clearance margin of this many seconds times the vehicle's speed."""
     wall_extension_share: float = 0.3
-    """Of the sensor's range: how far past its mapped edge a wall is taken to go on."""
+    """How far past its mapped edge a wall is assumed to continue, as a share of the sensor's range."""
     hidden_clearances: float = 1.5
-    """The radius of the unknown space that is avoided once facing it has shown nothing."""
+    """The radius of the unknown space that is treated as occupied once facing it has revealed nothing, in
+    clearances.
+    """
     place_clearances: float = 4.5
-    """The radius of one place. A yaw scan has shown all that it can there."""
+    """The radius within which positions count as one place, in clearances. One yaw scan is taken to reveal
+    all that can be seen from a place.
+    """
     back_off_m: float = 2.5
-    """From here an obstacle that shut the way is looked at again."""
+    """The distance from which an obstacle that blocked every route is observed again, in metres."""
 
     # The trajectory
     replan_period_s: float = 0.1
+    """The least time between replans, in seconds."""
     renew_s: float = 0.4
-    """A trajectory of this age is replaced even if nothing has changed,"""
+    """The age at which a trajectory is replaced even if nothing has changed, in seconds."""
     braking_lead_s: float = 0.3
-    """and so is one whose backup begins this soon. A new corridor follows the old trajectory for as long."""
+    """A trajectory is also replaced when its backup trajectory would begin within this many seconds. A new
+    corridor follows the old trajectory for the same time.
+    """
     horizon_s: float = 2.0
-    """A trajectory is optimised for this long at full speed, and the stop after it."""
+    """The planning horizon, in seconds. A trajectory is optimised for this long at full speed, and for the
+    stop after it.
+    """
     error_memory_s: float = 3.0
-    """The time constant of the peak tracking error, which corridors keep as a margin."""
+    """The time constant with which the peak tracking error is forgotten, in seconds. Corridors keep that
+    error as a clearance margin.
+    """
     latency_factor: float = 1.25
-    """Times the slowest of the last five replans: the least delay in the background."""
+    """With a background worker, the delay before a new trajectory starts is at least this many times the
+    slowest of the last five replans, up to 1 s.
+    """
     emergency_jerk_factor: float = 2.0
-    """Times the usual jerk."""
+    """The jerk limit of an evasive trajectory, as a multiple of that of an ordinary stop."""
     climb_mps: float = 1.0
+    """The top speed of a take-off, in m/s."""
     sink_mps: float = 0.5
+    """The top speed of a landing, in m/s."""
 
     # Looking, and giving up
     look_ahead_s: float = 0.75
-    """The camera faces the first unknown point of the route, at most this far ahead at full speed."""
+    """The camera faces the first unknown point of the route, but none farther ahead than this many seconds of
+    flight at full speed.
+    """
     facing_rad: float = 0.15
-    """A heading this near a point faces it."""
+    """The vehicle counts as facing a point when its heading is within this many radians of it."""
     patience_s: float = 5.0
-    """In one place, before a yaw scan. Near moving obstacles it waits three times as long."""
+    """How long the vehicle may stay in one place before it makes a yaw scan, in seconds. Near dynamic
+    obstacles it waits three times as long.
+    """
     attempts_count: float = 7
-    """Yaw scans without progress, after which it gives up. A detour counts a half, and a shut way double."""
+    """The number of yaw scans without progress after which the goal is given up. A detour counts as half a
+    scan, and a failed search for a route as two.
+    """
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Config(Tuning):
-    """The tuning, and the options of `Navigator`, which says what each of those means."""
+    """The tuning parameters together with the options of `Navigator`, whose docstring describes them."""
 
     bounds: Array
     radius: float = 0.2
@@ -136,49 +193,56 @@ class Config(Tuning):
 
     @property
     def hull_gap(self) -> float:
-        """Metres between the hull and an obstacle at the clearance."""
+        """The gap between the hull and an obstacle that lies at the clearance, in metres."""
         return self.clearance - self.radius
 
     @property
     def tolerance(self) -> float:
-        """Metres by which a safe trajectory may enter the clearance. It is the one threshold of safety."""
+        """The metres by which a safe trajectory may enter the clearance: the only threshold of safety."""
         return min(max(self.tolerance_share * self.hull_gap, 0.002), CELL_M / 5)
 
     @property
     def rest_margin(self) -> float:
-        """In metres."""
+        """The margin beyond the clearance that is kept wherever the vehicle stops, in metres."""
         return self.rest_margin_clearances * self.clearance
 
     @property
     def place_radius(self) -> float:
-        """In metres."""
+        """The radius within which positions count as one place, in metres."""
         return self.place_clearances * self.clearance
 
     @property
     def goal_shift(self) -> float:
-        """Metres by which a goal that is too near an obstacle or unknown space may be moved."""
+        """How far a goal that is too near an obstacle or unknown space may be moved, in metres."""
         return min(0.8 * self.goal_tolerance, 2 * CELL_M)
 
     @property
     def reaction_distance(self) -> float:
-        """Metres of observed space that flight at full speed needs ahead."""
+        """The length of observed space that flight at full speed needs ahead of it, in metres."""
         return (self.renew_s + self.braking_lead_s) * self.v_max + self.stopping_distance(self.v_max)
 
     def jerk(self, acceleration: float) -> float:
-        """The limit of a stop, in m/s³. It is just under the optimiser's, which must take over from one."""
+        """Return the jerk limit, in m/s³, of a stop whose limit of `acceleration` is given in m/s².
+
+        It is just under the optimiser's limit, since the optimiser must be able to take over from a stop.
+        """
         return 0.94 * max(LEAST_JERK, JERK_PER_ACCELERATION * acceleration)
 
     def stopping_distance(self, speed: float) -> float:
-        """Metres from `speed` m/s to rest, at `a_max`."""
+        """Return the distance in metres that braking at `a_max` takes from `speed` m/s to rest."""
         return speed * (speed / (2 * self.a_max) + 0.75 * self.a_max / self.jerk(self.a_max))
 
     def depth_error(self, depths: Array) -> Array:
-        """Metres by which returns from one surface may differ at each of these depths."""
+        """Return the metres by which returns from one surface may differ at each of `depths`, in metres."""
         return self.depth_error_m + self.depth_error_per_m * depths**2
 
 
 def checked_config(arguments: Mapping[str, Any]) -> Config:
-    """A Config from the arguments of `Navigator`. Raises InputError, which names the first bad one."""
+    """Check the `arguments` of `Navigator`, given by name, and return them as a `Config`.
+
+    Raises:
+        InputError: An argument is bad. The message names the first such one.
+    """
     tuning, tunables = arguments["tuning"], [each.name for each in fields(Tuning)]
     options = {each.name: arguments[each.name] for each in fields(Config) if each.name not in tunables}
     if not isinstance(tuning, Mapping | None):

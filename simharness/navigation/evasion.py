@@ -1,4 +1,4 @@
-"""Backup trajectories, and what to fly when the committed trajectory is no longer safe.
+"""Backup trajectories, and the evasive ones that are flown when the committed trajectory is no longer safe.
 
 Many stops and swerves are sampled coarsely to rank them, and the best few go to the safety check.
 """
@@ -9,26 +9,36 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.navigation.belief import Belief
-from simharness.navigation.manoeuvres import MOST_DROP, Manoeuvres, rest_to_rest, stops, swerves
+from simharness.navigation.manoeuvres import PLANNED_SINK, Manoeuvres, rest_to_rest, stops, swerves
 from simharness.navigation.motion import TICK_HZ, Kind, Motion, leading
 from simharness.navigation.safety import Verdict, check, within_limits
 from simharness.navigation.states import Option, Request
 from simharness.trajectory import Trajectory
 
 BRANCH_EVERY, BRANCHES_AT_ONCE, CHECKED = 4, 24, 3
-LATE_TICKS = 0, 3, 6, 12, 24, 48  # after a request, at which a hard stop could still begin
+LATE_TICKS = 0, 3, 6, 12, 24, 48  # the ticks after a request at which a hard stop could still begin
 COMPASS = np.array([(math.cos(angle), math.sin(angle), 0) for angle in np.arange(12) * math.tau / 12])
 DIRECTIONS = np.vstack(
     [*(COMPASS * math.cos(up) + [0, 0, math.sin(up)] for up in (-0.6, 0, 0.6)), [0, 0, 1], [0, 0, -1]]
 )
 
 
-def with_backup(belief: Belief, course: Motion, usable: int, soonest: bool = False) -> Verdict | None:
-    """`course` up to the last, or else the first, of its first `usable` rows from which a stop is safe."""
+def with_backup(belief: Belief, nominal: Motion, usable: int, soonest: bool = False) -> Verdict | None:
+    """Cut a motion short with a backup trajectory, which brakes to a safe stop.
+
+    Args:
+        belief: What is known, centred on the motion's first row.
+        nominal: The motion to follow until the backup begins.
+        usable: How many of its rows, from the first, may be flown.
+        soonest: Whether to brake as early as is safe. By default it brakes as late as is safe.
+
+    Returns:
+        The verdict on the joined motion, which is safe; or None if no safe stop was found.
+    """
     config, branches = belief.config, np.arange(0, usable, BRANCH_EVERY)[:: 1 if soonest else -1]
     for first in range(0, len(branches), BRANCHES_AT_ONCE):
         ticks = branches[first : first + BRANCHES_AT_ONCE]
-        options = stops(course.rows[ticks], config.a_max, config.jerk(config.a_max))
+        options = stops(nominal.rows[ticks], config.a_max, config.jerk(config.a_max))
         rows, times = options.sample(6)
         static, moving = _margins(belief, rows, times + ticks[:, None] / TICK_HZ)
         good = (np.minimum(static, moving).min(axis=1) >= 0) & (static[:, -1] >= config.rest_margin / 2)
@@ -37,10 +47,10 @@ def with_backup(belief: Belief, course: Motion, usable: int, soonest: bool = Fal
             branch, stop = int(ticks[index]), _motion("stop", options.trajectory(index), belief)
             whole = Motion(
                 "stop",
-                Trajectory.join([course.trajectory.until(branch / TICK_HZ), stop.trajectory]),
-                np.vstack([course.rows[:branch], stop.rows]),
-                np.vstack([course.corridor, stop.corridor]),
-                tuple(t for t in course.passes if t * TICK_HZ < branch),
+                Trajectory.join([nominal.trajectory.until(branch / TICK_HZ), stop.trajectory]),
+                np.vstack([nominal.rows[:branch], stop.rows]),
+                np.vstack([nominal.corridor, stop.corridor]),
+                tuple(t for t in nominal.passes if t * TICK_HZ < branch),
                 branch,
             )
             if (verdict := check(whole, config, belief)).is_safe:
@@ -48,10 +58,19 @@ def with_backup(belief: Belief, course: Motion, usable: int, soonest: bool = Fal
     return None
 
 
-def ways_out(belief: Belief, current: Verdict, request: Request) -> tuple[Option, ...]:
-    """What could replace a committed trajectory that has failed the check, the best first.
+def evasive_options(belief: Belief, current: Verdict, request: Request) -> tuple[Option, ...]:
+    """List what could replace a committed trajectory that has failed the safety check.
 
-    That is the same trajectory up to a safe stop, or else a swerve. Hard stops follow, in case it is late.
+    The first choice is the same trajectory up to a safe stop, and failing that a swerve. Hard stops follow,
+    in case the answer comes too late for those.
+
+    Args:
+        belief: What is known, centred on the position at the request's switch.
+        current: The verdict on what is left of the committed trajectory from there.
+        request: The request that is being answered.
+
+    Returns:
+        The options, with the best first. They need not be safe, and there may be none.
     """
     switch, gap, options = request.switch, belief.config.hull_gap, []
     if stop := with_backup(belief, current.motion, leading(current.is_good[:-1])):
@@ -68,21 +87,21 @@ def ways_out(belief: Belief, current: Verdict, request: Request) -> tuple[Option
 
 
 def _swerve(belief: Belief, current: Verdict) -> Verdict | None:
-    """The stop or swerve that does best, if it does better than the `current` trajectory.
+    """Return the stop or swerve that scores best, if it scores better than the `current` trajectory.
 
-    It goes past `a_max` only to avoid contact.
+    It exceeds `a_max` only to avoid contact.
     """
     config, row, best = belief.config, current.motion.rows[0], current
     for limit in dict.fromkeys([config.a_max, config.a_emergency]):
         jerk = config.emergency_jerk_factor * config.jerk(limit)
-        pushes = np.vstack([DIRECTIONS * share * limit for share in (0.45, 0.45, 0.97, 0.97)])
+        accelerations = np.vstack([DIRECTIONS * share * limit for share in (0.45, 0.45, 0.97, 0.97)])
         seconds = np.repeat([0.05, 0.3, 0.05, 0.3], len(DIRECTIONS))
-        for options in (stops(row[None], limit, jerk), swerves(row, pushes, seconds, limit, jerk)):
+        for options in (stops(row[None], limit, jerk), swerves(row, accelerations, seconds, limit, jerk)):
             for index in _ranked(belief, options, limit)[:CHECKED]:
                 trial = check(_motion("emergency", options.trajectory(index), belief), config, belief)
                 if (
                     trial.is_feasible.all()
-                    and _merit_of(belief, trial) > _merit_of(belief, best) + config.tolerance
+                    and _score_of(belief, trial) > _score_of(belief, best) + config.tolerance
                 ):
                     best = trial
         if min(best.static.min(), best.moving.min()) > -0.8 * config.hull_gap:
@@ -91,9 +110,10 @@ def _swerve(belief: Belief, current: Verdict) -> Verdict | None:
 
 
 def _hard_stops(belief: Belief, current: Verdict, request: Request) -> list[Option]:
-    """If the `current` trajectory may touch something: the hardest stops from now on that do no worse.
+    """If the `current` trajectory may touch something, return the hardest stops that do no worse.
 
-    They need no optimiser, so they do not wait for the switch. The first that is not too late is flown.
+    They need no optimiser, so they do not wait for the switch. They begin at several ticks from now on, and
+    the first that is not too late is flown.
     """
     config, least, switch = belief.config, current.static.min(), request.switch
     if least >= -config.hull_gap / 2 or current.motion.kind == "emergency" or current.motion.is_rest:
@@ -109,15 +129,16 @@ def _hard_stops(belief: Belief, current: Verdict, request: Request) -> list[Opti
 
 
 def back_off(belief: Belief) -> Verdict | None:
-    """From rest in a spot too tight for a corridor, a short move that gains room.
+    """Return a short move that gains clearance, for a vehicle at rest where no corridor fits.
 
-    If the vehicle already seems to touch something, the move fails the check, and is flown all the same.
+    The move begins at the start of `belief`. The result is None if no move helps. If the vehicle already
+    seems to touch something, the move fails the safety check and is flown all the same.
     """
     config, field = belief.config, belief.airspace()
     ends = belief.start + config.clearance * np.vstack([DIRECTIONS / 4, DIRECTIONS / 2])
     gains = (field.distance(ends) - field.distance(belief.start)) * belief.observed.contains(ends)
     for index in np.argsort(-gains)[: 2 * CHECKED]:
-        move = rest_to_rest(belief.start, ends[index], config.v_max, min(config.a_max / 2, MOST_DROP))
+        move = rest_to_rest(belief.start, ends[index], config.v_max, min(config.a_max / 2, PLANNED_SINK))
         verdict = check(_motion("stop", move, belief), config, belief)
         is_no_worse = min(verdict.static.min(), verdict.moving.min()) >= min(verdict.static[0] - 1e-3, 0)
         if is_no_worse and gains[index] >= config.rest_margin / 2:
@@ -130,24 +151,25 @@ def _margins(belief: Belief, rows: Array, times: Array) -> tuple[Array, Array]:
 
 
 def _ranked(belief: Belief, options: Manoeuvres, a_max: float) -> Array:
-    """The indices of those within the limits, the best first. The shorter wins a tie."""
+    """Return the indices of the options that keep to the limits, best first. The shorter wins a tie."""
     rows, times = options.sample(5)
-    merits = _merits(belief, rows[:, -1, :3], *_margins(belief, rows, times))
-    order = np.argsort(0.02 * np.linalg.norm(np.diff(rows[..., :3], axis=1), axis=2).sum(axis=1) - merits)
+    scores = _scores(belief, rows[:, -1, :3], *_margins(belief, rows, times))
+    order = np.argsort(0.02 * np.linalg.norm(np.diff(rows[..., :3], axis=1), axis=2).sum(axis=1) - scores)
     return np.asarray(order[within_limits(rows[order], belief.config, a_max).all(axis=1)])
 
 
-def _merit_of(belief: Belief, verdict: Verdict) -> float:
-    return float(_merits(belief, verdict.motion.rows[-1, :3], verdict.static, verdict.moving))
+def _score_of(belief: Belief, verdict: Verdict) -> float:
+    return float(_scores(belief, verdict.motion.rows[-1, :3], verdict.static, verdict.moving))
 
 
-def _merits(belief: Belief, ends: Array, static: Array, moving: Array) -> Array:
-    """What is sure comes first: no prediction is a reason to leave safe, observed space.
+def _scores(belief: Belief, ends: Array, static: Array, moving: Array) -> Array:
+    """Score manoeuvres by their end points and clearance margins. Higher is better.
 
-    Stepping aside beats backing away, which would have to go on for ever.
+    Static margins weigh most, since a mere prediction is no reason to leave safe, observed space. Stepping
+    aside from a dynamic obstacle beats backing away from it, which would have to go on for ever.
     """
     least, enough = static.min(axis=-1), 2 * belief.config.hull_gap
-    missed, aside = np.minimum([moving.min(axis=-1), belief.movers.margins_to_courses(ends)], enough)
+    missed, aside = np.minimum([moving.min(axis=-1), belief.movers.margins_to_paths(ends)], enough)
     return (
         10 * np.minimum(least + belief.config.tolerance, 0)
         + 0.1 * np.minimum(least, 0.1)
@@ -157,7 +179,7 @@ def _merits(belief: Belief, ends: Array, static: Array, moving: Array) -> Array:
 
 
 def _motion(kind: Kind, trajectory: Trajectory, belief: Belief) -> Motion:
-    """With a corridor for the record: balls of free space that together hold it."""
+    """Sample a trajectory, and cover it with balls of free space as a corridor for the run's record."""
     motion, balls, at = Motion.of(kind, trajectory), [], 0
     points = motion.rows[:, :3]
     radii = np.maximum(belief.margins(points), 1e-3)

@@ -1,7 +1,8 @@
-"""Can the inputs be trusted? It notices frames that stop, freeze or disagree, and jumps of the estimate.
+"""Checks on the inputs. They notice frames that stop, freeze or disagree, and jumps of the state estimate.
 
-The map keeps the frame in which the flight began. When the estimate jumps, only the `Correction` from that
-frame to the caller's changes, so the map, the goal and the vehicle all stay where they truly are.
+The map stays in the coordinate frame in which the flight began. When the estimate jumps, only the
+`Correction` from that frame to the caller's changes, so the map, the goal and the vehicle all stay where they
+truly are.
 """
 
 import math
@@ -21,35 +22,42 @@ from simharness.navigation.belief.field_of_view import depths_in
 from simharness.navigation.belief.filters import thinned
 from simharness.navigation.config import CELL_M, Config
 
-SAMPLES = 750  # of a frame's rays, that are compared with another
-LAGS_S = -0.1, -0.05, 0.05, 0.1, 0.15, 0.2, 0.3  # of an image behind its pose, that are tried
+SAMPLES = 750  # about this many of a frame's rays are compared with another frame
+LAGS_S = -0.1, -0.05, 0.05, 0.1, 0.15, 0.2, 0.3  # the lags of an image behind its pose that are tried
 MOST_SENSORS = 8
 OBJECT_M = 1.0  # from the middle of a moving obstacle to its sides, in either of two frames
-SAME_SENSOR_RAD, TILT_RATE = 0.3, 3.0  # unnamed frames of one sensor point this alike, and rad/s more
+# Unnamed frames are from one sensor if their orientations differ by this angle, plus this rate in rad/s.
+SAME_SENSOR_RAD, TILT_RATE = 0.3, 3.0
 
 
 class Correction(NamedTuple):
-    """From the map's frame to the caller's."""
+    """The rigid transform from the map's coordinate frame to the caller's."""
 
     transform: Array
-    """4×4."""
+    """The transform as a 4×4 matrix."""
     yaw: float = 0.0
-    """Its turn about Z, in radians. It is never wrapped."""
+    """Its rotation about Z, in radians. It is never wrapped."""
 
     def then(self, change: Array) -> "Correction":
-        """After the caller's frame has changed by a 4×4 transform."""
+        """Return the correction after the caller's frame has moved by the 4×4 transform `change`."""
         return Correction(change @ self.transform, self.yaw + math.atan2(change[1, 0], change[0, 0]))
 
     def point_in_map(self, point: Array) -> Array:
-        """Of a (..., 3) point in the caller's frame."""
+        """Return a (..., 3) `point` of the caller's frame in the map's frame."""
         return np.asarray((point - self.transform[:3, 3]) @ self.transform[:3, :3])
 
     def scan_in_map(self, scan: Scan) -> Scan:
-        """Of a scan in the caller's frame."""
+        """Return a `scan` that is posed in the caller's frame with its pose in the map's frame."""
         return scan if self is UNCORRECTED else replace(scan, pose=np.linalg.inv(self.transform) @ scan.pose)
 
     def setpoint(self, row: Array, yaw: float, yaw_rate: float) -> Setpoint:
-        """For the caller, from position to jerk in the map's frame, (12,)."""
+        """Return a setpoint in the caller's frame.
+
+        Args:
+            row: Position, velocity, acceleration and jerk in the map's frame, (12,).
+            yaw: The heading in the map's frame, in radians.
+            yaw_rate: Its rate, in rad/s.
+        """
         position, velocity, acceleration, jerk = row.reshape(4, 3) @ self.transform[:3, :3].T
         return Setpoint(
             position + self.transform[:3, 3], velocity, acceleration, yaw + self.yaw, jerk, yaw_rate
@@ -63,9 +71,9 @@ class _Keyframe(NamedTuple):
     t: float
     view: View
     points: Array
-    """A sample of its returns, (N, 3),"""
+    """A sample of the frame's returns, (N, 3)."""
     rays: float
-    """and how many of its rays that sample stands for."""
+    """The number of rays, with or without a return, that the sample stands for."""
 
     @classmethod
     def of(cls, scan: Scan, t: float) -> "_Keyframe":
@@ -80,31 +88,39 @@ class _Keyframe(NamedTuple):
 @dataclass
 class _Sensor:
     scan: Scan
-    """Its newest, as it was given, and when that was taken."""
+    """The newest scan, as it was given. `t` is when it was taken."""
     t: float
     first_of_image: Scan
-    """The first scan that held the newest image, in the map's frame,"""
+    """The first scan that held the newest image, in the map's frame."""
     first_t: float = -math.inf
-    """and when that came."""
+    """When that scan was taken."""
     is_frozen: bool = False
-    lever: Array | None = None
-    """From the vehicle to the sensor."""
+    lever_arm: Array | None = None
+    """The offset from the vehicle to the sensor at the last frame, (3,) in metres."""
     keyframes: deque[_Keyframe] = field(default_factory=lambda: deque(maxlen=4))
     poses: deque[tuple[float, Array]] = field(default_factory=lambda: deque(maxlen=64))
     strikes: float = 0.0
-    """Recent comparisons in which its frames disagreed."""
+    """A decaying count of the comparisons in which its frames disagreed."""
     unexplained: Array = field(default_factory=lambda: np.zeros(len(LAGS_S)))
-    """How much of that disagreement each lag would leave."""
+    """How much of that disagreement each of `LAGS_S` would leave unexplained."""
 
 
 class Health:
-    """Every state and frame passes through here, in the caller's thread. Times are in seconds."""
+    """Watches every state estimate and every frame, in the caller's thread.
+
+    Args:
+        config: The navigator's options and tuning.
+
+    Attributes:
+        correction: The transform from the map's frame to the caller's.
+        jumps: How often the estimate has been found to have jumped.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config = config
         self._sensors: dict[Hashable, _Sensor] = {}
         self._state: tuple[float, Array, Array, float] | None = None
-        self._heard_t = self._jumped_t = -math.inf
+        self._newest_frame_t = self._jumped_t = -math.inf
         self._unnamed = 0
         self._disagreement = ""
         self.correction = UNCORRECTED
@@ -115,17 +131,33 @@ class Health:
         """Whether the newest image is an earlier one, though the vehicle has moved."""
 
     def state(self, t: float, position: Array, velocity: Array, yaw: float) -> tuple[Array, Array, float]:
-        """Take in an estimate, (3,) m, (3,) m/s and radians, and return it in the map's frame."""
+        """Take in a state estimate in the caller's frame, and look for a jump since the last one.
+
+        Args:
+            t: Its time, in seconds.
+            position: The position, (3,) in metres.
+            velocity: The velocity, (3,) in m/s.
+            yaw: The heading, in radians.
+
+        Returns:
+            The position, velocity and yaw in the map's frame.
+        """
         last, self._state = self._state, (t, position, velocity, yaw)
         if last is None:
-            self._heard_t = t if abs(self._heard_t - t) > self._config.frame_timeout else self._heard_t
+            self._newest_frame_t = (
+                t if abs(self._newest_frame_t - t) > self._config.frame_timeout else self._newest_frame_t
+            )
         elif changes := self._steps_since(*last):
             self.candidates, self._jumped_t = [self.correction, *map(self.correction.then, changes)], t
             # Until a frame decides, a shift is believed, unless the vehicle has more likely been carried off.
             # A turn is not, since yaw also flips when a vehicle pitches steeply.
             if self._config.jump_m < math.dist(changes[0][:3, 3], np.zeros(3)) <= self._config.max_error:
                 self.correction = self.candidates[1]
-        self._heard_t, correction = min(self._heard_t, t), self.correction  # no stamp from the future counts
+        # A frame stamped in the future does not put off the timeout.
+        self._newest_frame_t, correction = (
+            min(self._newest_frame_t, t),
+            self.correction,
+        )
         return (
             correction.point_in_map(position),
             velocity @ correction.transform[:3, :3],
@@ -133,7 +165,7 @@ class Health:
         )
 
     def relocalize(self, change: Array) -> None:
-        """The caller's frame has changed by a 4×4 transform."""
+        """Note that the caller's frame has moved by the 4×4 transform `change`, which is then no jump."""
         self.correction, self.candidates = self.correction.then(change), []
         if self._state is not None:
             t, position, velocity, yaw = self._state
@@ -141,7 +173,12 @@ class Health:
             self._state = t, rotation @ position + change[:3, 3], rotation @ velocity, yaw + turn
 
     def frame(self, scan: Scan, t: float) -> tuple[Scan, Hashable] | None:
-        """The scan in the map's frame, and its sensor; or None if it must not be mapped."""
+        """Check a `scan` that was taken at `t` seconds.
+
+        Returns:
+            The scan in the map's frame, and a key for its sensor. The result is None if the scan must not be
+            mapped, because its image is frozen or its pose may lie on either side of a jump.
+        """
         key, mapped = self._identify(scan, t), self.correction.scan_in_map(scan)
         sensor = self._sensors.setdefault(key, _Sensor(scan, -math.inf, mapped))
         is_repeat, sensor.scan, sensor.t = _is_same_image(scan, sensor.scan), scan, t
@@ -152,25 +189,25 @@ class Health:
         if self._is_frozen(sensor, mapped, is_repeat):
             return None
         self._compare(sensor, mapped)
-        self._heard_t = max(self._heard_t, t)
+        self._newest_frame_t = max(self._newest_frame_t, t)
         return mapped, key
 
     def fault(self, t: float) -> tuple[str, str] | None:
-        """The reason and a sentence, if the frames give no ground to fly on."""
+        """Return a reason and a message if the frames are not fit to fly on at `t` seconds, or else None."""
         if self._disagreement:
             return "bad_frames", self._disagreement
         if self._sensors and all(self._has_stopped(sensor) for sensor in self._sensors.values()):
             return "no_frames", "the sensor repeats one image while the vehicle moves: its driver has frozen"
-        if t - self._heard_t > self._config.frame_timeout:
-            return "no_frames", f"there is no frame from the last {t - self._heard_t:.1f} s"
+        if t - self._newest_frame_t > self._config.frame_timeout:
+            return "no_frames", f"there is no frame from the last {t - self._newest_frame_t:.1f} s"
         return None
 
-    def forgive(self) -> None:
-        """Give frames that have disagreed another chance."""
+    def clear_disagreement(self) -> None:
+        """Clear the fault `bad_frames`, to give frames that have disagreed another chance."""
         self._disagreement = ""
 
     def _steps_since(self, t: float, position: Array, velocity: Array, yaw: float) -> list[Array]:
-        """If no motion explains the newest state, the 4×4 changes of frame that might."""
+        """If no motion explains the newest state, return the 4×4 changes of frame that might explain it."""
         assert self._state is not None
         config, (now, new_position, new_velocity, new_yaw) = self._config, self._state
         dt, mean = now - t, (velocity + new_velocity) / 2
@@ -186,7 +223,7 @@ class Health:
         return changes
 
     def _decide(self, sensor: _Sensor) -> Correction:
-        """Change to a candidate under which the sensor's new frame matches clearly better with its last."""
+        """Adopt a candidate correction if the sensor's new frame then matches its last clearly better."""
         candidates, self.candidates = self.candidates, []
         if sensor.keyframes:
             view, matched = sensor.keyframes[-1].view, []
@@ -201,7 +238,11 @@ class Health:
         return self.correction
 
     def _identify(self, scan: Scan, t: float) -> Hashable:
-        """An unnamed frame goes to the sensor of its format that last pointed most nearly the same way."""
+        """Return the key of a scan's sensor.
+
+        An unnamed scan goes to the sensor with the same image size that last pointed most nearly the same
+        way.
+        """
         self._sensors = {
             key: one for key, one in self._sensors.items() if abs(t - one.t) <= self._config.memory_s
         }
@@ -222,16 +263,19 @@ class Health:
         return None, self._unnamed
 
     def _has_jumped(self, sensor: _Sensor) -> bool:
-        """Whether a frame that is newer than the last state shows a jump that no state has shown yet."""
+        """Return whether a frame newer than the last state shows a jump that no state has shown yet."""
         if self._state is None or not 0 <= (ahead := sensor.t - self._state[0]) <= self._config.state_age_s:
             return False
-        last, lever = sensor.lever, sensor.scan.origin - self._state[1] - ahead * self._state[2]
-        has_jumped = last is not None and math.dist(last, lever) > self._config.jump_m
-        sensor.lever = None if has_jumped else lever
+        last, lever_arm = sensor.lever_arm, sensor.scan.origin - self._state[1] - ahead * self._state[2]
+        has_jumped = last is not None and math.dist(last, lever_arm) > self._config.jump_m
+        sensor.lever_arm = None if has_jumped else lever_arm
         return has_jumped
 
     def _is_frozen(self, sensor: _Sensor, scan: Scan, is_repeat: bool) -> bool:
-        """An exact image of flat ground, a corridor or the sky can repeat truly. A noisy one cannot."""
+        """Return whether the sensor repeats an image that should have changed.
+
+        A noise-free image of flat ground, a corridor or the sky can truly repeat, but a noisy one cannot.
+        """
         if not is_repeat or sensor.first_t == -math.inf:
             sensor.first_of_image, sensor.first_t = scan, sensor.t
         first = sensor.first_of_image
@@ -244,11 +288,15 @@ class Health:
         return sensor.is_frozen
 
     def _has_stopped(self, sensor: _Sensor) -> bool:
-        """A driver that sends each image twice only has its copies dropped."""
+        """Return whether the sensor has stayed frozen. Sending each image twice does not count."""
         return sensor.is_frozen and sensor.t - sensor.first_t > self._config.disagreement_s / 2
 
     def _compare(self, sensor: _Sensor, scan: Scan) -> None:
-        """Moving things make frames disagree too, so that counts only if a lag explains it or it is gross."""
+        """Compare the scan with an earlier keyframe, and count a strike if the two disagree.
+
+        Dynamic obstacles make frames disagree too, so a disagreement counts only if it is gross, or if a lag
+        between images and poses explains it.
+        """
         config, kept, period = self._config, sensor.keyframes, self._config.disagreement_s / 3
         sensor.poses.append((sensor.t, scan.pose))
         if kept and sensor.t - kept[-1].t < 0.99 * period:
@@ -273,15 +321,16 @@ class Health:
     def _shares(
         self, first: _Keyframe, second: _Keyframe, move: Array = UNCORRECTED.transform, beyond: float = 0.0
     ) -> list[float]:
-        """The share of each one's rays whose return the other sees through, once `second` is moved.
+        """Return the share of each keyframe's rays that end where the other saw free space.
 
-        Only returns `beyond` so many metres count against it, since one person can fill a near view.
+        `second` is first moved by the transform `move`. Only returns that are more than `beyond` metres from
+        the other sensor count, since one person can fill a near view.
         """
         through = self._seen_through(first, second, move, beyond)
         return [len(points) / one.rays for points, one in zip(through, (first, second), strict=True)]
 
     def _is_one_object(self, first: _Keyframe, second: _Keyframe) -> bool:
-        """Whether nearly all that disagrees could be one moving obstacle, which some lag would mimic."""
+        """Return whether nearly all that disagrees could be one dynamic obstacle, which can mimic a lag."""
         points = np.vstack(self._seen_through(first, second, UNCORRECTED.transform, 0.0))[:, :2]
         apart = np.linalg.norm(points - np.median(points, axis=0), axis=1)
         return bool(np.quantile(apart, 0.95) < OBJECT_M)
@@ -297,7 +346,7 @@ class Health:
 
 
 def _lagged(sensor: _Sensor, lag: float) -> Array:
-    """4×4: how the newest keyframe moves against the oldest, if both were taken `lag` seconds earlier."""
+    """Return how the newest keyframe moves against the oldest, 4×4, if both are `lag` seconds older."""
     times, poses = (np.array(column) for column in zip(*sensor.poses, strict=True))
     moves = []
     for keyframe in (sensor.keyframes[0], sensor.keyframes[-1]):

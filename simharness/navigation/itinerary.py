@@ -1,4 +1,4 @@
-"""Which waypoint is next? It works for any navigator, which is given them as goals one at a time."""
+"""Progress through a list of waypoints. It serves any navigator, which gets them as goals one at a time."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from typing import Any
 
 from simharness.core.mission import Waypoint
 
-TURNING_S = 20.0  # at a waypoint, after which a vehicle that has not taken the heading never will
+# A vehicle that has not taken a waypoint's heading after this long is assumed never to take it.
+TURNING_S = 20.0
 
 
 @dataclass
@@ -14,16 +15,25 @@ class Visit:
     """What has become of one waypoint."""
 
     waypoint: Waypoint
+    """The waypoint, as it was given."""
     status: str = "pending"
-    """`pending`, `reached` once its dwell is over, or `skipped`."""
+    """`pending` at first, and then `reached` once its dwell is over, or `skipped`."""
     arrival_s: float | None = None
-    """When the vehicle first came to rest there."""
+    """When the vehicle first came to rest there, in seconds. It is None until then."""
     message: str = ""
-    """Why it was skipped."""
+    """Why the waypoint was skipped, if it was."""
 
 
 class Itinerary:
-    """`to_keep_out` gives a waypoint's distance to the keep-out zones. One inside them is skipped at once."""
+    """Keeps track of which waypoint is next, and of the dwell at each.
+
+    Args:
+        waypoints: The places to stop at, in order.
+        to_keep_out: Gives a waypoint's distance to the keep-out zones. One at distance 0 is skipped at once.
+
+    Attributes:
+        visits: One `Visit` for each waypoint.
+    """
 
     def __init__(self, waypoints: Sequence[Waypoint], to_keep_out: Callable[[Waypoint], Any]) -> None:
         self.visits = [
@@ -35,13 +45,18 @@ class Itinerary:
 
     @property
     def current(self) -> Visit | None:
-        """The one to fly to or to stay at; None once all are behind."""
+        """The visit to fly to or to stay at, or None once all are over."""
         return self._pending[-1] if self._pending else None
 
     def step(self, t: float, is_there: bool, is_facing: bool) -> bool:
-        """Note where the vehicle is at `t` seconds. Returns whether that ends the current visit.
+        """Advance the current visit, and return whether it has now ended.
 
-        The dwell begins again if the vehicle has to leave, as for a moving obstacle.
+        The dwell begins again if the vehicle has to leave, as it may for a dynamic obstacle.
+
+        Args:
+            t: The time, in seconds.
+            is_there: Whether the vehicle is at rest at the waypoint.
+            is_facing: Whether it has the waypoint's heading. After `TURNING_S` the dwell begins without it.
         """
         visit = self._pending[-1]
         if not is_there:
@@ -56,6 +71,6 @@ class Itinerary:
         return True
 
     def finish(self, status: str, message: str = "") -> None:
-        """End the current visit as `reached` or `skipped`."""
+        """End the current visit with the `status` `reached` or `skipped`, and a `message` that says why."""
         visit, self._facing_since = self._pending.pop(), None
         visit.status, visit.message = status, message

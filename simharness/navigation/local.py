@@ -1,5 +1,7 @@
-"""How, for the next seconds? As in FASTER, a trajectory is optimised as if unknown space were free,
-and only its safe beginning is offered, with a backup trajectory that stops in observed space.
+"""The local planner, which turns the route into a trajectory for the next few seconds.
+
+As in FASTER, the trajectory is optimised as if unknown space were free. Only its safe beginning is offered,
+followed by a backup trajectory that stops in observed space.
 """
 
 import math
@@ -19,7 +21,7 @@ from simharness.planners import corridor_from_path
 from simharness.trajectory import Optimizer, Trajectory
 
 
-def onward(
+def next_trajectory(
     belief: Belief,
     optimizer: Optimizer,
     route: Route,
@@ -29,18 +31,21 @@ def onward(
     swept: Shapes,
     failed: int,
 ) -> tuple[Verdict | None, int]:
-    """A safe trajectory along the route, if one is worth changing to; and the next value of `failed`.
+    """Look for a safe trajectory along the route that is worth changing to.
 
     Args:
-        belief: Centred on the first row of `current`.
+        belief: What is known, centred on the first row of `current`.
         optimizer: Turns a corridor into a trajectory.
-        route: Begins at that row.
+        route: The route, which begins at that row.
         current: What is left of the committed trajectory.
-        may_keep: Whether that could be flown on.
-        margin: Metres beyond the clearance to keep where there is room.
-        swept: The volumes that moving obstacles will take.
-        failed: The attempts that have failed since the last success. In flight a replan makes two at most,
-            so that its answer is not late, and the next one goes on from there.
+        may_keep: Whether the vehicle could go on flying `current`.
+        margin: Metres to keep beyond the clearance, where there is space for that.
+        swept: The volumes that dynamic obstacles will sweep.
+        failed: How many attempts have failed since the last success. In flight a replan makes two at most, so
+            that its answer is not late, and the next replan goes on from there.
+
+    Returns:
+        The verdict on the new trajectory, or None if there is none; and the next value of `failed`.
     """
     config = belief.config
     lead = config.braking_lead_s * TICK_HZ
@@ -49,7 +54,8 @@ def onward(
     attempts = [(belief.for_corridor(margin, [], swept), len(route.points), config.rest_margin)]
     if left < 3 * lead:
         attempts += [(belief.for_corridor(margin / 3, [], []), len(route.points), 0.0)]
-    if left < lead / 2:  # to rest on the observed part of the route, which may bend where a backup cannot
+    # Last, come to rest on the observed part of the route, which may bend where a straight backup cannot.
+    if left < lead / 2:
         observed = belief.for_corridor(-config.tolerance / 2, None, [])
         attempts += [(observed, math.ceil(share * route.observed), 0.0) for share in (1, 0.5)]
     first = 0 if current.is_rest else failed % len(attempts)
@@ -72,7 +78,7 @@ def onward(
 
 
 def _branched(found: Verdict) -> Verdict:
-    """A trajectory that stops without a backup is taken to begin braking where it leaves its top speed."""
+    """Mark where a trajectory that stops without a backup begins to brake: where it leaves its top speed."""
     motion = found.motion
     if motion.branch < len(motion.rows):
         return found
@@ -90,7 +96,10 @@ def _along(
     points: int,
     narrowest: float,
 ) -> Verdict | None:
-    """Along the first `points` of the route. In a ball under `narrowest` metres, the vehicle would crawl."""
+    """Optimise along the first `points` of the route, and return the safe part with its backup, or None.
+
+    A corridor with a ball of under `narrowest` metres in radius is refused, since the vehicle would crawl.
+    """
     config = belief.config
     legs, reaches = _cut(belief, route, field, points)
     ends = [belief.start, *(leg[-1] for leg in legs)]
@@ -121,21 +130,24 @@ def _along(
 
 
 def _cut(belief: Belief, route: Route, field: Airspace, points: int) -> tuple[list[Array], int]:
-    """The legs and targets in the first `points`. Short of a target, they end with room to rest."""
+    """Return the legs within the route's first `points`, and how many of them reach a target.
+
+    A leg that stops short of its target ends where the vehicle would have the margin that it needs at rest.
+    """
     config = belief.config
     legs: list[Array] = []
     for index, leg in enumerate(route.legs):
         if index >= route.reaches or len(leg) > points:
             wanted = config.clearance + config.rest_margin
-            roomy = np.flatnonzero(field.distance(leg[: max(points, 1)], 2 * wanted) >= wanted).max(initial=0)
-            return legs + [leg[: roomy + 1]] * bool(roomy * SPACING_M >= 0.85 * config.clearance), index
+            last = np.flatnonzero(field.distance(leg[: max(points, 1)], 2 * wanted) >= wanted).max(initial=0)
+            return legs + [leg[: last + 1]] * bool(last * SPACING_M >= 0.85 * config.clearance), index
         legs.append(leg)
         points -= len(leg)
     return legs, route.reaches
 
 
 def _passing_times(flown: Trajectory, points: list[Array]) -> tuple[float, ...]:
-    """Each point is exactly at a knot."""
+    """Return the time at which the trajectory passes each point. Each lies exactly at one of its knots."""
     knots, times = np.append(0, np.cumsum(flown.durations)), []
     for point in points:
         knots = knots[np.argmax(np.linalg.norm(flown(knots) - point, axis=1) < 1e-4) :]

@@ -1,6 +1,7 @@
-"""Stops and swerves in closed form, many at once. They need no optimiser, so one is always at hand.
+"""Stops and swerves in closed form, many at once. They need no optimiser, so one is always available.
 
-Each is a series of steady accelerations joined by cubic ramps, and so continuous through jerk.
+Each is a series of constant accelerations joined by cubic ramps, and so is continuous through jerk. A state,
+or row, is the position, velocity, acceleration and jerk in SI units, (12,).
 """
 
 import math
@@ -16,23 +17,29 @@ from simharness.trajectory.piecewise import TERMS, power_basis
 
 SHORTEST_RAMP_S = 0.08
 TILT_ACCELERATION = 120.0  # rad/s² at the thrust of a hover, and less in proportion below it
-BRAKING_SHARE = 0.98  # of the limit: a ramp that begins with jerk overshoots a little
+# Braking aims for this share of the limit, since a ramp that begins with jerk overshoots a little.
+BRAKING_SHARE = 0.98
 MAX_SINK = 5.0  # m/s² downwards. With less than half its weight in lift, a vehicle cannot hold its attitude
-MOST_DROP = 0.97 * MAX_SINK
+PLANNED_SINK = 0.97 * MAX_SINK
 # In m/s². A swerve leaves tracking errors, and feedback on those at low thrust would tilt the vehicle wildly.
-SWERVE_RISE, DROP_AFTER_SWERVE = 4.0, 2.5
-AT_REST_MPS = 0.05  # an estimate's noise
+SWERVE_RISE, SINK_AFTER_SWERVE = 4.0, 2.5
+AT_REST_MPS = 0.05  # a lower speed is taken for noise in the estimate
 _TO_STATE = np.vstack([power_basis(np.ones(1), derivative) for derivative in range(4)])
 
 
 class Manoeuvres(NamedTuple):
+    """N piecewise polynomial trajectories with the same number of pieces."""
+
     coefficients: Array
-    """(N, pieces, 8, 3), in the time since each piece began."""
+    """The coefficients, (N, pieces, 8, 3), of powers of the time since each piece began."""
     durations: Array
-    """(N, pieces)"""
+    """The duration of each piece, (N, pieces) in seconds."""
 
     def sample(self, per_piece: int) -> tuple[Array, Array]:
-        """Position to jerk, (N, S, 12), and the times, (N, S), from the start to the end of each piece."""
+        """Return the states, (N, S, 12), and their times in seconds, (N, S).
+
+        There are `per_piece` samples of each piece, evenly spaced from its start to its end.
+        """
         shares, spans = np.linspace(0, 1, per_piece), self.durations[..., None]
         unit = self.coefficients * (spans ** np.arange(TERMS))[..., None]
         rows = np.concatenate([power_basis(shares, k) @ unit / spans[..., None] ** k for k in range(4)], -1)
@@ -40,27 +47,41 @@ class Manoeuvres(NamedTuple):
         return rows.reshape(len(rows), -1, 12), times.reshape(len(rows), -1)
 
     def trajectory(self, index: int) -> Trajectory:
-        """One of them."""
+        """Return the manoeuvre at `index` as a `Trajectory`."""
         return Trajectory(self.coefficients[index], self.durations[index])
 
 
 def stops(rows: Array, a_max: float, jerk: float) -> Manoeuvres:
-    """From each of the (N, 12) states, braking against the velocity."""
+    """Return a stop from each of the (N, 12) states in `rows`, which brakes against the velocity.
+
+    `a_max` is the limit of acceleration in m/s², and `jerk` that of jerk in m/s³.
+    """
     return _joined(_braking(rows.reshape(-1, 4, 3), a_max, jerk))
 
 
-def swerves(row: Array, pushes: Array, seconds: Array, a_max: float, jerk: float) -> Manoeuvres:
-    """From one state, each of the (N, 3) accelerations for its (N,) seconds, and then a stop."""
-    pushes = np.minimum(pushes, [np.inf, np.inf, SWERVE_RISE])
-    pushes = pushes * (MOST_DROP / np.maximum(-pushes[:, 2:], MOST_DROP))
-    state = np.broadcast_to(row.reshape(4, 3), (len(pushes), 4, 3))
-    ramp, state = _ramp(state, pushes, _ramp_seconds(state[:, 2], pushes, jerk))
-    hold, state = _ramp(state, pushes, seconds)
-    return _joined([ramp, hold, *_braking(state, a_max, jerk, DROP_AFTER_SWERVE)])
+def swerves(row: Array, accelerations: Array, seconds: Array, a_max: float, jerk: float) -> Manoeuvres:
+    """Return N swerves from one state. Each holds an acceleration for a time, and then stops.
+
+    Args:
+        row: The state, (12,).
+        accelerations: The accelerations, (N, 3) in m/s². Those that rise or sink too fast are reduced.
+        seconds: How long each is held, (N,).
+        a_max: The limit of acceleration while braking, in m/s².
+        jerk: The limit of jerk, in m/s³.
+    """
+    accelerations = np.minimum(accelerations, [np.inf, np.inf, SWERVE_RISE])
+    accelerations = accelerations * (PLANNED_SINK / np.maximum(-accelerations[:, 2:], PLANNED_SINK))
+    state = np.broadcast_to(row.reshape(4, 3), (len(accelerations), 4, 3))
+    ramp, state = _ramp(state, accelerations, _ramp_seconds(state[:, 2], accelerations, jerk))
+    hold, state = _ramp(state, accelerations, seconds)
+    return _joined([ramp, hold, *_braking(state, a_max, jerk, SINK_AFTER_SWERVE)])
 
 
 def straight_stop(position: Array, velocity: Array, a_max: float) -> Trajectory:
-    """From a state whose acceleration is not known. The speed falls along a cubic."""
+    """Return a straight stop from a (3,) `position` and `velocity`, when the acceleration is not known.
+
+    The speed falls along a cubic, and the deceleration peaks at no more than `a_max` m/s².
+    """
     if (speed := math.hypot(*velocity)) < AT_REST_MPS:
         return Trajectory.hold(position, 0.0)
     seconds = max(1.5 * speed / a_max, 4 * SHORTEST_RAMP_S)
@@ -69,7 +90,14 @@ def straight_stop(position: Array, velocity: Array, a_max: float) -> Trajectory:
 
 
 def rest_to_rest(start: Array, end: Array, v_max: float, a_max: float) -> Trajectory:
-    """Along the straight line, with the least snap."""
+    """Return the minimum-snap trajectory along a straight line, from rest to rest.
+
+    Args:
+        start: Its first position, (3,) in metres.
+        end: Its last position, (3,) in metres.
+        v_max: The speed limit, in m/s.
+        a_max: The acceleration limit, in m/s².
+    """
     length = math.dist(start, end)
     seconds = max(2.1875 * length / v_max, math.sqrt(7.52 * length / a_max), SHORTEST_RAMP_S)
     coefficients = np.outer(
@@ -79,16 +107,19 @@ def rest_to_rest(start: Array, end: Array, v_max: float, a_max: float) -> Trajec
     return Trajectory(coefficients[None], [seconds])
 
 
-def _braking(state: Array, a_max: float, jerk: float, drop: float = MOST_DROP) -> list[tuple[Array, Array]]:
+def _braking(
+    state: Array, a_max: float, jerk: float, max_sink: float = PLANNED_SINK
+) -> list[tuple[Array, Array]]:
     velocity, acceleration = state[:, 1], state[:, 2]
     speed = np.linalg.norm(velocity, axis=1, keepdims=True)
-    gentlest = np.minimum(BRAKING_SHARE * a_max, np.sqrt(speed * jerk / 1.5))  # too slow to reach the limit
+    # A stop from a low speed ends before it reaches the limit.
+    gentlest = np.minimum(BRAKING_SHARE * a_max, np.sqrt(speed * jerk / 1.5))
     rise = _ramp_seconds(acceleration, -velocity * gentlest / np.maximum(speed, 1e-9), jerk)
     to_shed = velocity + acceleration * rise[:, None] / 2 + state[:, 3] * rise[:, None] ** 2 / 12
     speed = np.linalg.norm(to_shed, axis=1)
     peak = -to_shed * (np.minimum(a_max, np.sqrt(speed * jerk / 1.5)) / np.maximum(speed, 1e-9))[:, None]
     fall = _ramp_seconds(peak, 0 * peak, jerk)
-    needed = np.maximum(speed / (BRAKING_SHARE * a_max), to_shed[:, 2] / drop)
+    needed = np.maximum(speed / (BRAKING_SHARE * a_max), to_shed[:, 2] / max_sink)
     hold = np.maximum(needed - (rise + fall) / 2, 0.01)
     braking = -to_shed / (hold + (rise + fall) / 2)[:, None]
     pieces = []
@@ -99,9 +130,13 @@ def _braking(state: Array, a_max: float, jerk: float, drop: float = MOST_DROP) -
 
 
 def _ramp_seconds(begins: Array, ends: Array, jerk: float) -> Array:
-    """A cubic's jerk peaks halfway and its snap at the ends. With little thrust there, tilting is slow."""
+    """Return how long a ramp between two accelerations must last to keep to the limits.
+
+    A cubic ramp's jerk peaks halfway, and its snap at the ends. Where the thrust is low at those moments, the
+    vehicle tilts more slowly, so the ramp is longer.
+    """
     stages = np.stack([begins, (begins + ends) / 2, ends])
-    stages[..., 2] = np.maximum(stages[..., 2], -MOST_DROP) + GRAVITY
+    stages[..., 2] = np.maximum(stages[..., 2], -PLANNED_SINK) + GRAVITY
     weights, change = np.linalg.norm(stages, axis=2) / GRAVITY, np.linalg.norm(ends - begins, axis=1)
     for_jerk = 1.5 * change / np.minimum(jerk, SWING_MPS3 * weights[1] ** 1.5)
     for_snap = np.sqrt(6 * change / (TILT_ACCELERATION * GRAVITY)) / np.minimum(weights[::2].min(axis=0), 1.4)
@@ -109,13 +144,13 @@ def _ramp_seconds(begins: Array, ends: Array, jerk: float) -> Array:
 
 
 def _ramp(state: Array, wanted: Array, seconds: Array) -> tuple[tuple[Array, Array], Array]:
-    """The piece that ends with the `wanted` acceleration and no jerk, and the (N, 4, 3) state there."""
+    """Return the piece that ends with the `wanted` acceleration and no jerk, and its (N, 4, 3) end state."""
     span = seconds[:, None]
-    change, lean = wanted - state[:, 2], state[:, 3] * span
+    change, jerk_change = wanted - state[:, 2], state[:, 3] * span
     coefficients = np.zeros((len(state), TERMS, 3))
     coefficients[:, :4] = state / np.array([1, 1, 2, 6])[:, None]
-    coefficients[:, 4] = (3 * change - 2 * lean) / (12 * span**2)
-    coefficients[:, 5] = (lean - 2 * change) / (20 * span**3)
+    coefficients[:, 4] = (3 * change - 2 * jerk_change) / (12 * span**2)
+    coefficients[:, 5] = (jerk_change - 2 * change) / (20 * span**3)
     end = _TO_STATE @ (coefficients * (span ** np.arange(TERMS))[..., None])
     return (coefficients, seconds), end / (span ** np.arange(4))[..., None]
 

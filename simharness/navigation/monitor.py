@@ -1,4 +1,4 @@
-"""How a navigator's work is timed and recorded from outside."""
+"""The hooks by which a navigator's work is timed and recorded from outside."""
 
 from contextlib import AbstractContextManager, nullcontext
 
@@ -8,36 +8,43 @@ from simharness.planners import Plan
 
 
 class Monitor:
-    """Does nothing; `task=navigate` overrides it."""
+    """An observer of a `Navigator` that does nothing. `task=navigate` overrides its methods.
+
+    Ticks are counted at `TICK_HZ` from the navigator's first update.
+    """
 
     def timing(self, stage: str) -> AbstractContextManager[None]:
-        """Around a `frame` and its `map` update, or a `replan` and its `search`, `optimize` or `evade`.
+        """Return a context manager that is entered around one `stage` of the work.
 
-        A `corridor` is built inside `optimize`.
+        A `frame` includes its `map` update. A `replan` includes any `search`, `optimize` and `evade`, and
+        `optimize` includes building the `corridor`.
         """
         return nullcontext()
 
     def seconds_charged(self) -> float:
-        """Asked after a replan in the caller's thread: how long to hold its answer back."""
+        """Return for how many seconds to hold back the answer of the replan that has just ended.
+
+        It is asked only when replans run in the caller's thread.
+        """
         return 0.0
 
     def searched(self, plan: Plan) -> None:
-        """The planner has answered."""
+        """Note that the planner has answered with `plan`."""
 
     def routed(self, route: Array) -> None:
-        """The route to the next target has changed."""
+        """Note that the route to the next target has changed to the (N, 3) points `route`."""
 
     def judged(self, tick: int, is_safe: bool) -> None:
-        """From this tick, what is being flown passes the safety check, or it does not."""
+        """Note in `is_safe` whether what is flown from `tick` on passes the safety check."""
 
     def emergency(self, tick: int) -> None:
-        """With no trajectory and no safe stop to be had, the vehicle brakes or swerves from this tick."""
+        """Note that the vehicle brakes hard or swerves from `tick`, having no trajectory and no safe stop."""
 
     def committed(self, motion: Motion, tick: int) -> None:
-        """The motion will be flown from that tick."""
+        """Note that `motion` will be flown from `tick`."""
 
     def late(self) -> None:
-        """A trajectory came too late to be joined."""
+        """Note that a trajectory came after its start time, and was discarded."""
 
     def looked(self) -> None:
-        """A yaw scan has begun."""
+        """Note that a yaw scan has begun."""

@@ -1,4 +1,7 @@
-"""The contract that every navigator is flown by, and the wrapper that checks what it answers."""
+"""The interface by which every navigator is flown, and the wrapper that checks what a plug-in answers.
+
+Here a setpoint is often a row of 14 numbers: position, velocity, acceleration, jerk, yaw and yaw rate.
+"""
 
 import inspect
 from abc import ABC, abstractmethod
@@ -22,24 +25,36 @@ COASTING_S = 0.1
 
 
 class Ready:
-    """A navigator that needs no throwaway instance to load its code. Its errors name their own cause."""
+    """Marks a navigator that needs no throwaway instance to load its compiled code.
+
+    Its errors already name their cause, so they are passed on unwrapped.
+    """
 
 
 class RealTime(Ready, ABC):
-    """A navigator that works on between calls, so that the flight must keep to the wall clock."""
+    """A navigator that goes on working between calls, so that the flight must keep to the wall clock."""
 
     real_time_factor: float = 1.0
-    """Seconds of flight for each of the wall clock, at most."""
+    """The most seconds of flight that may pass in one second of the wall clock."""
     command_age_s: float | None = None
-    """How old the command behind the last setpoint was. None if it is not following one."""
+    """The age in seconds of the command behind the last setpoint, or None if it is following no command."""
 
     @abstractmethod
     def check_alive(self) -> None:
-        """Called when the flight has failed. Raises PluginError if a part of the navigator died first."""
+        """Raise PluginError if a part of the navigator has died. It is called when a flight has failed."""
 
 
 class PluginNavigator:
-    """Any object with `set_goal`, `observe` and `update`. It is given copies, which it may write over."""
+    """Wraps any navigator, checks its setpoints, and reports its exceptions as `PluginError`.
+
+    The navigator is given copies of the goal and the state, which it may write over.
+
+    Args:
+        wrapped: Any object with the methods `set_goal`, `observe` and `update`.
+
+    Raises:
+        PluginError: One of those methods is missing.
+    """
 
     def __init__(self, wrapped: Any) -> None:
         self.wrapped, self._name = wrapped, type(wrapped).__name__
@@ -57,15 +72,24 @@ class PluginNavigator:
             self._extras = {name: part for name, part in parts.items() if name in asked}
 
     def set_goal(self, goal: Array, land: bool = False, yaw: float | None = None) -> None:
-        """It is told whether to `land`, and a waypoint's `yaw`, if it has parameters of those names."""
+        """Pass on a (3,) `goal` in metres.
+
+        Whether to `land`, and a waypoint's `yaw` in radians, are passed only if the navigator's `set_goal`
+        has parameters of those names.
+        """
         told = {"land": land} | ({} if yaw is None else {"yaw": yaw})
         self._call("set_goal", goal.copy(), **{name: told[name] for name in self.goal_options & {*told}})
 
     def observe(self, scan: Scan, t: float) -> None:
+        """Pass on a `scan` that was taken at `t` seconds."""
         self._call("observe", scan, t)
 
     def update(self, t: float, state: Array) -> Array:
-        """From the estimated state, (13,), to the setpoint as a row, (14,)."""
+        """Ask for the setpoint at `t` seconds, given the estimated `state`, (13,), and return its row, (14,).
+
+        Raises:
+            PluginError: The navigator raised an exception, or its answer is not a valid setpoint.
+        """
         position, velocity = state[:QUATERNION].copy(), state[VELOCITY:RATES].copy()
         extras = {name: state[part].copy() for name, part in self._extras.items()}
         answer = self._call("update", t, position, velocity, yaw_of(state), **extras)
@@ -83,11 +107,15 @@ class PluginNavigator:
         return row
 
     def says(self, name: str) -> str:
-        """Its `status`, `reason` or `message`, none of which it need have."""
+        """Return the navigator's text attribute `name`, or an empty string if it has none.
+
+        The harness reads `status`, `reason` and `message` in this way, since all three are optional.
+        """
         said = getattr(self.wrapped, name, None)
         return said if isinstance(said, str) else ""
 
     def close(self) -> None:
+        """Call the navigator's `close`, if it has one."""
         if callable(getattr(self.wrapped, "close", None)):
             self._call("close")
 
@@ -99,22 +127,26 @@ class PluginNavigator:
 
 
 def as_row(setpoint: Setpoint) -> Array:
-    """Position to jerk, yaw and yaw rate, (14,)."""
+    """Return `setpoint` as a row, (14,)."""
     vectors = setpoint.position, setpoint.velocity, setpoint.acceleration, setpoint.jerk
     return np.concatenate([*vectors, [setpoint.yaw, setpoint.yaw_rate]])
 
 
 def from_row(row: Array) -> Setpoint:
+    """Return the setpoint that a (14,) `row` holds."""
     return Setpoint(row[:3], row[3:6], row[6:9], row[12], row[9:12], row[13])
 
 
 def holding(position: Array, yaw: float) -> Array:
-    """The row of a setpoint at rest."""
+    """Return the row of a setpoint at rest at a (3,) `position` in metres, with `yaw` in radians."""
     return np.array([*position, *np.zeros(9), yaw, 0.0])
 
 
 def aged(row: Array, seconds: float) -> Array:
-    """A setpoint's row that long after the time it was meant for: it coasts for COASTING_S, then holds."""
+    """Extrapolate a setpoint's `row` to `seconds` after the time that it was meant for.
+
+    It coasts for `COASTING_S`, and then holds its position.
+    """
     if seconds <= 0:
         return row
     later, step = row.copy(), min(seconds, COASTING_S)

@@ -1,7 +1,8 @@
-"""Which way? An optimistic search by the user's planner, whose route is kept for as long as the map allows.
+"""The global route. It comes from an optimistic search by the chosen planner, and is kept while it stays
+clear.
 
-There is one policy for unknown space: it is free, but for the regions of `Router._regions`, where it is an
-obstacle. If that leaves no way, the regions are given up.
+The search takes unknown space to be free, except in the regions of `Router._regions`, where it is treated as
+occupied. If that leaves no route, the search is made without those regions.
 """
 
 import math
@@ -20,80 +21,104 @@ from simharness.navigation.motion import TICK_HZ, leading
 from simharness.navigation.search import Effort, Searcher
 from simharness.planners import Plan, Planner
 
-SPACING_M = 0.05  # between a route's points, so that an index is a length
-REMEMBERED = 50  # places of each kind
-REFINED_UNDER = 400_000  # queries. Halving the grid of a larger search that failed would take seconds
+SPACING_M = 0.05  # the spacing of a route's points, so that an index stands for a length
+REMEMBERED = 50  # how many hidden regions, and how many blockages, are remembered
+# A failed search is repeated on a finer grid only under this many queries, or that would take seconds.
+REFINED_UNDER = 400_000
 
 
 class Route(NamedTuple):
-    """From the start of a replan to its horizon."""
+    """The part of the route from the start of a replan to its horizon."""
 
     legs: list[Array]
-    """Each (N, 3). They are cut at the targets."""
+    """The route cut at its targets, each leg as (N, 3) points that are at most `SPACING_M` apart."""
     reaches: int
-    """How many of them end at a target."""
+    """How many of the legs end at a target."""
     is_final: bool
-    """Whether the last ends at the last target."""
+    """Whether the last leg ends at the last target."""
     points: Array
-    """The legs joined."""
+    """The points of all the legs, in order, (N, 3)."""
     observed: int
-    """How many points, from the first, could be flown now."""
+    """How many of those points, from the first, are known to be safe to fly now."""
 
 
 class Router:
-    """Keeping a route spares searches, and stops the vehicle from wavering between two."""
+    """Finds a route through the targets, and keeps it from one replan to the next.
+
+    Keeping a route saves searches, and stops the vehicle from oscillating between two.
+
+    Args:
+        belief: What is known.
+        planner: Makes every search.
+        monitor: Is told of each search and each change of route.
+
+    Attributes:
+        targets: The (3,) points that are still to be passed, ending with the goal.
+        searcher: Runs the planner.
+        changes: How often the route to the next target has changed.
+        viewpoints: How often the route has been diverted to a viewpoint because it was too steep to see.
+    """
 
     def __init__(self, belief: Belief, planner: Planner, monitor: Monitor) -> None:
         self._belief, self._config, self._monitor = belief, belief.config, monitor
         self.searcher = Searcher(planner, belief.config.clearance, monitor)
         self._walls = Walls(belief.mapper, belief.config)
         self._hidden: Shapes = []
-        self._blocks: list[tuple[Array, Array]] = []  # where the map has cut a route, and the way back
+        # Each place where the map has blocked a route, with the direction back along that route.
+        self._blockages: list[tuple[Array, Array]] = []
         self._searched_t = self._detoured_t = -math.inf
         self.changes = self.viewpoints = 0
-        self.refusal: Plan | None = None
+        self.failed_plan: Plan | None = None
         """The last search, if it failed."""
         self._is_refined = False
         self.set_targets([])
 
     def set_targets(self, targets: Sequence[Array]) -> None:
-        """The (3,) points to pass in order."""
+        """Start afresh with `targets`, the (3,) points to pass in order."""
         self.targets, self._revisited = list(targets), [np.full(3, np.inf)]
         self._tried_viewpoints: list[Array] = []
         self._viewpoint: Array | None = None  # flown to in place of the next target
         self.retry()
 
     def pass_targets(self, number: int) -> None:
-        """So many targets are now behind the vehicle."""
+        """Drop the first `number` of the targets, which are now behind the vehicle."""
         del self.targets[:number], self._legs[:number]
 
     def move_goal(self, point: Array) -> None:
-        """Replace the last target."""
-        self.targets[-1], self.refusal = point, None
+        """Replace the last target with the (3,) `point`."""
+        self.targets[-1], self.failed_plan = point, None
         del self._legs[len(self.targets) - 1 :]
 
     def retry(self, margin: float = 0.0) -> None:
-        """Search again, and first with `margin` metres more clearance."""
+        """Drop the route and any failed search. The next one first tries `margin` metres more clearance."""
         self._legs: list[Array] = []  # one for each of the next targets
-        self.refusal, self._margin = None, margin
+        self.failed_plan, self._margin = None, margin
 
-    def hide(self, centre: Array, radius: float) -> None:
-        """Looking has not shown the unknown space within `radius` metres of a point, so go round it.
+    def avoid_unknown(self, centre: Array, radius: float) -> None:
+        """Treat the unknown space within `radius` metres of the (3,) `centre` as occupied, and drop the
+        route.
 
-        On the way to a viewpoint, it is the viewpoint that is given up.
+        It is for space that facing it has not revealed. On the way to a viewpoint, the viewpoint is given up
+        instead.
         """
         if self._viewpoint is None:
             self._hidden = [*self._hidden[-REMEMBERED:], airspace.ball(centre, radius)]
         self._viewpoint, self._legs = None, []
 
-    def look_again(self, at: Array | None = None) -> Array | None:
-        """Head for a viewpoint of a (3,) point, or else of the likeliest obstacle to have shut the way.
+    def reinspect(self, at: Array | None = None) -> Array | None:
+        """Divert the route to a viewpoint from which a point can be observed again.
 
-        Returns the point to look at from there; None if there is none left.
+        Args:
+            at: The point, (3,) in metres. By default it is the obstacle that most probably blocked the route.
+
+        Returns:
+            The point to face from the viewpoint, or None if no point is left that has not been tried.
         """
         belief, start = self._belief, self._belief.start
-        blocks = sorted(self._blocks, key=lambda b: math.dist(start, b[0]) + math.dist(b[0], self.targets[0]))
-        for point, back in blocks if at is None else [(at, viewpoints.COMPASS)]:
+        blockages = sorted(
+            self._blockages, key=lambda b: math.dist(start, b[0]) + math.dist(b[0], self.targets[0])
+        )
+        for point, back in blockages if at is None else [(at, viewpoints.COMPASS)]:
             if np.linalg.norm(self._revisited - point, axis=1).min() > self._config.place_radius:
                 self._revisited.append(point)
                 if (place := viewpoints.backed_off(belief, point, back.reshape(-1, 3))) is not None:
@@ -108,9 +133,13 @@ class Router:
         return self._viewpoint is not None
 
     def route(self, rows: Array, swept: Shapes, t: float) -> Route | None:
-        """The route at `t` seconds, round the `swept` volumes of moving obstacles. None if there is no way.
+        """Update the route and return it as far as the horizon, or None if there is no route.
 
-        It first follows the (K, 12) safe rows that are being flown, which cannot be left at once.
+        Args:
+            rows: The safe rows of the trajectory that is being flown, (K, 12). The route follows them at
+                first, since the vehicle cannot leave them at once.
+            swept: The volumes that dynamic obstacles will sweep, which the route goes round if it can.
+            t: The time of the first row, in seconds.
         """
         config, speed = self._config, math.hypot(*rows[0, 3:6])
         ahead = _resampled(rows[:, :3], config.stopping_distance(speed) + speed * config.braking_lead_s)
@@ -132,17 +161,22 @@ class Router:
         return Route(legs, reaches, reaches == len(self.targets), points, leading(~is_unknown))
 
     def _regions(self) -> Shapes:
-        """Where unknown space is an obstacle: where looking did not show it, and where a wall goes on."""
+        """Return where unknown space counts as occupied: where it stayed hidden, and where a wall goes on."""
         return self._hidden + self._walls.regions(self._belief.fov.reach)
 
     def _first_leg(self, ahead: Array, speed: float, swept: Shapes, t: float) -> Array | None:
-        """From `ahead[0]`, as far as it is clear. A search begins where the vehicle could have stopped."""
+        """Return the leg from `ahead[0]` to the next target or viewpoint, as far as it is clear.
+
+        If a new search is needed, it begins where the vehicle could have stopped.
+        """
         belief, config, start = self._belief, self._config, ahead[0]
         if self._viewpoint is not None:
             is_there = math.dist(start, self._viewpoint) < config.clearance and not speed
             if is_there or belief.mapper.distance(self._viewpoint)[0] < config.clearance:
                 self._viewpoint, self._legs = None, []
-        field = belief.for_route(self._regions() if self._viewpoint is None else [], start, grazing=True)
+        field = belief.for_route(
+            self._regions() if self._viewpoint is None else [], start, low_inflation=True
+        )
         stopping = config.stopping_distance(speed)
         if self._legs and (leg := self._rejoined(field, start, speed, swept)) is not None:
             self._legs[0], clear = leg, self._clear_count(field, leg)
@@ -155,20 +189,22 @@ class Router:
             if clear < len(leg) and belief.mapper.distance(leg[clear])[0] < config.clearance:
                 self._walls.learn(leg[clear : clear + _count(config.place_radius)], belief.fov.reach)
                 back = leg[max(clear - _count(config.back_off_m), 0)] - leg[clear]
-                self._blocks = [*self._blocks[-REMEMBERED:], (leg[clear], back)]
+                self._blockages = [*self._blockages[-REMEMBERED:], (leg[clear], back)]
             stopping = min(stopping, clear * SPACING_M / 2)
-        momentum = ahead[: max(_count(stopping - speed * config.braking_lead_s), 0) + 1]
-        roomy = field.distance(momentum, 2 * config.clearance) >= config.clearance + config.rest_margin / 2
-        momentum, self._searched_t = momentum[: max(leading(roomy), 1)], t
-        if (found := self._to_target_or_viewpoint(momentum[-1], speed)) is None:
+        braking_path = ahead[: max(_count(stopping - speed * config.braking_lead_s), 0) + 1]
+        has_margin = (
+            field.distance(braking_path, 2 * config.clearance) >= config.clearance + config.rest_margin / 2
+        )
+        braking_path, self._searched_t = braking_path[: max(leading(has_margin), 1)], t
+        if (found := self._to_target_or_viewpoint(braking_path[-1], speed)) is None:
             self._legs = []
             return None
-        self._legs[:1] = [np.vstack([momentum[:-1], found])]
+        self._legs[:1] = [np.vstack([braking_path[:-1], found])]
         leg = self._rejoined(field, start, speed, swept)
         return self._change(self._legs[0] if leg is None else leg)
 
     def _to_target_or_viewpoint(self, start: Array, speed: float) -> Array | None:
-        """If the route is too steep to be seen before it is flown, head for a viewpoint of it."""
+        """Search for a path to the next target, or to a viewpoint if that path is too steep to see."""
         if self._viewpoint is not None and (found := self._to_viewpoint(start, self._viewpoint)) is not None:
             return found
         found = self._search(start, self.targets[0], speed)
@@ -187,7 +223,7 @@ class Router:
         return found
 
     def _to_viewpoint(self, start: Array, place: Array) -> Array | None:
-        """Round the unknown space that is too steep to be seen from `start`."""
+        """Search for a path to `place` that avoids the unknown space too steep to see from `start`."""
         fov = self._belief.fov
         regions = [airspace.cones(start, math.dist(start, place), *fov.limits[::-1])]
         plan = self.searcher.plan("hasty", self._boxed(regions, np.array([start, place]), []), start, place)
@@ -195,21 +231,22 @@ class Router:
         return _spaced(plan.path) if plan.status == "success" else None
 
     def _is_too_steep(self, leg: Array, speed: float) -> bool:
-        """Whether it soon climbs or descends into unknown space that no turn would bring into view.
+        """Return whether the leg soon climbs or descends into unknown space that no yaw would bring into
+        view.
 
-        Tilting shows much in flight, so that is asked only once the vehicle has stopped.
+        The vehicle's tilting reveals much in flight, so this is true only once it has stopped.
         """
         config, near = self._config, leg[: _count(self._config.place_radius)]
         if speed or self._viewpoint is not None:
             return False
         offsets = near[self._belief.margins(near) < -config.tolerance] - leg[0]
-        is_steep = ~self._belief.fov.is_level_enough(offsets, config.radius)
+        is_steep = ~self._belief.fov.is_viewable(offsets, config.radius)
         return bool((is_steep & (np.abs(offsets[:, 2]) > config.clearance)).any())
 
     def _later_leg(self, index: int) -> Array | None:
         start = self.targets[index - 1]
         if index < len(self._legs):
-            field = self._belief.for_route(self._regions(), start, grazing=True)
+            field = self._belief.for_route(self._regions(), start, low_inflation=True)
             if self._clear_count(field, self._legs[index]) == len(self._legs[index]):
                 return self._legs[index]
         if (found := self._search(start, self.targets[index])) is not None:
@@ -217,29 +254,30 @@ class Router:
         return found
 
     def _search(self, start: Array, target: Array, speed: float | None = None) -> Array | None:
-        """With the regions, and failing that without. A refusal stands until `retry`.
+        """Search with the regions of `_regions`, and failing that without them.
 
-        `speed` is the vehicle's in m/s, if it is at `start`.
+        After a failure, only a finer search is tried until `retry` is called. `speed` is the vehicle's in
+        m/s, if it is at `start`.
         """
         belief, config, regions = self._belief, self._config, self._regions()
         start, searcher = np.clip(start, *config.bounds), self.searcher
         tries: list[tuple[Shapes, float, Effort]] = []
         margin, self._margin = max(self._margin, config.route_margin_s * (speed or 0)), 0.0
-        if self.refusal is None:
+        if self.failed_plan is None:
             tries += [(regions, margin, "coarse")] if speed and searcher.coarsening > 1 else []
             tries += [(regions, margin, "hasty")] if margin and not tries else []
             tries += [(regions, 0.0, "hasty")] if regions else []
             tries += [([], 0.0, "full")]
         # A lattice can miss a tight gap. A finer search is slow, so it waits until the vehicle has stopped.
-        if speed == 0 and searcher.is_grid and not (self.refusal and self._is_refined):
+        if speed == 0 and searcher.is_grid and not (self.failed_plan and self._is_refined):
             tries += [([], 0.0, "refined")]
         for shapes, extra, effort in tries:
             self._is_refined = effort == "refined"
-            if self._is_refined and self.refusal and self.refusal.queries > REFINED_UNDER:
+            if self._is_refined and self.failed_plan and self.failed_plan.queries > REFINED_UNDER:
                 break
             plan = searcher.plan(effort, belief.for_route(shapes, start, margin=extra), start, target)
-            self.refusal = None if plan.status == "success" else plan
-            if self.refusal is None:
+            self.failed_plan = None if plan.status == "success" else plan
+            if self.failed_plan is None:
                 searcher.adapt(plan)
                 if regions and not shapes:
                     self._hidden = []
@@ -250,13 +288,13 @@ class Router:
         return None
 
     def _boxed(self, regions: Shapes, points: Array, solids: Shapes) -> Airspace:
-        """For a short search around the (N, 3) points, which fails quickly if it fails."""
+        """Return a field bounded closely around the (N, 3) points, so that a failing search ends quickly."""
         field, aside = self._belief.for_route(regions, points[0], solids), self._config.back_off_m
         field.bounds = np.clip([points.min(axis=0) - aside, points.max(axis=0) + aside], *self._config.bounds)
         return field
 
     def _round_movers(self, leg: Array, swept: Shapes, t: float) -> Array:
-        """With a detour, if there is one. If not, the vehicle will wait for the obstacle to pass."""
+        """Return the leg with a detour round the swept volumes. If there is none, the vehicle will wait."""
         config, near = self._config, leg[: _count(3 * self._config.prediction_s * self._config.v_max)]
         gaps = self._belief.airspace([], swept).to_unseen(near)
         blocked = np.flatnonzero(gaps < config.clearance - config.hull_gap / 2)
@@ -281,7 +319,10 @@ class Router:
         return leg
 
     def _rejoined(self, field: Airspace, start: Array, speed: float, swept: Shapes) -> Array | None:
-        """The rest of the first leg, entered from `start` as far ahead as can be seen to be no worse."""
+        """Return the rest of the first leg, joined from `start` by a straight line, or None if none is clear.
+
+        The line goes as far ahead as it can while it is known to have no less margin than the leg.
+        """
         belief, config, leg = self._belief, self._config, self._legs[0]
         reaches = config.clearance * np.array([6, 6, 3, 1.2]) + [speed, 0, 0, 0]
         nearest = int(np.linalg.norm(leg[: _count(reaches[0])] - start, axis=1).argmin())
@@ -298,7 +339,7 @@ class Router:
         return None
 
     def _clear_count(self, field: Airspace, points: Array) -> int:
-        """How many points, from the first, keep the clearance. Only near obstacles are all looked at."""
+        """Return how many points, from the first, keep the clearance. Few are tested far from obstacles."""
         clearance, stride = self._config.clearance, 4
         coarse = field.distance(points[::stride], 2 * clearance + stride * SPACING_M)
         near = np.flatnonzero(np.repeat(coarse < clearance + stride * SPACING_M, stride)[: len(points)])
@@ -311,14 +352,14 @@ def _count(metres: float) -> int:
 
 
 def _spaced(path: Array) -> Array:
-    """The same polyline, corners kept, with points at most SPACING_M apart."""
+    """Return the same polyline, with its corners kept, as points that are at most `SPACING_M` apart."""
     lengths = np.linalg.norm(np.diff(path, axis=0), axis=1)
     corners = np.append(0, np.cumsum(np.maximum(np.ceil(lengths / SPACING_M - 1e-6), 1)))
     return np.column_stack([np.interp(np.arange(corners[-1] + 1), corners, axis) for axis in path.T])
 
 
 def _resampled(points: Array, metres: float) -> Array:
-    """The first `metres` of a finely sampled curve, at even spacing."""
+    """Return the first `metres` of a finely sampled curve, as evenly spaced points."""
     along = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
     at = np.arange(int(min(metres, along[-1]) / SPACING_M) + 1) * SPACING_M
     return np.column_stack([np.interp(at, along, axis) for axis in points.T])

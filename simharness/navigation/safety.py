@@ -1,4 +1,7 @@
-"""May this be flown? `check` is the one answer, and a `Commitment` is made of its verdicts alone."""
+"""The safety check, and the committed trajectory.
+
+`check` alone decides whether a motion is safe, and a `Commitment` is built only from its verdicts.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,37 +15,43 @@ from simharness.navigation.config import Config
 from simharness.navigation.manoeuvres import MAX_SINK
 from simharness.navigation.motion import TICK_HZ, Motion
 
-ROUNDING = 1.01  # on the limits, which an optimiser meets only so closely
+ROUNDING = 1.01  # the factor allowed on the limits, which an optimiser meets only approximately
 ROTOR_TICKS = 5  # about the lag of a rotor, which smooths over anything briefer
 
 
 class Verdict(NamedTuple):
-    """What `check` found. A clearance margin is the distance in metres beyond what is owed."""
+    """A motion with what `check` found at each of its K rows.
+
+    A clearance margin is the distance in metres beyond the required clearance. It is negative inside that.
+    """
 
     motion: Motion
     static: Array
-    """At each row, the clearance margin to the map, unknown space and the bounds, (K,)."""
+    """The clearance margin to the map, unknown space and the bounds, (K,)."""
     moving: Array
-    """The same to the moving obstacles."""
+    """The clearance margin to the predicted dynamic obstacles, (K,)."""
     is_feasible: Array
     """Which rows keep to the vehicle's limits, (K,)."""
     is_good: Array
-    """Which do that, and keep both margins to within the tolerance."""
+    """Which rows keep to the limits, and also keep both margins to within the tolerance, (K,)."""
 
     @property
     def is_safe(self) -> bool:
-        """Whether it passed. Anything else that is flown counts in `plan/unsafe_s`."""
+        """Whether every row is good. Time spent on any other motion counts in `plan/unsafe_s`."""
         return bool(self.is_good.all())
 
 
 def check(motion: Motion, config: Config, belief: Belief | None, first: int = 0) -> Verdict:
-    """Check a motion against the map, unknown space, moving obstacles and the vehicle's limits.
+    """Check a motion against the map, unknown space, dynamic obstacles and the vehicle's limits.
 
     Args:
         motion: What would be flown. The vehicle then stays at its end.
         config: The limits and the tolerance.
         belief: What is known. With None, only a motion that holds still passes.
         first: The tick at which it would begin, counted from the time on which `belief` is centred.
+
+    Returns:
+        The motion with its margins, and whether it is safe.
     """
     rows, points = motion.rows, motion.rows[:, :3]
     if belief is None:
@@ -60,47 +69,60 @@ def check(motion: Motion, config: Config, belief: Belief | None, first: int = 0)
 
 
 def within_limits(rows: Array, config: Config, a_max: float) -> Array:
-    """Which of (..., K, 12) rows keep to the limits on speed, acceleration, thrust and tilt rate.
+    """Return which rows keep to the limits on speed, acceleration, thrust, tilt rate and downward
+    acceleration.
 
     A motion that begins past a limit may not go further past it.
+
+    Args:
+        rows: Position, velocity, acceleration and jerk along one or more motions, (..., K, 12).
+        config: The limits.
+        a_max: The limit of acceleration to use, in m/s².
+
+    Returns:
+        Booleans, (..., K).
     """
     velocity, acceleration, jerk = rows[..., 3:6], rows[..., 6:9], rows[..., 9:]
     thrust = acceleration + np.array([0, 0, GRAVITY])
-    speed, push, lift, jolt = (np.sqrt(np.vecdot(one, one)) for one in (velocity, acceleration, thrust, jerk))
-    swing = np.sqrt(np.maximum((lift * jolt) ** 2 - np.vecdot(thrust, jerk) ** 2, 0))  # |thrust × jerk|
+    speed, acceleration_norm, thrust_norm, jerk_norm = (
+        np.sqrt(np.vecdot(one, one)) for one in (velocity, acceleration, thrust, jerk)
+    )
+    # The norm of thrust × jerk.
+    cross_norm = np.sqrt(np.maximum((thrust_norm * jerk_norm) ** 2 - np.vecdot(thrust, jerk) ** 2, 0))
     # Below the thrust of a hover the rotors have less torque to spare, so the same tilt rate asks more.
-    tilt_rate = swing / np.maximum(lift**2 * np.sqrt(np.minimum(lift / GRAVITY, 1)), 1e-9)
+    tilt_rate = cross_norm / np.maximum(thrust_norm**2 * np.sqrt(np.minimum(thrust_norm / GRAVITY, 1)), 1e-9)
     sink = -acceleration[..., 2]
-    used = np.stack([speed, push, lift, tilt_rate, sink], axis=-1)
+    used = np.stack([speed, acceleration_norm, thrust_norm, tilt_rate, sink], axis=-1)
     limits = config.v_max, a_max, config.thrust_max, config.tilt_rate_max, MAX_SINK
     return np.asarray((used <= ROUNDING * np.maximum(limits, used[..., :1, :])).all(axis=-1))
 
 
 def _tilts_smoothly(rows: Array, config: Config) -> Array:
-    """Which of (K, 12) rows, a tick apart, keep to the limit on the tilt's angular acceleration.
+    """Return which of (K, 12) rows, a tick apart, keep to the limit on the tilt's angular acceleration.
 
-    Past it the rotors saturate. Their torque to spare grows with the thrust, up to half of their range.
+    Past that limit the rotors saturate. The torque available grows with the thrust, up to half their range.
     """
     thrust = rows[:, 6:9] + np.array([0, 0, GRAVITY])
-    lift = np.sqrt(np.vecdot(thrust, thrust))
-    rates = np.cross(thrust, rows[:, 9:]) / np.maximum(lift[:, None] ** 2, 1e-9)
+    thrust_norm = np.sqrt(np.vecdot(thrust, thrust))
+    rates = np.cross(thrust, rows[:, 9:]) / np.maximum(thrust_norm[:, None] ** 2, 1e-9)
     changes = rates - rates[np.maximum(np.arange(len(rows)) - ROTOR_TICKS, 0)]
-    allowed = config.tilt_acceleration_radps2 * np.minimum(lift / GRAVITY, 2) * ROTOR_TICKS / TICK_HZ
+    allowed = config.tilt_acceleration_radps2 * np.minimum(thrust_norm / GRAVITY, 2) * ROTOR_TICKS / TICK_HZ
     return np.asarray(np.vecdot(changes, changes) <= allowed**2)
 
 
 class Commitment(NamedTuple):
-    """The committed trajectory: what is flown from tick `first` unless a later one replaces it.
+    """The committed trajectory, which is flown unless a later one replaces it.
 
-    It always ends at rest. It never changes, so the worker may read it while it is flown.
+    It always ends at rest. It is immutable, so the worker may read it while it is flown.
     """
 
     verdict: Verdict
     first: int
+    """The tick at which its motion begins."""
     goal: object = None
     """The goal for which it was made."""
     before: "Commitment | None" = None
-    """What is flown until `first`."""
+    """The commitment that is flown until `first`."""
 
     @property
     def motion(self) -> Motion:
@@ -108,21 +130,24 @@ class Commitment(NamedTuple):
         return self.verdict.motion
 
     def then(self, verdict: Verdict, tick: int, goal: object) -> "Commitment":
-        """With another motion from `tick` on. This one must have begun, since its predecessor is let go."""
+        """Return a commitment that changes to the motion of `verdict` at `tick`, on the way to `goal`.
+
+        The present motion must have begun, since the one before it is dropped.
+        """
         return Commitment(verdict, tick, goal, self._replace(before=None))
 
     def row(self, tick: int) -> Array:
-        """Position to jerk at a tick, (12,)."""
+        """Return the position, velocity, acceleration and jerk at `tick`, (12,)."""
         if tick < self.first and self.before is not None:
             return self.before.row(tick)
         rows = self.motion.rows
         return rows[min(tick - self.first, len(rows) - 1)]
 
     def at(self, now: float) -> Array:
-        """The same between two ticks. Interpolation keeps it within the limits."""
+        """Return the row at `now`, which may lie between two ticks. Linear interpolation keeps the limits."""
         row = self.row(tick := math.floor(now))
         return row if now == tick else row + (now - tick) * (self.row(tick + 1) - row)
 
     def rests_at(self, tick: int) -> bool:
-        """Whether it has ended by this tick."""
+        """Return whether the motion has ended by `tick`."""
         return tick >= self.first + len(self.motion.rows) - 1

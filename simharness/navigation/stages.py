@@ -1,4 +1,4 @@
-"""Makes the mapper, planner and optimiser, and loads compiled code so that no flight waits for it."""
+"""Makes the mapper, planner and optimiser, and loads their compiled code so that no flight waits for it."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -26,7 +26,21 @@ Stages = tuple[mappers.Mapper, planners.Planner, trajectory.Optimizer]
 
 
 def made(mapper: Any, planner: Any, optimizer: Any, seed: int, warm: bool) -> Stages:
-    """Each from a name or an instance. With `warm`, their compiled code is loaded now, not in flight."""
+    """Make the three stages of a navigator.
+
+    Args:
+        mapper: A name or an instance.
+        planner: A name or an instance.
+        optimizer: A name or an instance.
+        seed: The random seed of those that are made by name.
+        warm: Whether to load their compiled code now, so that it is not loaded in flight.
+
+    Returns:
+        The mapper, the planner and the optimiser. Plug-ins are wrapped.
+
+    Raises:
+        InputError: The seed is not a whole number, a name is unknown, or an object is not such a stage.
+    """
     if not isinstance(seed, int | np.integer):
         raise InputError(f"seed must be a whole number, not {seed!r}")
     made = (
@@ -34,16 +48,17 @@ def made(mapper: Any, planner: Any, optimizer: Any, seed: int, warm: bool) -> St
         _stage(planner, "planner", lambda name: planners.create(name, seed=seed), _as_planner),
         _stage(optimizer, "optimizer", lambda name: trajectory.create(name, seed=seed), as_optimizer),
     )
-    if warm:  # on doubles, since a map would keep what it is shown and a planner may draw random numbers
-        warm_mapper(_double(mapper, mappers.create, "octomap"))
+    # Throwaway instances are used, since a map would keep the frames and a planner may draw random numbers.
+    if warm:
+        warm_mapper(_throwaway(mapper, mappers.create, "octomap"))
         warm_senses()
-        planner = _double(planner, planners.create, "bubblestar")
-        warm_planner(planner, _double(optimizer, trajectory.create, "minco"))
+        planner = _throwaway(planner, planners.create, "bubblestar")
+        warm_planner(planner, _throwaway(optimizer, trajectory.create, "minco"))
     return made
 
 
 def check_reach(mapper: mappers.Mapper, clearance: float) -> None:
-    """Raise InputError if the mapper cannot report as many metres as the clearance."""
+    """Raise InputError unless `mapper` can report distances greater than `clearance`, in metres."""
     if mapper.max_distance <= clearance:
         raise InputError(
             f"the mapper's distances are capped at {mapper.max_distance:g} m, so nowhere would have the "
@@ -69,21 +84,24 @@ def _as_planner(given: Any) -> planners.Planner:
 
 
 def _is_ours(given: Any, base: type) -> bool:
-    """Built in, or already wrapped."""
+    """Return whether a stage is built in or already wrapped."""
     return isinstance(given, base) and type(given).__module__.startswith("simharness.")
 
 
-def _double(given: Any, create: Callable[[str], Any], stand_in: str) -> Any:
+def _throwaway(given: Any, create: Callable[[str], Any], stand_in: str) -> Any:
     if isinstance(given, str):
         return create(given)
     if type(given).__module__.startswith("simharness."):
-        with suppress(TypeError):  # it needs arguments
+        with suppress(TypeError):  # its constructor needs arguments
             return type(given)()
     return create(stand_in)
 
 
 def warm_mapper(mapper: mappers.Mapper) -> None:
-    """Load its compiled code on two small frames. A fault in a plug-in is left to show in the real run."""
+    """Load the compiled code of a throwaway `mapper`, by giving it two small frames.
+
+    A plug-in's exceptions are ignored here, and left to show in the real run.
+    """
     rough = np.random.default_rng(0).normal(2.0, 0.01, (30, 40))  # large enough to be denoised
     depth = Scan.from_depth(rough, intrinsics_from_fov(40, 30, 60), np.eye(4), 4.0)
     scans = depth, Scan.from_points(depth.points[:99], np.eye(4), depth.points[:9] * 2)
@@ -98,7 +116,7 @@ def warm_mapper(mapper: mappers.Mapper) -> None:
 
 
 def warm_senses() -> None:
-    """Load what only a navigator does with a scan."""
+    """Load the compiled code with which a navigator filters scans and tracks dynamic obstacles."""
     dusty = np.where(np.arange(48).reshape(6, 8) == 27, 1.0, 3.0)
     scan = Scan.from_depth(dusty, intrinsics_from_fov(8, 6, 60), np.eye(4), 4.0)
     filters.without_dust(filters.with_open_sky(scan))
@@ -109,7 +127,7 @@ def warm_senses() -> None:
 
 
 def warm_planner(planner: planners.Planner, optimizer: trajectory.Optimizer) -> None:
-    """Load their compiled code on a small room."""
+    """Load the compiled code of `planner` and `optimizer`, by planning across a small room."""
     start, goal = np.array([0.6, 1.0, 0.8]), np.array([3.4, 1.1, 0.8])
     occupied = np.zeros((40, 24, 16), bool)
     occupied[19:21, :9] = True

@@ -1,7 +1,7 @@
-"""What is the navigator doing? The state machine, which serves the committed trajectory tick by tick.
+"""The navigator's state machine, which serves the committed trajectory tick by tick.
 
-It runs in the caller's thread and never touches the map. It asks the worker what to fly, and commits the
-verdicts that come back.
+It runs in the caller's thread and never touches the map. It sends the worker a `Request`, and commits one of
+the checked motions in the `Answer`.
 """
 
 import math
@@ -36,21 +36,25 @@ TRANSITIONS: dict[str, tuple[tuple[State, ...], State]] = {
 }
 
 Failure = tuple[str, str]
-"""A reason, and a sentence."""
+"""A reason as `Navigator.reason` gives it, and a message."""
 
 
 class Goal(NamedTuple):
     """What `set_goal` was given, in the map's frame."""
 
     targets: tuple[Array, ...] = ()
-    """The via points and then the goal."""
+    """The via points and then the goal, each (3,) in metres."""
     land: bool | None = None
+    """Whether to land there. With None, the map decides."""
     yaw: float | None = None
     """The heading to take there, in radians."""
 
 
 class Request(NamedTuple):
-    """All that the worker knows of the flight. A part that is the same object as last time is unchanged."""
+    """A request for a replan, which holds all that the worker knows of the flight.
+
+    A field that is the same object as in the last request has not changed.
+    """
 
     state: State
     tick: int
@@ -58,21 +62,21 @@ class Request(NamedTuple):
     switch: int
     """The tick from which a new trajectory is to be flown."""
     t: float
-    """The same in seconds, on the clock of the frames."""
+    """The time of the switch in seconds, on the clock of the frames."""
     commitment: Commitment
     origin: Commitment | None
-    """The stop with which the flight began, or began again."""
+    """The stop with which the flight began, or was last restarted."""
     first_place: Array
-    """Where the vehicle was at the very first update."""
+    """Where the vehicle was at the very first update, (3,) in metres."""
     goal: Goal
     passed: int
-    """How many of the goal's targets are behind it."""
+    """How many of the goal's targets the vehicle has passed by the switch."""
     margin: float
-    """Metres beyond the clearance to keep where there is room, for the tracking error."""
+    """Metres to keep beyond the clearance where there is space, to allow for the tracking error."""
 
 
 class Option(NamedTuple):
-    """A motion that could be flown from `tick`, if the answer is in by the tick `deadline`."""
+    """A motion that could be flown from `tick`, if the answer arrives by the tick `deadline`."""
 
     verdict: Verdict
     tick: int
@@ -80,26 +84,37 @@ class Option(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """The worker's reply."""
+    """The worker's reply to a `Request`."""
 
     request: Request
     is_safe: bool = True
     """Whether the committed trajectory still passes the check."""
     options: tuple[Option, ...] = ()
-    """The best first."""
+    """The motions that could replace it, with the best first."""
     look_at: Array | None = None
+    """The point that the vehicle should face, (3,) in metres. With None it keeps the last one."""
     scan_rad: float | None = None
-    """If the vehicle is stuck, how far it should turn to look around."""
+    """If the vehicle is stuck, the angle of the yaw scan that it should make, in radians."""
     failure: Failure | None = None
+    """Why the goal is given up, if it is."""
 
     @classmethod
     def offering(cls, request: Request, verdict: Verdict | None) -> "Answer":
-        """With that motion from the request's switch, if there is one."""
+        """Answer `request` with the motion of `verdict` from its switch, or with no option for None."""
         return cls(request, options=(Option(verdict, request.switch, request.switch),) if verdict else ())
 
 
 class StateMachine:
-    """`now` is in ticks, and may lie between two. With `adapts`, requests allow for how long answers take."""
+    """Holds the state, the goal, the committed trajectory and the yaw.
+
+    In its methods `now` is a time in ticks, which may lie between two. `begin` must be called before any
+    method but `set_goal`.
+
+    Args:
+        config: The navigator's options and tuning.
+        monitor: Is told what is committed, and whether it is safe.
+        adapts: Whether the delay before a switch grows to cover the time that answers have lately taken.
+    """
 
     commitment: Commitment
 
@@ -121,17 +136,28 @@ class StateMachine:
         self.state = target if self.state in sources else self.state
 
     def set_goal(self, goal: Goal) -> None:
-        """What is committed is flown on until the worker has something better."""
+        """Change to `goal`. The committed trajectory is flown on until the worker has something better."""
         is_near = (
             bool(self.goal.targets) and math.dist(goal.targets[0], self.goal.targets[0]) < self._config.radius
         )
         self.goal, self._passed, self._passes, self.failure = goal, 0, [], None
-        if not is_near or self.state is not SCANNING:  # or a goal that creeps would cut every scan short
+        # A goal that has barely moved does not end a yaw scan, or one that creeps would cut every scan short.
+        if not is_near or self.state is not SCANNING:
             self._look_at = self._look_at if is_near else goal.targets[0]
             self._on("goal")
 
     def begin(self, now: float, position: Array, velocity: Array, yaw: float) -> None:
-        """Let go of what was committed, and brake from the vehicle's own state. No map is at hand here."""
+        """Drop the committed trajectory, and brake from the vehicle's own state.
+
+        No map is at hand here, so the stop counts as unsafe until a replan has checked it, unless the vehicle
+        is at rest.
+
+        Args:
+            now: The time, in ticks.
+            position: The vehicle's position in the map's frame, (3,) in metres.
+            velocity: Its velocity, (3,) in m/s.
+            yaw: Its heading, in radians.
+        """
         tick = math.floor(now)
         self._pass_targets(tick)
         position = position - velocity * (now - tick) / TICK_HZ
@@ -145,7 +171,13 @@ class StateMachine:
         self._on("stop")
 
     def step(self, now: float, position: Array, has_fault: bool) -> None:
-        """Raise the events that time and faults bring, and note how far `position` is off the trajectory."""
+        """Make the transitions that time and faults bring, and update the peak cross-track error.
+
+        Args:
+            now: The time, in ticks.
+            position: The vehicle's position in the map's frame, (3,) in metres.
+            has_fault: Whether the inputs or the worker have a fault.
+        """
         tick = math.floor(now)
         self._on("failure" if has_fault or self.failure else "recovery")
         if self.commitment.rests_at(tick):
@@ -156,18 +188,22 @@ class StateMachine:
             self._on("scanned")
         row = self.commitment.at(now)
         error, velocity = position - row[:3], row[3:6]
-        across = error @ error - (error @ velocity) ** 2 / max(velocity @ velocity, 1.0)  # lag does no harm
+        # Only the cross-track error counts, since lagging along the trajectory does no harm.
+        across = error @ error - (error @ velocity) ** 2 / max(velocity @ velocity, 1.0)
         kept = self._error * math.exp((self._measured_at - now) / (TICK_HZ * self._config.error_memory_s))
         self._error, self._measured_at = max(kept, math.sqrt(max(across, 0))), now
 
     def has_arrived(self, tick: int) -> bool:
-        """Whether the committed trajectory has come to rest at the goal."""
+        """Return whether the committed trajectory has come to rest at the goal by `tick`."""
         return 0 < len(self.goal.targets) <= self._passed + len(self._passes) and self.commitment.rests_at(
             tick
         )
 
     def request(self, now: float, t: float) -> Request | None:
-        """What to ask the worker at `t` seconds, if a replan is due."""
+        """Return a request for the worker if a replan is due, and otherwise None.
+
+        `now` is the time in ticks, and `t` is the same time in seconds on the clock of the frames.
+        """
         config, tick = self._config, math.ceil(now)
         if self._is_waiting or now < self._next_replan or self._first_place is None or not self.goal.targets:
             return None
@@ -182,7 +218,7 @@ class StateMachine:
         return Request(state, tick, switch, t + (switch - now) / TICK_HZ, *flight, margin)
 
     def accept(self, answer: Answer, now: float) -> None:
-        """Commit the best option that is not too late, and do what else the answer asks."""
+        """Commit the best option of `answer` that is not too late at `now`, and do what else it asks."""
         request, tick, self._is_waiting = answer.request, math.ceil(now), False
         self._latencies.append(now - request.tick)
         if request.commitment is not self.commitment:
@@ -193,7 +229,7 @@ class StateMachine:
                 continue
             is_at_rest = self.commitment.rests_at(option.tick)
             if is_at_rest or now <= option.deadline:
-                # Even if the goal has changed meanwhile, or one that keeps moving would never be followed.
+                # Commit even if the goal has changed since, or a moving goal would never be followed.
                 self._commit(option.verdict, max(option.tick, tick * is_at_rest), request.goal)
                 break
             if option is answer.options[0] and option.tick == request.switch:
@@ -224,8 +260,11 @@ class StateMachine:
             del self._passes[0]
             self._passed += 1
 
-    def aim(self, tick: int, offset: float) -> None:
-        """Choose the heading to turn towards from this tick, `offset` radians beside what is of interest."""
+    def choose_yaw(self, tick: int, offset: float) -> None:
+        """Choose the heading to turn towards from `tick` on.
+
+        Where that is the bearing of a point to look at, `offset` radians are added to it.
+        """
         self.heading(tick - 1)
         if self.state is SCANNING and tick < self._turn_ends:
             self._wanted = self._heading.yaw + math.pi / 2
@@ -237,11 +276,14 @@ class StateMachine:
 
     @property
     def is_facing(self) -> bool:
-        """Whether the heading is the goal's, if that has one."""
+        """Whether the yaw has reached the goal's. It is true if the goal has none."""
         return abs(self._heading.error_to(self.goal.yaw)) < self._config.facing_rad / 10
 
     def heading(self, now: float) -> tuple[float, float]:
-        """The yaw and its rate. At most a second is worked through, however long the caller was away."""
+        """Advance the yaw to `now`, and return it in radians with its rate in rad/s.
+
+        At most one second of turning is simulated, however long ago the last call was.
+        """
         for _ in range(min(math.floor(now) - self._turned_to, TICK_HZ)):
             self._heading.turn(self._wanted)
         self._turned_to = max(self._turned_to, math.floor(now))

@@ -1,4 +1,4 @@
-"""Places from which to see what cannot be seen from the route."""
+"""Viewpoints from which to observe what cannot be seen from the route."""
 
 import math
 
@@ -12,10 +12,14 @@ STEP_M = 0.05
 
 
 def towards(belief: Belief, route: Array) -> Array:
-    """Viewpoints, (M, 3), the best first, for an (N, 3) route that climbs or descends too steeply.
+    """Return viewpoints, (M, 3) with the best first, for a route that climbs or descends too steeply to see.
 
-    Each lies on a line from the start that can be seen before it is flown. The best is the nearest from
-    which the rest is in view. Failing that it is the farthest, so a long climb becomes a zigzag.
+    Each lies on a line from the start that can be observed before it is flown. The best is the nearest from
+    which the rest of the route is in view. Failing that it is the farthest, so a long climb becomes a zigzag.
+
+    Args:
+        belief: What is known, including the field of view.
+        route: The route's points from the vehicle's position, (N, 3) in metres.
     """
     config, fov, start, offsets = belief.config, belief.fov, route[0], route - route[0]
     slopes = np.where(offsets[:, 2] > 0, fov.up + fov.limits[1], -fov.down - fov.limits[0]) / 2
@@ -25,7 +29,7 @@ def towards(belief: Belief, route: Array) -> Array:
     aim, needed, slope = route[steepest], offsets[steepest, 2], slopes[steepest]
 
     def visible(across: Array) -> Array:
-        """The rise at which a vehicle with room to rest is just in view."""
+        """Return the rise at which a vehicle, with its margin at rest, is just in view."""
         return across * math.tan(slope) - (config.clearance + config.rest_margin) / math.cos(slope)
 
     ranges = np.arange(STEP_M, fov.reach, STEP_M)
@@ -33,7 +37,7 @@ def towards(belief: Belief, route: Array) -> Array:
     rays = np.vstack(
         [level, level + np.outer(np.clip(visible(ranges), 0, heights.max()), [0, 0, np.sign(needed)])]
     )
-    steps = (_roomy_steps(belief, rays)[:, None] * np.linspace(1, 0.25, 7)).astype(int)
+    steps = (_last_clear_steps(belief, rays)[:, None] * np.linspace(1, 0.25, 7)).astype(int)
     places = rays[np.arange(len(rays))[:, None], steps][steps * STEP_M > 2 * config.clearance]
     out, back = (np.linalg.norm(places[:, :2] - point[:2], axis=1) for point in (start, aim))
     risen = np.abs(places[:, 2] - start[2])
@@ -44,19 +48,28 @@ def towards(belief: Belief, route: Array) -> Array:
 
 
 def backed_off(belief: Belief, point: Array, directions: Array) -> Array | None:
-    """The farthest free place, up to `back_off_m`, from a (3,) point along one of (N, 3) directions."""
+    """Return the farthest free position within `back_off_m` of a point, or None if there is none.
+
+    Args:
+        belief: What is known.
+        point: The point to back away from, (3,) in metres.
+        directions: The directions to try, (N, 3), of any length.
+    """
     config = belief.config
     units = directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-9)
     rays = point + units[:, None] * np.arange(config.clearance, config.back_off_m, STEP_M)[:, None]
-    ends = _roomy_steps(belief, rays)
+    ends = _last_clear_steps(belief, rays)
     return np.asarray(rays[ends.argmax(), ends.max()]) if ends.any() else None
 
 
-def _roomy_steps(belief: Belief, rays: Array) -> Array:
-    """For each of (N, S, 3) rays, the last step before any obstacle at which there is room to rest; or 0."""
+def _last_clear_steps(belief: Belief, rays: Array) -> Array:
+    """For each of (N, S, 3) rays, return the last step before any obstacle that has the margin to rest at.
+
+    The result is 0 for a ray that has none.
+    """
     config, (lower, upper) = belief.config, belief.config.bounds
     gaps = belief.mapper.distance(rays.reshape(-1, 3)).reshape(rays.shape[:2])
     gaps = np.minimum(gaps, np.minimum(rays - lower, upper - rays).min(axis=2) + config.clearance)
     is_open = np.logical_and.accumulate(gaps >= config.radius, axis=1)
-    is_roomy = is_open & (gaps >= config.clearance + 1.3 * config.rest_margin)
-    return np.asarray((is_roomy * np.arange(rays.shape[1])).max(axis=1, initial=0))
+    has_margin = is_open & (gaps >= config.clearance + 1.3 * config.rest_margin)
+    return np.asarray((has_margin * np.arange(rays.shape[1])).max(axis=1, initial=0))

@@ -29,8 +29,8 @@ def test_costs_are_those_of_scipys_dijkstra():
     )
     sources = number[tuple(cells[[0, -1]].T)]
     exact = dijkstra(coo_array((edges[:, 0], edges[:, 1:].T), (is_open.size,) * 2).tocsr(), indices=sources)
-    costs, between = travel.spread(is_open, sources)
-    np.testing.assert_array_equal(costs.ravel(), np.minimum(exact.min(axis=0), travel.NO_WAY))
+    costs, between = travel.cost_to_come(is_open, sources)
+    np.testing.assert_array_equal(costs.ravel(), np.minimum(exact.min(axis=0), travel.UNREACHABLE))
     assert between[0, 1] == exact[0, sources[1]] < np.inf
 
 

@@ -1,4 +1,4 @@
-"""A Navigator among boxes, with sensors and a vehicle that owe nothing to the simulator."""
+"""A Navigator among boxes, with sensors and a vehicle that do not use the simulator."""
 
 import math
 import time
@@ -88,7 +88,7 @@ class Flight:
     """A vehicle that is always where it was last told to be."""
 
     error = np.zeros(3)
-    """By which it says that it is off."""
+    """The offset of the position that it reports from its setpoint, in metres."""
 
     def __init__(
         self, sense=None, mapper="octomap", goal=GOAL, t=0.0, velocity=(0, 0, 0), bounds=BOUNDS, **options
@@ -141,11 +141,13 @@ class Flight:
         return np.linalg.norm(track - np.clip(track, *box), axis=1).min()
 
     def stayed_in_observed_space(self):
-        """Once it has left the ball around its start."""
+        """Whether every setpoint over 0.5 m from the start lies in space that some scan saw to be free."""
         seen, track = SeenSpace(self.bounds + np.array([[-1], [1]])), self.column("position")
         for scan in self.scans:
             seen.integrate(scan)
-        return seen.contains(track[np.linalg.norm(track - track[0], axis=1) > 0.5]).all()
+        away = track[np.linalg.norm(track - track[0], axis=1) > 0.5]
+        assert len(away), "it never left its start"
+        return seen.contains(away).all()
 
     def assert_smooth(self, v_max=4.0, a_max=6.0):
         """No jump: the setpoints move as their own velocities say, within the limits."""
@@ -181,12 +183,12 @@ class Robot(Flight):
             np.eye(4),
             spoil or (lambda depth: depth),
         )
-        super().__init__(self.look, **options)
+        super().__init__(self.capture, **options)
         self.camera = camera(self.boxes, self.dark, width=width, height=width * 3 // 4)
         self.state, self.acceleration = (np.array(start, float), np.zeros(3), 0.0), np.zeros(3)
         self.past, self.image_lag_steps, self.least_gap = [], 0, math.inf
 
-    def look(self, position, yaw):
+    def capture(self, position, yaw):
         now, then = self.camera(position, yaw), (self.past or [self.state])[-self.image_lag_steps :][0]
         depth = self.camera(then[0], then[2]).depth if self.image_lag_steps else now.depth
         return Scan.from_depth(self.spoil(depth), now.intrinsics, self.frame @ now.pose, 6.0)

@@ -33,8 +33,8 @@ class Gated:
 def settle(navigator):
     worker, deadline = navigator._worker, time.monotonic() + 60
     while not navigator.error:
-        with worker._post:
-            if not (worker._frames or worker._request or worker._round):
+        with worker._condition:
+            if not (worker._frames or worker._request or worker._job):
                 return
         assert time.monotonic() < deadline
         time.sleep(0.0005)

@@ -81,7 +81,7 @@ def test_the_gap_between_a_level_camera_and_one_that_looks_down_is_known(as_poin
         scan = replace(level, pose=pose)
         fov.add(Scan.from_points(scan.points, pose, scan.misses) if as_points else scan, sensor, 0.0)
     offsets = np.array([[3.0, 0, 0], [3, 0, -3], [0, 0, -3], [0, 0, 3]])
-    assert fov.is_level_enough(offsets).tolist() == [True, False, True, False]
+    assert fov.is_viewable(offsets).tolist() == [True, False, True, False]
     assert fov.faces(offsets[0], 0.1) and not fov.faces(-offsets[0], 0.1)
 
 

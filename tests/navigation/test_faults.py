@@ -26,7 +26,7 @@ def test_a_frozen_camera_stops_the_vehicle(scene):
     robot = Robot([*(room(20)[1] if is_exact else [FLOOR]), box((12, 12.2), (-3, 1))], **LONG)
     robot.spoil = robot.spoil if is_exact else noisy
     robot.run(until=lambda: robot.state[0][0] > 3)
-    last = robot.look(robot.state[0], robot.state[2]).depth
+    last = robot.capture(robot.state[0], robot.state[2]).depth
     robot.spoil = lambda depth: last
     assert robot.settle(8) == "no_path" and robot.navigator.reason == "no_frames" and robot.state[0][0] < 9
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from simharness.navigation.manoeuvres import MOST_DROP, rest_to_rest, stops, swerves
+from simharness.navigation.manoeuvres import PLANNED_SINK, rest_to_rest, stops, swerves
 from simharness.navigation.motion import Motion, sampled
 
 
@@ -39,7 +39,7 @@ def test_a_stop_takes_little_more_than_the_bang_bang_distance():
 
 def test_a_climb_is_not_stopped_faster_than_gravity_can():
     stop = stops(np.array([[0, 0, 0, 2.0, 0, 14, *[0] * 6]]), 20.0, 100.0).trajectory(0)
-    assert sampled(stop)[:, 8].min() == pytest.approx(-MOST_DROP, rel=0.02)
+    assert sampled(stop)[:, 8].min() == pytest.approx(-PLANNED_SINK, rel=0.02)
 
 
 def test_the_rest_of_a_motion_is_the_same_curve():

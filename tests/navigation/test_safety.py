@@ -121,6 +121,7 @@ def test_a_lagging_vehicle_touches_nothing_unless_its_trajectory_was_flagged(see
         assert robot.least_gap < 0.2 and not log.verdicts[-1]
     else:
         assert robot.settle(10) == "arrived" and robot.least_gap > 0.25
+    assert log.motions
     for motion in log.motions:  # by finite differences of the positions alone
         acceleration = np.diff(motion.rows[:-1, :3], 2, axis=0) * 120**2
         assert np.linalg.norm(acceleration, axis=1).max() < 6.1 and acceleration[:, 2].min() > -5.1

@@ -17,9 +17,9 @@ def test_a_late_vehicle_with_a_wrong_model_can_follow_every_upward_swerve():
     config = Config(bounds=world.bounds, a_emergency=limit, thrust_max=21.0)
     run_up = sampled(manoeuvres.rest_to_rest(start, start + np.array([10, 0, 0]), 3.9, 6))
     run_up = run_up[: len(run_up) // 2]
-    pushes = 0.97 * limit * DIRECTIONS[DIRECTIONS[:, 2] > 0]
+    accelerations = 0.97 * limit * DIRECTIONS[DIRECTIONS[:, 2] > 0]
     options = manoeuvres.swerves(
-        run_up[-1], pushes, np.full(len(pushes), 0.05), limit, 2 * config.jerk(limit)
+        run_up[-1], accelerations, np.full(len(accelerations), 0.05), limit, 2 * config.jerk(limit)
     )
     for seed in range(3):
         with Pilot(world, disturbances=Disturbances(**FIELD_DISTURBANCES), seed=seed) as pilot:

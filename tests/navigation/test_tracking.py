@@ -12,7 +12,6 @@ from simharness.core.scan import Scan
 from simharness.navigation.tracking import Tracker, warm_tracker
 from simharness.sim.capsules import draw_capsules
 from simharness.sim.config import SensorConfig
-from simharness.sim.lidar import _beam_directions
 from simharness.sim.noise import corrupt
 from simharness.sim.presets import SENSORS
 from simharness.sim.sensor import OPTICAL_TO_BODY
@@ -25,6 +24,14 @@ SPARSE = SensorConfig(kind="lidar", width=360, height=16, fov_deg=32, max_range=
 both = pytest.mark.parametrize("sensor", [CAMERA, LIDAR], ids=["camera", "lidar"])
 
 
+def beams_of(sensor):
+    """A level LiDAR's unit rays, (height, width, 3), from the top down and clockwise from behind."""
+    up = np.radians(sensor.fov_deg) * (0.5 - (np.arange(sensor.height)[:, None] + 0.5) / sensor.height)
+    around = 2 * np.pi * (0.5 - (np.arange(sensor.width) + 0.5) / sensor.width)
+    parts = np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+
 def scan_of(sensor, capsules, t, eye=(0, 0, 1.2), yaw=0.0, wall=7.0, shaky=0.0):
     """The floor is at z = 0 and the wall at x = `wall`. `shaky` scales the error of the stated pose."""
     rng, pose = np.random.default_rng(round(t * 120)), np.eye(4)
@@ -33,7 +40,7 @@ def scan_of(sensor, capsules, t, eye=(0, 0, 1.2), yaw=0.0, wall=7.0, shaky=0.0):
         intrinsics = intrinsics_from_fov(sensor.width, sensor.height, sensor.fov_deg)
         pose, rays = pose @ OPTICAL_TO_BODY, pixel_rays(intrinsics, sensor.height, sensor.width)
     else:
-        rays = _beam_directions(sensor)
+        rays = beams_of(sensor)
     along = rays @ pose[:3, :3].T
     with np.errstate(divide="ignore"):
         planes = np.stack([-eye[2] / along[..., 2], (wall - eye[0]) / along[..., 0]])
@@ -80,7 +87,7 @@ def test_a_mover_is_confirmed_soon_and_measured(sensor, start, velocity):
     for t in times(sensor, 0.6):
         tracker.observe(scan_of(sensor, start + t * rate, t, eye=(t, 0, 1.2), yaw=0.5 * t), t)
     (track,) = tracker.tracks(t)
-    assert np.linalg.norm(track.position - (start + t * rate)[:3]) < min(0.1, track.spread)
+    assert np.linalg.norm(track.position - (start + t * rate)[:3]) < min(0.1, track.uncertainty)
     assert np.linalg.norm(track.velocity - velocity) < 0.3
     assert track.radius == pytest.approx(start[3], abs=0.06)
     assert track.height == pytest.approx(start[4], abs=0.25)
@@ -109,7 +116,7 @@ def test_only_the_mover_leaves_the_scan(sensor):
 
 
 @both
-def test_a_mover_is_followed_through_a_turn_at_a_wall(sensor):
+def test_a_mover_is_tracked_through_a_turn_at_a_wall(sensor):
     tracker = Tracker()
     for t in times(sensor, 1.9):
         mover = walker(4.65 - abs(t - 1.4), 1 - abs(t - 1.4))
@@ -134,14 +141,14 @@ def test_the_velocity_follows_a_sudden_turn_within_two_frames():
     assert track.velocity == pytest.approx([0, -1.5, 0], abs=0.3)
 
 
-def test_one_out_of_sight_is_predicted_for_two_seconds():
+def test_one_out_of_view_is_predicted_for_two_seconds():
     tracker = watched(CAMERA, lambda t: walker(4, t), 1.0)
     seen = tracker.tracks(1.0)[0]
     for t in times(CAMERA, 2.4, start=1.1):
         scan = scan_of(CAMERA, walker(4, t), t, yaw=np.pi)
         assert tracker.observe(scan, t) is scan
     (track,) = tracker.tracks(2.5)
-    assert track.t == 1.0 and track.spread > seen.spread + 1
+    assert track.t == 1.0 and track.uncertainty > seen.uncertainty + 1
     assert track.position == pytest.approx(walker(4, 2.5)[:3], abs=0.3)
     assert not tracker.tracks(3.1)
 

@@ -1,7 +1,7 @@
-"""The least that must be assumed for a vehicle to leave a place that it has not just flown into.
+"""The least free space that must be assumed for a vehicle to leave a place that it has not just flown into.
 
-No sensor sees the space just beside, above and below a vehicle's first metre. What a sensor points at and
-cannot read, such as a dark wall, is never assumed.
+No sensor sees the space just beside, above and below the first metre of a flight. Space that a sensor points
+at and cannot read, such as a dark wall, is never assumed to be free.
 """
 
 import math
@@ -13,15 +13,24 @@ from simharness.core.seen import SeenSpace
 from simharness.navigation.belief.field_of_view import FieldOfView, elevations
 from simharness.navigation.config import Config
 
-RIM_RAD = math.radians(2.0)  # of the field, which a turn may sweep only in part
+RIM_RAD = math.radians(2.0)  # the edge of the field of view, which a yaw scan may cover only in part
 
 
 class Departure:
-    """From `place`, (3,). `known` are (N, 3) more cells to assume, such as those of a take-off."""
+    """The assumptions around one start: a ball around the vehicle, and a level slab in the sensor's blind
+    space.
+
+    Args:
+        config: The navigator's options and tuning.
+        seen: The grid of observed space, in which the assumed cells are set.
+        fov: The sensors' field of view.
+        place: The start, (3,) in metres.
+        known: The (N, 3) indices of more cells to assume, such as those that a take-off passes through.
+    """
 
     def __init__(self, config: Config, seen: SeenSpace, fov: FieldOfView, place: Array, known: Array) -> None:
         self._config, self._seen, self._fov, self.place = config, seen, fov, place
-        # Unknown cells are owed the whole clearance, so these are wider than the space that the hull may use.
+        # The whole clearance is kept from unknown cells, so more is assumed than the hull may use.
         half = config.clearance + max(config.hull_gap, seen.resolution) * 2 / 3
         self._known = np.vstack([known, seen.ball(place, config.clearance)])
         self._beside = seen.centres(seen.ball(place, half + config.hull_gap / 2))
@@ -33,12 +42,16 @@ class Departure:
         angles, is_level = elevations(near - place), np.abs(near[:, 2] - place[2]) <= half
         is_blind = (angles < lowest + RIM_RAD) | (angles > highest - RIM_RAD)
         self._slab = near[is_blind & is_level]
-        self.out_of_sight = seen.indices(near[(angles > highest) & ~is_level])
-        """The cells overhead that cannot be looked at from here."""
+        self.blind_overhead = seen.indices(near[(angles > highest) & ~is_level])
+        """The (N, 3) indices of the cells overhead that cannot be seen from the place."""
         self.assume()
 
     def assume(self) -> None:
-        """Update what is assumed, while the vehicle is still at the place. Call it after each frame."""
+        """Update the assumed cells. Call it after each frame, while the vehicle is still at the place.
+
+        The slab counts only over and under space that has been observed, or that is within the clearance of
+        the place.
+        """
         seen, over_observed = self._seen, self._slab.copy()
         over_observed[:, 2] = self.place[2]
         beside = self._beside[~self._fov.is_pointed_at(self._beside)]

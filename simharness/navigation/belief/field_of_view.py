@@ -1,4 +1,4 @@
-"""Where the sensors can point, learnt from their scans, and what they have had in view lately."""
+"""The sensors' field of view, learnt from their scans, and a memory of what has lately been in it."""
 
 import math
 from collections import deque
@@ -14,47 +14,56 @@ from simharness.core.view import View, project, view_of
 from simharness.navigation.config import Config
 from simharness.navigation.motion import bearing
 
-SETTLING_S = 2.0  # over which the vehicle's pitching is averaged
+SETTLING_S = 2.0  # the time over which the vehicle's pitching is averaged out
 LEAST_RAD = math.radians(3.0)
 KEPT_EVERY_S = 0.25
 OLDER_EVERY_S, MOST_OLDER = 0.7, 40
-UPRIGHT = 0.7  # the upward part of a scanner's axis, past which its sweep goes round the vehicle
-STEEP = 0.9  # the same for a camera's axis, past which it faces no way in particular
+UPRIGHT = 0.7  # a LiDAR whose axis has a larger vertical component scans round the vehicle
+STEEP = 0.9  # a camera whose axis has a larger vertical component has no meaningful heading
 
 
 class Frame(NamedTuple):
-    """The newest of one sensor."""
+    """The newest frame of one sensor, taken at `t` seconds."""
 
     t: float
     scan: Scan
     view: View
     elevations: Array
-    """The lowest and the highest at which it points, in radians, averaged over time."""
+    """The lowest and the highest elevation at which the sensor points, in radians, averaged over time."""
     axis: Array
     """The direction in which the sensor faces, (3,) in the world frame."""
 
 
 class FieldOfView:
-    """Of all the sensors together."""
+    """The combined field of view of all the sensors.
+
+    Args:
+        config: The navigator's options and tuning.
+
+    Attributes:
+        newest: The newest frame of each sensor, by its key.
+        is_all_round: Whether a sensor sees in every horizontal direction, so that yaw does not matter.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config = config
         self._earlier: deque[tuple[float, Hashable, View]] = deque()
-        self._older: deque[tuple[float, float, Hashable, View]] = deque(maxlen=MOST_OLDER)  # metres, seconds
+        # Each entry begins with the metres that had been flown when it was added, and the time of its view.
+        self._older: deque[tuple[float, float, Hashable, View]] = deque(maxlen=MOST_OLDER)
         self._flown_m, self._last_place = 0.0, np.empty(0)
         self.newest: dict[Hashable, Frame] = {}
         self.reach = 0.0
-        """The longest range so far, in metres."""
+        """The longest range that any frame has shown, in metres."""
         self.is_all_round = False
         self.limits = np.zeros(2)
         """The lowest and the highest elevation in view, in radians, with no gap between them."""
         self.cones = np.zeros(2)
         """Apart from those, the half angles in view around straight down and straight up, in radians."""
         self.down, self.up = -LEAST_RAD, LEAST_RAD
-        """The steepest descent and climb that can be seen before they are flown."""
+        """The steepest descent and climb that can be seen before they are flown, in radians."""
 
     def add(self, scan: Scan, sensor: Hashable, t: float) -> None:
-        """Take in the frame that a sensor took at `t` seconds."""
+        """Take in the `scan` that the sensor with the key `sensor` took at `t` seconds."""
         view, last = view_of(scan, np.zeros(3), 1.0), self.newest.get(sensor)
         if last and all(key != sensor or when <= last.t - KEPT_EVERY_S for when, key, _ in self._earlier):
             self._earlier.append((last.t, sensor, last.view))
@@ -78,10 +87,11 @@ class FieldOfView:
             self.is_all_round |= bool(view.free.reshape(len(view.free), 6, -1).any(axis=(0, 2)).all())
 
     def _age(self, place: Array, t: float) -> None:
-        """Views older than `memory_s` are thinned, and dropped once `memory_m` has been flown since."""
+        """Thin the views older than `memory_s`, and drop them once `memory_m` has been flown since."""
         if not len(self._last_place):
             self._last_place = place
-        if (step := math.dist(place, self._last_place)) > self._config.clearance:  # and no mere jitter
+        # Smaller steps are not counted, since they may be jitter in the estimate.
+        if (step := math.dist(place, self._last_place)) > self._config.clearance:
             self._flown_m, self._last_place = self._flown_m + step, place
         while self._earlier and self._earlier[0][0] < t - self._config.memory_s:
             when, sensor, view = self._earlier.popleft()
@@ -90,16 +100,22 @@ class FieldOfView:
         while self._older and self._older[0][0] < self._flown_m - self._config.memory_m:
             self._older.popleft()
 
-    def is_from_long_ago(self, points: Array, origin: Array) -> Array:
-        """Which of (N, 3) points are too steep to see from `origin`, and unseen for `memory_m`, (N,)."""
+    def has_expired(self, points: Array, origin: Array) -> Array:
+        """Return which of the (N, 3) `points` can no longer be taken from memory, (N,).
+
+        They are too steep to see from the (3,) `origin`, and have not been in view for `memory_m` of flight.
+        """
         offsets = points - origin
-        asked = (np.linalg.norm(offsets, axis=1) > self._config.clearance) & ~self.is_level_enough(offsets)
+        asked = (np.linalg.norm(offsets, axis=1) > self._config.clearance) & ~self.is_viewable(offsets)
         kept = [one.view for one in self.newest.values()]
         kept += [entry[2] for entry in self._earlier] + [entry[3] for entry in self._older]
         return _out_of(kept, points, asked & (self._flown_m > self._config.memory_m))
 
-    def is_level_enough(self, offsets: Array, radius: float = 0.0) -> Array:
-        """Whether turning would bring into view a ball of `radius` metres at each of the (..., 3) offsets."""
+    def is_viewable(self, offsets: Array, radius: float = 0.0) -> Array:
+        """Return whether some yaw would bring into view a ball at each of the (..., 3) `offsets`, (...).
+
+        The offsets from the vehicle and the ball's `radius` are in metres.
+        """
         across, rise = np.hypot(offsets[..., 0], offsets[..., 1]), offsets[..., 2]
         under = across * math.sin(self.up) - rise * math.cos(self.up)
         is_level = np.minimum(under, rise * math.cos(self.down) - across * math.sin(self.down)) >= radius
@@ -109,7 +125,7 @@ class FieldOfView:
         return np.asarray(is_level | (np.abs(rise) * np.sin(cone) - across * np.cos(cone) > radius))
 
     def faces(self, offset: Array, within: float) -> bool:
-        """Whether a sensor points along a (3,) offset, seen from above, to `within` radians."""
+        """Return whether some sensor's heading is `within` so many radians of that of a (3,) `offset`."""
         axes = (one.axis for one in self.newest.values())
         if self.is_all_round or (wanted := bearing(offset)) is None:
             return True
@@ -117,24 +133,28 @@ class FieldOfView:
         return any(abs(math.remainder(yaw - wanted, math.tau)) <= within for yaw in yaws)
 
     def is_pointed_at(self, points: Array) -> Array:
-        """Which of (N, 3) points lie in a newest image, whatever its pixel holds, (N,)."""
+        """Return which of the (N, 3) `points` lie in some newest image, whatever the pixel holds, (N,)."""
         return np.any([depths_in(one.view, points, 0)[1] >= 0 for one in self.newest.values()], axis=0)
 
     def is_stale(self, points: Array, origin: Array, may_have_changed: Array | bool = False) -> Array:
-        """Which of (N, 3) points could be looked at from `origin`, but have not been in view lately, (N,).
+        """Return which points could be looked at, but have not been in view lately, (N,).
 
-        Those that `may_have_changed` are stale unless they are in view now, however steep they are.
+        Args:
+            points: (N, 3), in metres.
+            origin: Where they would be looked at from, (3,). Points right beside it are never stale.
+            may_have_changed: Which of them a dynamic obstacle may have reached, (N,). Those are stale unless
+                they are in view now, however steep they are.
         """
         offsets = points - origin
         is_outside = np.linalg.norm(offsets, axis=1) > self._config.clearance - self._config.hull_gap * 2 / 3
         is_hidden = _out_of([one.view for one in self.newest.values()], points, is_outside)
         earlier = [view for *_, view in reversed(self._earlier)]
-        is_old = _out_of(earlier, points, is_hidden & self.is_level_enough(offsets))
+        is_old = _out_of(earlier, points, is_hidden & self.is_viewable(offsets))
         return np.asarray(is_old | (is_hidden & may_have_changed))
 
 
 def _out_of(views: list[View], points: Array, asked: Array) -> Array:
-    """Which of the `asked` among (N, 3) points no view shows, (N,)."""
+    """Return which of the (N, 3) points are marked in `asked` and shown by none of the views, (N,)."""
     left = np.flatnonzero(asked)
     for view in views:
         if len(left):  # a blank pixel hides nothing: observed space is what guards against those
@@ -144,7 +164,7 @@ def _out_of(views: list[View], points: Array, asked: Array) -> Array:
 
 
 def _merged(bands: list[Array]) -> list[Array]:
-    """Ranges of elevation from the lowest up, with those that overlap joined."""
+    """Sort ranges of elevation from the lowest up, and join those that overlap."""
     merged: list[Array] = []
     for band in sorted(bands, key=lambda band: band[0]):
         if merged and band[0] <= merged[-1][1]:
@@ -155,12 +175,12 @@ def _merged(bands: list[Array]) -> list[Array]:
 
 
 def elevations(offsets: Array) -> Array:
-    """Radians above level, for (N, 3) offsets."""
+    """Return the angle above the horizontal, (N,) in radians, of each of the (N, 3) `offsets`."""
     return np.arctan2(offsets[:, 2], np.hypot(offsets[:, 0], offsets[:, 1]))
 
 
 def _field_of(scan: Scan) -> tuple[Array, Array, bool]:
-    """Its lowest and highest elevation, its axis, and whether it is an upright scanner's."""
+    """Return a scan's lowest and highest elevation, its axis, and whether it is from an upright LiDAR."""
     if scan.depth is not None and scan.intrinsics is not None:
         focal, centre = scan.intrinsics[1, 1:]
         angles = np.arctan(np.array([centre + 0.5 - len(scan.depth), centre + 0.5]) / focal)
@@ -180,9 +200,17 @@ def _field_of(scan: Scan) -> tuple[Array, Array, bool]:
 
 @kernel
 def depths_in(view: View, points: Array, spread: int) -> Array:
-    """(2, N): the depth of each of (N, 3) points in a view, and the depth to which it is free there.
+    """Project points into a view, to compare their depths with what the sensor measured.
 
-    That is the least of nine pixels `spread` apart: 0 if one of them is blank, and -1 outside the image.
+    Args:
+        view: One frame's image of free depths.
+        points: (N, 3), in the view's coordinates.
+        spread: The spacing in pixels of the 3 × 3 pixels that are read around each point. With 0, one is
+            read.
+
+    Returns:
+        (2, N), in metres. The first row is each point's depth. The second is the least free depth of its
+        pixels, which is 0 if one of them is blank and -1 outside the image.
     """
     depths, (height, width) = np.empty((2, len(points))), view.free.shape
     for n in range(len(points)):

@@ -1,4 +1,4 @@
-"""Repairs to a scan: dust is removed, and the sky and the gaps between beams are filled in."""
+"""Filters for scans. They remove dust, and fill in the sky and the gaps between a LiDAR's beams."""
 
 import math
 from dataclasses import replace
@@ -17,11 +17,11 @@ TWIG_M = 0.8  # a lone return this near a surface may belong to it
 MOST_DUST = 0.1  # if a larger share of the returns stand alone, the sensor is sparse and not dusty
 SKY_RAD = math.radians(1.0)  # a blank region three times this wide is taken for sky
 WIDEST_GAP = 3  # bins between a LiDAR's beams, so 8°
-LEAST_COLUMN_GAPS = 8  # fewer are no pattern of the sensor's, but things that return nothing
+LEAST_COLUMN_GAPS = 8  # fewer gaps come from objects that give no return, not from the sensor's pattern
 
 
 def thinned(scan: Scan, rays: int) -> Scan:
-    """An even sample of about so many of its rays. Of a cloud, only the returns are kept."""
+    """Return an even sample of about `rays` of the rays of `scan`. Of a cloud, only returns are kept."""
     if scan.depth is None or scan.intrinsics is None:
         return replace(scan, _rays=(scan.points[:: len(scan.points) // rays | 1].copy(), scan.misses[:0]))
     step = max(int(math.sqrt(scan.depth.size / rays)), 1)
@@ -31,10 +31,10 @@ def thinned(scan: Scan, rays: int) -> Scan:
 
 
 def without_dust(scan: Scan) -> Scan:
-    """The scan without its dust; `scan` itself if it has none.
+    """Return `scan` without its dust, or the same object if it has none.
 
-    A lone return may be dust or the tip of a twig. In clean air they are all kept, but for one that floats
-    far from every surface. If two float, the air is dusty, and all are taken out.
+    An isolated return, or speck, may be dust or the tip of a twig. In clean air the specks are kept, except
+    for one that floats far from every surface. If two float, the air is dusty and all are removed.
     """
     if scan.depth is not None:
         is_return = (scan.depth > 0) & (scan.depth < np.inf)
@@ -58,9 +58,8 @@ def _dust(points: Array, specks: Array) -> Array:
     for n in np.flatnonzero(specks):
         x, y, z = points[n, 0], points[n, 1], points[n, 2]
         floating[n] = x * x + y * y + z * z < DUST_RANGE_M**2
-        for step in range(
-            len(points) if floating[n] else 0
-        ):  # outwards, since neighbours come close in a scan
+        # The search goes outwards from the point, since neighbours in space lie close together in a scan.
+        for step in range(len(points) if floating[n] else 0):
             m = (n + (step + 1) // 2 * (1 - step % 2 * 2)) % len(points)
             if (
                 not specks[m]
@@ -76,7 +75,7 @@ def _dust(points: Array, specks: Array) -> Array:
 
 @kernel
 def _specks(depth: Array) -> Array:
-    """The pixels with fewer than two neighbours on their surface, but for the ends and dashes of wires."""
+    """Mark the pixels with fewer than two neighbours on their surface, except for those of wires."""
     height, width = depth.shape
     inverse, returns = np.full((height + 2, width + 2), np.nan, np.float32), 0
     for row in range(height):
@@ -112,7 +111,7 @@ def _is_supported(inverse: Array, row: int, column: int) -> bool:
 
 @inner
 def _is_of_a_wire(inverse: Array, alone: Array, row: int, column: int) -> bool:
-    """Whether it touches a surface, or lies on a straight line in space with three other lone returns."""
+    """Return whether an isolated return touches a surface, or is collinear with three other isolated ones."""
     own, span = inverse[row, column], WIRE_PIXELS
     rows = max(row - span, 0), min(row + span + 1, alone.shape[0])
     columns = max(column - span, 0), min(column + span + 1, alone.shape[1])
@@ -137,7 +136,7 @@ def _is_of_a_wire(inverse: Array, alone: Array, row: int, column: int) -> bool:
 
 @kernel
 def _alone_in_specks(view: View, specks: Array, points: Array) -> Array:
-    """Which of a cloud's points are the only one at the least range of a bin that is a speck."""
+    """Mark each of a cloud's points that is the only one at the least range of a bin that is a speck."""
     counts, bins = np.zeros(specks.size + 1, np.int64), np.full(len(points), specks.size)
     for n in range(len(points)):
         row, column, length = project(view, points[n, 0], points[n, 1], points[n, 2])
@@ -148,7 +147,10 @@ def _alone_in_specks(view: View, specks: Array, points: Array) -> Array:
 
 
 def with_open_sky(scan: Scan) -> Scan:
-    """A depth image with its wide blank regions free to the camera's range. Dropouts stay unknown."""
+    """Return `scan` with the wide blank regions of its depth image made free up to the camera's range.
+
+    Small dropouts stay unknown, and a cloud is returned as it is.
+    """
     if scan.depth is None or scan.intrinsics is None:
         return scan
     return replace(scan, depth=_open_blanks(scan.depth, max(round(SKY_RAD * scan.intrinsics[0, 0]), 1)))
@@ -156,7 +158,7 @@ def with_open_sky(scan: Scan) -> Scan:
 
 @kernel
 def _open_blanks(depth: Array, block: int) -> Array:
-    """A blank pixel is open if it is in, or beside, a block whose eight neighbours are blank too."""
+    """Set to infinity the pixels in and beside each blank block whose eight neighbours are blank too."""
     height, width = depth.shape
     reads = np.zeros(((height - 1) // block + 1, (width - 1) // block + 1), np.bool_)
     for row in range(height):
@@ -177,12 +179,16 @@ def _open_blanks(depth: Array, block: int) -> Array:
 
 
 def with_beams_bridged(scan: Scan) -> Scan:
-    """A cloud as misses alone, with each gap between its beams as free as the nearer of the two sides."""
+    """Return `scan` with each gap between a LiDAR's beams made as free as the nearer of its two sides.
+
+    The result holds only misses, so it serves to mark free space and not to map. A depth image is returned as
+    it is.
+    """
     if scan.depth is not None:
         return scan
     ends = np.concatenate([scan.points, scan.misses])
     x, y, _ = ends.T
-    # A beam at a round angle lies on the edge of a bin, and would fall now to each side.
+    # A beam at a round angle lies on the edge of a bin, and rounding would scatter it to both sides.
     nudged = ends + 1e-4 * np.column_stack([-y, x, np.hypot(x, y)])
     free = view_of(Scan(scan.pose, _rays=(nudged, np.empty((0, 3)))), np.zeros(3), 1.0).free
     _bridge_rows(free, least_gaps=1)

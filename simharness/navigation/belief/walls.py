@@ -1,7 +1,7 @@
-"""Walls and ceilings that have blocked a route. They probably go on where they have not been seen.
+"""Walls and ceilings that have blocked a route, which probably continue where they have not been seen.
 
-Without this, each route leads through the nearest hole in what has been mapped, and the vehicle turns back
-again and again to find that there is none.
+Without this assumption, each route leads through the nearest hole in what has been mapped, and the vehicle
+turns back again and again to find that there is none.
 """
 
 import math
@@ -15,12 +15,11 @@ from simharness.navigation import airspace
 from simharness.navigation.config import Config
 
 KEPT = 24
-PITCH_M, ON_IT_M = 0.6, 0.13  # of the points that are tried on a plane, and how near the map must be
+# The spacing of the points that are tried on a plane, and how near each must be to a mapped surface.
+PITCH_M, ON_IT_M = 0.6, 0.13
 SAME_PLANE_M = 0.3
-REACH_SHARES = (
-    1.2,
-    3.5,
-)  # of the sensor's range: how far off a plane still counts, when met once and when met again
+# How far a plane's region extends, in sensor ranges: when the plane is first met, and when it is met again.
+REACH_SHARES = 1.2, 3.5
 _OFFSETS = np.arange(-3, 4) * 0.15
 _GRID = PITCH_M * (np.indices((7, 7)).reshape(2, -1).T - 3)
 
@@ -37,26 +36,36 @@ _SLOPES = np.vstack(
 
 
 class Walls:
-    """The planes that have been found in a map."""
+    """The planes that have been fitted to the map where it blocked a route.
+
+    Args:
+        mapper: The map.
+        config: The navigator's options and tuning.
+    """
 
     def __init__(self, mapper: Field, config: Config) -> None:
         self._mapper, self._config = mapper, config
-        self._planes: list[tuple[Array, Array, float]] = []  # a point, the normal and a share
+        self._planes: list[tuple[Array, Array, float]] = []  # a point, the normal and one of REACH_SHARES
         self._trust = 1.0
 
     def regions(self, reach: float) -> airspace.Shapes:
-        """Where they probably go on, for a sensor with a range of `reach` metres."""
+        """Return the regions in which the planes probably continue, for a sensor range of `reach` metres."""
         extension = self._trust * min(
             self._config.wall_extension_share * reach, 0.8 * self._mapper.max_distance
         )
         return [airspace.plane(at, share * reach, normal, extension) for at, normal, share in self._planes]
 
     def shrink(self) -> None:
-        """They left no way at all, so one has a gap. They are taken to go on half as far."""
+        """Halve how far the planes are assumed to continue. If they left no route, one must have a gap."""
         self._trust /= 2
 
     def learn(self, beyond: Array, sensor_reach: float) -> None:
-        """From the (N, 3) route after the point where it is blocked: the large flat thing that it crosses."""
+        """Look for a large flat surface across a blocked route, and remember its plane.
+
+        Args:
+            beyond: The route's points from where it is blocked, (N, 3) in metres.
+            sensor_reach: The sensor's range, in metres.
+        """
         place = beyond[int(self._mapper.distance(beyond).argmin())]
         met = [at for at, normal, _ in self._planes if abs((place - at) @ normal) < SAME_PLANE_M]
         if any(math.dist(place, at) < sensor_reach / 2 for at in met):
@@ -74,7 +83,7 @@ class Walls:
         self._planes = [*self._planes[1 - KEPT :], (at, normal, REACH_SHARES[is_known])]
 
     def _best(self, place: Array, normals: Array, offsets: Array) -> tuple[Array, Array] | None:
-        """The plane near `place` that lies most on the map, if enough of it does."""
+        """Return a point and the normal of the plane near `place` that best fits the map, or None."""
         across = np.cross(np.where(normals[:, 2:] > 0.5, [0, 1.0, 0], [0, 0, 1.0]), normals)
         across /= np.linalg.norm(across, axis=1, keepdims=True)
         patches = _GRID @ np.stack([across, np.cross(normals, across)], axis=1)

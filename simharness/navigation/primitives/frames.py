@@ -1,4 +1,4 @@
-"""All that the navigator knows of the world: the latest frame, and a few before it."""
+"""All that the reactive navigator knows of the world: the latest frame, and a few before it."""
 
 import math
 from collections import deque
@@ -15,21 +15,31 @@ from simharness.core.view import View, project, view_of
 
 COLUMNS = 80  # depth images are pooled to about this width
 SAME_SURFACE = 0.03  # neighbouring pixels agree to within this share of their depth
-MOVED_M, TURNED_RAD = 0.5, 0.7  # between kept frames
+MOVED_M, TURNED_RAD = 0.5, 0.7  # the motion or the turn after which another frame is kept
 
 
 class Frame(NamedTuple):
-    """The newest scan of each sensor, at one moment."""
+    """The newest scan of each sensor at one moment."""
 
     pose: Array
-    """The first sensor's."""
+    """The first sensor's pose, 4×4."""
     views: list[View]
     hits: Array
-    """Thinned, in the world."""
+    """The thinned returns of all the sensors, (N, 3) in the world frame."""
 
 
 class Frames:
-    """Keeps `count` frames from along the way and `count` from turning, so that a turn erases no approach."""
+    """A short memory of frames, which says how far the nearest return is and what has been seen to be free.
+
+    Args:
+        count: How many frames to keep from along the path. As many again are kept from turning, so that a
+            turn on the spot does not erase what was seen on the approach.
+        spacing: The side of the cells to which returns are thinned, in metres.
+        reach: The distance beyond which returns are ignored, in metres.
+
+    Attributes:
+        keep_out: Zones that count as obstacles.
+    """
 
     def __init__(self, count: int, spacing: float, reach: float) -> None:
         """Hits are thinned to `spacing`, and ignored beyond `reach`."""
@@ -44,7 +54,7 @@ class Frames:
         """Whether the latest frame looked every way, as a LiDAR does."""
 
     def add(self, *newest: Scan) -> None:
-        """The newest scan of each sensor."""
+        """Make the latest frame from `newest`, the newest scan of each sensor."""
         scan, *_ = scans = [_pooled(each) for each in newest]
         points = np.concatenate([each.world_points for each in scans])
         views = [view_of(each, np.zeros(3), 1.0) for each in scans]
@@ -61,12 +71,15 @@ class Frames:
             self._kept = frame
 
     def distance(self, points: Array, limit: float) -> Array:
-        """From (..., 3) points to the nearest hit or keep-out zone, or `limit` if that is less."""
+        """Return the distance in metres from each of the (..., 3) `points` to the nearest obstacle, (...).
+
+        Obstacles are the kept returns and the keep-out zones. The result is capped at `limit`.
+        """
         gaps = np.minimum(self._tree.query(points, distance_upper_bound=limit)[0], limit)
         return np.minimum(gaps, self.keep_out.distance(points)) if self.keep_out else gaps
 
     def have_seen(self, points: Array) -> Array:
-        """Whether a ray of some frame passed each of (N, 3) points."""
+        """Return whether a ray of some kept frame passed through each of the (N, 3) `points`, (N,)."""
         seen = np.zeros(len(points), bool)
         for frame in self._frames:
             for view in frame.views:
@@ -74,7 +87,7 @@ class Frames:
         return seen
 
     def _thinned(self, points: Array, origin: Array) -> Array:
-        """The first in each cell."""
+        """Return the first point in each cell, among those within reach of `origin`."""
         offsets = points - origin
         near = np.einsum("ij,ij->i", offsets, offsets) <= self._reach**2
         cells = np.floor(offsets[near] / self._spacing).astype(np.int64) @ [1 << 40, 1 << 20, 1]
@@ -97,7 +110,10 @@ def _pooled(scan: Scan) -> Scan:
 
 @kernel
 def _nearest_in_blocks(depth: Array, block: int) -> Array:
-    """Each block's least depth. NaN if a pixel is too near, or it has no hit and is mostly invalid."""
+    """Pool a depth image to the least depth in each block of pixels, leaving out flying pixels.
+
+    A block is NaN if one of its pixels is too near to measure, or if it has no return and is mostly invalid.
+    """
     pooled = np.full((depth.shape[0] // block, depth.shape[1] // block), np.nan, np.float32)
     for row in range(pooled.shape[0]):
         for column in range(pooled.shape[1]):
@@ -105,7 +121,7 @@ def _nearest_in_blocks(depth: Array, block: int) -> Array:
             for i in range(row * block, (row + 1) * block):
                 for j in range(column * block, (column + 1) * block):
                     z = depth[i, j]
-                    if z >= least or (z < least and (z < 0 or block == 1 or _has_company(depth, i, j))):
+                    if z >= least or (z < least and (z < 0 or block == 1 or _has_neighbour(depth, i, j))):
                         least, believed = min(least, z), believed + 1
             if least > 0 and (least < np.inf or 2 * believed >= block * block):
                 pooled[row, column] = least
@@ -113,8 +129,10 @@ def _nearest_in_blocks(depth: Array, block: int) -> Array:
 
 
 @inner
-def _has_company(depth: Array, row: int, column: int) -> bool:
-    """A flying pixel has none, where even a wire has."""
+def _has_neighbour(depth: Array, row: int, column: int) -> bool:
+    """Return whether a neighbouring pixel has a similar depth. Even a wire has one, but a flying pixel has
+    not.
+    """
     z, count = depth[row, column], 0
     for i in range(max(row - 1, 0), min(row + 2, depth.shape[0])):
         for j in range(max(column - 1, 0), min(column + 2, depth.shape[1])):

@@ -1,4 +1,7 @@
-"""The primitives: chase a point at some speed, then brake. A state is position to jerk, (12,)."""
+"""The motion primitives. Each chases a point at some speed, and then brakes.
+
+A state is the position, velocity, acceleration and jerk in SI units, (12,).
+"""
 
 import math
 from typing import NamedTuple
@@ -12,35 +15,49 @@ from simharness.core.vectors import Vector, capped, norm, plus, scaled, vector_a
 
 VELOCITY_LAG_S, ACCELERATION_LAG_S, JERK_LAG_S = 0.28, 0.09, 0.025  # together, close to critically damped
 MAX_JERK, MAX_SNAP = 24.0, 300.0  # more saturates the rotors' torque
-MAX_SINK = 3.0  # m/s²: at low thrust the same jerk takes a far faster turn
+MAX_SINK = 3.0  # in m/s² downwards: at low thrust the same jerk needs a much faster tilt
 EFFORT = 0.98  # the share of the acceleration limit that it aims for
 APPROACH_RATE = 1.3  # speed per metre still to go
-AT_REST = 2e-3  # m/s, and m/s² over ten
+AT_REST = 2e-3  # at rest, the speed is under this in m/s and the acceleration under ten times this
 
 
 class Limits(NamedTuple):
+    """The limits on speed, in m/s, and on acceleration, in m/s²."""
+
     speed: float
     acceleration: float
 
 
 def braking_seconds(limits: Limits) -> float:
-    """Enough to come to rest from any state within the limits."""
+    """Return a time in seconds that is enough to come to rest from any state within `limits`."""
     return limits.speed / min(EFFORT * limits.acceleration, MAX_SINK) + 2.5
 
 
 @kernel
-def rollouts(state: Array, aims: Array, limits: Limits, dt: float, chase: int, steps: int) -> Array:
-    """(N, steps + 1, 12) position to jerk, for (N, 4) points and speeds. Each brakes after `chase` steps."""
-    rows = np.zeros((len(aims), steps + 1, 12))
+def rollouts(state: Array, targets: Array, limits: Limits, dt: float, chase: int, steps: int) -> Array:
+    """Simulate N primitives from one state.
+
+    Args:
+        state: The first state, (12,).
+        targets: For each primitive, the point to chase in metres and the speed in m/s, (N, 4).
+        limits: The limits on speed and acceleration.
+        dt: The time step, in seconds.
+        chase: The number of steps after which each primitive brakes.
+        steps: The number of steps in all.
+
+    Returns:
+        The states, (N, steps + 1, 12).
+    """
+    rows = np.zeros((len(targets), steps + 1, 12))
     response = lag_response(JERK_LAG_S, dt)
-    for n in range(len(aims)):
+    for n in range(len(targets)):
         position, velocity = vector_at(state, 0), vector_at(state, 3)
         acceleration, jerk = vector_at(state, 6), vector_at(state, 9)
         for step in range(steps + 1):
-            speed = aims[n, 3] if step < chase else 0.0
+            speed = targets[n, 3] if step < chase else 0.0
             if speed == 0 and norm(velocity) < AT_REST and norm(acceleration) < 10 * AT_REST:
                 velocity = acceleration = jerk = (0.0, 0.0, 0.0)
-            ahead = plus((aims[n, 0], aims[n, 1], aims[n, 2]), -1.0, position)
+            ahead = plus((targets[n, 0], targets[n, 1], targets[n, 2]), -1.0, position)
             wanted = _wanted_jerk(_wanted_velocity(ahead, speed, limits), velocity, acceleration, limits)
             jerk = plus(jerk, 1.0, capped(scaled(plus(wanted, -1.0, jerk), response), MAX_SNAP * dt))
             for axis in range(3):
@@ -61,6 +78,6 @@ def _wanted_velocity(ahead: Vector, speed: float, limits: Limits) -> Vector:
 
 @inner
 def _wanted_jerk(wanted: Vector, velocity: Vector, acceleration: Vector, limits: Limits) -> Vector:
-    push = capped(scaled(plus(wanted, -1.0, velocity), 1 / VELOCITY_LAG_S), EFFORT * limits.acceleration)
-    push = (push[0], push[1], max(push[2], -MAX_SINK))
-    return capped(scaled(plus(push, -1.0, acceleration), 1 / ACCELERATION_LAG_S), MAX_JERK)
+    desired = capped(scaled(plus(wanted, -1.0, velocity), 1 / VELOCITY_LAG_S), EFFORT * limits.acceleration)
+    desired = (desired[0], desired[1], max(desired[2], -MAX_SINK))
+    return capped(scaled(plus(desired, -1.0, acceleration), 1 / ACCELERATION_LAG_S), MAX_JERK)

@@ -1,4 +1,10 @@
-"""Finds moving obstacles in scans, follows them, and keeps them out of the map."""
+"""Detects dynamic obstacles, or movers, in scans, tracks them, and keeps them out of the map.
+
+A scan is binned into a range image (`binning`). Cells that earlier images contradict are marked (`evidence`)
+and grouped into blobs (`blobs`), each of which is a `Detection`. A detection that shows motion starts a
+`TentativeTrack`, which becomes a `ConfirmedTrack` once it has moved consistently. The returns of confirmed
+tracks are then removed from the scan (`masking`).
+"""
 
 import math
 from collections.abc import Hashable
@@ -12,120 +18,156 @@ from simharness.core.camera import intrinsics_from_fov
 from simharness.core.scan import Scan
 from simharness.navigation.tracking.binning import range_image
 from simharness.navigation.tracking.blobs import find_blobs
-from simharness.navigation.tracking.candidate import Candidate
+from simharness.navigation.tracking.confirmed import IN_VIEW_S, ConfirmedTrack
+from simharness.navigation.tracking.detection import Detection
 from simharness.navigation.tracking.evidence import marks_of
-from simharness.navigation.tracking.follower import IN_SIGHT_S, Follower
 from simharness.navigation.tracking.history import OLDEST_S, History
 from simharness.navigation.tracking.masking import without_movers
 from simharness.navigation.tracking.range_image import RangeImage
-from simharness.navigation.tracking.sighting import Sighting
+from simharness.navigation.tracking.tentative import TentativeTrack
 
 __all__ = ["Track", "Tracker", "warm_tracker"]
 
-MOST_FOLLOWED = 64
-MOTION_WORTH = 1e6
-NEARBY_M = 1.3  # a blob without a sign of motion is of interest only this near to something followed
+MAX_TRACKS = 64
+MOTION_WEIGHT = 1e6
+NEARBY_M = 1.3  # a blob with no sign of motion is of interest only this near to a track
 
-Thing = TypeVar("Thing", Follower, Candidate)
+AnyTrack = TypeVar("Thing", ConfirmedTrack, TentativeTrack)
 
 
 class Track(NamedTuple):
+    """The estimate of one dynamic obstacle, as an upright capsule."""
+
     position: Array
-    """The centre of an upright capsule at the time asked for, in the world frame."""
+    """The capsule's centre at the time asked for, (3,) in metres in the world frame."""
     velocity: Array
+    """Its velocity, (3,) in m/s."""
     radius: float
+    """Its radius, in metres."""
     height: float
-    """The length of its axis; 0 for a ball."""
+    """The length of its axis in metres, which is 0 for a ball."""
     t: float
-    """When it was last seen."""
-    spread: float
+    """When it was last detected, in seconds."""
+    uncertainty: float
     """How far off `position` may be, in metres."""
 
 
 class Tracker:
+    """A multi-object tracker for depth cameras and LiDARs. Several sensors share one set of tracks.
+
+    Example:
+        tracker = Tracker()
+        mapper.integrate(tracker.observe(scan, t))
+        obstacles = tracker.tracks(t + 0.1)
+    """
+
     def __init__(self) -> None:
         self._histories: dict[Hashable, History] = {}
-        self._followers: list[Follower] = []
-        self._candidates: list[Candidate] = []
+        self._confirmed: list[ConfirmedTrack] = []
+        self._tentative: list[TentativeTrack] = []
 
     def observe(self, scan: Scan, t: float, sensor: Hashable = None) -> Scan:
-        """The scan for the mapper, without the returns of confirmed movers; `scan` itself if it has none.
+        """Update the tracks with a scan, and remove the dynamic obstacles from it.
 
-        It is compared with earlier scans of the same `sensor`. `t` is when it was taken, in seconds.
+        Args:
+            scan: A depth image or a point cloud.
+            t: When it was taken, in seconds.
+            sensor: A key for its sensor. It is compared only with earlier scans that have the same key.
+
+        Returns:
+            The scan without the returns of confirmed tracks, or the same object if it has none.
         """
         self._histories = {key: one for key, one in self._histories.items() if t - one.t <= OLDEST_S}
         history = self._histories.setdefault(sensor, History())
-        if not history.is_due(t) and all(t - one.t > IN_SIGHT_S for one in self._followers):
+        if not history.is_due(t) and all(t - one.t > IN_VIEW_S for one in self._confirmed):
             return scan
         image = range_image(scan)
         marks = marks_of(image, history.earlier(t))
         history.add(image, t)
-        self._followers = [follower for follower in self._followers if not follower.is_over(t)]
-        self._candidates = [candidate for candidate in self._candidates if not candidate.is_over(t)]
-        sightings = self._sightings(image, marks, t)
-        movers = _assign(self._followers, sightings) + self._confirm(image, sightings)
+        self._confirmed = [track for track in self._confirmed if not track.has_expired(t)]
+        self._tentative = [track for track in self._tentative if not track.has_expired(t)]
+        detections = self._detections(image, marks, t)
+        movers = _assign(self._confirmed, detections) + self._confirm(image, detections)
         if not movers:
             return scan
         capsules = np.array([[*mover.position, mover.radius, mover.height] for mover, _ in movers])
         return without_movers(scan, image, np.concatenate([seen.cells for _, seen in movers]), capsules)
 
     def tracks(self, t: float) -> list[Track]:
-        """The confirmed movers as predicted for `t`, with those that went out of sight up to 2 s before."""
+        """Predict the confirmed tracks for a moment in time.
+
+        Args:
+            t: The time, in seconds.
+
+        Returns:
+            The tracks, including those that left the field of view up to 2 s before.
+        """
         return [
-            Track(one.position_at(t), one.velocity.copy(), one.radius, one.height, one.t, one.spread_at(t))
-            for one in self._followers
-            if not one.is_over(t)
+            Track(
+                one.position_at(t), one.velocity.copy(), one.radius, one.height, one.t, one.uncertainty_at(t)
+            )
+            for one in self._confirmed
+            if not one.has_expired(t)
         ]
 
-    def _sightings(self, image: RangeImage, marks: Array, t: float) -> list[Sighting]:
-        """The blobs that may be movers."""
-        blobs, eye = find_blobs(image, marks), image.pose[:3, 3].tolist()
+    def _detections(self, image: RangeImage, marks: Array, t: float) -> list[Detection]:
+        """Return the blobs that show change, or that lie near an existing track."""
+        blobs, origin = find_blobs(image, marks), image.pose[:3, 3].tolist()
         wanted = blobs.solid & (blobs.changed > 1)
-        places = [one.position_at(t).tolist() for one in self._followers]
-        if places := places + [one.trail[-1].middle for one in self._candidates]:
+        places = [one.position_at(t).tolist() for one in self._confirmed]
+        if places := places + [one.detections[-1].middle for one in self._tentative]:
             wanted |= (((blobs.middles[:, None] - places) ** 2).sum(axis=2) < NEARBY_M**2).any(axis=1)
-        sightings = []
+        detections = []
         for blob in np.flatnonzero(wanted).tolist():
             cells = blobs.cells[slice(*blobs.spans[blob])]
-            middle, *looks = (column[blob].tolist() for column in blobs[2:])
-            points, cell_m = image.points.reshape(-1, 3)[cells], math.dist(middle, eye) / image.lens[0]
-            sightings.append(Sighting(t, cells, points, eye, cell_m, middle, *looks))
-        return sightings
+            middle, *outline = (column[blob].tolist() for column in blobs[2:])
+            points, cell_m = image.points.reshape(-1, 3)[cells], math.dist(middle, origin) / image.lens[0]
+            detections.append(Detection(t, cells, points, origin, cell_m, middle, *outline))
+        return detections
 
-    def _confirm(self, image: RangeImage, sightings: list[Sighting]) -> list[tuple[Follower, Sighting]]:
-        """The new movers among the sightings that no follower took."""
+    def _confirm(
+        self, image: RangeImage, detections: list[Detection]
+    ) -> list[tuple[ConfirmedTrack, Detection]]:
+        """Give the tentative tracks the detections that no confirmed one took, and return the newly
+        confirmed.
+        """
         confirmed = []
-        for candidate, sighting in _assign(self._candidates, sightings):
-            if len(self._followers) < MOST_FOLLOWED and candidate.is_mover(image):
-                self._candidates.remove(candidate)
-                self._followers.append(Follower(candidate.course()))
-                confirmed.append((self._followers[-1], sighting))
-        fresh = [Candidate(sighting) for sighting in sightings if sighting.solid and sighting.shows_motion]
-        self._candidates = (self._candidates + fresh)[:MOST_FOLLOWED]
+        for track, detection in _assign(self._tentative, detections):
+            if len(self._confirmed) < MAX_TRACKS and track.is_mover(image):
+                self._tentative.remove(track)
+                self._confirmed.append(ConfirmedTrack(track.recent()))
+                confirmed.append((self._confirmed[-1], detection))
+        fresh = [
+            TentativeTrack(detection)
+            for detection in detections
+            if detection.solid and detection.shows_motion
+        ]
+        self._tentative = (self._tentative + fresh)[:MAX_TRACKS]
         return confirmed
 
 
-def _assign(things: list[Thing], sightings: list[Sighting]) -> list[tuple[Thing, Sighting]]:
-    """Update the things with the sightings that suit them best overall, and take those off the list.
+def _assign(tracks: list[AnyTrack], detections: list[Detection]) -> list[tuple[AnyTrack, Detection]]:
+    """Associate detections with tracks optimally, update those tracks, and return the pairs.
 
-    Sightings that show motion count far more than those that do not, and large ones more than scraps.
+    The detections that were used are taken off their list. Those that show motion weigh far more than those
+    that do not, and large ones weigh more than small ones.
     """
-    if not things or not sightings:
+    if not tracks or not detections:
         return []
-    costs = np.array([[thing.mismatch(sighting) for sighting in sightings] for thing in things])
-    worth = np.array([len(one.cells) * (MOTION_WORTH if one.shows_motion else 1) for one in sightings])
-    merits = np.where(costs < 1, worth / (costs + 1e-3), 0)
-    pairs = zip(*linear_sum_assignment(merits, maximize=True), strict=True)
-    taken = {index: number for number, index in pairs if merits[number, index]}
+    costs = np.array([[track.association_cost(detection) for detection in detections] for track in tracks])
+    weights = np.array([len(one.cells) * (MOTION_WEIGHT if one.shows_motion else 1) for one in detections])
+    scores = np.where(costs < 1, weights / (costs + 1e-3), 0)
+    pairs = zip(*linear_sum_assignment(scores, maximize=True), strict=True)
+    taken = {index: number for number, index in pairs if scores[number, index]}
     for index, number in taken.items():
-        things[number].update(sightings[index])
-    matches = [(things[number], sightings[index]) for index, number in taken.items()]
-    sightings[:] = [sighting for index, sighting in enumerate(sightings) if index not in taken]
+        tracks[number].update(detections[index])
+    matches = [(tracks[number], detections[index]) for index, number in taken.items()]
+    detections[:] = [detection for index, detection in enumerate(detections) if index not in taken]
     return matches
 
 
 def warm_tracker() -> None:
-    """Run all its compiled code once, so that no flight waits for that."""
+    """Run all the tracker's compiled code once, so that no flight waits for it to load."""
     tracker, intrinsics = Tracker(), intrinsics_from_fov(60, 40, 60)
     for frame in range(8):
         depth = np.full((40, 60), 4.0)

@@ -1,4 +1,4 @@
-"""Makes the range image of a depth image or a cloud."""
+"""Bins a depth image or a point cloud into a range image."""
 
 import math
 
@@ -26,6 +26,7 @@ REACH_M = 10.0  # nothing farther off is tracked
 
 
 def range_image(scan: Scan) -> RangeImage:
+    """Return the range image of `scan`, with cells of about 1° for a camera and 1.5° for a LiDAR."""
     pose = np.array(scan.pose, float, order="C")
     if scan.depth is None or scan.intrinsics is None:
         lens = 1 / LIDAR_CELL_RAD, 1 / LIDAR_CELL_RAD, LIDAR_COLUMNS / 2, LIDAR_ROWS / 2
@@ -39,7 +40,7 @@ def range_image(scan: Scan) -> RangeImage:
 
 
 def block_side(intrinsics: Array) -> int:
-    """Pixels along the side of a camera's cell."""
+    """Return how many pixels lie along the side of a cell, for a camera with these 3×3 `intrinsics`."""
     return max(1, round(intrinsics[0, 0] * CAMERA_CELL_RAD))
 
 
@@ -77,7 +78,7 @@ def _from_depth(image: Array, side: int, lens: Lens, far: float, pose: Array) ->
 
 @kernel
 def _from_cloud(hits: Array, places: Array, pose: Array) -> tuple[Array, Array, Array]:
-    """`places` are the bearings of the hits, then of the misses."""
+    """Bin a cloud. `places`, (3, N), are the rows, columns and ranges of the hits and then of the misses."""
     shape = LIDAR_ROWS, LIDAR_COLUMNS
     free, depth = np.full(shape, np.inf, np.float32), np.full(shape, np.nan, np.float32)
     points, counts = np.zeros((LIDAR_ROWS, LIDAR_COLUMNS, 3)), np.zeros(shape, np.int32)

@@ -1,4 +1,4 @@
-"""Groups marked cells into things small enough to be movers, and finds their outlines."""
+"""Groups marked cells into blobs that are small enough to be dynamic obstacles, and finds their outlines."""
 
 import math
 from typing import NamedTuple
@@ -8,44 +8,55 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
 from simharness.core.vectors import Vector, dot, plus
-from simharness.navigation.tracking.evidence import INTRUDER, SUSPECT, UPRIGHT, depth_error
+from simharness.navigation.tracking.evidence import IN_FREE_SPACE, SUSPECT, UPRIGHT, depth_error
 from simharness.navigation.tracking.range_image import BLANK, RangeImage, locate, point_at
 
 MAX_WIDTH_M, MAX_HEIGHT_M = 1.6, 2.6
 LEAST_CELLS = 3
-LEAST_SIZE_M, LEAST_SQUARES = 0.12, 0.15  # for a solid blob; the second is per cell
+# A solid blob is at least this wide and tall, and fills this many 2 × 2 squares for each of its cells.
+LEAST_SIZE_M, LEAST_SQUARES = 0.12, 0.15
 LINK_M, LINK_CELLS = 0.06, 2.5  # neighbouring cells this near each other show one thing
 RIM_CELLS = 0.4  # from the outermost cell's return to the outline
 
 
 class Blobs(NamedTuple):
+    """The B blobs of one range image."""
+
     cells: Array
-    """Flat indices into the image, blob after blob."""
+    """The flat indices of their cells in the image, one blob after another."""
     spans: Array
-    """(B, 2): where each begins and ends in `cells`."""
+    """Where each blob begins and ends in `cells`, (B, 2)."""
     middles: Array
-    """(B, 3): the mean of its returns."""
+    """The mean of each blob's returns, (B, 3) in the world frame."""
     edges: Array
-    """(B, 2, 2): right and left as the sensor sees it, then bottom and top, in metres from the middle."""
+    """Its right and left edge as the sensor sees it, then its bottom and top, (B, 2, 2) in metres from the
+    middle.
+    """
     clear: Array
-    """(B, 2, 2): whether the sensor sees past that edge. If not, the thing may go on, hidden."""
+    """Whether the sensor sees past each edge, (B, 2, 2). If not, the object may continue behind an occluder.
+    """
     solid: Array
-    """(B,): whether it is too broad, both ways, to slip between rays."""
+    """Whether the blob is too wide and too tall to slip between rays, (B,)."""
     changed: Array
-    """(B,): how many of its cells are SUSPECT or INTRUDER."""
+    """How many of its cells are marked SUSPECT or IN_FREE_SPACE, (B,)."""
 
 
 def find_blobs(image: RangeImage, marks: Array) -> Blobs:
+    """Return the blobs of the range image `image`, given the (H, W) `marks` of its cells."""
     cells, spans = _group(image, marks)
     return Blobs(cells, spans, *_outline(image, marks, cells, spans))
 
 
 @kernel
 def _group(image: RangeImage, marks: Array) -> tuple[Array, Array]:
-    """Whole surfaces first. Of those that are too large, as a mover beside a wall is, the intruding parts."""
+    """Find the connected components that are small enough, and return their cells and spans.
+
+    Whole surfaces are tried first. Of one that is too large, such as a person joined to a wall, only the
+    parts that lie in space seen to be free are then tried.
+    """
     cells, spans = np.empty(2 * marks.size, np.int64), np.empty((marks.size // LEAST_CELLS + 1, 2), np.int64)
     waiting, used, count = marks.copy(), 0, 0
-    for least in (UPRIGHT, INTRUDER):
+    for least in (UPRIGHT, IN_FREE_SPACE):
         for row in range(marks.shape[0]):
             for column in range(marks.shape[1]):
                 if waiting[row, column] < least:
@@ -65,7 +76,7 @@ def _group(image: RangeImage, marks: Array) -> tuple[Array, Array]:
 
 @inner
 def _flood(image: RangeImage, waiting: Array, least: int, cells: Array, first: int) -> int:
-    """Append all that is joined to `cells[first]`, and return where the list then ends."""
+    """Append every cell that is connected to `cells[first]`, and return where the list then ends."""
     (rows, columns), points, at, end = waiting.shape, image.points, first, first + 1
     while at < end:
         row, column = divmod(cells[at], columns)
@@ -130,7 +141,7 @@ def _outline(
 
 @inner
 def _squares(image: RangeImage, cells: Array, owners: Array, blob: int) -> int:
-    """How many 2 × 2 squares the cells fill. `owners` is scratch space of the image's shape."""
+    """Return how many 2 × 2 squares the cells fill. `owners` is scratch space of the image's shape."""
     (rows, columns), count = owners.shape, 0
     for cell in cells:
         owners[cell // columns, cell % columns] = blob
@@ -145,7 +156,7 @@ def _squares(image: RangeImage, cells: Array, owners: Array, blob: int) -> int:
 
 @inner
 def _edge(image: RangeImage, cells: Array, out: Vector) -> tuple[float, bool]:
-    """How far the cells go in the direction `out`, and whether the sensor sees past them there."""
+    """Return how far the cells extend in the direction `out`, and whether the sensor sees past them there."""
     farthest, outermost = -np.inf, cells[0]
     for cell in cells:
         along = dot(_point_of(image.points, cell), out)

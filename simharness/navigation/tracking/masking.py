@@ -1,4 +1,4 @@
-"""Takes the returns of movers out of a scan, at its full resolution."""
+"""Removes the returns of dynamic obstacles from a scan, at its full resolution."""
 
 import math
 from dataclasses import replace
@@ -18,12 +18,20 @@ from simharness.navigation.tracking.range_image import (
     to_bearings,
 )
 
-SKIN_M = 0.04
-APART, BESIDE, MOVER = 0, 1, 2  # what a cell is
+INFLATION_M = 0.04
+APART, BESIDE, MOVER = 0, 1, 2  # a cell is away from the dynamic obstacles, beside one, or part of one
 
 
 def without_movers(scan: Scan, image: RangeImage, cells: Array, capsules: Array) -> Scan:
-    """`cells` are the movers' blobs. `capsules`, (M, 5) rows of centre, radius and height, add the rest."""
+    """Return a copy of a scan without the returns of dynamic obstacles.
+
+    Args:
+        scan: The scan.
+        image: Its range image.
+        cells: The flat indices of the cells in the obstacles' blobs.
+        capsules: The obstacles as (M, 5) rows of centre, radius and height, in metres. Cells inside them are
+            removed too.
+    """
     kinds = _kinds(image, cells, capsules)
     if scan.depth is None or scan.intrinsics is None:
         places = to_bearings(np.ascontiguousarray(scan.points.T))
@@ -55,14 +63,17 @@ def _is_within(capsules: Array, point: Vector) -> bool:
     for i in range(len(capsules)):
         x, y = point[0] - capsules[i, 0], point[1] - capsules[i, 1]
         z = max(abs(point[2] - capsules[i, 2]) - capsules[i, 4] / 2, 0.0)
-        if x * x + y * y + z * z < (capsules[i, 3] + SKIN_M) ** 2:
+        if x * x + y * y + z * z < (capsules[i, 3] + INFLATION_M) ** 2:
             return True
     return False
 
 
 @inner
 def _is_of_mover(image: RangeImage, kinds: Array, row: int, column: int, point: Vector, depth: float) -> bool:
-    """A return goes with the nearest of the cells around it, unless it lies well in front of that."""
+    """Return whether a return belongs to a dynamic obstacle.
+
+    It goes with the nearest of the cells around it, unless it lies well in front of that cell.
+    """
     (rows, columns), least, verdict = kinds.shape, math.inf, False
     for r in range(max(row - 1, 0), min(row + 2, rows)):
         for beside in range(column - 1, column + 2):

@@ -1,4 +1,4 @@
-"""A scan of either kind as a coarse image: for each cell, how far it is free, and one averaged return."""
+"""A camera's or LiDAR's scan as a coarse range image, with a free depth and one mean return in each cell."""
 
 import math
 from typing import NamedTuple
@@ -17,35 +17,48 @@ Lens = tuple[float, float, float, float]
 
 
 class RangeImage(NamedTuple):
-    """Depths are along Z for a camera, and along the ray for a LiDAR."""
+    """A scan binned into H × W cells. Depths are in metres, along Z for a camera and along the ray for a
+    LiDAR.
+    """
 
     free: Array
-    """(H, W): the least depth of a cell's rays; BLANK if none came back; UNKNOWN if too near or unscanned."""
+    """The least depth of each cell's rays, (H, W).
+
+    It is BLANK if no ray came back, and UNKNOWN if the cell was not scanned or something was too near.
+    """
     depth: Array
-    """(H, W): that of the nearest surface in the cell, or NaN."""
+    """The depth of the nearest surface in each cell, or NaN, (H, W)."""
     points: Array
-    """(H, W, 3): the same surface in the world frame; undefined where `depth` is NaN."""
+    """The mean return from that surface, (H, W, 3) in the world frame. It is undefined where `depth` is NaN.
+    """
     pose: Array
+    """The 4×4 transform from the sensor's frame to the world."""
     lens: Lens
-    """Cells per radian across and down, and the column and row straight ahead."""
+    """The intrinsics in cells: cells per radian across and down, and the column and row straight ahead."""
     pinhole: bool
+    """True for a camera, and false for a LiDAR."""
     reach: float
     """The depth up to which returns are tracked."""
 
 
 @inner
 def thickness(depth: float, pinhole: bool) -> float:
-    """How far apart in depth a cell's returns from one surface may lie. Stereo noise grows as depth²."""
+    """Return how far apart in depth a cell's returns from one surface at `depth` may lie, in metres.
+
+    For a camera, which `pinhole` selects, this grows with the depth squared, as stereo noise does.
+    """
     return 0.1 + 0.012 * depth * (depth if pinhole else 1.0)
 
 
 @inner
 def point_at(points: Array, row: int, column: int) -> Vector:
+    """Return the point at `row` and `column` of the (H, W, 3) array `points`, as a tuple."""
     return points[row, column, 0], points[row, column, 1], points[row, column, 2]
 
 
 @inner
 def in_world(pose: Array, x: float, y: float, z: float) -> Vector:
+    """Return the point `x`, `y`, `z` of a sensor's frame in the world frame, given its 4×4 `pose`."""
     return (
         pose[0, 0] * x + pose[0, 1] * y + pose[0, 2] * z + pose[0, 3],
         pose[1, 0] * x + pose[1, 1] * y + pose[1, 2] * z + pose[1, 3],
@@ -55,14 +68,24 @@ def in_world(pose: Array, x: float, y: float, z: float) -> Vector:
 
 @inner
 def locate(pose: Array, lens: Lens, pinhole: bool, point: Vector) -> Vector:
-    """A world point's row and column, with their fractions, and its depth. They may lie outside the image."""
+    """Project a world point into a range image.
+
+    Args:
+        pose: The image's `pose`.
+        lens: The image's `lens`.
+        pinhole: Whether it is a camera's image.
+        point: The point, in metres.
+
+    Returns:
+        The point's fractional row and column, which may lie outside the image, and its depth in metres.
+    """
     x, y, z = _in_sensor(pose, point)
     return _projected(lens, x, y, z) if pinhole else _bearings(x, y, z)
 
 
 @kernel
 def locate_all(image: RangeImage, points: Array) -> Array:
-    """`locate` for (N, 3) points, as (3, N)."""
+    """Return the rows, columns and depths, (3, N), of the (N, 3) world `points` in `image`."""
     places, pose, lens = np.empty((3, len(points))), image.pose, image.lens
     for i in range(len(points)):
         places[0, i], places[1, i], places[2, i] = _in_sensor(
@@ -77,7 +100,10 @@ def locate_all(image: RangeImage, points: Array) -> Array:
 
 @kernel
 def to_bearings(points: Array) -> Array:
-    """Rows, columns and ranges of (3, N) points in a LiDAR's frame. So laid out, the loop is vectorised."""
+    """Return the rows, columns and ranges, (3, N), of the (3, N) `points` in a LiDAR's frame.
+
+    With the arrays laid out in this way, the loop is vectorised.
+    """
     places = np.empty_like(points)
     for i in range(points.shape[1]):
         places[0, i], places[1, i], places[2, i] = _bearings(points[0, i], points[1, i], points[2, i])
@@ -109,7 +135,7 @@ def _bearings(x: float, y: float, z: float) -> Vector:
 
 @inner
 def _angle(y: float, x: float) -> float:
-    """atan2 to 0.004 rad, and much cheaper. Cells need only that it is monotonic and always the same."""
+    """Approximate atan2 to 0.004 rad, cheaply. Binning needs only that it is monotonic and repeatable."""
     ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-300)
     angle = ratio * (math.pi / 4 + 0.273 * (1 - ratio))
     angle = math.pi / 2 - angle if abs(y) > abs(x) else angle

@@ -1,4 +1,4 @@
-"""Ordinary flights that a shortest path does not solve."""
+"""Scenarios of ordinary flight that a shortest path does not solve."""
 
 from types import SimpleNamespace
 
@@ -114,6 +114,7 @@ def test_the_blind_cones_are_those_of_plain_geometry():
     optimistic = Airspace(mappers.create("octomap"), bounds, 0.2, SeenSpace(bounds * 1.3), regions=[cones])
     angles = np.arcsin(points[:, 2] / (ranges := np.linalg.norm(points, axis=1)))
     blind = (ranges < 3) & ((angles > 0.5) | (angles < -0.2))
+    assert blind.any()
     assert (
         ((optimistic.distance(points) < 0.1)[blind]).all()
         and (optimistic.distance(points) >= 0.1).sum() > 1500
