@@ -41,6 +41,14 @@ OUTPUTS = (
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the export command.
+
+    Args:
+        argv: The command's arguments. By default they are those of the command line.
+
+    Returns:
+        The exit status: 0 on success, and 2 for bad input.
+    """
     parser = argparse.ArgumentParser("python -m simharness.export", description=__doc__.partition(":")[0])
     parser.add_argument("folder", type=Path, metavar="RUN_DIR", help="a finished run")
     parser.add_argument("outputs", nargs="+", type=Path, metavar="OUTPUT", help=f"by extension: {OUTPUTS}")

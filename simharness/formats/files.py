@@ -1,4 +1,4 @@
-"""The checks that every input file gets, and putting the file's name on what goes wrong."""
+"""Checks that every input file gets, and errors that name the file at fault."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +13,7 @@ from simharness.formats.limits import MAX_FILE_BYTES, check_count
 _LFS_POINTER = b"version https://git-lfs"
 
 observers: list[Callable[[Path], None]] = []
-"""Each is told of every input file, before it is read."""
+"""Functions that are called with the path of every input file, before it is read."""
 
 
 class FileError(InputError):
@@ -22,7 +22,10 @@ class FileError(InputError):
 
 @contextmanager
 def blame(path: str | Path, *damage: type[Exception]) -> Iterator[None]:
-    """Name `path` in any `InputError` of the block. Exceptions in `damage` mean that the file is broken."""
+    """Turn an `InputError`, `OSError` or `MemoryError` in the block into a `FileError` that names `path`.
+
+    The exception types in `damage` are reported as a damaged or truncated file.
+    """
     try:
         yield
     except FileError:
@@ -38,7 +41,11 @@ def blame(path: str | Path, *damage: type[Exception]) -> Iterator[None]:
 
 
 def check_file(path: str | Path) -> bytes:
-    """Refuse what is missing, empty or a Git LFS pointer. Returns the file's first bytes."""
+    """Return the first 512 bytes of the file at `path`.
+
+    Raises:
+        FileError: If the file is missing, empty or a Git LFS pointer.
+    """
     path = Path(path)
     with blame(path):
         if not path.is_file():
@@ -55,6 +62,7 @@ def check_file(path: str | Path) -> bytes:
 
 
 def read_bytes(path: str | Path) -> bytes:
+    """Return the content of the file at `path`, after `check_file` and a check of its size."""
     check_file(path)
     with blame(path):
         check_count(Path(path).stat().st_size, MAX_FILE_BYTES, "bytes")
@@ -62,14 +70,20 @@ def read_bytes(path: str | Path) -> bytes:
 
 
 def listing(folder: Path, pattern: str) -> list[Path]:
-    """What matches the lower-case `pattern` in any case, hidden files aside, with 2 sorted before 10."""
+    """Return the entries of `folder` that match the lower-case glob `pattern`, whatever their case.
+
+    Hidden files are left out, and numbers sort by value, so 2 comes before 10. A missing folder is empty.
+    """
     entries = folder.iterdir() if folder.is_dir() else ()
     found = [path for path in entries if path.name[0] != "." and fnmatchcase(path.name.lower(), pattern)]
     return sorted(found, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(24), path.name))
 
 
 def first_file(folders: Iterable[Path], names: Iterable[str]) -> Path | None:
-    """The first of `names`, in any case, in the first of `folders` that has one."""
+    """Return the first file of the lower-case `names` in the first of `folders` that has one, or None.
+
+    The file's own name may be in any case.
+    """
     for folder in folders:
         with suppress(PermissionError):
             present = {path.name.lower(): path for path in folder.iterdir()} if folder.is_dir() else {}
@@ -81,6 +95,9 @@ def first_file(folders: Iterable[Path], names: Iterable[str]) -> Path | None:
 
 @contextmanager
 def writing(path: str | Path) -> Iterator[Path]:
-    """Yield a draft that becomes `path` when the block ends. A place that cannot be written is bad input."""
+    """Yield a temporary path that is renamed to `path` when the block ends.
+
+    A place that cannot be written raises `FileError`.
+    """
     with blame(path), atomic_path(path) as draft:
         yield draft

@@ -17,7 +17,10 @@ from simharness.formats.limits import MAX_PIXELS, check_count
 
 @contextmanager
 def opened(data: bytes, formats: list[str], named: str) -> Iterator[Any]:
-    """Yield Pillow's image of a file in one of its `formats`, which are `named` so in an error."""
+    """Yield the Pillow image in the bytes `data`, which must be in one of Pillow's `formats`.
+
+    A wrong, damaged or oversized image raises `InputError`, whose message calls the formats `named`.
+    """
     from PIL import Image
 
     try:
@@ -33,7 +36,7 @@ def opened(data: bytes, formats: list[str], named: str) -> Iterator[Any]:
 
 
 def read_image(path: Path) -> tuple[Array, Array]:
-    """The mean of each pixel's colours, from 0 to 1, and whether it is opaque: both (H, W)."""
+    """Return the brightness, 0 to 1, of the image at `path`, and where it is opaque. Both are (H, W)."""
     formats = ["PNG", "PPM", "JPEG", "BMP", "TIFF"]
     with blame(path), opened(read_bytes(path), formats, "PNG, PGM, JPEG, BMP or TIFF") as image:
         if image.mode[0] in "IF":

@@ -21,6 +21,14 @@ MAX_GRID_CELLS = 1_000_000_000
 
 
 def check_count(count: int, limit: int, what: str, advice: str = "simplify or crop it") -> None:
+    """Raise `InputError` if a count is negative or past its limit.
+
+    Args:
+        count: The number that a file has or claims.
+        limit: The largest that is allowed.
+        what: What is counted, in the plural.
+        advice: What the message tells the user to do.
+    """
     if count < 0:
         raise InputError(f"it claims a negative number of {what}")
     if count > limit:

@@ -31,12 +31,12 @@ Stream = Callable[[Sequence[int]], Iterator[Scan]]
 
 
 def misses_file(recording: Path) -> Path:
-    """Inside a folder, or beside a bag."""
+    """Return the path of the misses of `recording`: inside it if it is a folder, and beside it if a bag."""
     return recording / NAME if recording.is_dir() else recording.with_name(f"{recording.name}.{NAME}")
 
 
 def keeping_misses(scans: Iterable[Scan], path: Path) -> Iterator[Scan]:
-    """Pass the scans on, and write their misses to `path`."""
+    """Yield `scans` unchanged, and write their misses to the archive at `path`."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         count = 0
         for scan in scans:
@@ -52,7 +52,17 @@ def keeping_misses(scans: Iterable[Scan], path: Path) -> Iterator[Scan]:
 
 
 def with_misses(recording: Path, stream: Stream, total: int, reach: float | None) -> Stream:
-    """A reader's `stream` of `total` frames, given back their misses out to `reach`, if any were kept."""
+    """Wrap a recording's reader so that its scans get their misses back, if an export kept them.
+
+    Args:
+        recording: The recording's folder or bag.
+        stream: A function that yields the scans with the given frame numbers.
+        total: The number of frames in the recording.
+        reach: The range in metres to which misses are shortened, if any.
+
+    Raises:
+        FileError: If the archive is damaged, has another format, or is for another number of frames.
+    """
     if not (path := misses_file(recording)).is_file():
         return stream
     with blame(path, *_DAMAGE), zipfile.ZipFile(path) as archive:

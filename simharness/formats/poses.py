@@ -1,4 +1,4 @@
-"""Poses as position and quaternion, and between the times at which they were recorded."""
+"""Poses as positions and quaternions, and their interpolation in time."""
 
 from functools import cached_property
 
@@ -9,32 +9,44 @@ from simharness.core.arrays import RIGID_TOLERANCE, Array
 from simharness.core.errors import InputError
 
 MAX_GAP_S = 1.0
-"""Poses farther apart than this are a dropout, and nothing is interpolated between them."""
+"""Poses that are more seconds apart than this are a dropout, and nothing is interpolated between them."""
 MAX_LOSS_S = 0.25
-"""The same, where the tracker says that it had no pose in between."""
+"""The longest gap, in seconds, that is interpolated where the tracker says that it had no pose."""
 MAX_OVERHANG_S = 0.02
-"""A time this near to a pose can take it unchanged."""
+"""A time that cannot be interpolated takes a pose unchanged if it is within this many seconds of it."""
 
 
 def rigid(position: Array, rotation: Rotation) -> Array:
-    """Positions (..., 3) and as many rotations as matrices, (..., 4, 4)."""
+    """Return transforms, (..., 4, 4), from `position`, (..., 3), and a `rotation` of the same length."""
     matrices = np.zeros((*position.shape[:-1], 4, 4))
     matrices[..., :3, :3], matrices[..., :3, 3], matrices[..., 3, 3] = rotation.as_matrix(), position, 1
     return matrices
 
 
 def pose_matrices(placements: Array) -> Array:
-    """Rows of x y z qx qy qz qw as matrices: (..., 7) to (..., 4, 4)."""
+    """Return `placements`, (..., 7) as x y z qx qy qz qw, as transforms, (..., 4, 4)."""
     return rigid(placements[..., :3], Rotation.from_quat(placements[..., 3:]))
 
 
 def is_lost(rows: Array, rotations: Array) -> Array:
-    """Which poses a tracker did not have: it writes NaN, infinity or zeros for them."""
+    """Return which poses a tracker did not have, (N,), which it marks with NaN, infinity or zeros.
+
+    `rows` has all the numbers of each pose, and `rotations` the columns that cannot all be zero.
+    """
     return np.logical_or(~np.isfinite(rows).all(axis=1), ~rotations.any(axis=1))
 
 
 def check_poses(rows: Array, name: str, *, or_most_lost: bool = False) -> Array:
-    """Which rows, each ending in a quaternion, are lost. Refuses what is not rigid, or mostly lost."""
+    """Check a table of poses, and return which of them are lost, (N,). See `is_lost`.
+
+    Args:
+        rows: One pose a row, ending in its quaternion.
+        name: What an error calls a row.
+        or_most_lost: Whether to accept any number of lost poses, as long as one is left.
+
+    Raises:
+        InputError: If a quaternion is not of unit length, or by default if half the poses are lost.
+    """
     lost = is_lost(rows, rows[:, -4:])
     with np.errstate(all="ignore"):
         lengths = np.linalg.norm(rows[:, -4:], axis=1)
@@ -47,7 +59,16 @@ def check_poses(rows: Array, name: str, *, or_most_lost: bool = False) -> Array:
 
 
 class PoseTrack:
-    """Poses in time, from rows of t x y z qx qy qz qw. A static track's last row holds at all times."""
+    """Poses that can be interpolated in time. Lost poses are left out.
+
+    Args:
+        rows: (N, 8) as t x y z qx qy qz qw, in seconds and metres, in any order.
+        name: What an error calls a row.
+        static: Whether the last valid row holds at all times.
+
+    Raises:
+        InputError: If a pose is not rigid, or all are lost.
+    """
 
     def __init__(self, rows: Array, name: str = "pose", *, static: bool = False) -> None:
         lost = check_poses(rows, name, or_most_lost=True)
@@ -74,6 +95,7 @@ class PoseTrack:
         return None
 
     def span(self) -> str:
+        """Return the first and the last time as text, for messages."""
         return f"{self.times[0]:.3f} to {self.times[-1]:.3f} s"
 
     @cached_property

@@ -16,7 +16,7 @@ from simharness.formats.misses import with_misses
 from simharness.formats.recordings.bag import bag_frames
 from simharness.formats.recordings.check import check
 from simharness.formats.recordings.cloud_folder import cloud_frames
-from simharness.formats.recordings.conventions import in_sensor_frame, sensor_poser, with_z_up
+from simharness.formats.recordings.conventions import in_sensor_frame, sensor_pose_lookup, with_z_up
 from simharness.formats.recordings.depth_folder import depth_frames, numbered_depth_frames
 from simharness.formats.recordings.flight import RecordingWriter, flight_frames
 from simharness.formats.recordings.frames import Depth, Frames, cloud_scan, depth_scan
@@ -26,7 +26,7 @@ from simharness.formats.recordings.sample import Sample
 
 __all__ = ["Recording", "RecordingOptions", "RecordingWriter", "open_recording"]
 
-# The keys that mean nothing to some kinds of recording, and what they are for.
+# The keys that apply only to some kinds of recording, and what each applies to.
 _ONLY_FOR = {
     "quaternion": "a pose file with quaternions",
     "pose_direction": "a pose file",
@@ -38,7 +38,18 @@ _ONLY_FOR = {
 
 
 class Recording:
-    """Scans in the order in which they were recorded. Each iteration streams them from disk again."""
+    """Scans in the order in which they were recorded. Make one with `open_recording`.
+
+    Each iteration streams the scans from disk again, and `len` gives their number.
+
+    Args:
+        path: The recording's folder or file.
+        frames: What a reader found there.
+        options: How to read it.
+
+    Raises:
+        InputError: If no frame has a pose, or the frames contradict each other.
+    """
 
     def __init__(self, path: Path, frames: Frames, options: RecordingOptions) -> None:
         self.name = path.stem if path.is_file() else path.resolve().name
@@ -82,7 +93,7 @@ class Recording:
         return self._body.removed_from(scan) if self._body else scan
 
     def _posed(self) -> dict[int, Array]:
-        poses = enumerate(map(sensor_poser(self._frames, self._options), range(self._frames.total)))
+        poses = enumerate(map(sensor_pose_lookup(self._frames, self._options), range(self._frames.total)))
         if posed := {number: pose for number, pose in poses if pose is not None}:
             return posed
         raise InputError("it holds no frame that has a pose")
@@ -102,10 +113,13 @@ class Recording:
             )
 
     def _turn_upright(self) -> None:
-        """A scanner posed by a camera that starts at the identity is in that camera's frame, with Y down."""
+        """Choose the world's axes if the poses imply them, and note any rotation that makes Z point up.
+
+        A LiDAR posed by a camera that starts at the identity is in that camera's frame, with Y down.
+        """
         options, is_scanner = self._options, "cloud_frame" in self._frames.keys
         if is_scanner and options.pose_axes == "optical" and not (options.world_axes or options.stationary):
-            first = self._frames.poser(options)(0)
+            first = self._frames.pose_lookup(options)(0)
             if first is not None and np.allclose(first, np.eye(4), atol=1e-3):
                 self._options = replace(options, world_axes="optical")
         if (axes := self._options.world_axes) not in (None, "enu"):
@@ -115,9 +129,28 @@ class Recording:
 
 
 def open_recording(path: str | Path, **options: Any) -> Recording:
-    """Open a folder of depth images or point clouds, a saved flight or a bag. See `RecordingOptions`.
+    """Open a folder of depth images or point clouds, a saved flight or a ROS bag.
 
-    Raises `InputError` if its frames contradict each other and no usual convention clearly mends that.
+    Unless `check=False`, a few frames are compared with each other first. If they disagree and one of the
+    usual conventions clearly corrects that, it is used, and the recording's `notes` say so.
+
+    Args:
+        path: The folder or the bag.
+        **options: The fields of `RecordingOptions`, which are the `env.*` keys of `env=recording`.
+
+    Returns:
+        The recording, which yields a `Scan` for each frame that has a pose, in metres.
+
+    Raises:
+        InputError: If an option is unknown or does not apply, the files cannot be read, or the frames
+            contradict each other and no usual convention clearly corrects that.
+
+    Example:
+        recording = open_recording("7scenes", stride=5)
+        print(recording.frame_agreement_m, recording.notes)
+        mapper = simharness.mappers.create("octomap")
+        for scan in recording:
+            mapper.integrate(scan)
     """
     known = [field.name for field in fields(RecordingOptions)]
     for name in options.keys() - known:
@@ -125,11 +158,11 @@ def open_recording(path: str | Path, **options: Any) -> Recording:
     settings, path = RecordingOptions(**options), Path(path).expanduser()
     with blame(path), np.errstate(all="ignore"):
         frames = _find_frames(path, settings)
-        _refuse_idle_keys(frames, settings)
+        _refuse_unused_keys(frames, settings)
         return Recording(path, frames, settings)
 
 
-def _refuse_idle_keys(frames: Frames, options: RecordingOptions) -> None:
+def _refuse_unused_keys(frames: Frames, options: RecordingOptions) -> None:
     for key, purpose in _ONLY_FOR.items():
         if getattr(options, key) is not None and key not in frames.keys:
             raise InputError(f"env.{key} applies only to {purpose}")

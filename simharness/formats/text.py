@@ -24,19 +24,33 @@ _SPELLINGS = {";": " ", '"': " ", "\ufeff": " ", "\u200b": "", "\x1a": " ", "\0"
 
 
 def decode(data: bytes) -> str:
-    """Text with Unix line ends, however it was saved."""
+    """Return the bytes `data` as text with Unix line ends, in whichever encoding they were saved."""
     check_count(len(data), MAX_TEXT_BYTES, "bytes of text", "save it in a binary format, or crop it")
     return decoded(data)
 
 
 def read_text(path: str | Path) -> str:
-    """A file's text with Unix line ends: UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    Args:
+        path: The file.
+
+    Returns:
+        Its text, with Unix line ends.
+
+    Raises:
+        InputError: If the file is missing, empty or too large.
+    """
     with blame(path):
         return decode(read_bytes(path))
 
 
 def split_header(data: bytes, last_line: bytes) -> tuple[list[list[str]], bytes]:
-    """The words of each header line, up to the one that the pattern `last_line` matches, and the rest."""
+    """Split the bytes `data` after the line that the regular expression `last_line` matches.
+
+    Returns the words of each header line, and the bytes that follow. With no such line it raises
+    `InputError`.
+    """
     if wide_encoding(data):
         data = decode(data).encode()
     pattern = rb"(?:^|[\r\n])[ \t]*" + last_line + rb"[ \t,;]*(\r*\n|\r|\Z)"
@@ -48,7 +62,10 @@ def split_header(data: bytes, last_line: bytes) -> tuple[list[list[str]], bytes]
 
 
 def blocks(text: str) -> Iterator[str]:
-    """Runs of whole lines, with comments removed and only white space between values."""
+    """Yield `text` in blocks of whole lines, with comments removed and only white space between values.
+
+    Decimal commas become points, and other spellings of NaN become `nan`.
+    """
     start = 0
     while start < len(text):
         end = text.find("\n", start + _BLOCK) + 1 or len(text)
@@ -65,7 +82,7 @@ def blocks(text: str) -> Iterator[str]:
 
 
 def rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The number and the words of each line that has any."""
+    """Yield the line number, from 1, and the words of each line of `text` that has any."""
     first = 1
     for block in blocks(text):
         for number, line in enumerate(block.split("\n"), first):
@@ -75,6 +92,7 @@ def rows(text: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def to_numbers(words: list[str], line: int | None = None) -> Array:
+    """Return `words` as a float64 array. A word that is no number raises an `InputError` naming `line`."""
     try:
         return np.array(words, dtype=np.float64)
     except ValueError:
@@ -83,6 +101,7 @@ def to_numbers(words: list[str], line: int | None = None) -> Array:
 
 
 def is_number(word: str) -> bool:
+    """Return whether `word` can be read as a float."""
     try:
         float(word)
     except ValueError:
@@ -96,13 +115,24 @@ def all_numbers(text: str) -> Array:
 
 
 def to_count(word: str, what: str) -> int:
+    """Return `word` as a whole number from 0 up, or raise an `InputError` that calls it `what`."""
     if not (word.isascii() and word.isdigit() and len(word) < 30):
         raise InputError(f"{what} must be a whole number, not {word[:40]!r}")
     return int(word)
 
 
 def read_numbers(path: str | Path) -> Array:
-    """A table of numbers, (rows, columns). Comments, blank lines and headings above it are skipped."""
+    """Read a table of numbers, skipping comments, blank lines and any headings above it.
+
+    Args:
+        path: The text file.
+
+    Returns:
+        The table, (rows, columns), as float64.
+
+    Raises:
+        InputError: If the file cannot be read, holds no numbers, or has a bad value or uneven rows.
+    """
     with blame(path):
         table: list[Array] = []
         for line, words in rows(read_text(path)):

@@ -15,7 +15,11 @@ _LINE = "#line"  # no real attribute can have this name
 
 
 def parse_xml(text: str, max_elements: int = MAX_XML_ELEMENTS) -> Element:
-    """The root element. Tags keep their prefixes, which need not be declared."""
+    """Return the root element of the XML in `text`. Tags keep their prefixes, which need not be declared.
+
+    Raises:
+        InputError: If it is not XML, defines entities, is nested too deeply or has over `max_elements`.
+    """
     parser, builder = expat.ParserCreate(), TreeBuilder()
     depth = elements = 0
 
@@ -53,17 +57,20 @@ def _strict(found: re.Match[str]) -> str:
 
 
 def attributes_of(element: Element) -> dict[str, str]:
-    """The element's attributes, without the line number that our parser adds."""
+    """Return the attributes of `element`, without the line number that `parse_xml` adds."""
     return {name: value for name, value in element.items() if name != _LINE}
 
 
 def check_attributes(element: Element, *known: str) -> None:
-    """Where every attribute has a default, a misspelt one would go unnoticed. A prefix marks an extension."""
+    """Raise `InputError` if `element` has an attribute that is not in `known` and has no prefix.
+
+    Where every attribute has a default, a misspelt one would go unnoticed. A prefix marks an extension.
+    """
     for name in attributes_of(element):
         if name not in (*known, "xmlns") and ":" not in name:
             raise fault(element, f"has the attribute {name[:40]!r}, which is not one of {', '.join(known)}")
 
 
 def fault(element: Element, problem: str) -> InputError:
-    """An error that says where `element` is."""
+    """Return an error that gives the line and the tag of `element`, followed by the words `problem`."""
     return InputError(f"line {element.get(_LINE)}: <{element.tag[:40]}> {problem}")

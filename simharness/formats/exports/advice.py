@@ -1,4 +1,4 @@
-"""The settings that other mappers need for an exported flight. Those that they ship would cut or bend it."""
+"""The settings that other mappers need for an exported flight, which their defaults would crop or distort."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -16,10 +16,10 @@ class Extent:
     """How far a flight's frames reach, gathered as they are written.
 
     Attributes:
-        box: Around the hits and the sensor, (2, 3) in metres.
+        box: The box around the hits and the sensor, (2, 3) in metres in the world frame.
         nearest: The shortest range of a hit, in metres.
-        farthest: The longest.
-        lowest: The lowest Z of a hit in the sensor's frame.
+        farthest: The longest range of a hit, in metres.
+        lowest: The lowest Z of a hit in the sensor's frame, in metres. It is never above 0.
     """
 
     def __init__(self) -> None:
@@ -27,7 +27,7 @@ class Extent:
         self.nearest, self.farthest, self.lowest = math.inf, 0.0, 0.0
 
     def of(self, scans: Iterable[Scan]) -> Iterator[Scan]:
-        """Yield each scan unchanged, and widen the extent to hold it."""
+        """Yield each of `scans` unchanged, and widen the extent to hold it."""
         for scan in scans:
             points, ranges = np.vstack([scan.world_points, scan.origin]), np.linalg.norm(scan.points, axis=1)
             self.box = np.array(
@@ -39,7 +39,10 @@ class Extent:
 
 
 def advice(layout: str, extent: Extent) -> list[str]:
-    """A sentence for each tool that reads this layout. There are none for a flight that hit nothing."""
+    """Return a sentence of settings for each tool that reads `layout`, to fit the flight's `extent`.
+
+    There are none for a flight that hit nothing.
+    """
     if not extent.farthest:
         return []
     low, high = np.floor(extent.box[0] - MARGIN_M), np.ceil(extent.box[1] + MARGIN_M)
@@ -70,5 +73,5 @@ def advice(layout: str, extent: Extent) -> list[str]:
 
 
 def _depth(span_m: float) -> int:
-    """The levels of an octree that spans so far."""
+    """Return the number of levels that an octree needs to span `span_m` metres."""
     return max(math.ceil(math.log2(span_m / CELL_M)), SHIPPED_DEPTH)

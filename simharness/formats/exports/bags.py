@@ -17,7 +17,11 @@ _TF, _FLOAT32 = "tf2_msgs/msg/TFMessage", 7
 
 
 def write_bag(path: Path, scans: Iterable[Scan], rate_hz: Rates) -> None:
-    """The extension chooses the kind. `path` is in a scratch folder, as ROS 2 writes other files too."""
+    """Write `scans` and their poses to `path`: a ROS 1 bag if it ends in `.bag`, and otherwise ROS 2 MCAP.
+
+    `rate_hz` times the scans that have no time. `path` must be in a scratch folder, since ROS 2 writes other
+    files too.
+    """
     messages = _Messages(is_ros1 := path.suffix.lower() == ".bag")
     if is_ros1:
         writer, serialise = (
@@ -75,7 +79,7 @@ class _Messages:
         yield f"/camera{suffix}/depth/image_rect_raw", self._new("sensor_msgs/Image", header, *image)
 
     def _cloud(self, header: Any, points: Array) -> Any:
-        """With a blank intensity, which many readers expect."""
+        """Return a PointCloud2 with an intensity of zero, since many readers expect that field."""
         names, count = ("x", "y", "z", "intensity"), len(points)
         fields = [
             self._new("sensor_msgs/PointField", name, 4 * i, _FLOAT32, 1) for i, name in enumerate(names)

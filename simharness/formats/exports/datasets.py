@@ -17,14 +17,14 @@ from simharness.core.scan import Scan
 from simharness.formats.geometry.ply import write_ply
 
 Rates = float | Sequence[float]
-"""In hertz: of the one sensor, or of each sensor of a rig."""
+"""The frame rate in hertz: one number, or one for each sensor of a rig."""
 
 _LARGEST = 65534  # of a 16-bit image; readers take one more for no reading
 _OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 
 
 class _Camera(NamedTuple):
-    """A data set's own, which some of its readers assume whatever the folder says."""
+    """A data set's own camera, which some of its readers assume whatever the folder says."""
 
     name: str
     scale: float
@@ -38,7 +38,7 @@ _TUM = _Camera("TUM RGB-D", 5000.0, 640, 480, 525.0)
 
 
 def as_cloud(scan: Scan) -> Scan:
-    """A depth image's points as a scanner would give them, with X forward and Z up."""
+    """Return a depth `scan` as a point cloud in a frame with X forward and Z up. A cloud is unchanged."""
     if scan.depth is None:
         return scan
     turn = _OPTICAL_TO_BODY[:3, :3].T
@@ -49,7 +49,7 @@ def as_cloud(scan: Scan) -> Scan:
 
 
 def timed(scans: Iterable[Scan], rate_hz: Rates) -> Iterator[tuple[float, Scan]]:
-    """Each with its time in seconds. Those that have none are spaced evenly, for each sensor."""
+    """Yield each of `scans` after its time in seconds. Those with none are spaced at `rate_hz`, by sensor."""
     rates, counts = np.atleast_1d(rate_hz).tolist(), Counter[int]()
     for scan in scans:
         sensor = scan.sensor if isinstance(scan.sensor, int) and 0 <= scan.sensor < len(rates) else 0
@@ -58,14 +58,18 @@ def timed(scans: Iterable[Scan], rate_hz: Rates) -> Iterator[tuple[float, Scan]]
 
 
 def pose_numbers(pose: Array) -> Array:
-    """x, y, z, qx, qy, qz, qw."""
+    """Return the 4×4 `pose` as x, y, z, qx, qy, qz, qw."""
     from scipy.spatial.transform import Rotation
 
     return np.concatenate([pose[:3, 3], Rotation.from_matrix(pose[:3, :3]).as_quat()])
 
 
 def write_kitti(folder: Path, clouds: Iterable[Scan], rate_hz: Rates) -> list[str]:
-    """One sequence of KITTI odometry. Its camera is the scanner itself, so the poses are the scanner's."""
+    """Write `clouds` to `folder` as one sequence of KITTI odometry, and return no notes.
+
+    The calibration is the identity, so the poses are the LiDAR's. `rate_hz` times the clouds that have no
+    time.
+    """
     (folder / "velodyne").mkdir()
     poses, times = [], []
     for index, (time, scan) in enumerate(timed(clouds, rate_hz)):
@@ -83,7 +87,10 @@ def write_kitti(folder: Path, clouds: Iterable[Scan], rate_hz: Rates) -> list[st
 
 
 def write_newer_college(folder: Path, clouds: Iterable[Scan], rate_hz: Rates) -> list[str]:
-    """As OREN's authors publish that data set, and as their LiDAR loader reads it."""
+    """Write `clouds` to `folder` as OREN's authors publish Newer College, and return no notes.
+
+    Their LiDAR loader reads this layout. `rate_hz` times the clouds that have no time.
+    """
     poses, times = [], []
     for index, (time, scan) in enumerate(timed(clouds, rate_hz)):
         (folder / "ply").mkdir(exist_ok=True)
@@ -96,7 +103,11 @@ def write_newer_college(folder: Path, clouds: Iterable[Scan], rate_hz: Rates) ->
 
 
 def write_replica(folder: Path, scans: Iterable[Scan], rate_hz: Rates) -> list[str]:
-    """As iMAP and NICE-SLAM publish it."""
+    """Write depth `scans` to `folder` as iMAP and NICE-SLAM publish Replica, and return notes for the user.
+
+    The layout holds no times, so `rate_hz` has no effect. A LiDAR, or cameras that differ, raise
+    `InputError`.
+    """
     poses, notes = [], list[str]()
     frames = _images(folder, timed(scans, rate_hz), _REPLICA, "JPEG", notes)
     for index, (_, pose, depth, grey) in enumerate(frames):
@@ -108,6 +119,10 @@ def write_replica(folder: Path, scans: Iterable[Scan], rate_hz: Rates) -> list[s
 
 
 def write_tum_rgbd(folder: Path, scans: Iterable[Scan], rate_hz: Rates) -> list[str]:
+    """Write depth `scans` to `folder` in the layout of TUM RGB-D, and return notes for the user.
+
+    `rate_hz` times the scans that have no time. A LiDAR or a rig raises `InputError`.
+    """
     if np.size(rate_hz) > 1:
         raise InputError(
             "TUM RGB-D's layout holds one camera, and this is a rig: use a bag, or --layout kitti"
@@ -129,7 +144,7 @@ def write_tum_rgbd(folder: Path, scans: Iterable[Scan], rate_hz: Rates) -> list[
 def _images(
     folder: Path, scans: Iterable[tuple[float, Scan]], usual: _Camera, colour_format: str, notes: list[str]
 ) -> Iterator[tuple[float, Array, bytes, bytes]]:
-    """Each frame's time, pose, depth and colour. There is no colour, but readers count on its files."""
+    """Yield each frame's time, pose, depth file and colour file, which is grey but which readers need."""
     for index, (time, scan) in enumerate(scans):
         if scan.depth is None:
             raise InputError(
@@ -148,7 +163,7 @@ def _images(
 
 
 def _write_camera(folder: Path, scan: Scan, usual: _Camera, notes: list[str]) -> float:
-    """Returns the stored values per metre."""
+    """Write cam_params.json, and return the number of stored depth values per metre."""
     assert scan.depth is not None and scan.intrinsics is not None and scan.max_range is not None
     (fx, _, cx), (_, fy, cy), _ = scan.intrinsics.tolist()
     (height, width), scale = scan.depth.shape, usual.scale

@@ -17,6 +17,14 @@ from simharness.formats.misses import NAME, keeping_misses, misses_file
 
 
 def export_bag(path: Path, scans: Iterable[Scan], rate_hz: Rates, as_points: bool = False) -> None:
+    """Write a flight as a bag. With a single sensor, its misses are written beside it.
+
+    Args:
+        path: The `.bag` or `.mcap` file, which is replaced if it exists.
+        scans: The flight's frames.
+        rate_hz: The rate of each sensor, for scans that have no time.
+        as_points: Whether to write depth images as point clouds.
+    """
     with _scratch_beside(path) as scratch:
         draft = scratch / f"flight{path.suffix}"
         write_bag(
@@ -30,14 +38,27 @@ def export_bag(path: Path, scans: Iterable[Scan], rate_hz: Rates, as_points: boo
 
 
 def check_new_folder(path: Path) -> None:
-    """A folder is never replaced: a tool may have written its results there."""
+    """Raise `InputError` unless `path` is new or an empty folder. A tool may have left its results there."""
     with blame(path):
         if path.is_file() or listing(path, "*"):
             raise InputError("it exists already: give a new or empty folder")
 
 
 def export_folder(path: Path, scans: Iterable[Scan], rate_hz: Rates, layout: str) -> list[str]:
-    """Returns notes for the user, with the settings that other tools need for it."""
+    """Write a flight as a folder in a data set's layout, with its misses.
+
+    Args:
+        path: A new or empty folder.
+        scans: The flight's frames.
+        rate_hz: The rate of each sensor, for scans that have no time.
+        layout: A key of `LAYOUTS`.
+
+    Returns:
+        Notes for the user, with the settings that other tools need for this flight.
+
+    Raises:
+        InputError: If the folder is in use, or the layout cannot hold these scans.
+    """
     check_new_folder(path)
     with _scratch_beside(path) as scratch:
         scans = (extent := Extent()).of(map(as_cloud, scans) if layout in OF_CLOUDS else scans)
@@ -50,7 +71,7 @@ def export_folder(path: Path, scans: Iterable[Scan], rate_hz: Rates, layout: str
 
 @contextmanager
 def _scratch_beside(path: Path) -> Iterator[Path]:
-    """So that an export which fails leaves nothing."""
+    """Yield a temporary folder beside `path`, so that an export which fails leaves nothing."""
     with blame(path):
         (parent := path.resolve().parent).mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".", dir=parent) as scratch:

@@ -27,7 +27,11 @@ _TILE = 256  # cells per side searched at once, which bounds memory
 
 
 def write_mesh(path: str | Path, vertices: ArrayLike, faces: ArrayLike) -> None:
-    """Write triangles, in metres with Z up, in the format that the extension names."""
+    """Write a mesh to `path`, in the format that its extension names.
+
+    `vertices` is (V, 3) in metres with Z up, and `faces` is (F, 3) indices. An unknown extension or an empty
+    mesh raises `InputError`.
+    """
     with writing(path) as draft:
         writer = _MESH_WRITERS.get(Path(path).suffix.lower())
         if writer is None:
@@ -39,13 +43,23 @@ def write_mesh(path: str | Path, vertices: ArrayLike, faces: ArrayLike) -> None:
 
 
 def write_cloud(path: str | Path, points: Array, normals: Array) -> None:
-    """Write (N, 3) points and their normals as PLY, in metres with Z up."""
+    """Write `points`, (N, 3) in metres with Z up, and their `normals`, (N, 3), to the PLY file `path`."""
     with writing(path) as draft:
         write_ply(draft, points, normals=normals)
 
 
 def write_octomap(path: str | Path, field: Field, resolution: float, seen: SeenSpace | None = None) -> None:
-    """Write a `.bt`. A grid gives its own cells; another map its surface, and `seen` as the free space."""
+    """Write a map as an OctoMap binary tree.
+
+    Args:
+        path: The `.bt` file.
+        field: The map. An occupancy grid gives its own cells and resolution, and any other its surface.
+        resolution: The side of a cell in metres.
+        seen: The space to mark as free, for a map that is not an occupancy grid.
+
+    Raises:
+        InputError: If there are too many cells, or the map lies too far from the origin for an OctoMap.
+    """
     with blame(path):
         if isinstance(field, OccupancyGrid):
             write_bt(path, field.occupied_centres(), field.resolution, field.free_centres())
@@ -72,9 +86,17 @@ def _free_centres(seen: SeenSpace, resolution: float) -> Array:
 
 
 def occupied_centres(field: Field, resolution: float, bounds: ArrayLike | None = None) -> Array:
-    """Centres, (N, 3), of the OctoMap cells that the field's surface passes through or lies just above.
+    """Return the centres, (N, 3), of the OctoMap cells that a surface passes through or lies just above.
 
-    `bounds` defaults to the field's extent. The cells form a shell without gaps; solids stay hollow.
+    The cells form a shell without gaps, so solids stay hollow.
+
+    Args:
+        field: The distance field.
+        resolution: The side of a cell in metres.
+        bounds: The box to search, (2, 3) in metres. By default it is the field's extent.
+
+    Raises:
+        InputError: If there are no bounds and the field has no extent.
     """
     field, resolution = as_field(field), as_positive(resolution, "resolution")
     if bounds is None and field.extent is None:
@@ -93,7 +115,7 @@ def occupied_centres(field: Field, resolution: float, bounds: ArrayLike | None =
 def _occupied(field: Field, centres: Array, distances: Array, resolution: float) -> Array:
     """Cells whose centre is within half a cell of the surface, or behind it."""
     occupied = distances < 0.499 * resolution
-    # A surface on a cell's face belongs to the cell behind it. A sheet has no behind, and takes both.
+    # A surface on a cell's face belongs to the cell behind it. A thin sheet takes both cells.
     (touching,) = np.nonzero(~occupied & (distances < 0.501 * resolution))
     if len(touching):
         slopes = field.gradient(centres[touching])

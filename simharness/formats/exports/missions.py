@@ -14,12 +14,12 @@ from simharness.core.errors import InputError
 from simharness.formats.files import writing
 
 STEP_M = 0.04  # between the points that are tested, along the flight and along a leg
-LEAST_ROOM_M = 0.025  # by which a leg may leave the flight where that itself had no clearance to spare
+MIN_MARGIN_M = 0.025  # how far a leg may deviate where the flight itself had no margin
 NEIGHBOURS = 64
 ACCEPTANCE_M = 0.1
 EQUATOR_M, ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84
 WAYPOINT, LAND, TAKE_OFF, CHANGE_SPEED = 16, 21, 22, 178  # MAVLink's commands
-ABOVE_HOME, NO_PLACE = 3, 2  # and its frames
+ABOVE_HOME, NO_PLACE = 3, 2  # MAVLink's frames
 
 
 class Origin(NamedTuple):
@@ -31,7 +31,7 @@ class Origin(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Origin":
-        """From LAT,LON,ALT."""
+        """Parse `text` of the form LAT,LON,ALT, in degrees and metres, or raise `InputError`."""
         try:
             origin = cls(*map(float, text.split(",")))
         except (TypeError, ValueError):
@@ -43,7 +43,7 @@ class Origin(NamedTuple):
         return origin
 
     def place(self, point: Array) -> list[float]:
-        """The latitude and longitude in degrees of a (3,) point."""
+        """Return the WGS 84 latitude and longitude, in degrees, of `point`, (3,) in the world frame."""
         (east, north, up), latitude = point, math.radians(self.latitude_deg)
         sin, cos, out = math.sin(latitude), math.cos(latitude), self.altitude_m + up
         from_axis = (_normal_radius(latitude) + out) * cos - north * sin
@@ -56,7 +56,7 @@ class Origin(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """What the vehicle does at a row of the flight."""
+    """How long the vehicle waits at a waypoint, and which way it faces there."""
 
     dwell_s: float = 0.0
     yaw: float | None = None
@@ -67,18 +67,19 @@ def _normal_radius(latitude: float) -> float:
     return EQUATOR_M / math.sqrt(1 - ECCENTRICITY_SQUARED * math.sin(latitude) ** 2)
 
 
-def straight_legs(flown: Array, room: Array, stops: list[int]) -> list[int]:
-    """The rows of a flight at which straight legs meet, from its first to its last.
+def straight_legs(flown: Array, margins: Array, stops: list[int]) -> list[int]:
+    """Simplify a flight into straight legs, and return the rows at which they meet, from first to last.
 
     Args:
-        flown: (K, 3) positions.
-        room: (K,) metres by which each could move and still keep the clearance. Legs stay in these balls.
-        stops: Rows that must be among them.
+        flown: (K, 3) positions in metres.
+        margins: (K,) metres by which each position could move and still keep the clearance. The legs stay
+            inside the balls of these radii.
+        stops: Rows that must be among those returned.
     """
     travelled = np.append(0, np.cumsum(np.linalg.norm(np.diff(flown, axis=0), axis=1)))
     ends = np.union1d(stops, [len(flown) - 1]).astype(int)
     rows = np.union1d(np.unique(travelled // STEP_M, return_index=True)[1], ends)
-    points, radii = flown[rows], np.maximum(room[rows] - STEP_M / 8, LEAST_ROOM_M)
+    points, radii = flown[rows], np.maximum(margins[rows] - STEP_M / 8, MIN_MARGIN_M)
     tree = KDTree(points)
 
     def is_clear(first: int, last: int) -> bool:
@@ -108,9 +109,17 @@ def write_plan(
     speed: float,
     lands: bool,
 ) -> None:
-    """A take-off to the first of the (N, 3) points, and legs through the others at `speed` m/s.
+    """Write a QGroundControl mission that takes off to the first point and flies through the others.
 
-    `stops` are by index into the points. Heights are above the home, which lies under the first at `home_z`.
+    Args:
+        path: The `.plan` file.
+        points: The waypoints, (N, 3) in metres in the world frame.
+        stops: What the vehicle does at a waypoint, by its index in `points`.
+        origin: Where the world lies on the Earth.
+        home_z: The world's Z, in metres, of the home position, which lies under the first point. The
+            mission's heights are above it.
+        speed: The speed in m/s.
+        lands: Whether the mission ends with a landing under the last point.
     """
     items: list[dict[str, Any]] = []
 

@@ -16,7 +16,18 @@ _SECONDS_PER_DEGREE = 0.03
 def write_tum(
     path: str | Path, times: ArrayLike, positions: ArrayLike, accelerations: ArrayLike, yaw: ArrayLike = 0.0
 ) -> None:
-    """Rows of t x y z qx qy qz qw: the body's Z lies along the thrust, and its X heads along `yaw`."""
+    """Write poses as rows of t x y z qx qy qz qw. The body's Z lies along the thrust.
+
+    Args:
+        path: The text file.
+        times: (N,) in seconds.
+        positions: (N, 3) in metres, in the world frame.
+        accelerations: (N, 3) in m/s², in the world frame, which with gravity give the thrust.
+        yaw: The heading of the body's X in radians, as one number or (N,).
+
+    Raises:
+        InputError: If the arrays are empty, differ in length or are not finite.
+    """
     from scipy.spatial.transform import Rotation
 
     with writing(path) as draft:
@@ -44,7 +55,16 @@ def _unit(vectors: Array, fallback: Array) -> Array:
 
 
 def yaw_polynomials(times: Array, yaw: Array, durations: Array) -> Array:
-    """Coefficients, (P, 8), through a sampled yaw. They meet where the pieces do; past the end it is held."""
+    """Fit a polynomial to the yaw in each piece of a trajectory. The polynomials meet where the pieces do.
+
+    Args:
+        times: The times of the samples, (K,) in seconds. Past the last, the yaw is held.
+        yaw: The samples, (K,) in radians.
+        durations: The pieces' durations, (P,) in seconds.
+
+    Returns:
+        Coefficients, (P, 8), in ascending powers of the time since each piece began.
+    """
     from scipy.interpolate import PchipInterpolator
 
     coefficients = np.zeros((len(durations), 8))
@@ -63,9 +83,16 @@ def yaw_polynomials(times: Array, yaw: Array, durations: Array) -> Array:
 
 
 def write_polynomials(path: str | Path, coefficients: ArrayLike, durations: ArrayLike) -> None:
-    """CSV with a row for each piece: duration, x^0 … x^7, y^0 … and so on, in the piece's own time.
+    """Write a CSV file with a row for each piece: duration, x^0 … x^7, y^0 … and so on.
 
-    `coefficients` is (P, 8, dim), in ascending powers. A fourth dimension is yaw, as Crazyswarm wants it.
+    Args:
+        path: The file.
+        coefficients: (P, 8, dim), in ascending powers of the time since each piece began. A fourth dimension
+            is yaw, as Crazyswarm wants it.
+        durations: (P,) in seconds.
+
+    Raises:
+        InputError: If the shapes do not match or a value is not finite.
     """
     with writing(path) as draft:
         coefficients, durations = as_numbers(coefficients, "coefficients"), as_numbers(durations, "durations")

@@ -26,10 +26,15 @@ _FREE, _OCCUPIED, _BRANCH = 1, 2, 3
 
 
 def read_bt(path: Path) -> Shape:
+    """Read the OctoMap binary tree at `path` as the surface of its occupied cells, in metres."""
     return solid(*read_cells(path))
 
 
 def solid(cells: Array, resolution: float) -> Shape:
+    """Return the surface of the `cells`, (N, 3) indices, whose side is `resolution` metres.
+
+    It raises `InputError` if there are none.
+    """
     if not len(cells):
         raise InputError("it has no occupied cells")
     corners, faces = cell_surface(cells)
@@ -37,7 +42,17 @@ def solid(cells: Array, resolution: float) -> Shape:
 
 
 def read_cells(path: str | Path) -> tuple[Array, float]:
-    """The indices of the occupied cells, (N, 3), and the resolution."""
+    """Read the occupied cells of an OctoMap binary tree.
+
+    Args:
+        path: The `.bt` file.
+
+    Returns:
+        The cells' indices, (N, 3), and the resolution in metres.
+
+    Raises:
+        InputError: If the file is not such a tree, is damaged, or has too many cells.
+    """
     with blame(path):
         data = read_bytes(path)
         if not data.startswith(_SIGNATURE):
@@ -58,7 +73,7 @@ def read_cells(path: str | Path) -> tuple[Array, float]:
 
 
 def tree_header(data: bytes) -> tuple[str, float, int, bytes]:
-    """A tree's class, resolution and number of nodes, and what follows the header."""
+    """Return the class, resolution and number of nodes in a tree file's bytes `data`, and the bytes after."""
     lines, body = split_header(data, b"data")
     header = {words[0]: words[1] for words in lines if len(words) > 1}
     resolution = as_positive(float(to_numbers([header.get("res", "0")])[0]), "its resolution")
@@ -84,7 +99,10 @@ def _locate(branches: Array) -> Array:
 
 
 def leaf_cells(codes: Array) -> Array:
-    """The cells inside leaves of any level, from Morton codes whose leading 1 marks their depth."""
+    """Return the indices, (N, 3), of all the cells inside leaves of any level.
+
+    `codes` holds the leaves' Morton codes, each with a leading 1 that marks its depth.
+    """
     depths = (np.frexp(codes)[1].astype(np.int64) - 1) // 3
     codes, levels = codes - (1 << 3 * depths), DEPTH - depths
     counts = 1 << 3 * levels
@@ -99,7 +117,17 @@ def leaf_cells(codes: Array) -> Array:
 def write_bt(
     path: str | Path, occupied_centres: ArrayLike, resolution: float, free_centres: ArrayLike | None = None
 ) -> None:
-    """Write the cells that hold these points, (N, 3) in metres. Occupied wins; all the rest is unknown."""
+    """Write an OctoMap binary tree. A cell that is both occupied and free is occupied, and the rest unknown.
+
+    Args:
+        path: The `.bt` file.
+        occupied_centres: A point in each occupied cell, (N, 3) in metres.
+        resolution: The side of a cell in metres.
+        free_centres: A point in each free cell, (M, 3) in metres.
+
+    Raises:
+        InputError: If a point is not finite, or lies more than 32,768 cells from the origin along an axis.
+    """
     with writing(path) as draft:
         resolution = as_positive(resolution, "resolution")
         occupied = _morton(as_points(occupied_centres, name="occupied_centres"), resolution)
@@ -132,7 +160,7 @@ def _morton_batch(points: Array, resolution: float) -> Array:
 
 
 def _branches(codes: Array, states: Array) -> Array:
-    """The branches above sorted cells, depth first. Eight like leaves become one."""
+    """Return the branches above sorted cells, depth first. Eight leaves of one state are merged into one."""
     if not len(codes):
         return np.empty(0, np.int64)
     words, order = [], []

@@ -36,7 +36,7 @@ _Node = tuple[Element, _Scope]
 
 
 def read_dae(path: Path, part: str | None = None) -> Shape:
-    """With `part`, only the nodes or geometries of that name or id."""
+    """Read the COLLADA file at `path`. With `part`, read only the nodes or geometries of that name or id."""
     with blame(path, ValueError, LookupError, OverflowError):
         document = _Document(read_text(path))
         scope = _scope(document.root, _Scope(1.0, "y"))

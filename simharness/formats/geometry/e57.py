@@ -14,6 +14,7 @@ from simharness.formats.poses import pose_matrices
 
 
 def read_e57(path: Path) -> Shape:
+    """Read all scans of the E57 file at `path` as one point cloud. It needs the extra `scans`."""
     pye57 = import_extra("pye57", "scans")
     if not check_file(path).startswith(b"ASTM-E57"):
         raise InputError("it is not an E57 file")
@@ -35,7 +36,7 @@ def read_e57(path: Path) -> Shape:
 
 
 def _points(file: Any, scan: int) -> Array:
-    """Scanners write a ray that did not return as zeros, and not all of them mark it as invalid."""
+    """Return a scan's points without zeros, which mean no return but are not always marked as invalid."""
     points = _stored_points(file.read_scan(scan, transform=False, ignore_missing_fields=True))
     return points[points.any(axis=1)]
 
@@ -49,7 +50,7 @@ def _stored_points(data: dict[str, Array]) -> Array:
 
 
 def _pose(scan: Any) -> Array:
-    """By the names of its parts: pye57 takes them in the file's order, which is free."""
+    """Read a scan's 4×4 pose by the names of its parts. pye57 goes by their order, which a file may vary."""
     placement = np.array([0.0, 0, 0, 0, 0, 0, 1])
     for part, axes, start in (("translation", "xyz", 0), ("rotation", "xyzw", 3)):
         if scan.isDefined("pose") and scan["pose"].isDefined(part):

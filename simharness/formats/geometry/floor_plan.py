@@ -23,12 +23,16 @@ _MODES = ("trinary", "scale", "raw")
 
 
 def is_floor_plan(document: Any) -> bool:
-    """Whether parsed YAML is one, and not a world file."""
+    """Return whether the parsed YAML `document` is a floor plan, and not a world file."""
     return isinstance(document, dict) and "image" in document and "meshes" not in document
 
 
 def read_floor_plan(path: Path, height: float | None = None) -> Shape:
-    """Occupied cells as walls `height` metres high, with a floor and a ceiling over all that is known."""
+    """Read the floor plan whose YAML file is at `path`, as a mesh in metres.
+
+    Occupied cells become walls `height` metres high, by default `HEIGHT_M`. All known cells get a floor and a
+    ceiling.
+    """
     plan = parse_yaml(read_text(path), "a floor plan")
     if not is_floor_plan(plan) or not plan.keys() >= set(_NEEDED):
         raise InputError("a ROS floor plan needs an image, a resolution and an origin")

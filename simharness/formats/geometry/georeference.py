@@ -18,10 +18,18 @@ _METRES = {9001: 1.0, 9002: 0.3048, 9003: 1200 / 3937}
 
 
 def in_true_metres(points: Array, wkt: str | None, keys: dict[int, int]) -> Shape:
-    """A cloud from (N, 3) points, in the system that WKT or else GeoTIFF's keys state.
+    """Return a survey's points as a cloud that is level and true to scale.
 
-    A projection that is true to scale there keeps its coordinates. Any other system becomes east, north and
-    height, in metres from the middle of the points.
+    A projection that is true to scale at the site keeps its coordinates. Any other system becomes east, north
+    and height, in metres from the middle of the points.
+
+    Args:
+        points: (N, 3), in the file's coordinate system.
+        wkt: That system as well-known text, if the file has it.
+        keys: The file's GeoTIFF keys by id, which are used otherwise.
+
+    Raises:
+        InputError: If the points do not lie on the Earth in that system.
     """
     crs, across, up = _stated(wkt, keys)
     notes: tuple[str, ...] = ()
@@ -108,7 +116,10 @@ def _unprojected(places: Array, crs: Any) -> list[Array]:
 
 
 def _distortion(angles: list[Array], globe: str) -> float:
-    """Given a place, and those a stated metre along X and along Y from it. A mirror image counts as 2."""
+    """Return a projection's relative error of scale. A mirror image counts as 2.
+
+    `angles` has the longitudes and latitudes of a place, and of those a nominal metre along X and Y from it.
+    """
     places = np.array(_local((float(angles[0][0]), float(angles[1][0])), globe)(*angles))
     steps = places[:, 1:] - places[:, :1]
     return float(np.abs(1 / np.linalg.svd(steps)[1] - 1).max()) if np.linalg.det(steps) > 0 else 2.0
@@ -124,7 +135,7 @@ def _is_meant_for(crs: Any, longitude: float, latitude: float) -> bool:
 
 
 def _middle(longitudes: Array, latitudes: Array) -> tuple[float, float]:
-    """Also of a site that lies across the date line."""
+    """Return the longitude and latitude of a site's middle, even if it lies across the date line."""
     east = (longitudes - longitudes[0] + 180) % 360 - 180
     longitude = (longitudes[0] + (east.min() + east.max()) / 2 + 180) % 360 - 180
     return round(float(longitude), 7), round(float(latitudes.min() + latitudes.max()) / 2, 7)

@@ -29,7 +29,7 @@ _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, Re
 
 
 def read_gltf(path: Path, part: str | None = None) -> Shape:
-    """With `part`, only the nodes or meshes of that name."""
+    """Read the glTF or GLB file at `path`, with Y up. With `part`, only the nodes or meshes of that name."""
     with blame(path, *_DAMAGE):
         document = _Document(path)
 
@@ -187,7 +187,11 @@ def _transform(node: dict[str, Any]) -> Array:
 
 
 def write_glb(path: Path, vertices: Array, faces: Array) -> None:
-    """Y up, as glTF specifies. The node carries the offset, which single precision would lose."""
+    """Write `vertices`, (V, 3) in metres with Z up, and `faces`, (F, 3), to the GLB file `path`.
+
+    The file has Y up, as glTF specifies. Its node carries the mesh's offset, which single precision would
+    lose.
+    """
     import trimesh
 
     upright = vertices[:, [0, 2, 1]] * [1, 1, -1]

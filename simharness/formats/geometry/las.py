@@ -19,6 +19,7 @@ _VLR_BYTES, _COMPRESSED = 54, 0x80
 
 
 def read_las(path: Path) -> Shape:
+    """Read the LAS or LAZ file at `path`, without noise and withheld points. It needs the extra `scans`."""
     laspy = import_extra("laspy", "scans")
     import_extra("lazrs", "scans")
     _check_counts(path)
@@ -38,7 +39,7 @@ def read_las(path: Path) -> Shape:
 
 
 def _decompressed(path: Path) -> Array:
-    """In a process of its own, since lazrs aborts on some damaged files, and no handler can stop that."""
+    """Read LAZ points in a subprocess, since lazrs aborts on some damaged files and no handler stops that."""
     command = [sys.executable, "-P", las_points.__file__, str(path.absolute())]
     child = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
     if child.returncode:
@@ -50,7 +51,7 @@ def _decompressed(path: Path) -> Array:
 
 
 def _check_counts(path: Path) -> None:
-    """The libraries make room for as many records and chunks as the file claims, there or not."""
+    """Refuse a file that claims more records or chunks than it can hold, as the libraries allocate them."""
     size = path.stat().st_size
     if not check_file(path).startswith(b"LASF"):
         raise InputError("it is not a LAS or LAZ file")

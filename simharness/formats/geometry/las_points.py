@@ -11,7 +11,7 @@ _BATCH = 1_000_000
 
 
 def read(path: str) -> Any:
-    """(N, 3) in the file's own coordinates, NaN where a point is marked as noise or withheld."""
+    """Return the points at `path`, (N, 3) in the file's coordinates, NaN where marked noise or withheld."""
     import laspy
 
     batches = [np.empty((0, 3))]

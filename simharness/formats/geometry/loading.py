@@ -67,6 +67,8 @@ _SIGNATURES = {
 
 
 class Geometry(NamedTuple):
+    """A triangle mesh in metres, with Z up."""
+
     vertices: Array
     """(V, 3) float64, metres, Z up; each is finite and belongs to a face."""
     faces: Array
@@ -74,7 +76,19 @@ class Geometry(NamedTuple):
 
 
 def load_geometry(path: str | Path, units: str | None = None, up: str | None = None) -> Geometry:
-    """Read a mesh, point cloud, `.bt` or scene. `units` and `up` override what the file states."""
+    """Read a mesh, a point cloud, an OctoMap, a floor plan or a Gazebo scene as triangles.
+
+    Args:
+        path: The file, whose extension chooses the reader.
+        units: `m`, `cm`, `mm`, `in` or `ft`, to override what the file states.
+        up: `z` or `y`, to override the file's up axis.
+
+    Returns:
+        The mesh, in metres with Z up. A cloud's points become boxes.
+
+    Raises:
+        InputError: If the file is missing, damaged, of an unknown format or past the limits.
+    """
     return Geometry(*with_planes(load_shape(path, units, up)))
 
 
@@ -88,11 +102,24 @@ def load_shape(
     geometry: str = "collision",
     height: float | None = None,
 ) -> Shape:
-    """As `load_geometry`, but with a scene's notes, and its planes not yet cut to size.
+    """Read a file as `load_geometry` does, but keep its notes and actors, and leave its planes uncut.
 
-    Of a point cloud or a heightmap that is past the limits as a whole, the part around `bounds` is kept. With
-    `keep_points` a cloud is left as its points, without faces. `geometry` is what is read of a Gazebo scene,
-    `collision` or `visual`, and `height` is that of a floor plan's walls in metres.
+    Args:
+        path: The file, whose extension chooses the reader.
+        units: `m`, `cm`, `mm`, `in` or `ft`, to override what the file states.
+        up: `z` or `y`, to override the file's up axis.
+        bounds: A box, (2, 3) in metres. Of a point cloud or a heightmap that is past the limits as a whole,
+            the part within `AROUND_BOUNDS_M` of it is kept.
+        keep_points: Whether to leave a cloud as its points, without faces.
+        geometry: What to read of a Gazebo scene: `collision` or `visual`.
+        height: The height of a floor plan's walls, in metres.
+
+    Returns:
+        The shape, in metres with Z up.
+
+    Raises:
+        InputError: If an option is invalid, or the file is missing, damaged, of an unknown format or past the
+            limits.
     """
     if units is not None and units not in UNITS:
         raise unknown_name("value of env.units", units, UNITS)
@@ -115,10 +142,10 @@ def load_shape(
         vertices *= np.multiply(signs, unit_m)
         notes = shape.notes
         if len(faces):
-            vertices, faces = _sound_mesh(vertices, faces)
+            vertices, faces = _valid_mesh(vertices, faces)
             _check_extent(vertices, unit_m)
         elif len(vertices):
-            vertices = _sound_points(vertices)
+            vertices = _valid_points(vertices)
             if keep_points or (units is None and path.suffix.lower() not in _SURVEYS):
                 _check_extent(vertices, unit_m)  # a corner of a cloud in millimetres is no world
             if not keep_points:
@@ -182,7 +209,7 @@ def _read(path: Path, readers: dict[str, Callable[[Path], Shape]]) -> Shape:
     return shape
 
 
-def _sound_mesh(vertices: Array, faces: Array) -> tuple[Array, Array]:
+def _valid_mesh(vertices: Array, faces: Array) -> tuple[Array, Array]:
     """Without the faces that are not finite or have no area, and the vertices that no face uses."""
     kept = []
     for batch in np.array_split(faces, 1 + len(faces) // 500_000):
@@ -197,7 +224,7 @@ def _sound_mesh(vertices: Array, faces: Array) -> tuple[Array, Array]:
     return vertices[used], (np.cumsum(used) - 1)[faces]
 
 
-def _sound_points(points: Array) -> Array:
+def _valid_points(points: Array) -> Array:
     """Without NaN, and without the zeros that scanners write for a ray that did not return."""
     keep, zero = np.isfinite(points).all(axis=1), ~points.any(axis=1)
     if zero.sum() > 1:

@@ -9,7 +9,17 @@ from simharness.mappers.mesh import Mesh
 
 
 def open_mesh(path: str | Path | None = None, units: str | None = None, up: str | None = None) -> Mesh:
-    """`path` is a mesh in the frame of the scans' poses. `units` and `up` override what it states."""
+    """Make a map that answers with the exact distance to the triangles of a mesh file.
+
+    Args:
+        path: The mesh, in any format that a world can have. It is scored where it lies, so it must be in the
+            frame of the scans' poses. It must be given.
+        units: The file's unit, to override what it states: `m`, `cm`, `mm`, `in` or `ft`.
+        up: The file's up axis, to override what it states: `z` or `y`.
+
+    Raises:
+        InputError: If there is no path, or the file cannot be read or holds no triangles.
+    """
     if not path:
         raise InputError("mapper=mesh needs mapper.path=: the mesh to score")
     try:

@@ -18,6 +18,8 @@ _PASSABLE, _BLOCKED = ".GS", "@OTW"
 
 
 class Scenario(NamedTuple):
+    """One planning problem: its start and goal cells, and the length of the shortest path between them."""
+
     start: tuple[int, ...]
     goal: tuple[int, ...]
     optimal_length: float
@@ -25,7 +27,18 @@ class Scenario(NamedTuple):
 
 
 def read_map(path: str | Path) -> Array:
-    """True where blocked, indexed [x, y] or [x, y, z]. In 2D, x is the column and y the row."""
+    """Read a Moving AI grid or voxel map.
+
+    Args:
+        path: The map's file.
+
+    Returns:
+        An array that is True where blocked, indexed [x, y] or [x, y, z]. In 2D, x is the column and y the
+        row.
+
+    Raises:
+        InputError: If the file is not such a map, or is damaged or too large.
+    """
     with blame(path):
         text = read_text(path)
         line, words = next(rows(text), (0, [""]))
@@ -70,7 +83,17 @@ def _voxel_map(header: list[str], body: str) -> Array:
 
 
 def read_scenarios(path: str | Path) -> list[Scenario]:
-    """The problems of a `.scen` or `.3dscen` file."""
+    """Read the planning problems of a Moving AI map.
+
+    Args:
+        path: A `.scen` or `.3dscen` file.
+
+    Returns:
+        The problems, in the file's order.
+
+    Raises:
+        InputError: If there are none, or a line is malformed.
+    """
     with blame(path):
         lines = list(rows(read_text(path)))
         # The version, and in 3D the map's name, come first.

@@ -17,7 +17,7 @@ _CONTINUATION = re.compile(r"\\[ \t]*\n(?=[ \t]*[-+.\d])")
 
 
 def read_obj(path: Path, part: str | None = None) -> Shape:
-    """With `part`, only the faces of the objects or groups of that name."""
+    """Read the OBJ file at `path`. With `part`, read only the faces of the objects or groups of that name."""
     text = _CONTINUATION.sub(" ", read_text(path))
     check_count(text.count("\nf "), MAX_TRIANGLES, "triangles")
     check_count(text.count("\nv "), MAX_POINTS, "vertices")
@@ -50,6 +50,7 @@ def read_obj(path: Path, part: str | None = None) -> Shape:
 
 
 def write_obj(path: Path, vertices: Array, faces: Array) -> None:
+    """Write `vertices`, (V, 3), and `faces`, (F, 3) indices from 0, to the OBJ file `path`."""
     with path.open("w", newline="\n") as file:
         np.savetxt(file, vertices, fmt="v %.6f %.6f %.6f")
         np.savetxt(file, faces + 1, fmt="f %d %d %d")

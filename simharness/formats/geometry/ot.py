@@ -17,6 +17,7 @@ _CHILDREN = [[child for child in range(7, -1, -1) if bits >> child & 1] for bits
 
 
 def read_ot(path: Path) -> Shape:
+    """Read the full OctoMap tree at `path` as the surface of its occupied cells, in metres."""
     data = read_bytes(path)
     if not data.startswith(b"# Octomap OcTree file"):
         raise InputError("it is not an OctoMap tree")

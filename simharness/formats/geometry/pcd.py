@@ -22,6 +22,7 @@ _TYPES = {"f4", "f8", *(kind + size for kind in "iu" for size in "1248")}
 
 
 def read_pcd(path: Path) -> Shape:
+    """Read the points of the PCD file at `path`, including any that are NaN."""
     lines, body = split_header(read_bytes(path), rb"DATA[ \t,;]+\w+")
     header = {words[0].lower(): [word.lower() for word in words[1:]] for words in lines}
     names, types, counts = _fields(header)
@@ -51,7 +52,10 @@ def read_pcd(path: Path) -> Shape:
 
 
 def read_viewpoint(path: Path) -> Array:
-    """Where the header puts the sensor among the points, as x y z qx qy qz qw. The origin, if it does not."""
+    """Return the sensor's pose among the points of the PCD file at `path`, as x y z qx qy qz qw.
+
+    It is the identity if the header has no valid VIEWPOINT.
+    """
     with blame(path), path.open("rb") as file:
         line = re.search(rb"(?i)(?:^|[\r\n])[ \t]*VIEWPOINT([^\r\n]*)", file.read(4096).replace(b"\0", b""))
     with suppress(InputError):

@@ -1,4 +1,4 @@
-"""Planes without end, as Gazebo's ground is, cut to the size of what stands on them."""
+"""Infinite planes, such as Gazebo's ground, cut to the size of what stands on them."""
 
 import numpy as np
 

@@ -44,6 +44,7 @@ Columns = dict[str, tuple[Array, Array]]
 
 
 def read_ply(path: Path) -> Shape:
+    """Read the PLY file at `path` as a mesh, or as a point cloud if it has no faces."""
     header, body = split_header(read_bytes(path), b"end_header")
     encoding, elements = _parse_header(header)
     if encoding == "ascii":  # as an array of doubles, text reads like the binary form
@@ -155,7 +156,14 @@ def _faces(tables: dict[str, Columns], vertices: Array) -> Array:
 
 
 def write_ply(path: Path, vertices: Array, faces: Array | None = None, normals: Array | None = None) -> None:
-    """A mesh, or a cloud. Binary, in single precision unless that would move a vertex by more than 0.1 mm."""
+    """Write a mesh or a cloud as binary PLY, in single precision unless that would move a vertex by 0.1 mm.
+
+    Args:
+        path: The file.
+        vertices: (V, 3) in metres, with Z up.
+        faces: (F, 3) indices, or None for a point cloud.
+        normals: The vertices' normals, (V, 3), if any.
+    """
     kind = "float" if np.abs(vertices).max(initial=0) < 2048 else "double"
     columns = vertices if normals is None else np.hstack([vertices, normals])
     header = [

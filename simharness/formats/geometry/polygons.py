@@ -12,7 +12,7 @@ from simharness.formats.limits import MAX_CONCAVE_CORNERS, MAX_TRIANGLES, check_
 
 
 def as_indices(values: Array, vertex_count: int) -> Array:
-    """`values` as int64, each the index of a vertex."""
+    """Return `values` as int64, or raise `InputError` unless each is an index below `vertex_count`."""
     if values.size and not (values.min() >= 0 and values.max() < vertex_count):
         raise InputError(f"a face refers to a vertex that is not among its {vertex_count:,}")
     indices = values.astype(np.int64)
@@ -22,7 +22,11 @@ def as_indices(values: Array, vertex_count: int) -> Array:
 
 
 def triangulate(vertices: Array, sizes: Array, corners: Array) -> Array:
-    """Triangles, (F, 3), of polygons whose `sizes` vertex indices follow one another in `corners`."""
+    """Split polygons into triangles, (F, 3), or raise `InputError` if they are malformed.
+
+    `corners` holds the polygons' indices into `vertices`, (V, 3), one polygon after another, and `sizes` how
+    many each has.
+    """
     if sizes.min(initial=0) < 0 or sizes.sum() != len(corners):
         raise InputError("its faces list fewer or more vertices than they declare")
     check_count(int(np.maximum(sizes - 2, 0).sum()), MAX_TRIANGLES, "triangles")
@@ -44,14 +48,17 @@ def fan(corners: Array) -> Array:
 
 
 def strip(corners: Array) -> Array:
-    """Triangles of a strip, all facing the same way."""
+    """Return the triangles, (n - 2, 3), of a strip of n `corners`, all facing the same way."""
     triangles = np.stack([corners[:-2], corners[1:-1], corners[2:]], axis=1)
     triangles[1::2] = triangles[1::2, ::-1]
     return triangles
 
 
 def with_holes(vertices: Array, outline: Array, holes: list[Array]) -> Array:
-    """Triangles, (F, 3), of a flat polygon whose loops index `vertices`. They face as `outline` does."""
+    """Return the triangles, (F, 3), of a flat polygon with holes. They face as its outline does.
+
+    `outline` and each of `holes` is a loop of indices into `vertices`, (V, 3).
+    """
     import mapbox_earcut
 
     loops = [outline, *(hole for hole in holes if len(hole) > 2)]

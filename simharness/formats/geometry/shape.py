@@ -17,7 +17,7 @@ TO_Z_UP = {"x": ([1, 2, 0], [-1, -1, 1]), "y": ([0, 2, 1], [1, -1, 1]), "z": ([0
 
 
 class Track(NamedTuple):
-    """An upright capsule that follows a timed path, and then begins it again."""
+    """An upright capsule that follows a timed path in a loop. It stands for a Gazebo actor."""
 
     times: Array
     """(K,) seconds, rising from 0."""
@@ -28,7 +28,10 @@ class Track(NamedTuple):
     """The length of its axis."""
 
     def moved(self, linear: Array, shift: Array | float = 0.0) -> "Track":
-        """Under a 3×3 map and a (3,) shift. It stays upright, and takes the largest scale."""
+        """Return the track under the 3×3 map `linear` and then `shift`, (3,).
+
+        The capsule stays upright, and takes the map's largest scale.
+        """
         scale = float(np.linalg.norm(linear, 2))
         return Track(self.times, self.centres @ linear.T + shift, scale * self.radius, scale * self.height)
 
@@ -41,7 +44,7 @@ class Shape(NamedTuple):
     unit_m: float = 1.0
     up: str = "z"
     planes: Array = NO_PLANES
-    """(P, 3, 3): for each plane without end, its centre and the middles of two adjacent edges."""
+    """(P, 3, 3): for each infinite plane, its centre and the middles of two adjacent edges."""
     notes: tuple[str, ...] = ()
     """What was left out, for the user to read."""
     tracks: tuple[Track, ...] = ()
@@ -55,9 +58,15 @@ def flatten_scene(
     expand: Callable[[Node], Expansion[Node]],
     is_chosen: Callable[[Node], bool] = lambda node: True,
 ) -> tuple[Array, Array]:
-    """Vertices and faces of a scene graph, or of the chosen nodes and what is below them.
+    """Return the vertices, (V, 3), and the faces, (F, 3), of a scene graph.
 
-    `expand` gives a node's 4×4 transform, shapes and children.
+    Args:
+        roots: The nodes at its top.
+        expand: Gives a node's 4×4 transform, shapes and children.
+        is_chosen: Whether to keep a node and all that is below it. By default every node is kept.
+
+    Raises:
+        InputError: If a node contains itself, or the scene is past the limits.
     """
     pending = [(node, np.eye(4), 0, False) for node in roots][::-1]
     placed: list[tuple[Shape, Array]] = []
@@ -83,7 +92,7 @@ def flatten_scene(
 
 
 def bake(placed: Iterable[tuple[Shape, Array]]) -> Shape:
-    """Shapes, each moved by its 4×4 transform, as one."""
+    """Merge `placed`, pairs of a shape and the 4×4 transform to apply to it, into one shape."""
     vertices, faces, planes, count = [np.empty((0, 3))], [NO_FACES], [NO_PLANES], 0
     notes: dict[str, None] = {}
     tracks: list[Track] = []

@@ -24,18 +24,19 @@ _VERTEX = re.compile(r"\bvertex\s+(\S+)\s+(\S+)\s+(\S+)")
 
 
 def read_stl(path: Path) -> Shape:
+    """Read the STL file at `path`, and merge its repeated vertices."""
     data = read_bytes(path)
     count = int.from_bytes(data[80:_HEADER_BYTES], "little")
-    spare = len(data) - _HEADER_BYTES - count * _FACET.itemsize
+    surplus = len(data) - _HEADER_BYTES - count * _FACET.itemsize
     # Binary files may begin with "solid" too, so the size decides.
-    if spare != 0 and (wide_encoding(data) or b"\0" not in data[:1024].rstrip(b"\0")):
+    if surplus != 0 and (wide_encoding(data) or b"\0" not in data[:1024].rstrip(b"\0")):
         return _welded(_ascii_corners(decode(data)))
-    if spare < 0:
+    if surplus < 0:
         raise InputError(
             f"it is truncated or not an STL file: {len(data):,} bytes cannot hold {count:,} triangles"
         )
-    if count == 0 and spare % _FACET.itemsize == 0:  # writers that stream leave the count at zero
-        count = spare // _FACET.itemsize
+    if count == 0 and surplus % _FACET.itemsize == 0:  # writers that stream leave the count at zero
+        count = surplus // _FACET.itemsize
     check_count(count, MAX_TRIANGLES, "triangles")
     return _welded(np.frombuffer(data, _FACET, count, _HEADER_BYTES)["corners"].reshape(-1, 3))
 
@@ -61,7 +62,7 @@ def _unnamed(block: str) -> str:
 
 
 def _welded(corners: Array) -> Shape:
-    """STL repeats each vertex for every triangle that touches it."""
+    """Merge identical vertices, which STL repeats for every triangle that touches them."""
     order = np.lexsort(corners.T)
     ordered = corners[order]
     fresh = np.ones(len(order), bool)
@@ -72,6 +73,10 @@ def _welded(corners: Array) -> Shape:
 
 
 def write_stl(path: Path, vertices: Array, faces: Array) -> None:
+    """Write `vertices`, (V, 3) in metres, and `faces`, (F, 3), to the binary STL file `path`.
+
+    A mesh too far from the origin for single precision raises `InputError`.
+    """
     if np.abs(vertices).max() > _MAX_EXACT_M:
         raise InputError("STL's single precision would distort a mesh this far from the origin; use .ply")
     corners = vertices[faces]

@@ -19,7 +19,10 @@ def cloud_surface(points: Array) -> tuple[Array, Array]:
 
 
 def voxel_size(points: Array) -> float:
-    """The median distance to a point's eighth neighbour, rounded up to 5 cm and kept within limits."""
+    """Return the side, in metres, of the voxels that join `points`, (N, 3), into surfaces.
+
+    It is the median distance to a point's eighth neighbour, rounded up to 5 cm and kept from 0.1 to 2 m.
+    """
     from scipy.spatial import KDTree
 
     # Thinning stops the crowd of points beside a scanner from outvoting the rest.
@@ -42,9 +45,10 @@ def _cells(points: Array, size: float) -> Array:
 
 
 def cell_surface(cells: Array) -> tuple[Array, Array]:
-    """The outward faces of distinct unit cells, (N, 3), merged into rectangles: integer corners and faces.
+    """Return the outer surface of distinct unit `cells`, (N, 3), as integer vertices and triangles.
 
-    Cell i spans i to i + 1. Faces between two cells are dropped.
+    Cell i spans i to i + 1. Faces between two cells are dropped, and the rest merged into rectangles. Too
+    many cells or triangles raise `InputError`.
     """
     check_count(len(cells), MAX_VOXELS, "occupied voxels", "crop it, or check env.units")
     low = cells.min(axis=0)

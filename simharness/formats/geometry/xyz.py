@@ -23,6 +23,7 @@ _METRES = {"cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 
 
 def read_xyz(path: Path) -> Shape:
+    """Read the points at `path`: the first three columns, or those that a heading names, in its unit."""
     text = read_text(path)
     first, width = next(((line, len(words)) for line, words in rows(text) if _is_point(words)), (0, 0))
     if not first:

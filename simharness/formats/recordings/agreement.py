@@ -27,18 +27,21 @@ _CLOSE, _WORST, _CONFLICT = 0.02, 0.2, 0.05
 _CONFLICT_M = 0.1
 
 
-class Sighting(NamedTuple):
-    """Some points as one frame sees them, in metres."""
+class Residuals(NamedTuple):
+    """How N points compare with one frame's surface. Each array is (N,), in metres."""
 
     ranges: Array
     gaps: Array
-    """To the frame's surface: positive in front of it, NaN out of view."""
-    lead: Array
-    """How far in front of all the rays around it each point is."""
+    """The distance to the frame's surface: positive in front of it, and NaN out of view."""
+    least_gaps: Array
+    """How far each point lies in front of all the rays around it, which is free space that the frame saw."""
 
 
 class View:
-    """One frame as ranges by direction. `points` are in the sensor's frame, in random order."""
+    """One frame's ranges, indexed by direction so that other points can be compared with its surface.
+
+    `points` is (N, 3) in metres in the sensor's frame, in random order, with N at least `MIN_POINTS`.
+    """
 
     def __init__(self, points: Array) -> None:
         ranges = lengths(points)
@@ -70,11 +73,14 @@ class View:
                 break
         self._reach = 2.5 * float(np.median(angles[:, -1]))
 
-    def look(self, points: Array, skip: int = 0) -> Sighting:
-        """`skip` leaves out that many of the nearest rays: 1 for the frame's own points."""
+    def residuals_of(self, points: Array, skip: int = 0) -> Residuals:
+        """Compare `points`, (N, 3) in metres in this sensor's frame, with the frame's surface.
+
+        `skip` leaves out that many of the nearest rays. It is 1 for the frame's own points.
+        """
         ranges = lengths(points).clip(1e-9)
         directions = points / ranges[:, None]
-        gaps, lead = np.full((2, len(points)), np.nan)
+        gaps, least_gaps = np.full((2, len(points)), np.nan)
         angles, found = self._tree.query(
             directions, range(1 + skip, 1 + skip + _NEIGHBOURS), distance_upper_bound=self._reach
         )
@@ -92,12 +98,12 @@ class View:
         gap = np.where(is_flat | (np.abs(to_plane) < np.abs(to_ray)), to_plane, to_ray)
         is_surrounded = (pull * direction).sum(axis=1) < _MAX_LEVERAGE
         gaps[near] = np.where(is_surrounded, gap, np.nan)
-        lead[near] = np.where(is_surrounded, np.where(is_flat, to_plane, ahead.min(axis=1)), np.nan)
-        return Sighting(ranges, gaps, lead)
+        least_gaps[near] = np.where(is_surrounded, np.where(is_flat, to_plane, ahead.min(axis=1)), np.nan)
+        return Residuals(ranges, gaps, least_gaps)
 
 
 def _on_largest_plane(points: Array, ranges: Array) -> Array:
-    """Of the planes through some triples of the points."""
+    """Return which points lie on the plane that holds the most, of 20 planes through triples of them."""
     a, b, c = points[:60].reshape(3, 20, 3)
     normals = np.cross(b - a, c - a)
     normals /= lengths(normals).clip(1e-12)[:, None]
@@ -106,25 +112,32 @@ def _on_largest_plane(points: Array, ranges: Array) -> Array:
 
 
 class Agreement(NamedTuple):
-    """Where flat ground makes up most of the scene, gap and misfit are those of the rest, if worse."""
+    """How well frames agree. The defaults mean that they have too little in common to tell.
+
+    A probe counts if it lies on or in front of the other frame's surface. Where flat ground makes up most of
+    the scene, `gap_m` and `misfit` are those of the rest, if they are worse.
+    """
 
     gap_m: float = np.inf
-    """The median gap."""
+    """The median gap, in metres."""
     misfit: float = np.inf
-    """A mean of gap over range that a minority of points can move, but a few cannot."""
+    """A robust mean of gap over range: a sizeable minority of points can move it, but a few cannot."""
     overlap: float = 0.0
-    """The share of the probes that count, doubled: the other half of those in common lies just behind."""
+    """The share of probes that count, doubled since half of those in common lie just behind the surface."""
     support: float = 0.0
-    """Likewise, of those that are close to the surface."""
+    """The share of probes that count and are close to the surface, also doubled."""
     conflict: float = 0.0
-    """The share of the scene, among those that count, that is far in front of it."""
+    """The share of the scene, among the probes that count, that lies far in front of the surface."""
 
 
-def agreement(sightings: Sequence[Sighting], weights: Sequence[Array]) -> Agreement:
-    """`weights` are those of the probes, in the same order. The defaults, if too few points count."""
-    if not sightings:
+def agreement(residuals: Sequence[Residuals], weights: Sequence[Array]) -> Agreement:
+    """Summarise the `residuals` of some probes, given their `weights` from `View` in the same order.
+
+    Returns the default `Agreement` if too few probes count.
+    """
+    if not residuals:
         return Agreement()
-    ranges, gaps, lead = map(np.concatenate, zip(*sightings, strict=True))
+    ranges, gaps, least_gaps = map(np.concatenate, zip(*residuals, strict=True))
     counts = gaps > -1e-6 * ranges
     if counts.sum() < max(_FEWEST, 0.02 * len(counts)):
         return Agreement()
@@ -135,10 +148,10 @@ def agreement(sightings: Sequence[Sighting], weights: Sequence[Array]) -> Agreem
         max(float(np.sqrt(np.minimum(shares[part], _WORST)).mean() ** 2) for part in parts),
         2 * float(counts.mean()),
         2 * float((shares < _CLOSE).sum() / len(counts)),
-        float(np.average((lead > _CONFLICT_M + _CONFLICT * ranges)[counts], weights=stands_for)),
+        float(np.average((least_gaps > _CONFLICT_M + _CONFLICT * ranges)[counts], weights=stands_for)),
     )
 
 
-def carried(points: Array, source: Array, target: Array) -> Array:
-    """Points from the frame of one pose into that of another."""
+def between_frames(points: Array, source: Array, target: Array) -> Array:
+    """Transform `points`, (N, 3), from the frame of the 4×4 pose `source` to that of the pose `target`."""
     return (points @ source[:3, :3].T + (source[:3, 3] - target[:3, 3])) @ target[:3, :3]

@@ -9,7 +9,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.formats.files import blame
-from simharness.formats.recordings.agreement import carried
+from simharness.formats.recordings.agreement import between_frames
 from simharness.formats.recordings.bag_poses import SensorPoses, Tree, has_word, sensor_poses
 from simharness.formats.recordings.bag_reader import Bag, Message
 from simharness.formats.recordings.bag_storage import bag_parts
@@ -18,7 +18,7 @@ from simharness.formats.recordings.frames import (
     DEPTH_KEYS,
     Depth,
     Frames,
-    Poser,
+    PoseLookup,
     Reading,
     depth_reading,
 )
@@ -38,6 +38,11 @@ Arrival = tuple[int, int]
 
 
 def bag_frames(path: Path, options: RecordingOptions) -> Frames | None:
+    """Return the frames of the bag at `path`, read as `options` say, or None if it is not a bag.
+
+    Raises:
+        InputError: If the bag is damaged, its topics are ambiguous, or no frame has a pose.
+    """
     parts = bag_parts(path)
     if not parts:
         return None
@@ -59,7 +64,7 @@ def bag_frames(path: Path, options: RecordingOptions) -> Frames | None:
         for frame in dict(stamps)
     }
 
-    def poser(options: RecordingOptions) -> Poser:
+    def pose_lookup(options: RecordingOptions) -> PoseLookup:
         offset = options.time_offset or 0
         return lambda number: sources[stamps[number][0]].at(stamps[number][1] + offset)
 
@@ -71,7 +76,9 @@ def bag_frames(path: Path, options: RecordingOptions) -> Frames | None:
             and (to_world := registered(time)) is not None
             and (pose := pose_of(number)) is not None
         ):
-            return carried(points[np.isfinite(points).all(axis=1) & points.any(axis=1)], to_world, pose)
+            return between_frames(
+                points[np.isfinite(points).all(axis=1) & points.any(axis=1)], to_world, pose
+            )
         return points
 
     def read(numbers: Sequence[int]) -> Iterator[Reading]:
@@ -82,7 +89,7 @@ def bag_frames(path: Path, options: RecordingOptions) -> Frames | None:
                     data = to_depth(message.body) if to_depth else to_points(number, message.body)
                 yield Reading(place, data)
 
-    pose_of, origin = poser(options), "; ".join(source.source for source in sources.values())
+    pose_of, origin = pose_lookup(options), "; ".join(source.source for source in sources.values())
     first = next((pose for pose in map(pose_of, range(len(stamps))) if pose is not None), None)
     if first is None:
         span = f", {stamps[0][1]:.3f} to {stamps[-1][1]:.3f} s" if stamps else ""
@@ -91,7 +98,7 @@ def bag_frames(path: Path, options: RecordingOptions) -> Frames | None:
             "clock, set env.time_offset"
         )
     keys = {*(DEPTH_KEYS if to_depth else CLOUD_KEYS), "time_offset"}
-    frames = Frames(len(stamps), read, poser, [f"reading {topic}, posed by {origin}"], keys)
+    frames = Frames(len(stamps), read, pose_lookup, [f"reading {topic}, posed by {origin}"], keys)
     return _with_named_axes(frames, sources[stamps[0][0]], first)
 
 
@@ -103,7 +110,7 @@ def _arrivals(messages: Iterable[Message]) -> Iterator[tuple[Arrival, Message]]:
 
 
 def _with_named_axes(frames: Frames, source: SensorPoses, pose: Array) -> Frames:
-    """With the conventions that the names of the frames state or suggest, given one pose."""
+    """Add the axis conventions that the TF frames' names state or suggest, given the first pose."""
     usual, notes = dict[str, str](), list(frames.notes)
     is_camera, z_is_up = "depth_scale" in frames.keys, pose[2, 2] > 0.7
     named = [axes for axes in ("ned", "frd") if has_word(source.world, axes)]
@@ -125,7 +132,11 @@ def _with_named_axes(frames: Frames, source: SensorPoses, pose: Array) -> Frames
 
 
 def _sensor_topics(bag: Bag, options: RecordingOptions) -> list[str]:
-    """Topics that hold ranges. Those that often lie beside a better one count only alone, or by name."""
+    """Return the topics that hold point clouds or depth images.
+
+    Kinds that are often recorded beside a better one count only if there is no other, or if `env.topic` is
+    set.
+    """
     topics, others = bag.topics("PointCloud2"), bag.topics("Livox CustomMsg")
     for topic in bag.topics("Image", "CompressedImage"):
         image = bag.first(topic)
@@ -142,7 +153,7 @@ def _sensor_topics(bag: Bag, options: RecordingOptions) -> list[str]:
 
 
 def _camera(bag: Bag, topic: str, options: RecordingOptions) -> Callable[[Any], Depth]:
-    """What turns the topic's messages into pinhole images."""
+    """Return a function that turns a message of the topic into an undistorted depth image."""
     given, is_rectified = options.camera(), "rect" in topic
     info = _camera_info(bag, topic, options) if given is None else None
     if options.distortion is not None or info is None or is_rectified:

@@ -23,19 +23,24 @@ _WORLD_FRAMES = ("map", "world", "odom")
 
 
 class SensorPoses(NamedTuple):
+    """A sensor's pose at any time, with words for the poses' `source` and the name of their `world` frame."""
+
     at: Transform
     source: str
     world: str = ""
     body: str = ""
     """The frame whose axes `at` has."""
     data_to_world: Transform | None = None
-    """Set when the readings are already in a world frame, and not in the sensor's."""
+    """The transform from the readings' frame to `world`, if theirs is a world frame."""
     axes: str | None = None
     """The `pose_axes` to assume where nothing joins a camera to the body."""
 
 
 def has_word(frame: str, word: str) -> bool:
-    """Frames say their axes in their names: odom_ned, base_link_frd, camera_optical_frame."""
+    """Return whether `word` is a part of the name `frame`, as `ned` is of `odom_ned`.
+
+    Frames state their axes in their names, as base_link_frd and camera_optical_frame also do.
+    """
     return word in re.split(r"[\W_]+", frame.lower())
 
 
@@ -51,7 +56,7 @@ def _row(time: float, placement: Any) -> tuple[float, ...]:
 
 
 class Tree:
-    """TF: each frame's parent, and its poses in that parent."""
+    """The TF tree of `bag`: each frame's parent, and its poses in that parent."""
 
     def __init__(self, bag: Bag) -> None:
         self._rows: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
@@ -71,12 +76,14 @@ class Tree:
         }
 
     def ancestry(self, frame: str) -> list[str]:
+        """Return `frame`, its parent, and so on up to the root."""
         chain = [frame]
         while chain[-1] in self.parents and self.parents[chain[-1]] not in chain:
             chain.append(self.parents[chain[-1]])
         return chain
 
     def track(self, frame: str) -> PoseTrack:
+        """Return the poses of `frame` in its parent. They are static if latched, or if they never change."""
         edge = frame, self.parents[frame]
         rows = np.array(self._rows[edge]).reshape(-1, 8)
         # Fixed mountings are also published on /tf, now and then or only once.
@@ -85,11 +92,12 @@ class Tree:
         return PoseTrack(rows, f"{edge[1]} → {frame}: transform", static=static)
 
     def moves(self, frame: str, ancestor: str) -> bool:
+        """Return whether any transform between `frame` and its `ancestor` changes with time."""
         chain = self.ancestry(frame)
         return any(not self.track(link).static for link in chain[: chain.index(ancestor)])
 
     def between(self, target: str, source: str) -> Transform | None:
-        """From `source` to `target`, or None if TF does not join them."""
+        """Return the transform from the frame `source` to `target`, or None if TF does not join them."""
         up, down = self.ancestry(source), self.ancestry(target)
         shared = next((frame for frame in up if frame in down), None)
         if shared is None:
@@ -100,6 +108,7 @@ class Tree:
         return _chain(lambda time: None if (pose := fall(time)) is None else np.linalg.inv(pose), rise)
 
     def describe(self) -> str:
+        """Return up to 30 of the tree's links as text, for error messages."""
         links = [f"{parent} → {child}" for child, parent in sorted(self.parents.items())]
         return f"TF has {', '.join(links[:30])}" if links else "there is no TF"
 
@@ -119,7 +128,18 @@ def _chain(*transforms: Transform) -> Transform:
 def sensor_poses(
     bag: Bag, tree: Tree, sensor: str, is_camera: bool, options: RecordingOptions
 ) -> SensorPoses:
-    """TF if it carries the sensor through a world frame, else odometry, unless the options choose."""
+    """Find a sensor's poses: from TF if that joins it to a world frame, and otherwise from odometry.
+
+    Args:
+        bag: The bag.
+        tree: Its TF tree.
+        sensor: The frame id of the sensor's messages.
+        is_camera: Whether those are depth images.
+        options: Their `pose_topic`, `world_frame` and `mounting` override what is found.
+
+    Raises:
+        InputError: If there are no poses, several topics have them, or nothing joins them to the sensor.
+    """
     topics = bag.topics(*_POSE_KINDS)
     bodies = {_frames_of(bag, topic)[1] for topic in topics}
     world = frame_name(options.world_frame or _tf_world(tree, sensor, bodies) or "")
@@ -156,7 +176,10 @@ def _frames_of(bag: Bag, topic: str) -> tuple[str, str]:
 
 
 def _read_odometry(bag: Bag, topic: str, origin: str) -> PoseTrack:
-    """An estimator that has not started publishes empty messages: zeros, or an identity in no frame."""
+    """Read a topic's poses, without those of an estimator that has not started.
+
+    Such an estimator publishes zeros, or an identity with no frame id.
+    """
     rows = array("d")
     for message in bag.messages([topic]):
         if message.body.header.frame_id or not origin:

@@ -18,18 +18,23 @@ _STANDARD = ("sensor_msgs", "nav_msgs", "geometry_msgs", "tf", "tf2_msgs")
 
 
 class Message(NamedTuple):
+    """A decoded message of a bag."""
+
     topic: str
     received: int
-    """In nanoseconds."""
+    """The time of arrival, in nanoseconds."""
     body: Any
 
     def time(self, header: Any) -> float:
-        """A header's stamp in seconds; when it was left at zero, the time of arrival."""
+        """Return the stamp of `header` in seconds, or the time of arrival if the stamp was left at zero."""
         return header.stamp.sec + header.stamp.nanosec * 1e-9 or self.received * 1e-9
 
 
 class Bag:
-    """Parts of one recording, read in turn. Only known messages are decoded, so custom ones do no harm."""
+    """A recording that is stored in the files or folders `parts`, which are read in turn.
+
+    Only the messages that are asked for are decoded, so custom types do no harm.
+    """
 
     def __init__(self, parts: list[Path]) -> None:
         import_extra("rosbags.typesys", "bags")
@@ -45,12 +50,13 @@ class Bag:
                 self.counts[channel.topic] += count
 
     def topics(self, *kinds: str) -> list[str]:
+        """Return the sorted topics that have messages of one of the types `kinds`, such as `Odometry`."""
         return sorted(topic for topic, kind in self.kinds.items() if kind in kinds and self.counts[topic])
 
     def messages(
         self, topics: Collection[str], start: int | None = None, stop: int | None = None
     ) -> Iterator[Message]:
-        """Those that arrived from `start` and before `stop`."""
+        """Yield the messages of `topics` that arrived from `start` and before `stop`, both in nanoseconds."""
         for part in self._parts:
             wanted = {
                 each for each in part.counts if each.topic in topics and _kind(each) == self.kinds[each.topic]
@@ -60,12 +66,23 @@ class Bag:
                     yield Message(channel.topic, received, _decode(channel, data))
 
     def first(self, topic: str) -> Any:
+        """Return the body of the first message of `topic`, or raise `InputError` if there is none."""
         for message in self.messages([topic]):
             return message.body
         raise InputError(f"it is damaged: the messages of {topic} are missing")
 
     def choose(self, candidates: list[str], given: str | None, option: str, what: str) -> str:
-        """The topic that `option` names, or else the only candidate."""
+        """Return the topic that the user named, or else the only candidate.
+
+        Args:
+            candidates: The topics that would do.
+            given: The user's choice, or None.
+            option: The config key that makes the choice, for errors.
+            what: What the topic should hold, for errors.
+
+        Raises:
+            InputError: If that does not leave exactly one topic.
+        """
         named = [topic for topic in candidates if given is None or topic.strip("/") == given.strip("/")]
         if len(named) == 1:
             return named[0]
@@ -78,6 +95,7 @@ class Bag:
         raise self.refusal(f"it has no topic with {what}")
 
     def refusal(self, reason: str) -> InputError:
+        """Return an error that gives `reason`, and then lists the bag's topics."""
         held = [f"\n  {topic}: {self.counts[topic]} {kind}" for topic, kind in sorted(self.kinds.items())]
         return InputError(f"{reason}. The bag holds:{''.join(held) or ' nothing'}")
 

@@ -17,18 +17,25 @@ _SIGNATURES = {".bag": b"#ROSBAG", ".mcap": b"\x89MCAP", ".db3": b"SQLite format
 
 
 class Channel(NamedTuple):
+    """A topic, with the type and the serialisation of its messages."""
+
     topic: str
     kind: str
-    """Such as nav_msgs/msg/Odometry."""
+    """The message type, such as nav_msgs/msg/Odometry."""
     encoding: str
-    """ros1 or cdr, if it can be read."""
+    """The serialisation. Only ros1 and cdr can be read."""
 
 
 class Storage(NamedTuple):
+    """One open part of a bag, with the number of messages in each of its channels."""
+
     path: Path
     counts: Counter[Channel]
     messages: Callable[[Collection[Channel], int | None, int | None], Iterator[tuple[Channel, int, bytes]]]
-    """Those of some channels, with their times of arrival, from a time and before another in nanoseconds."""
+    """Called with channels, a start and a stop, it yields each message's channel, time of arrival and bytes.
+
+    Times are in nanoseconds, and the stop is excluded.
+    """
 
 
 def bag_parts(path: Path) -> list[Path]:
@@ -50,7 +57,7 @@ def _is_bag(file: Path) -> bool:
 
 
 def open_storage(path: Path, stack: ExitStack) -> Storage:
-    """It stays open until `stack` closes."""
+    """Open the bag file or ROS 2 folder at `path` until `stack` closes. Damage raises `InputError`."""
     # Damage surfaces as the errors of rosbags, mcap, SQLite, YAML and three decompressors.
     with blame(path, Exception):
         file = _unpacked(path, stack) if path.is_file() and path.suffix.lower() == ".zstd" else path
@@ -80,7 +87,7 @@ def _rosbags(reader: Any) -> tuple[Counter[Channel], Any]:
 
 
 def _other_mcap(path: Path, stack: ExitStack) -> tuple[Counter[Channel], Any]:
-    """rosbags reads only the ROS 2 profile."""
+    """Open an MCAP file with the mcap library, since rosbags reads only the ROS 2 profile."""
     reader = import_extra("mcap.reader", "bags").make_reader(stack.enter_context(path.open("rb")))
 
     def described(schema: Any, channel: Any) -> Channel:

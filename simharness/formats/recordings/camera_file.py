@@ -17,6 +17,8 @@ _OWN_NAMES = (
 
 
 class StatedCamera(NamedTuple):
+    """What a folder states about its camera: the 3×3 intrinsics, the depth scale, and notes for the user."""
+
     intrinsics: Array | None = None
     scale: float | None = None
     """Depth values per metre."""
@@ -24,9 +26,18 @@ class StatedCamera(NamedTuple):
 
 
 def stated_camera(folder: Path, images: Path, given: Array | None, shape: tuple[int, ...]) -> StatedCamera:
-    """What the folder's own file states, with the `given` intrinsics if there are any.
+    """Read a depth folder's camera file.
 
-    Only a folder that has none takes its parent's, and not if that is for images of another `shape`.
+    Only a folder that has none takes its parent's, and not if that states another image size.
+
+    Args:
+        folder: The recording's folder.
+        images: The folder that holds its images.
+        given: The user's 3×3 intrinsics, which replace the file's, or None.
+        shape: The images' height and width.
+
+    Raises:
+        InputError: If the file is damaged.
     """
     own = first_file([images, folder], _SHARED_NAMES) or first_file(
         [images, folder, folder / "intrinsic"], _OWN_NAMES

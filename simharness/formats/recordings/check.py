@@ -23,14 +23,26 @@ _STEPS_OF_DRIFT = 8
 
 
 class Verdict(NamedTuple):
+    """The result of `check`: the options to read with, the median gap, and notes for the user."""
+
     options: RecordingOptions
     gap_m: float | None
-    """None if the frames have too little in common."""
+    """The median gap between frames in metres, or None if they have too little in common."""
     notes: list[str]
 
 
 def check(sample: Sample, options: RecordingOptions, settled: set[str]) -> Verdict:
-    """`settled` names the conventions that the user or the files state. Raises if the map would be wrong."""
+    """Compare a recording's frames, and correct its conventions if one choice clearly fits better.
+
+    Args:
+        sample: The frames to compare.
+        options: How the recording is read so far.
+        settled: The conventions that the user or the files state, which are never changed.
+
+    Raises:
+        InputError: If the map would be wrong: several corrections fit, the one that fits contradicts
+            `settled` or is only an estimate, or the frames conflict grossly.
+    """
     as_read = sample.agreement(options)
     verdict = Verdict(options, as_read.gap_m if as_read.overlap else None, [])
     if not sample.pairs or not sample.frames.keys:
@@ -42,7 +54,7 @@ def check(sample: Sample, options: RecordingOptions, settled: set[str]) -> Verdi
     search = Search(sample, options, as_read)
     better = [] if options.stationary else search.conventions()
     if better and _is_tight(sample, options, better[0], as_read):
-        return _mended(options, _simplest(better, settled), settled, fault)
+        return _corrected(options, _simplest(better, settled), settled, fault)
     if not as_read.overlap:
         return verdict._replace(notes=[f"its frames {fault} to check its poses"])
     if as_read.misfit < noise + _LOOSE:
@@ -52,7 +64,7 @@ def check(sample: Sample, options: RecordingOptions, settled: set[str]) -> Verdi
     return verdict._replace(notes=[_unexplained(sample, options, search, as_read, better)])
 
 
-def _mended(options: RecordingOptions, trials: list[Trial], settled: set[str], fault: str) -> Verdict:
+def _corrected(options: RecordingOptions, trials: list[Trial], settled: set[str], fault: str) -> Verdict:
     best, agree = trials[0], f"its frames {fault} as read, but agree to {_shown(trials[0].fit)}"
     if len(trials) == 1 and not settled & best.changes.keys():
         return Verdict(
@@ -112,7 +124,7 @@ def _is_tight(sample: Sample, options: RecordingOptions, trial: Trial, as_read: 
 
 
 def _simplest(trials: list[Trial], settled: set[str]) -> list[Trial]:
-    """Of those that fit about as well as the first, the ones that assume least."""
+    """Of the trials that fit about as well as the first, return those that assume least."""
     alike = [trial for trial in trials if not is_worse(trial.fit.misfit, trials[0].fit.misfit + HARMLESS / 6)]
 
     def cost(trial: Trial) -> tuple[int, int, bool]:

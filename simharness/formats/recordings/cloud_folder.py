@@ -11,7 +11,7 @@ from simharness.formats.files import blame, check_file, first_file, listing
 from simharness.formats.geometry.pcd import read_pcd, read_viewpoint
 from simharness.formats.geometry.ply import read_ply
 from simharness.formats.poses import check_poses, pose_matrices
-from simharness.formats.recordings.frames import CLOUD_KEYS, Frames, Poser, Reading, standing_still
+from simharness.formats.recordings.frames import CLOUD_KEYS, Frames, PoseLookup, Reading, standing_still
 from simharness.formats.recordings.kitti import point_width, read_bin, read_scanner_to_camera
 from simharness.formats.recordings.options import RecordingOptions
 from simharness.formats.recordings.pose_file import (
@@ -28,6 +28,11 @@ _SUFFIXES = (".bin", *_READERS)
 
 
 def cloud_frames(folder: Path, options: RecordingOptions) -> Frames | None:
+    """Return the frames of a `folder` of point clouds, read as `options` say, or None if it has no clouds.
+
+    Raises:
+        InputError: If a file is damaged, the poses are missing, or several subfolders hold clouds.
+    """
     clouds = _find_clouds(folder)
     if not clouds:
         return None
@@ -96,17 +101,20 @@ def _posed(frames: Frames, folder: Path, clouds: list[Path], options: RecordingO
         frames = _calibrated(frames, to_camera, path.name)
     if viewpoints is None or options.poses is not None:
         return frames
-    by_file = frames.poser
+    by_file = frames.pose_lookup
 
-    def poser(options: RecordingOptions) -> Poser:
+    def pose_lookup(options: RecordingOptions) -> PoseLookup:
         is_world = options.cloud_frame == "world"
         return (lambda number: pose_matrices(viewpoints[number])) if is_world else by_file(options)
 
-    return frames._replace(poser=poser)
+    return frames._replace(pose_lookup=pose_lookup)
 
 
 def _viewpoints(clouds: list[Path]) -> Array | None:
-    """Rows of x y z qx qy qz qw, if they are poses. Drivers write one fixed turn in every cloud."""
+    """Return the clouds' VIEWPOINTs as rows of x y z qx qy qz qw, or None if they are not poses.
+
+    They must vary, since drivers write one fixed rotation in every cloud.
+    """
     if any(cloud.suffix.lower() != ".pcd" for cloud in clouds):
         return None
     rows = np.array([read_viewpoint(cloud) for cloud in clouds])
@@ -117,16 +125,19 @@ def _viewpoints(clouds: list[Path]) -> Array | None:
 
 
 def _calibrated(frames: Frames, to_camera: Array, name: str) -> Frames:
-    """KITTI's own poses, which are matrices, are those of its camera in its first camera's frame."""
+    """Add `pose_axes=calibrated`, which moves a camera's poses to the LiDAR.
+
+    KITTI's own poses, which are matrices, are those of its camera in its first camera's frame.
+    """
     to_scanner = np.linalg.inv(to_camera)
 
-    def poser(options: RecordingOptions) -> Poser:
-        recorded = frames.poser(options)
+    def pose_lookup(options: RecordingOptions) -> PoseLookup:
+        recorded = frames.pose_lookup(options)
         if options.pose_axes != "calibrated":
             return recorded
         return lambda number: None if (pose := recorded(number)) is None else to_scanner @ pose @ to_camera
 
-    calibrated = frames._replace(poser=poser, keys={*frames.keys, "calibrated"})
+    calibrated = frames._replace(pose_lookup=pose_lookup, keys={*frames.keys, "calibrated"})
     if "quaternion" in frames.keys:
         return calibrated
     note = f"{name} is taken to hold camera poses, which Tr in calib.txt moves to the scanner"

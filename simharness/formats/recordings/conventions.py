@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.formats.recordings.frames import Frames, Poser
+from simharness.formats.recordings.frames import Frames, PoseLookup
 from simharness.formats.recordings.options import RecordingOptions
 
 
@@ -53,7 +53,7 @@ _MEANINGS = {
 
 
 def other_axes(frames: Frames) -> list[str]:
-    """The values of `pose_axes` that differ for this kind of reading."""
+    """Return the values of `pose_axes` that give different results for the kind of reading in `frames`."""
     return ["sensor", *_axes(frames)]
 
 
@@ -61,9 +61,12 @@ def _axes(frames: Frames) -> dict[str, Array]:
     return _CAMERA_AXES if "depth_scale" in frames.keys else _CLOUD_AXES
 
 
-def sensor_poser(frames: Frames, options: RecordingOptions) -> Poser:
-    """The pose of the readings' own frame, in the world as it was recorded."""
-    recorded = frames.poser(options)
+def sensor_pose_lookup(frames: Frames, options: RecordingOptions) -> PoseLookup:
+    """Return a lookup of the sensor's pose for each of `frames`, in the world as it was recorded.
+
+    It applies the `pose_axes`, `mounting` and `pose_shift` of `options` to the recorded poses.
+    """
+    recorded = frames.pose_lookup(options)
     if options.stationary or not frames.keys:
         return recorded
     offset = _axes(frames).get(options.pose_axes or "", np.eye(4))
@@ -79,6 +82,10 @@ def sensor_poser(frames: Frames, options: RecordingOptions) -> Poser:
 
 
 def in_sensor_frame(points: Array, pose: Array, options: RecordingOptions) -> Array:
+    """Return `points`, (N, 3), in the frame of a sensor at the 4×4 `pose`.
+
+    They are unchanged unless `options` say that they are in the world frame, and then zeros are dropped.
+    """
     if options.cloud_frame != "world":
         return points
     with np.errstate(all="ignore"):  # zeros stand for rays that did not return, in any frame
@@ -86,11 +93,15 @@ def in_sensor_frame(points: Array, pose: Array, options: RecordingOptions) -> Ar
 
 
 def with_z_up(pose: Array, options: RecordingOptions) -> Array:
+    """Return the 4×4 `pose` in a world with Z up, given the `world_axes` of `options`."""
     return _TO_Z_UP[options.world_axes] @ pose if options.world_axes in _TO_Z_UP else pose
 
 
 def in_words(changes: Mapping[str, Any]) -> str:
-    """Such as "poses are world-to-sensor (env.pose_direction=world_to_sensor)"."""
+    """Describe `changes` to the options for the user.
+
+    An example is "poses are world-to-sensor (env.pose_direction=world_to_sensor)".
+    """
     parts = []
     for key, value in changes.items():
         meaning: Any = _MEANINGS[key]

@@ -45,6 +45,10 @@ class _Layout(NamedTuple):
 
 
 def depth_frames(folder: Path, options: RecordingOptions) -> Frames | None:
+    """Return the frames of a `folder` of depth images in a data set's known layout, or None for any other.
+
+    They are read as `options` say. Missing or damaged images, intrinsics or poses raise `InputError`.
+    """
     layout = _seven_scenes(folder) or _replica(folder) or _tum(folder)
     if layout:
         return _frames(folder, layout, options)
@@ -56,7 +60,11 @@ def depth_frames(folder: Path, options: RecordingOptions) -> Frames | None:
 
 
 def numbered_depth_frames(folder: Path, options: RecordingOptions) -> Frames | None:
-    """Any other images in `depth/`: ScanNet, Open3D and ICL-NUIM number theirs."""
+    """Return the frames of any images in `depth/` within `folder`, read as `options` say, or None.
+
+    ScanNet, Open3D and ICL-NUIM number their images there. Missing or damaged images, intrinsics or poses
+    raise `InputError`.
+    """
     images = [path for path in listing(folder / "depth", "*") if path.suffix.lower() in _SUFFIXES]
     images = images or listing(folder / "depth", "*.npy")
     if not images:
@@ -83,7 +91,7 @@ def _frames(folder: Path, layout: _Layout, options: RecordingOptions) -> Frames:
     stated = ["depth_scale"] if scale else []
     frames = Frames(len(layout.images), read, standing_still, notes, DEPTH_KEYS, stated=stated)
     frames = frames if options.stationary else _posed(frames, folder, layout, options)
-    pose_of = frames.poser(options)
+    pose_of = frames.pose_lookup(options)
     for number, image in enumerate(layout.images):
         if pose_of(number) is not None:
             check_file(image)

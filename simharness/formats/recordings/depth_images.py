@@ -1,4 +1,4 @@
-"""Depth images."""
+"""Decoding depth images: PNG, PGM, TIFF, NumPy arrays and RVL."""
 
 import io
 import math
@@ -13,7 +13,10 @@ from simharness.formats.limits import MAX_PIXELS, check_count
 
 
 def decode_depth(data: bytes) -> Array:
-    """The stored values of a PNG, PGM, TIFF or NumPy array of 16 bits or more, (height, width)."""
+    """Return the stored values, (H, W), in the bytes `data` of a PNG, PGM, TIFF or NumPy file.
+
+    A damaged file, a colour image, or one of fewer than 16 bits raises `InputError`.
+    """
     if data.startswith(np.lib.format.MAGIC_PREFIX):
         return _decode_array(io.BytesIO(data))
     with opened(data, ["PNG", "PPM", "TIFF"], "PNG, PGM or TIFF") as image:
@@ -23,7 +26,7 @@ def decode_depth(data: bytes) -> Array:
 
 
 def _decode_array(file: io.BytesIO) -> Array:
-    """Its header is checked first, so that nothing is unpickled and no false size is allocated."""
+    """Read a NumPy array. Its header is checked first, so nothing is unpickled or falsely allocated."""
     npy = np.lib.format
     try:
         is_first = npy.read_magic(file) == (1, 0)
@@ -41,8 +44,11 @@ def _decode_array(file: io.BytesIO) -> Array:
 
 
 def decode_rvl(data: bytes) -> Array:
-    """A width, a height, and Wilson's run-length and variable-length code ("Fast Lossless Depth Image
-    Compression", 2017): runs of zeros alternate with runs of differences between the other pixels."""
+    """Return the uint16 image, (H, W), in the RVL bytes `data`, or raise `InputError` if they are damaged.
+
+    They hold a width, a height, and Wilson's run-length and variable-length code ("Fast Lossless Depth Image
+    Compression", 2017): runs of zeros alternate with runs of differences between the other pixels.
+    """
     width, height = (int.from_bytes(data[at : at + 4], "little") for at in (0, 4))
     check_count(width * height, MAX_PIXELS, "pixels", "scale it down")
     damaged = InputError("its RVL depth is damaged or truncated")

@@ -31,7 +31,19 @@ _DAMAGE = (
 
 
 class RecordingWriter:
-    """Stores scans so that `open_recording(folder)` gives them back exactly. Also a context manager."""
+    """Stores scans so that `open_recording` gives them back exactly. It is also a context manager.
+
+    Args:
+        folder: The folder to write the recording in.
+
+    Raises:
+        InputError: If the folder already holds a recording, or cannot be written.
+
+    Example:
+        with RecordingWriter("flight") as writer:
+            for scan in scans:
+                writer.add(scan)
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder, self.frames = Path(folder), 0
@@ -41,6 +53,11 @@ class RecordingWriter:
         self._write_manifest(None)  # a flight that is cut short can still be read
 
     def add(self, scan: Scan) -> None:
+        """Write the next frame.
+
+        Args:
+            scan: A depth image or a point cloud. Its pose, misses, time and sensor are stored with it.
+        """
         if scan.depth is None:
             arrays = {"points": scan.points, "misses": scan.misses}
         else:
@@ -63,6 +80,7 @@ class RecordingWriter:
         self.frames += 1
 
     def close(self) -> None:
+        """Record the number of frames. Without this the recording can be read, but is noted as cut short."""
         self._write_manifest(self.frames)
 
     def __enter__(self) -> Self:
@@ -81,6 +99,10 @@ def _frame_path(folder: Path, index: int) -> Path:
 
 
 def flight_frames(folder: Path, options: RecordingOptions) -> Frames | None:
+    """Return the frames that a `RecordingWriter` left in `folder`, or None if it holds no such recording.
+
+    The range limits of `options` apply. A missing frame or another format raises `InputError`.
+    """
     if not (folder / _MANIFEST).is_file():
         return None
     with blame(folder / _MANIFEST, *_DAMAGE):

@@ -15,7 +15,7 @@ from simharness.formats.recordings.options import RecordingOptions
 DEPTH_KEYS = frozenset({"pose_axes", "pose_shift", "depth_scale", "depth_along"})
 CLOUD_KEYS = frozenset({"pose_axes", "pose_shift", "cloud_frame"})
 
-Poser = Callable[[int], Array | None]
+PoseLookup = Callable[[int], Array | None]
 """A frame's 4×4 pose by its number, or None if it has none."""
 
 
@@ -24,11 +24,13 @@ class Depth(NamedTuple):
 
     values: Array
     scale: float
-    """The values per metre that its format has."""
+    """The stored values per metre that its file format implies."""
     camera: Array
 
 
 class Reading(NamedTuple):
+    """One frame as a reader gives it."""
+
     place: str
     """The file or message, for errors."""
     data: Depth | Array | Scan
@@ -41,25 +43,39 @@ class Frames(NamedTuple):
     total: int
     read: Callable[[Sequence[int]], Iterator[Reading]]
     """Yields the frames with these ascending numbers."""
-    poser: Callable[[RecordingOptions], Poser]
-    """The recorded poses, under the options on how they are written and timed."""
+    pose_lookup: Callable[[RecordingOptions], PoseLookup]
+    """Returns a lookup of the recorded poses, under the options that say how they are written and timed."""
     notes: Sequence[str] = ()
     """What was assumed or left out."""
     keys: Collection[str] = ()
-    """The conventions that this kind of recording could have otherwise. None, if it holds finished scans."""
+    """The options whose conventions can vary in this kind of recording. Empty if it holds finished scans."""
     usual: Mapping[str, Any] = {}
-    """The conventions that its files state or suggest."""
+    """The values of options that its files state or suggest."""
     stated: Collection[str] = ()
-    """Those that they state, which only the user can override."""
+    """The options that its files state outright, which only the user can override."""
 
 
-def standing_still(options: RecordingOptions) -> Poser:
+def standing_still(options: RecordingOptions) -> PoseLookup:
+    """Return a lookup that puts every frame at the identity pose, whatever the `options`."""
     return lambda number: np.eye(4)
 
 
 def depth_reading(
     image: Array, scale: float, camera: Array, distortion: Sequence[float] = (), is_fisheye: bool = False
 ) -> Depth:
+    """Turn a stored image into that of a pinhole camera with positive focal lengths.
+
+    Args:
+        image: The stored values, (H, W). Those that are not positive and finite become NaN, as does an
+            integer 65535.
+        scale: The stored values per metre.
+        camera: The 3×3 intrinsics in pixels.
+        distortion: The lens's coefficients in OpenCV's order.
+        is_fisheye: Whether they are those of OpenCV's fisheye model.
+
+    Raises:
+        InputError: If the principal point is outside the image.
+    """
     with np.errstate(all="ignore"):
         values = image.astype(np.float32)
         values[~(values > 0) | np.isinf(values)] = np.nan
@@ -72,7 +88,11 @@ def depth_reading(
 
 
 def depth_scan(image: Depth, pose: Array, options: RecordingOptions) -> Scan:
-    """A real camera's image. A missing, near or far reading says nothing: it never clears space."""
+    """Return a real camera's `image` as a scan from the 4×4 `pose`, scaled and limited as `options` say.
+
+    A reading that is missing, too near or too far never clears space. If most readings are beyond
+    `MAX_RANGE_M`, it raises `InputError`.
+    """
     with np.errstate(all="ignore"):
         depth = image.values / np.float32(options.depth_scale or image.scale)
     if options.depth_along == "ray":
@@ -82,17 +102,23 @@ def depth_scan(image: Depth, pose: Array, options: RecordingOptions) -> Scan:
 
 
 def cloud_scan(points: Array, pose: Array, options: RecordingOptions) -> Scan:
-    """A real scanner's points, in its own frame."""
+    """Return a real LiDAR's `points`, (N, 3) in metres in its own frame, as a scan from the 4×4 `pose`.
+
+    Points outside the range limits of `options` are dropped. If most are beyond `MAX_RANGE_M`, it raises
+    `InputError`.
+    """
     suspect = "that points are in metres, and in the sensor's frame unless env.cloud_frame=world"
     return Scan.from_points(points[_checked_range(lengths(points), options, suspect)], pose)
 
 
 def lengths(points: Array) -> Array:
+    """Return the Euclidean norms of `points` along their last axis, with no warning for NaN or overflow."""
     with np.errstate(all="ignore"):
         return np.sqrt(np.einsum("...j,...j->...", points, points))
 
 
 def in_range(ranges: Array, options: RecordingOptions) -> Array:
+    """Return which of `ranges`, in metres, are within the limits of `options` and `MAX_RANGE_M`."""
     return (ranges > (options.min_range or 0)) & (ranges <= min(options.max_range or np.inf, MAX_RANGE_M))
 
 

@@ -15,7 +15,10 @@ _ANY_WIDTH = 840  # a multiple of every width
 
 
 def read_bin(path: Path, width: int) -> Array:
-    """The points in rows of `width` float32 values that begin with x, y and z."""
+    """Return the points, (N, 3), of the file at `path`, whose rows of `width` float32 begin with x, y and z.
+
+    A size that is not a whole number of rows raises `InputError`.
+    """
     data = read_bytes(path)
     if len(data) % (4 * width):
         raise InputError(
@@ -27,9 +30,10 @@ def read_bin(path: Path, width: int) -> Array:
 
 
 def point_width(path: Path) -> int:
-    """KITTI has 4 values a point, nuScenes' `.pcd.bin` 5, and others from 3 to 8. No file says which.
+    """Infer how many values each point has in the `.bin` file at `path`, which does not state it.
 
-    Under the right width each column has values of its own kind, and under another they are mixed.
+    KITTI has 4, nuScenes' `.pcd.bin` 5, and others from 3 to 8. Under the right width each column has values
+    of its own kind, and under another they are mixed.
     """
     usual, data = 5 if path.name.lower().endswith(".pcd.bin") else 4, read_bytes(path)
     rows = min(len(data) // 4 // _ANY_WIDTH, 200)
@@ -47,7 +51,7 @@ def point_width(path: Path) -> int:
 
 
 def read_scanner_to_camera(path: Path) -> Array | None:
-    """The 4×4 `Tr` of a calib.txt, if it has one."""
+    """Return `Tr`, the 4×4 transform from the LiDAR to the camera, in the calib.txt at `path`, or None."""
     with blame(path):
         for line, (key, *words) in rows(read_text(path).replace(":", " ")):
             if key.lower() in ("tr", "tr_velo_to_cam"):

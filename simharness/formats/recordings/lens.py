@@ -15,7 +15,10 @@ _SMOOTH = 1.1  # pixels whose depths are within this ratio lie on one surface
 
 
 def camera_matrix(values: Array, name: str) -> Array:
-    """From fx fy cx cy, or from a 3×3, 3×4 or 4×4 matrix in row order. fx and fy may be negative."""
+    """Return 3×3 intrinsics from `values`: fx fy cx cy, or a 3×3, 3×4 or 4×4 matrix in row order.
+
+    fx and fy may be negative. Invalid values raise an `InputError` that calls them `name`.
+    """
     values = values.ravel()
     if len(values) == 4:
         fx, fy, cx, cy = values
@@ -28,7 +31,11 @@ def camera_matrix(values: Array, name: str) -> Array:
 
 
 def unmirrored(image: Array, camera: Array) -> tuple[Array, Array]:
-    """The same rays with positive focal lengths. ICL-NUIM's fy is negative."""
+    """Flip `image`, (H, W), and its 3×3 intrinsics `camera` so that both focal lengths are positive.
+
+    The rays stay the same. ICL-NUIM needs this, since its fy is negative. A principal point outside the image
+    raises `InputError`.
+    """
     height, width = image.shape
     if not (0 <= camera[0, 2] <= width and 0 <= camera[1, 2] <= height):
         raise InputError(f"the camera's centre is outside this {width}×{height} image; set env.intrinsics")
@@ -41,7 +48,14 @@ def unmirrored(image: Array, camera: Array) -> tuple[Array, Array]:
 
 
 def undistorted(depth: Array, camera: Array, coefficients: Sequence[float], is_fisheye: bool) -> Array:
-    """What a pinhole with the same intrinsics would see, NaN where the lens saw nothing."""
+    """Return the image that a pinhole with the same intrinsics would give, NaN where the lens saw nothing.
+
+    Args:
+        depth: The distorted image, (H, W).
+        camera: The 3×3 intrinsics in pixels.
+        coefficients: The distortion in OpenCV's order. Missing ones are zero.
+        is_fisheye: Whether to use OpenCV's fisheye model in place of its standard one.
+    """
     sources = _sources(tuple(camera.ravel()), depth.shape, tuple(coefficients), is_fisheye)
     if sources is None:
         return depth
@@ -60,11 +74,11 @@ def _sources(
     """For each pinhole pixel, the four stored pixels around its ray, their weights, and the nearest."""
     matrix = np.reshape(camera, (3, 3))
     ideal = np.moveaxis(pixel_rays(matrix, *shape)[..., :2], 2, 0)
-    bent = _bend(ideal, np.append(coefficients, np.zeros(8))[:8], is_fisheye)
+    distorted = _distort(ideal, np.append(coefficients, np.zeros(8))[:8], is_fisheye)
     focal, centre = matrix.diagonal()[:2, None, None], matrix[:2, 2, None, None]
-    if np.abs((bent - ideal) * focal).max() < _NEGLIGIBLE_PIXELS:
+    if np.abs((distorted - ideal) * focal).max() < _NEGLIGIBLE_PIXELS:
         return None
-    at = np.nan_to_num(bent * focal + centre, nan=-2).clip(-2, max(shape) + 1)
+    at = np.nan_to_num(distorted * focal + centre, nan=-2).clip(-2, max(shape) + 1)
 
     def index(column: Array, row: Array) -> Array:
         is_inside = (column >= 0) & (column < shape[1]) & (row >= 0) & (row < shape[0])
@@ -75,21 +89,24 @@ def _sources(
     return index(corners[:, 0], corners[:, 1]), weights, index(*np.round(at))
 
 
-def _bend(ideal: Array, coefficients: Array, is_fisheye: bool) -> Array:
-    """OpenCV's two models, on normalised coordinates (2, ...). NaN past the radius where one folds back."""
+def _distort(ideal: Array, coefficients: Array, is_fisheye: bool) -> Array:
+    """Apply either of OpenCV's two lens models to normalised coordinates, (2, ...).
+
+    The result is NaN past the radius at which the model folds back.
+    """
     x, y = ideal
     radius = np.hypot(x, y).clip(1e-9)
     k1, k2, p1, p2, k3, *below = coefficients
 
-    def stretch(radii: Array) -> Array:
+    def radial_factor(radii: Array) -> Array:
         if is_fisheye:
             return np.arctan(radii) * polyval(np.arctan(radii) ** 2, [1, *coefficients[:4]]) / radii
         return polyval(radii**2, [1, k1, k2, k3]) / polyval(radii**2, [1, *below])
 
-    bent = ideal * stretch(radius)
+    distorted = ideal * radial_factor(radius)
     if not is_fisheye:
-        bent[0] += 2 * p1 * x * y + p2 * (radius**2 + 2 * x**2)
-        bent[1] += 2 * p2 * x * y + p1 * (radius**2 + 2 * y**2)
+        distorted[0] += 2 * p1 * x * y + p2 * (radius**2 + 2 * x**2)
+        distorted[1] += 2 * p2 * x * y + p1 * (radius**2 + 2 * y**2)
     radii = np.linspace(1e-9, radius.max(), 200)
-    folds = radii[:-1][np.diff(radii * stretch(radii)) <= 0]
-    return np.where(radius <= folds.min(initial=np.inf), bent, np.nan)
+    folds = radii[:-1][np.diff(radii * radial_factor(radii)) <= 0]
+    return np.where(radius <= folds.min(initial=np.inf), distorted, np.nan)

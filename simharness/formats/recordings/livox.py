@@ -1,4 +1,4 @@
-"""Livox's own message as a PointCloud2. A general decoder would make an object of every point."""
+"""Livox's own message as a PointCloud2. A general decoder would make a Python object of every point."""
 
 import struct
 from types import SimpleNamespace
@@ -21,9 +21,11 @@ _FIELDS = [SimpleNamespace(name=axis, offset=4 + 4 * i, datatype=_FLOAT32) for i
 
 
 def decode_livox(data: bytes, is_ros1: bool) -> Any:
-    """A header, uint64 timebase, uint32 point_num, four bytes, and a list of points.
+    """Return the CustomMsg in the bytes `data` as an object with the fields of a PointCloud2.
 
-    A point is uint32 offset_time, float32 x, y and z, and three bytes. CDR aligns what ROS 1 packs.
+    The message has a header, uint64 timebase, uint32 point_num, four bytes, and a list of points. A point is
+    uint32 offset_time, float32 x, y and z, and three bytes. These are packed if `is_ros1`, and otherwise
+    aligned as CDR requires.
     """
     order = "<" if is_ros1 or data[1] & 1 else ">"
     sec, nanosec, length = struct.unpack_from(order + "3I", data, 4)

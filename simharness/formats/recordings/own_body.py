@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from simharness.core.arrays import Array
 from simharness.core.scan import Scan
-from simharness.formats.recordings.agreement import carried
+from simharness.formats.recordings.agreement import between_frames
 from simharness.formats.recordings.frames import lengths
 from simharness.formats.recordings.options import RecordingOptions
 from simharness.formats.recordings.sample import Sample, steps_between
@@ -24,13 +24,14 @@ _POINTS = 100_000
 
 
 class Body:
-    """`points` are on the vehicle, in the sensor's frame."""
+    """The parts of the vehicle that its sensor sees, given as `points`, (N, 3) in the sensor's frame."""
 
     def __init__(self, points: Array) -> None:
         self._tree = KDTree(points)
         self.reach_m = float(lengths(points).max()) + _SAME_M
 
     def removed_from(self, scan: Scan) -> Scan:
+        """Return `scan` without its returns from the vehicle."""
         points = scan.points
         near = np.flatnonzero(lengths(points) < self.reach_m)
         own = near[_is_near(self._tree, points[near])]
@@ -42,6 +43,10 @@ class Body:
 
 
 def find_body(sample: Sample, options: RecordingOptions) -> Body | None:
+    """Return the parts of the vehicle that `sample` shows when read as `options` say, or None.
+
+    Only returns within `REACH_M` of the sensor are considered.
+    """
     placed = sample.placed(options)
     if len(placed) < _MIN_FRAMES:
         return None
@@ -60,9 +65,9 @@ def find_body(sample: Sample, options: RecordingOptions) -> Body | None:
     through, found = np.zeros((2, len(first)))
     for (_, source), (view, target) in permutations((placed[number] for number in numbers), 2):
         if steps_between(source, target) >= 1:
-            sighting = view.look(carried(points[first], source, target))
-            through += sighting.lead > _SEEN_THROUGH_M
-            found += sighting.gaps < _SEEN_THROUGH_M / 2  # or behind it, as drift puts the ground
+            residuals = view.residuals_of(between_frames(points[first], source, target))
+            through += residuals.least_gaps > _SEEN_THROUGH_M
+            found += residuals.gaps < _SEEN_THROUGH_M / 2  # or behind it, as drift puts the ground
     is_own, is_unseen = (through >= 2) & (through > 2 * found), (through < 2) & (found == 0)
     if not is_own.any():
         return None

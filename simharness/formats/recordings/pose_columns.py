@@ -22,27 +22,37 @@ _MATRIX = tuple(f"r{row}{column}" for row in "123" for column in "123")
 
 
 class Columns(NamedTuple):
+    """Which column of a pose file holds each quantity, and the unit that its heading gives it."""
+
     places: dict[str, int]
     """The column of each of x, y, z, the parts of the rotation, and any of time and nsec."""
     units: dict[str, str]
 
     @property
     def has_quaternions(self) -> bool:
+        """Whether the rotations are quaternions, and not matrices or angles."""
         return "qw" in self.places
 
     @property
     def has_scalar_first(self) -> bool:
+        """Whether the rotations are quaternions whose w comes before their x."""
         return self.has_quaternions and self.places["qw"] < self.places["qx"]
 
     @property
     def tick_s(self) -> float:
+        """The unit of the time column in seconds, which is 1 if the heading states none."""
         return _SECONDS.get(self.units.get("time", ""), 1.0)
 
     def times(self, values: dict[str, Array]) -> Array | None:
+        """Return the times, (N,), in `values`, the file's columns by name, or None if it has no times."""
         return values["time"] + 1e-9 * values.get("nsec", 0) if "time" in values else None
 
     def rotations(self, values: dict[str, Array]) -> Array:
-        """Quaternions (N, 4) or matrices (N, 3, 3), NaN in a row that has any."""
+        """Return the rotations in `values`, the file's columns by name.
+
+        They are quaternions, (N, 4), or matrices, (N, 3, 3). Angles become quaternions, which are NaN where
+        an angle is not finite.
+        """
         names = next(names for names in (_QUATERNION, _MATRIX, _ANGLES) if values.keys() >= set(names))
         parts = np.column_stack([values[name] for name in names])
         if names is not _ANGLES:
@@ -54,7 +64,11 @@ class Columns(NamedTuple):
 
 
 def named_columns(heading: str, width: int) -> Columns | None:
-    """None unless the line names a position and a rotation. Words may stand before or after the names."""
+    """Return the columns that the line `heading` names, in a table of `width` columns.
+
+    It returns None unless the line names a position and a rotation. Other words may stand before or after the
+    names.
+    """
     heading = _UNIT.sub(
         lambda unit: f"_{unit[1]}" if unit[1].lower() in _UNITS else "", heading.strip(' \t#%/"\ufeff')
     )

@@ -12,7 +12,7 @@ from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.formats.files import blame, check_file, first_file, listing
 from simharness.formats.poses import PoseTrack, check_poses, is_lost, pose_matrices
-from simharness.formats.recordings.frames import Frames, Poser
+from simharness.formats.recordings.frames import Frames, PoseLookup
 from simharness.formats.recordings.options import RecordingOptions
 from simharness.formats.recordings.pose_table import PoseTable, read_pose_table
 from simharness.formats.text import read_numbers
@@ -26,11 +26,21 @@ _METRES = {"cm": 0.01, "mm": 0.001}
 
 
 class NoPoseFileError(InputError):
-    """Nothing is named like a pose file."""
+    """Raised when no file is named like a pose file."""
 
 
 def find_pose_file(folders: Sequence[Path], options: RecordingOptions, *elsewhere: Path) -> Path:
-    """The file that `env.poses` names, or the one in `folders` that is named like a pose file."""
+    """Return the file that `env.poses` names, or else the one that is named like a pose file.
+
+    Args:
+        folders: Where to look, with the frames' own folder first.
+        options: The recording's options.
+        *elsewhere: Files to use if none in `folders` has one of the usual names.
+
+    Raises:
+        NoPoseFileError: If there is no such file.
+        InputError: If there are several, or the one that `env.poses` names is missing.
+    """
     if options.poses is not None:
         given = Path(options.poses).expanduser()
         path = next((folder / given for folder in folders if (folder / given).is_file()), given)
@@ -63,7 +73,20 @@ def posed_by_file(
     timing: Callable[[], Array | None],
     options: RecordingOptions,
 ) -> Frames:
-    """By time if both frames and poses have times, else row by row, else by the number in a frame's name."""
+    """Return frames with the poses of a file.
+
+    They are matched by time if both have times, else row by row, else by the number in a frame's name.
+
+    Args:
+        frames: The frames, as yet without poses.
+        path: The pose file.
+        files: Each frame's file.
+        timing: Returns the frames' times in seconds, or None. It is called only if the poses have times.
+        options: The recording's options.
+
+    Raises:
+        InputError: If the file is invalid, or its poses cannot be matched to the frames.
+    """
     table = read_pose_table(path)
     with blame(path):
         check_poses(table.placements, "pose")
@@ -82,7 +105,7 @@ def posed_by_file(
         def track(*writing: str | None) -> PoseTrack:
             return PoseTrack(np.column_stack([stamps, _converted(table.placements, *writing)]))
 
-        def poser(options: RecordingOptions) -> Poser:
+        def pose_lookup(options: RecordingOptions) -> PoseLookup:
             at = track(options.quaternion, options.pose_direction, options.pose_units).at
             return lambda number: at(times[number] + (options.time_offset or 0))
 
@@ -91,22 +114,22 @@ def posed_by_file(
                 f"its poses, from {track().span()}, cover none of the frames, from {times.min():.3f} to "
                 f"{times.max():.3f} s; if they have another clock, set env.time_offset"
             )
-    return _described(frames._replace(poser=poser, keys={*frames.keys, "time_offset"}), table)
+    return _described(frames._replace(pose_lookup=pose_lookup, keys={*frames.keys, "time_offset"}), table)
 
 
 def posed_by_rows(frames: Frames, table: PoseTable) -> Frames:
-    """`table` has a row for each frame."""
+    """Return `frames` with the poses of `table`, which has a row for each frame."""
 
-    def poser(options: RecordingOptions) -> Poser:
+    def pose_lookup(options: RecordingOptions) -> PoseLookup:
         rows = _converted(table.placements, options.quaternion, options.pose_direction, options.pose_units)
         lost = is_lost(rows, rows[:, 3:])
         return lambda number: None if lost[number] else pose_matrices(rows[number])
 
-    return _described(frames._replace(poser=poser), table)
+    return _described(frames._replace(pose_lookup=pose_lookup), table)
 
 
 def _described(frames: Frames, table: PoseTable) -> Frames:
-    """With the conventions that a pose file has, and those that its heading states."""
+    """Add the conventions that can vary in a pose file, and those that its heading states."""
     keys = {*frames.keys, "pose_direction", "pose_units", *["quaternion"] * table.has_quaternions}
     usual, stated = dict(frames.usual), set(frames.stated)
     if table.columns:
@@ -122,7 +145,7 @@ def _described(frames: Frames, table: PoseTable) -> Frames:
 def _converted(
     placements: Array, quaternion: str | None = None, direction: str | None = None, units: str | None = None
 ) -> Array:
-    """As sensor-to-world, in metres, with the scalar last."""
+    """Return the poses as sensor-to-world, in metres, with each quaternion's scalar last."""
     rows = placements.copy()
     rows[:, :3] *= _METRES.get(units or "", 1)
     if quaternion == "wxyz":
@@ -151,7 +174,11 @@ def _rows_for(table: PoseTable, files: Sequence[Path]) -> Array:
 
 
 def frame_times(frames: Sequence[Path], folders: Sequence[Path]) -> Array | None:
-    """From times.txt, or from names like 1305031102.160407 or 1403636579763555584. None for frame numbers."""
+    """Return the times in seconds, (N,), of the files `frames`, or None if they are only numbered.
+
+    They come from a times.txt in one of `folders`, or from names like 1305031102.160407 or
+    1403636579763555584. A times.txt that does not fit the frames raises `InputError`.
+    """
     if path := first_file(folders, ["times.txt"]):
         times = read_numbers(path)[:, -1]
         with blame(path):
@@ -164,5 +191,5 @@ def frame_times(frames: Sequence[Path], folders: Sequence[Path]) -> Array | None
 
 
 def seconds(times: Array) -> Array:
-    """Unix times in milli-, micro- or nanoseconds as seconds; others unchanged."""
+    """Return `times` in seconds if they are Unix times in ms, µs or ns, and otherwise unchanged."""
     return times / np.select([times > 1e17, times > 1e14, times > 1e11], [1e9, 1e6, 1e3], 1.0)

@@ -26,15 +26,22 @@ _EMPTY = re.compile(r"^(?=[-\d]).*[,;] *[,;].*$", re.M)
 
 
 class PoseTable(NamedTuple):
+    """The poses of a file, before any convention is applied."""
+
     placements: Array
-    """Rows of x y z and a quaternion, its scalar at the end where the file has it. See `is_lost`."""
+    """(N, 7): x y z, then a quaternion whose scalar is first or last as in the file. See `is_lost`."""
     times: Array | None = None
-    """As written."""
+    """(N,), in the file's own unit."""
     has_quaternions: bool = False
     columns: Columns | None = None
 
 
 def read_pose_table(path: Path) -> PoseTable:
+    """Read the pose file at `path`, by its heading if it has one and otherwise by its number of columns.
+
+    Raises:
+        InputError: If it is in no known layout, or one of its matrices is not rigid.
+    """
     with blame(path), np.errstate(all="ignore"):
         text = _with_plain_cells(read_text(path))
         data, width = _data(filled := _EMPTY.sub(_as_nan, text))
@@ -99,7 +106,7 @@ def _is_data(words: list[str]) -> bool:
 
 
 def _numbers(data: Rows, width: int, columns: range | list[int]) -> Array:
-    """A row that a spreadsheet left as one #N/A keeps its place."""
+    """Return the chosen columns as numbers. A row that a spreadsheet left as one #N/A becomes all NaN."""
     table = np.full((len(data), len(columns)), np.nan)
     for row, (line, words) in zip(table, data, strict=True):
         if len(words) == width:
@@ -141,7 +148,7 @@ def _unnamed(table: Array) -> PoseTable:
 
 
 def _ends_in_times(matrices: Array) -> bool:
-    """Some loggers keep the time in a matrix's last cell, which otherwise says nothing."""
+    """Return whether the matrices' last cells hold times, as some loggers write in place of the 1."""
     known = matrices[~is_lost(matrices, matrices[:, :12])]
     return bool(
         (known[:, 15] != 1).any() and not known[:, 12:15].any() and (np.diff(known[:, 15]) >= 0).all()
@@ -165,5 +172,5 @@ def _from_matrices(table: Array) -> Array:
 
 
 def as_matrix(values: Array, name: str) -> Array:
-    """A rigid transform from the 12 or 16 numbers of its rows."""
+    """Return a rigid 4×4 transform from 12 or 16 `values` in row order. An `InputError` calls it `name`."""
     return as_pose(np.append(values, [0, 0, 0, 1])[:16].reshape(4, 4), name)

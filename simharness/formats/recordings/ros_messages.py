@@ -23,12 +23,12 @@ _LENSES = {
 
 
 def frame_name(name: str) -> str:
-    """ROS 1 writes the same frame with and without a leading slash."""
+    """Return the frame id `name` without a leading slash, since ROS 1 writes the same frame both ways."""
     return name.lstrip("/")
 
 
 def cloud_points(cloud: Any) -> Array:
-    """A PointCloud2's x, y and z, (N, 3)."""
+    """Return the x, y and z, (N, 3), of the PointCloud2 `cloud`, or raise `InputError` if it is malformed."""
     height, width, step = cloud.height, cloud.width, cloud.point_step
     check_count(height * width, MAX_POINTS, "points", "thin it")
     if not height * width:
@@ -47,7 +47,10 @@ def cloud_points(cloud: Any) -> Array:
 
 
 def depth_image(image: Any) -> tuple[Array, float]:
-    """The values of an Image or a CompressedImage, and how many of them make a metre."""
+    """Return the values, (H, W), of `image`, an Image or a CompressedImage, and how many make a metre.
+
+    A truncated image, or an encoding that is not one of depth, raises `InputError`.
+    """
     if not hasattr(image, "encoding"):
         return _compressed_depth(image.format, bytes(image.data))
     if image.encoding not in DEPTH_ENCODINGS:
@@ -60,7 +63,7 @@ def depth_image(image: Any) -> tuple[Array, float]:
 
 
 def is_wide_image(image: Any) -> bool:
-    """Whether a CompressedImage is a grey PNG of 16 bits, or a TIFF that its format says is as wide."""
+    """Return whether the CompressedImage `image` is a grey PNG of 16 bits, or a TIFF in a depth encoding."""
     head = bytes(image.data[:26])
     if head.startswith(b"\x89PNG"):
         return head[24:] == b"\x10\0"
@@ -68,7 +71,7 @@ def is_wide_image(image: Any) -> bool:
 
 
 def _compressed_depth(form: str, data: bytes) -> tuple[Array, float]:
-    """compressedDepth has 12 bytes of its own before the image."""
+    """Decode a CompressedImage. compressedDepth has 12 bytes of its own before the image."""
     if "compressedDepth" not in form:
         values = decode_depth(data)
         return values, 1 if values.dtype.kind == "f" else 1000
@@ -94,7 +97,10 @@ def _strided(message: Any, kind: str, offset: int, strides: tuple[int, int]) -> 
 
 
 def camera_of(info: Any, shape: tuple[int, ...], rectified: bool) -> Array:
-    """The intrinsics that a CameraInfo gives an image of `shape`, which may be cropped or scaled down."""
+    """Return the 3×3 intrinsics that the CameraInfo `info` gives an image, which may be cropped or scaled.
+
+    `shape` is the image's height and width. If it is `rectified`, the projection matrix P is preferred to K.
+    """
     raw, projection = (info.K, info.P) if hasattr(info, "K") else (info.k, info.p)
     use_projection = projection[0] > 0 and (rectified or not raw[0])
     camera = camera_matrix(
@@ -110,7 +116,10 @@ def camera_of(info: Any, shape: tuple[int, ...], rectified: bool) -> Array:
 
 
 def distortion_of(info: Any) -> tuple[list[float], bool]:
-    """A CameraInfo's coefficients, and whether they are a fisheye's."""
+    """Return the distortion coefficients of the CameraInfo `info`, and whether they are a fisheye's.
+
+    The list is empty if all are zero. An unsupported model raises `InputError`.
+    """
     coefficients, model = np.array(info.D if hasattr(info, "D") else info.d, float), info.distortion_model
     if not coefficients.any():
         return [], False

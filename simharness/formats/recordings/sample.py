@@ -10,8 +10,8 @@ from simharness.core.arrays import Array
 from simharness.core.camera import pixel_rays
 from simharness.core.errors import InputError
 from simharness.core.scan import MAX_COORDINATE_M, Scan
-from simharness.formats.recordings.agreement import MIN_POINTS, Agreement, View, agreement, carried
-from simharness.formats.recordings.conventions import in_sensor_frame, sensor_poser
+from simharness.formats.recordings.agreement import MIN_POINTS, Agreement, View, agreement, between_frames
+from simharness.formats.recordings.conventions import in_sensor_frame, sensor_pose_lookup
 from simharness.formats.recordings.frames import Depth, Frames, in_range, lengths
 from simharness.formats.recordings.options import RecordingOptions
 
@@ -23,14 +23,17 @@ _POINTS = 5000
 
 
 def steps_between(first: Array, second: Array) -> Array:
-    """How far apart poses are, by the larger of their distance and their angle."""
+    """Return how far apart the poses `first` and `second`, (..., 4, 4), are in steps of 0.3 m or 7°.
+
+    It is the larger of their distance and their angle in those steps.
+    """
     cosine = ((first[..., :3, :3] * second[..., :3, :3]).sum(axis=(-2, -1)) - 1) / 2
     distance = lengths(first[..., :3, 3] - second[..., :3, 3]).clip(max=MAX_COORDINATE_M)
     return np.maximum(distance / _STEP_M, np.arccos(cosine.clip(-1, 1)) / _STEP_RAD)
 
 
 def _groups(poses: Array) -> Iterator[list[int]]:
-    """Anchors spread along the motion, each with its partners."""
+    """Yield the indices of anchor frames along the path, each with the later ones to compare it with."""
     travelled = np.cumsum(np.append(0, steps_between(poses[:-1], poses[1:]).clip(1e-3, _STEPS[-1])))
     for anchor in np.unique(np.searchsorted(travelled, np.arange(_ANCHORS) / _ANCHORS * travelled[-1])):
         group, apart = [int(anchor)], steps_between(poses[anchor], poses[anchor:][:_MAX_FRAMES_APART])
@@ -41,7 +44,14 @@ def _groups(poses: Array) -> Iterator[list[int]]:
 
 
 class Sample:
-    """`posed` has the recording's poses by frame number. A frame that cannot be read is left for later."""
+    """Up to 18 frames of a recording, thinned, and the pairs of them to compare.
+
+    A frame that cannot be read is skipped here, and reported when the recording is iterated.
+
+    Args:
+        frames: The recording's frames.
+        posed: Their 4×4 poses, by frame number.
+    """
 
     def __init__(self, frames: Frames, posed: Mapping[int, Array]) -> None:
         self.frames, numbers = frames, list(posed)
@@ -58,7 +68,10 @@ class Sample:
         self._views: dict[tuple[object, ...], View | None] = {}
 
     def thinned(self, data: Depth | Array | Scan, count: int) -> Array:
-        """Up to `count` points in random order, in the file's own unit and frame."""
+        """Return up to `count` points of the frame `data`, in random order, in the file's own unit and frame.
+
+        For an image, this also sets the sample's `depth_scale` and `camera`.
+        """
         rng = np.random.default_rng(0)
         if isinstance(data, Depth):
             self.depth_scale, self.camera = data.scale, data.camera
@@ -72,7 +85,10 @@ class Sample:
         return points[rng.choice(valid, min(count, len(valid)), replace=False)]
 
     def metres(self, points: Array, pose: Array, options: RecordingOptions) -> Array:
-        """What `thinned` gave, as the points in range in the sensor's frame."""
+        """Return `points` from `thinned` in metres in the sensor's frame, as `options` would read them.
+
+        Those out of range are dropped. The sensor's 4×4 `pose` is needed for points in the world frame.
+        """
         if self.camera is None:
             points = in_sensor_frame(points, pose, options) if self.frames.keys else points
             return points[in_range(lengths(points), options)]
@@ -84,8 +100,8 @@ class Sample:
         return points[in_range(points[:, 2], options)]
 
     def placed(self, options: RecordingOptions) -> dict[int, tuple[View, Array]]:
-        """The view and the pose of each frame that has both under these options."""
-        pose_of, found = sensor_poser(self.frames, options), {}
+        """Return the view and the 4×4 pose of each frame that has both under `options`, by frame number."""
+        pose_of, found = sensor_pose_lookup(self.frames, options), {}
         for number, points in self._points.items():
             pose = pose_of(number)
             if pose is None or not np.abs(pose).max() <= MAX_COORDINATE_M:
@@ -106,29 +122,37 @@ class Sample:
         alter: Callable[[Array], Array] = lambda pose: pose,
         probes: int | None = None,
     ) -> Agreement:
-        """Over all pairs, with each pose passed through `alter`, from up to `probes` points of each frame."""
+        """Return how well all pairs of frames agree under `options`.
+
+        Each pose is first passed through `alter`, and at most `probes` points of each frame are compared.
+        """
         placed = {number: (view, alter(pose)) for number, (view, pose) in self.placed(options).items()}
         pairs = [pair for pair in self.pairs if placed.keys() >= set(pair)]
         if 2 * len(pairs) < len(self.pairs):
             return Agreement()
-        sightings, weights = [], []
+        residuals, weights = [], []
         for number, (view, pose) in placed.items():
             if others := [placed[sum(pair) - number] for pair in pairs if number in pair]:
-                sightings.append(
-                    view.look(np.vstack([carried(other.probes[:probes], at, pose) for other, at in others]))
+                residuals.append(
+                    view.residuals_of(
+                        np.vstack([between_frames(other.probes[:probes], at, pose) for other, at in others])
+                    )
                 )
                 weights += [other.weights[:probes] for other, _ in others]
-        return agreement(sightings, weights)
+        return agreement(residuals, weights)
 
     def noise(self, options: RecordingOptions) -> float:
-        """The misfit of frames with themselves: what the sensor and the scene leave under perfect poses."""
+        """Return the misfit of the frames with themselves under `options`: the sensor's own noise."""
         views = [view for view, _ in self.placed(options).values()]
         return agreement(
-            [view.look(view.probes, skip=1) for view in views], [view.weights for view in views]
+            [view.residuals_of(view.probes, skip=1) for view in views], [view.weights for view in views]
         ).misfit
 
     def ray_spread(self, options: RecordingOptions) -> float:
-        """How much the rays' mean direction differs between frames. In a sensor's frame it hardly does."""
+        """Return the variance of the rays' mean direction between frames, over their variance within a frame.
+
+        It is small if the points, read as `options` say, are truly in the sensor's frame.
+        """
         rays = [view.directions for view, _ in self.placed(options).values()]
         if len(rays) < 2:
             return np.inf

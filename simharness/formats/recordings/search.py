@@ -16,7 +16,7 @@ from simharness.formats.recordings.options import CHOICES, RecordingOptions
 from simharness.formats.recordings.sample import Sample
 
 HARMLESS = 0.003
-"""A difference between misfits that no map would show."""
+"""A difference between misfits that is too small to show in a map."""
 ALIKE, CLEARLY = 1.5, 2.5
 """Ratios between misfits."""
 
@@ -32,18 +32,31 @@ Changes = dict[str, Any]
 
 
 class Trial(NamedTuple):
+    """Changes to a recording's options, and how well its frames agree with them."""
+
     changes: Changes
     fit: Agreement
 
 
 class Search:
+    """A search for options under which a recording's frames agree better.
+
+    Args:
+        sample: The frames to compare.
+        options: The options to start from.
+        as_read: The frames' agreement under those options.
+    """
+
     def __init__(self, sample: Sample, options: RecordingOptions, as_read: Agreement) -> None:
         self._sample, self._options, self._as_read = sample, options, as_read
         self._scale = options.depth_scale or sample.depth_scale
         self._trials: dict[str, Trial] = {}
 
     def conventions(self) -> list[Trial]:
-        """The usual ones that fit clearly better, best first. Stops at the simplest kind that fits fully."""
+        """Return the usual conventions that fit clearly better, best first.
+
+        The simplest changes are tried first, and the search stops once one fits down to the sensor's noise.
+        """
         for _ in self._rounds(self._alternatives()):
             if (better := self._better()) and self._is_perfect(better[0]):
                 break
@@ -65,7 +78,7 @@ class Search:
         return trial.fit.misfit < self._sample.noise(replace(self._options, **trial.changes)) + HARMLESS / 2
 
     def calibrations(self) -> list[Trial]:
-        """Likewise for a depth scale, a focal length or a mounting that is fitted to the frames."""
+        """Fit a depth scale, a focal length or a mounting, and return the trials that are clearly better."""
         self._trials = {}
         if (camera := self._sample.camera) is not None:
             (fx, _, cx), (_, fy, cy), _ = camera
@@ -135,7 +148,7 @@ class Search:
         return float(found.x)
 
     def _misfit(self, changes: Changes) -> float:
-        """A quick estimate, to steer by."""
+        """Estimate the misfit quickly, from a few probes, for an optimiser to minimise."""
         fit = self._sample.agreement(replace(self._options, **changes), probes=_FEW_PROBES)
         return fit.misfit if self._is_supported(fit) else 1
 
@@ -152,11 +165,14 @@ class Search:
         return [trial for trial in self._ranked()[:10] if trial.fit.misfit < limit and self._explains(trial)]
 
     def _is_supported(self, fit: Agreement) -> bool:
-        """A reading must not win by parting the frames until only the floor is left in common."""
+        """Return whether enough overlap is left. A trial must not win by leaving only the floor in common."""
         return fit.support > max(0.1, 0.9 * self._as_read.support)
 
     def _explains(self, trial: Trial) -> bool:
-        """Whether it accounts for the motion. Frames from a sensor at rest fit whatever hides its drift."""
+        """Return whether a trial accounts for the motion.
+
+        Frames from a sensor at rest would fit any change that hides the drift of its poses.
+        """
         options = replace(self._options, **trial.changes)
         if trial.changes.get("cloud_frame") == "world":
             return self._sample.ray_spread(options) < self._sample.ray_spread(self._options)
@@ -167,7 +183,7 @@ class Search:
 
 
 def _is_sensible(changes: Changes) -> bool:
-    """Not two changes that undo each other, nor one that points in the world frame would not notice."""
+    """Return False if two changes undo each other, or one has no effect on points in the world frame."""
     keys = changes.keys()
     if changes.get("cloud_frame") == "world":
         return keys <= {"cloud_frame", "pose_direction", "quaternion"}
@@ -175,11 +191,12 @@ def _is_sensible(changes: Changes) -> bool:
 
 
 def is_worse(misfit: float, other: float) -> bool:
-    """By more than chance."""
+    """Return whether `misfit` exceeds the misfit `other` by more than chance would."""
     return misfit > ALIKE * other + HARMLESS / 10
 
 
 def unmoved(pose: Array) -> Array:
+    """Return the identity in place of any `pose`, as if the sensor had stood still."""
     return np.eye(4)
 
 

@@ -14,10 +14,10 @@ FOR_EVER_S = 1e9
 
 
 def actor_track(actor: Element, pose: Array, points: Array, is_classic: bool) -> Track | None:
-    """None for an actor that has no waypoints.
+    """Return the track of an actor's script, or None if it has no waypoints.
 
     Args:
-        actor: The element.
+        actor: The <actor> element.
         pose: Its 4×4 pose in the world. gz-sim's waypoints are relative to it, and Classic's replace it.
         points: The vertices of its links, (N, 3) in its own frame. Without any it is a person.
         is_classic: Whether the world is one for Gazebo Classic.

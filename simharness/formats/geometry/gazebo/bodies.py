@@ -15,6 +15,8 @@ _STATED = ("model", "link", "model_state", "link_state")  # the last two from ve
 
 
 class Part(NamedTuple):
+    """The geometry of one <collision> or <visual>, and its pose."""
+
     geometry: Element
     """A <geometry> that has a shape."""
     pose: Array
@@ -22,16 +24,18 @@ class Part(NamedTuple):
 
 
 class Link(NamedTuple):
+    """A <link> element, with the file that holds it."""
+
     element: Element
     file: Path
     pose_of: Callable[[Element], Array]
-    """Places one of its <collision>s, <visual>s or <inertial>s in it."""
+    """Returns the 4×4 pose in the link of one of its <collision>, <visual> or <inertial> elements."""
 
     def parts(self, kind: str) -> list[Part]:
-        """Its `collision`s that are solid, or its `visual`s that can be seen.
+        """Return the link's solid collisions or its visible visuals, as `kind` is `collision` or `visual`.
 
-        Things pass through one that has `collide_without_contact`. It is kept if its link can be seen, as
-        some benchmarks' obstacles are, and left out if not, as a trigger zone is.
+        Things pass through a collision that has `collide_without_contact`. It is kept if its link can be
+        seen, as some benchmarks' obstacles are, and left out if not, as a trigger zone is.
         """
         found, is_unseen = [], self.element.find("visual") is None
         for part in self.element.iterfind(kind):
@@ -45,11 +49,13 @@ class Link(NamedTuple):
 
 
 def lets_pass(collision: Element) -> bool:
-    """Whether Gazebo only reports its contacts."""
+    """Return whether things pass through `collision` in Gazebo, which only reports its contacts."""
     return any(flag(each, "collide_without_contact") for each in collision.iterfind("surface/contact"))
 
 
 class Child(NamedTuple):
+    """A body within another, with its name and its pose there."""
+
     name: str
     pose: Array
     """4×4, in its parent."""
@@ -72,13 +78,15 @@ class Body:
 
 
 class Placed(NamedTuple):
+    """One instance of a body, at its pose in the world."""
+
     name: str
-    """With those of the models around it, as `model::link`."""
+    """Its name after those of the models around it, as `model::link`."""
     body: Body
     pose: Array
     """4×4, in the world."""
     scale: Array
-    """Of its shapes, (3,)."""
+    """The scale of its shapes, (3,)."""
 
 
 def placed(root: Placed, state: Element | None = None) -> Iterator[Placed]:

@@ -11,6 +11,8 @@ from simharness.formats.xml_tree import fault
 
 
 class Frame(NamedTuple):
+    """A named frame: the element that defines it, and its 4×4 pose in another frame."""
+
     element: Element
     pose: Array
     relative_to: str
@@ -18,14 +20,20 @@ class Frame(NamedTuple):
 
 
 def stated_frame(element: Element, default: str = "") -> Frame:
-    """The <pose> within `element`. `Documents` has removed any `frame` that its version would ignore."""
+    """Return the frame that the <pose> within `element` states, relative to `default` if it names no other.
+
+    `Documents` has already removed any `frame` attribute that the file's version would ignore.
+    """
     pose = element.find("pose")
     base = "" if pose is None else word(pose, "relative_to") or word(pose, "frame")
     return Frame(element, sdf_pose(pose), base or default)
 
 
 class Scope:
-    """The frames of one model or world. `nested::frame` reaches into a nested model."""
+    """The frames of one model or world, whose own frame is called `own_name`.
+
+    `nested::frame` reaches into a nested model.
+    """
 
     def __init__(self, own_name: str = "__model__") -> None:
         self.frames: dict[str, Frame] = {}
@@ -33,17 +41,20 @@ class Scope:
         self._poses = {"": np.eye(4), own_name: np.eye(4)}
 
     def merge(self, name: str, other: "Scope") -> None:
-        """Let the frames of the nested model `name` go by their own names."""
+        """Let the frames in `other`, the scope of the nested model `name`, be found without its prefix."""
         for key, frame in other.frames.items():
             self.frames.setdefault(key, Frame(frame.element, np.eye(4), f"{name}::{key}"))
         self.nested = other.nested | self.nested
 
     def pose(self, frame: Frame) -> Array:
-        """4×4, in the model."""
+        """Return the 4×4 pose of `frame` in the model."""
         return self.find(frame.relative_to, frame.element) @ frame.pose
 
     def find(self, name: str, asker: Element) -> Array:
-        """The pose in the model of the frame `name`, which `asker` refers to."""
+        """Return the 4×4 pose in the model of the frame `name`, which the element `asker` refers to.
+
+        An unknown frame, or a cycle of frames, raises `InputError`.
+        """
         chain: dict[str, Array] = {}
         while name not in self._poses:
             if name in chain:

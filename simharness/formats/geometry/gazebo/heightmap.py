@@ -16,7 +16,17 @@ from simharness.formats.xml_tree import fault
 
 
 def heightmap(element: Element, image: Path, pose: Array, box: Array | None) -> Shape:
-    """In its own frame, whose 4×4 `pose` is in the world. One past the limits is cut to `box`, (2, 3)."""
+    """Return a heightmap as a mesh in its own frame, in metres.
+
+    Args:
+        element: The <heightmap>.
+        image: The file of its image.
+        pose: Its 4×4 pose in the world.
+        box: The part of the world, (2, 3) in metres, to which it is cut if it is past the limits.
+
+    Raises:
+        InputError: If the image cannot be used, or is too large even when it is cut.
+    """
     if image.suffix.lower() in (".dem", ".tif", ".tiff", ".asc", ".hgt"):
         raise fault(
             element, "names a georeferenced elevation model: save it as a 16-bit PNG, and give its size"

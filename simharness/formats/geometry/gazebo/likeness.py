@@ -1,4 +1,4 @@
-"""Whether what a link looks like differs much from what it collides as."""
+"""Whether a link's visual geometry differs much from its collision geometry."""
 
 import numpy as np
 
@@ -11,7 +11,10 @@ APART_SHARE = 0.15
 
 
 def differ(first: Shape, second: Shape) -> bool:
-    """Whether a good share of either surface is far from the other. Both are in metres and have faces."""
+    """Return whether over `APART_SHARE` of the surface of `first` or `second` is far from the other's.
+
+    Both must be in metres and have faces.
+    """
     from scipy.spatial import KDTree
 
     samples = _sampled(first), _sampled(second)

@@ -11,7 +11,10 @@ SUFFIX = ".xacro"
 
 
 def expanded(path: Path, text: str, resources: Resources) -> str:
-    """The XML that the `text` of this file stands for. `$(find NAME)` is found as `package://NAME` is."""
+    """Return the XML that `text`, the content of the xacro file at `path`, expands to.
+
+    `$(find NAME)` is looked up in `resources` as `package://NAME` is. Any failure raises `InputError`.
+    """
     import xacro
 
     def find(package: str) -> str:

@@ -17,12 +17,15 @@ _MOST_CLUSTERED = 2_000
 
 
 def distribution_of(population: Element) -> str:
-    """Its type, such as `grid`."""
+    """Return the type of distribution of the element `population`, such as `grid`."""
     return (population.findtext("distribution/type") or "random").strip()
 
 
 def positions(population: Element) -> Array:
-    """(N, 3), in the world. Gazebo draws anew at each start; here the population's name is the seed."""
+    """Return where the element `population` puts its models, (N, 3) in metres in the world.
+
+    Gazebo draws random positions anew at each start. Here the population's name is the seed.
+    """
     if (kind := distribution_of(population)) not in _KINDS:
         raise fault(population, f"has the distribution {kind[:40]!r}, not one of {', '.join(_KINDS)}")
     pose = sdf_pose(population.find("pose"))

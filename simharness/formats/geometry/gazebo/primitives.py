@@ -21,28 +21,34 @@ _OUTLINES = {"cylinder": [[0, -0.5], [1, -0.5], [1, 0.5], [0, 0.5]], "cone": [[0
 
 
 def primitive(element: Element, scale: Array) -> Shape:
-    """One of `KINDS`. As in Gazebo, a round shape stays round however it is scaled."""
+    """Return `element`, a shape of one of `KINDS`, scaled by `scale`, (3,).
+
+    As in Gazebo, a round shape stays round however it is scaled.
+    """
     if element.tag == "plane":
         return _plane(element)
     if element.tag == "box":
-        return _stretched(_cube(), sizes(element, "size", 3) * scale)
+        return _scaled(_cube(), sizes(element, "size", 3) * scale)
     if element.tag in ("sphere", "ellipsoid"):
         is_sphere = element.tag == "sphere"
         radii = sizes(element, "radius", 1) * scale.max() if is_sphere else sizes(element, "radii", 3) * scale
-        return _stretched(_round("sphere", _sides(radii.max())), radii)
+        return _scaled(_round("sphere", _sides(radii.max())), radii)
     radius, length = (
         sizes(element, "radius", 1)[0] * scale[:2].max(),
         sizes(element, "length", 1)[0] * scale[2],
     )
     if element.tag != "capsule":
-        return _stretched(_round(element.tag, _sides(radius)), np.array([radius, radius, length]))
+        return _scaled(_round(element.tag, _sides(radius)), np.array([radius, radius, length]))
     unit = _round("capsule", _sides(radius))
     ends = np.sign(unit.vertices[:, 2:]) * [0, 0, 1]  # its length is that between the centres of its caps
     return Shape((unit.vertices - ends) * radius + ends * length / 2, unit.faces)
 
 
 def extruded(polylines: list[Element], scale: Array) -> Shape:
-    """Outlines in the XY plane, raised from 0 to the first one's height. One within another is a hole."""
+    """Extrude the `polylines` from the XY plane to the first one's height, and scale them by `scale`, (3,).
+
+    An outline within another is a hole.
+    """
     from skimage.measure import points_in_poly
 
     check_count(sum(map(len, polylines)), MAX_CONCAVE_CORNERS, "corners in one polygon")
@@ -76,12 +82,12 @@ def extruded(polylines: list[Element], scale: Array) -> Shape:
     return Shape(np.vstack([flat, flat + np.array([0, 0, height])]) * scale, np.vstack(faces))
 
 
-def _stretched(shape: Shape, factors: Array) -> Shape:
+def _scaled(shape: Shape, factors: Array) -> Shape:
     return Shape(shape.vertices * factors, shape.faces)
 
 
 def _sides(radius: float) -> int:
-    """A multiple of four, so that the shape is exact along its own axes."""
+    """Return how many sides a circle needs: a multiple of four, so that it is exact along its own axes."""
     needed = np.pi * np.sqrt(radius / (2 * TOLERANCE_M))
     return int(np.clip(4 * np.ceil(needed / 4), 12, MAX_SIDES))
 
@@ -96,7 +102,7 @@ def _cube() -> Shape:
 
 @lru_cache(64)
 def _round(kind: str, sides: int) -> Shape:
-    """Of radius 1. A cylinder or cone is 1 long, and a capsule's caps are centred at ±1."""
+    """Return a round shape of radius 1. A cylinder or cone is 1 long; a capsule's caps are centred at ±1."""
     import trimesh
 
     angles = np.linspace(0, np.pi / 2, sides // 4 + 1)

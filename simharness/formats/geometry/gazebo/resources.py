@@ -36,7 +36,10 @@ def local_name(uri: str) -> str:
 
 
 class Resources:
-    """Looks beside the file that names something, then beside the world, then in Gazebo's own places."""
+    """Finds the files of the scene whose main file is `world`, and collects in `missing` those not found.
+
+    It looks beside the file that names something, then beside the world, then in Gazebo's own places.
+    """
 
     def __init__(self, world: Path) -> None:
         self.world = world
@@ -47,7 +50,7 @@ class Resources:
         self._installed.append(Path(os.path.expanduser("~/.gazebo/models")))
 
     def candidates(self, uri: str, named_in: Path) -> list[Path]:
-        """All that exists and that `uri` could mean, the likeliest first."""
+        """Return the existing paths that `uri` could mean in the file `named_in`, the likeliest first."""
         name = local_name(uri)
         if not name or "://" in name:
             return []
@@ -56,7 +59,7 @@ class Resources:
         return [path for path in (*paths, *self._cached(uri)) if os.path.exists(path)]
 
     def _cached(self, uri: str) -> list[Path]:
-        """In Gazebo's Fuel cache, which is laid out as SERVER/OWNER/models/NAME/VERSION, in lower case."""
+        """Look in Gazebo's Fuel cache, laid out as SERVER/OWNER/models/NAME/VERSION in lower case."""
         if not (wanted := _FUEL.fullmatch(uri) or _MODEL.fullmatch(uri)):
             return []
         owner, name, version, file = (
@@ -83,6 +86,7 @@ class Resources:
         return models
 
     def check_all_found(self) -> None:
+        """Raise an `InputError` that lists what is in `missing`, if anything is."""
         if self.missing:
             names = [uri[:200] for uri in self.missing]
             more = f" and {len(names) - MAX_NAMED:,} more" if len(names) > MAX_NAMED else ""

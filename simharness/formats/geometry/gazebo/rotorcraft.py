@@ -27,15 +27,22 @@ Links = list[tuple[Link, Array]]
 
 
 class Rotorcraft(NamedTuple):
+    """A quadrotor's mass in kilograms, its inertia and its rotors' positions."""
+
     mass: float
     inertia: Array
-    """About the root link's axes through the centre of mass, (3,)."""
+    """The moments in kg·m² about the root link's axes through the centre of mass, (3,)."""
     rotors: Array
-    """From the centre of mass, (4, 3), anticlockwise from the front left."""
+    """The positions in metres from the centre of mass, (4, 3), anticlockwise from the front left."""
 
 
 def read_rotorcraft(path: str | Path) -> Rotorcraft:
-    """All links count, with every joint at zero. The model's X is forward and its Z up."""
+    """Read the quadrotor at `path`, whose X is forward and Z up. All links count, with every joint at zero.
+
+    Raises:
+        InputError: If a file or an inertial is missing, four rotors cannot be found by name, or the principal
+            axes of inertia are not the root link's.
+    """
     path = Path(path)
     with blame(path):
         links = _links(path)
@@ -90,14 +97,17 @@ def _inertial(links: Links) -> tuple[float, Array, Array]:
 
 
 def _tensor(moments: Element) -> Array:
-    """Only the products may be left out: a misspelt moment must not count as 0."""
+    """Return the 3×3 inertia. Only the products may be left out: a misspelt moment must not count as 0."""
     xx, yy, zz = (sizes(moments, name, 1)[0] for name in ("ixx", "iyy", "izz"))
     xy, xz, yz = (numbers(moments, name, 1, "0")[0] for name in ("ixy", "ixz", "iyz"))
     return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
 
 
 def _rotors(links: Links) -> Array:
-    """A link is where its mass is, since some files leave every joint at the origin."""
+    """Return the positions, (4, 3), of the links or visuals that are named like rotors.
+
+    A link is placed at its centre of mass, since some files leave every joint at the origin.
+    """
     as_links = [
         (link.element, pose @ next(map(link.pose_of, link.element.iterfind("inertial")), np.eye(4)))
         for link, pose in links

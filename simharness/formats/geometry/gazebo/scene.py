@@ -33,7 +33,17 @@ _AS_IT_IS = np.eye(4), np.ones(3)
 def read_scene(
     path: Path, read_mesh: ReadMesh, geometry: str = "collision", box: Array | None = None
 ) -> Shape:
-    """All shapes of one of `GEOMETRIES`, in the world's frame. A large heightmap is cut to `box`, (2, 3)."""
+    """Read a scene as one shape, in metres in the world's frame, with its actors and notes for the user.
+
+    Args:
+        path: The scene's main file.
+        read_mesh: Reads each mesh that the scene names.
+        geometry: Which shapes to read: `collision` or `visual`.
+        box: The part of the world, (2, 3) in metres, to which a heightmap is cut if it is too large.
+
+    Raises:
+        InputError: If the scene is malformed, lacks a file, has no such geometry or is past the limits.
+    """
     resources, read_mesh = Resources(path), cache(read_mesh)
     documents = Documents(resources)
     root = documents.parse(path)
@@ -47,7 +57,7 @@ def read_scene(
         resources.check_all_found()  # a missing model leaves its frames missing too
         raise
     members = list(placed(Placed("", body, stated_frame(world).pose, np.ones(3)), state))
-    shapes, spare = (Shapes(each, read_mesh, box) for each in (resources, Resources(path)))
+    shapes, optional = (Shapes(each, read_mesh, box) for each in (resources, Resources(path)))
     links = [(member, member.body.link) for member in members if member.body.link]
     parts = [part for member, link in links for part in shapes.of(link, geometry, member.pose, member.scale)]
     resources.check_all_found()
@@ -55,8 +65,8 @@ def read_scene(
     if not any(len(shape.faces) or len(shape.planes) for shape, _ in parts):
         has_other = any(link.element.find(other) is not None for _, link in links)
         raise InputError(f"it has no <{geometry}> geometry" + f"; try env.geometry={other}" * has_other)
-    is_classic, compared = _is_classic(root), cache(lambda link: _comparison(link, geometry, spare))
-    tracks = [_track(member, spare, is_classic) for member in members if member.body.actor is not None]
+    is_classic, compared = _is_classic(root), cache(lambda link: _comparison(link, geometry, optional))
+    tracks = [_track(member, optional, is_classic) for member in members if member.body.actor is not None]
     left_out = {
         f"links with no <{geometry}>": sum(
             not link.parts(geometry) and link.element.find(other) is not None for _, link in links
@@ -95,7 +105,10 @@ def _after_state(documents: Documents, world: Element, state: Element | None, pa
 
 
 def _is_classic(root: Element) -> bool:
-    """Classic reads no version after 1.7, has none of gz-sim's systems, and seldom names Fuel."""
+    """Guess whether a scene is for Gazebo Classic.
+
+    Classic reads no version after 1.7, has none of gz-sim's systems, and seldom names Fuel.
+    """
     systems = (
         re.match("(lib)?(gz-sim|ignition-gazebo)", each.get("filename", "")) for each in root.iter("plugin")
     )

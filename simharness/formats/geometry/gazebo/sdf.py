@@ -39,6 +39,8 @@ _DEFAULT_SIZES = {
 
 
 class Model(NamedTuple):
+    """A model that has been read: its element, its tree of bodies, and its named frames."""
+
     element: Element
     body: Body
     scope: Scope
@@ -47,7 +49,7 @@ class Model(NamedTuple):
 
 
 class Documents:
-    """A scene's files, each read once."""
+    """The XML files of a scene, which are found through `resources`. Each included file is read once."""
 
     def __init__(self, resources: Resources) -> None:
         self.resources = resources
@@ -56,6 +58,7 @@ class Documents:
         self._found: dict[tuple[str, Path], Path | None] = {}
 
     def parse(self, path: Path) -> Element:
+        """Return the root element of the file at `path`, with xacro expanded and default sizes filled in."""
         check_file(path)
         self._bytes += path.stat().st_size
         check_count(self._bytes, MAX_SCENE_BYTES, "bytes of XML")
@@ -73,7 +76,16 @@ class Documents:
         return root
 
     def model(self, element: Element, file: Path, depth: int = 0) -> Model:
-        """A <model>, an <actor>, a <world>, a <robot>, or the <sdf> around models."""
+        """Read a model and all that it includes.
+
+        Args:
+            element: A <model>, an <actor>, a <world>, a <robot>, or the <sdf> around models.
+            file: The file that holds it.
+            depth: How many models it is nested in.
+
+        Raises:
+            InputError: If it is malformed, includes itself or is past the limits.
+        """
         check_count(depth, MAX_MODEL_DEPTH, "levels of nested models", "flatten them")
         check_count(len(element), MAX_INSTANCES, "parts of one model or world")
         scope = Scope("world" if element.tag in ("world", "sdf") else "__model__")
@@ -164,7 +176,10 @@ class Documents:
         return model
 
     def only_model(self, root: Element) -> Element:
-        """The one model of a file that is included, or that is a vehicle."""
+        """Return the one model under `root`, in a file that is included or is a vehicle.
+
+        A file with only a light gives an empty model. Any other number of models raises `InputError`.
+        """
         models = [root] if root.tag == "robot" else root.findall("model") or root.findall("actor")
         if not models and root.find("light") is not None:
             return Element("model")
@@ -186,7 +201,7 @@ class Documents:
 
 
 def version_of(sdf: Element) -> tuple[int, ...]:
-    """Such as (1, 12), or () if it states none."""
+    """Return the version that the element `sdf` states, such as (1, 12), or () if it states none."""
     return tuple(int(number) for number in re.findall("[0-9]{1,9}", sdf.get("version", "")))
 
 

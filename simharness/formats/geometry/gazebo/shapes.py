@@ -29,8 +29,8 @@ class Shapes:
     """Makes each shape once, and counts every use against the limits.
 
     Args:
-        resources: It is told of each file that is missing, whose shape is then empty.
-        read_mesh: For the files that are found.
+        resources: Finds the files, and records each that is missing, whose shape is then empty.
+        read_mesh: Reads the meshes that are found.
         box: The part of the world, (2, 3) in metres, to which a heightmap is cut if it is too large.
     """
 
@@ -39,7 +39,14 @@ class Shapes:
         self._make, self._counts = cache(self._shape), np.zeros(3, int)
 
     def of(self, link: Link, kind: str, pose: Array, scale: Array) -> list[tuple[Shape, Array]]:
-        """The `collision` or `visual` shapes of a link that has this 4×4 pose, each with its own pose."""
+        """Return a link's shapes, each with its 4×4 pose in the world.
+
+        Args:
+            link: The link.
+            kind: `collision` or `visual`.
+            pose: The link's 4×4 pose in the world.
+            scale: The scale of its shapes, (3,).
+        """
         with blame(link.file):
             posed = [(geometry, pose @ within) for geometry, within in link.parts(kind)]
             return [(self._take(geometry, link.file, at, scale), at) for geometry, at in posed]

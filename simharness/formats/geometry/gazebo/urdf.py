@@ -13,7 +13,10 @@ from simharness.formats.xml_tree import fault
 
 
 def robot_body(robot: Element, file: Path) -> Body:
-    """As libsdformat converts it: a <gazebo> pose for the root, or a link fixed to it, moves the root."""
+    """Return the element `robot`, from `file`, as a body with a child for each link.
+
+    As in libsdformat, a <gazebo> pose for the root, or for a link fixed to it, moves the root.
+    """
     links = link_poses(robot)
     welded, shift = {link.get("name") for link, _ in links[:1]}, np.eye(4)
     joints = {_end(joint, "child"): joint for joint in robot.iterfind("joint")}
@@ -30,13 +33,16 @@ def robot_body(robot: Element, file: Path) -> Body:
 
 
 def frame_links(robot: Element) -> dict[str, str]:
-    """For each name that is a frame once it is SDFormat, the link at which it lies."""
+    """Map each joint and link of `robot`, which are frames in SDFormat, to the link at which it lies."""
     joints = {joint.get("name", ""): _end(joint, "child") for joint in robot.iterfind("joint")}
     return joints | {link.get("name", ""): link.get("name", "") for link in robot.iterfind("link")}
 
 
 def link_poses(robot: Element) -> list[tuple[Element, Array]]:
-    """Each link, and its pose in the root's frame."""
+    """Return each link of `robot` with its 4×4 pose in the root's frame, parents first.
+
+    Links and joints that do not form a tree raise `InputError`.
+    """
     links: dict[str, Element] = {}
     for link in robot.iterfind("link"):
         if links.setdefault(link.get("name", ""), link) is not link:

@@ -1,4 +1,4 @@
-"""Numbers and poses as SDFormat and URDF write them."""
+"""Numbers and poses as SDFormat and URDF write them. A malformed one raises an `InputError` with its line."""
 
 from xml.etree.ElementTree import Element
 
@@ -16,11 +16,12 @@ MAX_VALUE = 1e12  # so that products of a few stay finite
 
 
 def word(element: Element, name: str) -> str:
-    """The text of the child `name`, as in SDFormat, or of that attribute, as in URDF; else empty."""
+    """Return the text of the child `name` of `element` (SDFormat), or of that attribute (URDF), or ""."""
     return (element.findtext(name) or element.get(name, "")).strip()
 
 
 def flag(element: Element, name: str, default: bool = False) -> bool:
+    """Return the child or attribute `name` of `element` as a boolean, or `default` if it is absent."""
     value = word(element, name).lower()
     if value not in ("", "0", "1", "false", "true"):
         raise fault(element, f"needs true or false for {name}, not {value[:40]!r}")
@@ -28,15 +29,20 @@ def flag(element: Element, name: str, default: bool = False) -> bool:
 
 
 def numbers(element: Element, name: str, count: int, default: str = "") -> Array:
+    """Return the `count` numbers in the child or attribute `name` of `element`, or in the text `default`."""
     return _parsed(element, word(element, name) or default, count, f" for its {name}")
 
 
 def own_numbers(element: Element, count: int) -> Array:
-    """The `count` numbers in the element's own text."""
+    """Return the `count` numbers in the text of `element` itself."""
     return _parsed(element, element.text or "", count)
 
 
 def sizes(element: Element, name: str, count: int, default: str = "") -> Array:
+    """Return the `count` numbers in the child or attribute `name` of `element`, or in the text `default`.
+
+    Unlike `numbers`, it refuses negative ones.
+    """
     values = numbers(element, name, count, default)
     if (values < 0).any():
         raise fault(element, f"has a negative {name}")
@@ -56,7 +62,10 @@ def _parsed(element: Element, text: str, count: int, purpose: str = "") -> Array
 
 
 def sdf_pose(pose: Element | None) -> Array:
-    """A <pose> as a 4×4 matrix. Roll, pitch and yaw turn about the fixed X, Y and Z axes."""
+    """Return the element `pose` as a 4×4 matrix, which is the identity for None.
+
+    Roll, pitch and yaw turn about the fixed X, Y and Z axes.
+    """
     if pose is None:
         return np.eye(4)
     if len(pose) or "xyz" in pose.attrib or "rpy" in pose.attrib:
