@@ -1,4 +1,7 @@
-"""A child process that is spoken to in messages, and that can neither hang us nor outlive us."""
+"""A child process that exchanges messages with simharness over its standard input and output.
+
+Every exchange has a deadline, so the child cannot hang a run, and it is ended however simharness exits.
+"""
 
 import os
 import select
@@ -20,11 +23,15 @@ MAX_MESSAGE_BYTES = 256 << 20
 MAX_LOG_BYTES = 1 << 20
 PIPE_BYTES = 1 << 20  # a whole frame, so that writing it does not wait for the reader
 SHOWN_LINES = 8
-LEAVING_S = 1.0
+EXIT_TIMEOUT_S = 1.0
 
 
 def words(command: Any, key: str) -> list[str]:
-    """A list as it is; text split as a shell would split it, with nothing expanded."""
+    """Return `command` as a list of a program and its arguments.
+
+    A list is kept as it is. Text is split as a shell would split it, with nothing expanded, unless it names a
+    file. Anything else raises an `InputError` that names the config key `key`.
+    """
     try:
         if isinstance(command, str):
             command = [command] if os.path.isfile(command) else shlex.split(command)
@@ -36,7 +43,18 @@ def words(command: Any, key: str) -> list[str]:
 
 
 class Child:
-    """A message is four letters, the size of its payload and the payload. Faults raise PluginError."""
+    """A running child process, and the pipes to it.
+
+    A message is four letters that give its kind, the size of its payload, and the payload.
+
+    Args:
+        command: The program and its arguments.
+        name: What error messages call the child.
+        environment: Variables to add to the environment that it inherits.
+
+    Raises:
+        InputError: If the command cannot be started, or the system is neither Linux nor macOS.
+    """
 
     def __init__(self, command: list[str], name: str, environment: Mapping[str, str] | None = None) -> None:
         if os.name != "posix":
@@ -59,17 +77,26 @@ class Child:
         self._reaper = reaper.start(self._process.pid, mark)
         self._input, self._output, self._errors = (getattr(self._process, pipe) for pipe in pipes)
         os.set_blocking(self._input.fileno(), False)
-        _widen(self._input.fileno())
+        _enlarge_pipe(self._input.fileno())
         self._reader = threading.Thread(target=self._keep_log, name=f"log of {name}", daemon=True)
         self._reader.start()
 
     @property
     def log(self) -> str:
-        """The end of what it wrote to standard error."""
+        """The last megabyte that the child wrote to standard error."""
         return self._log[-MAX_LOG_BYTES:].decode(errors="replace")
 
     def send(self, kind: bytes, parts: list[Any], timeout_s: float) -> None:
-        """`parts` are bytes or contiguous arrays. The answer is due within `timeout_s` too."""
+        """Write one message to the child.
+
+        Args:
+            kind: The message's four letters.
+            parts: The payload, as bytes or contiguous arrays that are written one after another.
+            timeout_s: The seconds allowed for both this write and the child's answer.
+
+        Raises:
+            PluginError: If the child exits or the time runs out while the pipe is full.
+        """
         self._timeout_s, self._deadline = timeout_s, time.monotonic() + timeout_s
         left = [view.cast("B") for part in parts if (view := memoryview(part)).nbytes]
         left.insert(0, memoryview(HEADER.pack(kind, sum(map(len, left)))))
@@ -80,14 +107,18 @@ class Child:
                 self._wait(self._input, select.POLLOUT)
                 continue
             except BrokenPipeError:
-                return  # what it last wrote says why
+                return  # the child has ended, and `receive` will report why
             while left and written >= len(left[0]):
                 written -= len(left.pop(0))
             if written:
                 left[0] = left[0][written:]
 
     def receive(self, expected: Collection[bytes]) -> tuple[bytes, bytes]:
-        """The kind and the payload of its next message."""
+        """Return the kind and the payload of the child's next message, whose kind must be in `expected`.
+
+        Raises:
+            PluginError: If the child exits, misses the deadline set by `send`, or writes anything else.
+        """
         while len(self._received) < HEADER.size:
             self._check_kind(expected)
             self._read()
@@ -102,7 +133,7 @@ class Child:
         return kind, payload
 
     def fault(self, cause: str) -> PluginError:
-        """Ends the child, so that its log is whole."""
+        """End the child, and return an error that gives `cause` and the last lines of the child's log."""
         lines = self._last_lines()
         self.close(0.0)
         ending = (
@@ -112,16 +143,19 @@ class Child:
         )
         return PluginError(f"{self._name} {cause}; {ending}")
 
-    def close(self, patience_s: float = LEAVING_S) -> None:
-        """The end of its input asks it to leave. Then all that it started is ended."""
+    def close(self, timeout_s: float = EXIT_TIMEOUT_S) -> None:
+        """Close the child's input, which asks it to exit, and wait up to `timeout_s` seconds for it to do so.
+
+        The child and every process that it started are then ended.
+        """
         self._input.close()
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(patience_s)
+            self._process.wait(timeout_s)
         if self._reaper.returncode is None:
             self._reaper.communicate()
         self._process.kill()
         self._process.wait()
-        self._reader.join(LEAVING_S)
+        self._reader.join(EXIT_TIMEOUT_S)
         self._output.close()
 
     def _last_lines(self) -> list[str]:
@@ -138,22 +172,25 @@ class Child:
     def _read(self) -> None:
         self._wait(self._output, select.POLLIN)
         if not (data := os.read(self._output.fileno(), 1 << 16)):
-            raise self._ending()
+            raise self._exit_error()
         self._received += data
 
     def _wait(self, pipe: Any, event: int) -> None:
-        """A process that it started may hold the pipe open after it has died."""
+        """Wait until a pipe is ready, or raise if the child exits or the deadline passes.
+
+        The child is polled too, since a process that it started may hold the pipe open after it has died.
+        """
         waiter = select.poll()
         waiter.register(pipe, event)
         while not (waiter.poll(100) and time.monotonic() < self._deadline):
             if self._process.poll() is not None:
-                raise self._ending()
+                raise self._exit_error()
             if time.monotonic() > self._deadline:
                 raise self.fault(f"gave no answer within {self._timeout_s:g} s")
 
-    def _ending(self) -> PluginError:
+    def _exit_error(self) -> PluginError:
         try:
-            status = self._process.wait(LEAVING_S)
+            status = self._process.wait(EXIT_TIMEOUT_S)
         except subprocess.TimeoutExpired:
             return self.fault("closed its standard output")
         cause = f"was killed by signal {-status} ({signal.strsignal(-status)})" if status < 0 else None
@@ -167,8 +204,8 @@ class Child:
                     del self._log[:MAX_LOG_BYTES]
 
 
-def _widen(pipe: int) -> None:
+def _enlarge_pipe(pipe: int) -> None:
     import fcntl
 
-    with suppress(AttributeError, OSError):  # only Linux can
+    with suppress(AttributeError, OSError):  # only Linux can resize a pipe
         fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)

@@ -19,7 +19,11 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
 
 
 def substituted(value: Any, names: Mapping[str, Any]) -> Any:
-    """Text that is one placeholder becomes its value. Lists and mappings are gone through."""
+    """Return `value` with each placeholder evaluated, taking its variables from `names`.
+
+    Text that is exactly one placeholder becomes that value, with its type. Lists and mappings are searched
+    recursively. An unknown name or a bad expression raises `InputError`.
+    """
     if isinstance(value, dict):
         return {key: substituted(entry, names) for key, entry in value.items()}
     if isinstance(value, list):

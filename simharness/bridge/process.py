@@ -16,11 +16,26 @@ from simharness.navigation.plugin import Ready, from_row
 VERSION = 1
 STATUSES = ("flying", "no_path")
 ANSWERS = {b"HELO": struct.Struct("<I"), b"DONE": struct.Struct(""), b"SETP": struct.Struct("<14dI")}
-ASIDES = (b"NUMB", b"DOTS", b"LINE", b"FAIL")  # which may come before any answer
+SIDE_MESSAGES = (b"NUMB", b"DOTS", b"LINE", b"FAIL")  # which may come before any answer
 
 
 class ProcessNavigator(Ready):
-    """Runs `command` and waits for its answer to each message: the first for `start_s`, then `timeout_s`."""
+    """A navigator in any language, run as a child process.
+
+    Each message is answered before the simulation goes on, so flights repeat. If the child exits, hangs or
+    gives a bad answer, the call raises `PluginError`.
+
+    Args:
+        facts: The task, the sensors and the vehicle, which are sent to the child first.
+        command: The program and its arguments: a list, or text that is split at spaces and quotes. No shell
+            reads it. It must be given.
+        timeout_s: The seconds allowed for each answer after the first.
+        start_s: The seconds allowed for the first answer, which include the program's start.
+
+    Raises:
+        InputError: If an option is invalid or the command cannot be started.
+        PluginError: If the child does not answer, or speaks another version of the protocol.
+    """
 
     def __init__(
         self, facts: Facts, command: Any = None, timeout_s: float = 10.0, start_s: float = 60.0
@@ -40,9 +55,11 @@ class ProcessNavigator(Ready):
             raise
 
     def set_goal(self, goal: Array) -> None:
+        """Send the child its `goal`, (3,) in metres in the world frame."""
         self._ask(b"GOAL", [_doubles(goal)], b"DONE")
 
     def observe(self, scan: Scan, t: float) -> None:
+        """Send the child `scan`, which was taken at `t` seconds, as a depth image or a point cloud."""
         if isinstance(scan.sensor, int):
             self._ask(b"SENS", [struct.pack("<I", scan.sensor)], b"DONE")
         if scan.depth is not None and scan.intrinsics is not None:
@@ -56,6 +73,16 @@ class ProcessNavigator(Ready):
     def update(
         self, t: float, position: Array, velocity: Array, yaw: float, attitude: Array, rates: Array
     ) -> Setpoint:
+        """Send the child the estimated state, and return its setpoint. This also sets `status`.
+
+        Args:
+            t: The time in seconds.
+            position: (3,) in metres, in the world frame.
+            velocity: (3,) in m/s, in the world frame.
+            yaw: The heading in radians.
+            attitude: The quaternion (x, y, z, w) from the body to the world.
+            rates: (3,) angular velocity in rad/s, in the body frame.
+        """
         state = struct.pack("<15d", t, *position, *velocity, yaw, *attitude, *rates)
         *row, status = self._ask(b"STAT", [state], b"SETP")
         if status >= len(STATUSES):
@@ -67,12 +94,13 @@ class ProcessNavigator(Ready):
             raise self._child.fault(f"gave a setpoint whose {error}") from error
 
     def close(self) -> None:
+        """End the child, and keep its standard error in the run's log."""
         self._child.close()
         self._log.output = self._child.log
 
     def _ask(self, kind: bytes, parts: list[Any], answer: bytes, timeout_s: float = 0) -> tuple[Any, ...]:
         self._child.send(kind, parts, timeout_s or self._timeout_s)
-        while (message := self._child.receive((answer, *ASIDES)))[0] != answer:
+        while (message := self._child.receive((answer, *SIDE_MESSAGES)))[0] != answer:
             self._note(*message)
         if (size := len(message[1])) != (layout := ANSWERS[answer]).size:
             raise self._child.fault(f"sent {answer.decode()} with {size} bytes, not {layout.size}")
@@ -95,7 +123,7 @@ class ProcessNavigator(Ready):
 
 
 def described(facts: Facts) -> str:
-    """A line for each fact: its name, then its values."""
+    """Return `facts` as the payload of the FACT message: a line for each, with its name and its values."""
     named = {"protocol": VERSION, **facts.named(), "sensors": len(facts.sensors)}
     named["keep_out"] = facts.keep_out.rows if facts.keep_out else None
     for index, sensor in enumerate(facts.sensors):

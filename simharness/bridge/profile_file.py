@@ -1,4 +1,7 @@
-"""Profiles: YAML that says how a planner on ROS is spoken to. docs/ros.md explains each key."""
+"""Profiles: YAML files that give the topics, frames and parameters of a planner on ROS.
+
+docs/ros.md explains each key.
+"""
 
 import math
 import re
@@ -35,11 +38,15 @@ _TOPIC = re.compile(r"/?[A-Za-z]\w*(/\w+)*", re.ASCII)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", list: "a list"}
 
 Profile = SimpleNamespace
-"""A namespace for each of SECTIONS, and `parameters`."""
+"""A namespace with an attribute for each of `SECTIONS`, and with the ROS parameters in `parameters`."""
 
 
 def read_profile(name: str) -> Profile:
-    """A bundled profile by its name, or a file."""
+    """Read and check a profile. `name` is that of a bundled profile, or the path of a file.
+
+    Raises:
+        InputError: If there is no such profile, or it has an unknown key, a bad value or a missing topic.
+    """
     entries = _entries(name)
     profile = Profile(parameters=entries.pop("parameters"))
     vars(profile).update({section: SimpleNamespace(**keys) for section, keys in entries.items()})
@@ -69,7 +76,7 @@ def read_profile(name: str) -> Profile:
 
 
 def read_mapping(path: str | Path, what: str) -> dict[Any, Any]:
-    """A YAML file of keys and values. Errors name it."""
+    """Read the YAML mapping at `path`. An `InputError` names the file, and calls its content `what`."""
     try:
         with open(path, "rb") as file:
             document = parse_yaml(decoded(file.read(4 * MAX_CHARACTERS + 8)), what)
@@ -102,7 +109,7 @@ def _entries(name: str) -> dict[str, Any]:
 
 
 def flattened(parameters: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested parameters under their full names, such as /node/group/key."""
+    """Return nested `parameters` by their full names, such as /node/group/key, each after `prefix`."""
     flat: dict[str, Any] = {}
     for key, value in parameters.items():
         name = f"{prefix}/{str(key).strip('/')}"

@@ -1,4 +1,4 @@
-"""Our end of the relay, which joins ROS under the user's own Python."""
+"""The simharness end of the relay, a child process that joins ROS under the user's own Python."""
 
 import shutil
 import subprocess
@@ -25,17 +25,23 @@ Message = tuple[str, dict[str, Any]]
 
 
 class Topic(NamedTuple):
+    """A topic that the relay publishes or subscribes to, with a message type such as `nav_msgs/Odometry`."""
+
     name: str
     type: str
     latched: bool = False
     kept: int = 1
-    """How many of its newest messages wait for the next turn."""
+    """How many of the newest received messages are kept until the next call of `Relay.turn`."""
     reliable: bool = False
-    """For a ROS 2 subscriber. Best effort matches every publisher, but may lose a message."""
+    """Whether a ROS 2 subscriber is reliable. Best effort matches every publisher, but may lose a message."""
 
 
 def ros_python(given: Any, key: str) -> list[str]:
-    """The command of a Python that has rospy or rclpy."""
+    """Return the command of a Python that has rospy or rclpy.
+
+    `given` is the user's choice, or None to try the usual ones. If none has ROS, the `InputError` names the
+    config key `key`.
+    """
     usual = [[name] for name in dict.fromkeys(["python3", "/usr/bin/python3", sys.executable])]
     for command in (tried := usual if given is None else [words(given, key)]):
         if (
@@ -48,9 +54,22 @@ def ros_python(given: Any, key: str) -> list[str]:
 
 
 class Relay:
-    """A node named `name`. With `launch`, it also runs that command, and a master if none answers.
+    """A ROS node that runs in a child process, and is driven from this one.
 
-    A topic with no name is left out. `arguments` are ROS's own, such as remappings.
+    Args:
+        python: The command of a Python that has ROS, from `ros_python`.
+        name: The node's name, to which a suffix is added to make it unique.
+        publishes: The topics to publish. One with an empty name is left out.
+        subscribes: The topics to subscribe to. One with an empty name is left out.
+        parameters: Values to set on the ROS 1 master, by their full names.
+        launch: A command to run as well. With one, a ROS 1 master is started if none answers.
+        private: Whether the relay and all that it starts get a network namespace of their own.
+        environment: Variables to add to the relay's environment.
+        arguments: ROS's own command-line arguments, such as remappings.
+
+    Raises:
+        InputError: If a message type, the master or the private network is unavailable, or the launch cannot
+            be started.
     """
 
     def __init__(
@@ -83,15 +102,20 @@ class Relay:
             raise
 
     def turn(self, publish: Sequence[Message], wait_s: float = 0.0) -> Any:
-        """Publish, and wait that long at most for a message.
+        """Publish the messages in `publish`, then wait up to `wait_s` seconds for one to arrive.
 
-        The news has `received`, as pairs of topic and message; `connected`, the topics with someone at the
-        other end; and `death`, a sentence if a launched process has died.
+        Returns:
+            A namespace. Its `received` lists pairs of topic and message, and `connected` the topics that have
+            a node at the other end. `death` is a sentence if a launched process has died, and otherwise
+            empty.
+
+        Raises:
+            PluginError: If the relay fails or does not answer.
         """
         return self._ask(b"TURN", {"publish": publish, "wait_s": wait_s}, TURN_S)
 
     def parameters(self, names: Sequence[str]) -> list[Any]:
-        """Read these parameters from the ROS 1 master. One that is not set, or any on ROS 2, gives None."""
+        """Return the values of the ROS 1 parameters `names`. One that is unset, or any on ROS 2, is None."""
         return self._ask(b"READ", {"names": names}, TURN_S)
 
     def _ask(self, kind: bytes, order: dict[str, Any], timeout_s: float) -> Any:

@@ -1,4 +1,7 @@
-"""Our arrays as the fields of ROS messages, and a command's fields as a setpoint."""
+"""Conversions between arrays and the fields of ROS messages, which are named as in ROS 2.
+
+Outgoing messages are nested dictionaries, and incoming ones have attributes. Quaternions are (x, y, z, w).
+"""
 
 import math
 from typing import Any
@@ -16,48 +19,64 @@ FLOAT32 = 7
 
 
 def stamp(seconds: float) -> Fields:
+    """Return a time in `seconds` as the fields of a ROS time."""
     whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
     return {"sec": whole, "nanosec": nanoseconds}
 
 
 def seconds_of(time: Any) -> float:
+    """Return the ROS `time` in seconds."""
     return time.sec + time.nanosec / 1e9
 
 
 def header(seconds: float, frame: str) -> Fields:
+    """Return a header that is stamped at `seconds`, with `frame` as its frame id."""
     return {"stamp": stamp(seconds), "frame_id": frame}
 
 
 def vector(values: Any) -> Fields:
-    """A point, a vector or a quaternion."""
+    """Return three `values` as a point or a vector, or four as a quaternion."""
     return dict(zip("xyzw", map(float, values), strict=False))
 
 
 def numbers(fields: Any) -> list[float]:
-    """The reverse of `vector`."""
+    """Return the components of `fields`, a received point, vector or quaternion."""
     return [getattr(fields, axis) for axis in "xyz" + "w" * hasattr(fields, "w")]
 
 
 def pose(position: Any, quaternion: Any = (0, 0, 0, 1)) -> Fields:
+    """Return a `geometry_msgs/Pose` from a `position` in metres and a `quaternion`."""
     return {"position": vector(position), "orientation": vector(quaternion)}
 
 
 def parts(matrix: Array) -> tuple[Array, Array]:
-    """A 4×4 pose's position and quaternion."""
+    """Return the position, (3,), and the quaternion, (4,), of the 4×4 pose `matrix`."""
     return matrix[:3, 3], Rotation.from_matrix(matrix[:3, :3]).as_quat()
 
 
 def about_z(yaw: float) -> list[float]:
+    """Return the quaternion of a rotation by `yaw` radians about Z."""
     return [0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)]
 
 
 def transforms(head: Fields, child: str, position: Any, quaternion: Any) -> Fields:
+    """Return a `tf2_msgs/TFMessage` that holds one transform.
+
+    Args:
+        head: The header, whose frame is the parent.
+        child: The name of the child frame.
+        position: The child's origin in the parent, (3,) in metres.
+        quaternion: The child's orientation in the parent.
+    """
     moved = {"translation": vector(position), "rotation": vector(quaternion)}
     return {"transforms": [{"header": head, "child_frame_id": child, "transform": moved}]}
 
 
 def image(head: Fields, metres: Array, encoding: str) -> Fields:
-    """16UC1 is in millimetres, with 0 for what it cannot hold."""
+    """Return a `sensor_msgs/Image` with the header `head`, from the depths `metres`, (H, W).
+
+    `encoding` is 32FC1 for metres, or 16UC1 for millimetres with 0 for any depth that does not fit.
+    """
     if encoding == "16UC1":
         millimetres = np.rint(metres * 1000)
         metres = np.where((millimetres > 0) & (millimetres < 65536), millimetres, 0)
@@ -67,13 +86,20 @@ def image(head: Fields, metres: Array, encoding: str) -> Fields:
 
 
 def camera_info(head: Fields, intrinsics: Array, shape: tuple[int, ...]) -> Fields:
+    """Return the `sensor_msgs/CameraInfo` of a pinhole camera, with the header `head`.
+
+    `intrinsics` is 3×3 in pixels, and `shape` is the image's height and width.
+    """
     matrices = {"d": np.zeros(5), "k": intrinsics, "r": np.eye(3), "p": intrinsics @ np.eye(3, 4)}
     size = {"height": shape[0], "width": shape[1], "distortion_model": "plumb_bob"}
     return {"header": head, **size, **{name: matrix.ravel().tolist() for name, matrix in matrices.items()}}
 
 
 def cloud(head: Fields, points: Array) -> Fields:
-    """With an intensity, which PCL's usual point types ask for."""
+    """Return `points`, (N, 3) in metres, as a `sensor_msgs/PointCloud2` with the header `head`.
+
+    Each point has an intensity of 1, since PCL's usual point types need that field.
+    """
     data = np.ones((len(points), 4), "<f4")
     data[:, :3] = points
     names = ("x", "y", "z", "intensity")
@@ -85,7 +111,13 @@ def cloud(head: Fields, points: Array) -> Fields:
 
 
 def command(head: Fields, row: Array, paths: Any) -> Fields:
-    """A setpoint's row, (14,), in the fields that a profile's `command` names."""
+    """Return a setpoint as the command message that a profile describes.
+
+    Args:
+        head: The message's header.
+        row: The setpoint, (14,): position, velocity, acceleration, jerk, yaw and yaw rate.
+        paths: The profile's `command` section, which gives the dotted path of each field.
+    """
     values: Fields = {name: vector(part) for name, part in zip(VECTORS, row[:12].reshape(4, 3), strict=True)}
     values |= {"yaw": math.remainder(row[12], math.tau), "yaw_rate": float(row[13])}
     fields = {"header": head}
@@ -104,7 +136,17 @@ def command(head: Fields, row: Array, paths: Any) -> Fields:
 
 
 def commanded(message: Any, paths: Any, blank: Array) -> Array:
-    """The reverse of `command`. What the message lacks, or a yaw that is NaN, stays as in the row `blank`."""
+    """Return the setpoint, (14,), in a received command. This is the reverse of `command`.
+
+    Args:
+        message: The command.
+        paths: The profile's `command` section.
+        blank: The setpoint, (14,), that supplies whatever the message lacks, and a yaw or yaw rate that is
+            not finite.
+
+    Raises:
+        InputError: If the message does not have the profile's fields, or the setpoint is not finite.
+    """
     row = blank.copy()
     try:
         for index, name in enumerate(VECTORS):
@@ -123,7 +165,7 @@ def commanded(message: Any, paths: Any, blank: Array) -> Array:
 
 
 def _field(message: Any, path: str) -> Any:
-    """None if the path is empty, or leads through an empty list."""
+    """Return the field at a dotted path, or None if the path is empty or leads through an empty list."""
     for step in path.split("."):
         if not step or message == []:
             return None

@@ -31,12 +31,37 @@ from simharness.navigation.plugin import COASTING_S, RealTime, aged, from_row, h
 
 log = logging.getLogger(__name__)
 
-EPOCH_S = 1000.0  # ROS takes a time of zero for none
-DYING_S = 1.0  # for the news of a death to come
+EPOCH_S = 1000.0  # where ROS's clock starts, since ROS reads a time of zero as unset
+DEATH_NOTICE_S = 1.0  # how long to wait for the relay to report that a node has died
 
 
 class RosNavigator(RealTime):
-    """docs/ros.md explains the options. Before the first step it hovers until the nodes have connected."""
+    """A planner that is a set of ROS 1 or ROS 2 nodes, flown in real time.
+
+    Before the first step the vehicle hovers until the nodes have connected.
+
+    Args:
+        facts: The task, the sensors and the vehicle, which give the placeholders their values.
+        profile: The name or the file of the profile that gives the planner's topics, frames and parameters.
+            The bundled ones are `standard`, `ego`, `super` and `fast_planner`.
+        launch: The command that starts the nodes, as a list or as text, which may hold placeholders. No shell
+            reads it. With none, the relay joins the ROS that is running and publishes `/clock` there, so
+            never do that near a robot. That master's parameters are restored afterwards.
+        parameters: A YAML file of the planner's own parameters. The profile's override them.
+        python: The command of ROS's Python, from which the launch also inherits its environment. By default
+            it is the first of `python3`, `/usr/bin/python3` and the running Python that has rospy or rclpy.
+            `ROS_VERSION=2` chooses rclpy if it has both.
+        network: `private` or `host`. With `private` and a launch, the relay, a master and the nodes get a
+            Linux network namespace with only a loopback interface, so nothing listens to the outside and runs
+            can be parallel. `host` uses the machine's network and any master on it, as RViz or `docker run
+            --net=host` need.
+        start_s: The seconds allowed for the nodes to connect.
+        real_time_factor: The most seconds of flight for each second of the wall clock. A value below 1 stands
+            in for a faster computer.
+
+    Raises:
+        InputError: If an option or the profile is invalid, or ROS or the launch cannot be started.
+    """
 
     def __init__(
         self,
@@ -57,11 +82,14 @@ class RosNavigator(RealTime):
         origin = substituted(asked.frames.origin, names_of(facts, np.zeros(3)))
         self._origin = as_point(origin, name=f"{profile}: frames.origin")
         self._vehicle = Vehicle(asked, facts.sensor, self._origin, facts.other_sensors)
-        if not all(self._vehicle.senses):
+        if not all(self._vehicle.frame_topics):
             raise InputError(f"{profile}: a LiDAR needs a profile with a cloud.topic")
         names = names_of(facts, self._origin)
         self._parameters = parameters_of(asked, parameters, names)
-        hears = [Topic(asked.command.topic, asked.command.type), Topic(asked.status.topic, "std_msgs/String")]
+        subscribes = [
+            Topic(asked.command.topic, asked.command.type),
+            Topic(asked.status.topic, "std_msgs/String"),
+        ]
         with ExitStack() as stack:
             folder = stack.enter_context(TemporaryDirectory(prefix="simharness_ros_"))
             names["parameters"] = file = str(Path(folder, "parameters.yaml"))
@@ -71,7 +99,7 @@ class RosNavigator(RealTime):
                 ros_python(python, "navigator.python"),
                 "simharness",
                 self._vehicle.topics,
-                hears,
+                subscribes,
                 {"/use_sim_time": True, **self._parameters},
                 [str(word) for word in command],
                 private=bool(command) and network == "private",
@@ -89,16 +117,34 @@ class RosNavigator(RealTime):
         self.status = self.message = ""
 
     def set_goal(self, goal: Array) -> None:
-        """The goals are the route's points in turn."""
+        """Queue `goal`, (3,) in metres in the world frame, to be published by the next `update`.
+
+        The goals are taken to be the route's points in turn, so that a path can hold the rest of the route.
+        """
         self._route = np.vstack([goal, self._facts.route[self._goals + 1 :]])
         self._goals += 1
 
     def observe(self, scan: Scan, t: float) -> None:
+        """Queue `scan`, which was taken at `t` seconds, to be published by the next `update`."""
         self._frames.append((t, scan))
 
     def update(
         self, t: float, position: Array, velocity: Array, yaw: float, attitude: Array, rates: Array
     ) -> Setpoint:
+        """Publish the state and whatever is queued, and return the newest command as a setpoint.
+
+        Args:
+            t: The time in seconds.
+            position: (3,) in metres, in the world frame.
+            velocity: (3,) in m/s, in the world frame.
+            yaw: The heading in radians.
+            attitude: The quaternion (x, y, z, w) from the body to the world.
+            rates: (3,) angular velocity in rad/s, in the body frame.
+
+        Raises:
+            PluginError: If the nodes do not connect, one dies, or a command cannot be flown.
+            InputError: If the launch has changed one of the profile's numeric parameters.
+        """
         self._state = state = np.concatenate([position, attitude, velocity, rates])
         if self._offset is None:
             self._last = holding(position, yaw)
@@ -114,19 +160,26 @@ class RosNavigator(RealTime):
         return from_row(self._last)
 
     def check_alive(self) -> None:
-        """A dead subscriber shows only when it is written to."""
-        deadline = time.monotonic() + DYING_S
+        """Raise `PluginError` if a node has died.
+
+        It keeps publishing for a second, since a dead subscriber shows only when it is written to.
+        """
+        deadline = time.monotonic() + DEATH_NOTICE_S
         while self._offset is not None and time.monotonic() < deadline:
             self._turn(self._now, [])
             time.sleep(0.1)
 
     def close(self) -> None:
+        """Keep the nodes' output in the run's log, and end the relay and all that the launch started."""
         self._facts.log.output = self._relay.child.log  # without what nodes print when they are ended
         self._relay.child.close()
         self._files.close()
 
     def _settle(self) -> float:
-        """Run the clock and show the first frames, until the nodes have connected and had time to map."""
+        """Publish the clock and the first frames until the nodes have connected and had time to map.
+
+        Returns the ROS time, in seconds, at which the flight begins.
+        """
         now, stride, vehicle = EPOCH_S, round(1 / (self._facts.sensor.rate_hz * STEP_S)), self._vehicle
         deadline, goes_at, step = time.monotonic() + self._start_s, math.inf, 0
         self._turn(now, vehicle.mounting(now))
@@ -141,10 +194,10 @@ class RosNavigator(RealTime):
                 raise self._fault(f"after {self._start_s:g} s no node {' or '.join(missing)}")
             time.sleep(STEP_S)
         self._check_parameters()
-        vital = [self._profile.command.topic, *self._profile.odometry.topics, *chain(*vehicle.senses)]
-        is_taken = [any(topic in self._connected for topic in topics) for topics in vehicle.senses]
+        vital = [self._profile.command.topic, *self._profile.odometry.topics, *chain(*vehicle.frame_topics)]
+        is_taken = [any(topic in self._connected for topic in topics) for topics in vehicle.frame_topics]
         if any(is_taken) and not all(is_taken):
-            lost = " or ".join(vehicle.senses[is_taken.index(False)])
+            lost = " or ".join(vehicle.frame_topics[is_taken.index(False)])
             logging.getLogger("simharness").warning(
                 "No node takes %s, so it flies without that sensor.", lost
             )
@@ -152,7 +205,7 @@ class RosNavigator(RealTime):
         return now + STEP_S
 
     def _missing(self) -> list[str]:
-        """A node need not look at the frames."""
+        """Describe the required connections that no node has made. Subscribing to frames is optional."""
         profile = self._profile
         needed = {
             profile.command.topic: f"publishes {profile.command.type}",
@@ -161,7 +214,7 @@ class RosNavigator(RealTime):
         return [f"{what} on {topic}" for topic, what in needed.items() if topic not in self._connected]
 
     def _check_parameters(self) -> None:
-        """A launch file sets its own over ours, and the table would then name limits that did not hold."""
+        """Refuse a launch that overrides the profile's numbers, since the run would report false limits."""
         names = list(self._profile.parameters)
         for name, found in zip(names, self._relay.parameters(names), strict=True):
             ours = self._parameters[name]
@@ -188,7 +241,7 @@ class RosNavigator(RealTime):
                 self.status, self.message = "no_path" * gives_up, message.data
 
     def _stamp(self, command: Any, now: float) -> float:
-        """When a command was meant for. One with no stamp on our clock is taken to be new."""
+        """Return the time that a command is meant for. One with no stamp on our clock counts as new."""
         if not hasattr(command, "header"):
             return now
         world = self._profile.frames.world.lstrip("/")
@@ -204,7 +257,10 @@ class RosNavigator(RealTime):
         return now
 
     def _setpoint(self, now: float, position: Array) -> Array:
-        """A command with no position steers from where the vehicle is. One that has lapsed holds."""
+        """Return the newest command as a setpoint, (14,). With none, or one too old, the vehicle holds.
+
+        A command with no position steers from where the vehicle is.
+        """
         self.command_age_s = age = max(now - self._command[0], 0.0) if self._command else None
         if self._command is None or age is None or (age > COASTING_S and not self._profile.command.position):
             return holding(self._last[:3], self._last[12])

@@ -1,4 +1,4 @@
-"""The facts under the names that placeholders use, and the parameters that a profile makes of them."""
+"""The values of a profile's placeholders, and the ROS parameters that are made from them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,12 +10,15 @@ from simharness.core.errors import InputError
 from simharness.navigation.facts import Facts
 
 VARIABLE = "SIMHARNESS_PARAMETERS"
-"""Tells a launched node where the parameters' file is."""
+"""The environment variable that gives a launched node the path of the parameters' file."""
 INTEGER_LIMIT = 2**31  # ROS 1 sends parameters by XML-RPC
 
 
 def names_of(facts: Facts, origin: Array) -> dict[str, Any]:
-    """The value of each placeholder, in SI units. Positions are relative to `origin`, (3,)."""
+    """Return the value of each placeholder, taken from `facts`.
+
+    Values are in SI units unless their names say otherwise. Positions are relative to `origin`, (3,).
+    """
     sensor = facts.sensor
     reals = [
         (facts, "radius clearance v_max a_max a_emergency yaw_rate_max thrust_max delay"),
@@ -37,7 +40,11 @@ def names_of(facts: Facts, origin: Array) -> dict[str, Any]:
 
 
 def parameters_of(profile: Profile, file: str | None, names: Mapping[str, Any]) -> dict[str, Any]:
-    """By full name. The profile's go over those of the user's `file`, so that the run's limits hold."""
+    """Return the ROS parameters by their full names, with placeholders evaluated from `names`.
+
+    Those of `profile` override those of the user's YAML `file`, so that the run's limits hold. A value that
+    ROS cannot take raises `InputError`.
+    """
     theirs = flattened(read_mapping(file, "a file of parameters")) if file else {}
     parameters = substituted(theirs | profile.parameters, names)
     for name in (name for name, value in parameters.items() if not _is_parameter(value)):
@@ -59,6 +66,7 @@ def _is_parameter(value: Any) -> bool:
 
 
 def nested(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `parameters`, which are keyed by full names such as /node/group/key, as nested dictionaries."""
     tree: dict[str, Any] = {}
     for name, value in parameters.items():
         *groups, last = name.strip("/").split("/")

@@ -17,9 +17,17 @@ from simharness.navigation.facts import SensorFacts
 
 
 class Vehicle:
-    """Positions come in our world, and go out from `origin`. Times are ROS's, in seconds.
+    """The ROS messages of the simulated vehicle.
 
-    The frame and the image topics of a rig's `others` end in their index. All share the cloud's topic.
+    Positions are given in the simulator's world frame, and published relative to `origin`. Times are on ROS's
+    clock, in seconds. With several sensors, the frame id and the image topics of each after the first end in
+    its index, and all share the cloud's topic.
+
+    Args:
+        profile: The topics and frames to use.
+        sensor: The first sensor.
+        origin: Where ROS's origin lies in the world, (3,) in metres.
+        others: The other sensors of a rig.
     """
 
     def __init__(
@@ -41,13 +49,14 @@ class Vehicle:
                 Topic("/tf", "tf2_msgs/TFMessage"),
                 Topic("/tf_static", "tf2_msgs/TFMessage", True),
             ]
-        self.senses = [
+        self.frame_topics = [
             [t.name for t in self.topics if t.name in (_indexed(depth.topic, index), profile.cloud.topic)]
             for index in range(len(self._sensors))
         ]
         """For each sensor, the topics that can carry its frames."""
 
     def mounting(self, time: float) -> list[Message]:
+        """Return the static TF of the sensors on the body, stamped `time`, if the profile asks for TF."""
         frames, links = self._frames, []
         for index, sensor in enumerate(self._sensors):
             child, placed = _indexed(frames.sensor, index), ros.parts(sensor.mount)
@@ -55,7 +64,10 @@ class Vehicle:
         return [("/tf_static", {"transforms": links})] * frames.tf
 
     def state(self, time: float, state: Array, connected: Collection[str]) -> list[Message]:
-        """The clock, the odometry and TF, from an estimate, (13,)."""
+        """Return the clock, odometry and TF messages at `time`, for the topics that are `connected`.
+
+        `state` is the estimate, (13,): position, quaternion, velocity in the world frame, and body rates.
+        """
         frames, odometry = self._frames, self._profile.odometry
         head, placed = (
             ros.header(time, frames.world),
@@ -75,7 +87,10 @@ class Vehicle:
         return [message for message in messages if message[0] in connected]
 
     def frame(self, time: float, scan: Scan, connected: Collection[str]) -> list[Message]:
-        """A camera gives a cloud only if nobody takes its images."""
+        """Return the messages of `scan`, stamped `time`, for the topics that are `connected`.
+
+        A camera gives a point cloud only if no node subscribes to its images.
+        """
         pose, index = scan.pose.copy(), int(scan.sensor or 0)
         pose[:3, 3] -= self._origin
         if scan.depth is not None and _indexed(self._profile.depth.topic, index) in connected:
@@ -83,7 +98,7 @@ class Vehicle:
         cloud = self._profile.cloud
         if cloud.topic not in connected:
             return []
-        # A node knows a miss by the first sensor's range, and would take a nearer one for an obstacle.
+        # A node recognises a miss by the first sensor's range, and would take a nearer one for an obstacle.
         has_misses = cloud.misses and self._sensors[index].max_range >= self._sensors[0].max_range
         scan, stride = (scan, cloud.stride) if scan.depth is None else (_thinned(scan, cloud.stride), 1)
         points = np.vstack([scan.points, scan.misses] if has_misses else [scan.points])[::stride]
@@ -93,7 +108,11 @@ class Vehicle:
         return [(cloud.topic, ros.cloud(ros.header(time, frame), points))]
 
     def goal(self, time: float, route: Array, position: Array) -> Message:
-        """The first of the points still to pass, (N, 3), or all as a path. Each faces along its leg."""
+        """Return the goal's message, stamped `time`: the first point of `route`, or all of it as a path.
+
+        `route` holds the points still to pass, (N, 3). Each pose faces along the leg that leads to it, and
+        the first leg starts at `position`, (3,).
+        """
         head, asked = ros.header(time, self._frames.world), self._profile.goal
         poses = [
             {"header": head, "pose": ros.pose(point - self._origin, ros.about_z(math.atan2(leg[1], leg[0])))}

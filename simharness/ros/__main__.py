@@ -25,7 +25,10 @@ ROS_PARAMETER = re.compile(r"_[^_].*:=|(-p|--param|--params-file)$")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run until interrupted, then bring the vehicle to rest. The exit status is 2 for bad input."""
+    """Run the node until it is interrupted, then bring the vehicle to rest.
+
+    `argv` replaces the command line's arguments. Returns the exit status, which is 2 for bad input.
+    """
     parser = argparse.ArgumentParser("python -m simharness.ros", description=__doc__.partition(":")[0])
     parser.add_argument("settings", nargs="*", metavar="KEY=VALUE", help=f"any of: {', '.join(OPTIONS)}")
     parser.add_argument(

@@ -9,7 +9,7 @@ STEP_S = 0.02  # a smaller change of the system's clock cannot be told from a pa
 
 
 class Clock:
-    """It follows `/clock` if `is_simulated`, and otherwise the system's clock. Times are in seconds."""
+    """A time in seconds, `now`, that follows `/clock` if `is_simulated` and otherwise the system's clock."""
 
     def __init__(self, is_simulated: bool) -> None:
         self.is_simulated = is_simulated
@@ -18,19 +18,19 @@ class Clock:
         """Seconds to add to `now` to get a ROS stamp."""
 
     def take(self, message: Any) -> None:
-        """Follow a `rosgraph_msgs/Clock`."""
+        """Follow `message`, a `rosgraph_msgs/Clock`, if simulated. A jump back changes only `offset`."""
         if self.is_simulated:
             stamp = seconds_of(message.clock)
             self.offset = min(self.offset, stamp - self.now)
             self.now = max(self.now, stamp - self.offset)
 
     def tick(self) -> None:
-        """Read the system's clock."""
+        """Read the system's clock, unless time is simulated."""
         if not self.is_simulated:
             self.now = time.monotonic()
             if abs((offset := time.time() - self.now) - self.offset) > STEP_S:
                 self.offset = offset
 
     def time_of(self, message: Any) -> float:
-        """When a message with a header was stamped, on the clock of `now`."""
+        """Return the stamp in the header of `message`, in seconds on the clock of `now`."""
         return seconds_of(message.header.stamp) - self.offset

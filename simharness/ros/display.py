@@ -27,7 +27,7 @@ SPHERE, DELETE_ALL = 2, 3  # a Marker's type, and an action
 
 
 class Display(Monitor):
-    """Nothing is worked out for a topic that nobody takes."""
+    """A monitor of the navigator that makes messages for RViz, only for topics that have a subscriber."""
 
     def __init__(self) -> None:
         self.field: Field | None = None
@@ -38,19 +38,30 @@ class Display(Monitor):
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
-        """The map is the worker's, so it is read here, between two of its frames."""
+        """Sample the map's surface after the `stage` called "frame", at most once every `MAP_PERIOD_S`.
+
+        The map belongs to the navigator's worker, so it is read here, between two of the worker's frames.
+        """
         yield
         centre, is_due = self._centre, time.monotonic() - self._mapped_at > MAP_PERIOD_S
         if stage == "frame" and is_due and centre is not None and self.field is not None:
             self._surface, self._mapped_at = surface_near(self.field, centre), time.monotonic()
 
     def committed(self, motion: Motion, tick: int) -> None:
+        """Keep the newly committed `motion` for the next call of `messages`. `tick` is not used."""
         self._motion = motion
 
     def messages(
         self, head: ros.Fields, position: Array, connected: Collection[str], map_pose: Array
     ) -> Iterator[Message]:
-        """What is new since the last call. `map_pose`, 4×4, takes the map to the frame of `position`."""
+        """Yield the map, the trajectory and the corridor, if they are new since the last call.
+
+        Args:
+            head: The header of every message.
+            position: The vehicle's position, (3,) in metres, around which the map is next sampled.
+            connected: The topics that have a subscriber.
+            map_pose: The 4×4 transform from the map's frame to that of `position`.
+        """
         rotation, shift = map_pose[:3, :3], map_pose[:3, 3]
         self._centre = (position - shift) @ rotation if MAP.name in connected else None
         if (surface := self._surface) is not None:
@@ -81,7 +92,10 @@ class Display(Monitor):
 
 
 def surface_near(field: Field, centre: Array) -> Array:
-    """The centres of the 0.2 m cells that the field's surface passes through, (N, 3)."""
+    """Return the centres, (N, 3), of the 0.2 m cells that the surface of `field` passes through.
+
+    Only those within about `AROUND_M` of `centre`, (3,) in the map's frame, are found.
+    """
     size, spans = COARSEST_M, np.round(AROUND_M / COARSEST_M).astype(int)
     cells = (np.indices(2 * spans).reshape(3, -1).T - spans + np.round(centre / size) + 0.5) * size
     corners = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))

@@ -24,8 +24,13 @@ HISTORY_S = 2.0
 MOST_WAITING = 16
 
 
-class Senses:
-    """`mount` is from the sensor's frame to the body, 4×4. None takes it from static TF."""
+class SensorInput:
+    """Turns received images and clouds into scans, with poses interpolated from the odometry.
+
+    Args:
+        max_range: A reading from this many metres up is taken as free space to this range.
+        mount: The 4×4 transform from the sensor's frame to the body, or None to take it from static TF.
+    """
 
     def __init__(self, max_range: float, mount: Array | None) -> None:
         self._max_range, self._mount = max_range, mount
@@ -36,7 +41,10 @@ class Senses:
         self.camera_info: Any = None
 
     def add_odometry(self, odometry: Any, time: float) -> bool:
-        """False for a message that is no newer than the last."""
+        """Store the pose in `odometry`, a `nav_msgs/Odometry` that was measured at `time` seconds.
+
+        Returns False for a message that is no newer than the last. An invalid pose raises `InputError`.
+        """
         pose = odometry.pose.pose
         row = [time, *numbers(pose.position), *numbers(pose.orientation)]
         if not np.isfinite(row).all() or abs(np.linalg.norm(row[4:]) - 1) > 0.01:
@@ -50,6 +58,7 @@ class Senses:
         return True
 
     def add_static(self, message: Any) -> None:
+        """Store the transforms in `message`, a `tf2_msgs/TFMessage` from `/tf_static`."""
         for link in message.transforms:
             placed = np.array([*numbers(link.transform.translation), *numbers(link.transform.rotation)])
             self._links[frame_name(link.child_frame_id)] = (
@@ -58,10 +67,15 @@ class Senses:
             )
 
     def add_frame(self, message: Any, time: float) -> None:
+        """Queue `message`, an image or a cloud taken at `time` seconds, until the odometry catches up."""
         self._waiting.append((time, message))
 
     def scans(self) -> Iterator[tuple[Scan, float]]:
-        """Those that the odometry has caught up with, and their times. A frame that is refused is dropped."""
+        """Yield each queued frame that the odometry has caught up with, as a scan and its time in seconds.
+
+        Raises:
+            InputError: If a frame has no pose, no mounting or no usable `CameraInfo`. That frame is dropped.
+        """
         while self._waiting and self._poses:
             if (time := self._waiting[0][0]) > self._poses[-1][0]:
                 if len(self._waiting) < MOST_WAITING:
@@ -117,9 +131,9 @@ class Senses:
         return np.linalg.inv(from_body) @ from_sensor
 
     def _rooted(self, frame: str) -> tuple[str, Array]:
-        """The top of a frame's static links, and its pose there."""
+        """Return the root of a frame's static TF tree, and the frame's 4×4 pose in that root."""
         pose = np.eye(4)
-        for _ in self._links:  # which ends a loop of links too
+        for _ in self._links:  # bounded, so that a cycle in TF cannot hang it
             if frame in self._links:
                 frame, link = self._links[frame]
                 pose = link @ pose

@@ -15,10 +15,27 @@ from simharness.bridge.profile_file import BUNDLED, read_profile
 from simharness.bridge.ros_parameters import names_of, nested, parameters_of
 from simharness.bridge.ros_relay.wire import packed, unpacked
 from simharness.bridge.ros_vehicle import Vehicle
-from simharness.navigation import check
+from simharness.core.airframe import default_airframe
+from simharness.core.camera import OPTICAL_TO_BODY, intrinsics_from_fov
+from simharness.navigation.facts import Facts, SensorFacts
+from simharness.navigation.log import Log
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "peers"
-FACTS = check._made(lambda facts: facts)
+FACTS = Facts(
+    bounds=np.array([[0.0, -4, 0], [10, 4, 4]]),
+    route=np.array([[7.0, 1, 1.8], [5, -1.5, 1.5]]),
+    radius=0.2,
+    clearance=0.35,
+    v_max=2.0,
+    a_max=4.0,
+    seed=0,
+    delay=0.1,
+    sensor=SensorFacts(
+        "depth", 80, 60, 87.0, 0.0, 8.0, 15.0, OPTICAL_TO_BODY.copy(), intrinsics_from_fov(80, 60, 87)
+    ),
+    airframe=default_airframe(),
+    log=Log(),
+)
 
 
 def received(fields):

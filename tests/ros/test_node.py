@@ -16,7 +16,7 @@ from simharness.bridge.ros_relay.wire import packed, unpacked
 from simharness.core.camera import OPTICAL_TO_BODY
 from simharness.ros.__main__ import main
 from simharness.ros.display import surface_near
-from simharness.ros.senses import Senses
+from simharness.ros.senses import SensorInput
 from simharness.sim.config import SensorConfig
 
 CAMERA = np.array([[2.0, 0, 0.5], [0, 2, 0.5], [0, 0, 1]])
@@ -38,7 +38,7 @@ def image(t, metres=((1, 0), (65.535, 9))):
 
 @pytest.fixture
 def senses():
-    made = Senses(8.0, None)
+    made = SensorInput(8.0, None)
     roi = dict.fromkeys(("x_offset", "y_offset", "width", "height"), 0)
     made.camera_info = received(ros.camera_info({}, CAMERA, (2, 2)) | {"roi": roi})
     made.add_static(received(ros.transforms(ros.header(0, "body"), "camera", [0.1, 0, 0], [0, 0, 0, 1])))

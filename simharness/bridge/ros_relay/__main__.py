@@ -1,4 +1,4 @@
-"""Answers INIT and then each TURN or READ with NEWS, or with FAIL, until its input ends."""
+"""The relay's main loop. It answers INIT, then each TURN or READ, with NEWS or FAIL until its input ends."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ DEATH = b"process has died"  # as roslaunch and ros2 launch both put it
 
 
 class Launch:
-    """The user's command. Its output joins our log."""
+    """The user's launch `command` as a subprocess, whose output is copied to the relay's log."""
 
     def __init__(self, command: list[str]) -> None:
         self._command, self._death = command, ""
@@ -31,6 +31,7 @@ class Launch:
 
     @property
     def death(self) -> str:
+        """A sentence that says which process has died, or an empty string if none has."""
         status = self._process.poll()
         if status is None or self._death:
             return self._death
@@ -45,6 +46,11 @@ class Launch:
 
 
 class Relay:
+    """The ROS node, with its publishers, its subscribers and any launch.
+
+    `order` is the content of the INIT message, as `simharness.bridge.relay.Relay` sends it.
+    """
+
     def __init__(self, order: dict[str, Any]) -> None:
         sys.argv[1:] = order["arguments"]  # rospy reads them as it is imported
         kinds = {
@@ -72,6 +78,10 @@ class Relay:
         self._peers[name] = self.ros.subscribe(name, self._kinds[name], latched, reliable, take)
 
     def turn(self, order: dict[str, Any]) -> dict[str, Any]:
+        """Publish the messages in the TURN message `order`, wait as long as it allows, and return the answer.
+
+        The answer has the messages received, the topics connected, and any death of a launched process.
+        """
         for name, fields in order["publish"]:
             self._publish[name](filled(self._kinds[name](), fields))
         self._arrived.wait(order["wait_s"])
@@ -88,14 +98,16 @@ class Relay:
 
 
 def send(output: BinaryIO, kind: bytes, content: Any) -> None:
+    """Write a message of the four letters `kind` to `output`, with `content` as its payload."""
     payload = b"".join(packed(content))
     output.write(HEADER.pack(kind, len(payload)) + payload)
     output.flush()
 
 
 def main() -> None:
+    """Answer messages until standard input ends, then leave ROS and exit."""
     output, relay = os.fdopen(os.dup(1), "wb"), None
-    os.dup2(2, 1)  # ROS prints
+    os.dup2(2, 1)  # ROS prints to standard output, which would corrupt the messages
     try:
         while header := sys.stdin.buffer.read(HEADER.size):
             kind, size = HEADER.unpack(header)

@@ -12,7 +12,7 @@ _ROS_1_NAMES = {new: old for old, new in _ROS_2_NAMES.items()}
 
 
 def message_class(name: str) -> Any:
-    """From package/Name or package/msg/Name."""
+    """Return the message class `name`, as package/Name or package/msg/Name, or raise `LookupError`."""
     package, kind = name.split("/")[0], name.split("/")[-1]
     try:
         return getattr(importlib.import_module(f"{package}.msg"), kind)
@@ -31,6 +31,7 @@ def _field_types(message: Any) -> dict[str, str]:
 
 
 def fields_of(value: Any) -> Any:
+    """Return `value`, a ROS message or one of its fields, as plain dictionaries, lists and scalars."""
     if isinstance(value, (str, int, float, bytes)):
         return value
     if isinstance(value, (list, tuple)):
@@ -41,6 +42,7 @@ def fields_of(value: Any) -> Any:
 
 
 def filled(message: Any, fields: dict[str, Any]) -> Any:
+    """Set the nested `fields` on `message`, and return it. An unknown field raises `LookupError`."""
     types = _field_types(message)
     for given, value in fields.items():
         name = given if given in types else _ROS_1_NAMES.get(given, given)
@@ -54,7 +56,10 @@ def filled(message: Any, fields: dict[str, Any]) -> Any:
 
 
 def _converted(value: Any, kind: str, blank: Any) -> Any:
-    """ROS 2 takes no whole number for a float, and checks bytes one by one unless they are an array."""
+    """Return a value as the type that its field needs.
+
+    ROS 2 takes no integer for a float, and checks bytes one by one unless they are in an array.
+    """
     if isinstance(value, bytes):
         return array.array("B", value) if isinstance(blank, array.array) else value
     if isinstance(value, list):

@@ -1,4 +1,4 @@
-"""rospy and rclpy behind the same few calls."""
+"""One interface to both rospy and rclpy."""
 
 from __future__ import annotations
 
@@ -16,14 +16,28 @@ MASTER_START_S = 30.0
 
 
 def connect(name: str, parameters: dict[str, Any], owns_master: bool) -> Ros1 | Ros2:
+    """Join ROS 2 if `ROS_VERSION` is 2 or there is no rospy, and otherwise ROS 1.
+
+    `name` is the node's name. `parameters` and `owns_master` apply only to `Ros1`.
+    """
     if os.environ.get("ROS_VERSION") == "2" or not find_spec("rospy"):
         return Ros2(name)
     return Ros1(name, parameters, owns_master)
 
 
 class Ros1:
+    """A rospy node.
+
+    Args:
+        name: The node's name, which rospy makes unique.
+        parameters: Values to set on the master, by their full names.
+        owns_master: Whether to start a master if none answers.
+
+    Raises:
+        LookupError: If no master answers and none can be started.
+    """
+
     def __init__(self, name: str, parameters: dict[str, Any], owns_master: bool) -> None:
-        """With `owns_master`, one is started if none answers."""
         import rosgraph
         import rospy
 
@@ -49,23 +63,38 @@ class Ros1:
     def publisher(
         self, topic: str, kind: Any, latched: bool
     ) -> tuple[Callable[[Any], None], Callable[[], int]]:
-        """How to publish, and how to count the subscribers."""
+        """Advertise `topic` with the message class `kind`, as a latched topic if `latched`.
+
+        Returns a function that publishes a message, and one that counts the subscribers.
+        """
         made = self._rospy.Publisher(topic, kind, queue_size=QUEUE, latch=latched, tcp_nodelay=True)
         return made.publish, made.get_num_connections
 
     def subscribe(
         self, topic: str, kind: Any, latched: bool, reliable: bool, take: Callable[[Any], None]
     ) -> Callable[[], int]:
-        """Returns how to count the publishers."""
+        """Subscribe to a topic, and return a function that counts its publishers.
+
+        Args:
+            topic: The topic's name.
+            kind: Its message class.
+            latched: Ignored on ROS 1.
+            reliable: Ignored on ROS 1.
+            take: Called with each message, in another thread.
+        """
         return self._rospy.Subscriber(
             topic, kind, take, buff_size=1 << 22, tcp_nodelay=True
         ).get_num_connections
 
     def parameter(self, name: str) -> Any:
+        """Return the master's value of the parameter `name`, or None if it is not set."""
         return self._rospy.get_param(name, None)
 
     def close(self) -> None:
-        """A master that stays gets its parameters back: /use_sim_time would stop its next node's clock."""
+        """Shut the node down, and restore the parameters of a master that was already running.
+
+        Left set, /use_sim_time would stop the clock of that master's next node.
+        """
         with suppress(OSError, KeyError):
             for key, value in self._before.items():
                 if value is None:
@@ -76,6 +105,8 @@ class Ros1:
 
 
 class Ros2:
+    """An rclpy node, called `name` followed by the process id, which spins in a thread of its own."""
+
     def __init__(self, name: str) -> None:
         import rclpy
         from rclpy import qos
@@ -87,20 +118,34 @@ class Ros2:
     def publisher(
         self, topic: str, kind: Any, latched: bool
     ) -> tuple[Callable[[Any], None], Callable[[], int]]:
+        """Advertise `topic` with the message class `kind`: reliable, and transient local if `latched`.
+
+        Returns a function that publishes a message, and one that counts the subscribers.
+        """
         made = self._node.create_publisher(kind, topic, self._profile(latched, reliable=True))
         return made.publish, made.get_subscription_count
 
     def subscribe(
         self, topic: str, kind: Any, latched: bool, reliable: bool, take: Callable[[Any], None]
     ) -> Callable[[], int]:
+        """Subscribe to a topic, and return a function that counts its publishers.
+
+        Args:
+            topic: The topic's name.
+            kind: Its message class.
+            latched: Whether to ask for transient local durability, and with it reliable delivery.
+            reliable: Whether to ask for reliable delivery instead of best effort.
+            take: Called with each message, in another thread.
+        """
         made = self._node.create_subscription(kind, topic, take, self._profile(latched, reliable or latched))
         return lambda: self._node.count_publishers(made.topic_name)
 
     def parameter(self, name: str) -> Any:
-        """ROS 2 has no parameter server."""
+        """Return None for any `name`, since ROS 2 has no parameter server."""
         return None
 
     def close(self) -> None:
+        """Shut rclpy down."""
         self._rclpy.try_shutdown()
 
     def _profile(self, latched: bool, reliable: bool) -> Any:

@@ -1,4 +1,4 @@
-"""A network of one's own. A ROS master listens on every interface, and takes orders from anyone."""
+"""A private network namespace, since a ROS master listens on every interface and accepts any client."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ _SET_FLAGS, _UP = 0x8914, 1
 
 
 def isolate() -> None:
-    """Leave this process, and all that it starts, with loopback alone. Call it before any thread starts."""
+    """Move this process, and all that it starts, into a network that has only a loopback interface.
+
+    Call it before any thread starts. It raises `LookupError` if the system allows no such namespace.
+    """
     user, group, system = os.getuid(), os.getgid(), ctypes.CDLL(None, use_errno=True)
     try:
         if system.unshare(_NEW_NETWORK):

@@ -1,4 +1,7 @@
-"""Messages between processes, and the relay's payloads: JSON, with images and clouds as bytes after it."""
+"""The header of messages between processes, and the encoding of the relay's payloads.
+
+A payload is JSON, followed by the raw bytes of any images and clouds.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ _SIZE = struct.Struct("<I")
 
 
 def packed(content: Any) -> list[Any]:
-    """The parts of a payload. Whatever JSON cannot hold must be a contiguous buffer."""
+    """Encode `content` as the parts of a payload. Whatever JSON cannot hold must be a contiguous buffer."""
     buffers: list[memoryview] = []
 
     def set_aside(value: Any) -> dict[str, list[int]]:
@@ -24,7 +27,7 @@ def packed(content: Any) -> list[Any]:
 
 
 def unpacked(payload: bytes, mapping: Callable[..., Any] = dict) -> Any:
-    """Each JSON object is made by `mapping(**fields)`."""
+    """Decode `payload`. Each JSON object is made by calling `mapping` with its fields as keywords."""
     end = _SIZE.size + _SIZE.unpack_from(payload)[0]
 
     def restored(fields: dict[str, Any]) -> Any:
