@@ -1,4 +1,8 @@
-"""Mappers turn scans into a distance field."""
+"""Mappers turn scans into a distance field.
+
+`create` makes one by name, `register` adds your own, and `load_map` opens a saved one. OREN is in `oren/`.
+The baselines are `octomap/`, `liboctomap.py`, `tsdf/`, `open3d_tsdf.py`, `nearest/` and `truth/`.
+"""
 
 from simharness.mappers.base import Mapper
 from simharness.mappers.catalogue import create, names, register

@@ -12,28 +12,70 @@ from simharness.core.scan import Scan
 
 
 class Mapper(Field):
-    """A field that learns from scans."""
+    """A distance field that is built from scans.
+
+    Every mapper that `create` or `load_map` returns is one. Its queries, `distance` and `gradient`, are those
+    of `Field`: they take points (N, 3) in metres in the world frame. A plug-in need not inherit from this
+    class, and needs only `integrate` and `distance`.
+
+    Example:
+        mapper = mappers.create("oren")
+        mapper.integrate(Scan.from_points([[2.0, 0.0, 0.0]], np.eye(4)))
+        distances = mapper.distance([[1.0, 0.0, 0.0]])
+        mapper.save("map.npz")
+    """
 
     @abstractmethod
     def integrate(self, scan: Scan) -> None:
-        """Add one frame."""
+        """Add one frame to the map.
+
+        Args:
+            scan: A depth image or a point cloud, with the sensor's pose in the world.
+
+        Raises:
+            InputError: If `scan` is not a `Scan`, or the map would pass its limit of size or extent.
+        """
 
     @property
     def memory_bytes(self) -> int | None:
-        """All that the mapper keeps, spare capacity included; None if it cannot tell."""
+        """The bytes that the mapper keeps, unused capacity included; None if it cannot tell."""
         return None
 
     def save(self, path: str | Path) -> None:
-        """Write a file that `load_map` opens."""
+        """Write the map to a file that `load_map` opens.
+
+        Args:
+            path: The file to write, usually ending in `.npz`. An existing one is replaced.
+
+        Raises:
+            InputError: If the file cannot be written.
+            NotImplementedError: If the mapper has no file format of its own.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no file format of its own")
 
     def mesh(self, resolution: float = 0.1, bounds: Array | None = None) -> tuple[Array, Array]:
-        """The surface inside `bounds` (default: `extent`), as vertices (V, 3) and triangles (F, 3)."""
+        """Extract the map's surface as a triangle mesh, by marching cubes unless a mapper has its own way.
+
+        Args:
+            resolution: The side of the cubes, in metres.
+            bounds: The lower and upper corner, (2, 3) in metres, of the region to mesh. The default is
+                `extent`.
+
+        Returns:
+            The vertices, (V, 3) in metres in the world frame, and the triangles, (F, 3) indices of vertices.
+        """
         return zero_level_mesh(self, resolution, self.extent if bounds is None else bounds)
 
 
 class PluginMapper(CheckedField, Mapper):
-    """A user's object with `integrate` and `distance`. Its other attributes stay reachable."""
+    """A user's mapper as a `Mapper` whose answers are checked. Its other attributes stay reachable.
+
+    Args:
+        wrapped: Any object with the methods `integrate` and `distance`.
+
+    Raises:
+        PluginError: If it lacks either.
+    """
 
     def __init__(self, wrapped: Any) -> None:
         for method in ("integrate", "distance"):
@@ -42,10 +84,12 @@ class PluginMapper(CheckedField, Mapper):
         super().__init__(wrapped)
 
     def integrate(self, scan: Scan) -> None:
+        """Pass `scan` to the plug-in. Raises InputError if it is not a `Scan`."""
         self.wrapped.integrate(require_scan(scan))
 
     @property
     def memory_bytes(self) -> int | None:
+        """The plug-in's own `memory_bytes`, or None if it has none."""
         return getattr(self.wrapped, "memory_bytes", None)
 
     def __getattr__(self, name: str) -> Any:
@@ -55,12 +99,13 @@ class PluginMapper(CheckedField, Mapper):
 
 
 def as_mapper(made: Any) -> Mapper:
-    """A built-in mapper as it is; anything else wrapped, so that its answers are checked."""
+    """Return `made` if it is a built-in mapper, and otherwise wrap it so that its answers are checked."""
     built_in = isinstance(made, Mapper) and type(made).__module__.startswith("simharness.mappers.")
     return made if built_in else PluginMapper(made)
 
 
 def require_scan(scan: object) -> Scan:
+    """Return `scan`, or raise InputError if it is not a `Scan`."""
     if not isinstance(scan, Scan):
         raise InputError(
             f"integrate takes a Scan, not {type(scan).__name__}: use Scan.from_depth or Scan.from_points"

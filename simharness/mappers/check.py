@@ -19,7 +19,20 @@ FRAMES = 4
 
 
 def check_mapper(mapper: Any) -> list[str]:
-    """The problems, if any, of a mapper given as an empty object, a class, a factory or a name."""
+    """Try a mapper on a few small scans whose distances are known, and say what it gets wrong.
+
+    It is queried when empty, and then given a scan with no hits, depth images of a wall, and a point cloud.
+    Distances must be right to 0.15 m, and a truncated field is tested only inside its `max_distance`.
+
+    Args:
+        mapper: A mapper's name, class or factory, or an empty mapper, which the check then fills.
+
+    Returns:
+        A sentence for each problem, or an empty list. An exception from the mapper is reported as a problem.
+
+    Example:
+        assert check_mapper("nearest") == []
+    """
     try:
         made = _made(mapper)
     except Exception as error:
@@ -100,7 +113,7 @@ def _misreading(mapper: Mapper, gap: float, found: float) -> str:
 
 
 def _hidden_truncation(mapper: Mapper) -> float:
-    """Where a field that is right at the wall stops changing, in metres from it; infinity if it does not."""
+    """How far from the wall, in metres, a field that is right there stops changing; else infinity."""
     gaps = np.linspace(0, 1.5, 76)
     profile = np.array([np.median(mapper.distance(_before_wall(gap))) for gap in gaps])
     varying = gaps[~np.isclose(profile, profile[-1])]

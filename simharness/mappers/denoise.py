@@ -21,15 +21,20 @@ NOISE_LEFT = 0.3  # of the original, after averaging the window
 
 
 def denoise(scan: Scan) -> tuple[Scan, float]:
-    """The smoothed scan and its remaining noise `k`: a depth z is uncertain by about k z² metres.
+    """Smooth the depth image of `scan`, and drop its flying pixels and outliers.
 
+    Returns the smoothed scan and its remaining noise k, in 1/m: a depth z is uncertain by about k z² metres.
     Point clouds and exact images come back as they are, with k = 0.
     """
     if scan.depth is None:
         return scan, 0.0
-    bends = _second_differences(scan.depth)
+    differences = _second_differences(scan.depth)
     # The 60th percentile of |N(0, 6σ²)| is 0.84 √6 σ. Edges and clutter fall above it.
-    noise = float(np.partition(bends, rank := int(0.6 * len(bends)))[rank]) / 2.06 if len(bends) > 50 else 0.0
+    noise = (
+        float(np.partition(differences, rank := int(0.6 * len(differences)))[rank]) / 2.06
+        if len(differences) > 50
+        else 0.0
+    )
     if noise < EXACT_BELOW:
         return scan, 0.0
     smooth = _average_agreeing(scan.depth, np.float32(SAME_SURFACE_SIGMAS * noise))
@@ -41,15 +46,15 @@ def denoise(scan: Scan) -> tuple[Scan, float]:
 
 @kernel
 def _second_differences(depth: Array) -> Array:
-    bends = np.empty(depth.size)
+    differences = np.empty(depth.size)
     count = 0
     for row in range(0, depth.shape[0], 5):
         for column in range(1, depth.shape[1] - 1, 3):
             left, middle, right = depth[row, column - 1], depth[row, column], depth[row, column + 1]
             if 0 < left + middle + right < np.inf:
-                bends[count] = abs(1 / left - 2 / middle + 1 / right)
+                differences[count] = abs(1 / left - 2 / middle + 1 / right)
                 count += 1
-    return bends[:count]
+    return differences[:count]
 
 
 @kernel

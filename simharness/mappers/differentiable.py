@@ -26,8 +26,8 @@ def as_torch(mapper: Any) -> Callable[["Tensor"], "Tensor"]:
             are not finite.
 
     Example:
-        >>> distance = as_torch(mapper)
-        >>> (0.5 - distance(waypoints)).relu().sum().backward()
+        distance = as_torch(mapper)
+        (0.5 - distance(waypoints)).relu().sum().backward()
     """
     return partial(_distances, as_field(mapper))
 

@@ -13,8 +13,10 @@ from simharness.mappers.denoise import denoise
 
 @dataclass
 class Insertion:
+    """The options for turning a scan into rays. Raises InputError if one is invalid."""
+
     max_range: float | None
-    """A longer ray becomes a miss of this length."""
+    """A ray that is longer than this many metres becomes a miss of this length. None sets no limit."""
     denoise: bool
     """Smooth depth images first, as OREN does. OctoMap itself does not."""
 
@@ -25,10 +27,14 @@ class Insertion:
             raise InputError(f"denoise must be true or false, not {self.denoise!r}")
 
     def filtered(self, scan: Scan) -> Scan:
+        """Return `scan`, denoised if that is asked for. Raises InputError if it is not a `Scan`."""
         return denoise(require_scan(scan))[0] if self.denoise else require_scan(scan)
 
     def ray_ends(self, scan: Scan, resolution: float) -> tuple[Array, Array]:
-        """Hits and the far ends of misses, in the world."""
+        """The hits of `scan`, (N, 3), and the far ends of its misses, (M, 3), in metres in the world frame.
+
+        As in OctoMap, a hit's range is measured to the centre of its cell, whose side is `resolution` metres.
+        """
         scan = self.filtered(scan)
         if self.max_range is None:
             return scan.world_points, scan.world_misses

@@ -25,7 +25,29 @@ NODE = np.dtype([("log_odds", "=f4"), ("children", "u1")])  # a node of the .ot 
 
 
 class LibOctomap(CellMap):
-    """Takes the options of `OccupancyGrid`. `tree` is the library's `OcTree`, whose origin is at `anchor`."""
+    """The `liboctomap` mapper: the real OctoMap library, on the same rays and distance layer as `octomap`.
+
+    It needs the `peers` extra, and reaches 32,767 cells each way from a point near its first scan.
+
+    Args:
+        resolution: A cell's side, from 0.005 to 100 m.
+        hit: The probability that a cell is occupied given a hit, from 0.501 to 0.999.
+        miss: The probability that a cell is occupied given a miss, from 0.001 to 0.499.
+        clamp_min: The lowest probability that a cell can reach, from 0.001 to 0.499. The limit lets it change
+            again.
+        clamp_max: The highest probability that a cell can reach, from 0.501 to 0.999. The limit lets it
+            change again.
+        max_range: A ray longer than this many metres becomes a miss of this length. Unlike in OctoMap itself,
+            its last cell is cleared too. None sets no limit.
+        denoise: Smooth depth images first, with the filter that OREN uses. OctoMap has no such step; turn it
+            on to compare the maps alone under `sensor=depth_noisy`.
+
+    Attributes:
+        tree: The library's `OcTree`, whose origin is at `anchor`.
+
+    Raises:
+        InputError: If an option is invalid, or the library is not installed.
+    """
 
     def __init__(
         self,
@@ -50,13 +72,15 @@ class LibOctomap(CellMap):
 
     @property
     def anchor(self) -> Array:
+        """The world position, (3,) in metres, of the origin of `tree`."""
         return self._anchor_cell * self.resolution
 
     def insert(self, scan: Scan) -> None:
-        """Only the library's discretised insertion, for timing it. This does not keep a valid map."""
+        """Run only the library's discretised insertion of `scan`, to time it. This leaves no valid map."""
         self._insert(*self._local_rays(scan))
 
     def integrate(self, scan: Scan) -> None:
+        """Add `scan` to the map. Raises InputError if its rays go beyond the library's reach."""
         origin, hits, misses = self._local_rays(scan)
         rays = discretise(origin, hits, misses, self.resolution)
         if not len(rays.ends):
@@ -72,15 +96,16 @@ class LibOctomap(CellMap):
         self._follow_changes(rays)
 
     def free_centres(self) -> Array:
-        """The cells seen to be free, (N, 3), in the world."""
+        """The centres of the cells seen to be free, (N, 3) in metres in the world frame."""
         return (self._log_odds().cells(occupied=False) + 0.5) * self.resolution
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that the library's tree and the distance layer take."""
         return self.tree.memoryUsage() + self._occupied.memory_bytes + self._cells.nbytes
 
     def save(self, path: str | Path) -> None:
-        """The file opens as an `OccupancyGrid` with the library's log-odds, and needs no extra."""
+        """Write the library's log-odds to `path`. The file opens as an `octomap` map, without the library."""
         grid = OccupancyGrid(self.resolution, **asdict(self.model), **asdict(self.insertion))
         grid._adopt(self._log_odds()).save(path)
 
@@ -106,7 +131,7 @@ class LibOctomap(CellMap):
         return (cells + 0.5) * self.resolution
 
     def _follow_changes(self, rays: Rays) -> None:
-        """Ask about every cell that can have changed: those hit, and occupied ones among the rays."""
+        """Update the distance layer from the cells that can have changed: hits, and occupied ones nearby."""
         reached = np.vstack([rays.ends, np.floor(rays.origin)])
         near = ((self._cells >= reached.min(axis=0) - 1) & (self._cells <= reached.max(axis=0) + 1)).all(
             axis=1

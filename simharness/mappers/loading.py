@@ -29,7 +29,23 @@ _RESTORERS = {
 
 
 def load_map(path: str | Path) -> Mapper:
-    """Open a saved map, or the one in a run folder."""
+    """Open a saved map. Nothing in the file is run as code.
+
+    Args:
+        path: A map file, or a run folder that holds a `map.npz`.
+
+    Returns:
+        A mapper that answers in the world frame. Most kinds can take more scans, but a plug-in's map holds
+        only samples of its distances, and cannot. A `liboctomap` map opens as `octomap`, and an `open3d` one
+        as `tsdf`.
+
+    Raises:
+        InputError: If the file is missing, damaged, too large, or of an unknown format or kind.
+
+    Example:
+        mapper = load_map("runs/forest")
+        vertices, triangles = mapper.mesh()
+    """
     with reading(path) as arrays:
         version, kind = int(arrays.pop("format")), str(arrays.pop("kind"))
         if version != FORMAT:
@@ -44,7 +60,21 @@ def load_map(path: str | Path) -> Mapper:
 
 
 def load_seen(path: str | Path) -> SeenSpace | None:
-    """The space that the sensor saw to be free, from a run's folder or its map file; None if it has none."""
+    """Open the record of the space that a run's sensor saw to be free.
+
+    Args:
+        path: A run folder, or its map file.
+
+    Returns:
+        The seen space, or None if the file has none, as when `Mapper.save` wrote it.
+
+    Raises:
+        InputError: If the file is missing or damaged.
+
+    Example:
+        seen = load_seen("runs/forest")
+        is_seen = seen.contains([[1.0, 2.0, 1.5]])
+    """
     with reading(path, only=SEEN_ARRAYS) as arrays:
         if not arrays:
             return None

@@ -4,9 +4,9 @@ from simharness.mappers.truth import Truth
 
 
 class Mesh(Truth):
-    """Exact distances to its triangles. It is finished, so scans change nothing."""
+    """The `mesh` mapper: exact distances to the triangles of a finished mesh, which scans do not change."""
 
     @property
     def memory_bytes(self) -> None:  # type: ignore[override]
-        """What the tool needed is not known."""
+        """None, since the memory that the other tool needed is not known."""
         return None

@@ -17,9 +17,8 @@ from simharness.mappers.tsdf.voxel_map import VoxelMap
 
 __all__ = ["Open3dTsdf"]
 
-ANCHOR_STEP = (
-    1024  # blocks; the library works in single precision, from the multiple nearest to the first scan
-)
+# In blocks. The library works in single precision, from the multiple of this nearest to the first scan.
+ANCHOR_STEP = 1024
 FACE_SIDES = (256, 192, 128, 96, 64, 48, 32, 24, 16)
 POINTS_PER_PIXEL, FINER = 2, 3  # a pixel that holds this many is the spacing; the image is this much finer
 # Optical frames that look along +X, +Y, +Z, -X, -Y and -Z.
@@ -27,7 +26,26 @@ CUBE = np.array([np.roll(np.eye(3), axis + 1, 0) * [sign, 1, sign] for sign in (
 
 
 class Open3dTsdf(VoxelMap):
-    """`grid` is the library's `VoxelBlockGrid`, whose origin is at `anchor`. A saved map opens as `tsdf`."""
+    """The `open3d` mapper: Open3D's TSDF fusion under the ESDF of `tsdf`, so that only the fusion differs.
+
+    It needs the `peers` extra. A saved map opens as `tsdf`, without the library.
+
+    Args:
+        resolution: A voxel's side, from 0.005 to 100 m.
+        truncation_voxels: How many voxels to each side of a hit distances are fused, from 1.5 to 32. More
+            thickens thin things.
+        esdf_voxels: How many voxels the ESDF's waves travel, from 2 to 100. More costs update time and
+            memory, and makes far queries cheaper.
+        max_range: Hits beyond this many metres are not fused. None sets no limit.
+        denoise: Smooth depth images first, with the filter that OREN uses. Turn it on under
+            `sensor=depth_noisy`, or flying pixels stay in the map.
+
+    Attributes:
+        grid: The library's `VoxelBlockGrid`, whose origin is at `anchor`.
+
+    Raises:
+        InputError: If an option is invalid, or the library is not installed.
+    """
 
     def __init__(
         self,
@@ -47,10 +65,15 @@ class Open3dTsdf(VoxelMap):
 
     @property
     def anchor(self) -> Array:
-        """Its voxels lie on whole multiples of the resolution, and ours halfway between."""
+        """The world position, (3,) in metres, of the origin of `grid`.
+
+        It includes half a voxel, as Open3D's voxels lie on multiples of the resolution and ours halfway
+        between.
+        """
         return (self._anchor_block * SIDE + 0.5) * self.resolution
 
     def integrate(self, scan: Scan) -> None:
+        """Fuse `scan` with Open3D, copy the changed voxels, and update the ESDF."""
         scan, tensor = self.insertion.filtered(scan), self._library.core.Tensor
         reach = self.insertion.max_range or 2 * MAX_RANGE_M
         ends = bundle(scan.origin, scan.world_points, self.resolution)[:, :3] * self.resolution
@@ -74,10 +97,11 @@ class Open3dTsdf(VoxelMap):
         for theirs, ours, unit in (("tsdf", "values", self.truncation_voxels), ("weight", "weights", 1)):
             blocks = self.grid.attribute(theirs).numpy()[held, ..., 0]  # indexed z, y, x
             self._blocks.used(ours)[rows] = blocks.transpose(0, 3, 2, 1).reshape(-1, VOLUME) * unit
-        self._follow(rows)
+        self._update_esdf(rows)
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that the ESDF and both copies of the voxels take."""
         return super().memory_bytes + self.grid.hashmap().capacity() * VOLUME * 8
 
 
@@ -95,7 +119,7 @@ def _library() -> ModuleType:
 
 
 def _images(scan: Scan) -> Iterator[tuple[Array, Array, Array]]:
-    """Depth, intrinsics and pose. The library fuses only images, so a cloud is drawn on a cube's faces."""
+    """Yield depth, intrinsics and pose. Open3D fuses only images, so a cloud is drawn on a cube's faces."""
     if scan.depth is not None and scan.intrinsics is not None:
         yield (
             np.where(np.isfinite(scan.depth), scan.depth, np.float32(0)),

@@ -1,4 +1,4 @@
-"""A mapper in a turned and shifted frame, so that no score rests on how its lattice meets the walls."""
+"""A mapper in a rotated and shifted frame, so that no score depends on how its lattice meets the walls."""
 
 import math
 from collections.abc import Iterator
@@ -24,10 +24,17 @@ MOVED = layout(function=int, context=int, x=(float, 4), y=(float, 4), z=(float, 
 
 
 def alignment_pose(number: int, pivot: Array) -> Array:
-    """World to mapper, 4×4: the numbered turn about the vertical through `pivot`, and a shift of up to 0.5 m.
+    """A reproducible pose from the world to a mapper's frame: a random yaw, and a shift of up to about 0.5 m.
 
-    No turn moves a floor off the lattice, so heights step through a cell by the golden ratio: any few
-    consecutive numbers then cover its good and its bad places evenly, which random heights would not.
+    No yaw moves a floor off the lattice, so heights step through a cell by the golden ratio. Any few
+    consecutive numbers then cover the cell's good and bad heights evenly, which random heights would not.
+
+    Args:
+        number: Which alignment to give. It seeds the yaw and the shift.
+        pivot: The world point, (3,) in metres, that the vertical axis of the yaw passes through.
+
+    Returns:
+        The 4×4 pose.
     """
     rng = np.random.default_rng(number)
     angle, shift = rng.uniform(-math.pi, math.pi), rng.uniform(-0.5, 0.5, 3)
@@ -39,41 +46,56 @@ def alignment_pose(number: int, pivot: Array) -> Array:
 
 
 class Realigned(Mapper):
-    """Takes and answers in the world frame, while `inner` sees everything moved by `pose`."""
+    """A mapper that takes scans and answers queries in the world frame, but keeps its map in another.
+
+    Args:
+        inner: The mapper that keeps the map.
+        pose: 4×4, from the world to the frame of `inner`.
+    """
 
     def __init__(self, inner: Mapper, pose: ArrayLike) -> None:
         self.inner, self.pose = inner, as_pose(pose, "alignment")
         self.max_distance = inner.max_distance
 
     def moved(self, points: ArrayLike) -> Array:
-        """World points in the inner mapper's frame."""
+        """Transform `points`, (N, 3), from the world to the inner mapper's frame."""
         return as_points(points) @ self.pose[:3, :3].T + self.pose[:3, 3]
 
     def integrate(self, scan: Scan) -> None:
+        """Give `scan` to the inner mapper, with its pose in that mapper's frame."""
         self.inner.integrate(replace(require_scan(scan), pose=self.pose @ scan.pose))
 
     def distance(self, points: ArrayLike) -> Array:
+        """The distances, (N,) in metres, at `points`, (N, 3) in the world frame."""
         return self.inner.distance(self.moved(points))
 
     def gradient(self, points: ArrayLike) -> Array:
+        """The gradients, (N, 3), at `points`, (N, 3). Both are in the world frame."""
         return self.inner.gradient(self.moved(points)) @ self.pose[:3, :3]
 
     @contextmanager
     def compiled(self, resolution: float = 0.1) -> Iterator[FieldHandle]:
+        """The field for compiled code, in the world frame. `resolution` goes to the inner mapper."""
         with self.inner.compiled(resolution) as handle:
             context = pack(MOVED, **handle._asdict(), x=self.pose[0], y=self.pose[1], z=self.pose[2])
             yield FieldHandle(_distance(), context.ctypes.data)
 
     @property
     def extent(self) -> Array | None:
+        """The axis-aligned box in the world, (2, 3), around the inner mapper's extent, if it has one."""
         box = self.inner.extent
         return None if box is None else _moved_box(box, np.linalg.inv(self.pose))
 
     @property
     def memory_bytes(self) -> int | None:
+        """The inner mapper's memory, in bytes."""
         return self.inner.memory_bytes
 
     def mesh(self, resolution: float = 0.1, bounds: Array | None = None) -> tuple[Array, Array]:
+        """The inner mapper's mesh at `resolution` metres, in the world frame.
+
+        With `bounds`, (2, 3) in the world, only the triangles that have a vertex inside are kept.
+        """
         vertices, faces = self.inner.mesh(
             resolution, None if bounds is None else _moved_box(bounds, self.pose)
         )
@@ -85,13 +107,14 @@ class Realigned(Mapper):
         return vertices[used], faces.reshape(-1, 3)
 
     def save(self, path: str | Path) -> None:
+        """Write the inner mapper's file to `path`, and add the pose so that `load_map` restores it."""
         with atomic_path(path) as draft:
             self.inner.save(draft)
             add_arrays(draft, {ALIGNMENT: self.pose})
 
 
 def _moved_box(box: ArrayLike, pose: Array) -> Array:
-    """The upright box around a moved one."""
+    """The axis-aligned box around `box` once `pose` has moved it."""
     low, high = as_bounds(box)
     centre, half = pose[:3, :3] @ (low + high) / 2 + pose[:3, 3], np.abs(pose[:3, :3]) @ (high - low) / 2
     return np.stack([centre - half, centre + half])

@@ -15,7 +15,14 @@ from simharness.mappers.storage import map_file
 
 
 class Saved(Mapper):
-    """`path` is a map file or a run folder. To go on mapping, use `load_map` instead."""
+    """The `saved` mapper: an earlier map, which scans do not change. To go on mapping, use `load_map`.
+
+    Args:
+        path: A map file, or a run folder that holds one. It must be given.
+
+    Raises:
+        InputError: If there is no path, or it leads to no valid map.
+    """
 
     learns = False
 
@@ -27,24 +34,31 @@ class Saved(Mapper):
         self.max_distance = self._map.max_distance
 
     def integrate(self, scan: Scan) -> None:
+        """Ignore `scan`. Raises InputError if it is not a `Scan`."""
         require_scan(scan)
 
     def distance(self, points: ArrayLike) -> Array:
+        """The distances, (N,) in metres, at `points`, (N, 3) in the world frame."""
         return self._map.distance(points)
 
     def gradient(self, points: ArrayLike) -> Array:
+        """The gradients, (N, 3), at `points`, (N, 3) in the world frame."""
         return self._map.gradient(points)
 
     def compiled(self, resolution: float = 0.1) -> AbstractContextManager[FieldHandle]:
+        """The field for compiled code. A map that must be sampled is sampled every `resolution` metres."""
         return self._map.compiled(resolution)
 
     @property
     def extent(self) -> Array | None:
+        """The opened map's extent, (2, 3) in metres, or None."""
         return self._map.extent
 
     @property
     def memory_bytes(self) -> int | None:
+        """The opened map's memory in bytes, or None."""
         return self._map.memory_bytes
 
     def save(self, path: str | Path) -> None:
+        """Write the map to `path`, as a file that `load_map` opens."""
         self._map.save(path)

@@ -28,7 +28,18 @@ _DAMAGE = (
 def write_map(
     path: str | Path, kind: str, settings: dict[str, Any], arrays: dict[str, Array], compress: bool = True
 ) -> None:
-    """Write to exactly `path`, atomically. `settings` must be JSON."""
+    """Write a map file atomically.
+
+    Args:
+        path: The file to write. No suffix is added.
+        kind: The kind of map, which tells `load_map` how to restore it.
+        settings: The mapper's settings, which must be serialisable as JSON.
+        arrays: The mapper's arrays, by name.
+        compress: Whether to deflate the arrays.
+
+    Raises:
+        InputError: If the file cannot be written.
+    """
     header = {"format": np.array(FORMAT), "kind": np.array(kind), "settings": np.array(json.dumps(settings))}
     try:
         with atomic_path(path) as draft:
@@ -38,6 +49,7 @@ def write_map(
 
 
 def add_arrays(path: Path, arrays: dict[str, Array], compress: bool = True) -> None:
+    """Append named `arrays` to the archive at `path`, which is made if need be. `compress` deflates them."""
     method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
     with zipfile.ZipFile(path, "a", method, compresslevel=1) as file:
         for name, array in arrays.items():
@@ -46,7 +58,7 @@ def add_arrays(path: Path, arrays: dict[str, Array], compress: bool = True) -> N
 
 
 def map_file(path: str | Path) -> Path:
-    """The file itself, or the one in a run folder."""
+    """The map file that `path` names, or that is in that run folder. Raises InputError if there is none."""
     path = Path(path).expanduser()
     if path.is_dir():
         path /= "map.npz"
@@ -57,7 +69,19 @@ def map_file(path: str | Path) -> Path:
 
 @contextmanager
 def reading(path: str | Path, only: Collection[str] | None = None) -> Iterator[dict[str, Array]]:
-    """A map file's arrays. What goes wrong with them inside the block becomes one message naming the file."""
+    """Read a map file's arrays, for a `with` block that interprets them.
+
+    Args:
+        path: A map file, or a run folder that holds one.
+        only: The names of the arrays to read, or None for all.
+
+    Yields:
+        The arrays, by name.
+
+    Raises:
+        InputError: If the file is missing, damaged or too large. What goes wrong with the arrays inside the
+            block also becomes one such message, which names the file.
+    """
     path = map_file(path)
     try:
         with zipfile.ZipFile(path) as file:
@@ -78,13 +102,29 @@ def reading(path: str | Path, only: Collection[str] | None = None) -> Iterator[d
 
 
 def within(indices: Array, low: int, end: int) -> bool:
+    """Whether all of `indices` are at least `low` and less than `end`."""
     return not indices.size or bool(low <= indices.min() and indices.max() < end)
 
 
 def stored(
     arrays: dict[str, Array], name: str, dtype: type, *shape: int | None, finite: bool = True
 ) -> Array:
-    """An array of a map file, checked for type, shape (None: any length) and finiteness."""
+    """Take one array of a map file, and check it.
+
+    Args:
+        arrays: The file's arrays.
+        name: The one to take.
+        dtype: The type that it must have.
+        *shape: The length that each axis must have, or None for any.
+        finite: Whether its values must be finite.
+
+    Returns:
+        The array, contiguous, aligned and writable, as compiled code needs it.
+
+    Raises:
+        KeyError: If there is no such array.
+        ValueError: If it fails a check.
+    """
     array = arrays[name]
     fits = array.ndim == len(shape) and all(n in (None, m) for n, m in zip(shape, array.shape, strict=True))
     if array.dtype != dtype or not fits or (finite and not np.isfinite(array).all()):

@@ -1,4 +1,7 @@
-"""Training examples: what a map of a yard shows the decoder at a point, and what is true there. In leaves."""
+"""Training examples: the decoder's inputs at points in a mapped scene, and the true distances there.
+
+Lengths are in leaves.
+"""
 
 from typing import NamedTuple
 
@@ -11,37 +14,38 @@ from simharness.mappers.oren.seeded.decoder import SIZE
 from simharness.mappers.oren.seeded.model import SeededModel
 from simharness.mappers.oren.surface import Surface
 from simharness.mappers.truth import Truth
-from simharness.pretraining.yards import BOUNDS, some_sensor, spread, views, yard
+from simharness.pretraining.scenes import BOUNDS, log_uniform, random_scene, random_sensor, random_views
 
-RESOLUTIONS_M = (0.07, 0.16), (0.2, 0.45)  # each yard is mapped once in each range
+RESOLUTIONS_M = (0.07, 0.16), (0.2, 0.45)  # each scene is mapped once in each range
 HITS_PER_FRAME = 2000
 STEP = 0.1  # slopes are measured over this
 
 
 class Examples(NamedTuple):
-    """Each is a pair of points a `STEP` apart."""
+    """N examples. Each is a pair of points that are `STEP` apart, so that it gives a slope as well."""
 
     features: Array
-    """(N, 2, F)"""
+    """(N, 2, FEATURES): the decoder's inputs."""
     priors: Array
-    """(N, 2)"""
+    """(N, 2): the interpolated distances."""
     truths: Array
-    """(N, 2): the signed distance to the yard's mesh."""
+    """(N, 2): the signed distances to the scene's mesh."""
     is_free: Array
-    """(N,): drawn from the space seen free, and not from around the surface seen."""
+    """(N,): true if drawn from the space seen to be free, and false if from around the surface seen."""
 
 
 def joined(parts: list[Examples]) -> Examples:
+    """The examples of all `parts`, in order."""
     return Examples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def yard_examples(seed: int, count: int) -> Examples:
-    """About `count` from each map of one yard."""
+def scene_examples(seed: int, count: int) -> Examples:
+    """Map the random scene of this `seed` at two resolutions, and draw about `count` examples from each."""
     rng = np.random.default_rng(seed)
-    truth, seen, hits = yard(rng), SeenSpace(BOUNDS), []
-    configs = [OrenConfig(resolution=float(spread(rng, *between))) for between in RESOLUTIONS_M]
+    truth, seen, hits = random_scene(rng), SeenSpace(BOUNDS), []
+    configs = [OrenConfig(resolution=float(log_uniform(rng, *between))) for between in RESOLUTIONS_M]
     models = [SeededModel(config, Surface(config), np.zeros(SIZE, np.float32)) for config in configs]
-    for frame in views(truth, some_sensor(rng), rng):
+    for frame in random_views(truth, random_sensor(rng), rng):
         for model in models:
             model.integrate(frame.scan)
         seen.integrate(frame.exact)
@@ -55,7 +59,7 @@ def yard_examples(seed: int, count: int) -> Examples:
 
 
 def _by_area(points: Array, origin: Array, rng: np.random.Generator) -> Array:
-    """Near surface has more hits than far, and should not have more examples."""
+    """Subsample a frame's hits. Near surface has more hits than far, but should not have more examples."""
     points = points[rng.integers(len(points), size=HITS_PER_FRAME)] if len(points) else points
     return points[np.linalg.norm(points - origin, axis=1) ** 2 > rng.uniform(0, 6**2, len(points))]
 
@@ -64,7 +68,9 @@ def _examples(
     model: SeededModel, truth: Truth, free: Array, surface: Array, rng: np.random.Generator
 ) -> Examples:
     leaf = model.config.resolution
-    beside = surface + rng.normal(size=surface.shape) * leaf * spread(rng, 0.1, 1.5, len(surface))[:, None]
+    beside = (
+        surface + rng.normal(size=surface.shape) * leaf * log_uniform(rng, 0.1, 1.5, len(surface))[:, None]
+    )
     points = np.concatenate([free, beside])
     steps = rng.normal(size=points.shape)
     steps *= STEP / np.linalg.norm(steps, axis=1, keepdims=True)

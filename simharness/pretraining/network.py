@@ -33,26 +33,34 @@ BATCH, PEAK_RATE = 1024, 0.01
 
 
 class LossWeights(NamedTuple):
+    """The weight of each loss. `--without` sets some to zero."""
+
     reconstruction: float = 1.0
-    """Distance, around the surface."""
+    """On the error in distance around the surface. Where the prior's sign is wrong, only the size counts."""
     projection: float = 1.0
-    """Distance, in free space."""
+    """On the same error in free space."""
     caution: float = 0.5
-    """How much more an overestimate costs there. Without it, a twig seen faintly is taken for noise."""
+    """The extra cost of an overestimate in free space. Without it, a twig seen faintly is taken for noise."""
     slope: float = 0.2
-    """The Eikonal loss's job. The truth is known here, so it asks for the direction as well as the length."""
+    """On the error in slope. It replaces the Eikonal loss: the truth is known, so direction counts too."""
     occupancy: float = 0.1
+    """On the binary cross-entropy of whether a point is inside an obstacle."""
     sign: float = 1.0
+    """On a distance whose sign contradicts a confident occupancy, as in the paper."""
 
 
 class Answer(NamedTuple):
+    """What the decoder gives for a batch of points. Each tensor has the shape of the input priors."""
+
     distances: Tensor
     log_odds: Tensor
     priors: Tensor
-    """With the signs that the occupancy left them."""
+    """The priors, after the occupancy has overruled any signs."""
 
 
 class Decoder(nn.Module):
+    """The network of `mappers/oren/seeded/decoder.py`, in torch so that it can be trained."""
+
     def __init__(self) -> None:
         super().__init__()
         self.layers = nn.ModuleList(
@@ -60,7 +68,7 @@ class Decoder(nn.Module):
         )
 
     def forward(self, features: Tensor, priors: Tensor) -> Answer:
-        """As `decoder.corrected` works it out."""
+        """Correct `priors` (...) from their `features` (..., FEATURES), as the compiled `corrected` does."""
         for layer in self.layers[:2]:
             features = nn.functional.leaky_relu(layer(features), LEAK)
         away, along, log_odds = self.layers[2](features).unbind(-1)
@@ -76,7 +84,7 @@ class Decoder(nn.Module):
 
     @classmethod
     def of(cls, weights: Array) -> "Decoder":
-        """From the flat array that compiled code reads."""
+        """The decoder with these `weights`, which are the flat array that compiled code reads."""
         decoder, parts = cls(), np.split(weights, [B1, W2, B2, W3, B3])
         w1, b1, w2, b2, w3, b3 = map(np.reshape, parts, SHAPES)
         decoder.load_state_dict(
@@ -85,14 +93,26 @@ class Decoder(nn.Module):
         return decoder
 
     def weights(self, mean: Array, deviation: Array) -> Array:
-        """As compiled code reads them, for features that have not been standardised."""
+        """The flat float32 array of weights that compiled code reads.
+
+        Training standardises the features by their `mean` and `deviation`, each (FEATURES,). That is folded
+        into the first layer here, so the result takes raw features.
+        """
         w1, b1, w2, b2, w3, b3 = (parameter.detach().numpy() for parameter in self.parameters())
         parts = (w1 / deviation).T, b1 - w1 @ (mean / deviation), w2.T, b2, w3, b3
         return np.concatenate([part.ravel() for part in parts]).astype(np.float32)
 
 
 def loss(answer: Answer, truths: Tensor, is_free: Tensor, weights: LossWeights) -> Tensor:
-    # A wrong sign is for the occupancy to mend. The residual would hedge it, and make a false surface.
+    """The mean loss over a batch of N examples.
+
+    Args:
+        answer: What the decoder gave, each part (N, 2).
+        truths: The true signed distances, (N, 2).
+        is_free: Which examples were drawn from free space, (N,).
+        weights: The weight of each loss.
+    """
+    # A wrong sign is for the occupancy to correct. The residual would hedge, and make a false surface.
     (distances, log_odds, priors), first = answer, truths[:, :1]
     is_mirrored = (
         (priors[:, :1] * first < 0) & (priors[:, :1].abs() > ON_SURFACE) & (first.abs() > ON_SURFACE)
@@ -125,6 +145,18 @@ def fit(
     seed: int = 0,
     advance: Callable[[float], None] = lambda _: None,
 ) -> Array:
+    """Train a new decoder with Adam and a one-cycle schedule.
+
+    Args:
+        examples: The training set.
+        steps: How many batches to train on.
+        weights: The weight of each loss.
+        seed: Seeds the initial weights and the choice of batches.
+        advance: Called with 1 after each step, to show progress.
+
+    Returns:
+        The decoder's weights, as `write_decoder` takes them.
+    """
     mean, deviation = (
         examples.features[:, 0].mean(axis=0, dtype=float),
         examples.features[:, 0].std(axis=0, dtype=float) + 1e-3,

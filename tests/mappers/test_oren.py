@@ -10,7 +10,7 @@ from simharness.mappers.oren import octree, surface
 from simharness.mappers.oren.mapper import _warn_once
 from simharness.mappers.oren.octree import to_arrays
 from simharness.mappers.oren.seeded import seeds
-from simharness.mappers.oren.surfels import least_axis, widest_across
+from simharness.mappers.oren.surfels import largest_axis_across, smallest_axis
 
 
 @pytest.fixture(scope="module")
@@ -94,8 +94,8 @@ def test_a_leaf_keeps_the_covariance_of_all_its_points():
 
 
 def test_principal_axes_are_numpy_s():
-    thinnest = numba.njit(lambda entries: least_axis(entries))
-    widest = numba.njit(lambda entries, x, y, z: widest_across(entries, x, y, z))
+    thinnest = numba.njit(lambda entries: smallest_axis(entries))
+    widest = numba.njit(lambda entries, x, y, z: largest_axis_across(entries, x, y, z))
     for factor in np.random.default_rng(0).normal(size=(50, 3, 3)):
         matrix = factor @ factor.T
         entries, (values, vectors) = tuple(matrix[np.triu_indices(3)]), np.linalg.eigh(matrix)

@@ -85,7 +85,7 @@ def test_adam_is_torch_s_as_the_table_grows():
     theirs = torch.zeros((9000, 8), requires_grad=True)
     optimizer = torch.optim.Adam([theirs], lr=0.005)
     for rows in (10, 10, 5000, 5000, 9000, 9000):
-        adam.make_room(table := value_table(rows, table))
+        adam.reserve(table := value_table(rows, table))
         for half in adam.halves:
             half[:] = rng.normal(size=half.shape) * (rng.random(half.shape) < 0.3)
         theirs.grad = torch.from_numpy(value_table(9000, sum(adam.halves)))

@@ -1,4 +1,4 @@
-"""The bundled decoder and its recipe, judged against the true meshes of yards that it was not trained on."""
+"""The bundled decoder and its recipe, judged against the true meshes of scenes that it was not trained on."""
 
 from dataclasses import replace
 
@@ -8,27 +8,27 @@ import torch
 from oren_scenes import error_of, free_points, mapped, orbit
 
 from simharness.mappers.oren.seeded.decoder import read_decoder
-from simharness.pretraining import yards
+from simharness.pretraining import scenes
 from simharness.pretraining.__main__ import main
-from simharness.pretraining.examples import STEP, joined, yard_examples
+from simharness.pretraining.examples import STEP, joined, scene_examples
 from simharness.pretraining.network import Decoder, LossWeights, fit
 
 
 @pytest.fixture(scope="module", autouse=True)
 def small_camera():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(yards, "SENSOR_SHARES", {"depth": 1.0})
+        patch.setattr(scenes, "SENSOR_SHARES", {"depth": 1.0})
         patch.setattr(
-            yards,
+            scenes,
             "SENSORS",
-            yards.SENSORS | {"depth": replace(yards.SENSORS["depth"], width=160, height=120)},
+            scenes.SENSORS | {"depth": replace(scenes.SENSORS["depth"], width=160, height=120)},
         )
         yield
 
 
 @pytest.fixture(scope="module")
 def examples():
-    return joined([yard_examples(seed, 6000) for seed in (1000, 1001)])
+    return joined([scene_examples(seed, 6000) for seed in (1000, 1001)])
 
 
 def faults(weights, examples):
@@ -48,7 +48,7 @@ def faults(weights, examples):
     }
 
 
-def test_the_bundled_decoder_beats_the_prior_on_new_yards(examples):
+def test_the_bundled_decoder_beats_the_prior_on_new_scenes(examples):
     weights = read_decoder(None)
     learnt, prior = faults(weights, examples), faults(0 * weights, examples)
     for name in ("reconstruction", "projection", "slope", "signs"):

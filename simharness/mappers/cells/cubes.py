@@ -9,6 +9,7 @@ MIN_RESOLUTION_M, MAX_RESOLUTION_M = 0.005, 100.0
 
 
 def as_cell_size(resolution: float) -> float:
+    """Return `resolution` as a cell's side in metres. Raises InputError unless it is from 0.005 to 100."""
     size = as_positive(resolution, "resolution")
     if not MIN_RESOLUTION_M <= size <= MAX_RESOLUTION_M:
         raise InputError(
@@ -18,7 +19,7 @@ def as_cell_size(resolution: float) -> float:
 
 
 def outer_faces(cells: Array) -> tuple[Array, Array]:
-    """Integer corners (V, 3), and triangles (F, 3) that face away from the cells."""
+    """Mesh the outside of `cells`, (N, 3) integers: integer corners (V, 3), and outward triangles (F, 3)."""
     if not len(cells):
         return np.empty((0, 3), int), np.empty((0, 3), int)
     # Numbering only the coordinates in use lets one integer name a cell, however far apart they lie.

@@ -8,10 +8,10 @@ GROWTH = 1.1
 
 
 def enlarged(holder: object, name: str, rows: int) -> Array:
-    """`holder`'s array of that name with `rows` rows, the new ones zero.
+    """Return the array that is the attribute `name` of `holder`, grown to `rows` rows. The new ones are zero.
 
-    The system moves its pages and copies none. NumPy allows that only while nothing else refers to the array,
-    which is why it is given by name; otherwise the result is a copy.
+    Where it can, the system moves the array's pages and copies none. NumPy allows that only while nothing
+    else refers to the array, which is why it is given by name; otherwise the result is a copy.
     """
     try:
         getattr(holder, name).resize((rows, *getattr(holder, name).shape[1:]))

@@ -1,4 +1,8 @@
-"""Finding integer triples by open addressing. `keys` is flat, three to a row, and row 0 stands for none."""
+"""A hash table from integer triples to row numbers, by open addressing.
+
+`keys` is a flat array with three integers to a row. Each slot of `table` holds a row's number, and row 0
+stands for none.
+"""
 
 from typing import Any
 
@@ -10,7 +14,10 @@ from simharness.core.jit import inner, kernel
 
 @inner
 def find_slot(table: Any, size: int, keys: Any, x: int, y: int, z: int) -> int:
-    """The slot of `table` that holds the key's row, or the empty one where it would go."""
+    """The slot of `table` that holds, or would hold, the row of `keys` equal to (`x`, `y`, `z`).
+
+    `size` is the table's length, a power of two.
+    """
     slot = (x * 73856093 + y * 19349663 + z * 83492791) & (size - 1)
     while table[np.uint64(slot)]:
         at = 3 * table[np.uint64(slot)]
@@ -22,7 +29,10 @@ def find_slot(table: Any, size: int, keys: Any, x: int, y: int, z: int) -> int:
 
 @inner
 def add_key(table: Array, keys: Array, filled: int, x: int, y: int, z: int) -> int:
-    """The key's row. A new key gets row `filled`, which the caller then counts."""
+    """The row of `keys` that equals (`x`, `y`, `z`), which is added to `keys` and `table` if it is new.
+
+    A new key gets row `filled`, and the caller must then count that row as filled.
+    """
     slot = np.uint64(find_slot(table, len(table), keys, x, y, z))
     if not table[slot]:
         keys[3 * filled], keys[3 * filled + 1], keys[3 * filled + 2] = x, y, z
@@ -31,10 +41,10 @@ def add_key(table: Array, keys: Array, filled: int, x: int, y: int, z: int) -> i
 
 
 @kernel
-def table_of(keys: Array, filled: int, room: int) -> Array:
-    """A table of the first `filled` rows, for up to `room` of them."""
+def table_of(keys: Array, filled: int, capacity: int) -> Array:
+    """A table of the first `filled` rows of `keys`, large enough for `capacity` rows."""
     size = 16
-    while size < 2 * room:
+    while size < 2 * capacity:
         size *= 2
     table = np.zeros(size, np.int32)
     for row in range(1, filled):

@@ -23,14 +23,17 @@ Offset = tuple[float, float, float]
 
 
 def search_context(tree: CellTree, resolution: float) -> Array:
-    """What compiled code needs to search `tree`, valid until it changes."""
+    """The context for searching `tree`, with cells of `resolution` metres. It is valid until that changes."""
     addresses = {name: array.ctypes.data for name, array in tree.nodes._asdict().items()}
     return pack(TREE, **addresses, top=tree.top, top_level=tree.top_level, resolution=resolution)
 
 
 @inner
 def _rank_slots(boxes: int, ranks: Any, x: float, y: float, z: float, level: int) -> None:
-    """Each slot's least squared distance as float32 bits, which sort as integers; the low six name it."""
+    """Rank a node's slots by their least squared distance from a point.
+
+    A rank is that distance's float32 bits, which sort as integers, with the slot's number in the low six.
+    """
     limits = pointer(boxes, np.float32)
     slack = (abs(x) + abs(y) + abs(z) + (4 << 2 * level)) * 2.0**-22  # covers rounding to float32
     x0, y0, z0 = np.float32(x + slack), np.float32(y + slack), np.float32(z + slack)
@@ -79,7 +82,11 @@ def _search_brick(
 
 @inner
 def nearest_cell(x: float, y: float, z: float, context: int) -> tuple[float, Offset]:
-    """For a world point: metres to the nearest centre, and the offset from it in cells (zero if none)."""
+    """Search the tree at address `context` for the cell centre nearest to the world point (`x`, `y`, `z`).
+
+    Returns the distance in metres, and the point's offset from that centre in cells, or zero if there is
+    none.
+    """
     tree = unpack(context, TREE)
     resolution = tree.resolution
     links, corners = pointer(tree.links, np.int64), pointer(tree.corners, np.int64)
@@ -108,12 +115,16 @@ def nearest_cell(x: float, y: float, z: float, context: int) -> tuple[float, Off
 
 @field_function
 def distance_function(x: float, y: float, z: float, context: int) -> float:
+    """The field function: metres at the world point (`x`, `y`, `z`), for the map at address `context`."""
     return nearest_cell(x, y, z, context)[0]
 
 
 @kernel
 def directions(points: Array, context: int) -> Array:
-    """Unit vectors away from the nearest centre, (N, 3); zero on one, or where there is none."""
+    """Unit vectors, (N, 3), to the world `points` from their nearest centres in the tree at `context`.
+
+    A vector is zero on a centre, or where there is none.
+    """
     units = np.empty_like(points)
     for i in range(len(points)):
         a, b, c = nearest_cell(points[i, 0], points[i, 1], points[i, 2], context)[1]

@@ -19,7 +19,7 @@ ROOT_CORNER = -(4 ** (LEVELS + 1) // 3)  # 111…1 in base 4: cell 0 is well ins
 
 
 class Nodes(NamedTuple):
-    """Node 0 is the root, at level `LEVELS`. Lengths are in cells."""
+    """The arrays of a tree of N nodes. Node 0 is the root, at level `LEVELS`. Lengths are in cells."""
 
     links: Array
     """(N, 64) int64: per slot, a child's index (0 for none), or at level 1 a brick's bits."""
@@ -27,11 +27,11 @@ class Nodes(NamedTuple):
     """(N, 6, 64) float32: per slot, the lowest x, y, z of its cells and minus the highest, from the node's
     corner. All six are +inf in an empty slot."""
     corners: Array
-    """(N, 3) int64."""
+    """(N, 3) int64: each node's lowest cell."""
 
 
 class CellTree:
-    """A set of integer cells."""
+    """A set of integer cells, which `nearest.py` can search for the nearest to a point."""
 
     def __init__(self) -> None:
         self.nodes = Nodes(
@@ -72,12 +72,13 @@ class CellTree:
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that its arrays take, unused capacity included."""
         return sum(array.nbytes for array in self.nodes)
 
 
 @inner
 def slot_offset(slot: int, axis: int) -> int:
-    """Where a slot lies along an axis of its node, or a bit in its brick: 0 to 3."""
+    """Where `slot` lies along an `axis` of its node, from 0 to 3. The same goes for a bit in its brick."""
     return slot >> (4 - 2 * axis) & 3
 
 

@@ -24,6 +24,8 @@ Offset = tuple[float, float, float]
 
 
 class KdForest:
+    """A growing point cloud, kept as balanced k-d trees whose sizes are powers of two."""
+
     def __init__(self) -> None:
         self._points, self._boxes = np.empty((0, 3), np.float32), np.empty((0, 6), np.float32)
         self._count = 0
@@ -35,16 +37,21 @@ class KdForest:
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that its arrays take, unused capacity included."""
         return self._points.nbytes + self._boxes.nbytes
 
     def add(self, points: Array) -> None:
+        """Add `points`, (N, 3), which are stored in single precision, and rebuild the trees that merge."""
         before, count = self._count, self._count + len(points)
         self._points, self._boxes = grown(self._points, count), grown(self._boxes, 2 * (count // LEAF))
         self._points[before:count], self._count = points, count
         _rebuild(self._points, self._boxes, before // LEAF, count // LEAF)
 
     def context(self, anchor: Array) -> Array:
-        """For the queries below, with points measured from `anchor`. Valid until the next `add`."""
+        """The context for this module's queries, valid until the next `add`.
+
+        `anchor` is the world position, (3,), that the stored points are measured from.
+        """
         addresses = {"points": self._points.ctypes.data, "boxes": self._boxes.ctypes.data}
         return pack(FOREST, **addresses, count=self._count, anchor=anchor)
 
@@ -161,12 +168,16 @@ def _nearest(x: float, y: float, z: float, context: int) -> tuple[float, Offset]
 
 @field_function
 def distance_function(x: float, y: float, z: float, context: int) -> float:
+    """The field function: metres at the world point (`x`, `y`, `z`), for the map at address `context`."""
     return _nearest(x, y, z, context)[0]
 
 
 @kernel
 def directions(points: Array, context: int) -> Array:
-    """Unit vectors away from the nearest point, (N, 3); zero on one, or where there is none."""
+    """Unit vectors, (N, 3), to the world `points` from their nearest points in the forest at `context`.
+
+    A vector is zero on a stored point, or where there is none.
+    """
     units = np.empty_like(points)
     for i in range(len(points)):
         distance, offset = _nearest(points[i, 0], points[i, 1], points[i, 2], context)

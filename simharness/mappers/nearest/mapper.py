@@ -22,7 +22,19 @@ LONGEST_RAY_M = 2 * MAX_RANGE_M  # a scan's limit is per axis
 
 
 class Nearest(Mapper, NativeField):
-    """The distance to the nearest hit, of which each cell keeps its first. Nothing is averaged or cleared."""
+    """The `nearest` mapper: the exact distance to the nearest hit, from a k-d tree.
+
+    Nothing is averaged or cleared, so every outlier stays, and distances are never negative. It holds up to
+    100 million points, within a million cells of its first scan.
+
+    Args:
+        resolution: The side of the cells that thin the cloud, from 0.005 to 100 m. Each keeps the first hit
+            that falls in it.
+        denoise: Smooth depth images first, with the filter that OREN uses.
+
+    Raises:
+        InputError: If an option is invalid.
+    """
 
     def __init__(self, resolution: float = 0.05, denoise: bool = False) -> None:
         self.resolution, self._insertion = as_cell_size(resolution), Insertion(None, denoise)
@@ -30,6 +42,7 @@ class Nearest(Mapper, NativeField):
         self._thinning, self._forest = Thinning(), KdForest()
 
     def integrate(self, scan: Scan) -> None:
+        """Keep the hits of `scan` that fall in new cells. Raises InputError past the map's limits."""
         scan = self._insertion.filtered(scan)
         if not len(self._forest.points):
             self._anchor = np.round(scan.origin)
@@ -48,11 +61,13 @@ class Nearest(Mapper, NativeField):
         return distance_function(), self._forest.context(self._anchor)
 
     def gradient(self, points: ArrayLike) -> Array:
+        """Unit vectors, (N, 3), from the nearest hits to the world `points`, (N, 3); zero on a hit."""
         context = self._forest.context(self._anchor)
         return directions(as_points(points), context.ctypes.data)
 
     @property
     def extent(self) -> Array | None:
+        """A box around the hits, as two corners (2, 3) in metres; None if there are none."""
         if not len(points := self._forest.points):
             return None
         corners = points.min(axis=0) - self.resolution, points.max(axis=0) + self.resolution
@@ -60,10 +75,15 @@ class Nearest(Mapper, NativeField):
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that its arrays take, unused capacity included."""
         return self._thinning.memory_bytes + self._forest.memory_bytes
 
     def mesh(self, resolution: float = 0.1, bounds: Array | None = None) -> tuple[Array, Array]:
-        """Points have no surface, so this is the outer faces of the cells that hold one."""
+        """Points have no surface, so this is the outer faces of the cells that hold one.
+
+        The cells are `resolution` metres wide, but no finer than the map's own. With `bounds`, (2, 3) in
+        metres, only the points inside count. Returns vertices (V, 3) and triangles (F, 3).
+        """
         resolution = max(as_positive(resolution, "resolution"), self.resolution)
         points = self.points
         if bounds is not None:
@@ -73,6 +93,7 @@ class Nearest(Mapper, NativeField):
         return corners * resolution, faces
 
     def save(self, path: str | Path) -> None:
+        """Write the map to `path`, as a file that `load_map` opens."""
         settings = {
             "resolution": self.resolution,
             "denoise": self._insertion.denoise,
@@ -82,6 +103,7 @@ class Nearest(Mapper, NativeField):
 
 
 def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Nearest:
+    """Rebuild the mapper from a map file's `settings` and `arrays`. Raises ValueError if they are invalid."""
     mapper = Nearest(settings["resolution"], settings["denoise"])
     points = stored(arrays, "points", np.float32, None, 3)
     if np.abs(points).max(initial=0) >= REACH * mapper.resolution:

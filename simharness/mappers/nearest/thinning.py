@@ -1,4 +1,4 @@
-"""Keeps the first point to fall in each cell of a lattice."""
+"""Voxel downsampling that keeps the first point to fall in each cell."""
 
 import math
 
@@ -13,15 +13,21 @@ EMPTY = -1
 
 
 class Thinning:
+    """The set of cells that already hold a point."""
+
     def __init__(self) -> None:
         self._keys, self._count = np.full(64, EMPTY), 0
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that its hash table takes."""
         return self._keys.nbytes
 
     def claim(self, points: Array, anchor: Array, resolution: float) -> Array:
-        """Those of (N, 3) points whose cell had none, measured from `anchor`."""
+        """Return those of `points`, (N, 3), that are the first in their cells, and mark those cells as taken.
+
+        The cells are `resolution` metres wide. They and the returned points are measured from `anchor`, (3,).
+        """
         if (needed := 4 * (self._count + len(points)) // 3) >= len(self._keys):
             self._keys = _rehashed(self._keys, 1 << needed.bit_length())
         new = _claim(self._keys, points, anchor, 1 / resolution)

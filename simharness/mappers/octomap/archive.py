@@ -15,6 +15,7 @@ SETTINGS = ("resolution", "hit", "miss", "clamp_min", "clamp_max", "max_range", 
 
 
 def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> OccupancyGrid:
+    """Rebuild the mapper from a map file's `settings` and `arrays`. Raises ValueError if they are invalid."""
     grid = OccupancyGrid(**{name: settings[name] for name in SETTINGS})
     keys = stored(arrays, "blocks", np.int64, None, 3)
     values = stored(arrays, "log_odds", np.int16, len(keys), BLOCK, BLOCK, BLOCK)

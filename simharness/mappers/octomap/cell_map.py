@@ -12,10 +12,13 @@ from simharness.mappers.cells.tree import CellTree
 
 
 class CellMap(Mapper, NativeField):
-    """Cell `i` spans `i` to `i + 1` times the resolution, as in OctoMap.
+    """The base of the occupancy mappers, which answers queries from their set of occupied cells.
 
-    A surface is as likely to be anywhere in its cell, so distances are to the centres of occupied cells.
-    They are never negative, and unknown space counts as free.
+    A surface is as likely to be anywhere in its cell, so distances are to the centres of occupied cells. They
+    are never negative, and unknown space counts as free.
+
+    Args:
+        resolution: A cell's side, in metres. Cell `i` spans `i` to `i + 1` times this, as in OctoMap.
     """
 
     def __init__(self, resolution: float) -> None:
@@ -24,15 +27,17 @@ class CellMap(Mapper, NativeField):
 
     @property
     def extent(self) -> Array | None:
+        """A box around the occupied cells, as two corners (2, 3) in metres; None if there are none."""
         box = self._occupied.box()
         return None if box is None else (box + np.array([[0], [1]])) * self.resolution
 
     def gradient(self, points: ArrayLike) -> Array:
+        """Unit vectors, (N, 3), from the nearest occupied centres to `points`, (N, 3); zero on a centre."""
         _, context = self._native()
         return directions(as_points(points), context.ctypes.data)
 
     def occupied_centres(self) -> Array:
-        """(N, 3), in the world."""
+        """The centres of the occupied cells, (N, 3) in metres in the world frame."""
         return (self._occupied.cells() + 0.5) * self.resolution
 
     def mesh(self, resolution: float | None = None, bounds: Array | None = None) -> tuple[Array, Array]:

@@ -14,9 +14,10 @@ NUDGE = np.array([1.1e-5, 1.7e-5, 2.3e-5])  # cells; keeps rays from a round pos
 
 
 class Rays(NamedTuple):
-    """In cells: cell `i` spans `i` to `i + 1`."""
+    """A scan's rays, from one origin to the centres of their end cells. Cell `i` spans `i` to `i + 1`."""
 
     origin: Array
+    """(3,): the sensor's position, in cells."""
     ends: Array
     """(N, 3) int64, distinct."""
     hits: int
@@ -24,7 +25,14 @@ class Rays(NamedTuple):
 
 
 def discretise(origin: Array, hits: Array, misses: Array, resolution: float) -> Rays:
-    """From world points. A cell that holds both a hit and the end of a miss is a hit."""
+    """One ray to each cell in which a scan's rays end. A cell with both a hit and the end of a miss is a hit.
+
+    Args:
+        origin: The sensor's position, (3,) in metres in the world frame.
+        hits: The world points at which rays met a surface, (N, 3).
+        misses: The far ends of the rays that met nothing, (M, 3).
+        resolution: A cell's side, in metres.
+    """
     ends, hit_count = _distinct_cells(hits, misses, 1 / resolution)
     return Rays(origin * (1 / resolution) + NUDGE, ends, hit_count)
 

@@ -38,11 +38,12 @@ class SensorModel:
                 )
 
     def log_odds(self) -> list[float]:
+        """The log-odds of `hit`, `miss`, `clamp_min` and `clamp_max`, in that order."""
         return [math.log(p / (1 - p)) for p in (self.hit, self.miss, self.clamp_min, self.clamp_max)]
 
 
 class LogOdds:
-    """A cell is occupied from 0 up, free below, or `UNKNOWN`."""
+    """A sparse grid of log-odds. A cell is occupied from 0 up and free below 0, unless it is `UNKNOWN`."""
 
     def __init__(self) -> None:
         self._count, self._keys = 0, np.zeros(3, np.int64)
@@ -51,7 +52,7 @@ class LogOdds:
 
     @property
     def keys(self) -> Array:
-        """Each block's lowest cell over `BLOCK`, (B, 3) int64."""
+        """Each block's lowest cell divided by `BLOCK`, (B, 3) int64."""
         return self._keys.reshape(-1, 3)[1 : self._count + 1]
 
     @property
@@ -61,23 +62,27 @@ class LogOdds:
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that its arrays take, unused capacity included."""
         return self._values.nbytes + self._keys.nbytes + self._table.nbytes
 
     def rows(self, keys: Array) -> Array:
-        """Where distinct blocks, (N, 3) int64, are in `values`. New ones start unknown."""
-        if 3 * (room := self._count + len(keys) + 1) > len(self._keys):
-            self._keys = grown(self._keys, 6 * room)
-            self._table = table_of(self._keys, self._count + 1, 2 * room)
+        """The rows in `values`, (N,), of the blocks with these distinct `keys`, (N, 3) int64.
+
+        New blocks start unknown. Raises InputError, and adds none, if there would be more than `MAX_BLOCKS`.
+        """
+        if 3 * (capacity := self._count + len(keys) + 1) > len(self._keys):
+            self._keys = grown(self._keys, 6 * capacity)
+            self._table = table_of(self._keys, self._count + 1, 2 * capacity)
         rows, count = _claim(self._table, self._keys, self._count, np.ascontiguousarray(keys))
         try:
-            self._make_room(count)
+            self._reserve(count)
         except BaseException:  # forget the new keys, which have no values
             self._table = table_of(self._keys, self._count + 1, len(self._keys) // 3)
             raise
         self._values[self._count : count], self._count = UNKNOWN, count
         return rows
 
-    def _make_room(self, count: int) -> None:
+    def _reserve(self, count: int) -> None:
         if count > MAX_BLOCKS:
             raise InputError(
                 f"the grid would pass its limit of {MAX_BLOCKS * VOLUME:,} cells: "
@@ -87,7 +92,10 @@ class LogOdds:
             self._values = enlarged(self, "_values", max(count, int(GROWTH * len(self._values))))
 
     def update(self, tile: Tile, model: SensorModel) -> Array:
-        """Apply a tile, using up its marks. Returns the cells whose occupancy flipped, (N, 3)."""
+        """Apply the hits and misses of `tile` by the sensor `model`. This alters the tile's marks.
+
+        Returns the cells that became occupied or ceased to be, (N, 3).
+        """
         blocks, keys = _marked_blocks(tile)
         rows = np.empty(tile.marks.size // COLUMNS, np.int64)
         rows[blocks] = self.rows(keys)
@@ -98,7 +106,7 @@ class LogOdds:
         return _cells_at(self.keys, flipped)
 
     def cells(self, occupied: bool) -> Array:
-        """The occupied cells, or the free ones: (N, 3) int64."""
+        """The occupied cells if `occupied` is true, and otherwise the free ones, (N, 3) int64."""
         parts = [np.empty((0, 3), np.int64)]
         for key, block in zip(self.keys, self.values, strict=True):
             parts.append(
@@ -135,7 +143,10 @@ def _marked_blocks(tile: Tile) -> tuple[Array, Array]:
 
 @kernel
 def _raise_hits(values: Array, rows: Array, marks: Array, hits: Array, hit: int, high: int) -> Array:
-    """Also unmarks them, as a hit wins over a miss. Returns the places in `values` that became occupied."""
+    """Add `hit` to the cells that were hit, and unmark them, as a hit wins over a miss.
+
+    Returns the places in `values` that became occupied.
+    """
     flipped, count = np.empty(len(hits), np.int64), 0
     for number in hits:
         marks[number >> 4] &= ~(1 << (number & 15))
@@ -148,7 +159,7 @@ def _raise_hits(values: Array, rows: Array, marks: Array, hits: Array, hit: int,
 
 @kernel
 def _lower_misses(values: Array, rows: Array, marks: Array, blocks: Array, miss: int, low: int) -> Array:
-    """Returns the places in `values` that ceased to be occupied."""
+    """Add `miss` to the marked cells, and return the places in `values` that ceased to be occupied."""
     flipped, count = np.empty(2 * VOLUME, np.int64), int64(0)
     for block in blocks:
         if count + VOLUME > len(flipped):

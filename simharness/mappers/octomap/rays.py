@@ -28,7 +28,7 @@ class Tile(NamedTuple):
 
 
 def marked_tiles(rays: Rays) -> Iterator[Tile]:
-    """Disjoint tiles that hold all of the rays."""
+    """Yield disjoint tiles that together mark every cell that `rays` touch."""
     pending = [(rays, np.array([[-(2**60)] * 3, [2**60] * 3]))]
     while pending:
         rays, box = pending.pop()
@@ -52,7 +52,7 @@ def _along(rays: Rays, i: int, axis: int) -> float:
 
 @inlined
 def _clip(rays: Rays, i: int, box: Array) -> tuple[float, float]:
-    """The shares of ray `i` at which it enters and leaves `box`; the second is lower if it misses."""
+    """The fractions of ray `i` at which it enters and leaves `box`; the second is lower if it misses."""
     enter, leave = 0.0, 1.0
     for axis in range(3):
         inverse = 1 / _along(rays, i, axis)
@@ -82,9 +82,9 @@ def _keep_crossing(rays: Rays, box: Array) -> tuple[Array, int]:
 
 @kernel
 def _mark(rays: Rays, box: Array, marks: Array) -> Array:
-    """Every cell of a ray but its first is entered through a face, so each axis is walked on its own.
+    """Mark the cells in `box` that the rays touch, and return the tile's `hits`.
 
-    Returns the tile's `hits`.
+    Every cell of a ray but its first is entered through a face, so each axis is walked on its own.
     """
     places, walks = _places(box), np.empty((3, BATCH, 6), np.int64)
     for first in range(0, len(rays.ends), BATCH):
@@ -126,7 +126,7 @@ def _set_bit(marks: Array, place: int) -> None:
 
 @inner
 def _mark_cell(x: int, y: int, z: int, box: Array, marks: Array, places: Array) -> int:
-    """Returns the number of its bit, or -1 outside the tile."""
+    """Mark one cell, and return the number of its bit, or -1 if it is outside the tile."""
     if not (box[0, 0] <= x < box[1, 0] and box[0, 1] <= y < box[1, 1] and box[0, 2] <= z < box[1, 2]):
         return -1
     place = places[0, x - box[0, 0]] + places[1, y - box[0, 1]] + places[2, z - box[0, 2]]

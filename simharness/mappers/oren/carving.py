@@ -9,10 +9,10 @@ from simharness.core.memory import claim
 from simharness.core.view import View, may_see_ball, project
 from simharness.mappers.oren.octree import ALIVE, FREED, HIT, NONE, ROOT_LEVEL, Octree, hash_cell
 
-TURNS = 3  # each surfel is looked at on one frame in this many
-MISS_ODDS = 3
+CHECK_EVERY = 3  # each surfel is checked on one frame in this many
+MISS_ODDS = 3  # what a miss takes from a surfel's odds, to which a hit adds one
 MARGIN = 0.5  # leaves that a ray must pass beyond a surfel, besides the noise
-DOUBTFUL_MARGIN = 0.1  # for a surfel whose points all came from afar
+FAR_POINTS_MARGIN = 0.1  # the margin for a surfel whose points all came from afar
 WINDOW = 0.35  # leaves around its centre that must be seen through too, which protects edges and twigs
 
 
@@ -20,6 +20,7 @@ WINDOW = 0.35  # leaves around its centre that must be seen through too, which p
 def _seen_through(
     view: View, x: float, y: float, z: float, resolution: float, margin: float, noise: float
 ) -> bool:
+    """Whether the rays at and around a point passed it, by `margin` leaves and three times the noise."""
     row, column, depth = project(view, x, y, z)
     beyond = depth + margin * resolution + 3 * noise * depth * depth
     if row < 0 or view.free[row, column] <= beyond:
@@ -38,10 +39,10 @@ def _seen_through(
 def _has_gone(
     surfels: Array, evidence: Array, surfel: int, view: View, resolution: float, noise: float
 ) -> bool:
-    """Counts a miss if there is one."""
+    """Count a miss against a surfel if the frame saw through it, and say whether that exhausts its odds."""
     it, known = surfels[surfel], evidence[surfel]
     x, y, z = np.float64(it.x), np.float64(it.y), np.float64(it.z)
-    margin = DOUBTFUL_MARGIN if noise and known.weight < 0.7 * known.points else MARGIN
+    margin = FAR_POINTS_MARGIN if noise and known.weight < 0.7 * known.points else MARGIN
     if it.flags & HIT or not _seen_through(view, x, y, z, resolution, margin, noise):
         return False
     known.odds -= MISS_ODDS
@@ -49,9 +50,19 @@ def _has_gone(
 
 
 def carve(tree: Octree, view: View, frame: int, resolution: float, noise: float) -> Array:
-    """Count misses against this frame's share of the surfels in view, and return those removed.
+    """Count misses against a share of the surfels in view, and remove those that have had too many.
 
-    A hit in the same frame wins over a miss. `noise` is in 1/m.
+    A hit in the same frame wins over a miss.
+
+    Args:
+        tree: The octree, which is changed in place.
+        view: What the frame saw, for points given in leaves.
+        frame: The frame's number, which picks the share of the surfels to check.
+        resolution: A leaf's side, in metres.
+        noise: In 1/m: a depth z is uncertain by `noise` × z² metres.
+
+    Returns:
+        The indices of the removed surfels, in ascending order.
     """
     first, work = tree.counts[FREED], (tree, view, frame, resolution, noise)
     second_core.share(_carve_roots, *work, worth_it=view.is_wide)
@@ -75,7 +86,7 @@ def _carve_roots(
         while top:
             top -= 1
             group, level = stack[top, 0], stack[top, 1]
-            if level == 2 and (hash_cell(group, 0, 0) + frame) % TURNS:
+            if level == 2 and (hash_cell(group, 0, 0) + frame) % CHECK_EVERY:
                 continue
             if level >= 1:
                 x, y = (boxes[group, 0] + boxes[group, 3]) / 2, (boxes[group, 1] + boxes[group, 4]) / 2

@@ -15,58 +15,114 @@ _CHOICES = {"start": ("geometry", "zero"), "targets": ("map", "batch"), "backend
 
 @dataclass(frozen=True)
 class OrenConfig:
-    resolution: float = 0.1
-    """Side of a leaf, in metres."""
-    semi_sparse_layers: int = 7
-    """Of the 8 layers, how many from the top create all siblings of an octant."""
-    min_points: int = 1
-    """Points of one frame that it takes to make a leaf."""
-    seeded: bool = True
-    """Read each vertex from its nearest observed surface, under a decoder trained beforehand.
+    """The options of `mapper=oren` and `mapper=oren_paper`. The defaults here are those of `oren`.
 
-    Otherwise the vertices and the decoders are learnt in flight.
+    A seeded map warns if an option that applies only to the online model is set.
+
+    Raises:
+        InputError: If an option has the wrong type or is out of range.
+    """
+
+    resolution: float = 0.1
+    """The side of a leaf of the octree, in metres, from 0.005 up. A root is 128 leaves wide."""
+    semi_sparse_layers: int = 7
+    """In this many of the octree's 8 layers, counted from the top, creating an octant creates its siblings
+    too. It applies only to the online model. `oren_paper` has 5.
+    """
+    min_points: int = 1
+    """How many points of one frame it takes to make a leaf. A distant twig gives only one. `oren_paper` has
+    4.
+    """
+    seeded: bool = True
+    """Chooses between the two models. If true, each vertex is read from its nearest observed surface, so it
+    is right after one frame, and the decoder was trained beforehand. If false, as in `oren_paper`, the
+    vertices and the decoders are trained in flight, which is the online model.
     """
     gradient_gain: float = 0.5
-    """Weight of the gradient term in the prior. A half cancels the second-order error."""
+    """The weight of the gradient term in the prior. Plain interpolation (0) and tangent-plane interpolation
+    (1, as in `oren_paper`) err in opposite directions, and a half cancels both errors to second order.
+    """
     bounded: bool = True
-    """Never answer more than the distance to the nearest surfel; with `seeded`, of the octant's corners."""
+    """Limit a distance to that of the nearest surfel. It is false in `oren_paper`.
+
+    The online model trains as it would without this, and each query pays for a search. The seeded model looks
+    only at the surfels of an octant's corners. It does not let its prior fall far below them either, which
+    removes false surfaces where the sign flips.
+    """
     split_tolerance: float = 0.025
-    """Split an empty octant that is wrong by this many metres; 0 never does, nor does `start="zero"`."""
+    """Split an empty octant in view where its interpolation is wrong by this many metres. Nothing is split at
+    0, as in `oren_paper`, or by the online model with `start=zero`.
+    """
     denoise: bool = True
-    """Smooth noisy depth images and weigh their points by range."""
+    """Smooth depth images at a strength that is measured from each image, and give far points less weight.
+    Exact images and point clouds pass unchanged. It is false in `oren_paper`.
+    """
     carve: bool = True
-    """Remove surface that later rays pass through."""
+    """Remove the surfels that later rays pass through, which are outliers and obstacles that have gone. It is
+    false in `oren_paper`.
+    """
     residual: bool = True
-    """Let the network correct the prior."""
+    """Let the network correct the prior. False gives the prior alone."""
     guides: bool = True
+    """Has no effect, and a changed value is accepted with a warning. Older map files hold it."""
     fade_distance: float = 0.3
+    """Has no effect, and a changed value is accepted with a warning. Older map files hold it, in metres."""
     overlap: bool = True
-    """These three, `exact_gradient` and `dense_adam` have no effect. Older map files hold the first two."""
+    """Has no effect, and a changed value is accepted with a warning."""
     rays: int = 1024
-    """Per training step; each gives four samples."""
+    """The number of rays in a training step, up to 1,000,000. Each gives four samples. It applies only to the
+    online model. `oren_paper` has 20,480.
+    """
     exact_gradient: bool = True
+    """Has no effect, and a changed value is accepted with a warning."""
     dense_adam: bool = False
+    """Has no effect, and a changed value is accepted with a warning."""
     learning_rate: float = 0.0002
+    """Adam's learning rate, for the vertices and both decoders. It applies only to the online model.
+    `oren_paper` has 0.005.
+    """
     first_frame_steps: int = 1
-    """Training steps on each of the first three frames. Later frames get one."""
+    """The number of training steps on the batch of each of the first three frames. Later frames get one. It
+    applies only to the online model. `oren_paper` has 10.
+    """
     occupancy_weight: float = 1.0
+    """The weight of the online model's occupancy loss. In the seeded model, 0 leaves the sign of a distance
+    to the prior, whatever the occupancy says.
+    """
     sign_weight: float = 1.0
-    """With `seeded`, either weight at 0 leaves the sign to the prior, whatever the occupancy says."""
+    """The weight of the online model's sign consistency loss. In the seeded model, 0 leaves the sign of a
+    distance to the prior, whatever the occupancy says.
+    """
     device: str = "cpu"
-    """Where to train. Any device but the CPU, such as `cuda`, runs the torch model."""
+    """Where the online model trains. Any device but `cpu`, such as `cuda`, trains the torch model there. No
+    GPU has been tested.
+    """
     decoder: str | None = None
-    """A file of `python -m simharness.pretraining`, in place of the bundled one. Needs `seeded`."""
+    """The path of a decoder that `python -m simharness.pretraining` wrote, to use in place of the bundled
+    one. It needs `seeded`. The bundled decoder has seen only the defaults of the other options, `resolution`
+    aside.
+    """
     start: str = "geometry"
-    """A vertex starts at the distance to its nearest surfel, or as in the paper at `zero`."""
+    """How the online model's vertices start. With `geometry`, a vertex starts at its distance to the nearest
+    surfel, and starts again when that changes by half a leaf. With `zero`, as in `oren_paper`, it starts at
+    zero.
+    """
     targets: str = "map"
-    """A free sample's target is the nearest surface in the map, or as in the paper in its own `batch`."""
+    """What the online model trains a sample in free space towards. With `map`, it is the distance to the
+    nearest of all the surface seen so far. With `batch`, as in `oren_paper`, only the surface points of its
+    own batch count.
+    """
     max_depth: float = 10.0
-    """Hits from this many metres on are not trained on."""
+    """The online model does not train on hits from this many metres on. It may be 0.5 to 500. Raise it for a
+    LiDAR.
+    """
     max_shortfall: float = 0.1
-    """A sample beside a surface that reads too little pays exponentially, but no more steeply past this many
-    metres. Otherwise one sample can outweigh thousands of batches, and Adam then all but stops."""
+    """In the online model, a sample beside a surface that reads too small a distance is penalised
+    exponentially. The penalty grows no steeper past a shortfall of this many metres, which may be 3 at most.
+    Otherwise one sample can outweigh thousands of batches, and Adam then all but stops. `oren_paper` has 0.5.
+    """
     backend: str = "auto"
-    """`torch` trains the torch model on the CPU too, where `auto` uses compiled kernels."""
+    """How the online model trains on a CPU: `auto` uses compiled kernels, and `torch` the torch model."""
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -98,7 +154,9 @@ ONLINE_ONLY = (
     *("start", "targets", "max_depth", "max_shortfall", "backend"),
 )
 RELEASED_DEFAULTS: dict[str, Any] = {"rays": 128, "learning_rate": 0.001}
-"""What stored configs of the seeded model hold for these options, which it never read."""
+"""The former defaults of these options. Stored configs of the seeded model hold them, though it reads
+neither.
+"""
 RETIRED = ("guides", "fade_distance", "overlap", "exact_gradient", "dense_adam")
 PAPER_RECIPE: dict[str, Any] = {
     "semi_sparse_layers": 5,

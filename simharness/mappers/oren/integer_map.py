@@ -1,4 +1,4 @@
-"""Map files of kind `oren`, which store 16-bit vertex values under a decoder of six inputs.
+"""Opens map files of kind `oren`, which store 16-bit vertex values and a decoder of six inputs.
 
 Nothing makes such a map now. One that is opened gives the distances that it was saved with, and its first new
 frame converts it to one of the two models. Lengths are in leaves.
@@ -41,9 +41,9 @@ from simharness.mappers.oren.queries import (
     INSIDE_DEPTH,
     ON_SURFACE,
     PLACED_TREE,
+    clamp_to_bounds,
+    distance_outside_tree,
     distance_to,
-    from_outside,
-    held,
     in_leaves,
     placed_tree,
     squared_to,
@@ -73,6 +73,17 @@ MAP = layout(
 
 
 class IntegerMap:
+    """A read-only model that answers queries from a file's integer vertices.
+
+    Args:
+        config: The options that the map was saved with.
+        surface: The surfels from the same file.
+        arrays: The file's arrays.
+
+    Raises:
+        ValueError: If the arrays are invalid, or do not match the octree.
+    """
+
     kind = "oren"
 
     def __init__(self, config: OrenConfig, surface: Surface, arrays: dict[str, Array]) -> None:
@@ -89,6 +100,7 @@ class IntegerMap:
         self._arrays = {"lattice": lattice.copy(), "values": values, "sites": sites, "weights": weights}
 
     def native(self) -> tuple[int, Array]:
+        """The address of the compiled distance function, and the context to call it with."""
         config = self._config
         return _distance(), pack(
             MAP,
@@ -103,7 +115,10 @@ class IntegerMap:
         )
 
     def gradient(self, points: Array) -> Array:
-        """By one-sided differences. The field can jump between octants, so the gentler side is taken."""
+        """The gradient, (N, 3), at the world `points`, (N, 3), by one-sided differences.
+
+        The field can jump between octants, so the side with the gentler slope is taken.
+        """
         function, context = self.native()
         handle, steps = FieldHandle(function, context.ctypes.data), GRADIENT_STEP_M * np.eye(3)
         here = evaluate(handle, points)[:, None]
@@ -113,13 +128,15 @@ class IntegerMap:
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that the vertices and the decoder take."""
         return sum(array.nbytes for array in self._arrays.values())
 
     def to_arrays(self) -> dict[str, Array]:
+        """The model's arrays for a map file, as they were read."""
         return self._arrays
 
     def converted(self) -> SeededModel | OnlineModel:
-        """A model that can take frames, once it has been mended. Seeded vertices get the bundled decoder."""
+        """A model that can take frames after its `repair`. A seeded one gets the bundled decoder."""
         config, surface, (lattice, values, _, weights) = self._config, self._surface, self._arrays.values()
         if config.seeded:
             _assume_shapes(surface.tree)
@@ -131,14 +148,14 @@ class IntegerMap:
         )  # the guides
         decoders[OCCUPANCY, HIDDEN : B3 + 1] = weights[RESIDUAL_SIZE:]
         model = OnlineModel(config, surface, np.random.default_rng(0))
-        model.adopt(
+        model.load_arrays(
             {"lattice": lattice + 1, "values": np.pad(values * units, [(1, 0), (0, 1)]), "weights": decoders}
         )
         return model
 
 
 def _assume_shapes(tree: Octree) -> None:
-    """Take each surfel's points to have filled its disc. It shows once they are refitted."""
+    """Give each surfel the covariance of points that fill its disc. This takes effect when it is refitted."""
     surfels, evidence = tree.surfels, tree.evidence
     is_disc = surfels["radius"] > 0
     variance = np.where(surfels["radius"] == FULL_DISC, DISC_VARIANCE, BALL_VARIANCE) / SPREAD_UNIT
@@ -230,19 +247,25 @@ def _negated_corners(lattice: Array, values: Array, at: Octant) -> int:
 def _interpolate(
     lattice: Array, values: Array, at: Octant, gain: float, negated: int
 ) -> tuple[float, float, float, float, float]:
-    """The prior, the bend and the three features."""
-    plain = bend = f0 = f1 = f2 = 0.0
+    """The prior, its gradient term without the gain, and the three features."""
+    plain = gradient_term = f0 = f1 = f2 = 0.0
     for corner in range(8):
         n = _corner_vertex(lattice, at, corner)
         wx, wy, wz, dx, dy, dz = _corner_terms(at, corner)
         weight = wx * wy * wz
         signed = -weight if negated >> corner & 1 else weight
         plain += signed * values[n, 0]
-        bend += signed * (values[n, 1] * dx + values[n, 2] * dy + values[n, 3] * dz)
+        gradient_term += signed * (values[n, 1] * dx + values[n, 2] * dy + values[n, 3] * dz)
         f0 += weight * values[n, 4]
         f1 += weight * values[n, 5]
         f2 += weight * values[n, 6]
-    return DISTANCE_UNIT * plain + gain * UNIT * bend, UNIT * bend, UNIT * f0, UNIT * f1, UNIT * f2
+    return (
+        DISTANCE_UNIT * plain + gain * UNIT * gradient_term,
+        UNIT * gradient_term,
+        UNIT * f0,
+        UNIT * f1,
+        UNIT * f2,
+    )
 
 
 @inner
@@ -266,21 +289,23 @@ def _distance(x: float, y: float, z: float, context: int) -> float:
     values = array_at(model.values, (ANY_LENGTH, VALUES), np.int16)
     at = _locate(tree.roots, tree.children, lattice, x, y, z)
     if at.group == NONE:
-        return resolution * from_outside(tree, x, y, z)[0]
+        return resolution * distance_outside_tree(tree, x, y, z)[0]
     negated, inputs = _negated_corners(lattice, values, at) if model.seeded else 0, on_stack(6, np.float32)
-    prior, bend, inputs[3], inputs[4], inputs[5] = _interpolate(lattice, values, at, model.gain, negated)
+    prior, gradient_term, inputs[3], inputs[4], inputs[5] = _interpolate(
+        lattice, values, at, model.gain, negated
+    )
     headroom = 0.0
     if model.bounded:
         upper = _upper_bound(
             tree.surfels, lattice, array_at(model.sites, (ANY_LENGTH,), np.int32), at, x, y, z
         )
-        prior = math.copysign(held(abs(prior), upper, at.side, negated != 0)[0], prior)
+        prior = math.copysign(clamp_to_bounds(abs(prior), upper, at.side, negated != 0)[0], prior)
         headroom = upper - abs(prior)
     prior *= resolution
     if not model.residual:
         return prior
     scale = resolution * model.guide_scale
-    for number, guide in enumerate((prior, scale * bend, scale * headroom)):
+    for number, guide in enumerate((prior, scale * gradient_term, scale * headroom)):
         inputs[number] = min(max(guide, -INPUT_LIMIT), INPUT_LIMIT)
     weights = array_at(model.weights, (ANY_LENGTH,), np.float32)
     share = abs(prior) / model.fade_distance if abs(prior) < model.fade_distance else 1.0

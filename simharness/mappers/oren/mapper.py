@@ -30,7 +30,19 @@ from simharness.mappers.storage import write_map
 
 
 class Oren(Mapper, NativeField):
-    """Takes the options of `OrenConfig`. Queries from another thread wait for `integrate`."""
+    """The `oren` mapper: our variant of OREN, an octree prior with a neural residual.
+
+    The map needs no bounds, and reaches 200,000 leaves from its first scan. Queries from another thread wait
+    for `integrate` to finish.
+
+    Args:
+        seed: Seeds the online model's initial weights and its choice of rays. The seeded model uses no random
+            numbers.
+        **options: Any fields of `OrenConfig`.
+
+    Raises:
+        InputError: If an option is unknown or invalid.
+    """
 
     recipe: ClassVar[dict[str, Any]] = {}
 
@@ -57,46 +69,52 @@ class Oren(Mapper, NativeField):
         self._lock = threading.RLock()
 
     @contextmanager
-    def _whole(self) -> Iterator[None]:
-        """Holds the lock. Compiled code must not meet a frame that was left half done."""
+    def _consistent(self) -> Iterator[None]:
+        """Hold the lock, and first repair any interrupted frame, which compiled code must never meet."""
         with self._lock:
-            if self.surface.is_torn and not isinstance(self.model, IntegerMap):
-                self.model.mend()
-                self.surface.is_torn = False
+            if self.surface.is_inconsistent and not isinstance(self.model, IntegerMap):
+                self.model.repair()
+                self.surface.is_inconsistent = False
             yield
 
     def integrate(self, scan: Scan) -> None:
+        """Add `scan` to the map. Raises InputError if it is not a `Scan`, or is too far from the first."""
         require_scan(scan)
         with self._lock:
             if isinstance(self.model, IntegerMap):
-                self.model, self.surface.is_torn = self.model.converted(), True
-            with self._whole():
+                self.model, self.surface.is_inconsistent = self.model.converted(), True
+            with self._consistent():
                 self.model.integrate(scan)
-                self.surface.is_torn = False
+                self.surface.is_inconsistent = False
 
     def _native(self) -> tuple[int, Array]:
         return self.model.native()
 
     @contextmanager
     def compiled(self, resolution: float = 0.1) -> Iterator[FieldHandle]:
-        with self._whole(), super().compiled(resolution) as handle:
+        """The field for compiled code, under the map's lock. Nothing is sampled: `resolution` is unused."""
+        with self._consistent(), super().compiled(resolution) as handle:
             yield handle
 
     def gradient(self, points: ArrayLike) -> Array:
-        with self._whole():
+        """The distance's gradient, (N, 3), at `points`, (N, 3) in metres in the world frame."""
+        with self._consistent():
             return self.model.gradient(as_points(points))
 
     @property
     def extent(self) -> Array | None:
-        with self._whole():
+        """A box around the surfels, as two corners (2, 3) in metres; None until surface has been seen."""
+        with self._consistent():
             return self.surface.extent
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that the octree and the model take, unused capacity included."""
         return self.surface.memory_bytes + self.model.memory_bytes
 
     def save(self, path: str | Path) -> None:
-        with self._whole():
+        """Write the map to `path`, with its decoder, as a file that `load_map` opens."""
+        with self._consistent():
             options = dataclasses.asdict(self.config) | {"device": "cpu", "decoder": None}
             settings = {
                 "options": options,
@@ -108,14 +126,15 @@ class Oren(Mapper, NativeField):
 
 
 def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
-    """A map of either model."""
+    """Rebuild a map of either model from a file's `settings` and `arrays`. Raises ValueError if invalid."""
     mapper = _with_surface(settings, arrays, has_shapes=True)
     assert not isinstance(mapper.model, IntegerMap)
-    mapper.model.adopt(arrays)
+    mapper.model.load_arrays(arrays)
     return mapper
 
 
 def restore_integers(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren:
+    """As `restore`, for the `settings` and `arrays` of a file of kind `oren`, whose vertices are integers."""
     if settings["options"]["dense_adam"]:  # only the published recipe had it
         settings["options"] |= {name: PAPER_RECIPE[name] for name in ("start", "targets", "max_shortfall")}
     mapper = _with_surface(settings, arrays, has_shapes=False)
@@ -125,7 +144,7 @@ def restore_integers(settings: dict[str, Any], arrays: dict[str, Array]) -> Oren
 
 def _with_surface(settings: dict[str, Any], arrays: dict[str, Array], has_shapes: bool) -> Oren:
     mapper = Oren.__new__(Oren)  # options from a file draw no warnings
-    mapper._build(OrenConfig(**settings["options"] | {"decoder": None}), 0)  # nor name another file to read
+    mapper._build(OrenConfig(**settings["options"] | {"decoder": None}), 0)  # and read no other file
     surface = mapper.surface
     surface.anchor, surface.frames = as_point(settings["anchor"], name="anchor"), int(settings["frames"])
     surface.tree = from_arrays(arrays, has_shapes)
@@ -133,7 +152,15 @@ def _with_surface(settings: dict[str, Any], arrays: dict[str, Array], has_shapes
 
 
 class OrenPaper(Oren):
-    """The published recipe."""
+    """The `oren_paper` mapper: OREN as published, with vertices that start at zero and are trained in flight.
+
+    Args:
+        seed: Seeds the decoders' initial weights and the choice of rays.
+        **options: Any fields of `OrenConfig`. Those in `PAPER_RECIPE` take their defaults from there.
+
+    Raises:
+        InputError: If an option is unknown or invalid.
+    """
 
     recipe = PAPER_RECIPE
 
@@ -142,6 +169,7 @@ class OrenPaper(Oren):
 
 
 def _changed(options: tuple[str, ...], config: OrenConfig, *usual: OrenConfig) -> tuple[str, ...]:
+    """Those of `options` whose value in `config` differs from that in every one of `usual`."""
     return tuple(
         name for name in options if all(getattr(config, name) != getattr(each, name) for each in usual)
     )

@@ -37,9 +37,10 @@ SHAPE = (
     *("width", "lopsided", "roughness", "bulge"),
 )
 SURFEL = np.dtype([(name, "f4") for name in "xyz"] + [(name, "i1") for name in DISC + SHAPE])
-"""The surface in a leaf, in eight words: a disc, or a small ball if its radius is 0. Bytes are 127ths.
+"""The surface in a leaf, in eight 32-bit words: a disc, or a small ball if its radius is 0.
 
-`SHAPE` is what the decoder reads besides: the box that its own points fill, and how it lies among others.
+The centre is in leaves. The bytes, other than the flags, count 127ths. The `SHAPE` fields are further inputs
+of the seeded decoder: the box that the leaf's own points fill, and how the surfel lies among its neighbours.
 """
 
 SPREAD = ("xx", "xy", "xz", "yy", "yz", "zz")
@@ -54,21 +55,30 @@ EVIDENCE = np.dtype(
 
 
 class Octree(NamedTuple):
+    """The octree's arrays, for G groups and S surfels. Each has unused rows beyond its entry in `counts`."""
+
     roots: Array
     """(2^k, 4) int32, open addressing: a root's x, y, z in root sides, and its group or NONE."""
     children: Array
     """(G, 8) int32: a group, or at level 0 a surfel. An empty octant is negative."""
     boxes: Array
-    """(G, 8) float32: two corners around the surfels below. Then REACH, which is infinite on the way to
-    a group not yet seeded; a root's is otherwise the farthest that any vertex in it is from its surfel."""
+    """(G, 8) float32: the lower and upper corner of a box around the centres of the surfels below a group.
+
+    The next column is `REACH`, which is infinite on the path to a group that is not yet seeded. Otherwise a
+    root's is the farthest that any vertex in it is from its surfel.
+    """
     surfels: Array
+    """(S,) records of type `SURFEL`."""
     evidence: Array
+    """(S,) records of type `EVIDENCE`, one for each surfel."""
     freed: Array
     """int32 indices of removed surfels, for reuse."""
     counts: Array
+    """(4,) int64: how many roots, groups, surfels and entries of `freed` are in use."""
 
 
 def empty_octree() -> Octree:
+    """An octree with no roots."""
     return Octree(
         root_table(np.empty((0, 4), np.int32)),  # compiles it now, not when a timed frame enlarges the table
         np.zeros((0, 8), np.int32),
@@ -80,26 +90,27 @@ def empty_octree() -> Octree:
     )
 
 
-def make_room(used: int, *arrays: Array, spare: int = 1024) -> None:
-    """Leave at least `spare` rows after those used. Resizing in place avoids a copy."""
+def reserve(used: int, *arrays: Array, extra: int = 1024) -> None:
+    """Grow `arrays` to have at least `extra` rows after the `used` ones. Resizing in place avoids a copy."""
     for array in arrays:
-        if len(array) < used + spare:
-            array.resize((used + 4 * spare + used // 64, *array.shape[1:]), refcheck=False)
+        if len(array) < used + extra:
+            array.resize((used + 4 * extra + used // 64, *array.shape[1:]), refcheck=False)
 
 
-def with_room(tree: Octree) -> Octree:
-    """Grow whatever `has_room` finds short."""
-    make_room(tree.counts[GROUPS], tree.children, tree.boxes)
-    make_room(tree.counts[SURFELS], tree.surfels, tree.evidence, tree.freed)
+def with_capacity(tree: Octree) -> Octree:
+    """Return `tree` grown so that `has_capacity` holds. All but its table of roots grows in place."""
+    reserve(tree.counts[GROUPS], tree.children, tree.boxes)
+    reserve(tree.counts[SURFELS], tree.surfels, tree.evidence, tree.freed)
     if 4 * tree.counts[ROOTS] < len(tree.roots):
         return tree
     return tree._replace(roots=root_table(tree.roots[tree.roots[:, 3] != NONE]))
 
 
 def layers(tree: Octree) -> Iterator[tuple[Array, Array]]:
-    """From the roots down, each level's groups: their cells (N, 3) in their own sides, and their numbers.
+    """Yield each level's groups of `tree`, from the roots down, and last its leaves.
 
-    The last layer is the leaves, with their surfels.
+    A layer is a pair: positions (N, 3) in multiples of the layer's own side, and indices (N,) of groups, or
+    in the last layer of surfels.
     """
     roots = tree.roots[tree.roots[:, 3] != NONE].astype(np.int64)
     cells, below, offsets = roots[:, :3], roots[:, 3], np.indices((2, 2, 2)).reshape(3, -1).T
@@ -111,13 +122,13 @@ def layers(tree: Octree) -> Iterator[tuple[Array, Array]]:
 
 
 def all_leaves(tree: Octree) -> tuple[Array, Array]:
-    """The cell of every surfel, (S, 3), and which it is."""
+    """The leaf cell, (S, 3), and the index, (S,), of every live surfel of `tree`."""
     return [*layers(tree)][-1]
 
 
 @inlined
-def has_room(tree: Octree) -> bool:
-    """Whether one more leaf would fit, with all its ancestors."""
+def has_capacity(tree: Octree) -> bool:
+    """Whether one more leaf would fit in `tree`, with all its ancestors."""
     counts = tree.counts
     return (
         counts[GROUPS] + 8 <= len(tree.children)
@@ -128,6 +139,7 @@ def has_room(tree: Octree) -> bool:
 
 @kernel
 def root_table(rows: Array) -> Array:
+    """A hash table for `Octree.roots` that holds `rows`, (R, 4), and is less than an eighth full."""
     size = 64
     while size <= 8 * len(rows):
         size *= 2
@@ -141,12 +153,13 @@ def root_table(rows: Array) -> Array:
 
 @inlined
 def hash_cell(x: int, y: int, z: int) -> int:
+    """A hash of the integers `x`, `y` and `z`. It may be negative."""
     return (x * 0x1E3779B97F4A7C15 + y * 0x42B2AE3D27D4EB4F + z * 0x165667B19E3779F9) >> 32
 
 
 @inlined
 def root_slot(roots: Array, x: int, y: int, z: int) -> int:
-    """The slot that holds a root, or would."""
+    """The slot of the table `roots` that holds, or would hold, the root at (`x`, `y`, `z`) in root sides."""
     slot = hash_cell(x, y, z) & (len(roots) - 1)
     while roots[slot, 3] != NONE and (roots[slot, 0] != x or roots[slot, 1] != y or roots[slot, 2] != z):
         slot = (slot + 1) & (len(roots) - 1)
@@ -155,36 +168,50 @@ def root_slot(roots: Array, x: int, y: int, z: int) -> int:
 
 @inlined
 def root_of(roots: Array, x: int, y: int, z: int) -> int:
-    """The root group over leaf cell (x, y, z), or NONE."""
+    """The group in the table `roots` that covers the leaf cell (`x`, `y`, `z`), or NONE."""
     return int64(roots[root_slot(roots, x >> ROOT_SHIFT, y >> ROOT_SHIFT, z >> ROOT_SHIFT), 3])
 
 
 @inlined
 def child_index(x: int, y: int, z: int, level: int) -> int:
+    """Which child, 0 to 7, of a group of this `level` covers the leaf cell (`x`, `y`, `z`)."""
     return (x >> level & 1) << 2 | (y >> level & 1) << 1 | (z >> level & 1)
 
 
 @inlined
 def child_of(children: Array, group: int, index: int) -> int:
-    """Unsigned indices spare Numba's check for negative ones, which would lengthen every descent."""
+    """The entry of `children` for child `index` of `group`.
+
+    Unsigned indices avoid Numba's check for negative ones, which would lengthen every descent.
+    """
     return int64(children[np.uint64(group), np.uint64(index)])
 
 
 @inlined
 def lattice_offset(corner: int) -> int:
-    """How far into a group's lattice a child's first vertex is, and likewise a corner from that."""
+    """The offset in a group's flattened lattice of a step to `corner`, 0 to 7, along each axis.
+
+    It leads from the group's first vertex to that of a child, and likewise from there to the child's corners.
+    """
     return (corner >> 2 & 1) * 9 + (corner >> 1 & 1) * 3 + (corner & 1)
 
 
 @inlined
 def group_at(roots: Array, children: Array, x: int, y: int, z: int, level: int) -> int:
-    """The group of a level over a leaf cell, or NONE."""
+    """The group of this `level` over the leaf cell (`x`, `y`, `z`), or NONE.
+
+    `roots` and `children` are those of the `Octree`.
+    """
     return group_below(children, root_of(roots, x, y, z), int64(ROOT_LEVEL), x, y, z, level)
 
 
 @inlined
 def group_below(children: Array, group: int, top: int, x: int, y: int, z: int, level: int) -> int:
-    """The same from a `group` of level `top` over that cell, which may be NONE."""
+    """The group of this `level` over the leaf cell (`x`, `y`, `z`), or NONE.
+
+    The descent through `children` starts at `group`, which is of level `top` and covers that cell, or is
+    NONE.
+    """
     for above in range(top, level, -1):
         if group < 0:
             break
@@ -194,23 +221,26 @@ def group_below(children: Array, group: int, top: int, x: int, y: int, z: int, l
 
 @inlined
 def child_corner(x: int, y: int, z: int, level: int, child: int) -> tuple[int, int, int]:
-    """A child's lower corner, from its group's."""
+    """The lower corner of a `child` of the group of this `level` whose lower corner is (`x`, `y`, `z`)."""
     return x + (child >> 2 << level), y + ((child >> 1 & 1) << level), z + ((child & 1) << level)
 
 
 @inlined
 def root_corner(roots: Array, slot: int) -> tuple[int, int, int]:
+    """The lower corner, in leaves, of the root in this `slot` of the table `roots`."""
     return roots[slot, 0] << ROOT_SHIFT, roots[slot, 1] << ROOT_SHIFT, roots[slot, 2] << ROOT_SHIFT
 
 
 @inlined
 def surfel_at(roots: Array, children: Array, x: int, y: int, z: int) -> int:
+    """The surfel in the leaf cell (`x`, `y`, `z`), or NONE. `roots` and `children` are the `Octree`'s."""
     group = group_at(roots, children, x, y, z, int64(0))
     return NONE if group == NONE else child_of(children, group, child_index(x, y, z, 0))
 
 
 @inlined
 def new_group(tree: Octree) -> int:
+    """Add a group with no children to `tree`, which must have the capacity, and return its index."""
     group = tree.counts[GROUPS]
     tree.counts[GROUPS] += 1
     for child in range(8):
@@ -221,7 +251,10 @@ def new_group(tree: Octree) -> int:
 
 @inner
 def add_leaf(tree: Octree, x: int, y: int, z: int) -> int:
-    """Make the octants down to a leaf cell and return its group."""
+    """Make the groups of `tree` down to the leaf cell (`x`, `y`, `z`), and return the one of level 0.
+
+    If the group of level 1 is new, the path to it is marked with an infinite `REACH`, so that it gets seeded.
+    """
     slot = root_slot(tree.roots, x >> ROOT_SHIFT, y >> ROOT_SHIFT, z >> ROOT_SHIFT)
     if tree.roots[slot, 3] == NONE:
         tree.roots[slot, 0], tree.roots[slot, 1] = x >> ROOT_SHIFT, y >> ROOT_SHIFT
@@ -245,6 +278,7 @@ MAX_LEAVES = 1 << 20
 
 
 def to_arrays(tree: Octree) -> dict[str, Array]:
+    """The rows of `tree` that are in use, as named arrays for a map file."""
     groups, surfels = tree.counts[[GROUPS, SURFELS]]
     return {
         "roots": tree.roots[tree.roots[:, 3] != NONE],
@@ -255,7 +289,16 @@ def to_arrays(tree: Octree) -> dict[str, Array]:
 
 
 def from_arrays(arrays: dict[str, Array], has_shapes: bool) -> Octree:
-    """A file of stored vertices need not have the surfels' shapes, which only the seeded model reads."""
+    """Rebuild the octree from a map file.
+
+    Args:
+        arrays: The file's arrays, as `to_arrays` names them.
+        has_shapes: Whether the surfels' shapes and covariances must be there. A file that stores its
+            vertices' values need not have them, since only the seeded model reads them.
+
+    Raises:
+        ValueError: If an array has the wrong type, shape or values, or the links do not form a tree.
+    """
     roots, children = (
         stored(arrays, "roots", np.int32, None, 4),
         stored(arrays, "children", np.int32, None, 8),

@@ -33,6 +33,7 @@ SHADOW_RADIUS, SHADOW_SLOPE = 0.75, 0.7  # "behind" a disc is a cone that starts
 
 @inlined
 def squared_to(surfels: Array, surfel: int, x: float, y: float, z: float) -> float:
+    """The squared distance from (`x`, `y`, `z`) to the centre of `surfel`, an index of `surfels`."""
     it = surfels[np.uint64(surfel)]
     return (x - it.x) ** 2 + (y - it.y) ** 2 + (z - it.z) ** 2
 
@@ -41,7 +42,11 @@ def squared_to(surfels: Array, surfel: int, x: float, y: float, z: float) -> flo
 def distance_to(
     surfels: Array, surfel: int, x: float, y: float, z: float
 ) -> tuple[float, float, float, float]:
-    """Distance and its gradient. It is negative behind a disc that was seen from one side only."""
+    """The distance from the point (`x`, `y`, `z`) to `surfel`, an index of `surfels`, then its unit gradient.
+
+    The distance is negative inside a ball, and behind a disc that was seen from one side only. It is `FAR` if
+    `surfel` is NONE.
+    """
     if surfel == NONE:
         return FAR, 0.0, 0.0, 0.0
     it = surfels[surfel]
@@ -74,7 +79,7 @@ def _squared_to_box(boxes: Array, group: int, x: float, y: float, z: float) -> f
 
 @inlined
 def squares_to_box(box: Array, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
-    """The squared distances from eight points to a box, given as its lower and its upper corner."""
+    """The squared distances from eight points (`x`, `y`, `z`) to `box`, a lower and an upper corner."""
     dx, dy = maximum(maximum(box[0] - x, x - box[3]), 0), maximum(maximum(box[1] - y, y - box[4]), 0)
     dz = maximum(maximum(box[2] - z, z - box[5]), 0)
     return dx * dx + dy * dy + dz * dz
@@ -125,13 +130,19 @@ def _search_below(
 
 @inner
 def nearest_surfel(tree: Octree, x: float, y: float, z: float, hint: int) -> int:
-    """The surfel whose centre is nearest, or NONE in an empty map. A live `hint` speeds the search."""
+    """The surfel of `tree` whose centre is nearest to (`x`, `y`, `z`), or NONE in an empty map.
+
+    `hint` is NONE or a live surfel. A near one speeds the search.
+    """
     return nearest_within(tree, x, y, z, hint, np.inf)
 
 
 @inner
 def nearest_within(tree: Octree, x: float, y: float, z: float, hint: int, reach: float) -> int:
-    """The same, but NONE if no centre is within `reach`."""
+    """The surfel of `tree` whose centre is nearest to (`x`, `y`, `z`), or NONE if none is within `reach`.
+
+    `hint` is NONE or a live surfel. A near one speeds the search.
+    """
     roots, children, boxes, surfels = tree.roots, tree.children, tree.boxes, tree.surfels
     best, least = hint, np.inf if hint == NONE else squared_to(surfels, hint, x, y, z)
     if least > reach * reach:
@@ -161,17 +172,27 @@ def nearest_within(tree: Octree, x: float, y: float, z: float, hint: int, reach:
 # Bounds on an interpolated distance, from the surfels of its octant's corners.
 
 ON_SURFACE = 0.25  # a vertex this near to the surface belongs to both sides
-SIDEWAYS, SIDEWAYS_COVERED = 0.6, 0.4  # a point's foot is this share of a side from a corner's, less a disc
+SIDEWAYS, SIDEWAYS_COVERED = 0.6, 0.4  # see `clamp_to_bounds`
 INSIDE_DEPTH = 3.0  # deeper behind a surface nothing was seen, and distance is positive again
 
 
 @inlined
-def held(size: float, upper: float, side: float, is_forced: bool) -> tuple[float, float]:
-    """|prior| within its bounds, and its derivative by `upper`, which is zero if neither bound applies.
+def clamp_to_bounds(size: float, upper: float, side: float, is_forced: bool) -> tuple[float, float]:
+    """Keep the size of an interpolated distance consistent with the surfels of its octant's corners.
 
-    The lower bound allows for a plane whose nearest point lies between the corners' surfels. Where signs
-    were forced to agree, interpolation is not trusted at all.
+    Args:
+        size: The prior's absolute value.
+        upper: The distance to the nearest of those surfels, which is the upper bound. The lower bound allows
+            for a plane whose nearest point lies between the surfels.
+        side: The octant's side.
+        is_forced: Whether the corners' signs were forced to agree. The interpolation is then not trusted at
+            all, and the result is `upper`.
+
+    Returns:
+        The clamped size, and its derivative by `upper`, which is zero if neither bound applies.
     """
+    # Along a plane, a point's projection is taken to lie within `SIDEWAYS` of the octant's side from some
+    # corner's, and that corner's disc covers `SIDEWAYS_COVERED` leaves of the gap.
     lower = math.sqrt(max(upper * upper - (SIDEWAYS * side - SIDEWAYS_COVERED) ** 2, 0.0))
     if size >= upper or is_forced:
         return upper, 1.0
@@ -190,6 +211,7 @@ ANY_LENGTH = 1 << 31
 
 
 def placed_tree(surface: Surface) -> dict[str, Any]:
+    """The values of the `PLACED_TREE` fields for `surface`. They are valid until the tree next changes."""
     addresses = {name: array.ctypes.data for name, array in surface.tree._asdict().items()}
     placement = {"resolution": surface.config.resolution, "anchor": surface.anchor}
     return addresses | placement | {"root_slots": len(surface.tree.roots)}
@@ -197,6 +219,7 @@ def placed_tree(surface: Surface) -> dict[str, Any]:
 
 @inlined
 def tree_of(model: Any) -> Octree:
+    """The octree that `model`, an unpacked context with the `PLACED_TREE` fields, points to."""
     return Octree(
         array_at(model.roots, (model.root_slots, 4), np.int32),
         array_at(model.children, (ANY_LENGTH, 8), np.int32),
@@ -210,12 +233,16 @@ def tree_of(model: Any) -> Octree:
 
 @inlined
 def in_leaves(model: Any, x: float, y: float, z: float) -> tuple[float, float, float]:
+    """Convert the world point (`x`, `y`, `z`) from metres to leaves, for the unpacked context `model`."""
     anchor, resolution = model.anchor, model.resolution
     return (x - anchor[0]) / resolution, (y - anchor[1]) / resolution, (z - anchor[2]) / resolution
 
 
 @inner
-def from_outside(tree: Octree, x: float, y: float, z: float) -> tuple[float, float, float, float]:
-    """Where no root is, the unsigned distance to the nearest surfel, and its gradient."""
+def distance_outside_tree(tree: Octree, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+    """The unsigned distance from (`x`, `y`, `z`) to the nearest surfel of `tree`, then its gradient.
+
+    This is the answer for a point that no root covers.
+    """
     distance, gx, gy, gz = distance_to(tree.surfels, nearest_surfel(tree, x, y, z, int64(NONE)), x, y, z)
     return (distance, gx, gy, gz) if distance >= 0 else (-distance, -gx, -gy, -gz)

@@ -30,7 +30,7 @@ from simharness.mappers.oren.octree import (
     child_of,
     group_at,
     group_below,
-    has_room,
+    has_capacity,
     hash_cell,
     root_of,
     surfel_at,
@@ -58,28 +58,37 @@ class FrameLeaves(NamedTuple):
 
 @kernel
 def bin_points(points: Array, anchor: Array, resolution: float) -> FrameLeaves:
-    """Group (N, 3) world points by leaf cell. The table starts small, to stay in the processor's cache."""
-    room = min(len(points), USUAL_LEAVES) + 1
+    """Group `points`, (N, 3) in the world frame, by leaf cell, and sum their moments.
+
+    `anchor` is the octree's origin and `resolution` a leaf's side. All three are in metres. The hash table
+    starts small, to stay in the processor's cache.
+    """
+    capacity = min(len(points), USUAL_LEAVES) + 1
     while True:
         leaves = FrameLeaves(
-            np.empty((room, 3), np.int64), np.empty((room, 10)), np.full(room, NONE, np.int64)
+            np.empty((capacity, 3), np.int64), np.empty((capacity, 10)), np.full(capacity, NONE, np.int64)
         )
         size = 64
-        while size < 2 * room:
+        while size < 2 * capacity:
             size *= 2
         count = _bin_into(
-            leaves, np.full(size, NONE, np.int32), np.empty(room, np.int64), points, anchor, 1 / resolution
+            leaves,
+            np.full(size, NONE, np.int32),
+            np.empty(capacity, np.int64),
+            points,
+            anchor,
+            1 / resolution,
         )
-        if count < room:
+        if count < capacity:
             return FrameLeaves(leaves.cells[:count], leaves.sums[:count], leaves.surfels[:count])
-        room = min(len(points) + 1, 4 * room)
+        capacity = min(len(points) + 1, 4 * capacity)
 
 
 @inlined
 def _bin_into(
     leaves: FrameLeaves, table: Array, keys: Array, points: Array, anchor: Array, scale: float
 ) -> int:
-    """Returns how many leaves there are, and stops when `keys` is full."""
+    """Fill `leaves`, and return how many there are. It stops early when `keys` is full."""
     count, last, (a, b, c) = 0, len(table) - 1, (anchor[0], anchor[1], anchor[2])
     for n in range(np.uint64(len(points))):
         x, y, z = (points[n, 0] - a) * scale, (points[n, 1] - b) * scale, (points[n, 2] - c) * scale
@@ -158,7 +167,7 @@ def _merged(old: int, new: float, apart: float, share: float) -> int:
 def _add_points(
     evidence: Array, surfel: int, sums: Array, x: float, y: float, z: float, trust: float
 ) -> None:
-    """Of one row of `FrameLeaves.sums`, whose mean is (x, y, z)."""
+    """Merge one row of `FrameLeaves.sums`, whose mean is (x, y, z), at a weight of `trust` for each point."""
     known, each = evidence[surfel], 1 / sums[0]
     weight = trust * sums[0]
     share = weight / (known.weight + weight)
@@ -185,9 +194,18 @@ def _add_points(
 
 @kernel
 def fuse(tree: Octree, leaves: FrameLeaves, first: int, sensor: Array, noise: float, min_points: int) -> int:
-    """Fuse the leaves from `first` on, and return where the tree ran out of room, or their count.
+    """Add a frame's points to the evidence of their leaves, making the leaves that are new.
 
-    A point at range r is uncertain by `noise` × r².
+    Args:
+        tree: The octree, which is changed in place.
+        leaves: The frame's points, from `bin_points`. Its `surfels` are filled in.
+        first: The row of `leaves` to start or resume at.
+        sensor: The sensor's position, (3,) in leaves.
+        noise: A point at a range of r leaves is uncertain by `noise` × r² leaves.
+        min_points: How many points it takes to make a new leaf.
+
+    Returns:
+        The number of rows in `leaves`, or the row at which the tree ran out of capacity.
     """
     cells, sums = leaves.cells, leaves.sums
     for leaf in range(len(cells) if first == 0 else 0):  # in a loop of their own, the descents overlap
@@ -202,7 +220,7 @@ def fuse(tree: Octree, leaves: FrameLeaves, first: int, sensor: Array, noise: fl
         if surfel == NONE:
             if points < min_points:
                 continue
-            if not has_room(tree):
+            if not has_capacity(tree):
                 return leaf
             group = add_leaf(tree, i, j, k)
             surfel = tree.children[group, child_index(i, j, k, 0)] = _new_surfel(tree)
@@ -223,12 +241,12 @@ def fuse(tree: Octree, leaves: FrameLeaves, first: int, sensor: Array, noise: fl
 # The principal axes of a 3×3 covariance, in closed form.
 
 Symmetric = tuple[float, float, float, float, float, float]
-"""xx, xy, xz, yy, yz, zz."""
+"""A symmetric 3×3 matrix, as its entries xx, xy, xz, yy, yz and zz."""
 
 
 @inlined
-def least_axis(matrix: Symmetric) -> tuple[float, float, float, float, float]:
-    """The least eigenvalue, the middle one, and the least one's unit vector."""
+def smallest_axis(matrix: Symmetric) -> tuple[float, float, float, float, float]:
+    """The smallest eigenvalue of `matrix`, the middle one, and the smallest one's unit vector x, y, z."""
     xx, xy, xz, yy, yz, zz = matrix
     mean = (xx + yy + zz) / 3
     a, b, c = xx - mean, yy - mean, zz - mean
@@ -262,10 +280,13 @@ def _product(matrix: Symmetric, u: tuple[float, float, float], v: tuple[float, f
 
 
 @inlined
-def widest_across(
+def largest_axis_across(
     matrix: Symmetric, x: float, y: float, z: float
 ) -> tuple[float, float, float, float, float]:
-    """At right angles to a unit vector: the most and the least variance, and the direction of the most."""
+    """The principal axes of the covariance `matrix` in the plane normal to the unit vector (`x`, `y`, `z`).
+
+    Returns the largest variance in that plane, the smallest, and x, y and z of the largest one's direction.
+    """
     sign = math.copysign(1.0, z)
     scale = -1 / (sign + z)
     u = 1 + sign * x * x * scale, sign * x * y * scale, -sign * x
@@ -283,7 +304,7 @@ def widest_across(
 REVIEW_GROWTH = 3.0  # refit a surfel each time its evidence has grown by this factor
 MOVED = 0.25  # a smaller change of centre seldom makes another surfel nearest, and is not worth reseeding for
 FULL_DISC, EDGE_DISC = 95, 38  # radii in 127ths: one that covers a leaf, one that does not overhang an edge
-RELIEF = 0.1  # how far real surface is expected to stray from the plane of its neighbours
+ROUGHNESS = 0.1  # how far real surface is expected to stray from the plane of its neighbours
 MANY_LEAVES, RUN = 10_000, 512  # so many are worth a second core, and are shared out in runs
 SHARED_LEVEL = 3  # most neighbourhoods lie in one group of this level, so the descent to it is made once
 
@@ -292,7 +313,10 @@ SHARED_LEVEL = 3  # most neighbourhoods lie in one group of this level, so the d
 def _neighbourhood(
     tree: Octree, i: int, j: int, k: int, x: float, y: float, z: float
 ) -> tuple[int, float, float, float, Symmetric]:
-    """How many surfels there are, and their weighted mean and covariance about (x, y, z)."""
+    """Count the surfels in the 3×3×3 leaves around (i, j, k), and give their weighted mean and covariance.
+
+    The mean is measured from (x, y, z).
+    """
     count, total = 0, 0.0
     mx = my = mz = xx = xy = xz = yy = yz = zz = 0.0
     shared = group_at(tree.roots, tree.children, i, j, k, int64(SHARED_LEVEL))
@@ -337,21 +361,22 @@ def _beside(offset: int, upper: int) -> int:
 
 @inlined
 def _byte(share: float) -> int:
+    """A number from -1 to 1 in 127ths, as `SURFEL` stores it."""
     return math.floor(127 * min(max(share, -1.0), 1.0) + 0.5)
 
 
 @inlined
 def _fit_box(surfels: Array, evidence: Array, surfel: int, nx: float, ny: float, nz: float) -> None:
-    """Points spread evenly over a box reach √3 standard deviations from their mean."""
+    """Fit a box to a leaf's own points. Points that fill a box evenly reach √3 standard deviations out."""
     it, known, unit = surfels[surfel], evidence[surfel], 3 * SPREAD_UNIT
     lean = 0.02 / (1 + known.points)  # too few points have no thin axis, and take the disc's
     spread = (
         unit * known.xx - lean * nx * nx, unit * known.xy - lean * nx * ny, unit * known.xz - lean * nx * nz,
         unit * known.yy - lean * ny * ny, unit * known.yz - lean * ny * nz, unit * known.zz - lean * nz * nz,
     )  # fmt: skip
-    thickness, _, x, y, z = least_axis(spread)
+    thickness, _, x, y, z = smallest_axis(spread)
     x, y, z = (x, y, z) if x * nx + y * ny + z * nz >= 0 else (-x, -y, -z)
-    length, width, a, b, c = widest_across(spread, x, y, z)
+    length, width, a, b, c = largest_axis_across(spread, x, y, z)
     it.thin_x, it.thin_y, it.thin_z = _byte(x), _byte(y), _byte(z)
     it.long_x, it.long_y, it.long_z = _byte(a), _byte(b), _byte(c)
     it.thickness, it.width = _byte(math.sqrt(max(thickness, 0.0))), _byte(math.sqrt(max(width, 0.0)))
@@ -364,7 +389,7 @@ def _refit(tree: Octree, surfel: int, i: int, j: int, k: int) -> float:
     it, known = tree.surfels[surfel], tree.evidence[surfel]
     x, y, z = np.float64(known.x), np.float64(known.y), np.float64(known.z)
     count, mx, my, mz, spread = _neighbourhood(tree, i, j, k, x, y, z)
-    thickness, width, nx, ny, nz = least_axis(spread)
+    thickness, width, nx, ny, nz = smallest_axis(spread)
     variance = NOISE_FLOOR**2 * max(known.points / known.weight - 1, 0.0)  # of one point
     is_disc = width > 0.06 and thickness < 0.4 * width + variance
     if not is_disc:  # a ball's normal says only which side of it was seen
@@ -379,7 +404,7 @@ def _refit(tree: Octree, surfel: int, i: int, j: int, k: int) -> float:
         is_full = count >= 7 and lopsided < 0.16 and thickness < 0.1 * width + variance
         it.radius = FULL_DISC if is_full else EDGE_DISC
         # Noise scatters points into the leaves either side of a surface: draw those back onto it.
-        pull = offset * variance / (variance + RELIEF**2)
+        pull = offset * variance / (variance + ROUGHNESS**2)
         x, y, z, offset = x + pull * nx, y + pull * ny, z + pull * nz, offset - pull
     moved = math.sqrt((x - it.x) ** 2 + (y - it.y) ** 2 + (z - it.z) ** 2)
     it.x, it.y, it.z, it.nx, it.ny, it.nz = x, y, z, _byte(nx), _byte(ny), _byte(nz)
@@ -405,7 +430,17 @@ def _enclose(tree: Octree, cells: Array, surfels: Array, leaves: Array) -> None:
 
 
 def refit(tree: Octree, cells: Array, surfels: Array) -> tuple[Array, Array]:
-    """Refit a frame's surfels that are due. Returns the new or moved ones' rows, and how far each moved."""
+    """Refit those of a frame's surfels whose evidence has grown enough since they were last fitted.
+
+    Args:
+        tree: The octree, which is changed in place.
+        cells: The leaf cells, (L, 3).
+        surfels: Each cell's surfel or NONE, (L,).
+
+    Returns:
+        The rows of `cells` whose surfels are new or have moved by more than `MOVED`, and how far each moved,
+        in leaves, which is 0 for a new one.
+    """
     moves = np.full(len(surfels), -1.0)
     second_core.share(_refit_runs, tree, cells, surfels, moves, worth_it=len(surfels) > MANY_LEAVES)
     leaves = np.flatnonzero(moves >= 0)
@@ -415,7 +450,7 @@ def refit(tree: Octree, cells: Array, surfels: Array) -> tuple[Array, Array]:
 
 @kernel
 def _refit_runs(tree: Octree, cells: Array, surfels: Array, moves: Array, counter: Array) -> None:
-    """A run writes its own surfels, and reads only the others' evidence."""
+    """Two threads may share this: a run writes only its own surfels, and reads only the others' evidence."""
     while True:
         first = RUN * claim(counter)
         if first >= len(surfels):

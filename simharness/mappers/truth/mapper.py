@@ -20,10 +20,19 @@ __all__ = ["Truth"]
 
 
 class Truth(Mapper, NativeField):
-    """Exact distance to a triangle mesh, which need not be watertight.
+    """The `truth` mapper: the exact distance to a triangle mesh, which need not be watertight.
 
-    It is negative only inside closed, outward-facing shells that cannot be taken for a room. A shell
-    around all the `connected` points, such as a start and a goal, is always a room.
+    It is negative only inside closed, outward-facing shells that cannot be taken for a room. In a mesh of
+    more than a million triangles it is unsigned.
+
+    Args:
+        vertices: The mesh's vertices, (V, 3) in metres in the world frame.
+        faces: Its triangles, (F, 3) indices of vertices.
+        connected: Points that a flight must join, (K, 3), such as a start and a goal. A shell around all of
+            them is always a room.
+
+    Raises:
+        InputError: If the mesh or the points are invalid.
     """
 
     learns = False
@@ -42,31 +51,36 @@ class Truth(Mapper, NativeField):
         return signed_distance(), self._context
 
     def integrate(self, scan: Scan) -> None:
-        """There is nothing to learn."""
+        """Ignore `scan`, as there is nothing to learn. Raises InputError if it is not a `Scan`."""
         require_scan(scan)
 
     @property
     def extent(self) -> Array:
+        """The lower and upper corner of the box around the triangles, (2, 3) in metres."""
         return self.tree.boxes[0].reshape(2, 3).copy()
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that the mesh and its bounding volume hierarchy take."""
         return sum(array.nbytes for array in (self.vertices, self.faces, *self.tree))
 
     def closest(self, points: ArrayLike) -> tuple[Array, Array]:
-        """For (N, 3) points: unsigned distances (N,) and the closest points of the mesh (N, 3)."""
+        """For the world `points`, (N, 3): unsigned distances (N,), and the mesh's closest points (N, 3)."""
         points = as_points(points)
         offsets = self._offsets(points)
         return np.linalg.norm(offsets, axis=1), points + offsets
 
     def gradient(self, points: ArrayLike) -> Array:
-        """Exact unit gradients, (N, 3); zero on the surface itself."""
+        """The exact unit gradients, (N, 3), at the world `points`, (N, 3); zero on the surface itself."""
         points = as_points(points)
         distances = self.distance(points)[:, None]
         return np.divide(-self._offsets(points), distances, out=np.zeros_like(points), where=distances != 0)
 
     def mesh(self, resolution: float = 0.1, bounds: Array | None = None) -> tuple[Array, Array]:
-        """The true triangles themselves, at any resolution: all, or those whose box touches `bounds`."""
+        """The true mesh itself, whatever the `resolution`, as vertices (V, 3) and triangles (F, 3).
+
+        With `bounds`, (2, 3) in metres, only the triangles whose boxes touch it are kept.
+        """
         if bounds is None:
             return self.vertices.copy(), self.faces.copy()
         (low, high), corners = as_bounds(bounds), self.vertices[self.faces]
@@ -75,6 +89,7 @@ class Truth(Mapper, NativeField):
         return self.vertices[used], faces.reshape(-1, 3)
 
     def save(self, path: str | Path) -> None:
+        """Write the mesh to `path`, as a file that `load_map` opens."""
         arrays = {"vertices": self.vertices, "faces": self.faces}
         write_map(
             path, "truth", {}, arrays if self._connected is None else {**arrays, "ends": self._connected}
@@ -87,6 +102,7 @@ class Truth(Mapper, NativeField):
 
 
 def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Truth:
+    """Rebuild the mapper from a map file's `settings` and `arrays`. Raises ValueError if they are invalid."""
     vertices, faces = (
         stored(arrays, "vertices", np.float64, None, 3),
         stored(arrays, "faces", np.int64, None, 3),
@@ -95,7 +111,12 @@ def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Truth:
 
 
 def as_mesh(vertices: ArrayLike, faces: ArrayLike) -> tuple[Array, Array]:
-    """Finite float64 vertices (V, 3) and at least one int64 triangle (F, 3) that indexes them."""
+    """Check a mesh, and return its `vertices` as float64 (V, 3) and its `faces` as int64 (F, 3).
+
+    Raises:
+        InputError: If a vertex is not finite or is too far out, if there is no face, or if a face does not
+            hold three indices of vertices.
+    """
     vertices, faces = as_points(vertices, name="vertices"), np.asarray(faces)
     if faces.ndim != 2 or faces.shape[1] != 3 or not len(faces) or faces.dtype.kind not in "iu":
         raise InputError(f"faces must be integers of shape (F, 3), F ≥ 1, not {faces.dtype} of {faces.shape}")

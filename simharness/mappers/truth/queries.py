@@ -132,6 +132,7 @@ def _is_inside(context: int, point: Vector) -> bool:
 
 @field_function
 def signed_distance(x: float, y: float, z: float, context: int) -> float:
+    """The field function: metres at the world point (`x`, `y`, `z`), for the map at address `context`."""
     offset = _offset_to_surface(context, (x, y, z))
     distance = math.sqrt(_dot(offset, offset))
     return -distance if _is_inside(context, (x, y, z)) else distance
@@ -139,7 +140,10 @@ def signed_distance(x: float, y: float, z: float, context: int) -> float:
 
 @kernel
 def fill_offsets(context: int, points: Array, offsets: Array) -> None:
-    """For each of `points` (N, 3), write the vector to the closest point of the mesh."""
+    """Write to `offsets`, (N, 3), the vector from each of `points`, (N, 3), to the closest point of the mesh.
+
+    `context` is the address of the result of `Tree.context`.
+    """
     for i in range(len(points)):
         point = points[i, 0], points[i, 1], points[i, 2]
         offsets[i, 0], offsets[i, 1], offsets[i, 2] = _offset_to_surface(context, point)

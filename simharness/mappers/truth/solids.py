@@ -1,7 +1,7 @@
 """Which parts of a mesh are solid.
 
-A closed box may be a crate or a room, and real files orient both either way. Calling a room solid would
-block all flight, while missing a solid only loses the sign inside it, so doubt means not solid.
+A closed box may be a crate or a room, and real files orient both either way. Calling a room solid would block
+all flight, while missing a solid only loses the sign inside it, so an ambiguous shell is taken as not solid.
 """
 
 import numpy as np
@@ -17,9 +17,15 @@ PASSAGE_SIDE_M = 0.7  # one this large around an inward-facing shell may be the 
 
 
 def solid_faces(vertices: Array, faces: Array, connected: Array | None = None) -> Array:
-    """(F,) bool: faces of shells that are closed, face outward and cannot be taken for a room.
+    """Find the faces of the shells that are closed, face outward and cannot be taken for a room.
 
-    `connected`, (K, 3), are the ends of a flight: a shell around all of them is a room.
+    Args:
+        vertices: The mesh's vertices, (V, 3) in metres.
+        faces: Its triangles, (F, 3).
+        connected: The ends of a flight, (K, 3). A shell around all of them is a room.
+
+    Returns:
+        A mask of the faces, (F,). It is all false if there are more than `MAX_FACES`.
     """
     if len(faces) > MAX_FACES:
         return np.zeros(len(faces), bool)

@@ -16,6 +16,8 @@ TREE = layout(boxes=int, links=int, corners=int, solid=int, has_solids=int)
 
 
 class Tree(NamedTuple):
+    """A bounding volume hierarchy of N nodes over F triangles. Node 0 is the root."""
+
     boxes: Array
     """(N, 6): each node's lower and upper corner."""
     links: Array
@@ -26,12 +28,16 @@ class Tree(NamedTuple):
     """(F,) bool: whether the triangle bounds a solid."""
 
     def context(self) -> Array:
-        """What the queries take the address of."""
+        """The context whose address the compiled queries take. It is valid while this tree is kept."""
         addresses = {name: array.ctypes.data for name, array in self._asdict().items()}
         return pack(TREE, **addresses, has_solids=self.solid.any())
 
 
 def build_tree(vertices: Array, faces: Array, solid: Array) -> Tree:
+    """Build the hierarchy over `vertices`, (V, 3), and `faces`, (F, 3), by the surface area heuristic.
+
+    `solid`, (F,) bool, says which faces bound a solid.
+    """
     corners = vertices[faces]
     a, b, c = corners.transpose(1, 0, 2)
     spans = np.hstack([np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)])

@@ -9,19 +9,36 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.jit import inlined, inner, kernel
 from simharness.mappers.cells.hashing import find_slot
-from simharness.mappers.tsdf.blocks import SIDE, VOLUME, Blocks, Voxels, claim, spare_rows, within_block
+from simharness.mappers.tsdf.blocks import SIDE, VOLUME, Blocks, Voxels, claim, free_rows, within_block
 
 SHORTEST = 1e-3  # a shorter ray has no direction
 FREE_SHARE = 0.3  # of its weight, where a ray is far from its end: at full weight it erases thin things
 
 
 class Model(NamedTuple):
+    """The fusion's settings: the truncation distance in voxels, and the most that a voxel may weigh."""
+
     truncation: float
     max_weight: float
 
 
 def fuse(blocks: Blocks, origin: Array, hits: Array, misses: Array, resolution: float, model: Model) -> Array:
-    """From world points. Returns the rows of the blocks that changed."""
+    """Fuse one scan into the TSDF.
+
+    Args:
+        blocks: The voxels, which are changed in place.
+        origin: The sensor's position, (3,) in metres in the world frame.
+        hits: The world points at which rays met a surface, (N, 3).
+        misses: The far ends of the rays that met nothing, (M, 3).
+        resolution: A voxel's side, in metres.
+        model: The fusion's settings.
+
+    Returns:
+        The rows of the blocks that changed.
+
+    Raises:
+        InputError: If the TSDF would pass its limit of voxels.
+    """
     start, struck = origin / resolution, bundle(origin, hits, resolution)
     rays = np.concatenate([struck, bundle(origin, misses, resolution)])
     longest = np.abs(rays[:, :3]).sum(axis=1).max(initial=0) + 2 * model.truncation
@@ -36,9 +53,10 @@ def fuse(blocks: Blocks, origin: Array, hits: Array, misses: Array, resolution: 
 
 @kernel
 def bundle(origin: Array, points: Array, resolution: float) -> Array:
-    """For each voxel that holds points, (N, 4): their mean from `origin` in voxels, and their weight.
+    """Merge the world `points`, (N, 3), that share a voxel of side `resolution` metres.
 
-    A point weighs the inverse square of its range in metres.
+    Returns a row for each such voxel, (M, 4): the points' weighted mean, in voxels from the sensor's
+    `origin`, and their total weight. A point weighs the inverse square of its range in metres.
     """
     size = 16
     while size < 1.5 * len(points):
@@ -78,7 +96,7 @@ def _cast(
 ) -> int:
     """Work from ray `first` until done or short of rows. Returns the next ray."""
     for i in range(first, len(rays)):
-        if spare_rows(voxels) < needed:
+        if free_rows(voxels) < needed:
             return i
         x, y, z = rays[i, 0], rays[i, 1], rays[i, 2]
         length = math.sqrt(x * x + y * y + z * z)

@@ -16,7 +16,26 @@ __all__ = ["Tsdf"]
 
 
 class Tsdf(VoxelMap):
-    """Voxblox's method (Oleynikova et al. 2017): merged rays into a TSDF, and waves from it into an ESDF."""
+    """The `tsdf` mapper: a TSDF with an incremental ESDF, by Voxblox's method (Oleynikova et al. 2017).
+
+    Distances are negative only in the fused band behind a surface, and unknown space counts as free. It holds
+    up to 200 million voxels.
+
+    Args:
+        resolution: A voxel's side, from 0.005 to 100 m.
+        truncation_voxels: How many voxels to each side of a hit distances are fused, from 1.5 to 32. More
+            thickens thin things.
+        esdf_voxels: How many voxels the ESDF's waves travel, from 2 to 100. More costs update time and
+            memory, and makes far queries cheaper.
+        max_weight: The most that a voxel's running mean may weigh, where a hit at 1 m weighs 1. Less lets a
+            voxel change sooner.
+        max_range: A ray longer than this many metres becomes a miss of this length. None sets no limit.
+        denoise: Smooth depth images first, with the filter that OREN uses. Turn it on under
+            `sensor=depth_noisy`.
+
+    Raises:
+        InputError: If an option is invalid.
+    """
 
     def __init__(
         self,
@@ -31,15 +50,17 @@ class Tsdf(VoxelMap):
         self.max_weight = as_positive(max_weight, "max_weight")
 
     def integrate(self, scan: Scan) -> None:
+        """Fuse `scan` and update the ESDF. Raises InputError if the map would pass its limit of voxels."""
         hits, misses = self.insertion.ray_ends(scan, self.resolution)
         model = Model(self.truncation_voxels, self.max_weight)
-        self._follow(fuse(self._blocks, scan.origin, hits, misses, self.resolution, model))
+        self._update_esdf(fuse(self._blocks, scan.origin, hits, misses, self.resolution, model))
 
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {"max_weight": self.max_weight}
 
 
 def restore(settings: dict[str, Any], arrays: dict[str, Array]) -> Tsdf:
+    """Rebuild the mapper from a map file's `settings` and `arrays`. Raises ValueError if they are invalid."""
     mapper = Tsdf(**settings)
     blocks, keys = mapper._blocks, stored(arrays, "keys", np.int64, None, 3)
     if np.abs(keys * (SIDE * mapper.resolution)).max(initial=0) > 1.5 * MAX_COORDINATE_M:

@@ -61,12 +61,16 @@ def _query(x: float, y: float, z: float, context: int) -> tuple[float, Vector]:
 
 @field_function
 def distance_function(x: float, y: float, z: float, context: int) -> float:
+    """The field function: metres at the world point (`x`, `y`, `z`), for the map at address `context`."""
     return _query(x, y, z, context)[0]
 
 
 @kernel
 def gradients(points: Array, context: int) -> Array:
-    """Unit vectors, (N, 3); zero on the surface, or where there is none."""
+    """The unit gradients, (N, 3), at the world `points`, (N, 3), for the map at address `context`.
+
+    A gradient is zero on the surface, or where there is none.
+    """
     units = np.empty_like(points)
     for i in range(len(points)):
         distance, (a, b, c) = _query(points[i, 0], points[i, 1], points[i, 2], context)

@@ -10,9 +10,8 @@ from simharness.core.jit import inner, kernel
 from simharness.mappers.tsdf.blocks import FIXED, VOLUME, Voxels, beside, cell_of
 
 NOWHERE = 1e18  # the seed of a site that is not in use
-BAND = (
-    0.87  # half a voxel's diagonal: a voxel this near is a site even if no sign changes, as at a thin branch
-)
+# Half a voxel's diagonal. A voxel this near to zero is a site even if no sign changes, as at a thin branch.
+BAND = 0.87
 JUMP = 1.4  # in truncations: a larger step between two voxels is the edge of a shadow, not a surface
 MOVED = 0.4  # a disc that has moved this far from its seed sends out a new wave
 
@@ -20,7 +19,7 @@ Vector = tuple[float, float, float]
 
 
 class Sites(NamedTuple):
-    """Each is a small disc of surface. Lengths are in voxels. Site 0 stands for none."""
+    """The S sites, each a small disc of surface in one voxel, measured in voxels. Site 0 stands for none."""
 
     seeds: Array
     """(S, 3) float64: where the disc was when its wave went out."""
@@ -61,9 +60,16 @@ def _disc(voxels: Voxels, number: int, jump: float) -> tuple[bool, Vector, Vecto
 
 @kernel
 def revise(voxels: Voxels, sites: Sites, rows: Array, truncation: float) -> tuple[Array, Array, Array]:
-    """Bring the discs in some blocks up to date. One that has moved far ends, and begins again.
+    """Bring the discs in some blocks up to date. A site that has moved far ends, and begins again.
 
-    Returns the sites that end, the voxels where one begins, and for those the centre and normal, (N, 6).
+    Args:
+        voxels: The TSDF.
+        sites: The sites, whose discs are changed in place.
+        rows: The blocks to look at.
+        truncation: The truncation distance, in voxels.
+
+    Returns:
+        The sites that end, the N voxels where one begins, and those new discs' centres and normals, (N, 6).
     """
     most = len(rows) * VOLUME
     ended, begun, discs = np.empty(most, np.int32), np.empty(most, np.int32), np.empty((most, 6))

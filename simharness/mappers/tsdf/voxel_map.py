@@ -28,7 +28,18 @@ STORED = ("keys", "values", "weights", "owners")
 
 
 class VoxelMap(Mapper, NativeField):
-    """A subclass fuses each scan into `_blocks`, then calls `_follow`."""
+    """The base of the TSDF mappers. A subclass fuses each scan into `_blocks`, then calls `_update_esdf`.
+
+    Args:
+        resolution: A voxel's side, from 0.005 to 100 m.
+        truncation_voxels: The TSDF's truncation distance, from 1.5 to 32 voxels.
+        esdf_voxels: How far the ESDF's waves travel, from 2 to 100 voxels.
+        max_range: The longest ray, in metres, or None for no limit.
+        denoise: Whether to smooth depth images first.
+
+    Raises:
+        InputError: If an option is invalid.
+    """
 
     def __init__(
         self,
@@ -51,7 +62,7 @@ class VoxelMap(Mapper, NativeField):
         self._surrounded = np.zeros(1, bool)  # per block: all the blocks within the ESDF's reach of it exist
         self._tree_context = search_context(self._tree, self.resolution)  # kept, for its address
 
-    def _follow(self, rows: Array) -> None:
+    def _update_esdf(self, rows: Array) -> None:
         """Bring the ESDF up to date with changes to the TSDF in these blocks."""
         rows = np.setdiff1d(self._blocks.used("links")[rows][:, FACES], 0).astype(np.int64)
         ended, begun, discs = revise(self._blocks.voxels, self._sites, rows, self.truncation_voxels)
@@ -62,7 +73,10 @@ class VoxelMap(Mapper, NativeField):
         lower_wave(self._blocks.voxels, self._sites, begun, cleared, self.esdf_voxels)
 
     def _surround(self, rows: Array) -> None:
-        """Waves cross unobserved space too, so that no known surface is missed for what lies between."""
+        """Make all the blocks within the ESDF's reach of these.
+
+        Waves cross unobserved space too, so that no known surface is missed because of what lies between.
+        """
         self._surrounded = grown(self._surrounded, len(self._blocks))
         rows, rings = rows[~self._surrounded[rows]], math.ceil((self.esdf_voxels + 1) / SIDE)
         around = np.indices((2 * rings + 1,) * 3).reshape(3, -1).T - rings
@@ -71,6 +85,7 @@ class VoxelMap(Mapper, NativeField):
         self._surrounded[rows] = True
 
     def _begin(self, homes: Array, discs: Array) -> None:
+        """Start a site in each of the voxels `homes`, with the centres and normals in `discs`."""
         count = int(np.count_nonzero(self._sites.homes)) + len(homes) + 1
         fills = NOWHERE, 0, 0, 0
         sites = self._sites = Sites(
@@ -90,16 +105,19 @@ class VoxelMap(Mapper, NativeField):
         return queries.distance_function(), context
 
     def gradient(self, points: ArrayLike) -> Array:
+        """The unit gradients, (N, 3), at the world `points`, (N, 3); zero on the surface."""
         _, context = self._native()
         return queries.gradients(as_points(points), context.ctypes.data)
 
     @property
     def extent(self) -> Array | None:
+        """A box around the surface voxels, as two corners (2, 3) in metres; None if there are none."""
         box = self._tree.box()
         return None if box is None else (box + np.array([[-1], [2]])) * self.resolution
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that its arrays take, unused capacity included."""
         arrays = *self._blocks.voxels, *self._sites, self._surrounded
         return sum(array.nbytes for array in arrays) + self._tree.memory_bytes
 
@@ -108,7 +126,7 @@ class VoxelMap(Mapper, NativeField):
         return {name: getattr(self, name) for name in names} | asdict(self.insertion)
 
     def save(self, path: str | Path) -> None:
-        """The ESDF is stored too: it depends a little on the order of the scans."""
+        """Write the map to `path`. The ESDF is stored too, as it depends a little on the scans' order."""
         arrays = {name: self._blocks.used(name)[1:] for name in STORED}
         write_map(path, "tsdf", self._settings(), arrays | self._sites._asdict())
 

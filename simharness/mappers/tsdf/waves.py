@@ -32,7 +32,10 @@ _AROUND = (
 
 @kernel
 def raise_wave(voxels: Voxels, sites: Sites, ended: Array) -> Array:
-    """End some sites, and return the voxels that they owned. Those need not be joined, hence the boxes."""
+    """End the `sites` whose indices are `ended`, and return the numbers of the `voxels` that they owned.
+
+    Those voxels lose their owner. They need not be connected, so each site's box is searched for them.
+    """
     cleared, count = np.empty(len(voxels.owners), np.int32), 0
     table, owners = voxels.table, voxels.owners
     for site in ended:
@@ -64,7 +67,7 @@ def _squared(seeds: Array, site: int, x: int, y: int, z: int) -> float:
 
 
 @inlined
-def _stretch_box(sites: Sites, site: int, cell: tuple[int, int, int]) -> None:
+def _expand_box(sites: Sites, site: int, cell: tuple[int, int, int]) -> None:
     seed = _seed_cell(sites.seeds, site)
     for axis in range(3):
         sites.boxes[site, axis] = min(sites.boxes[site, axis], cell[axis] - seed[axis])
@@ -73,7 +76,15 @@ def _stretch_box(sites: Sites, site: int, cell: tuple[int, int, int]) -> None:
 
 @kernel
 def lower_wave(voxels: Voxels, sites: Sites, begun: Array, cleared: Array, reach: float) -> None:
-    """Spread from the voxels of new sites and refill the cleared ones, out to `reach` from a seed."""
+    """Spread the new sites outwards, and give the cleared voxels their nearest remaining sites.
+
+    Args:
+        voxels: The voxels, whose owners are changed in place.
+        sites: The sites, whose boxes grow with what they own.
+        begun: The numbers of the voxels that hold new sites.
+        cleared: The numbers of the voxels that `raise_wave` cleared.
+        reach: How far from its seed a site may own voxels, in voxels.
+    """
     front, following = np.empty(len(voxels.owners), np.int32), np.empty(len(voxels.owners), np.int32)
     count = 0
     for number in cleared:
@@ -114,7 +125,7 @@ def _spread(voxels: Voxels, sites: Sites, number: int, limit: float, following: 
     """Offer a voxel's site to those of its 26 neighbours that lie farther from it, and list the takers."""
     owners, flags, seeds, links = voxels.owners, voxels.flags, sites.seeds, voxels.links
     site, (x, y, z) = owners[number], cell_of(voxels.keys, number)
-    _stretch_box(sites, site, (x, y, z))
+    _expand_box(sites, site, (x, y, z))
     here, offers, squares = _squared(seeds, site, x, y, z), 0, on_stack(27, np.float64)
     for dx in range(3):  # without a branch, since which neighbours lie farther cannot be foreseen
         for dy in range(3):

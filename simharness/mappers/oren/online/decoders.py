@@ -1,7 +1,7 @@
 """The residual and occupancy decoders: two perceptrons of 4, 32, 32 and 1 units, forward and backward.
 
 The residual reads the prior and the three features. The occupancy reads a zero in place of the prior, so that
-one set of kernels serves both. A decoder's weights are `ROWS` rows of 32 floats, laid out as the offsets
+one set of kernels serves both. A decoder's weights are 40 rows of 32 floats, laid out as the offsets
 below say. The kernels take a block of up to `BLOCK` points, whose activations stay in the first-level cache.
 """
 
@@ -29,11 +29,14 @@ load_row, load_tile = loader(HIDDEN), loader(TILE)
 
 
 class Pass(NamedTuple):
-    """One decoder, and what it computes for a block of points. All are flat float32 arrays."""
+    """One decoder, and its buffers for a block of points. All are flat float32 arrays.
+
+    Here and throughout the online model, `by_x` is the loss's derivative with respect to `x`.
+    """
 
     weights: Array
     transposed: Array
-    """The second layer's matrix, for the way back."""
+    """The second layer's matrix, transposed for the backward pass."""
     inputs: Array
     first: Array
     second: Array
@@ -47,7 +50,7 @@ class Pass(NamedTuple):
 
 
 def initial_weights(rng: np.random.Generator) -> Array:
-    """Both decoders' weights, (2, SIZE) float32, uniform in ±1/√inputs as torch draws them."""
+    """Draw both decoders' weights from `rng`: (2, SIZE) float32, uniform in ±1/√inputs as in torch."""
     weights = rng.uniform(-1, 1, (2, SIZE)).astype(np.float32)
     weights[:, :W2] /= np.sqrt([[INPUTS], [INPUTS - 1]])
     weights[:, W2:] /= math.sqrt(HIDDEN)
@@ -128,7 +131,7 @@ def _layer(out: Array, inputs: Array, width: int, weights: Array, matrix: int, r
 
 @inner
 def forward(it: Pass, rows: int) -> None:
-    """From the first `rows` inputs, a multiple of four, to their outputs."""
+    """Compute the outputs of the decoder `it` for its first `rows` inputs, which is a multiple of four."""
     _layer(it.first, it.inputs, int64(INPUTS), it.weights, int64(W1), rows)
     _layer(it.second, it.first, int64(HIDDEN), it.weights, int64(W2), rows)
     last, bias = load_row(it.weights, W3), it.weights[B3]
@@ -138,7 +141,10 @@ def forward(it: Pass, rows: int) -> None:
 
 @inner
 def backward(it: Pass, rows: int) -> None:
-    """After `forward`, from `by_outputs` to `by_inputs` and `by_weights`. It overwrites `second`."""
+    """Backpropagate through the decoder `it`, after `forward` on the same number of `rows`.
+
+    This reads `by_outputs`, sets `by_inputs` and adds to `by_weights`. It overwrites `second`.
+    """
     weights, sums, by_second, by_first = it.weights, it.by_weights, it.second, it.by_hidden
     last = load_row(weights, W3)
     by_last = by_bias = nothing = last * 0
@@ -168,7 +174,17 @@ def backward(it: Pass, rows: int) -> None:
 
 @inlined
 def decode(weights: Array, inputs: Array, count: int, hidden: Array) -> float:
-    """One point's output from its `count` inputs, for a single query. `hidden` is room for 32 floats."""
+    """Evaluate a decoder at one point, for a single query.
+
+    Args:
+        weights: The decoder's weights, whose first matrix has `count` rows.
+        inputs: The point's inputs.
+        count: How many inputs there are.
+        hidden: Scratch space for 32 floats.
+
+    Returns:
+        The decoder's output, before any scaling.
+    """
     units, second = load_row(weights, count * HIDDEN), (count + 1) * HIDDEN
     for source in range(count):
         units = multiply_add(load_row(weights, source * HIDDEN), inputs[source], units)

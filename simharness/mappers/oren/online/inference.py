@@ -25,17 +25,17 @@ from simharness.mappers.oren.online.prior import (
     Octant,
     Shape,
     corners_of,
+    gradient_scale,
     interpolate,
+    local_position,
     locate,
-    place_in,
-    reach_of,
 )
 from simharness.mappers.oren.queries import (
     ANY_LENGTH,
     LARGEST_DISC,
     PLACED_TREE,
+    distance_outside_tree,
     distance_to,
-    from_outside,
     in_leaves,
     nearest_within,
     placed_tree,
@@ -54,6 +54,14 @@ MODEL = layout(
 
 
 def context_for(surface: Surface, shape: Shape, values: Array, weights: Array) -> Array:
+    """Pack the context for `online_distance` and `online_gradients`. It is valid until the map next changes.
+
+    Args:
+        surface: The surfels.
+        shape: The octree's structure.
+        values: The vertices' values, (V, 8).
+        weights: Both decoders' weights, (2, SIZE).
+    """
     return pack(
         MODEL,
         **placed_tree(surface),
@@ -76,14 +84,16 @@ def _shape_of(model: Any) -> Shape:
 @inlined
 def _read(model: Any, at: Octant, x: float, y: float, z: float, out: Array) -> None:
     """Write an octant's prior and features at a point to `out`."""
-    shape, corners, (u, v, w) = _shape_of(model), on_stack(8, np.int32), place_in(at, x, y, z)
+    shape, corners, (u, v, w) = _shape_of(model), on_stack(8, np.int32), local_position(at, x, y, z)
     store(corners, 0, corners_of(shape, at))
-    interpolate(array_at(model.values, (ANY_LENGTH,), np.float32), corners, reach_of(shape, at), u, v, w, out)
+    interpolate(
+        array_at(model.values, (ANY_LENGTH,), np.float32), corners, gradient_scale(shape, at), u, v, w, out
+    )
 
 
 @inlined
 def _bound(model: Any, x: float, y: float, z: float, distance: float) -> tuple[float, float, float, float]:
-    """The metres to the nearest surfel, and their gradient. Infinity if they cannot lower `distance`."""
+    """Metres to the nearest surfel, and the gradient; infinity if none is nearer than `distance`."""
     tree, surfel = tree_of(model), int64(NONE)
     if model.bounded and distance > 0:
         surfel = nearest_within(tree, x, y, z, surfel, distance / model.resolution + LARGEST_DISC)
@@ -96,11 +106,12 @@ def _bound(model: Any, x: float, y: float, z: float, distance: float) -> tuple[f
 
 @field_function
 def online_distance(x: float, y: float, z: float, context: int) -> float:
+    """The field function: metres at the world point (`x`, `y`, `z`), for the map at address `context`."""
     model = unpack(context, MODEL)
     x, y, z = in_leaves(model, x, y, z)
     at, inputs = locate(_shape_of(model), x, y, z), on_stack(4, np.float32)
     if at.first == NONE:
-        return model.resolution * from_outside(tree_of(model), x, y, z)[0]
+        return model.resolution * distance_outside_tree(tree_of(model), x, y, z)[0]
     _read(model, at, x, y, z, inputs)
     distance, weights = np.float64(inputs[0]), array_at(model.weights, (SIZE,), np.float32)
     if model.residual:
@@ -110,7 +121,7 @@ def online_distance(x: float, y: float, z: float, context: int) -> float:
 
 @kernel
 def online_gradients(context: int, points: Array) -> Array:
-    """The exact gradient at (N, 3) world points."""
+    """The exact gradient, (N, 3), at the world `points`, (N, 3), for the map at address `context`."""
     model, gradients = unpack(context, MODEL), np.empty_like(points)
     residual = new_pass(array_at(model.weights, (SIZE,), np.float32))
     for row in range(BLOCK):
@@ -135,7 +146,7 @@ def _block_gradients(context: int, residual: Pass, points: Array, gradients: Arr
         x, y, z = in_leaves(model, points[row, 0], points[row, 1], points[row, 2])
         at, out = locate(_shape_of(model), x, y, z), gradients[row]
         if at.first == NONE:
-            _, out[0], out[1], out[2] = from_outside(tree_of(model), x, y, z)
+            _, out[0], out[1], out[2] = distance_outside_tree(tree_of(model), x, y, z)
             continue
         distance = residual.inputs[INPUTS * row] + RESIDUAL_SCALE * model.residual * residual.outputs[row]
         bound, out[0], out[1], out[2] = _bound(model, x, y, z, distance)

@@ -11,15 +11,16 @@ from simharness.core.lanes import count_bits
 from simharness.core.scan import Scan
 
 MAX_OVERLAP = 0.65  # a frame is kept when its leaves' IoU with the last key frame's is under this
-REPLAYED = 8
+REPLAYED = 8  # key frames in each batch
 DEPTH_STEPS = 65_535
 SPARSE = 0.125  # an image with a smaller share of hits is stored as those hits alone
 
 
 class Frame(NamedTuple):
-    """A scan's rays, as compactly as they can be drawn from. Ray `n` ends at `depths[n] × unit` metres."""
+    """A scan's rays, in a compact form that can be sampled. Ray `n` ends at `depths[n] × unit` metres."""
 
     pose: Array
+    """4×4, from the sensor's frame to the world."""
     directions: Array
     """(N, 3), in the sensor's frame and per metre of depth. Images of one camera share this array."""
     depths: Array
@@ -28,7 +29,10 @@ class Frame(NamedTuple):
 
 
 def frame_of(scan: Scan, nearest: float, farthest: float) -> Frame | None:
-    """The hits between two depths in metres, or None if there is none. A cloud's depths are its ranges."""
+    """The hits of `scan` whose depths are between `nearest` and `farthest` metres, or None if there are none.
+
+    A point cloud's depths are its ranges.
+    """
     if scan.depth is not None and scan.intrinsics is not None:
         directions, depths = pixel_rays(scan.intrinsics, *scan.depth.shape).reshape(-1, 3), scan.depth.ravel()
     else:
@@ -63,12 +67,13 @@ class KeyFrames:
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that the key frames and their sets of leaves take."""
         directions = {frame.directions.ctypes.data: frame.directions for frame in self.frames}
         tables = self._words, self._starts, self._seen, self._uncovered, *directions.values()
         return sum(array.nbytes for array in (*tables, *(frame.depths for frame in self.frames)))
 
     def offer(self, frame: Frame, leaves: Array) -> None:
-        """Keep a frame if the `leaves` that it saw, as surfel numbers, differ enough from the last one's."""
+        """Keep `frame` if the `leaves` that it saw, as surfel indices, differ enough from the last one's."""
         words, end = _as_words(leaves), self._starts[-1]
         if not len(words) or (
             self.frames and _overlap(words, self._words[self._starts[-2] : end]) >= MAX_OVERLAP
@@ -91,6 +96,7 @@ class KeyFrames:
 
 @kernel
 def _as_words(leaves: Array) -> Array:
+    """A set of surfel indices as rows of a word's number and its 64 bits, without the empty words."""
     bits = np.zeros(leaves.max() // 64 + 1 if len(leaves) else 0, np.int64)
     for leaf in leaves:
         bits[leaf >> 6] |= 1 << (leaf & 63)
@@ -124,7 +130,10 @@ def _shared(words: Array, begin: int, end: int, bits: Array) -> int:
 
 @kernel
 def _cover(words: Array, starts: Array, seen: Array, uncovered: Array) -> Array:
-    """A frame's gain can only fall as others are picked, so it is counted again only while it might win."""
+    """Pick `REPLAYED` frames by greedy set cover, and update `uncovered`.
+
+    A frame's gain can only fall as others are picked, so it is counted again only while it might win.
+    """
     picks, unknown = np.zeros(REPLAYED, np.int64), 1 << 62
     gains = np.full(len(starts) - 1, unknown)
     for turn in range(REPLAYED if len(gains) > REPLAYED else 0):

@@ -48,6 +48,8 @@ MISSING = 0  # no octant uses vertex 0, so that even a damaged lattice leads to 
 
 
 class Vertices(NamedTuple):
+    """The V vertices of an octree of G groups."""
+
     lattice: Array
     """(G, 27) int32: vertex 9x + 3y + z of each group, or MISSING."""
     values: Array
@@ -60,20 +62,25 @@ class Vertices(NamedTuple):
 
 
 def empty_vertices() -> Vertices:
+    """Vertices for an empty octree. Only the `MISSING` one exists."""
     return Vertices(
         np.zeros((0, LATTICE), np.int32), value_table(1), np.zeros((1, 4), np.int32), np.ones(1, np.int64)
     )
 
 
 def value_table(rows: int, earlier: Array | None = None) -> Array:
-    """(rows, 8) float32, in which no row straddles two cache lines. It is `earlier`, then zeros."""
+    """A float32 table of `rows` rows of 8, none of which straddles two cache lines.
+
+    It starts with a copy of `earlier`, if that is given, and the rest is zero.
+    """
     table = aligned(np.zeros(rows * VALUES + CACHE_LINE, np.float32)).reshape(rows, VALUES)
     if earlier is not None:
         table[: len(earlier)] = earlier
     return table
 
 
-def with_more_room(vertices: Vertices) -> Vertices:
+def with_more_capacity(vertices: Vertices) -> Vertices:
+    """Return `vertices` with about a quarter more rows for values and places."""
     rows = int(1.25 * len(vertices.values)) + 4096
     vertices.places.resize((rows, 4), refcheck=False)
     return vertices._replace(values=value_table(rows, vertices.values))
@@ -81,9 +88,17 @@ def with_more_room(vertices: Vertices) -> Vertices:
 
 @kernel
 def add_vertices(tree: Octree, vertices: Vertices, cells: Array, first: int, sparse_levels: int) -> int:
-    """Give vertices to the octants over leaf cells (L, 3), and from `sparse_levels` up to their siblings.
+    """Give vertices to every octant over some leaf cells.
 
-    It begins at cell `first`, and returns the one at which the vertices ran out of room, or their count.
+    Args:
+        tree: The octree.
+        vertices: The vertices, which are added to in place.
+        cells: The leaf cells, (L, 3).
+        first: The row of `cells` to start or resume at.
+        sparse_levels: From this level up, an octant's siblings get vertices too.
+
+    Returns:
+        The number of cells, or the row at which the vertices ran out of capacity.
     """
     for leaf in range(first, len(cells)):
         before = vertices.used[0]
@@ -146,7 +161,7 @@ def _add_octant(
 
 
 def vertices_of(tree: Octree, lattice: Array, values: Array) -> Vertices:
-    """Vertices from a map file's two tables. Their positions follow from the tree."""
+    """Rebuild the vertices from a map file's `lattice` and `values`. Their positions follow from `tree`."""
     places, steps = np.full((len(values), 4), NONE, np.int32), np.indices((3, 3, 3)).reshape(3, -1).T
     for level, (cells, groups) in zip(range(ROOT_LEVEL, -1, -1), layers(tree), strict=False):
         places[lattice[groups], :3] = 2 * cells[:, None] + steps << level
@@ -163,21 +178,26 @@ _PLAIN = np.array([1, 0, 0, 0, 1, 1, 1, 0], np.float32)  # the values that are i
 
 
 class Shape(NamedTuple):
-    """What interpolation needs of a map besides its vertices' values."""
+    """The octree's structure: what interpolation needs of a map besides its vertices' values."""
 
     roots: Array
     children: Array
     lattice: Array
+    """`Vertices.lattice`, flattened."""
     sparse_levels: int
     """Below this level, an octant exists only where there is surface."""
     resolution: float
+    """A leaf's side, in metres."""
     gain: float
 
 
 class Octant(NamedTuple):
+    """The octant around a point, as `locate` finds it."""
+
     first: int
     """The entry of the flattened lattice that holds its lowest corner, or NONE outside every root."""
     stride: int
+    """1 if it is a child of its group, and 2 if it is the whole group."""
     level: int
     """Its side is 2^level leaves."""
     i: int
@@ -188,7 +208,10 @@ class Octant(NamedTuple):
 
 @inlined
 def locate(shape: Shape, x: float, y: float, z: float) -> Octant:
-    """The smallest octant around a point. In a sparse layer that lacks the child, that is the parent."""
+    """The smallest octant of `shape` around the point (`x`, `y`, `z`).
+
+    In a sparse layer that lacks the child, that is the parent.
+    """
     i, j, k = math.floor(x), math.floor(y), math.floor(z)
     group, level = root_of(shape.roots, i, j, k), int64(ROOT_LEVEL)
     if group == NONE:
@@ -209,9 +232,10 @@ def _descend(shape: Shape, group: int, level: int, i: int, j: int, k: int) -> Oc
 
 @inlined
 def locate_near(shape: Shape, known: Octant, x: float, y: float, z: float) -> Octant:
-    """The same, but with no descent from the root if the point shares the `known` one's group.
+    """As `locate` for `shape` and (`x`, `y`, `z`), but quicker if the point is in the `known` octant's group.
 
-    A point outside every root keeps the known octant, which is then extrapolated.
+    There is then no descent from the root. A point outside every root keeps the known octant, which is then
+    extrapolated.
     """
     i, j, k, level = math.floor(x), math.floor(y), math.floor(z), known.level + 1 - known.stride
     moved = ((i ^ known.i) | (j ^ known.j) | (k ^ known.k)) >> level
@@ -223,42 +247,58 @@ def locate_near(shape: Shape, known: Octant, x: float, y: float, z: float) -> Oc
 
 @inlined
 def corners_of(shape: Shape, at: Octant) -> Lanes:
-    """An octant's eight vertices."""
+    """The indices of the eight vertices of the octant `at` in `shape`."""
     return gather(shape.lattice, load_ints(_CORNER_ENTRIES, 0), at.stride, at.first)
 
 
 @inlined
-def place_in(at: Octant, x: float, y: float, z: float) -> tuple[np.float32, np.float32, np.float32]:
-    """A point's coordinates in an octant, from 0 to 1."""
+def local_position(at: Octant, x: float, y: float, z: float) -> tuple[np.float32, np.float32, np.float32]:
+    """The coordinates of the point (`x`, `y`, `z`) in the octant `at`, which run from 0 to 1 inside it."""
     low, scale = -1 << at.level, 1 / (1 << at.level)
     u, v, w = (x - (at.i & low)) * scale, (y - (at.j & low)) * scale, (z - (at.k & low)) * scale
     return np.float32(u), np.float32(v), np.float32(w)
 
 
 @inlined
-def _factors(corner: int, reach: np.float32, u: np.float32, v: np.float32, w: np.float32) -> Lanes:
-    """What each of a corner's values counts for at (u, v, w). `reach` is from `reach_of`."""
+def _factors(corner: int, scale_m: np.float32, u: np.float32, v: np.float32, w: np.float32) -> Lanes:
+    """The factor on each of a corner's eight values at (u, v, w). `scale_m` is from `gradient_scale`."""
     one, lane = np.float32(1), numbers()
     weight = (u if corner & 4 else one - u) * (v if corner & 2 else one - v) * (w if corner & 1 else one - w)
     place = where(lane == 1, u, where(lane == 2, v, where(lane == 3, w, 0.0)))
-    return multiply_add(place - load(_CORNERS, VALUES * corner), reach, load(_PLAIN, 0)) * weight
+    return multiply_add(place - load(_CORNERS, VALUES * corner), scale_m, load(_PLAIN, 0)) * weight
 
 
 @inlined
-def reach_of(shape: Shape, at: Octant) -> np.float32:
-    """The gain times an octant's side in metres."""
+def gradient_scale(shape: Shape, at: Octant) -> np.float32:
+    """The gain of `shape` times the side of the octant `at`, in metres."""
     return np.float32(shape.gain * shape.resolution * (1 << at.level))
 
 
 @inlined
 def interpolate(
-    values: Array, corners: Array, reach: np.float32, u: np.float32, v: np.float32, w: np.float32, out: Array
+    values: Array,
+    corners: Array,
+    scale_m: np.float32,
+    u: np.float32,
+    v: np.float32,
+    w: np.float32,
+    out: Array,
 ) -> None:
-    """Write the prior in metres and the three features to `out`, from an octant's eight `corners`."""
-    sums = load(values, VALUES * int64(corners[0])) * _factors(0, reach, u, v, w)
+    """Interpolate the prior and the features in one octant.
+
+    Args:
+        values: The vertices' values, (V, 8).
+        corners: The octant's eight vertices.
+        scale_m: The octant's `gradient_scale`.
+        u: The point's `local_position` along x.
+        v: The same along y.
+        w: The same along z.
+        out: Receives the prior in metres, then the three features.
+    """
+    sums = load(values, VALUES * int64(corners[0])) * _factors(0, scale_m, u, v, w)
     for corner in range(1, 8):
         sums = multiply_add(
-            load(values, VALUES * int64(corners[corner])), _factors(corner, reach, u, v, w), sums
+            load(values, VALUES * int64(corners[corner])), _factors(corner, scale_m, u, v, w), sums
         )
     out[0] = total(where(numbers() < 4, sums, 0.0))
     out[1], out[2], out[3] = lane_of(sums, 4), lane_of(sums, 5), lane_of(sums, 6)
@@ -268,15 +308,19 @@ def interpolate(
 def distribute(
     by_values: Array,
     corners: Array,
-    reach: np.float32,
+    scale_m: np.float32,
     u: np.float32,
     v: np.float32,
     w: np.float32,
     by: Array,
 ) -> None:
-    """The adjoint of `interpolate`: add derivatives `by` its four results to those by the vertices."""
+    """The adjoint of `interpolate`, whose `corners`, `scale_m`, `u`, `v` and `w` it takes.
+
+    From `by`, the loss's derivatives by the four results, it adds to `by_values`, (V, 8), the derivatives by
+    the vertices' values.
+    """
     lane = numbers()
     slopes = where(lane < 4, by[0], where(lane == 4, by[1], where(lane == 5, by[2], by[3])))
     for corner in range(8):
         at = VALUES * int64(corners[corner])
-        store(by_values, at, multiply_add(slopes, _factors(corner, reach, u, v, w), load(by_values, at)))
+        store(by_values, at, multiply_add(slopes, _factors(corner, scale_m, u, v, w), load(by_values, at)))

@@ -23,9 +23,9 @@ from simharness.mappers.oren.surface import Surface
 
 SURFACE, IN_FRONT, BEHIND, FREE = range(4)  # the kinds of sample, of which each ray gives one
 PERTURBATION_M = 0.03  # samples lie one to three times this from the surface, and should read at least this
-NEAREST_SAMPLE_M = 0.1  # of depth from the sensor
+NEAREST_SAMPLE_M = 0.1  # the least depth of a sample, from the sensor
 MIN_DEPTH_M = NEAREST_SAMPLE_M + 3 * PERTURBATION_M
-INDEX_BITS, AXIS_BITS = 21, 14  # of a key for sorting
+INDEX_BITS, AXIS_BITS = 21, 14  # in a sort key: for the ray's index, and for each axis
 
 
 class Batch(NamedTuple):
@@ -38,7 +38,16 @@ class Batch(NamedTuple):
 
 
 def draw_batch(surface: Surface, frames: list[Frame], rng: np.random.Generator) -> Batch:
-    """The configured number of rays, shared evenly among `frames`, less those that lie outside the tree."""
+    """Draw a batch of samples with their targets.
+
+    Rays with a sample outside the tree are dropped, as are those that end on surface that has been carved
+    away.
+
+    Args:
+        surface: The surfels. Its config gives the number of rays.
+        frames: The frames, among which the rays are shared evenly.
+        rng: Draws the rays, and the samples along them.
+    """
     config, tree, first = surface.config, surface.tree, 0
     points = np.empty((4, config.rays + config.rays % 2 if frames else 0, 3))
     for number, frame in enumerate(frames):
@@ -56,7 +65,7 @@ def draw_batch(surface: Surface, frames: list[Frame], rng: np.random.Generator) 
 
 
 def _draw_hits(frame: Frame, count: int, rng: np.random.Generator) -> Array:
-    """Uniformly, and with replacement."""
+    """The indices of `count` of a frame's hits, drawn uniformly and with replacement."""
     hits = np.empty(0, np.int64)
     while len(hits) < count:
         pixels = rng.integers(len(frame.depths), size=count)
@@ -68,7 +77,10 @@ def _draw_hits(frame: Frame, count: int, rng: np.random.Generator) -> Array:
 def _along_rays(
     pose: Array, depths: Array, directions: Array, draws: Array, points: Array, first: int
 ) -> None:
-    """Write the samples of a frame's rays to `points` from column `first` on. Its `pose` leads to leaves."""
+    """Write the samples of a frame's rays to `points`, from column `first` on.
+
+    `pose` is a flattened 3×4 matrix from metres in the sensor's frame to leaves.
+    """
     for ray in range(len(depths)):
         depth, direction = depths[ray], vector_at(directions, 3 * ray)
         dx, dy = dot(vector_at(pose, 0), direction), dot(vector_at(pose, 4), direction)
@@ -108,7 +120,7 @@ def _spread(coordinate: float) -> int:
 
 @kernel
 def _morton_keys(points: Array, rays: Array) -> Array:
-    """For each of `rays`, its point's place along a Morton curve, above its own number."""
+    """A sort key for each of `rays`: its point's Morton code in the high bits, and its index below."""
     keys = np.empty(len(rays), np.int64)
     for n, ray in enumerate(rays):
         code = _spread(points[ray, 0]) << 2 | _spread(points[ray, 1]) << 1 | _spread(points[ray, 2])
@@ -135,6 +147,8 @@ Queries = tuple[Lanes, Lanes, Lanes]
 
 
 class Index(NamedTuple):
+    """A bounding volume hierarchy over a batch's R surface points."""
+
     points: Array
     """(R + 7, 3) float32, measured from the first so that they are exact enough far from the map's anchor."""
     boxes: Array
@@ -144,9 +158,9 @@ class Index(NamedTuple):
 
 
 def targets_for(surface: Surface, points: Array) -> Array:
-    """The unsigned targets in metres, (4, R) float32, of samples (4, R, 3).
+    """The unsigned targets in metres, (4, R) float32, of the samples `points`, (4, R, 3) in leaves.
 
-    With `targets="map"`, a free sample's is no more than its distance to the nearest surfel.
+    With `targets="map"`, a free sample's is no more than its distance to the nearest surfel of `surface`.
     """
     targets = np.zeros(points.shape[:2], np.float32)
     if targets.size:
@@ -190,7 +204,7 @@ def _offer(index: Index, point: int, queries: Queries, least: Lanes, nearest: La
 
 @inlined
 def _nearest(index: Index, stack: Array, queries: Queries, guesses: Lanes) -> tuple[Lanes, Lanes]:
-    """The least squared distances, and the points that have them. Good `guesses` at those save work."""
+    """Each query's least squared distance, and the surface point that has it. Good `guesses` save work."""
     least, nearest = queries[0] * 0 + np.inf, guesses
     for lane in range(WIDTH):
         least, nearest = _offer(index, int64(lane_of(guesses, lane)), queries, least, nearest)
@@ -210,11 +224,11 @@ def _nearest(index: Index, stack: Array, queries: Queries, guesses: Lanes) -> tu
 
 
 @inlined
-def _along(points: Array, first: int, axis: int, origin: Array, room: Array) -> Lanes:
+def _along(points: Array, first: int, axis: int, origin: Array, scratch: Array) -> Lanes:
     """One coordinate of eight samples from `first` on, measured from `origin`. The last one is repeated."""
     for lane in range(WIDTH):
-        room[lane] = points[min(first + lane, len(points) - 1), axis] - origin[axis]
-    return load(room, 0)
+        scratch[lane] = points[min(first + lane, len(points) - 1), axis] - origin[axis]
+    return load(scratch, 0)
 
 
 @kernel
@@ -233,13 +247,16 @@ def _fill_runs(
 
 @inner
 def _from_batch(index: Index, points: Array, targets: Array, begin: int, end: int) -> None:
-    """A perturbed sample is near its own ray's end, and a free one near whatever the last ones were near."""
-    stack, room, origin = on_stack(64, np.int64), on_stack(8, np.float32), points[SURFACE, 0]
+    """Fill in the targets of rays `begin` to `end`, from the batch's own surface points.
+
+    The first guess for a perturbed sample is its own ray's end, and for a free one what the last ones found.
+    """
+    stack, scratch, origin = on_stack(64, np.int64), on_stack(8, np.float32), points[SURFACE, 0]
     for kind in range(IN_FRONT, FREE + 1):
         samples, nearest = points[kind], numbers() + begin
         for first in range(begin, end, WIDTH):
-            x, y = _along(samples, first, 0, origin, room), _along(samples, first, 1, origin, room)
-            queries = x, y, _along(samples, first, 2, origin, room)
+            x, y = _along(samples, first, 0, origin, scratch), _along(samples, first, 1, origin, scratch)
+            queries = x, y, _along(samples, first, 2, origin, scratch)
             squares, nearest = _nearest(index, stack, queries, nearest if kind == FREE else numbers() + first)
             for lane in range(min(WIDTH, end - first)):
                 targets[kind, first + lane] = lane_of(root(squares), lane)

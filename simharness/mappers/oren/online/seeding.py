@@ -22,8 +22,8 @@ from simharness.mappers.oren.octree import (
     child_index,
     child_of,
     lattice_offset,
-    make_room,
     new_group,
+    reserve,
     root_of,
     surfel_at,
 )
@@ -35,10 +35,10 @@ from simharness.mappers.oren.online.prior import (
     Shape,
     Vertices,
     corners_of,
+    gradient_scale,
     interpolate,
+    local_position,
     locate,
-    place_in,
-    reach_of,
 )
 from simharness.mappers.oren.queries import distance_to, nearest_surfel, squared_to
 
@@ -49,7 +49,17 @@ SLACK = 0.01  # the tolerance for splitting grows by this share of the distance
 
 
 def seed(tree: Octree, vertices: Vertices, begin: int, end: int, resolution: float, are_new: bool) -> None:
-    """Seed vertices `begin` to `end`: all if they `are_new`, and else those whose geometry has changed."""
+    """Set a range of vertices to the distance and gradient of their nearest surfels.
+
+    Args:
+        tree: The octree.
+        vertices: The vertices, which are changed in place.
+        begin: The first vertex of the range.
+        end: One past its last.
+        resolution: A leaf's side, in metres.
+        are_new: Whether to seed them all. Otherwise only those are seeded whose distance has changed by
+            `CHANGED` leaves since they last were.
+    """
     tolerance = -1.0 if are_new else CHANGED * resolution
     work = tree, vertices, begin, end, resolution, tolerance
     second_core.share(_seed_runs, *work, worth_it=end - begin > 4 * RUN)
@@ -89,8 +99,17 @@ def _seed_from(
 
 
 @kernel
-def offer_leaves(tree: Octree, vertices: Vertices, cells: Array, resolution: float) -> None:
-    """Seed the vertices above new leaves, (L, 3), that they are nearer to. Those must not wait their turn."""
+def seed_from_leaves(tree: Octree, vertices: Vertices, cells: Array, resolution: float) -> None:
+    """Reseed the corners of the octants over new leaves, where a new surfel is nearer than their last.
+
+    These vertices must not wait for their turn to be reviewed.
+
+    Args:
+        tree: The octree.
+        vertices: The vertices, which are changed in place.
+        cells: The leaf cells of the new or moved surfels, (L, 3).
+        resolution: A leaf's side, in metres.
+    """
     for leaf in range(len(cells)):
         i, j, k = cells[leaf, 0], cells[leaf, 1], cells[leaf, 2]
         group, surfel = root_of(tree.roots, i, j, k), surfel_at(tree.roots, tree.children, i, j, k)
@@ -108,21 +127,32 @@ def offer_leaves(tree: Octree, vertices: Vertices, cells: Array, resolution: flo
 def split(
     tree: Octree, shape: Shape, values: Array, samples: Array, targets: Array, tolerance: float
 ) -> Array:
-    """Split the empty octants whose prior misses a free sample's target by `tolerance` metres.
+    """Split the empty octants whose prior misses the target of a free sample.
 
-    `samples` are (N, 3) in leaves. Returns a leaf cell in each new group, which has no vertices yet.
+    Args:
+        tree: The octree, which is changed in place.
+        shape: Its structure, for interpolation.
+        values: The vertices' values, (V, 8).
+        samples: The free samples, (N, 3) in leaves.
+        targets: Their targets, (N,) in metres.
+        tolerance: The error that is allowed, in metres. It grows by `SLACK` times the target.
+
+    Returns:
+        A leaf cell in each new group, (M, 3). These groups have no vertices yet.
     """
-    wrong = _wrong_octants(shape, values, samples, targets, tolerance)
+    wrong = _inaccurate_octants(shape, values, samples, targets, tolerance)
     parents, children, cells = wrong[:, 0], wrong[:, 1], wrong[:, 2:]
     first = np.unique(8 * parents + children, return_index=True)[1]
-    make_room(tree.counts[GROUPS] + len(first), tree.children, tree.boxes)
+    reserve(tree.counts[GROUPS] + len(first), tree.children, tree.boxes)
     _split_each(tree, parents[first], children[first])
     return cells[first]
 
 
 @kernel
-def _wrong_octants(shape: Shape, values: Array, samples: Array, targets: Array, tolerance: float) -> Array:
-    """Rows of a group, its child, and a leaf cell in that child."""
+def _inaccurate_octants(
+    shape: Shape, values: Array, samples: Array, targets: Array, tolerance: float
+) -> Array:
+    """For each sample whose prior is too far out: its octant's group and child, and a leaf cell there."""
     wrong, count = np.empty((len(samples), 5), np.int64), 0
     corners, prior = on_stack(8, np.int32), on_stack(4, np.float32)
     for n in range(len(samples)):
@@ -131,8 +161,8 @@ def _wrong_octants(shape: Shape, values: Array, samples: Array, targets: Array, 
         if at.level < max(LOWEST_SPLIT, shape.sparse_levels + 1):
             continue
         store(corners, 0, corners_of(shape, at))
-        u, v, w = place_in(at, x, y, z)
-        interpolate(values, corners, reach_of(shape, at), u, v, w, prior)
+        u, v, w = local_position(at, x, y, z)
+        interpolate(values, corners, gradient_scale(shape, at), u, v, w, prior)
         wrong[count, 0], wrong[count, 1] = at.first // LATTICE, child_index(at.i, at.j, at.k, at.level)
         wrong[count, 2], wrong[count, 3], wrong[count, 4] = at.i, at.j, at.k
         count += abs(prior[0] - targets[n]) > tolerance + SLACK * targets[n]

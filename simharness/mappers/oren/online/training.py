@@ -34,11 +34,11 @@ from simharness.mappers.oren.online.prior import (
     Shape,
     corners_of,
     distribute,
+    gradient_scale,
     interpolate,
+    local_position,
     locate,
     locate_near,
-    place_in,
-    reach_of,
     value_table,
 )
 from simharness.mappers.oren.online.sampling import FREE, IN_FRONT, PERTURBATION_M, SURFACE, Batch
@@ -63,7 +63,14 @@ def _sign(value: float) -> float:
 
 @inlined
 def distance_slope(kind: int, distance: float, target: float, max_shortfall: float) -> float:
-    """The derivative of the reconstruction or the projection loss by the sample's distance."""
+    """The derivative of the reconstruction or the projection loss by a sample's distance.
+
+    Args:
+        kind: The kind of sample, from `SURFACE` to `FREE`.
+        distance: What the model reads there, in metres.
+        target: The unsigned distance to the nearest surface, in metres.
+        max_shortfall: The shortfall in metres past which the exponential penalty grows no steeper.
+    """
     if kind == SURFACE:
         return SURFACE_WEIGHT * _sign(distance)
     if kind == FREE:
@@ -77,7 +84,14 @@ def distance_slope(kind: int, distance: float, target: float, max_shortfall: flo
 
 @inlined
 def eikonal_slopes(kind: int, distances: Array, by_distances: Array, share: float) -> None:
-    """Set `share` of the Eikonal loss's derivative by each of the stencil's six outer distances."""
+    """Compute the Eikonal loss's derivatives for one sample.
+
+    Args:
+        kind: The kind of sample, from `SURFACE` to `FREE`.
+        distances: What the model reads at the seven points of the `STENCIL`, in metres.
+        by_distances: Receives, in entries 1 to 6, the derivatives by the six outer distances.
+        share: A factor on those derivatives.
+    """
     x, y, z = distances[1] - distances[4], distances[2] - distances[5], distances[3] - distances[6]
     rise, run = math.sqrt(x * x + y * y + z * z), 2 * DIFFERENCE_STEP_M
     scale = share * EIKONAL_WEIGHTS[kind] * _sign(rise - run) / (rise * run) if rise > 0 else 0.0
@@ -87,13 +101,13 @@ def eikonal_slopes(kind: int, distances: Array, by_distances: Array, share: floa
 
 @inlined
 def occupancy_slope(kind: int, log_odds: float) -> float:
-    """The derivative of the binary cross-entropy by the log-odds."""
+    """The derivative of the binary cross-entropy by the `log_odds`, for a sample of this `kind`."""
     return (1 / (1 + math.exp(-log_odds)) - OCCUPIED[kind]) / 4
 
 
 @inlined
 def sign_slope(log_odds: float, distance: float) -> float:
-    """The derivative by the distance of the loss for contradicting a confident occupancy."""
+    """The derivative by `distance` of the loss for contradicting confident `log_odds` of occupancy."""
     return _sign(log_odds) * (abs(log_odds) > CONFIDENT_LOG_ODDS and log_odds * distance > 0) / 4
 
 
@@ -106,6 +120,8 @@ TINY = np.float32(1e-30)  # smaller moments are set to zero, as subnormal number
 
 
 class Objective(NamedTuple):
+    """The options of `OrenConfig` that shape the loss, in a form that kernels can take."""
+
     residual: bool
     occupancy_weight: float
     sign_weight: float
@@ -113,14 +129,20 @@ class Objective(NamedTuple):
 
 
 class Block(NamedTuple):
-    """For each row of a block, the eight vertices around its point, and `reach_of` and `place_in` there."""
+    """For each row of a block of points, what interpolation needs of its octant."""
 
     corners: Array
+    """(BLOCK, 8) int32: the octant's vertices."""
     places: Array
+    """(BLOCK, 4) float32: its `gradient_scale`, then the point's `local_position`."""
 
 
 class Adam:
-    """Adam with torch's defaults, on a table whose derivative comes in two halves. The table may grow."""
+    """Adam with torch's defaults, on a table whose derivative comes in two halves. The table may grow.
+
+    Args:
+        rate: The learning rate.
+    """
 
     def __init__(self, rate: float) -> None:
         self.rate, self.steps = rate, 0
@@ -128,9 +150,11 @@ class Adam:
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that the derivatives and the moments take."""
         return sum(table.nbytes for table in (*self.halves, *self._moments))
 
-    def make_room(self, table: Array) -> None:
+    def reserve(self, table: Array) -> None:
+        """Grow the derivatives and the moments to the size of `table`, keeping the moments so far."""
         if table.size > self.halves[0].size:
             rows = table.size // 8
             self.halves = value_table(rows), value_table(rows)
@@ -145,6 +169,8 @@ class Adam:
 
 
 class CompiledTrainer:
+    """Trains the online model with compiled kernels, at the learning rate and loss weights of `config`."""
+
     def __init__(self, config: OrenConfig) -> None:
         self._objective = Objective(
             config.residual, config.occupancy_weight, config.sign_weight, config.max_shortfall
@@ -153,19 +179,38 @@ class CompiledTrainer:
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that the derivatives and Adam's moments take."""
         return self._for_values.memory_bytes + self._for_weights.memory_bytes
 
     def differentiate(self, shape: Shape, values: Array, weights: Array, batch: Batch) -> tuple[Any, Any]:
-        """The two halves of the loss's derivative by `values`, and the two by `weights`."""
-        self._for_values.make_room(values)
-        self._for_weights.make_room(weights)
+        """Compute the loss's derivatives on one batch.
+
+        Args:
+            shape: The octree's structure.
+            values: The vertices' values, (V, 8).
+            weights: Both decoders' weights, (2, SIZE).
+            batch: The samples and their targets.
+
+        Returns:
+            The derivative by `values` and that by `weights`. Each is a pair of tables that add up to it.
+        """
+        self._for_values.reserve(values)
+        self._for_weights.reserve(weights)
         sums = self._for_values.halves, self._for_weights.halves
         work = shape, values, weights, batch, self._objective, *sums
         second_core.share(_differentiate_halves, *work, worth_it=batch.targets.shape[1] > MANY_RAYS)
         return sums
 
     def step(self, shape: Shape, values: Array, used: int, weights: Array, batch: Batch) -> None:
-        """Train the first `used` rows of `values` (V, 8), and `weights` (2, SIZE), in place."""
+        """Take one step of Adam.
+
+        Args:
+            shape: The octree's structure.
+            values: The vertices' values, (V, 8), which are trained in place.
+            used: How many rows of `values` are in use.
+            weights: Both decoders' weights, (2, SIZE), which are trained in place.
+            batch: The samples and their targets.
+        """
         self.differentiate(shape, values, weights, batch)
         self._for_values.step(values[:used])
         self._for_weights.step(weights)
@@ -233,7 +278,7 @@ def _find_octants(shape: Shape, values: Array, points: Array, ray: int, block: B
             x, y = centre[0] + step * STENCIL[point, 0], centre[1] + step * STENCIL[point, 1]
             z, row = centre[2] + step * STENCIL[point, 2], sample * POINTS + point
             at, place = locate_near(shape, around, x, y, z), block.places[row]
-            place[0], (place[1], place[2], place[3]) = reach_of(shape, at), place_in(at, x, y, z)
+            place[0], (place[1], place[2], place[3]) = gradient_scale(shape, at), local_position(at, x, y, z)
             store(block.corners, 8 * row, corners_of(shape, at))
         for corner in range(8):
             prefetch(values, VALUES * int64(block.corners[sample * POINTS, corner]))
@@ -255,9 +300,10 @@ def _interpolate(values: Array, by_values: Array, block: Block, residual: Pass, 
 def _score(
     targets: Array, ray: int, objective: Objective, residual: Pass, occupancy: Pass, by_priors: Array
 ) -> None:
-    """The prior and the final distance each have their own copy of the losses on distance.
+    """Compute the losses' derivatives by a block's priors and by both decoders' outputs.
 
-    The prior enters the final distance as a constant, so the second copy trains the residual alone.
+    The prior and the final distance each have their own copy of the losses on distance. The prior enters the
+    final distance as a constant, so the second copy trains the residual alone.
     """
     share, distances = 1 / targets.shape[1], on_stack(7, np.float32)
     for sample in range(SAMPLES):

@@ -15,7 +15,7 @@ from simharness.core.errors import InputError
 from simharness.core.jit import inlined, inner
 from simharness.core.lanes import WIDTH, Lanes, gather, least, load, maximum, root, size, store, total, where
 from simharness.core.memory import on_stack
-from simharness.mappers.oren.queries import INSIDE_DEPTH, ON_SURFACE, held
+from simharness.mappers.oren.queries import INSIDE_DEPTH, ON_SURFACE, clamp_to_bounds
 from simharness.mappers.oren.seeded.prior import (
     FLAGS_WORD,
     LONG_WORD,
@@ -25,9 +25,9 @@ from simharness.mappers.oren.seeded.prior import (
     Octant,
     direction,
     discs_at,
+    fraction,
     interpolate,
     read,
-    share,
 )
 from simharness.mappers.storage import reading, stored, write_map
 
@@ -43,16 +43,29 @@ def _clamped(value: float) -> float:
 
 
 @inner
-def describe(
+def compute_features(
     surfels: Array, at: Octant, x: float, y: float, z: float, gain: float, bounded: bool, out: Array
 ) -> float:
-    """Fill `out` with the features of a point in or just beside the octant, and return the prior."""
+    """Compute the prior and the decoder's features at the point (`x`, `y`, `z`), in or just beside an octant.
+
+    Args:
+        surfels: The octree's surfels, as 32-bit words.
+        at: The octant.
+        gain: The weight of the prior's gradient term.
+        bounded: Whether to apply `clamp_to_bounds` to the prior.
+        out: Receives the `FEATURES` features.
+
+    Returns:
+        The prior, in leaves.
+    """
     x, y, z = x - at.i, y - at.j, z - at.k
     discs = discs_at(surfels, at.sites, at.i, at.j, at.k)
     blend, here = interpolate(discs, at.side, x, y, z, gain), read(discs, x, y, z)
     direct = size(here.distance)
     upper = least(direct)
-    far = held(abs(blend.value), upper, at.side, blend.is_forced)[0] if bounded else abs(blend.value)
+    far = (
+        clamp_to_bounds(abs(blend.value), upper, at.side, blend.is_forced)[0] if bounded else abs(blend.value)
+    )
     prior = math.copysign(far, blend.value)
 
     closeness = maximum(1 - (direct - upper) * (1 / (POOLING + 0.1 * at.side)), 0)
@@ -61,7 +74,7 @@ def describe(
 
     thin, long = gather(surfels, at.sites, WORDS, THIN_WORD), gather(surfels, at.sites, WORDS, LONG_WORD)
     counts, more = gather(surfels, at.sites, WORDS, FLAGS_WORD), gather(surfels, at.sites, WORDS, WIDTH_WORD)
-    thickness, length, width = share(thin, 3), share(long, 3), share(more, 0)
+    thickness, length, width = fraction(thin, 3), fraction(long, 3), fraction(more, 0)
     (tx, ty, tz), (lx, ly, lz) = direction(thin), direction(long)
     dx, dy, dz = x - discs.x, y - discs.y, z - discs.z
     up, along = dx * tx + dy * ty + dz * tz, size(dx * lx + dy * ly + dz * lz)
@@ -104,12 +117,12 @@ def describe(
     out[23] = total(pool * thickness)
     out[24] = total(pool * width)
     out[25] = total(pool * length)
-    out[26] = total(pool * share(counts, 1))
-    out[27] = total(pool * share(counts, 2))
-    out[28] = total(pool * share(counts, 3))
-    out[29] = total(pool * share(more, 1))
-    out[30] = total(pool * share(more, 2))
-    out[31] = total(pool * share(more, 3))
+    out[26] = total(pool * fraction(counts, 1))
+    out[27] = total(pool * fraction(counts, 2))
+    out[28] = total(pool * fraction(counts, 3))
+    out[29] = total(pool * fraction(more, 1))
+    out[30] = total(pool * fraction(more, 2))
+    out[31] = total(pool * fraction(more, 3))
     return prior
 
 
@@ -120,7 +133,7 @@ LEAK = 0.01
 SHAPES = [(FEATURES, HIDDEN), (HIDDEN,), (HIDDEN, HIDDEN), (HIDDEN,), (3, HIDDEN), (3,)]
 W1, B1, W2, B2, W3, B3, SIZE = accumulate(map(math.prod, SHAPES), initial=0)
 AWAY, ALONG, OCCUPANCY = range(3)  # the heads: a change of |distance|, a signed one, and log-odds
-# Whatever it is shown, the residual stays within these, so it moves no surface by more than half a leaf.
+# Whatever the features are, the residual stays within these, so it moves no surface by more than half a leaf.
 LIMIT_AT_SURFACE, LIMIT_GROWTH, RESIDUAL_LIMIT = 0.3, 0.4, 1.5
 OVERRULING_LOG_ODDS = 0.5
 
@@ -149,7 +162,14 @@ def _head(weights: Array, head: int, layer: Layer) -> float:
 
 @inlined
 def corrected(weights: Array, features: Array, prior: float, signs: bool) -> float:
-    """The prior plus the residual. With `signs`, the occupancy may overrule the prior's sign."""
+    """The prior plus the network's residual, in leaves.
+
+    Args:
+        weights: The decoder's weights, (SIZE,).
+        features: The point's features, from `compute_features`.
+        prior: The prior there, in leaves.
+        signs: Whether the occupancy may overrule the prior's sign.
+    """
     hidden, (a, b, c, d) = on_stack(32, np.float32), _layer(weights, W1, B1, features, FEATURES)
     store(hidden, 0, a)
     store(hidden, WIDTH, b)
@@ -174,6 +194,7 @@ MAX_WEIGHT = 1e6
 
 
 def weights_in(arrays: dict[str, Array]) -> Array:
+    """The decoder's weights, (SIZE,) float32, from a file's `arrays`. Raises ValueError if invalid."""
     weights = stored(arrays, "weights", np.float32, SIZE)
     if np.abs(weights).max() > MAX_WEIGHT:
         raise ValueError("its weights would overflow")
@@ -181,6 +202,11 @@ def weights_in(arrays: dict[str, Array]) -> Array:
 
 
 def read_decoder(path: str | Path | None) -> Array:
+    """The weights, (SIZE,) float32, in the file at `path`, or the bundled ones if that is None.
+
+    Raises:
+        InputError: If the file is missing, or holds no valid decoder.
+    """
     try:
         with reading(path or BUNDLED, only=["weights"]) as arrays:
             return weights_in(arrays)
@@ -189,4 +215,5 @@ def read_decoder(path: str | Path | None) -> Array:
 
 
 def write_decoder(path: Path, weights: Array) -> None:
+    """Write `weights`, (SIZE,) float32, to `path`, as a file for `mapper.decoder`."""
     write_map(path, "oren_decoder", {}, {"weights": weights})

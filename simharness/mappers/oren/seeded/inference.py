@@ -10,12 +10,12 @@ from simharness.mappers.oren.config import OrenConfig
 from simharness.mappers.oren.queries import (
     ANY_LENGTH,
     PLACED_TREE,
-    from_outside,
+    distance_outside_tree,
     in_leaves,
     placed_tree,
     tree_of,
 )
-from simharness.mappers.oren.seeded.decoder import FEATURES, corrected, describe
+from simharness.mappers.oren.seeded.decoder import FEATURES, compute_features, corrected
 from simharness.mappers.oren.seeded.prior import Octant, locate
 from simharness.mappers.oren.seeded.seeds import Seeds
 from simharness.mappers.oren.surface import Surface
@@ -31,6 +31,14 @@ JUMP = 2.5  # slopes either side of a ridge differ by 2 at most
 
 
 def context_for(surface: Surface, seeds: Seeds, weights: Array, config: OrenConfig) -> Array:
+    """Pack the context for the queries in this module. It is valid until the map next changes.
+
+    Args:
+        surface: The surfels.
+        seeds: The vertices' sites.
+        weights: The decoder's weights, (SIZE,).
+        config: The mapper's options.
+    """
     return pack(
         MODEL,
         **placed_tree(surface),
@@ -54,17 +62,19 @@ def _octant_at(context: int, x: float, y: float, z: float) -> Octant:
 
 
 @inlined
-def _described(context: int, at: Octant, x: float, y: float, z: float, features: Array) -> float:
+def _features_in(context: int, at: Octant, x: float, y: float, z: float, features: Array) -> float:
     model = unpack(context, MODEL)
-    return describe(pointer(model.surfels, np.int32), at, x, y, z, model.gain, model.bounded != 0, features)
+    return compute_features(
+        pointer(model.surfels, np.int32), at, x, y, z, model.gain, model.bounded != 0, features
+    )
 
 
 @inner
 def _distance_in(context: int, at: Octant, x: float, y: float, z: float) -> float:
     model, features = unpack(context, MODEL), on_stack(32, np.float32)
     if not at.side:
-        return from_outside(tree_of(model), x, y, z)[0]
-    prior = _described(context, at, x, y, z, features)
+        return distance_outside_tree(tree_of(model), x, y, z)[0]
+    prior = _features_in(context, at, x, y, z, features)
     if not model.residual:
         return prior
     return corrected(pointer(model.weights, np.float32), features, prior, model.signs != 0)
@@ -72,6 +82,7 @@ def _distance_in(context: int, at: Octant, x: float, y: float, z: float) -> floa
 
 @field_function
 def seeded_distance(x: float, y: float, z: float, context: int) -> float:
+    """The field function: metres at the world point (`x`, `y`, `z`), for the map at address `context`."""
     model = unpack(context, MODEL)
     x, y, z = in_leaves(model, x, y, z)
     return model.resolution * _distance_in(context, _octant_at(context, x, y, z), x, y, z)
@@ -79,7 +90,10 @@ def seeded_distance(x: float, y: float, z: float, context: int) -> float:
 
 @inlined
 def _slope(behind: float, here: float, ahead: float) -> float:
-    """A jump, as where the sign flips, is no slope: the gentler side's is taken, within limits."""
+    """The central difference of three distances that are `STEP` apart.
+
+    Across a jump, as where the sign flips, it is the slope of the gentler side, limited to ±`JUMP`.
+    """
     before, after = (here - behind) / STEP, (ahead - here) / STEP
     if abs(before - after) < JUMP and abs(before) < JUMP:
         return (before + after) / 2
@@ -89,7 +103,10 @@ def _slope(behind: float, here: float, ahead: float) -> float:
 
 @kernel
 def gradients_at(context: int, points: Array) -> Array:
-    """Differences are all taken in the point's own octant, so that none spans the seam between two."""
+    """The gradient, (N, 3), at the world `points`, (N, 3), for the map at address `context`.
+
+    The finite differences are all taken in the point's own octant, so that none spans the seam between two.
+    """
     model, gradients = unpack(context, MODEL), np.empty_like(points)
     for n in range(len(points)):
         x, y, z = in_leaves(model, points[n, 0], points[n, 1], points[n, 2])
@@ -104,9 +121,15 @@ def gradients_at(context: int, points: Array) -> Array:
 
 @kernel
 def features_at(context: int, points: Array, steps: Array) -> tuple[Array, Array]:
-    """For training: the prior (N, 2) and the features (N, 2, F) at each point and a step, in leaves, from it.
+    """What the decoder is trained on, at each point and at a small step from it.
 
-    The prior is NaN outside the tree.
+    Args:
+        context: The address of the result of `context_for`.
+        points: (N, 3), in metres in the world frame.
+        steps: (N, 3), in leaves.
+
+    Returns:
+        The priors, (N, 2) in leaves, and the features, (N, 2, FEATURES). A prior is NaN outside the tree.
     """
     model = unpack(context, MODEL)
     priors, features = (
@@ -118,7 +141,7 @@ def features_at(context: int, points: Array, steps: Array) -> tuple[Array, Array
         at = _octant_at(context, x, y, z)
         for end in range(2 if at.side else 0):
             a, b, c = x + end * steps[n, 0], y + end * steps[n, 1], z + end * steps[n, 2]
-            priors[n, end] = _described(
+            priors[n, end] = _features_in(
                 context, at, a, b, c, pointer(features[n, end].ctypes.data, np.float32)
             )
     return priors, features

@@ -1,4 +1,4 @@
-"""The model for a CPU: each frame reseeds the vertices, and nothing is trained in flight."""
+"""The seeded model, which suits a CPU: each frame reseeds the vertices, and nothing is trained in flight."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from simharness.mappers.oren.seeded.decoder import weights_in
 from simharness.mappers.oren.seeded.inference import context_for, features_at, gradients_at, seeded_distance
 from simharness.mappers.oren.seeded.reseeding import reseed
 from simharness.mappers.oren.seeded.seeds import add_rows, empty_seeds, grow, site_words
-from simharness.mappers.oren.seeded.splitting import root_groups, split, wrong_octants
+from simharness.mappers.oren.seeded.splitting import inaccurate_octants, root_groups, split
 from simharness.mappers.oren.surface import NO_SURFELS, Surface
 from simharness.mappers.storage import stored, within
 
@@ -19,6 +19,14 @@ SAME_VIEW, SPLIT_EVERY = 0.4, 4  # within this many metres or radians, octants a
 
 
 class SeededModel:
+    """Distances from vertices that are read from their nearest surfels, corrected by a pretrained decoder.
+
+    Args:
+        config: The mapper's options.
+        surface: The surfels, which `integrate` updates.
+        weights: The decoder's weights, (SIZE,) float32.
+    """
+
     kind = "oren_seeded"
 
     def __init__(self, config: OrenConfig, surface: Surface, weights: Array) -> None:
@@ -28,8 +36,9 @@ class SeededModel:
         self._has_only_sites = False
 
     def integrate(self, scan: Scan) -> None:
+        """Add `scan` to the surface, reseed the vertices that it affects, and split inaccurate octants."""
         if self._has_only_sites:
-            self.surface.is_torn = True
+            self.surface.is_inconsistent = True
             self._seed_all()
         change = self.surface.add(scan)
         self._add_rows()
@@ -38,7 +47,8 @@ class SeededModel:
         if self.config.split_tolerance:
             self._split(change.view, scan.pose)
 
-    def mend(self) -> None:
+    def repair(self) -> None:
+        """Refit all surfels and reseed all vertices, after an interrupted frame or a conversion."""
         self.surface.refit_all()
         self._seed_all()
 
@@ -67,19 +77,21 @@ class SeededModel:
         self._split_from = pose
         settings = config.resolution, config.gradient_gain, config.split_tolerance / config.resolution
         groups = root_groups(surface.tree)
-        while len(wrong := wrong_octants(surface.tree, self.seeds, groups, view, *settings)):
+        while len(wrong := inaccurate_octants(surface.tree, self.seeds, groups, view, *settings)):
             groups = split(surface.tree, wrong)
             self._seed_new_groups(len(wrong))
 
     def native(self) -> tuple[int, Array]:
+        """The address of the compiled distance function, and the context to call it with."""
         return seeded_distance(), self._context()
 
     def gradient(self, points: Array) -> Array:
+        """The gradient, (N, 3), at `points`, (N, 3) in metres in the world frame."""
         context = self._context()
         return gradients_at(context.ctypes.data, points)
 
     def features(self, points: Array, steps: Array) -> tuple[Array, Array]:
-        """What the decoder is trained on: see `features_at`."""
+        """The priors and features at `points`, and at `steps` from them, as `features_at` describes."""
         context = self._context()
         return features_at(context.ctypes.data, points, steps)
 
@@ -88,13 +100,19 @@ class SeededModel:
 
     @property
     def memory_bytes(self) -> int:
+        """The bytes that the vertices and the decoder take, unused capacity included."""
         return sum(array.nbytes for array in (*self.seeds, self.weights))
 
     def to_arrays(self) -> dict[str, Array]:
-        """Sites alone answer queries. The rest of each row is worked out again if more frames come."""
+        """The model's arrays for a map file.
+
+        Of the vertices, only their sites are needed for queries. The rest is worked out again if more frames
+        come.
+        """
         return {"sites": self.seeds.words[site_words(self.surface.tree, self.seeds)], "weights": self.weights}
 
-    def adopt(self, arrays: dict[str, Array]) -> None:
+    def load_arrays(self, arrays: dict[str, Array]) -> None:
+        """Take the sites and the decoder from a file's `arrays`. Raises ValueError if they are invalid."""
         self._start_afresh()
         words = site_words(self.surface.tree, self.seeds)
         sites = stored(arrays, "sites", np.int32, *words.shape)

@@ -51,7 +51,7 @@ DISC_WORD, FLAGS_WORD, THIN_WORD, LONG_WORD, WIDTH_WORD = range(3, WORDS)  # nam
 
 
 class Discs(NamedTuple):
-    """Centres are measured from the octant's lower corner, so that single precision is enough."""
+    """Eight surfels. Centres are measured from the octant's lower corner, so single precision is enough."""
 
     x: Lanes
     y: Lanes
@@ -65,7 +65,7 @@ class Discs(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """How a point lies to each disc."""
+    """How a point lies to each of eight discs: its distance, that distance's gradient, and two components."""
 
     distance: Lanes
     """Negative behind an oriented disc, and inside a ball."""
@@ -73,11 +73,14 @@ class Reading(NamedTuple):
     gy: Lanes
     gz: Lanes
     height: Lanes
+    """The offset along the disc's normal."""
     overhang: Lanes
+    """How far the point is beyond the disc's rim, measured in its plane."""
 
 
 @inlined
 def centres(surfels: Array, sites: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The x, y and z of the centres of the eight `surfels` whose indices are `sites`."""
     return (
         view_floats(gather(surfels, sites, WORDS, 0)),
         view_floats(gather(surfels, sites, WORDS, 1)),
@@ -87,27 +90,29 @@ def centres(surfels: Array, sites: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 @inlined
 def direction(words: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The unit vector in the first three bytes of each word."""
+    """The unit vector along the first three signed bytes of each of eight `words`."""
     x, y, z = signed_byte(words, 0), signed_byte(words, 1), signed_byte(words, 2)
     scale = 1 / root(x * x + y * y + z * z + 1e-9)
     return x * scale, y * scale, z * scale
 
 
 @inlined
-def share(words: Lanes, place: int) -> Lanes:
+def fraction(words: Lanes, place: int) -> Lanes:
+    """The signed byte at this `place`, 0 to 3, in each of eight `words`, converted from 127ths."""
     return signed_byte(words, place) * (1 / 127)
 
 
 @inlined
 def discs_at(surfels: Array, sites: Lanes, i: int, j: int, k: int) -> Discs:
+    """The eight `surfels` with indices `sites`, measured from an octant's lower corner (`i`, `j`, `k`)."""
     (x, y, z), disc = centres(surfels, sites), gather(surfels, sites, WORDS, DISC_WORD)
     (nx, ny, nz), flags = direction(disc), gather(surfels, sites, WORDS, FLAGS_WORD)
-    return Discs(x - i, y - j, z - k, nx, ny, nz, share(disc, 3), where((flags & ORIENTED) > 0, 1, 0))
+    return Discs(x - i, y - j, z - k, nx, ny, nz, fraction(disc, 3), where((flags & ORIENTED) > 0, 1, 0))
 
 
 @inlined
 def read(discs: Discs, x: Lanes, y: Lanes, z: Lanes) -> Reading:
-    """`nearest.distance_to`, for eight at once."""
+    """How the points (`x`, `y`, `z`) lie to `discs`. This is `queries.distance_to` for eight at once."""
     dx, dy, dz = x - discs.x, y - discs.y, z - discs.z
     height = dx * discs.nx + dy * discs.ny + dz * discs.nz
     tx, ty, tz = dx - height * discs.nx, dy - height * discs.ny, dz - height * discs.nz
@@ -126,6 +131,8 @@ def read(discs: Discs, x: Lanes, y: Lanes, z: Lanes) -> Reading:
 
 
 class Octant(NamedTuple):
+    """The octant around a point: its corners' sites, its lower corner (i, j, k) and its side, in leaves."""
+
     sites: Lanes
     i: int
     j: int
@@ -138,9 +145,9 @@ class Blend(NamedTuple):
     """The interpolation at a point, and its parts."""
 
     value: float
-    bend: float
+    gradient_term: float
     is_forced: bool
-    """Some corner's sign was turned to agree with the others."""
+    """Whether some corner's sign was flipped to agree with the others."""
     weights: Lanes
     corners: Reading
     rises: Lanes
@@ -151,9 +158,9 @@ class Blend(NamedTuple):
 def _leaf_sites(
     tree: Octree, words: Array, first: int, group: int, sites: Lanes, i: int, j: int, k: int
 ) -> Lanes:
-    """Leaves' vertices would be most of the map, so they are not stored.
+    """The sites of a leaf's corners. They are not stored, since leaves' vertices would be most of the map.
 
-    Their sites are picked from the group's own surfels and those of its corners, which start at word `first`.
+    They are picked from the group's own surfels and the sites of its corners, which start at word `first`.
     """
     a, b, c = unit_corners()
     a, b, c, nearest = a + i, b + j, c + k, a * 0 + np.inf
@@ -173,6 +180,7 @@ def _leaf_sites(
 
 @inlined
 def locate(tree: Octree, seeds: Seeds, x: float, y: float, z: float) -> Octant:
+    """The smallest octant of `tree` around (`x`, `y`, `z`), with its corners' sites from `seeds`."""
     i, j, k = math.floor(x), math.floor(y), math.floor(z)
     group, level = root_of(tree.roots, i, j, k), ROOT_LEVEL
     if group == NONE:
@@ -194,10 +202,15 @@ def locate(tree: Octree, seeds: Seeds, x: float, y: float, z: float) -> Octant:
 
 @inlined
 def interpolate(discs: Discs, side: int, x: float, y: float, z: float, gain: float) -> Blend:
-    """At a point measured from the octant's lower corner.
+    """Interpolate the prior at the point (`x`, `y`, `z`), which is measured from the octant's lower corner.
 
     Where an observed surface ends, signs flip with no surface between them. Interpolating across that would
     invent one, so an octant without surface takes one sign for all its corners.
+
+    Args:
+        discs: The surfels of the octant's corners.
+        side: The octant's side, in leaves.
+        gain: The weight of the gradient term.
     """
     a, b, c = unit_corners()
     corners = read(discs, a * side, b * side, c * side)
@@ -210,5 +223,12 @@ def interpolate(discs: Discs, side: int, x: float, y: float, z: float, gain: flo
         inside = total(weights * corners.distance) < -0.5 * unsigned and unsigned < INSIDE_DEPTH
         turned = corners.distance * (1.0 if inside else -1.0) > ON_SURFACE
         signed, is_forced = where(turned, 0 - weights, weights), bits(turned) != 0
-    bend = total(signed * rises)
-    return Blend(total(signed * corners.distance) + gain * bend, bend, is_forced, weights, corners, rises)
+    gradient_term = total(signed * rises)
+    return Blend(
+        total(signed * corners.distance) + gain * gradient_term,
+        gradient_term,
+        is_forced,
+        weights,
+        corners,
+        rises,
+    )

@@ -61,7 +61,7 @@ from simharness.mappers.oren.seeded.seeds import (
 # The search for vertices that have no site, because their group is new or their surfels have gone.
 
 LARGEST_TOGETHER = 2  # above this level a group's vertices are too far apart to share one search
-FARTHEST = 64  # nor do they if their surfels are this far: it would be taken through too many
+FARTHEST = 64  # nor do they share one if their surfels are this far, as it would visit too many
 # A packet that is being searched for is five runs of lanes on the stack.
 X, Y, Z, SQUARES, SITES, PACKET = range(0, 6 * WIDTH, WIDTH)
 
@@ -73,6 +73,7 @@ def _lanes_of(lost: int, packet: int) -> Lanes:
 
 @inlined
 def _offer_surfel(found: Array, count: int, surfels: Array, surfel: int) -> None:
+    """Make `surfel` the site of every lane, in `count` packets of `found`, to which it is nearer."""
     it = surfels[np.uint64(surfel)]
     for at in range(0, count * PACKET, PACKET):
         squares = squares_to(load(found, at + X), load(found, at + Y), load(found, at + Z), it.x, it.y, it.z)
@@ -145,9 +146,18 @@ def find_sites(
     above: int,
     child: int,
 ) -> None:
-    """For the lanes that have a bit in `lost`. The group is a `child` of the one whose row is `above`.
+    """Search for the nearest surfels of some vertices of the group whose lower corner is (`x`, `y`, `z`).
 
-    The sites of that child's corners and centre are the first guesses.
+    The first guesses are the sites that the parent holds for this group's corners and centre.
+
+    Args:
+        tree: The octree.
+        words: `Seeds.words`, which receives the sites and their squared distances.
+        row: Where the group's row starts in `words`.
+        level: The group's level.
+        lost: A bit for each lane of the row that needs a site.
+        above: Where the parent's row starts, or 0 for a root.
+        child: Which child of its parent the group is.
     """
     if not above or words[above + PROBES + child] == NONE:
         _one_by_one(tree, words, row, level, x, y, z, lost)
@@ -216,7 +226,10 @@ def _as_candidates(surfels: Array, removed: Array, changed: Array, moves: Array)
 def _offer_candidates(
     words: Array, row: int, level: int, x: int, y: int, z: int, carried: Carried, begin: int, end: int
 ) -> tuple[int, int]:
-    """Give each vertex any nearer candidate. Returns bits for the lanes changed, and for those lost."""
+    """Give each vertex of a group any nearer candidate.
+
+    Returns a bit for each lane that changed, and a bit for each that had no site or whose site was removed.
+    """
     candidates, indices, live = carried.candidates, carried.indices, begin
     while live < end and indices[live] < carried.removed:
         live += 1
@@ -281,7 +294,7 @@ def _share_out(
 
 @inlined
 def _reach_of(words: Array, row: int, level: int) -> float:
-    """Call it on children before their parents."""
+    """The farthest that any vertex in or below a group is from its site. Children's must be known already."""
     squares = load(words, packet_words(row, 0)[1])
     for packet in range(1, packets(level)):
         squares = maximum(squares, load(words, packet_words(row, packet)[1]))
@@ -338,6 +351,7 @@ def _reseed_root(tree: Octree, seeds: Seeds, slot: int, carried: Carried, count:
 
 @inlined
 def _children_at(lanes: int) -> int:
+    """From a bit for each lane, a bit for each child that has a corner or its centre among them."""
     children = 0
     for child in range(8):
         children |= (lanes & CHILD_LANES[child] != 0) << child
@@ -347,6 +361,16 @@ def _children_at(lanes: int) -> int:
 def reseed(
     tree: Octree, seeds: Seeds, removed: Array, changed: Array, moves: Array, new_groups: int = 0
 ) -> None:
+    """Bring the vertices' sites up to date with changes to the surfels, and seed any new groups.
+
+    Args:
+        tree: The octree.
+        seeds: The sites, which are changed in place.
+        removed: The indices of the surfels that have gone.
+        changed: The indices of those that are new or have moved.
+        moves: How far each of `changed` moved, in leaves.
+        new_groups: About how many groups are new. It only helps to decide whether to use a second core.
+    """
     candidates = _as_candidates(tree.surfels, removed, changed, moves)
     work = tree, seeds, candidates, len(removed)
     is_much = len(candidates) > MANY_CANDIDATES or new_groups > MANY_GROUPS
@@ -355,9 +379,9 @@ def reseed(
 
 @kernel
 def _reseed_roots(tree: Octree, seeds: Seeds, candidates: Array, removed: int, counter: Array) -> None:
-    """Roots share nothing that is written."""
-    room = (ROOT_LEVEL + 1) * len(candidates) + 1
-    carried = Carried(candidates, removed, np.empty(room, np.uint32), np.empty(room, np.uint8))
+    """Two threads may share this, a root at a time, since no two roots write to the same memory."""
+    capacity = (ROOT_LEVEL + 1) * len(candidates) + 1
+    carried = Carried(candidates, removed, np.empty(capacity, np.uint32), np.empty(capacity, np.uint8))
     path, half, roots = np.empty((ROOT_LEVEL + 1, 8), np.int64), 1 << ROOT_LEVEL, tree.roots
     while True:
         slot = claim(counter)

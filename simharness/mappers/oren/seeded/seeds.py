@@ -26,7 +26,7 @@ from simharness.mappers.oren.octree import (
     Octree,
     child_of,
     lattice_offset,
-    make_room,
+    reserve,
 )
 
 LATTICE_PACKETS = 4
@@ -43,30 +43,36 @@ UNIT_CORNERS = _CORNERS.astype(np.float32)
 
 
 class Seeds(NamedTuple):
+    """The sites of the vertices of an octree of G groups."""
+
     groups: Array
     """(G, 2) int32: where a group's row starts, or 0; and a bit for each child that may need splitting."""
     words: Array
+    """int32: the groups' rows, one after another."""
     used: Array
     """Its one entry counts the words in use. Row 0 is left unused."""
 
 
 def empty_seeds() -> Seeds:
+    """Seeds for an empty octree."""
     return Seeds(np.zeros((0, 2), np.int32), np.zeros(0, np.int32), np.array([SHORT_ROW]))
 
 
 def grow(seeds: Seeds, tree: Octree) -> None:
-    make_room(len(tree.children), seeds.groups, spare=1)
-    make_room(seeds.used[0], seeds.words, spare=256 * LONG_ROW)
+    """Enlarge `seeds` in place, to have an entry for every group of `tree` and capacity for more rows."""
+    reserve(len(tree.children), seeds.groups, extra=1)
+    reserve(seeds.used[0], seeds.words, extra=256 * LONG_ROW)
 
 
 @inlined
 def packets(level: int) -> int:
+    """How many packets of sites a group of this `level` has."""
     return LATTICE_PACKETS + (level > 1)
 
 
 @inlined
 def packet_words(row: int, packet: int) -> tuple[int, int]:
-    """Where a packet's sites are, and their squared distances."""
+    """The words at which a `packet` of the `row` keeps its sites, and their squared distances."""
     if packet == LATTICE_PACKETS:
         return row + PROBES, row + PROBES + WIDTH
     return row + WIDTH * packet, row + WIDTH * (packet + LATTICE_PACKETS)
@@ -74,6 +80,7 @@ def packet_words(row: int, packet: int) -> tuple[int, int]:
 
 @inlined
 def packet_places(packet: int, level: int, x: int, y: int, z: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Where a `packet`'s eight lanes are, in the group of this `level` with lower corner (`x`, `y`, `z`)."""
     side, first, lanes = 1 << level, WIDTH * packet, PLACES.shape[1]
     return (
         load(PLACES, first) * side + x,
@@ -84,28 +91,32 @@ def packet_places(packet: int, level: int, x: int, y: int, z: int) -> tuple[Lane
 
 @inlined
 def unit_corners() -> tuple[Lanes, Lanes, Lanes]:
+    """The x, y and z of the unit cube's eight corners."""
     return load(UNIT_CORNERS, 0), load(UNIT_CORNERS, WIDTH), load(UNIT_CORNERS, 2 * WIDTH)
 
 
 @inlined
 def corner_sites(words: Array, row: int, child: int) -> Lanes:
+    """The sites of the eight corners of a `child` of the group whose row starts at `row` in `words`."""
     return gather(words, load_ints(CORNER_LANES, 0), 1, row + lattice_offset(child))
 
 
 @inlined
 def squares_to(x: Lanes, y: Lanes, z: Lanes, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """The squared distances between the points (`x`, `y`, `z`) and (`a`, `b`, `c`), lane by lane."""
     dx, dy, dz = x - a, y - b, z - c
     return dx * dx + dy * dy + dz * dz
 
 
 @inlined
 def as_floats(words: Array) -> Array:
+    """The memory of `words` as float32, for the entries that hold distances."""
     return pointer(words.ctypes.data, np.float32)
 
 
 @inlined
 def add_row(seeds: Seeds, group: int, level: int) -> int:
-    """A row in which no vertex has a site yet."""
+    """Give `group`, of this `level`, a row of `seeds` in which no vertex has a site, and return its start."""
     row = seeds.used[0]
     seeds.used[0] += LONG_ROW if level > 1 else SHORT_ROW
     seeds.groups[group, ROW], seeds.groups[group, UNCHECKED] = row, 0
@@ -121,7 +132,10 @@ def add_row(seeds: Seeds, group: int, level: int) -> int:
 
 @kernel
 def add_rows(tree: Octree, seeds: Seeds) -> bool:
-    """Follow the marks of `add_leaf`, moving them into the rows. False if those ran out of room first."""
+    """Give a row of `seeds` to each new group of `tree`, by following the paths that `add_leaf` marked.
+
+    The marks move from the tree into the rows. Returns False if the rows ran out of capacity first.
+    """
     visits = np.empty((tree.counts[GROUPS], 2), np.int32)
     count = 0
     for slot in range(len(tree.roots)):
@@ -147,6 +161,9 @@ def add_rows(tree: Octree, seeds: Seeds) -> bool:
 
 
 def site_words(tree: Octree, seeds: Seeds) -> Array:
-    """Where the 27 sites of each group above level 0 are, in the order of the groups."""
+    """The indices in the words of `seeds`, (N, 27), of the sites of each group of `tree` above level 0.
+
+    The groups are in the order of their indices.
+    """
     rows = seeds.groups[: tree.counts[GROUPS], ROW]
     return rows[rows > 0, None] + np.arange(27, dtype=np.int32)

@@ -22,8 +22,8 @@ from simharness.mappers.oren.octree import (
     child_corner,
     child_index,
     child_of,
-    make_room,
     new_group,
+    reserve,
     root_of,
 )
 from simharness.mappers.oren.queries import distance_to
@@ -37,7 +37,7 @@ ALWAYS_CHECKED_SIDE = 8  # much of an octant this large can be in view while its
 
 
 @inlined
-def _is_wrong(
+def _is_inaccurate(
     tree: Octree,
     words: Array,
     row: int,
@@ -68,20 +68,32 @@ def _in_view(view: View, i: int, j: int, k: int, side: int, resolution: float, i
     return row >= 0 and depth < view.free[row, column]
 
 
-def wrong_octants(
+def inaccurate_octants(
     tree: Octree, seeds: Seeds, groups: Array, view: View, resolution: float, gain: float, tolerance: float
 ) -> Array:
-    """In and below `groups`. An octant is checked once each time that its sites change, when it is in view.
+    """Find the empty octants in view whose interpolation is too far from the distance to the nearest surfel.
 
-    Groups and octants are rows of `PLACED`; an octant's group is its parent.
+    An octant is checked once each time that its sites change, when it is in view.
+
+    Args:
+        tree: The octree.
+        seeds: The vertices' sites. The octants that are checked are marked as such.
+        groups: The groups to search in and below, (N, PLACED): a group, its level and its lower corner.
+        view: What the frame saw, for points given in leaves.
+        resolution: A leaf's side, in metres.
+        gain: The weight of the prior's gradient term.
+        tolerance: The error that is allowed at an octant's centre, in leaves.
+
+    Returns:
+        The octants, (M, PLACED): the parent group, the parent's level and the octant's own lower corner.
     """
     work = tree, seeds, groups, view, resolution, gain, tolerance
-    wrong = np.concatenate(second_core.share(_wrong_below, *work, worth_it=view.is_wide))
+    wrong = np.concatenate(second_core.share(_inaccurate_below, *work, worth_it=view.is_wide))
     return wrong[np.argsort(wrong[:, 0], kind="stable")]  # a parent's octants all come from one thread
 
 
 @kernel
-def _wrong_below(
+def _inaccurate_below(
     tree: Octree,
     seeds: Seeds,
     groups: Array,
@@ -117,7 +129,7 @@ def _wrong_below(
                 top += 1
                 continue
             seeds.groups[group, UNCHECKED] &= ~(1 << child)
-            if _is_wrong(tree, seeds.words, row, child, side, i, j, k, gain, tolerance):
+            if _is_inaccurate(tree, seeds.words, row, child, side, i, j, k, gain, tolerance):
                 _place(wrong, count, group, level, i, j, k)
                 count += 1
 
@@ -128,13 +140,17 @@ def _place(rows: Array, row: int, group: int, level: int, x: int, y: int, z: int
 
 
 def root_groups(tree: Octree) -> Array:
+    """The roots of `tree`, (R, PLACED), as `inaccurate_octants` takes them."""
     roots = tree.roots[tree.roots[:, 3] != NONE].astype(np.int64)
     return np.column_stack([roots[:, 3], np.full(len(roots), ROOT_LEVEL), roots[:, :3] << ROOT_SHIFT])
 
 
 def split(tree: Octree, octants: Array) -> Array:
-    """Make each a group, marked as `add_leaf` marks them. Returns those whose own children may be split."""
-    make_room(tree.counts[GROUPS] + len(octants), tree.children, tree.boxes)
+    """Make each of `octants`, from `inaccurate_octants`, a group of `tree`, marked as `add_leaf` marks them.
+
+    The rows are overwritten with the new groups. Returns those whose own children may be split.
+    """
+    reserve(tree.counts[GROUPS] + len(octants), tree.children, tree.boxes)
     _split_each(tree, octants)
     return octants[octants[:, 1] >= LOWEST_SPLIT]
 
