@@ -1,4 +1,4 @@
-"""The three meanings of an action: four numbers from -1 to 1, turned into rotor thrusts each control step."""
+"""The three action types. An action is four numbers from -1 to 1, and becomes rotor thrusts each step."""
 
 from typing import NamedTuple
 
@@ -31,15 +31,27 @@ BY_VELOCITY, BY_THRUST_TORQUE, BY_ROTORS = range(3)
 
 
 class Actions(NamedTuple):
+    """What `thrusts_for` keeps from one control step to the next."""
+
     kind: int
+    """An index into `ACTION_TYPES`."""
     law: Law
+    """The geometric controller, whose airframe is the nominal one."""
     setpoint: Array
+    """The smooth reference that follows `velocity` actions, (14,)."""
     line: Array
-    """Commands on their way: actions, or set-points each followed by the estimate up to its rates."""
+    """A ring of delayed commands: actions, or setpoints each followed by the estimate less its body rates."""
 
 
 def new_actions(action_type: str, airframe: Airframe, state: Array, latency_s: float) -> Actions:
-    """For an episode, from its first state and the vehicle as it is believed to be."""
+    """Create the action state of a new episode.
+
+    Args:
+        action_type: One of `ACTION_TYPES`.
+        airframe: The controller's nominal model of the vehicle.
+        state: The first estimated state, (13,).
+        latency_s: The control latency, in seconds.
+    """
     setpoint = np.zeros(SETPOINT_SIZE)
     setpoint[:GOAL_VELOCITY], setpoint[GOAL_YAW] = state[:QUATERNION], yaw_of(state)
     line = delay_line(latency_s, SETPOINT_SIZE + RATES)
@@ -48,7 +60,7 @@ def new_actions(action_type: str, airframe: Airframe, state: Array, latency_s: f
 
 @kernel
 def clip_if_finite(action: Array) -> bool:
-    """In place. Returns whether it is finite."""
+    """Clip `action` to ±1 in place and return True, or leave it and return False if it is not finite."""
     for value in action:
         if not np.isfinite(value):
             return False
@@ -59,7 +71,14 @@ def clip_if_finite(action: Array) -> bool:
 
 @kernel
 def thrusts_for(actions: Actions, action: Array, estimate: Array, tick: int) -> Array:
-    """Each rotor's, in N. Call it once for each control step."""
+    """Return the thrust to ask of each rotor, (4,) in N. Call it once for each control step.
+
+    Args:
+        actions: The episode's action state, which is advanced in place.
+        action: Four numbers from -1 to 1. A velocity is in the world frame.
+        estimate: The estimated state, (13,).
+        tick: The number of this control step.
+    """
     airframe, line = actions.law.airframe, actions.line
     sent, arrived = line[tick % len(line)], line[max(tick - len(line) + 1, 0) % len(line)]
     if actions.kind == BY_VELOCITY:

@@ -1,4 +1,4 @@
-"""Draws movers into a range image, exactly."""
+"""Draws dynamic obstacles into a range image by exact ray–capsule intersection."""
 
 import math
 
@@ -11,7 +11,16 @@ from simharness.core.vectors import Vector, dot
 
 @kernel
 def draw_capsules(image: Array, rays: Array, pose: Array, capsules: Array, near: float, far: float) -> None:
-    """`image` is in multiples of the sensor-frame `rays`, (H, W, 3). `capsules` are (M, 5) rows."""
+    """Draw upright capsules over what lies behind them.
+
+    Args:
+        image: Ranges in multiples of `rays`, (H, W). It is changed in place.
+        rays: Each pixel's ray in the sensor frame, (H, W, 3).
+        pose: The sensor-to-world pose, 4×4.
+        capsules: Rows of centre, radius and axis length, (M, 5), in metres in the world frame.
+        near: A nearer hit is drawn as -inf.
+        far: A farther hit is not drawn.
+    """
     for row in range(image.shape[0]):
         for column in range(image.shape[1]):
             x, y, z = rays[row, column, 0], rays[row, column, 1], rays[row, column, 2]

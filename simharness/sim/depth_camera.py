@@ -24,7 +24,17 @@ ROUNDING = 1e-5  # boxes are tested in float32, and so grown by this share of th
 
 
 class DepthCamera:
-    """Renders one fixed mesh. `tree` is that mesh's, if it is at hand."""
+    """Renders the depth of one fixed mesh.
+
+    Args:
+        vertices: The mesh's vertices, (V, 3) in metres.
+        faces: Its triangles, (F, 3).
+        sensor_config: The image size, the field of view and the range. No noise is applied.
+        tree: The mesh's bounding volume hierarchy, if there is one already.
+
+    Raises:
+        InputError: If the mesh is malformed.
+    """
 
     def __init__(
         self, vertices: ArrayLike, faces: ArrayLike, sensor_config: SensorConfig, tree: Tree | None = None
@@ -37,11 +47,15 @@ class DepthCamera:
         self._tree = (tree or build_tree(vertices, faces, np.zeros(len(faces), bool)))[:3]
 
     def render(self, pose: ArrayLike) -> Array:
-        """Z-depth from a 4×4 optical-to-world pose: (height, width) float32, +inf no hit, -inf too near."""
+        """Render from the 4×4 optical-to-world `pose`, or raise InputError if that is not rigid.
+
+        Returns:
+            Z-depth in metres, (height, width) float32: +inf where nothing was hit, and -inf where too near.
+        """
         return self.render_rigid(as_pose(pose))
 
     def render_rigid(self, pose: Array) -> Array:
-        """`render` for a float64 pose that is known to be rigid, since checking one is slow."""
+        """Do as `render`, for a float64 `pose` that is known to be rigid. That saves the slow check."""
         config = self.config
         shape, ranges = (int(config.width), int(config.height)), (config.min_range, config.max_range)
         return _render(*self._tree, self.intrinsics, pose, shape, ranges)
@@ -69,7 +83,7 @@ def _render(
 
 @inner
 def _resolve(pixels: Array, near: np.float32, far: np.float32, image: Array) -> None:
-    """The nearer of the two buffers, as depth."""
+    """Write the nearer of the upright and the transposed buffer into `image`, as depth."""
     (height, width), endless = image.shape, np.float32(np.inf)
     for row in range(height):
         upright, sideways, depths = pixels[row * width :], pixels[height * width + row :], image[row]

@@ -1,4 +1,4 @@
-"""Wind, and the drift of the vehicle's own idea of where it is."""
+"""Wind, and the drift and noise of the vehicle's state estimate."""
 
 import math
 from typing import NamedTuple
@@ -18,13 +18,13 @@ GUSTS, SLIPS, NOISES, NORMALS = 0, 3, 7, 16  # where each part of a control step
 RECKONED, TRUE, YAW_ERROR = 0, 3, 6
 
 
-class Wander(NamedTuple):
-    """Ornstein–Uhlenbeck noise about zero."""
+class GaussMarkov(NamedTuple):
+    """A first-order Gauss–Markov (Ornstein–Uhlenbeck) process about zero."""
 
     kept: float
-    """The share of `value` that outlasts a control step."""
+    """The fraction of `value` that remains after a control step."""
     fresh: Array
-    """The spread of what each step adds."""
+    """The standard deviation of what each step adds."""
     value: Array
 
 
@@ -32,22 +32,29 @@ class Errors(NamedTuple):
     """The wind, and dead reckoning whose errors grow with the distance flown, with noise on top."""
 
     mean_wind: Vector
-    gusts: Wander
+    gusts: GaussMarkov
     drifts: bool
     drift: float
     yaw_drift: float
     slip_per_metre: Vector
     reckoning: Array
-    """The reckoned position, the true one, and the error of the heading."""
+    """The dead-reckoned position, the true position and the heading error, (7,)."""
     is_noisy: bool
-    noise: Wander
-    """Of position, velocity and attitude."""
+    noise: GaussMarkov
+    """The noise of position, velocity and attitude, (9,)."""
     normals: Array
     """The present second's random numbers, a row for each control step."""
 
 
-class Chance:
-    """An episode's `errors`, and the random numbers that move them on."""
+class DisturbanceProcess:
+    """An episode's `errors`, and the random streams that drive them.
+
+    Args:
+        config: The size of each disturbance.
+        wind_seed: The seed of the gusts.
+        drift_seed: The seed of the estimate's drift and noise.
+        state: The first true state, (13,). `first_estimate` is this with noise added.
+    """
 
     def __init__(self, config: Disturbances, wind_seed: int, drift_seed: int, state: Array) -> None:
         gusts, slips = np.random.default_rng(wind_seed), np.random.default_rng(drift_seed)
@@ -56,14 +63,14 @@ class Chance:
         spreads = np.repeat([config.position_noise, config.velocity_noise, config.attitude_noise], 3)
         self.errors = Errors(
             tuple(np.array(config.wind, float).tolist()),
-            _wander(np.full(3, config.gust), GUST_SECONDS, gusts),
+            _gauss_markov(np.full(3, config.gust), GUST_SECONDS, gusts),
             config.drifts,
             config.drift,
             config.yaw_drift,
             tuple((config.drift_rate * direction / np.linalg.norm(direction)).tolist()),
             np.concatenate([state[:QUATERNION], state[:QUATERNION], [0.0]]),
             config.is_noisy,
-            _wander(spreads, ESTIMATE_SECONDS, noises),
+            _gauss_markov(spreads, ESTIMATE_SECONDS, noises),
             np.zeros((CONTROL_HZ, NORMALS)),
         )
         self.first_estimate = state.copy()
@@ -77,19 +84,20 @@ class Chance:
         self._streams = [(rng, first, end) for is_on, rng, first, end in streams if is_on]
 
     def draw_a_second(self) -> None:
+        """Draw the random numbers for the next second of control steps."""
         for rng, first, end in self._streams:
             self.errors.normals[:, first:end] = rng.standard_normal((CONTROL_HZ, end - first))
 
 
-def _wander(spreads: Array, seconds: float, rng: np.random.Generator) -> Wander:
-    """With steady `spreads`, correlated over `seconds`."""
+def _gauss_markov(spreads: Array, seconds: float, rng: np.random.Generator) -> GaussMarkov:
+    """Start a process with stationary standard deviations `spreads` and correlation time `seconds`."""
     kept = math.exp(-1 / (CONTROL_HZ * seconds))
-    return Wander(kept, spreads * math.sqrt(1 - kept**2), spreads * rng.standard_normal(len(spreads)))
+    return GaussMarkov(kept, spreads * math.sqrt(1 - kept**2), spreads * rng.standard_normal(len(spreads)))
 
 
 @kernel
 def wind_of(errors: Errors) -> Array:
-    """The air's velocity, which is the same everywhere."""
+    """Return the air's present velocity under `errors`, (3,) in m/s. It is the same everywhere."""
     wind = np.empty(3)
     put(wind, 0, plus(errors.mean_wind, 1.0, vector_at(errors.gusts.value, 0)))
     return wind
@@ -97,7 +105,14 @@ def wind_of(errors: Errors) -> Array:
 
 @kernel
 def disturb(errors: Errors, tick: int, state: Array, estimate: Array) -> None:
-    """Move on by control step `tick`, which ended in `state`, and fill in the `estimate` of that."""
+    """Advance the wind and the estimation errors by one control step.
+
+    Args:
+        errors: The episode's errors, which change in place.
+        tick: The number of the control step.
+        state: The true state at the end of that step, (13,).
+        estimate: Receives the estimate of that state, (13,).
+    """
     normals = errors.normals[tick % CONTROL_HZ]
     _move_on(errors.gusts, normals[GUSTS:SLIPS])
     copy_into(estimate, state)
@@ -108,13 +123,13 @@ def disturb(errors: Errors, tick: int, state: Array, estimate: Array) -> None:
 
 
 @inner
-def _move_on(wander: Wander, normals: Array) -> None:
+def _move_on(process: GaussMarkov, normals: Array) -> None:
     for i in range(len(normals)):
-        wander.value[i] = wander.kept * wander.value[i] + wander.fresh[i] * normals[i]
+        process.value[i] = process.kept * process.value[i] + process.fresh[i] * normals[i]
 
 
 @kernel
-def _add_noise(noise: Wander, normals: Array, state: Array) -> None:
+def _add_noise(noise: GaussMarkov, normals: Array, state: Array) -> None:
     _move_on(noise, normals)
     put(state, POSITION, plus(vector_at(state, POSITION), 1.0, vector_at(noise.value, 0)))
     put(state, VELOCITY, plus(vector_at(state, VELOCITY), 1.0, vector_at(noise.value, 3)))
@@ -147,6 +162,6 @@ def _add_drift(errors: Errors, normals: Array, state: Array) -> None:
 
 @inner
 def turned(a: Vector, angle: float) -> Vector:
-    """About Z."""
+    """Return the vector `a` rotated about Z by `angle` radians."""
     cos, sin = math.cos(angle), math.sin(angle)
     return a[0] * cos - a[1] * sin, a[0] * sin + a[1] * cos, a[2]

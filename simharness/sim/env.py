@@ -25,13 +25,13 @@ from simharness.sim.config import (
     check_rate,
 )
 from simharness.sim.control_loop import ControlLoop
-from simharness.sim.disturbances import Chance
+from simharness.sim.disturbances import DisturbanceProcess
 from simharness.sim.observations import OBSERVATIONS, Observation, small
 from simharness.sim.presets import as_config, under
 from simharness.sim.rig import load_rig
 from simharness.sim.sensor import Frame, Sensor
 from simharness.sim.stages import Stages
-from simharness.sim.vehicle import as_told
+from simharness.sim.vehicle import nominal_model
 from simharness.sim.viewer import Window
 from simharness.worlds.movers import Traffic
 from simharness.worlds.world import World
@@ -45,7 +45,51 @@ BOUNDS_MARGIN_M = 1.0  # how far past the flight bounds an episode ends
 
 
 class QuadrotorEnv(gym.Env[Observation, Array]):
-    """Fly from the world's start to its goal. docs/simulator.md describes the spaces and the reward."""
+    """A Gymnasium environment in which a quadrotor flies from a world's start to its goal.
+
+    Each step earns the metres by which the straight-line distance to the goal fell. Coming within 0.5 m of
+    the goal earns 10 more. A collision, or going more than 1 m outside the flight bounds, costs 10. All three
+    terminate the episode.
+
+    Args:
+        world: A reference world's name, the path of a mesh or a world file, or a `World`.
+        sensor: A preset's name, a dict of changes to the preset `depth`, or a `SensorConfig`.
+        vehicle: A preset's name, a dict of `vehicle.*` keys, or a `VehicleConfig`.
+        disturbances: A dict of `disturbances.*` keys, or a `Disturbances`.
+        conditions: `"ideal"`, or `"field"` for typical noise, latency, gusts, drift and model errors. Keys
+            that are given in a dict keep their values.
+        action_type: What the four numbers of an action, each from -1 to 1, mean. `"velocity"` is a velocity
+            of ±4 m/s per axis and a yaw rate of ±3 rad/s. `"thrust_torque"` is the total thrust from none to
+            the maximum, then the torques about body X, Y and Z as fractions of the most that the rotors give.
+            `"rotors"` is each rotor's thrust, from none to its maximum.
+        action_hz: The number of steps per simulated second. It must divide 120.
+        observation: `"world"` gives `depth` in metres, the estimated `state`, and the offset to the `goal` in
+            the world frame. `"egocentric"` gives `depth` in 255ths of the range, and the `goal` and the
+            `velocity` in the heading frame, where X is level and forward. Velocity actions are then in that
+            frame too, and the sensor is scaled to 64 columns unless you give its size.
+        observe_depth: Whether observations have `depth`. False skips the rendering.
+        randomize: Whether each reset draws a new start and goal. `layout` and `clutter` may then be lists,
+            for up to 64 worlds.
+        route_m: With `randomize`, the least and the most metres between the start and the goal. The default
+            is (5, 20).
+        max_seconds: The simulated time at which an episode is truncated, or None for no limit.
+        render_mode: `"rgb_array"` for a view from behind the vehicle, `"human"` to show that in a Matplotlib
+            window, or None.
+        physics: `"pybullet"` gives PyBullet every step. Under `"auto"` and `"compiled"`, a faster copy of its
+            integrator takes the steps in which nothing is near the vehicle.
+        rig: In place of `sensor`, the path of a rig file or its list of sensors. Observations come from the
+            first.
+        **world_options: Arguments of `load_world`, such as `layout`, `route`, `start` and `goal`.
+
+    Raises:
+        InputError: If an option is unknown or invalid, or the world cannot be loaded.
+
+    Example:
+        env = gymnasium.make("simharness/Forest-v0", action_type="velocity")
+        observation, info = env.reset(seed=0)
+        observation, reward, terminated, truncated, info = env.step([0.25, 0, 0, 0])
+        env.close()
+    """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 30}  # noqa: RUF012
 
@@ -69,7 +113,6 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         rig: str | Path | Sequence[Any] | None = None,
         **world_options: Any,
     ) -> None:
-        """`world_options` go to `load_world`: `layout`, `route`, `start`, `goal` and so on."""
         if action_type not in ACTION_TYPES:
             raise unknown_name("action_type", action_type, ACTION_TYPES)
         if observation not in OBSERVATIONS:
@@ -108,7 +151,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         self.world, self._physics = self._stage.world, self._stage.physics
         self.airframe = self._physics.airframe
         self.solid_movers = True
-        """If not, they are seen and never touched."""
+        """If False, dynamic obstacles are seen but cannot be hit."""
         self._limits = self.world.bounds + np.array([[-BOUNDS_MARGIN_M], [BOUNDS_MARGIN_M]])
         self._shown = OBSERVATIONS[observation](self._limits, self.sensor_config if observe_depth else None)
         self.observation_space = cast("spaces.Space[Observation]", spaces.Dict(dict(self._shown.boxes)))
@@ -121,7 +164,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
 
     @property
     def time(self) -> float:
-        """Seconds since `reset`."""
+        """The simulated seconds since `reset`."""
         return self._running().tick / CONTROL_HZ
 
     @property
@@ -132,39 +175,62 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
 
     @property
     def estimated_state(self) -> Array:
-        """`state` as the vehicle believes it to be."""
+        """The vehicle's estimate of `state`, with any drift and noise, (13,)."""
         return self._running().estimate.copy()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Hover at the start, facing the goal, or at the `position` and `yaw` of `options`."""
+        """Begin an episode, hovering at the start and facing the goal.
+
+        Args:
+            seed: The seed of the disturbances, the sensor noise, the movers' phases and any random route.
+            options: May give another `position`, (3,) in metres in the world frame, and `yaw`, in radians.
+
+        Returns:
+            The first observation and its info, as `step` gives them.
+
+        Raises:
+            InputError: If an option is unknown or invalid, or `randomize` finds no route.
+        """
         super().reset(seed=seed)
         self._require_open()
         if self._stages.randomize:
             self._stage, self.world = self._stages.draw(self.np_random)
             self._physics = self._stage.physics
         if self._engine == "pybullet":
-            self._physics.forbid_gliding()
+            self._physics.require_pybullet()
         state = self._first_state(options or {})
         wind_seed, drift_seed, self._sensor_seed = self.np_random.integers(2**63, size=3).tolist()
         model, traffic = np.random.default_rng(wind_seed).spawn(2)
         self.traffic = Traffic(self.world.movers, traffic)
-        self.told_airframe = as_told(self.airframe, self._disturbances, model)
+        self.nominal_airframe = nominal_model(self.airframe, self._disturbances, model)
         self._physics.solid_movers = self.solid_movers
         fastest = max((mover.speed for mover in self.world.movers), default=0.0)
         self._physics.reset(state, self.traffic.capsules(0.0), fastest)
-        chance = Chance(self._disturbances, wind_seed, drift_seed, state)
+        process = DisturbanceProcess(self._disturbances, wind_seed, drift_seed, state)
         latency_s = self._disturbances.control_latency_s
-        actions = new_actions(self._action_type, self.told_airframe, chance.first_estimate, latency_s)
+        actions = new_actions(self._action_type, self.nominal_airframe, process.first_estimate, latency_s)
         slowest_s = max(sensor.latency_s for sensor in self.sensor_configs)
-        self._loop = ControlLoop(self._physics, self.traffic, actions, chance, slowest_s)
+        self._loop = ControlLoop(self._physics, self.traffic, actions, process, slowest_s)
         self._frames: dict[int, Frame] = {}
         if self.render_mode == "human":
             self.render()
         return self._observe(self._loop), self._info()
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Apply an action for 1 / `action_hz` seconds.
+
+        Args:
+            action: Four numbers from -1 to 1, whose meaning `action_type` gives. Larger ones are clipped.
+
+        Returns:
+            The observation, the reward, whether the episode terminated, whether it was truncated, and an info
+            dict with `time`, `collided`, `out_of_bounds` and `is_success`.
+
+        Raises:
+            InputError: If the action is not four finite numbers.
+        """
         loop, before = self._running(), self._to_goal()
         self.advance(action)
         info = self._info()
@@ -176,7 +242,11 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         return self._observe(loop), reward, crashed or info["is_success"], is_late, info
 
     def advance(self, action: ArrayLike) -> bool:
-        """The motion of `step`, with no observation or reward. Returns whether the vehicle has collided."""
+        """Apply `action` as `step` does, but with no observation or reward.
+
+        Returns:
+            Whether the vehicle has collided since `reset`.
+        """
         loop, action = self._running(), _as_action(action)
         self._require_open()
         if self._action_type == "velocity":
@@ -191,7 +261,11 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         return self._stage.sensors
 
     def sense(self, index: int = 0) -> Frame:
-        """The frame that arrives at this instant, with and without its faults. `index` picks from a rig."""
+        """Render the frame that arrives at this instant, both with and without the sensor's faults.
+
+        Args:
+            index: The sensor's place in the rig.
+        """
         loop, sensor = self._running(), self._stage.sensors[index]
         if index not in self._frames:
             moment = loop.sensed(sensor.config.latency_s)
@@ -199,11 +273,16 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         return self._frames[index]
 
     def scan(self) -> Scan:
-        """The latest depth observation as a `Scan`, ready for a mapper."""
+        """Return the latest depth observation as a `Scan`, ready for a mapper."""
         self._running()
         return (self._observed if self._observe_depth else self.sense()).scan
 
     def render(self) -> Any:
+        """Draw the view from behind the vehicle.
+
+        Returns:
+            Under `render_mode="rgb_array"`, an RGB image, (360, 480, 3) uint8. Otherwise None.
+        """
         if self.render_mode is None:
             return None
         image = self._stage.view.draw(self.state, self.traffic.capsules(self.time))
@@ -214,6 +293,7 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
         return None
 
     def close(self) -> None:
+        """Disconnect from PyBullet and close any window. The environment cannot be stepped or reset again."""
         self._stages.close()
         self._is_closed = True
         if self._window is not None:
@@ -221,13 +301,16 @@ class QuadrotorEnv(gym.Env[Observation, Array]):
             self._window = None
 
     def allow_touchdown(self, pads: Array) -> None:
-        """Near each of these (P, 3) places, gentle contact with level ground is no collision."""
+        """Let the vehicle touch level ground gently, without a collision, within 1 m of each of the `pads`.
+
+        They are points in the world frame, (P, 3) in metres.
+        """
         self._physics.pads = pads
 
     def begin_scored_flight(self) -> None:
-        """From now on, PyBullet takes every step, unless `physics` is "compiled"."""
+        """Give PyBullet every step from now on, unless `physics` is `"compiled"`."""
         if self._engine != "compiled":
-            self._physics.forbid_gliding()
+            self._physics.require_pybullet()
 
     def _running(self) -> ControlLoop:
         if self._loop is None:

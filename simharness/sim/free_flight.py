@@ -1,6 +1,7 @@
-"""The vehicle's motion while nothing is near enough to touch: PyBullet's scheme, without its cost per call.
+"""The vehicle's motion while nothing is near enough to touch: a compiled copy of PyBullet's integrator.
 
-The two agree to rounding, so a flight does not depend on where one takes over from the other.
+It saves PyBullet's cost per call. The two agree to rounding, so a flight does not depend on where one takes
+over from the other.
 """
 
 import math
@@ -28,36 +29,48 @@ from simharness.sim.vehicle import rotor_loads
 
 MIN_SUBSTEPS = 2
 MAX_SPEED = 100.0  # PyBullet's own limit on each component of velocity (m/s) and of spin (rad/s)
-ROOM_RADIUS, ROOM_LOST = 3, 4
+FREE_RADIUS, FREE_SHRINKAGE = 3, 4
 
 
 class Body(NamedTuple):
+    """The vehicle as the compiled integrator sees it."""
+
     airframe: Airframe
     drag: float
+    """The quadratic body drag, in 1/m."""
     radius: float
     state: Array
     thrusts: Array
     """What the rotors give now, (4,) in N."""
-    room: Array
-    """A ball of places where the vehicle touches nothing: centre, radius, and metres lost each step."""
+    free_ball: Array
+    """A ball of positions at which the vehicle touches nothing, (5,): its centre, its radius, and the metres
+    by which that shrinks each control step as dynamic obstacles move.
+    """
 
 
 @kernel
 def substeps(state: Array, radius: float) -> int:
-    """Of a control step. Half a radius at a time, the sphere cannot pass through a triangle unnoticed."""
+    """Return the number of physics steps in a control step, for a `state` and the vehicle's `radius`.
+
+    Each moves the vehicle by at most half its radius, so it cannot pass through a triangle unnoticed.
+    """
     travel = norm(vector_at(state, VELOCITY)) / CONTROL_HZ
     return max(MIN_SUBSTEPS, math.ceil(2 * travel / radius))
 
 
 @kernel
-def glide(body: Body, commands: Array, wind: Array) -> bool:
-    """Hold thrust commands for one control step. If that would leave the room, stay put and return False."""
-    state, thrusts, room = body.state.copy(), body.thrusts.copy(), body.room
-    room[ROOM_RADIUS] -= room[ROOM_LOST]
+def step_free_flight(body: Body, commands: Array, wind: Array) -> bool:
+    """Hold the thrust `commands`, (4,) in N, for one control step in a `wind`, (3,) in m/s.
+
+    The state and thrusts of `body` change in place. If the step would leave its free ball, they stay as they
+    were and the result is False.
+    """
+    state, thrusts, free_ball = body.state.copy(), body.thrusts.copy(), body.free_ball
+    free_ball[FREE_RADIUS] -= free_ball[FREE_SHRINKAGE]
     count = substeps(state, body.radius)
     seconds = 1 / (CONTROL_HZ * count)
     for _ in range(count):
-        if not norm(plus(vector_at(state, POSITION), -1.0, vector_at(room, 0))) < room[ROOM_RADIUS]:
+        if not norm(plus(vector_at(state, POSITION), -1.0, vector_at(free_ball, 0))) < free_ball[FREE_RADIUS]:
             return False
         force, torque = rotor_loads(body.airframe, body.drag, state, wind, commands, thrusts, seconds)
         _integrate(body.airframe, state, force, torque, seconds)
@@ -68,13 +81,14 @@ def glide(body: Body, commands: Array, wind: Array) -> bool:
 
 @inner
 def copy_into(target: Array, source: Array) -> None:
-    """Assigning to a slice takes seconds to compile."""
+    """Copy `source` to the front of `target`. Assigning to a slice would take seconds to compile."""
     for i in range(len(source)):
         target[i] = source[i]
 
 
 @inner
 def put(values: Array, first: int, vector: Vector) -> None:
+    """Write a 3-`vector` into `values`, from the index `first`."""
     values[first], values[first + 1], values[first + 2] = vector
 
 

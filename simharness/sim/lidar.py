@@ -12,7 +12,18 @@ __all__ = ["Lidar"]
 
 
 class Lidar:
-    """Rows run from the highest beam down, columns from behind through left, ahead and right."""
+    """Renders the range image of one fixed mesh.
+
+    Rows run from the highest beam down. Columns run from behind the sensor through left, ahead and right.
+
+    Args:
+        vertices: The mesh's vertices, (V, 3) in metres.
+        faces: Its triangles, (F, 3).
+        sensor_config: The number of rays, the field of view and the range. No noise is applied.
+
+    Raises:
+        InputError: If the mesh is malformed, or Embree is not installed.
+    """
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike, sensor_config: SensorConfig) -> None:
         self.config = sensor_config
@@ -23,7 +34,11 @@ class Lidar:
         self._scene = embree_scene(vertices - self._centre, faces, robust=True)
 
     def render(self, pose: ArrayLike) -> Array:
-        """Range from a 4×4 sensor-to-world pose: (height, width) float32, +inf no hit, -inf too near."""
+        """Render from the 4×4 sensor-to-world `pose`, or raise InputError if that is not rigid.
+
+        Returns:
+            Ranges in metres, (height, width) float32: +inf where nothing was hit, and -inf where too near.
+        """
         pose = as_pose(pose)
         directions = (self.directions.reshape(-1, 3) @ pose[:3, :3].T).astype(np.float32)
         origins = np.tile((pose[:3, 3] - self._centre).astype(np.float32), (len(directions), 1))

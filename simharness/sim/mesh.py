@@ -8,7 +8,11 @@ from simharness.core.errors import InputError
 
 
 def checked_mesh(vertices: ArrayLike, faces: ArrayLike) -> tuple[Array, Array]:
-    """Vertices (V, 3) float64 and faces (F, 3) int32 that compiled code can index safely."""
+    """Return `vertices` as (V, 3) float64 and `faces` as (F, 3) int32, which compiled code can index safely.
+
+    Raises:
+        InputError: If a shape is wrong, there is no face, or an index is out of range.
+    """
     vertices, faces = as_points(vertices, name="vertices"), np.asarray(faces)
     if faces.ndim != 2 or faces.shape[1] != 3 or faces.dtype.kind not in "iu" or len(faces) == 0:
         raise InputError(f"faces must be integers of shape (F, 3), not {faces.dtype} of shape {faces.shape}")
@@ -18,7 +22,16 @@ def checked_mesh(vertices: ArrayLike, faces: ArrayLike) -> tuple[Array, Array]:
 
 
 def clustered(vertices: Array, faces: Array, run: int) -> tuple[Array, Array]:
-    """`faces` in k-d order, which keeps neighbours together, and a box (2, 3) around each `run` of them."""
+    """Sort a mesh's triangles in k-d tree order, which keeps neighbours together.
+
+    Args:
+        vertices: The mesh's vertices, (V, 3).
+        faces: Its triangles, (F, 3).
+        run: The number of consecutive triangles in each cluster.
+
+    Returns:
+        The sorted faces, and the lower and upper corner of each cluster, (C, 2, 3).
+    """
     from scipy.spatial import cKDTree
 
     centres = (vertices[faces[:, 0]] + vertices[faces[:, 1]] + vertices[faces[:, 2]]) / 3

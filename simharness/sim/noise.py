@@ -14,7 +14,10 @@ PATCH_OFFSET = 0.37  # keeps walls at round coordinates off the faces between pa
 
 
 def corrupt(image: Array, config: SensorConfig, rng: np.random.Generator) -> Array:
-    """A faulty copy of `image`: float32 ranges, +inf for no hit, -inf too near, NaN for a dropout."""
+    """Return a copy of a range `image` with the faults that `config` asks for, drawn from `rng`.
+
+    Both images are float32 metres, with +inf for no hit and -inf for too near. An invalid pixel becomes NaN.
+    """
     normal, uniform = rng.standard_normal(image.shape, np.float32), rng.random(image.shape, np.float32)
     faults = config.noise, config.disparity_step, config.dropout, config.flying_pixels
     faulty = _corrupt(image, normal, uniform, faults, config.min_range, config.max_range)
@@ -28,7 +31,15 @@ def corrupt(image: Array, config: SensorConfig, rng: np.random.Generator) -> Arr
 
 @kernel
 def blank_pixels(image: Array, rays: Array, pose: Array, share: float, seed: int) -> Array:
-    """Those of an exact image that show a blank patch: a seeded `share` of the cubes of a fixed lattice."""
+    """Return a mask of the pixels that show a blank patch. The patches are cubes of a lattice in the world.
+
+    Args:
+        image: Noise-free ranges in multiples of `rays`, (H, W).
+        rays: Each pixel's ray in the sensor frame, (H, W, 3).
+        pose: The true sensor-to-world pose, 4×4.
+        share: The fraction of the cubes that are blank.
+        seed: Decides which cubes those are.
+    """
     blank = np.zeros(image.shape, np.bool_)
     for row in range(image.shape[0]):
         for column in range(image.shape[1]):

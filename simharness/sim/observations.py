@@ -1,4 +1,4 @@
-"""What an agent is shown, and the frame in which its velocities are meant."""
+"""The two observation types, each with the frame in which its velocity actions are meant."""
 
 import math
 from dataclasses import replace
@@ -22,14 +22,19 @@ Observation = dict[str, Array]
 
 
 class InWorld:
-    """Positions are float64, since float32 cannot hold map coordinates."""
+    """Observations in the world frame. Positions are float64, since float32 cannot hold map coordinates.
+
+    Args:
+        limits: The lower and upper corner of the box that an episode stays in, (2, 3) in metres.
+        sensor: The sensor that gives `depth`, or None for no depth.
+    """
 
     def __init__(self, limits: Array, sensor: SensorConfig | None) -> None:
-        """`limits` are the corners of where an episode can go. Without `sensor` there is no depth."""
         self.boxes = self._boxes(limits[0], limits[1], sensor)
         self._reach = sensor.max_range if sensor else math.inf
 
     def observe(self, state: Array, goal: Array, image: Array | None) -> Observation:
+        """Build an observation from the estimated `state`, the (3,) `goal` and the range `image`, if any."""
         states, goals = self.boxes["state"], self.boxes["goal"]
         seen = {
             "state": _within(state, states.low, states.high),
@@ -40,6 +45,7 @@ class InWorld:
         return seen
 
     def in_world(self, velocity_action: Array, state: Array) -> Array:
+        """Return `velocity_action` as it is, whatever the `state`: it is in the world frame already."""
         return velocity_action
 
     def _boxes(self, low: Array, high: Array, sensor: SensorConfig | None) -> dict[str, spaces.Box]:
@@ -54,12 +60,17 @@ class InWorld:
 
 
 class Egocentric(InWorld):
-    """In the heading frame: X level and forward, Y left, Z up. Learners take only bytes for an image."""
+    """Observations in the heading frame, where X is level and forward, Y left and Z up.
+
+    Depth is scaled to bytes, since learning libraries take nothing else for an image.
+    """
 
     def in_world(self, velocity_action: Array, state: Array) -> Array:
+        """Rotate `velocity_action` into the world frame, by the heading of the estimated `state`."""
         return _from_heading(velocity_action, state)
 
     def observe(self, state: Array, goal: Array, image: Array | None) -> Observation:
+        """Build an observation from the estimated `state`, the (3,) `goal` and the range `image`, if any."""
         to_goal, velocity = _in_heading(state, goal, self.boxes["goal"].high)
         seen = {"goal": to_goal, "velocity": velocity}
         if image is not None:
@@ -82,7 +93,7 @@ OBSERVATIONS: dict[str, type[InWorld]] = {"world": InWorld, "egocentric": Egocen
 
 
 def small(sensor: SensorConfig) -> SensorConfig:
-    """The same field with fewer rays."""
+    """Return the `sensor` scaled to `SMALL_WIDTH` columns, with the same field of view."""
     height = max(round(sensor.height * SMALL_WIDTH / sensor.width), 1)
     return replace(sensor, width=SMALL_WIDTH, height=height)
 
@@ -115,7 +126,7 @@ def _in_bytes(image: Array, reach: float) -> Array:
 
 @inner
 def _valid(value: np.float32, most: np.float32) -> np.float32:
-    """NaN, an invalid pixel, becomes 0."""
+    """Clip a range to between 0 and `most`. NaN, an invalid pixel, becomes 0."""
     value = value if value > 0 else np.float32(0)
     return value if value < most else most
 
@@ -128,7 +139,7 @@ def _yaw(state: Array) -> float:
 
 @kernel
 def _in_heading(state: Array, goal: Array, farthest: Array) -> tuple[Array, Array]:
-    """The way to the goal and the velocity, each within its box."""
+    """Return the offset to the goal and the velocity in the heading frame, each clipped to its box."""
     yaw, way, velocity = _yaw(state), np.empty(3, np.float32), np.empty(3, np.float32)
     ahead = turned(plus(vector_at(goal, 0), -1.0, vector_at(state, POSITION)), -yaw)
     moving = turned(vector_at(state, VELOCITY), -yaw)

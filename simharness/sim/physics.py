@@ -16,20 +16,20 @@ from simharness.core.vectors import Vector, axes_at, to_body
 from simharness.mappers.truth.queries import fill_offsets
 from simharness.mappers.truth.tree import Tree
 from simharness.sim.config import CONTROL_HZ, GRAVITY, VehicleConfig
-from simharness.sim.free_flight import ROOM_RADIUS, Body, glide, substeps
+from simharness.sim.free_flight import FREE_RADIUS, Body, step_free_flight, substeps
 from simharness.sim.pieces import Pieces
 from simharness.sim.vehicle import URDF, load_airframe, rotor_loads
 from simharness.worlds.movers import gaps
 
 PAD_M, TOUCHDOWN_MPS, LEVEL = 1.0, 0.75, 0.9  # near a pad, slow contact with level ground is no collision
-SPARE_M = 0.1  # of mesh loaded beyond a step's travel, for what the step accelerates
+LOAD_MARGIN_M = 0.1  # the mesh is loaded this far beyond a step's travel, to allow for acceleration
 TOUCHABLE_M = 1.5  # PyBullet is told of movers this near, which is more than a control step can cover
 NEAR_M, NEAR_RADII = 0.02, 0.1  # their sum is wider than the gaps at which PyBullet begins to track a contact
 
 
 @cache
 def import_pybullet() -> Any:
-    """PyBullet, without the build banner that its C code prints on import."""
+    """Import PyBullet without the build banner that its C code prints."""
     stderr = os.dup(2)
     try:
         with open(os.devnull, "wb") as nowhere:
@@ -41,9 +41,16 @@ def import_pybullet() -> Any:
 
 
 class Physics:
-    """One PyBullet client. It works relative to `origin`; `state` is in world coordinates.
+    """The vehicle and a mesh in one PyBullet client. Its `state` is in world coordinates.
 
-    Given the mesh's `tree`, it leaves the steps that can touch nothing to `glide`, until `forbid_gliding`.
+    Args:
+        vertices: The mesh's vertices, (V, 3) in metres.
+        faces: Its triangles, (F, 3).
+        vehicle: The quadrotor.
+        origin: The point of the world that is PyBullet's origin, (3,).
+        body_drag: The quadratic drag, in 1/m.
+        tree: The mesh's bounding volume hierarchy. With it, `step_free_flight` takes the steps in which
+            nothing can be touched, until `require_pybullet` is called.
     """
 
     def __init__(
@@ -61,7 +68,7 @@ class Physics:
         self.state, self.thrusts, self.collided = np.zeros(13), np.zeros(4), False
         self.body = Body(self.airframe, float(body_drag), self._radius, self.state, self.thrusts, np.zeros(5))
         """It shares `state` and `thrusts`, which change in place."""
-        self._may_glide = tree is not None
+        self._may_skip_pybullet = tree is not None
         self._in_bullet = np.full(13, np.nan)  # the state after its last step
         self._capsules, self._mover_speed, self.solid_movers = np.empty((0, 5)), 0.0, True
         self._movers: dict[int, int] = {}  # the bodies of those that are near
@@ -77,17 +84,23 @@ class Physics:
 
     def __reduce__(self) -> tuple[type, tuple, dict]:
         """A copy gets a client of its own."""
-        kept = "state", "thrusts", "body", "collided", "pads", "_mover_speed", "_may_glide"
+        kept = "state", "thrusts", "body", "collided", "pads", "_mover_speed", "_may_skip_pybullet"
         return Physics, self._arguments, {name: vars(self)[name] for name in kept}
 
     def reset(self, state: Array, capsules: Array | None = None, mover_speed: float = 0.0) -> None:
-        """Place the vehicle, its rotors at hover thrust, among movers that never pass `mover_speed`."""
+        """Place the vehicle with its rotors at hover thrust, and set `collided` if it touches anything.
+
+        Args:
+            state: Position, quaternion, world velocity and body rates, (13,).
+            capsules: The dynamic obstacles, as (M, 5) rows of centre, radius and axis length.
+            mover_speed: A speed that none of them ever exceeds, in m/s.
+        """
         self.state[:], self.thrusts[:] = state, self.airframe.mass * GRAVITY / 4
         self._capsules, self._mover_speed = np.empty((0, 5)) if capsules is None else capsules, mover_speed
         self._in_bullet[:], self.collided = np.nan, False
         while self._movers:  # the next episode's have other sizes
             self._bullet.removeBody(self._movers.popitem()[1], self._client)
-        if self._measure_room() > 0:
+        if self._measure_free_ball() > 0:
             return
         self._update_bullet()
         self.collided = any(
@@ -96,19 +109,22 @@ class Physics:
             for contact in self._bullet.getClosestPoints(self._body, piece, 0.0, physicsClientId=self._client)
         )
 
-    def forbid_gliding(self) -> None:
-        """From now on, PyBullet takes every step."""
-        self._may_glide, self.body.room[ROOM_RADIUS] = False, 0.0
+    def require_pybullet(self) -> None:
+        """Give PyBullet every step from now on."""
+        self._may_skip_pybullet, self.body.free_ball[FREE_RADIUS] = False, 0.0
 
     def place_movers(self, capsules: Array) -> None:
-        """Where they are for the next step, as (M, 5) rows. Contact does not move them."""
+        """Set the dynamic obstacles' `capsules`, (M, 5), for the next step. Contact does not move them."""
         self._capsules = capsules
 
     def step(self, commands: Array, wind: Array) -> None:
-        """Hold rotor thrust commands, (4,) in N, for one control step. `collided` stays set once it is."""
-        if self._measure_room() > 0 and glide(self.body, commands, wind):
+        """Hold the thrust `commands`, (4,) in N, for one control step in a `wind`, (3,) in m/s.
+
+        After a collision, `collided` stays set until `reset`.
+        """
+        if self._measure_free_ball() > 0 and step_free_flight(self.body, commands, wind):
             return
-        self.body.room[ROOM_RADIUS] = 0.0
+        self.body.free_ball[FREE_RADIUS] = 0.0
         self._update_bullet()
         count = substeps(self.state, self._radius)
         seconds = 1 / (CONTROL_HZ * count)
@@ -119,9 +135,9 @@ class Physics:
             )
             self._integrate(*loads)
 
-    def _measure_room(self) -> float:
-        """How far the vehicle can go from here with no contact, less what movers may take each step."""
-        if self._tree is None or not self._may_glide:
+    def _measure_free_ball(self) -> float:
+        """Centre the body's free ball on the vehicle. Returns how far that can move with no contact."""
+        if self._tree is None or not self._may_skip_pybullet:
             return 0.0
         position, offsets = self.state[:QUATERNION], np.empty((1, 3))
         fill_offsets(self._tree.ctypes.data, position[None], offsets)
@@ -129,18 +145,18 @@ class Physics:
         if len(self._capsules):
             nearest = min(nearest, gaps(position, self._capsules).min())
         radius = nearest - (1 + NEAR_RADII) * self._radius - NEAR_M
-        self.body.room[:] = *position.tolist(), radius, self._mover_speed / CONTROL_HZ
+        self.body.free_ball[:] = *position.tolist(), radius, self._mover_speed / CONTROL_HZ
         return radius
 
     def _update_bullet(self) -> None:
-        """Give it the vehicle, if that has moved without it, and what lies around."""
+        """Give PyBullet the vehicle's state, if that changed in free flight, and the obstacles around it."""
         state, bullet, client = self.state, self._bullet, self._client
         if state.tolist() != self._in_bullet.tolist():
             position, spin = state[:QUATERNION] - self._origin, pose_of(state)[:3, :3] @ state[RATES:]
             bullet.resetBasePositionAndOrientation(self._body, position, state[QUATERNION:VELOCITY], client)
             bullet.resetBaseVelocity(self._body, state[VELOCITY:RATES], spin, client)
         travel = math.hypot(*state[VELOCITY:RATES].tolist()) / CONTROL_HZ
-        self._pieces.cover(state[:QUATERNION], 2 * (self._radius + travel) + SPARE_M)
+        self._pieces.cover(state[:QUATERNION], 2 * (self._radius + travel) + LOAD_MARGIN_M)
         if len(self._capsules) or self._movers:
             self._load_movers_nearby()
 

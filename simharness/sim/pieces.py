@@ -18,7 +18,15 @@ _LENDING = threading.Lock()
 
 
 class Pieces:
-    """A mesh in one client, which works relative to `origin`."""
+    """A mesh that is loaded into one PyBullet client in pieces, as they are needed.
+
+    Args:
+        vertices: The mesh's vertices, (V, 3) in metres.
+        faces: Its triangles, (F, 3).
+        origin: The point of the world that is PyBullet's origin, (3,).
+        bullet: The `pybullet` module.
+        client: The client's id.
+    """
 
     def __init__(self, vertices: Array, faces: Array, origin: Array, bullet: Any, client: int) -> None:
         self._vertices, self._faces = checked_mesh(vertices, faces)
@@ -26,10 +34,10 @@ class Pieces:
         self._loaded_at, self._loaded_m = [0.0] * 3, 0.0
         self._shapes: dict[int, int] = {}
         self.bodies: dict[int, int] = {}
-        """Of the pieces that are loaded."""
+        """The PyBullet body of each piece that is loaded."""
 
     def cover(self, position: Array, metres: float) -> None:
-        """Have all of the mesh within `metres` loaded."""
+        """Load all of the mesh within `metres` of the (3,) `position`, and unload the pieces that are far."""
         if math.dist(position.tolist(), self._loaded_at) + metres <= self._loaded_m:
             return
         self._loaded_at, self._loaded_m = position.tolist(), metres + LOAD_AHEAD_M
@@ -70,7 +78,7 @@ def _lists() -> tuple[list[list[float]], list[list[float]], list[int]]:
 
 @contextmanager
 def _lent_lists(vertices: Array, indices: Array) -> Iterator[tuple[list[list[float]], list[int]]]:
-    """PyBullet never lets go of a mesh's lists, one for each vertex, so it is always given the same ones."""
+    """Lend a mesh as Python lists. PyBullet never frees those that it is given, so the same are reused."""
     with _LENDING:
         rows, points, corners = _lists()
         points[:], corners[:] = rows[: len(vertices)], indices.tolist()

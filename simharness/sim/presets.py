@@ -67,7 +67,17 @@ FIELD_DISTURBANCES: dict[str, Any] = {
 def under(
     conditions: str, sensor: SensorConfig, disturbances: Disturbances, kept: Collection[str] = ()
 ) -> tuple[SensorConfig, Disturbances]:
-    """With what `conditions` switches on. A key stays as it is if it is on already, or is `kept` by name."""
+    """Return copies of a sensor and its disturbances with the keys of some conditions switched on.
+
+    Args:
+        conditions: One of `CONDITIONS`. `ideal` returns the configs themselves.
+        sensor: The sensor. A key that is already non-zero keeps its value.
+        disturbances: The disturbances, for which the same holds.
+        kept: Keys, such as `sensor.noise`, that keep their values even if those are zero.
+
+    Raises:
+        InputError: If the conditions are unknown.
+    """
     if conditions not in CONDITIONS:
         raise unknown_name("conditions", conditions, CONDITIONS)
     if conditions == "ideal":
@@ -84,7 +94,11 @@ def under(
 
 
 def as_config(schema: type[Config], value: Any, name: str) -> Config:
-    """A checked copy of a config, given as itself, a dict of changes, None, or a preset's name."""
+    """Return a checked instance of the dataclass `schema`, or raise InputError.
+
+    `value` is an instance to copy, a dict of changes to the defaults, None or a preset's name. `name` is the
+    config group, such as `sensor`.
+    """
     presets: Mapping[str, Any] = {"sensor": SENSORS, "vehicle": VEHICLES}.get(name, {})  # type: ignore[assignment]
     if presets and isinstance(value, str):
         if value not in presets:

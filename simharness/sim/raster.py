@@ -22,6 +22,8 @@ CORNERS, SIDEWAYS, TOP, BOTTOM, LIMITS, PLANE, BATCH_ROWS = 0, 9, 10, 11, 12, 24
 
 
 class View(NamedTuple):
+    """A pinhole camera at `eye`, with its image size in pixels and its far plane in metres."""
+
     eye: Vector
     u: Vector
     """With `v` and `z`, it takes a world offset from `eye` to (column × z, row × z, z)."""
@@ -34,7 +36,15 @@ class View(NamedTuple):
 
 @inner
 def draw_batch(batch: Any, count: int, view: View, pixels: Array) -> None:
-    """`pixels` is the flat image, then the transposed one, then eight more that are left as they are."""
+    """Draw triangles into the z-buffer.
+
+    Args:
+        batch: `BATCH_ROWS` rows of `BATCH` numbers, flat. The corners' rows must be filled in.
+        count: The number of triangles in the batch.
+        view: The camera.
+        pixels: Inverse depths: the flat image, then the transposed one, then eight of padding that are left
+            as they are.
+    """
     for i in range(count):
         _set_up(batch, i, view)
     for i in range(count):
@@ -47,7 +57,7 @@ def draw_batch(batch: Any, count: int, view: View, pixels: Array) -> None:
 
 @inlined
 def _set_up(batch: Any, i: int, view: View) -> None:
-    """It has no branch that could not be a choice between two values."""
+    """Fill in the rows of triangle `i`. Each branch only selects a value, so that this can be vectorised."""
     a, b, c = _projected(batch, 0, i, view), _projected(batch, 3, i, view), _projected(batch, 6, i, view)
     per_z = 1 / a[2], 1 / b[2], 1 / c[2]
     is_ahead = _least(a[2], b[2], c[2]) > 1e-6
@@ -153,7 +163,7 @@ def _four(batch: Any, first: int, i: int) -> tuple[float, float, float, float]:
 
 @inlined
 def _higher(a: float, b: float) -> float:
-    """One instruction, which `max` is not. A NaN gives `b`."""
+    """Return the larger number, or `b` if there is a NaN. Unlike `max`, it compiles to one instruction."""
     return a if a > b else b
 
 

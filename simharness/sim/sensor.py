@@ -27,6 +27,8 @@ NO_MOVERS = np.empty((0, 5))
 
 
 class Moment(NamedTuple):
+    """A control step, with the true and the estimated state at that step, each (13,)."""
+
     tick: int
     state: Array
     estimate: Array
@@ -34,22 +36,26 @@ class Moment(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
+    """One reading of a sensor: what the vehicle gets, and the ground truth for scoring."""
+
     scan: Scan
-    """What the vehicle gets: with the sensor's faults, at the pose that it believes it has."""
+    """What the vehicle gets: the scan with the sensor's faults, at the estimated pose."""
     exact: Scan
-    """Without faults, at the true pose, and silent where movers show. It is `scan` if they do not differ."""
+    """The scan without faults, at the true pose, with no reading where a dynamic obstacle shows. It is the
+    same object as `scan` if they do not differ.
+    """
     image: Array
     """The ranges behind `scan`, (height, width): +inf no hit, -inf too near, NaN invalid."""
     time: float
-    """When it was taken."""
+    """The simulated second at which it was taken."""
     whole: Scan
-    """`exact` with the movers in it; the same object if none shows."""
+    """`exact` with the dynamic obstacles in it. It is the same object if none shows."""
     movers: Array
-    """Where they were, as (M, 5) capsules."""
+    """The dynamic obstacles at that time, as (M, 5) capsules."""
 
 
 def mount_of(config: SensorConfig) -> Array:
-    """From the frame of the sensor's scans to the body, 4×4."""
+    """Return the 4×4 pose from the frame of a sensor's scans to the body frame, given its `config`."""
     cos, sin = math.cos(math.radians(config.tilt)), math.sin(math.radians(config.tilt))
     tilted = np.array([[cos, 0, -sin, 0], [0, 1, 0, 0], [sin, 0, cos, 0], [0, 0, 0, 1]])
     placed = np.eye(4)
@@ -59,7 +65,15 @@ def mount_of(config: SensorConfig) -> Array:
 
 
 class Sensor:
-    """`index` is its place in a rig of several, which its scans then carry as their `sensor`."""
+    """A simulated camera or LiDAR in one mesh, with its mounting and its faults.
+
+    Args:
+        vertices: The mesh's vertices, (V, 3) in metres.
+        faces: Its triangles, (F, 3).
+        config: The sensor's settings.
+        tree: The mesh's bounding volume hierarchy, if there is one already.
+        index: Its place in a rig of several, which its scans then carry as their `sensor`.
+    """
 
     def __init__(
         self,
@@ -79,7 +93,10 @@ class Sensor:
         self._reach = config.max_range * float(np.linalg.norm(self._rays, axis=2).max())
 
     def capture(self, moment: Moment, traffic: Traffic, seed: int) -> Frame:
-        """Its faults depend only on `seed` and the tick, not on the frames before."""
+        """Render the frame of a `moment`, among the dynamic obstacles of `traffic`.
+
+        Its faults depend only on `seed`, the sensor's index and the control step, and not on earlier frames.
+        """
         config, device, time = self.config, self._device, moment.tick / CONTROL_HZ
         pose = _mounted(moment.state, self._mount)
         movers = traffic.capsules(time) if len(traffic) else NO_MOVERS
@@ -104,11 +121,14 @@ class Sensor:
         return Frame(scan, exact, image, time, whole, movers)
 
     def still(self, pose: Array) -> Scan:
-        """What it sees of the mesh alone, without faults, from its own 4×4 pose."""
+        """Return a scan of the static mesh alone, without faults, from the sensor's own 4×4 `pose`."""
         return self._scan(self._device.render(pose), pose)
 
     def may_show(self, pose: Array, point: Array, radius: float) -> bool:
-        """Whether a ball at a (3,) point could be in its range and field, from its own 4×4 pose."""
+        """Return whether a ball could be in range and in the field of view, whatever lies in between.
+
+        `pose` is the sensor's own, 4×4. The ball is at the (3,) `point`, and its `radius` is in metres.
+        """
         local = (point - pose[:3, 3]) @ pose[:3, :3]
         if np.linalg.norm(local) > self._reach + radius:
             return False

@@ -29,7 +29,7 @@ DRAWN = ("layout", "clutter")  # the options that may be lists
 
 @dataclass
 class Stage:
-    """One mesh, and what is built from it."""
+    """One mesh, with the physics, the sensors and the route sampler that are built from it."""
 
     world: World
     physics: Physics
@@ -38,6 +38,7 @@ class Stage:
 
     @cached_property
     def sensors(self) -> list[Sensor]:
+        """The sensors in this mesh, in the order of `sensor_configs`."""
         world, is_rig = self.world, len(self.sensor_configs) > 1
         return [
             Sensor(world.vertices, world.faces, config, world.field.tree, index if is_rig else None)
@@ -46,6 +47,7 @@ class Stage:
 
     @cached_property
     def view(self) -> ChaseView:
+        """The camera that `render` draws with."""
         return ChaseView(self.world.vertices, self.world.faces, self.physics.airframe.scale)
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -53,7 +55,18 @@ class Stage:
 
 
 class Stages:
-    """One for each layout and clutter, made when it is first needed."""
+    """A `Stage` for each combination of layout and clutter, each built when it is first needed.
+
+    Args:
+        world: A reference world's name, a file's path, or a `World`.
+        options: Arguments of `load_world`. With `randomize`, `layout` and `clutter` may be lists.
+        randomize: Whether each episode draws its own stage and route.
+        route_m: The least and the most metres between a drawn start and goal, or None for `ROUTE_M`.
+        rig: The sensors, the vehicle, and its quadratic drag in 1/m.
+
+    Raises:
+        InputError: If an option is unknown or does not suit the others.
+    """
 
     def __init__(
         self,
@@ -63,7 +76,6 @@ class Stages:
         route_m: ArrayLike | None,
         rig: tuple[list[SensorConfig], VehicleConfig, float],
     ) -> None:
-        """`options` are `load_world`'s, and `rig` ends with the body's drag."""
         _check(world, options, randomize)
         if route_m is not None and not randomize:
             raise InputError("route_m applies only with randomize=True")
@@ -84,13 +96,14 @@ class Stages:
         return self._made[index]
 
     def draw(self, rng: np.random.Generator) -> tuple[Stage, World]:
-        """An episode's stage, and its world with a new start, goal and movers."""
+        """Draw an episode's stage from `rng`, and its world with a new start, goal and dynamic obstacles."""
         stage = self[int(rng.integers(len(self._choices)))]
         assert stage.routes is not None
         movers = self._options["movers"], self._options["mover_speed"]
         return stage, stage.routes.draw(rng, self._lengths, *movers)
 
     def close(self) -> None:
+        """Disconnect every PyBullet client."""
         for stage in self._made.values():
             stage.physics.close()
 

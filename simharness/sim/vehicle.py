@@ -21,7 +21,11 @@ URDF_RADIUS_M = 0.2
 
 
 def load_airframe(config: VehicleConfig) -> Airframe:
-    """Our URDF's vehicle at the configured mass and size, but for what the config says itself."""
+    """Build the airframe that `config` describes. What it leaves out is scaled from the bundled URDF.
+
+    Raises:
+        InputError: If the user's URDF is unsuitable, or the rotors do not fit within the radius.
+    """
     ours, scale = _our_vehicle(), config.radius / URDF_RADIUS_M
     mass, inertia, rotors = (
         config.mass,
@@ -53,7 +57,7 @@ def _our_vehicle() -> Rotorcraft:
 
 
 def _users_vehicle(path: str) -> Rotorcraft:
-    """The mixer shares thrust equally, so each rotor needs its opposite across the centre of mass."""
+    """Read a user's vehicle. The mixer shares thrust equally, so each rotor needs one opposite it."""
     vehicle = read_rotorcraft(Path(path).expanduser())
     check_inertia(vehicle.inertia, f"{path}: its inertia")
     places = vehicle.rotors[:, :2]
@@ -63,26 +67,33 @@ def _users_vehicle(path: str) -> Rotorcraft:
     return vehicle
 
 
-def as_told(airframe: Airframe, config: Disturbances, rng: np.random.Generator) -> Airframe:
-    """What the controller takes the vehicle to be."""
+def nominal_model(airframe: Airframe, config: Disturbances, rng: np.random.Generator) -> Airframe:
+    """Return the controller's model: the true `airframe` with the errors of `config`, drawn from `rng`."""
     bounds = config.mass_error, config.thrust_error, config.drag_error, *[config.inertia_error] * 3
     mass, thrust, drag, *inertia = (1 + np.array(bounds) * rng.uniform(-1, 1, 6)).tolist()
-    told = airframe._replace(
+    nominal = airframe._replace(
         mass=airframe.mass * mass, inertia=airframe.inertia * inertia, drag=airframe.drag * drag
     )
-    # Nobody believes that a vehicle which flies cannot lift itself.
-    least = min(airframe.max_thrust, 1.1 * told.mass * GRAVITY / 4)
-    return told._replace(max_thrust=max(airframe.max_thrust * thrust, least * max(mass, 1)))
+    # The model always has enough thrust to lift its own mass, since the vehicle is known to fly.
+    least = min(airframe.max_thrust, 1.1 * nominal.mass * GRAVITY / 4)
+    return nominal._replace(max_thrust=max(airframe.max_thrust * thrust, least * max(mass, 1)))
 
 
 def check_limits(vehicle: VehicleConfig, body_drag: float, v_max: float, a_max: float) -> None:
-    """Refuse a speed or an acceleration that the rotors could not give even in level flight."""
-    spare = GRAVITY * math.sqrt(vehicle.thrust_to_weight**2 - 1)
+    """Raise InputError for a limit that the rotors could not reach even in level flight.
+
+    Args:
+        vehicle: The quadrotor.
+        body_drag: The quadratic drag, in 1/m.
+        v_max: The speed limit, in m/s.
+        a_max: The acceleration limit, in m/s².
+    """
+    available = GRAVITY * math.sqrt(vehicle.thrust_to_weight**2 - 1)
     cause = f"with vehicle.thrust_to_weight={vehicle.thrust_to_weight:g}"
-    if a_max > spare:
-        raise InputError(f"limits.a_max={a_max:g} cannot be flown: {cause} the most is {spare:.3g} m/s²")
-    if vehicle.drag * v_max + body_drag * v_max**2 > spare:
-        most = 2 * spare / (vehicle.drag + math.sqrt(vehicle.drag**2 + 4 * body_drag * spare))
+    if a_max > available:
+        raise InputError(f"limits.a_max={a_max:g} cannot be flown: {cause} the most is {available:.3g} m/s²")
+    if vehicle.drag * v_max + body_drag * v_max**2 > available:
+        most = 2 * available / (vehicle.drag + math.sqrt(vehicle.drag**2 + 4 * body_drag * available))
         raise InputError(f"limits.v_max={v_max:g} cannot be flown: {cause}, drag allows {most:.3g} m/s")
 
 
@@ -96,7 +107,21 @@ def rotor_loads(
     thrusts: Array,
     seconds: float,
 ) -> tuple[Vector, Vector]:
-    """Move `thrusts` (4,) towards `commands`; return the world force and torque meanwhile, gravity aside."""
+    """Advance the rotors' first-order lag by one physics step.
+
+    Args:
+        airframe: The true airframe.
+        body_drag: The quadratic drag, in 1/m.
+        state: The true state, (13,).
+        wind: The air's velocity in the world frame, (3,) in m/s.
+        commands: The thrusts that are asked for, (4,) in N. They are clipped to what a rotor can give.
+        thrusts: The present thrusts, (4,) in N, which move towards the commands in place.
+        seconds: The length of the step.
+
+    Returns:
+        The mean force in N and torque in N·m over the step, in the world frame. They include drag but not
+        gravity.
+    """
     response = lag_response(airframe.motor_lag, seconds)
     mean_response = 1 - response * airframe.motor_lag / seconds
     lift, torque = 0.0, (0.0, 0.0, 0.0)

@@ -23,13 +23,21 @@ LIGHT = np.array([0.35, 0.45, 0.82])
 
 
 class ChaseView:
+    """A camera that follows the vehicle through the mesh of `vertices`, (V, 3), and `faces`, (F, 3).
+
+    `scale` is the vehicle's size as a multiple of the bundled URDF's.
+    """
+
     def __init__(self, vertices: Array, faces: Array, scale: float) -> None:
         self._world = DepthCamera(vertices, faces, VIEW)
         self._vehicle = DepthCamera(*_vehicle_mesh(scale), VIEW)
         self._seat = SEAT * scale
 
     def draw(self, state: Array, movers: Array) -> Array:
-        """An RGB image, (360, 480, 3) uint8. The vehicle shows through whatever would hide it."""
+        """Draw the vehicle in its true `state` among the (M, 5) capsules of `movers`, as (360, 480, 3) uint8.
+
+        The vehicle shows through whatever would hide it.
+        """
         pose = pose_of(at_rest(state[:QUATERNION], yaw_of(state)))
         pose[:3, 3] += pose[:3, :3] @ self._seat
         pose = pose @ OPTICAL_TO_BODY
@@ -61,6 +69,7 @@ class Window:
             logging.getLogger(__name__).warning("render_mode='human' found no display; use 'rgb_array'")
 
     def show(self, image: Array) -> None:
+        """Show an RGB `image` in place of the last."""
         if self._picture is None:
             axes = self._figure.add_axes((0, 0, 1, 1))
             axes.set_axis_off()
@@ -71,6 +80,7 @@ class Window:
             self._figure.canvas.flush_events()
 
     def close(self) -> None:
+        """Close the window."""
         from matplotlib import pyplot
 
         pyplot.close(self._figure)

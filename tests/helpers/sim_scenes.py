@@ -39,12 +39,12 @@ def world_of(mesh, start=(0, 0, 1), goal=(4, 0, 1), offset=(0, 0, 0), reach=50.0
 
 def disturbed(config, seed, states):
     """The errors after one true state a control step, and the estimate of each."""
-    from simharness.sim.disturbances import Chance, disturb
+    from simharness.sim.disturbances import DisturbanceProcess, disturb
 
-    chance, estimates = Chance(config, seed, seed, states[0]), np.empty((len(states), 13))
-    estimates[0] = chance.first_estimate
+    process, estimates = DisturbanceProcess(config, seed, seed, states[0]), np.empty((len(states), 13))
+    estimates[0] = process.first_estimate
     for tick, state in enumerate(states[1:]):
         if tick % 120 == 0:
-            chance.draw_a_second()
-        disturb(chance.errors, tick, state, estimates[tick + 1])
-    return chance.errors, estimates
+            process.draw_a_second()
+        disturb(process.errors, tick, state, estimates[tick + 1])
+    return process.errors, estimates

@@ -14,7 +14,7 @@ from simharness.sim.env import QuadrotorEnv
 from simharness.sim.pilot import Pilot
 from simharness.sim.presets import SENSORS, VEHICLES, under
 from simharness.sim.sensor import Moment, Sensor
-from simharness.sim.vehicle import as_told
+from simharness.sim.vehicle import nominal_model
 from simharness.worlds.movers import Traffic
 
 OPEN = world_of(box([-99, -99, -60.2], [99, 99, -60]))
@@ -114,9 +114,9 @@ def test_a_late_controller_obeys_a_setpoint_that_much_later():
 )
 def test_each_error_of_the_model_fills_its_range_and_touches_nothing_else(key, part):
     true, wrong = default_airframe(), Disturbances(**{f"{key}_error": 0.2})
-    told = [as_told(true, wrong, np.random.default_rng(seed)) for seed in range(200)]
+    nominal = [nominal_model(true, wrong, np.random.default_rng(seed)) for seed in range(200)]
     for name in ("mass", "max_thrust", "inertia", "drag"):
-        errors = np.array([getattr(each, name) for each in told]) / getattr(true, name) - 1
+        errors = np.array([getattr(each, name) for each in nominal]) / getattr(true, name) - 1
         assert [errors.min(), errors.max()] == pytest.approx(np.array([-0.2, 0.2]) * (name == part), abs=0.01)
 
 
@@ -145,10 +145,10 @@ def test_quadratic_drag_gives_the_terminal_speed():
 def test_a_wrong_model_sags_by_its_error_over_the_gain():
     for seed in range(3):
         with Pilot(OPEN, disturbances=Disturbances(mass_error=0.1, thrust_error=0.1), seed=seed) as pilot:
-            true, told = pilot.env.airframe, pilot.env.told_airframe
+            true, nominal = pilot.env.airframe, pilot.env.nominal_airframe
             heights = pilot.fly(np.tile([0, 0, 1, *np.zeros(11)], (900, 1)))[:, 2] - 1
-        surplus = told.mass / true.mass * true.max_thrust / told.max_thrust - 1
-        assert told.mass != true.mass and abs(told.mass / true.mass - 1) <= 0.1
+        surplus = nominal.mass / true.mass * true.max_thrust / nominal.max_thrust - 1
+        assert nominal.mass != true.mass and abs(nominal.mass / true.mass - 1) <= 0.1
         # The position gain is 25 /s²; the integral takes a little off the peak, and in the end all of it.
         assert heights[np.abs(heights).argmax()] == pytest.approx(0.78 * surplus * GRAVITY / 25, rel=0.2)
         assert abs(heights[-1]) < 1e-3

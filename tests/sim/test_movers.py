@@ -91,8 +91,8 @@ def test_drawn_movers_cross_the_route_and_keep_out_of_walls_and_ends(name):
     world = load_world(name, movers=6, mover_speed=1.0)
     capsules = Traffic(world.movers, np.random.default_rng(0)).capsules(np.arange(0, 45, 0.05))
     axes = capsules[..., None, :3] + np.linspace(-0.5, 0.5, 13)[:, None] * capsules[..., None, 4:] * [0, 0, 1]
-    room_left = world.field.distance(axes.reshape(-1, 3)).reshape(axes.shape[:3]) - capsules[..., 3:4]
-    assert room_left.min() > 0
+    clearance = world.field.distance(axes.reshape(-1, 3)).reshape(axes.shape[:3]) - capsules[..., 3:4]
+    assert clearance.min() > 0
     assert min(gaps(end, capsules).min() for end in (world.start, world.goal)) > 1.3
     speeds = np.linalg.norm(np.diff(capsules[..., :3], axis=0), axis=2).max(axis=0) / 0.05
     assert (speeds <= 1 + 1e-9).all() and (speeds >= 0.5).all()

@@ -88,14 +88,14 @@ def test_free_flight_is_pybullet_s_own_motion_through_tumbles_and_bounces(speed,
     ours, theirs = (physics_in(room, [0, 0, 0], only_bullet=only) for only in (False, True))
     for physics in (ours, theirs):
         physics.reset(np.array([0, 0, 0, 0, 0, 0, 1, speed, 0, -speed, spin, -spin, spin / 2], float))
-    glided = 0
+    free_steps = 0
     for _ in range(100):
         commands, wind = rng.uniform(0, 7, 4), rng.normal(size=3)
         ours.step(commands, wind), theirs.step(commands, wind)
         np.testing.assert_allclose(ours.state, theirs.state, rtol=0, atol=1e-8)
         assert ours.collided == theirs.collided
-        glided += ours.body.room[3] > 0
-    assert glided > 20 and ours.collided == (speed < 99)
+        free_steps += ours.body.free_ball[3] > 0
+    assert free_steps > 20 and ours.collided == (speed < 99)
 
 
 def test_the_mixer_gives_up_yaw_before_tilt():
