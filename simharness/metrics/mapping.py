@@ -19,11 +19,23 @@ def surface_metrics(
     threshold: float = 0.1,
     scored: Callable[[Array], Array] | None = None,
 ) -> dict[str, float]:
-    """Compare points on the mapped surface, (N, 3), with points on the true one, (M, 3).
+    """Compare the mapped surface with the true one, each given as points.
 
-    Means are taken over at most 100,000 points of each set, each against all of the other set. An empty map
-    of a surface that exists has a recall and F1 of 0, and no precision or distances. `scored` gives a mask
-    of the points that count; the others serve only as their neighbours.
+    Means are taken over at most 100,000 points of each set, each against all of the other set.
+
+    Args:
+        predicted_points: Points on the mapped surface, (N, 3) in metres.
+        true_points: Points on the true surface, (M, 3), in the same frame.
+        threshold: The distance in metres within which a point counts towards precision or recall.
+        scored: Gives a mask of the points that count. The others serve only as their neighbours.
+
+    Returns:
+        The `map/` precision, recall, F1, accuracy, completion, completion ratio and chamfer distance. An
+        empty map has a recall and F1 of 0, and no precision or distances. With no true point, the result is
+        empty.
+
+    Raises:
+        InputError: If the points are malformed, or the threshold is not positive.
     """
     predicted, true = (
         as_points(predicted_points, name="predicted_points"),
@@ -54,10 +66,21 @@ def sdf_metrics(
     predicted_gradients: ArrayLike | None = None,
     true_gradients: ArrayLike | None = None,
 ) -> dict[str, float]:
-    """Compare distances, (N,), and the directions of gradients, (N, 3), at the same points.
+    """Compare a map's distances, and the directions of its gradients, with the true ones at the same points.
 
-    A predicted gradient of zero counts as a right angle, the mean error of a guess. Points whose true
-    gradient is zero have no direction to compare.
+    Args:
+        predicted: The map's distances, (N,) in metres.
+        true: The true distances, (N,) in metres.
+        predicted_gradients: The map's gradients, (N, 3), of any length. One of zero counts as a right angle,
+            which is the mean error of a guess.
+        true_gradients: The true gradients, (N, 3). One of zero has no direction, and is left out.
+
+    Returns:
+        The mean absolute errors of distance and, if both gradients are given, of direction: over all points,
+        those within 0.2 m of the surface, and the rest. Also the 99th percentile of the overestimate.
+
+    Raises:
+        InputError: If the lengths differ, or a value is not finite.
     """
     true = as_series(true, "true")
     errors = as_series(predicted, "predicted", len(true)) - true
@@ -76,14 +99,36 @@ def sdf_metrics(
 
 
 def coverage_metrics(errors: ArrayLike, known: Array) -> dict[str, float]:
-    """From errors in distance, (N,), and a mask of those at which the map gave a distance at all."""
+    """Score how much of the space a map knows, and its error there.
+
+    Args:
+        errors: The map's distances less the true ones, (N,) in metres.
+        known: A mask of the points at which the map gave a distance at all, (N,).
+
+    Returns:
+        `map/coverage` and, if any point is known, `map/sdf_mae_known_m`.
+
+    Raises:
+        InputError: If the lengths differ, or an error is not finite.
+    """
     errors = as_series(errors, "errors", len(known))
     metrics = {"map/coverage": float(known.mean())} if len(known) else {}
     return metrics | ({"map/sdf_mae_known_m": float(np.abs(errors[known]).mean())} if known.any() else {})
 
 
 def update_metrics(seconds: ArrayLike) -> dict[str, float]:
-    """From the time that each frame took. The rate is frames over total time, so slow ones count in full."""
+    """Score a mapper's speed.
+
+    Args:
+        seconds: The time that each frame took, (N,).
+
+    Returns:
+        `map/update_hz`, `map/update_p99_ms` and `map/frames`. The rate is the number of frames over their
+        total time, so slow frames count in full.
+
+    Raises:
+        InputError: If the times are not a finite series.
+    """
     times = as_series(seconds, "seconds")
     if not len(times):
         return {}
@@ -92,12 +137,25 @@ def update_metrics(seconds: ArrayLike) -> dict[str, float]:
 
 
 def heldout_metrics(distances: ArrayLike) -> dict[str, float]:
-    """From the map's distances at measured surface points that it was not given."""
+    """Score a map without ground truth.
+
+    Args:
+        distances: The map's distances at measured surface points that it was not given, (N,) in metres.
+
+    Returns:
+        `map/heldout_error_m`, which is the median of their absolute values.
+
+    Raises:
+        InputError: If the distances are not a finite series.
+    """
     values = as_series(distances, "distances")
     return {"map/heldout_error_m": float(np.median(np.abs(values)))} if len(values) else {}
 
 
 def as_series(values: ArrayLike, name: str, length: int | None = None) -> Array:
+    """Return `values` as a finite 1-D array of any given `length`, or raise InputError that
+    mentions `name`.
+    """
     series = as_numbers(values, name)
     if series.ndim != 1 or length not in (None, len(series)):
         raise InputError(f"{name} must have shape ({'N' if length is None else length},), not {series.shape}")
@@ -107,7 +165,7 @@ def as_series(values: ArrayLike, name: str, length: int | None = None) -> Array:
 
 
 def at_most(points: Array, count: int) -> Array:
-    """A fixed random choice of rows, in their order."""
+    """Return at most `count` rows of `points`, in their order. The choice is random, but always the same."""
     if len(points) <= count:
         return points
     return points[np.sort(np.random.default_rng(0).choice(len(points), count, replace=False))]

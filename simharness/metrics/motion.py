@@ -15,12 +15,32 @@ NEAR_MISS_M = 0.05
 
 
 def path_length(points: ArrayLike) -> float:
-    """The length of a polyline, (N, dim)."""
+    """Measure a polyline.
+
+    Args:
+        points: Its corners, (N, dim) in metres.
+
+    Returns:
+        Its length in metres.
+
+    Raises:
+        InputError: If the points are malformed.
+    """
     return float(np.linalg.norm(np.diff(_as_rows(points, "points"), axis=0), axis=1).sum())
 
 
 def corridor_metrics(corridor: ArrayLike) -> dict[str, float]:
-    """From bubbles as centre and radius, (M, dim + 1)."""
+    """Summarise a safe flight corridor.
+
+    Args:
+        corridor: Its bubbles, as rows of centre and radius, (M, dim + 1) in metres.
+
+    Returns:
+        The number of bubbles, and their mean and least radius, as `corridor/` metrics.
+
+    Raises:
+        InputError: If the rows are malformed.
+    """
     radii = _as_rows(corridor, "corridor")[:, -1]
     if not len(radii):
         return {}
@@ -32,9 +52,18 @@ def corridor_metrics(corridor: ArrayLike) -> dict[str, float]:
 
 
 def flight_metrics(flight: ArrayLike, clearance: ArrayLike) -> dict[str, float]:
-    """From the rows of flight.csv, (K, 13), and each row's distance to the true mesh, (K,).
+    """Score a flight's tracking error, clearance, duration and speed.
 
-    Speed is that of the flown positions, not of the reference.
+    Args:
+        flight: The rows of flight.csv, (K, 13): the time, the true position, and the reference's position,
+            velocity and acceleration.
+        clearance: Each row's distance to the nearest true obstacle, (K,) in metres.
+
+    Returns:
+        Those `flight/` metrics. Speed is that of the flown positions, and not of the reference.
+
+    Raises:
+        InputError: If a shape is wrong, or the times do not increase.
     """
     rows = as_points(flight, FLIGHT_COLUMNS, "flight")
     clearance = as_series(clearance, "clearance", len(rows))
@@ -60,7 +89,15 @@ def flight_metrics(flight: ArrayLike, clearance: ArrayLike) -> dict[str, float]:
 def ride_metrics(
     flight: Array, believed: Array, gaps: Array, goal: Array, collided: bool
 ) -> dict[str, float]:
-    """From the rows of flight.csv, the estimated positions, and the gaps left around the hull."""
+    """Score a flight's control error, drift, distance from the goal, length, jerk and near misses.
+
+    Args:
+        flight: The rows of flight.csv, (K, 13), evenly spaced in time.
+        believed: The estimated positions, (K, 3) in metres.
+        gaps: The distances from the vehicle's hull to the nearest obstacle, (K,) in metres.
+        goal: The goal, (3,) in metres.
+        collided: Whether the last row is a contact. That counts towards neither jerk nor near misses.
+    """
     flown, reference = flight[:, 1:4], flight[:, 4:7]
     near = np.append(gaps < NEAR_MISS_M, collided)  # an approach that ends in contact was no miss
     near[-2] |= collided
@@ -80,9 +117,14 @@ def ride_metrics(
 
 
 def conduct_metrics(flight: Array, bounds: Array, v_max: float, a_max: float) -> dict[str, float]:
-    """Whether a flight kept its rules, from the true positions alone: setpoints can claim anything.
+    """Score how well a flight kept to its limits, from the true positions alone: setpoints can claim
+    anything.
 
-    The rows of flight.csv, (K, 13), are evenly spaced in time.
+    Args:
+        flight: The rows of flight.csv, (K, 13), evenly spaced in time.
+        bounds: The flight bounds, (2, 3) in metres.
+        v_max: The speed limit, in m/s.
+        a_max: The acceleration limit, in m/s².
     """
     flown = flight[:, 1:4]
     metrics = {"flight/outside_bounds_m": outside(flown, bounds).max()}
@@ -101,22 +143,23 @@ def conduct_metrics(flight: Array, bounds: Array, v_max: float, a_max: float) ->
 
 
 def sustained_speed(flight: Array) -> float:
-    """The most that the vehicle truly flew in any one second, in m/s, from the rows of flight.csv."""
+    """Return the farthest that a `flight`, as rows of time and position, went in any one second, in m/s."""
     flown = np.append(0, np.linalg.norm(np.diff(flight[:, 1:4], axis=0), axis=1).cumsum())
     return float((flown - np.interp(flight[:, 0] - 1, flight[:, 0], flown)).max())
 
 
 def is_over_limit(sustained_mps: float, v_max: float) -> bool:
+    """Return whether the speed `sustained_mps` exceeds the limit `v_max` by both 10% and 0.2 m/s."""
     return sustained_mps > max(OVER_LIMIT * v_max, v_max + OVER_LIMIT_MPS)
 
 
 def outside(points: Array, bounds: Array) -> Array:
-    """Each point's distance from a box; 0 inside it."""
+    """Return the distance of each of the (..., 3) `points` from the (2, 3) box `bounds`, or 0 inside it."""
     return np.linalg.norm(points - np.clip(points, *bounds), axis=-1)
 
 
 def compute_metrics(observe_seconds: Array, update_seconds: Array) -> dict[str, float]:
-    """From the duration of each call to a navigator."""
+    """Score a navigator's computing time, from each call's `observe_seconds` and `update_seconds`."""
     if not len(observe_seconds) or not len(update_seconds):
         return {}
     seconds = {

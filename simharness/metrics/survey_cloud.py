@@ -13,9 +13,15 @@ BATCH = 100_000
 
 
 class SurveyCloud(Field):
-    """Each point stands for a small disc in its neighbours' plane, so the gaps between them are no error.
+    """The unsigned distance to a surveyed surface.
 
-    Distances have no sign.
+    Each point stands for a small disc in its neighbours' plane, so the gaps between points count as no error.
+
+    Args:
+        points: The survey, (N, 3) in metres.
+
+    Raises:
+        InputError: If there are fewer than `NEIGHBOURS` points.
     """
 
     def __init__(self, points: ArrayLike) -> None:
@@ -28,22 +34,27 @@ class SurveyCloud(Field):
 
     @property
     def extent(self) -> Array:
+        """The lower and upper corner of the cloud, (2, 3)."""
         return np.stack([self._tree.mins, self._tree.maxes])
 
     @property
     def spacing(self) -> float:
-        """The side of the square of surface that a typical point stands for."""
+        """The side, in metres, of the square of surface that a typical point stands for."""
         reach = self._tree.query(at_most(self.points, 5000), NEIGHBOURS)[0][:, -1]
         return float(np.median(reach) * np.sqrt(np.pi / (NEIGHBOURS - 1)))
 
     def normals(self, points: Array) -> tuple[Array, Array]:
-        """Of the planes fitted around (N, 3) points: unit normals of either sign, and the patches' radii."""
+        """Fit a plane to the cloud around each of the (N, 3) `points`.
+
+        Returns:
+            Unit normals of either sign, (N, 3), and the radii of the patches that were fitted, (N,).
+        """
         gaps, rows = self._tree.query(points, NEIGHBOURS)
         patches = self.points[rows] - self.points[rows].mean(axis=1, keepdims=True)
         return np.linalg.eigh(patches.transpose(0, 2, 1) @ patches)[1][:, :, 0], gaps[:, -1]
 
     def closest(self, points: ArrayLike) -> tuple[Array, Array]:
-        """For (N, 3) points: distances (N,) and the closest points of the surface (N, 3)."""
+        """Return the distances of (N, 3) `points` to the surface, (N,), and its closest points, (N, 3)."""
         points = as_points(points)
         found = self.points[self._tree.query(points)[1]]
         for at in range(0, len(points), BATCH):
@@ -55,8 +66,10 @@ class SurveyCloud(Field):
         return np.linalg.norm(points - found, axis=1), found
 
     def distance(self, points: ArrayLike) -> Array:
+        """Return the unsigned distances of (N, 3) `points` to the surface, (N,) in metres."""
         return self.closest(points)[0]
 
     def gradient(self, points: ArrayLike) -> Array:
+        """Return unit vectors from the surface towards the (N, 3) `points`, or zero for a point on it."""
         distances, found = self.closest(points)
         return (as_points(points) - found) / np.maximum(distances, 1e-12)[:, None]

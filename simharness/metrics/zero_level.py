@@ -1,4 +1,4 @@
-"""Scoring where a field is zero, more finely than two clouds of samples can."""
+"""Scores a field's zero level set directly, which is finer than comparing two clouds of samples."""
 
 from collections.abc import Mapping
 
@@ -14,10 +14,14 @@ THRESHOLDS = {"5cm": 0.05, "2cm": 0.02}
 
 
 def onto_zero_level(field: Field, points: Array) -> tuple[Array, Array]:
-    """Follow the gradient from (N, 3) points to the surface: where they end, and the distances left there.
+    """Move (N, 3) `points` along the gradient of a `field` to its surface.
 
-    A step counts only if it halves the distance. The first try trusts the value, as is right for a true
-    distance even at the crease of an unsigned one. The second is Newton's, for a field of another slope.
+    A step counts only if it halves the distance. The first try moves by the field's value, which is right for
+    a true distance, even at the crease of an unsigned one. The second is Newton's step, for a field of
+    another slope.
+
+    Returns:
+        Where the points end, (N, 3), and the absolute distances left there, (N,), or infinity where unknown.
     """
     points, values = points.copy(), field.distance(points)
     moving = np.flatnonzero(field.knows(values))
@@ -40,7 +44,8 @@ def onto_zero_level(field: Field, points: Array) -> tuple[Array, Array]:
 
 
 def across(offsets: Array, normals: Array) -> Array:
-    """How far (N, 3) offsets lead off a surface with these unit normals, if they stay near along it.
+    """Return the lengths of (N, 3) `offsets` along unit surface `normals`, or in full if they run far
+    sideways.
 
     A map whose surface is separate points, as a grid's is, would otherwise be marked down for their spacing.
     """
@@ -51,7 +56,16 @@ def across(offsets: Array, normals: Array) -> Array:
 def fine_surface_metrics(
     to_truth: Array, to_map: Array, thresholds: Mapping[str, float] = THRESHOLDS
 ) -> dict[str, float]:
-    """From the distances of mapped surface points to the true surface, and of true ones to the mapped."""
+    """Score a map's surface at small thresholds.
+
+    Args:
+        to_truth: The distances from mapped surface points to the true surface, (N,) in metres.
+        to_map: The distances from true surface points to the mapped surface, (M,) in metres.
+        thresholds: The distances in metres to score at, by the suffix that their metrics get.
+
+    Returns:
+        `map/f1_*`, `map/recall_*` and, unless the map is empty, `map/precision_*` for each threshold.
+    """
     metrics: dict[str, float] = {}
     for name, threshold in thresholds.items() if len(to_map) else ():
         recall = float(np.mean(to_map < threshold))
@@ -63,4 +77,5 @@ def fine_surface_metrics(
 
 
 def f1(precision: float, recall: float) -> float:
+    """Return the harmonic mean of `precision` and `recall`, or 0 if both are 0."""
     return 2 * precision * recall / (precision + recall) if precision + recall else 0.0

@@ -1,4 +1,4 @@
-"""The way between two points whose tightest spot is the roomiest."""
+"""The widest path between two points: the one whose least clearance is greatest."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from simharness.core.arrays import Array
 from simharness.mappers.truth import Truth
-from simharness.worlds.lattice import cheapest_way, clearance_between, subdivided, way_back
+from simharness.worlds.lattice import cheapest_path, clearance_between, path_to_root, subdivided
 
 NODES = 60_000
 MIN_SPACING_M = 0.3
@@ -16,10 +16,16 @@ TRIES = 10  # random points around each tight spot, per round
 
 
 def narrowest(field: Truth, bounds: Array, ends: Array, known: Array | None = None) -> float:
-    """The clearance of the widest way found between `ends`, (2, 3), within `bounds`; 0 without one.
+    """Return the least clearance along the widest path found, in metres, or 0 if none is found.
 
-    That way exists, so the true value is no less. A lattice chooses among the gaps. It can miss one narrower
-    than its spacing, so a `known` way, (N, 3), is tried too.
+    That path exists, so the true value is no less. A lattice chooses among the gaps, and can miss one that is
+    narrower than its spacing.
+
+    Args:
+        field: The true distance field.
+        bounds: The box that the path stays in, (2, 3).
+        ends: The start and the goal, (2, 3).
+        known: A path between them to try as well, (N, 3), in case the lattice misses its gaps.
     """
     size = bounds[1] - bounds[0]
     spacing = max(float(np.cbrt(size.prod() / NODES)), MIN_SPACING_M)
@@ -27,30 +33,31 @@ def narrowest(field: Truth, bounds: Array, ends: Array, known: Array | None = No
         spacing *= 1.1
     nodes = bounds[0] + np.indices(shape).reshape(3, -1).T * size / (shape - 1)
     points = np.vstack([ends, _centred(field, nodes, bounds, spacing)])
-    width, way = _widest(points, field.distance(points), _lattice_edges(shape, points))
-    width = _widened(field, bounds, way, spacing) if width else 0.0
+    width, path = _widest(points, field.distance(points), _lattice_edges(shape, points))
+    width = _widened(field, bounds, path, spacing) if width else 0.0
     if known is not None and width < max(spacing, _least_distance(field, known)):
         width = max(width, _widened(field, bounds, known, MIN_SPACING_M))
     return width
 
 
-def _least_distance(field: Truth, way: Array) -> float:
-    return float(field.distance(subdivided(way, 0.05)).min())
+def _least_distance(field: Truth, path: Array) -> float:
+    return float(field.distance(subdivided(path, 0.05)).min())
 
 
-def _widened(field: Truth, bounds: Array, way: Array, spacing: float) -> float:
-    """The clearance of `way` once ever finer clouds of points have centred it in the gaps that it takes."""
-    ends, rng = way[[0, -1]], np.random.default_rng(0)
-    width, most = _least_distance(field, way), field.distance(ends).min()
+def _widened(field: Truth, bounds: Array, path: Array, spacing: float) -> float:
+    """Return the clearance of `path` once ever finer clouds of points have centred it in its gaps."""
+    ends, rng = path[[0, -1]], np.random.default_rng(0)
+    width, most = _least_distance(field, path), field.distance(ends).min()
     while True:
         spacing *= 0.7
-        way = subdivided(way, spacing)
-        tight = way[field.distance(way) < width + 2 * spacing]
-        tight = tight[np.unique(tight // spacing, axis=0, return_index=True)[1]]  # or the clouds would breed
+        path = subdivided(path, spacing)
+        tight = path[field.distance(path) < width + 2 * spacing]
+        # Keep one point in each cell, or the clouds would multiply with every round.
+        tight = tight[np.unique(tight // spacing, axis=0, return_index=True)[1]]
         cloud = np.repeat(tight, min(TRIES, NODES // max(len(tight), 1)), axis=0)
-        points = np.vstack([ends, way, np.clip(cloud + rng.normal(0, spacing / 2, cloud.shape), *bounds)])
+        points = np.vstack([ends, path, np.clip(cloud + rng.normal(0, spacing / 2, cloud.shape), *bounds)])
         edges = KDTree(points).query_pairs(1.001 * spacing, output_type="ndarray")
-        width, way = _widest(points, field.distance(points), edges)
+        width, path = _widest(points, field.distance(points), edges)
         if not 0 < width < most - 1e-4 or spacing < FINEST_M:
             return width
 
@@ -78,20 +85,22 @@ def _lattice_edges(shape: Array, points: Array) -> Array:
 
 
 def _widest(points: Array, distances: Array, edges: Array) -> tuple[float, Array]:
-    """The clearance of the widest way along `edges` from the first point to the second, and that way."""
+    """Return the clearance of the widest path along `edges` from the first point to the second, and that
+    path.
+    """
     tails, heads = edges.T.astype(np.int32)  # before SciPy 1.17.1, the spanning tree takes no wider indices
     lengths = np.linalg.norm(points[tails] - points[heads], axis=1)
-    room = clearance_between(distances[tails], distances[heads], lengths)
+    clearance = clearance_between(distances[tails], distances[heads], lengths)
 
     def graph(costs: Array, kept: Array) -> coo_array:
         return coo_array((costs[kept], (tails[kept], heads[kept])), shape=(len(points),) * 2)
 
-    tree = minimum_spanning_tree(graph(-room, room > 1e-6))  # the widest way always lies in it
+    tree = minimum_spanning_tree(graph(-clearance, clearance > 1e-6))  # the widest path always lies in it
     parents = breadth_first_order(tree, 0, directed=False)[1]
     if parents[1] < 0:
         return 0.0, points[:0]
-    nodes = way_back(parents, 1)
+    nodes = path_to_root(parents, 1)
     width = -float((tree + tree.T)[nodes[:-1], nodes[1:]].max())
-    # Of the ways as wide, one that keeps clear wherever it can leaves the fewest spots to centre.
-    costs = (lengths + lengths.mean() / 4 + 1e-9) / (np.abs(room - width) + 1e-3)
-    return width, points[cheapest_way(graph(costs, room >= width), 0, 1)]
+    # Of the paths as wide, one that keeps clear wherever it can leaves the fewest spots to centre.
+    costs = (lengths + lengths.mean() / 4 + 1e-9) / (np.abs(clearance - width) + 1e-3)
+    return width, points[cheapest_path(graph(costs, clearance >= width), 0, 1)]

@@ -1,4 +1,4 @@
-"""Where to keep what takes seconds to work out from a world."""
+"""The disk cache for what takes seconds to compute from a world."""
 
 import hashlib
 import zipfile
@@ -16,7 +16,14 @@ from simharness.worlds.world import World
 
 
 def cache_file(kind: str, world: World, settings: list[float], suffix: str) -> Path:
-    """Named after all that the content depends on, the code that works it out included."""
+    """Return a cache path that is named after all that its content depends on, the source code included.
+
+    Args:
+        kind: The subfolder, such as `surveys`.
+        world: The world that the content is computed from. Its movers and waypoints are not hashed.
+        settings: Any other numbers that the content depends on.
+        suffix: The file's extension, with its dot.
+    """
     digest = hashlib.sha256(_code() + repr(settings).encode())
     for name in ("vertices", "faces", "bounds", "start", "goal", "via", "survey", "visits"):
         array = getattr(world, name)
@@ -26,7 +33,10 @@ def cache_file(kind: str, world: World, settings: list[float], suffix: str) -> P
 
 
 def cached_mesh(make: Callable[..., tuple[Array, Array]], *settings: object) -> tuple[Array, Array]:
-    """The vertices and faces of `make(*settings)`, whose `repr` must say all that they depend on."""
+    """Return the vertices and faces of `make(*settings)`, from the cache if they are there.
+
+    The name of `make` and the `repr` of the settings must say all that the mesh depends on.
+    """
     digest = hashlib.sha256(_code() + repr((make.__name__, settings)).encode())
     path = cache_dir("meshes", digest.hexdigest()[:32] + ".npz")
     vertices, faces = cached_arrays(path, ("vertices", "faces"), lambda: make(*settings))
@@ -34,7 +44,9 @@ def cached_mesh(make: Callable[..., tuple[Array, Array]], *settings: object) -> 
 
 
 def cached_arrays(path: Path, names: Sequence[str], make: Callable[[], Sequence[Array]]) -> Sequence[Array]:
-    """The arrays of these names in a file, or else those of `make()`, which are then kept there."""
+    """Return the arrays with these `names` from the file at `path`, or else call `make` and
+    store its arrays.
+    """
     damage = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile
     with suppress(*damage), path.open("rb") as file, np.load(file) as arrays:
         return [arrays[name] for name in names]

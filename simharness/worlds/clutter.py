@@ -6,32 +6,41 @@ from simharness.core.arrays import Array
 from simharness.mappers.truth import Truth
 from simharness.worlds.generators import build
 from simharness.worlds.generators.shapes import Shapes
-from simharness.worlds.lattice import Lattice, cheapest_way, clearance_between, subdivided
+from simharness.worlds.lattice import Lattice, cheapest_path, clearance_between, subdivided
 
 MAX_CLUTTER = 10.0
-PASSAGE_M = 0.45  # the clearance of the way that is kept from start to goal
+PASSAGE_M = 0.45  # the clearance of the path that is kept from start to goal
 CLEARING_M = 1.2  # kept around each of the two
 BLOCKED_COST = 1e4  # metres of detour that are preferred to one through an obstacle
 STEP_M = 0.1
 
 
 def cluttered(name: str, layout: int, clutter: float, route: dict[str, Array]) -> tuple[Array, Array]:
-    """The mesh with `clutter` times its obstacles. `route` has the reference bounds, start and goal.
+    """Generate a reference world's mesh with a multiple of its obstacles.
 
-    Raising the clutter only adds obstacles, but for the few that are left out to keep a way open.
+    Raising the clutter only adds obstacles, but for the few that are left out to keep a path open.
+
+    Args:
+        name: The reference world.
+        layout: The seed of its generator.
+        clutter: The factor by which the number of obstacles is scaled.
+        route: The world's own `bounds`, `start` and `goal`.
+
+    Returns:
+        Vertices in metres, (V, 3), and triangles, (F, 3).
     """
-    shapes, more = build(name, layout)
+    shapes, extra = build(name, layout)
     own, rng = len(shapes.obstacles), np.random.default_rng([layout, 1])
     if clutter <= 1:
         return shapes.mesh(without=rng.permutation(own)[round(clutter * own) :])
-    for _ in range(round((clutter - 1) * more.per_clutter)):
+    for _ in range(round((clutter - 1) * extra.per_clutter)):
         with shapes.obstacle():
-            more.add(rng)
+            extra.add(rng)
     return with_a_way(shapes, np.arange(own, len(shapes.obstacles)), route)
 
 
 def with_a_way(shapes: Shapes, added: Array, route: dict[str, Array]) -> tuple[Array, Array]:
-    """Leave out as few obstacles as will open a way with `PASSAGE_M` of clearance.
+    """Leave out as few obstacles as will open a path with `PASSAGE_M` of clearance.
 
     Args:
         shapes: The world's structure and its obstacles.
@@ -44,19 +53,23 @@ def with_a_way(shapes: Shapes, added: Array, route: dict[str, Array]) -> tuple[A
     ends = np.stack([route["start"], route["goal"]])
     crowding = _within(shapes, added, ends, CLEARING_M)
     plain, full = Truth(*shapes.mesh(without=added), ends), Truth(*shapes.mesh(without=crowding), ends)
-    way = _least_blocked_way(Lattice(plain, route["bounds"], PASSAGE_M), full, ends)
-    tight = way[full.distance(way) < PASSAGE_M]
+    path = _least_blocked_path(Lattice(plain, route["bounds"], PASSAGE_M), full, ends)
+    tight = path[full.distance(path) < PASSAGE_M]
     return shapes.mesh(without=[*crowding, *_within(shapes, added, tight, PASSAGE_M)])
 
 
-def _least_blocked_way(lattice: Lattice, full: Truth, ends: Array) -> Array:
-    """Close points along the way through `lattice` that meets the least of `full`'s obstacles."""
+def _least_blocked_path(lattice: Lattice, full: Truth, ends: Array) -> Array:
+    """Return closely spaced points on the path through `lattice` that meets the least of
+    `full`'s obstacles.
+    """
     distances, edges = full.distance(lattice.points), lattice.graph.tocoo()
     lengths = np.linalg.norm(lattice.points[edges.row] - lattice.points[edges.col], axis=1)
-    room = clearance_between(distances[edges.row], distances[edges.col], lengths)
-    edges.data = edges.data * (1 + BLOCKED_COST * np.maximum(PASSAGE_M - room, 0))
+    clearance = clearance_between(distances[edges.row], distances[edges.col], lengths)
+    edges.data = edges.data * (1 + BLOCKED_COST * np.maximum(PASSAGE_M - clearance, 0))
     first, last = (int(np.linalg.norm(lattice.points - end, axis=1).argmin()) for end in ends)
-    return subdivided(np.vstack([ends[0], lattice.points[cheapest_way(edges, first, last)], ends[1]]), STEP_M)
+    return subdivided(
+        np.vstack([ends[0], lattice.points[cheapest_path(edges, first, last)], ends[1]]), STEP_M
+    )
 
 
 def _within(shapes: Shapes, obstacles: Array, points: Array, reach: float) -> list[int]:

@@ -1,4 +1,4 @@
-"""What a forward-looking camera sees of the reachable space from each station and heading."""
+"""What a forward-looking camera sees of the reachable space from each roadmap station and heading."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,7 +16,16 @@ EXTRA_SIDE_WORTH = 0.15  # of seeing a target at all
 
 
 class Coverage:
-    """Views are sets of bits in an integer: one per target and side that it is seen from."""
+    """The visibility of sample points from the stations of a roadmap.
+
+    A view is a set of bits in an integer, with one bit for each target and each side that it is seen from.
+
+    Args:
+        vertices: The mesh's vertices, (V, 3) in metres.
+        faces: Its triangles, (F, 3).
+        stations: The camera positions, (S, 3).
+        targets: Samples of the reachable space, (T, 3).
+    """
 
     def __init__(self, vertices: Array, faces: Array, stations: Array, targets: Array) -> None:
         self.count = len(targets)
@@ -34,7 +43,7 @@ class Coverage:
         self._views: dict[tuple[int, int], int] = {}
 
     def view(self, station: int, yaw: float) -> int:
-        """What is seen from a station, facing `yaw` radians."""
+        """Return the view from the `station` with this index, facing `yaw` radians."""
         key = station, round(yaw / (2 * np.pi) * HEADINGS) % HEADINGS
         if key not in self._views:
             rays = slice(self._first[station], self._first[station + 1])
@@ -45,7 +54,9 @@ class Coverage:
         return self._views[key]
 
     def score(self, views: int) -> float:
-        """The share of targets seen, plus a little for each further side that they are seen from."""
+        """Return the fraction of the targets in the union `views`, plus a little for each
+        further side seen.
+        """
         any_side = 0
         for side in range(SIDES):
             any_side |= views >> (side * self.count)
@@ -54,7 +65,11 @@ class Coverage:
 
 
 def cast_rays(vertices: Array, faces: Array, origins: Array, rays: Array) -> Array:
-    """How many times its own length each ray runs before it meets the mesh, (N,); vast if it never does."""
+    """Cast (N, 3) `rays` from (N, 3) `origins` at the mesh of `vertices` and `faces`.
+
+    Returns:
+        How many times its own length each ray runs before it hits, (N,). That is huge if it never does.
+    """
     centre = vertices.mean(axis=0)  # Embree works in single precision
     scene = embree_scene(vertices - centre, faces)
     return scene.run((origins - centre).astype(np.float32), rays.astype(np.float32), query="DISTANCE")

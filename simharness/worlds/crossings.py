@@ -1,4 +1,4 @@
-"""Lays out `env.movers`: walkers and balls whose paths cross the shortest way from start to goal."""
+"""Lays out `env.movers`: walkers and balls whose paths cross the shortest path from start to goal."""
 
 import math
 
@@ -34,10 +34,21 @@ def crossing_movers(
     seed: tuple[int, ...],
     bounded: Field | None = None,
 ) -> list[Mover]:
-    """Every other one is a walker, if the route anywhere comes low enough to meet one.
+    """Lay out dynamic obstacles across a world's route.
 
-    Each has its own random numbers, so asking for more leaves the first ones as they were. `bounded` is the
-    world's `bounded_field`, if that is at hand.
+    Every other one is a walker, if the route anywhere comes low enough to meet one. Each has its own random
+    stream, so asking for more leaves the first ones as they were.
+
+    Args:
+        world: The world, with its start and goal.
+        count: The number of obstacles.
+        top_speed: Each moves at between half of this and all of it, in m/s.
+        clearance: The clearance of the route that they cross, in metres.
+        seed: The seed of their paths, speeds and sizes.
+        bounded: The world's `bounded_field`, if there is one already.
+
+    Raises:
+        InputError: If there is no route, or no space for an obstacle away from the start and the goal.
     """
     route, movers = _route(world, bounded or bounded_field(world), clearance), []
     for index in range(count):
@@ -54,7 +65,7 @@ def crossing_movers(
 
 
 def _route(world: World, field: Field, clearance: float) -> Array:
-    """Points along the way, `STEP_M` apart."""
+    """Return points along the shortest path through the world's route, `STEP_M` apart."""
     legs = [world.start[None]]
     for index, goal in enumerate(world.route[1:]):
         plan = BubbleStar().plan(field, legs[-1][-1], goal, clearance)
@@ -87,22 +98,22 @@ def _crossing(
     rises = np.linspace(-height / 2, height / 2, math.ceil(height / (2 * STEP_M)) + 1)
     allowed = _is_allowed(world, places, radius, height, clearance)
     with world.field.compiled() as field:
-        first, last = (_last_with_room(field, places, allowed, rises, radius, way) for way in (-1, 1))
+        first, last = (_last_clear(field, places, allowed, rises, radius, direction) for direction in (-1, 1))
     if not first < middle < last or (last - first) * STEP_M < LEAST_LENGTH_M:
         return None
     return Mover(places[[first, last]], speed, radius, height, phase=None)
 
 
 def _is_allowed(world: World, places: Array, radius: float, height: float, clearance: float) -> Array:
-    """For (N, 3) centres: clear of both ends, and in bounds."""
+    """Return which of the (N, 3) capsule centres are in bounds and clear of both the start and the goal."""
     capsules = np.column_stack([places, np.tile([radius, height], (len(places), 1))])
-    room = gaps(np.stack([world.start, world.goal]), capsules).min(axis=0) >= clearance + ENDS_GAP_M
-    return room & ((places >= world.bounds[0]) & (places <= world.bounds[1]))[:, :2].all(axis=1)
+    is_clear = gaps(np.stack([world.start, world.goal]), capsules).min(axis=0) >= clearance + ENDS_GAP_M
+    return is_clear & ((places >= world.bounds[0]) & (places <= world.bounds[1]))[:, :2].all(axis=1)
 
 
 @kernel
 def _drop_to_ground(field: FieldHandle, point: Array, most: float) -> float:
-    """In half steps; infinite if it is `most` or more."""
+    """Return the height of `point` above the ground, to half a step, or infinity if it is `most` or more."""
     step, halves = STEP_M / 2, 0
     while halves < math.ceil(most / step):
         distance = query(field, point[0], point[1], point[2] - halves * step)
@@ -113,23 +124,25 @@ def _drop_to_ground(field: FieldHandle, point: Array, most: float) -> float:
 
 
 @kernel
-def _last_with_room(
-    field: FieldHandle, places: Array, allowed: Array, rises: Array, radius: float, way: int
+def _last_clear(
+    field: FieldHandle, places: Array, allowed: Array, rises: Array, radius: float, direction: int
 ) -> int:
-    """Going one `way` from the middle place, while the axis is clear of the mesh and a walker has ground.
+    """Return the index of the last place, in a `direction` of ±1 from the middle, that a capsule can reach.
 
-    A distance changes by no more than the step, so each of `rises` is asked again only if that may matter.
+    Its axis must stay clear of the mesh, and a walker must have ground under it. A distance changes by no
+    more than the step, so each of the heights in `rises` is queried again only when its margin may have run
+    out.
     """
-    at, spare = len(places) // 2, np.zeros(len(rises))
+    at, margins = len(places) // 2, np.zeros(len(rises))
     while 0 <= at < len(places) and allowed[at]:
         for i in range(len(rises)):
-            spare[i] -= STEP_M + ROUNDING_M
-            if spare[i] < 0:
+            margins[i] -= STEP_M + ROUNDING_M
+            if margins[i] < 0:
                 distance = query(field, places[at, 0], places[at, 1], places[at, 2] + rises[i])
-                spare[i] = distance - (radius + WALL_GAP_M)
+                margins[i] = distance - (radius + WALL_GAP_M)
                 if i == 0 and len(rises) > 1:
-                    spare[i] = min(spare[i], radius + KERB_M - distance)
-                if spare[i] < 0:
-                    return at - way
-        at += way
-    return at - way
+                    margins[i] = min(margins[i], radius + KERB_M - distance)
+                if margins[i] < 0:
+                    return at - direction
+        at += direction
+    return at - direction

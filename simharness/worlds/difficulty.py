@@ -21,18 +21,23 @@ RAYS = 20_000
 
 
 def difficulty(world: World, radius: float = 0.2, clearance: float = 0.35) -> dict[str, float]:
-    """The `world/` metrics for a vehicle of `radius`, but for those that do not apply. They are cached."""
+    """Return the `world/` metrics of a `world`, leaving out those that do not apply. They are cached.
+
+    `radius` is the vehicle's and `clearance` that of the shortest path, both in metres.
+    """
     radius, clearance = as_positive(radius, "radius"), as_positive(clearance, "clearance")
     path = cache_file("difficulty", world, [radius, clearance], ".json")
     with contextlib.suppress(OSError, ValueError, AttributeError, TypeError):
         return {name: float(value) for name, value in json.loads(path.read_bytes()).items()}
     ends = np.stack([world.start, world.goal])
     field = bounded_field(world)
-    way, straight = _shortest_way(field, ends, clearance), path_length(ends)
+    shortest, straight = _shortest_path(field, ends, clearance), path_length(ends)
     values = {
         "world/traversability": _traversability(field, world.bounds, radius),
-        "world/path_excess": None if way is None or not straight else max(path_length(way) / straight - 1, 0),
-        "world/narrowest_m": narrowest(field, world.bounds, ends, way),
+        "world/path_excess": None
+        if shortest is None or not straight
+        else max(path_length(shortest) / straight - 1, 0),
+        "world/narrowest_m": narrowest(field, world.bounds, ends, shortest),
     }
     metrics = {name: float(value) for name, value in values.items() if value is not None}
     with contextlib.suppress(OSError), atomic_path(path) as draft:  # a read-only cache only costs time
@@ -41,23 +46,23 @@ def difficulty(world: World, radius: float = 0.2, clearance: float = 0.35) -> di
 
 
 def shortest_length(world: World, radius: float) -> float:
-    """The length in metres of the shortest way found for a sphere of `radius`, from the start to the goal.
+    """Return the length in metres of the shortest path found through a `world` for a sphere of `radius`.
 
-    It ignores via points and moving obstacles, and is cached. If none is found, it is the straight line.
+    It runs from the start to the goal, ignores via points and moving obstacles, and is cached. If no path is
+    found, it is the length of the straight line.
     """
 
     def search() -> list[Array]:
         ends = np.stack([world.start, world.goal])
-        way = _shortest_way(
-            bounded_field(world), ends, radius, coarsen=1
-        )  # or it could miss tight short cuts
-        return [np.array(path_length(ends if way is None else way))]
+        # A coarse first search could miss a tight short cut.
+        shortest = _shortest_path(bounded_field(world), ends, radius, coarsen=1)
+        return [np.array(path_length(ends if shortest is None else shortest))]
 
     return float(cached_arrays(cache_file("shortest", world, [radius], ".npz"), ["length"], search)[0])
 
 
 def bounded_field(world: World) -> Truth:
-    """`world.field` has no bounds, and is shared."""
+    """Return a new true field of the `world`, with its flight bounds. The shared `world.field` has none."""
     field = Truth(world.vertices, world.faces, np.stack([world.start, world.goal]))
     field.bounds = world.bounds
     return field
@@ -77,7 +82,7 @@ def _traversability(field: Truth, bounds: Array, radius: float) -> float | None:
     return float(np.minimum(to_mesh, to_bounds).mean() / (2 * radius))
 
 
-def _shortest_way(field: Truth, ends: Array, clearance: float, coarsen: int | None = None) -> Array | None:
+def _shortest_path(field: Truth, ends: Array, clearance: float, coarsen: int | None = None) -> Array | None:
     with contextlib.suppress(InputError):  # too far apart to search
         planner = BubbleStar(weight=1.0, coarsen=coarsen)
         plan = planner.plan(field, ends[0], ends[1], clearance)

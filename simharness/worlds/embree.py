@@ -10,6 +10,7 @@ from simharness.core.errors import InputError
 
 
 def import_embree() -> tuple[ModuleType, ModuleType]:
+    """Import embreex's modules for meshes and scenes, or raise InputError if it is not installed."""
     try:
         from embreex import mesh_construction, rtcore_scene
     except ImportError as error:
@@ -21,7 +22,10 @@ def import_embree() -> tuple[ModuleType, ModuleType]:
 
 
 def embree_scene(vertices: Array, faces: Array, robust: bool = False) -> Any:
-    """It works in single precision, so `vertices` should lie around the origin."""
+    """Build an Embree scene of `vertices` and `faces`. `robust` selects Embree's robust intersection mode.
+
+    Embree works in single precision, so the vertices should lie around the origin.
+    """
     meshes, scenes = import_embree()
     scene = scenes.EmbreeScene(robust=robust)
     meshes.TriangleMesh(scene, vertices.astype(np.float32), faces.astype(np.int32))

@@ -1,4 +1,4 @@
-"""Picking a start and a goal that are far apart, roomy and joined by free space."""
+"""Picks a start and a goal that are far apart, well clear of obstacles and joined by free space."""
 
 import numpy as np
 
@@ -6,9 +6,9 @@ from simharness.core.arrays import Array
 from simharness.core.field import Field
 from simharness.worlds.lattice import Lattice
 
-ROOM_M = 1.2  # sought between an endpoint and the nearest obstacle
+ENDPOINT_CLEARANCE_M = 1.2  # sought between an endpoint and the nearest obstacle
 MARGIN_M = 0.8  # sought between an endpoint and the bounds
-SPARE_M = 0.15  # the way between them is wider than the clearance by this, if there is such a way
+EXTRA_CLEARANCE_M = 0.15  # the path between them has this much more clearance, if there is such a path
 FAR_SHARE = 0.88  # an endpoint is drawn from nodes at least this share of the way to the farthest
 MIN_ROUTE_M = 1.5
 MIN_INDOOR_ROUTE_M = 4.0
@@ -24,16 +24,25 @@ def pick_endpoints(
     given: tuple[Array | None, Array | None] = (None, None),
     anchor: Array | None = None,
 ) -> tuple[Array, Array] | None:
-    """Start and goal, keeping the one that is `given`, if any; None if there is no room for a flight.
+    """Pick whichever of a start and a goal are missing.
 
-    They are reachable from `anchor` if there is one. Otherwise indoor space is preferred to open air.
+    Args:
+        field: The true distance field.
+        bounds: The flight bounds, (2, 3).
+        clearance: The clearance of the path that must join them, in metres.
+        seed: The seed of the choice.
+        given: The start and the goal, (3,) each, with None for one that is to be picked.
+        anchor: A point from which they must be reachable. Without one, indoor space is preferred to open air.
+
+    Returns:
+        The start and the goal, or None if there is no space for a flight.
     """
     known = given[0] if given[0] is not None else given[1]
-    for spare in (SPARE_M, 0.0):
-        lattice, rng = Lattice(field, bounds, clearance + spare), np.random.default_rng(seed)
+    for extra in (EXTRA_CLEARANCE_M, 0.0):
+        lattice, rng = Lattice(field, bounds, clearance + extra), np.random.default_rng(seed)
         root = known if known is not None else anchor
         node = None if root is None else lattice.node_near(root)
-        if node is None and root is not None and spare:
+        if node is None and root is not None and extra:
             continue
         # A blocked endpoint reaches nothing. It still gets a partner, so that the task can report it.
         allowed = lattice.distances >= lattice.clearance
@@ -52,9 +61,11 @@ def pick_endpoints(
 
 
 def _indoor_choices(lattice: Lattice, allowed: Array) -> list[tuple[Array, float, float]]:
-    """Nodes to try first, each with the least length of a route among them, and the least seen from above.
+    """Return masks of nodes to try first, each with the least length of a route and its least horizontal
+    span.
 
-    A small site that is mostly indoors makes do with a short route. A hollow tower is not the arena.
+    A small site that is mostly indoors may have a short route. The least span keeps a route from being picked
+    inside a hollow tower of a large outdoor site.
     """
     indoors = allowed & lattice.enclosed()
     if indoors.sum() > allowed.sum() / 2:
@@ -63,16 +74,20 @@ def _indoor_choices(lattice: Lattice, allowed: Array) -> list[tuple[Array, float
     return [(indoors, MIN_INDOOR_ROUTE_M, min(MIN_ACROSS_M, MIN_ACROSS_SHARE * width))]
 
 
-def comfortable(lattice: Lattice, nodes: Array) -> Array:
-    """Those of `nodes` with the room that an endpoint should have, or else the best quarter."""
-    comfort = np.minimum(lattice.distances / ROOM_M, lattice.margins() / MARGIN_M)[nodes]
-    return nodes[comfort >= min(1.0, np.quantile(comfort, 0.75))]
+def well_clear(lattice: Lattice, nodes: Array) -> Array:
+    """Return the `nodes` of a `lattice` that are far enough from obstacles and bounds to be endpoints.
+
+    If fewer than a quarter are, it returns the best quarter.
+    """
+    openness = np.minimum(lattice.distances / ENDPOINT_CLEARANCE_M, lattice.margins() / MARGIN_M)[nodes]
+    return nodes[openness >= min(1.0, np.quantile(openness, 0.75))]
 
 
 def _best_pair(
     lattice: Lattice, allowed: Array, least: float, rng: np.random.Generator, first: int | None
 ) -> tuple[int, int] | None:
-    """Two comfortable `allowed` nodes, `least` apart or more, from one of the largest regions.
+    """Return two `allowed` nodes that are well clear and `least` apart or more, from one of the largest
+    regions.
 
     A region that is mostly allowed wins over one that only leaks into such space, as open air does.
     """
@@ -82,7 +97,7 @@ def _best_pair(
         if sizes[label] <= 0.1 * sizes.max():
             break
         region = lattice.regions == label
-        nodes = comfortable(lattice, np.flatnonzero(allowed & region))
+        nodes = well_clear(lattice, np.flatnonzero(allowed & region))
         apart, one, other = _far_pair(lattice, nodes, rng, first)
         merit = apart * sizes[label] / region.sum()
         if apart >= least and merit > best_merit:

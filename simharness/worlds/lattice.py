@@ -13,7 +13,13 @@ SPACING_RANGE_M = 0.12, 0.5  # exceeded only where `MAX_NODES` demands it
 
 
 class Lattice:
-    """Nodes filling `bounds`, joined to their six neighbours wherever the step provably keeps `clearance`."""
+    """Nodes that fill a box, each joined to its six neighbours wherever the edge provably keeps a clearance.
+
+    Args:
+        field: The distance field.
+        bounds: The box, (2, 3) in metres.
+        clearance: The clearance of the edges, in metres.
+    """
 
     def __init__(self, field: Field, bounds: Array, clearance: float) -> None:
         self.field, self.bounds, self.clearance = field, bounds, clearance
@@ -49,7 +55,9 @@ class Lattice:
         return coo_array((lengths, (tails, heads)), shape=(index.size, index.size)).tocsr()
 
     def travel(self, node: int) -> Array:
-        """Metres along the lattice from `node` to every node; infinite where there is no way."""
+        """Return the metres along the lattice from `node` to every node, or infinity where
+        there is no path.
+        """
         return dijkstra(self.graph, directed=False, indices=node)
 
     def node_near(self, point: Array) -> int | None:
@@ -78,37 +86,44 @@ class Lattice:
 
 
 def clearance_between(first: Array, second: Array, length: float | Array) -> Array:
-    """A lower bound on the distance along a segment, given that at its ends: the waist of the two balls."""
+    """Return a lower bound on the clearance along a segment of some `length`.
+
+    `first` and `second` are the distances at its ends. The bound is the radius of the circle in which the two
+    free balls there intersect.
+    """
     along = np.clip((length**2 + first**2 - second**2) / np.maximum(2 * length, 1e-12), 0, length)
     return np.minimum(np.sqrt(np.maximum(first**2 - along**2, 0)), np.minimum(first, second))
 
 
 def clearance_along(field: Field, starts: Array, ends: Array, pieces: int) -> Array:
-    """A lower bound on the distance along each segment, (N,), from `pieces` + 1 samples of it."""
+    """Return a lower bound on the clearance in a `field` along each segment, (N,) in metres.
+
+    The segments run from `starts` to `ends`, (N, 3) each, and are sampled at `pieces` + 1 points.
+    """
     samples = np.linspace(starts, ends, pieces + 1)
     distances = field.distance(samples.reshape(-1, 3)).reshape(pieces + 1, -1)
     lengths = np.linalg.norm(ends - starts, axis=1) / pieces
     return clearance_between(distances[:-1], distances[1:], lengths).min(axis=0)
 
 
-def cheapest_way(graph: coo_array, first: int, last: int) -> list[int]:
-    """The nodes from `first` to `last`, which the graph must join."""
-    return way_back(dijkstra(graph, directed=False, indices=last, return_predecessors=True)[1], first)
+def cheapest_path(graph: coo_array, first: int, last: int) -> list[int]:
+    """Return the nodes of the cheapest path from `first` to `last`, which the `graph` must join."""
+    return path_to_root(dijkstra(graph, directed=False, indices=last, return_predecessors=True)[1], first)
 
 
-def way_back(parents: Array, node: int) -> list[int]:
-    """From `node` to the root of a search tree."""
+def path_to_root(parents: Array, node: int) -> list[int]:
+    """Return the nodes from `node` to the root of a search tree, given each node's entry in `parents`."""
     nodes = [node]
     while parents[nodes[-1]] >= 0:
         nodes.append(int(parents[nodes[-1]]))
     return nodes
 
 
-def subdivided(way: Array, step: float) -> Array:
-    """The same polyline, with points added so that none is more than `step` from the next."""
-    pieces = np.ceil(np.linalg.norm(np.diff(way, axis=0), axis=1) / step).clip(1)
+def subdivided(path: Array, step: float) -> Array:
+    """Return the (N, 3) polyline `path` with points added, so that none is more than `step` from the next."""
+    pieces = np.ceil(np.linalg.norm(np.diff(path, axis=0), axis=1) / step).clip(1)
     corners = np.concatenate([[0], pieces.cumsum()])
-    return np.column_stack([np.interp(np.arange(corners[-1] + 1), corners, axis) for axis in way.T])
+    return np.column_stack([np.interp(np.arange(corners[-1] + 1), corners, axis) for axis in path.T])
 
 
 def _shape(size: Array) -> tuple[int, ...]:

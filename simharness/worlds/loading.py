@@ -58,15 +58,46 @@ def load_world(
     geometry: str = "collision",
     height: float | None = None,
 ) -> World:
-    """Open a reference world by name, or a world file, mesh, cloud, OctoMap, floor plan or scene by path.
+    """Open a reference world by its name, or your own by its path.
 
-    `start`, `goal`, `via`, `bounds`, `survey`, `waypoints` and `keep_out` override the world's. With
-    waypoints and no goal, the flight returns to its start. `layout` N generates another mesh of a reference
-    world. `route` N draws another start and goal, as is done wherever they are missing, joined by a way that
-    keeps `clearance`. `clutter` scales the number of a reference world's obstacles. `movers` adds that many
-    moving ones, which cross the route at up to `mover_speed`. The survey also passes through the ends of the
-    routes numbered in `survey_routes`, so that its map serves them too. `geometry` says whether a Gazebo
-    scene's `collision` or `visual` shapes are read, and `height` how many metres a floor plan is raised.
+    Points are in metres in the world frame, with Z up.
+
+    Args:
+        name_or_path: One of `NAMES`, or the path of a world file, mesh, point cloud, OctoMap, ROS floor plan,
+            Gazebo world or URDF.
+        start: The start, (3,), in place of the world's. One that is missing is picked, far from the goal and
+            joined to it by free space.
+        goal: The goal, (3,), in place of the world's. One that is missing is picked likewise, but with
+            waypoints the flight returns to its start.
+        via: Points to pass between the start and the goal, (K, 3), in place of the world's.
+        bounds: The lower and upper corner of the flight bounds, (2, 3), in place of the world's.
+        units: The unit of length of your file: `m`, `cm`, `mm`, `in` or `ft`.
+        up: The vertical axis of your file: `z` or `y`.
+        layout: The seed of a reference world's generator. 0 is the committed mesh.
+        route: 0 keeps the world's start and goal. Any other number is the seed of another pair.
+        clearance: The clearance, in metres, of the path that must join a picked start and goal.
+        clutter: The factor, from 0 to 10, by which the number of a reference world's obstacles is scaled.
+        movers: The number of dynamic obstacles to add, up to 200. Their paths cross the route.
+        mover_speed: Their top speed, in m/s, up to 10.
+        survey: Waypoints for the survey flight, (S, 3), in place of the world's or the automatic tour.
+        survey_routes: Values of `route` whose ends the automatic survey also passes through, so that its map
+            serves those routes too.
+        waypoints: Places to stop at, in place of the world's, written as in a world file.
+        keep_out: Keep-out zones, in place of the world's, written as in a world file.
+        geometry: Which shapes of a Gazebo world or a URDF are read: `collision` or `visual`.
+        height: The height of a floor plan's walls, in metres. By default it is 3.
+
+    Returns:
+        The world, with its flight bounds, start and goal.
+
+    Raises:
+        InputError: If the file cannot be read, an option is invalid or does not apply to this world, a point
+            is outside the bounds or in a keep-out zone, or there is no space for a flight.
+
+    Example:
+        world = load_world("garage", layout=2, route=1)
+        print(describe(world))
+        print(world.distance([world.start, world.goal]))
     """
     layout, route = _as_seed(layout, "env.layout"), _as_seed(route, "env.route")
     others = {_as_seed(number, "each of env.survey_routes") for number in survey_routes} - {route}
@@ -168,7 +199,9 @@ def _complete(
     anchor: Array | None,
     zones: KeepOut,
 ) -> World:
-    """The world with `stated`, checked, and whichever of bounds, start and goal that lacks."""
+    """Check the `stated` points, fill in whichever of the bounds, start and goal are missing, and build the
+    world.
+    """
     route = np.vstack([np.empty((0, 3)), *(points for key, points in stated.items() if key != "bounds")])
     vertices, faces = with_planes(shape, route)
     extent = size.extent_of(vertices)

@@ -1,4 +1,4 @@
-"""Moving obstacles: upright capsules that go to and fro along a path, whatever the vehicle does."""
+"""Dynamic obstacles, or movers: upright capsules that go to and fro on a path, whatever the vehicle does."""
 
 from dataclasses import dataclass
 
@@ -17,20 +17,49 @@ RADIUS, HEIGHT = 3, 4  # columns of a capsule's row, after its centre
 
 @dataclass(frozen=True, eq=False)
 class Mover:
+    """A dynamic obstacle: an upright capsule that follows a fixed path and never reacts to the vehicle.
+
+    Args:
+        path: The positions of its centre, (K, 3) in metres in the world frame. It turns back at either end,
+            unless the last is the first, which makes a loop.
+        speed: Its speed in m/s, up to 10. With `times`, this is its peak speed.
+        radius: Its radius, in metres.
+        height: The length of its axis, in metres. 0 makes it a ball.
+        phase: The fraction of its round trip that it has done at time 0. None draws that from the run's seed.
+        times: The seconds, (K,) rising from 0, at which it is at each position. The schedule then repeats.
+
+    Raises:
+        InputError: If the path is empty, or a number is invalid or past its limit.
+
+    Example:
+        walker = Mover([[4, -2, 0.9], [4, 2, 0.9]], speed=1.2, radius=0.3, height=1.2)
+        world = dataclasses.replace(load_world("warehouse"), movers=(walker,))
+    """
+
     path: Array
-    """(K, 3) places of its centre. It turns back at either end, unless the last is the first."""
     speed: float
     radius: float
     height: float = 0.0
-    """The length of its axis; 0 makes it a ball."""
     phase: float | None = 0.0
-    """The share of its round trip that is behind it at time 0. None draws that from the run's seed."""
     times: Array | None = None
-    """(K,) rising seconds from 0 at which it is at each place, over and over. `speed` is then its peak."""
 
     @classmethod
     def on_schedule(cls, times: Array, path: Array, radius: float, height: float) -> "Mover":
-        """One that is at each of (K, 3) places at the (K,) `times`. Between equal times it jumps."""
+        """Create a mover that keeps to a schedule.
+
+        Args:
+            times: The seconds, (K,) rising from 0, at which it is at each position. It jumps between equal
+                times.
+            path: The positions of its centre, (K, 3) in metres.
+            radius: Its radius, in metres.
+            height: The length of its axis, in metres.
+
+        Returns:
+            The mover, whose `speed` is that of its fastest leg.
+
+        Raises:
+            InputError: If that speed is over 10 m/s, or the path or a size is invalid.
+        """
         steps, seconds = np.linalg.norm(np.diff(path, axis=0), axis=1), np.diff(times)
         fastest = (steps[seconds > 0] / seconds[seconds > 0]).max(initial=0)
         return cls(path, float(fastest), radius, height, times=times)
@@ -51,12 +80,15 @@ class Mover:
 
     @property
     def round_trip(self) -> Array:
+        """The positions of one whole cycle, (N, 3): the path, and its reverse unless it is a loop or
+        scheduled.
+        """
         closed = self.times is not None or np.array_equal(self.path[0], self.path[-1])
         return self.path if closed else np.vstack([self.path, self.path[-2::-1]])
 
 
 class Traffic:
-    """Where the movers of one episode are, at any time."""
+    """Where the `movers` of one episode are at any time. `rng` draws the phases that they leave open."""
 
     def __init__(self, movers: tuple[Mover, ...], rng: np.random.Generator) -> None:
         trips = [mover.round_trip for mover in movers]
@@ -79,7 +111,9 @@ class Traffic:
         return len(self._movers)
 
     def capsules(self, seconds: ArrayLike) -> Array:
-        """(M, 5) rows of centre, radius and height; for K times, (K, M, 5)."""
+        """Return (M, 5) rows of centre, radius and axis length at a time in `seconds`, or (K, M, 5) for K
+        times.
+        """
         times = np.array(seconds, float)
         rows = _capsules(self._points, self._lengths, self._firsts, self._movers, times.ravel())
         return rows.reshape(*times.shape, len(self), 5)
@@ -87,7 +121,11 @@ class Traffic:
 
 @kernel
 def _capsules(points: Array, lengths: Array, firsts: Array, movers: Array, times: Array) -> Array:
-    """Round trips lie end to end from `firsts`. `movers` are rows of metres begun, speed, radius, height."""
+    """Interpolate each mover's position at each time.
+
+    The round trips lie end to end in `points` and `lengths`, and begin at the indices `firsts`. Each row of
+    `movers` has the distance done at time 0, the speed, the radius and the height.
+    """
     rows = np.empty((len(times), len(movers), 5))
     for when in range(len(times)):
         for mover in range(len(movers)):
@@ -105,7 +143,7 @@ def _capsules(points: Array, lengths: Array, firsts: Array, movers: Array, times
 
 
 def gaps(points: Array, capsules: Array) -> Array:
-    """From (..., 3) points to the surfaces of (..., M, 5) capsules: (..., M), negative inside."""
+    """Return the distances from (..., 3) `points` to (..., M, 5) `capsules`, as (..., M), negative inside."""
     offsets = points[..., None, :] - capsules[..., :RADIUS]
     beyond = np.maximum(np.abs(offsets[..., 2]) - capsules[..., HEIGHT] / 2, 0)
     return np.sqrt(offsets[..., 0] ** 2 + offsets[..., 1] ** 2 + beyond**2) - capsules[..., RADIUS]

@@ -1,4 +1,4 @@
-"""A few hundred roomy stations spread over the reachable space, and the shortest ways between them."""
+"""A roadmap of the reachable space: a few hundred nodes, or stations, and the shortest paths between them."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -12,12 +12,16 @@ CELLS = 700  # about this many cells fill the reachable space
 MIN_CELL_M = 1.2
 MAX_STATIONS = 2_500
 LINK_CELLS = 2.3  # stations up to this many cells apart are joined if the line between them is clear
-ROOMY_M = 0.4  # beyond the clearance
-TIGHT_COST, INDIRECT_COST = 1.25, 1.8  # per metre, of a link that is not roomy, or not straight
+AMPLE_MARGIN_M = 0.4  # beyond the clearance
+TIGHT_COST, INDIRECT_COST = 1.25, 1.8  # per metre, of a link without that margin, or not straight
 
 
 class Roadmap:
-    """One station for each connected piece of a cell, over one region of the lattice."""
+    """A sparse graph over the `region` of a `lattice` with this label.
+
+    The region is cut into coarse cells. Each connected piece of a cell gets one station, at a node that is
+    central and well clear of obstacles.
+    """
 
     def __init__(self, lattice: Lattice, region: int) -> None:
         self.nodes = np.flatnonzero(lattice.regions == region)
@@ -30,15 +34,15 @@ class Roadmap:
             cell *= 1.3
         self.stations = pieces
         """For each of `nodes`, the station that stands for it."""
-        room = np.minimum(lattice.distances, lattice.margins() + lattice.clearance)[self.nodes]
-        self.points = places[_best_of_each(pieces, places, room)]
+        clearance = np.minimum(lattice.distances, lattice.margins() + lattice.clearance)[self.nodes]
+        self.points = places[_best_of_each(pieces, places, clearance)]
         """(S, 3) stations."""
         links = self._links(lattice, pieces[edges], cell)
         self.costs, self._previous = shortest_path(links, "D", directed=False, return_predecessors=True)
-        """(S, S) metres between stations, tight stretches counting for more."""
+        """(S, S) metres between stations, in which tight links count for more."""
 
     def walk(self, first: int, last: int) -> list[int]:
-        """The stations on the shortest way, both ends included."""
+        """Return the stations on the shortest path from `first` to `last`, with both ends."""
         walk = [first]
         while walk[-1] != last:
             walk.append(int(self._previous[last, walk[-1]]))
@@ -50,10 +54,13 @@ class Roadmap:
         near = KDTree(self.points).query_pairs(LINK_CELLS * cell, output_type="ndarray")
         codes = np.union1d(adjacent, near[:, 0] * count + near[:, 1])
         tails, heads = np.divmod(codes, count)
-        spare = clearance_along(lattice.field, self.points[tails], self.points[heads], 6) - lattice.clearance
+        margin = clearance_along(lattice.field, self.points[tails], self.points[heads], 6) - lattice.clearance
         lengths = np.linalg.norm(self.points[tails] - self.points[heads], axis=1)
-        costs = lengths * np.select([spare >= ROOMY_M, spare >= 0], [1.0, TIGHT_COST], INDIRECT_COST) + 1e-6
-        keep = (tails != heads) & ((spare >= 0) | np.isin(codes, adjacent))
+        costs = (
+            lengths * np.select([margin >= AMPLE_MARGIN_M, margin >= 0], [1.0, TIGHT_COST], INDIRECT_COST)
+            + 1e-6
+        )
+        keep = (tails != heads) & ((margin >= 0) | np.isin(codes, adjacent))
         return coo_array((costs[keep], (tails[keep], heads[keep])), shape=(count, count))
 
 
@@ -66,11 +73,11 @@ def _pieces(places: Array, edges: Array, cell: float) -> Array:
     return connected_components(graph, directed=False)[1]
 
 
-def _best_of_each(pieces: Array, places: Array, room: Array) -> Array:
-    """For each piece, the node that best combines room around it with being central."""
+def _best_of_each(pieces: Array, places: Array, clearance: Array) -> Array:
+    """Return, for each piece, the node that best combines clearance with being central."""
     middles = (
         np.stack([np.bincount(pieces, axis) for axis in places.T], axis=1) / np.bincount(pieces)[:, None]
     )
-    merit = np.minimum(room, 1.5) - 0.25 * np.linalg.norm(places - middles[pieces], axis=1)
+    merit = np.minimum(clearance, 1.5) - 0.25 * np.linalg.norm(places - middles[pieces], axis=1)
     order = np.lexsort((-merit, pieces))
     return order[np.searchsorted(pieces[order], np.arange(len(middles)))]

@@ -10,7 +10,7 @@ from simharness.core.errors import InputError
 from simharness.mappers.truth import Truth
 from simharness.worlds.crossings import crossing_movers
 from simharness.worlds.difficulty import bounded_field
-from simharness.worlds.endpoints import SPARE_M, comfortable
+from simharness.worlds.endpoints import EXTRA_CLEARANCE_M, well_clear
 from simharness.worlds.lattice import Lattice
 from simharness.worlds.world import World
 
@@ -18,20 +18,34 @@ TRIES = 100
 
 
 class Routes:
-    """Their ends are roomy places that are joined to the world's own start."""
+    """Draws starts and goals in a `world`, well clear of obstacles.
+
+    Each is joined to the world's own start by a path with a little more than `clearance` metres. The
+    constructor raises InputError if there is no such space around that start.
+    """
 
     def __init__(self, world: World, clearance: float) -> None:
         self._world, self._clearance = world, clearance
-        lattice = Lattice(world.field, world.bounds, clearance + SPARE_M)
+        lattice = Lattice(world.field, world.bounds, clearance + EXTRA_CLEARANCE_M)
         if (node := lattice.node_near(world.start)) is None:
             raise InputError(f"randomize: {world.name} has no room to fly around its start")
         joined = np.flatnonzero(lattice.regions == lattice.regions[node])
-        self._places = lattice.points[comfortable(lattice, joined)]
+        self._places = lattice.points[well_clear(lattice, joined)]
 
     def draw(
         self, rng: np.random.Generator, lengths: tuple[float, float], movers: int, mover_speed: float
     ) -> World:
-        """The world with ends that far apart in a straight line, and with movers that cross between them."""
+        """Return the world with a new start and goal, and no via points.
+
+        Args:
+            rng: The source of the choice.
+            lengths: The least and the most metres between the start and the goal, in a straight line.
+            movers: The number of dynamic obstacles to lay out across the new route.
+            mover_speed: Their top speed, in m/s.
+
+        Raises:
+            InputError: If `TRIES` draws find no such route.
+        """
         for _ in range(TRIES):
             start = rng.choice(self._places)
             offsets = self._places - start

@@ -21,10 +21,12 @@ _TURN = "if it lies on its side, try env.up=y or env.up=z"
 
 
 def extent_of(vertices: Array) -> Array:
+    """Return the lower and upper corner of the (V, 3) `vertices`, as (2, 3)."""
     return np.stack([vertices.min(axis=0), vertices.max(axis=0)])
 
 
 def check_mesh_size(extent: Array) -> None:
+    """Raise InputError if a mesh's (2, 3) `extent` is too large for a world."""
     size = extent[1] - extent[0]
     if not (size.max() <= MAX_EXTENT_M and size[2] <= MAX_HEIGHT_M):
         raise InputError(
@@ -34,6 +36,7 @@ def check_mesh_size(extent: Array) -> None:
 
 
 def check_bounds_size(bounds: Array) -> None:
+    """Raise InputError if the (2, 3) flight `bounds` are too long or hold too much volume."""
     size = bounds[1] - bounds[0]
     if size.max() > MAX_EXTENT_M or size.prod() > MAX_BOUNDS_M3:
         raise InputError(
@@ -43,7 +46,10 @@ def check_bounds_size(bounds: Array) -> None:
 
 
 def default_bounds(vertices: Array, faces: Array) -> Array:
-    """The mesh's box, with room added around what has no floor or is narrow, and above what is flat."""
+    """Return the box of the mesh of `vertices` and `faces`, (2, 3), as its flight bounds.
+
+    A margin is added around a mesh that has no floor or is narrow, and above one that is flat.
+    """
     bounds = extent_of(vertices)
     size = bounds[1] - bounds[0]
     a, b, c = vertices[:, :2][faces.T]
@@ -57,9 +63,14 @@ def default_bounds(vertices: Array, faces: Array) -> Array:
 
 
 def bounds_on_planes(shape: Shape, extent: Array, route: Array) -> Array:
-    """The box around what stands on a scene's planes and around `route`, from the ground up.
+    """Return flight bounds for a scene with planes: the box around what stands on them, from the ground up.
 
     A ground plane is far larger than the site, and endpoints drawn on it would avoid every obstacle.
+
+    Args:
+        shape: The scene.
+        extent: The box of its mesh with the planes, (2, 3). It is used if there is nothing but planes.
+        route: Points that the bounds must also hold, (N, 3).
     """
     bounds = default_bounds(shape.vertices, shape.faces) if len(shape.faces) else widened(extent)
     level = np.ptp(shape.planes[..., 2], axis=1) < 1e-3 * np.ptp(shape.planes, axis=1).max(axis=1)
@@ -75,12 +86,15 @@ def bounds_on_planes(shape: Shape, extent: Array, route: Array) -> Array:
 
 
 def widened(bounds: Array) -> Array:
-    """`bounds` with room on all sides and above."""
+    """Return the (2, 3) `bounds` with a margin on all four sides and above."""
     return bounds + MARGIN_M * np.array([[-1, -1, 0], [1, 1, 1]])
 
 
 def size_hint(extent: Array, is_upright: bool = False) -> str:
-    """Which option to try if the mesh's size is implausible; else empty."""
+    """Return which option to try if a mesh's (2, 3) `extent` is implausible, or else an empty string.
+
+    With `is_upright`, a tall mesh is not suspected of lying on its side.
+    """
     size = extent[1] - extent[0]
     if size.max() < 2:
         return "that is tiny for a world: if the file states the wrong units, try env.units=m (or ft, in, cm)"
@@ -107,12 +121,20 @@ def _looks_upright(world: World, extent: Array) -> bool:
 
 
 def measurements(extent: Array) -> str:
-    """The mesh's size, with the hint if there is one."""
+    """Return the size of a mesh's (2, 3) `extent` in words, with the hint if there is one."""
     return "; ".join(filter(None, [f"the mesh measures {_metres(extent[1] - extent[0])}", size_hint(extent)]))
 
 
 def describe(world: World) -> str:
-    """A few lines for the user: size in metres, triangles, bounds, start, goal and any hint."""
+    """Summarise a world in a few lines, as a run prints them.
+
+    Args:
+        world: The world.
+
+    Returns:
+        Its size in metres, its number of triangles, its bounds, start and goal, any notes from loading it,
+        and a hint if its units or its vertical axis look wrong.
+    """
     extent = extent_of(world.vertices)
     lines = [
         f"{world.name}: {_metres(extent[1] - extent[0])}, {len(world.faces):,} triangles",
@@ -128,7 +150,7 @@ def describe(world: World) -> str:
 
 
 def listed(point: Array) -> str:
-    """A point as it is typed on the command line."""
+    """Return a `point` as it is typed on the command line."""
     return "[" + ",".join(f"{round(float(value), 3) + 0.0:.12g}" for value in point) + "]"
 
 

@@ -35,9 +35,22 @@ class _Hop(NamedTuple):
 
 
 def survey_legs(world: World, clearance: float, v_max: float, a_max: float) -> list[Trajectory]:
-    """Rest-to-rest trajectories, end to end, from `world.start` and back to it; none if it is blocked.
+    """Lay out a world's survey flight, or read it from the cache.
 
-    They pass through `world.survey` or, without it, cover the reachable space, the via points and the goal.
+    It passes through `world.survey`. Without that, it covers the reachable space, the via points and the
+    goal.
+
+    Args:
+        world: The world. The flight keeps clear of its keep-out zones too.
+        clearance: The least distance from obstacles, in metres.
+        v_max: The speed limit, in m/s.
+        a_max: The acceleration limit, in m/s².
+
+    Returns:
+        Rest-to-rest trajectories that lead from `world.start` back to it, or none if the start is blocked.
+
+    Raises:
+        InputError: If a limit is not positive, or a point of `world.survey` cannot be reached.
     """
     limits = [as_positive(*pair) for pair in ((clearance, "clearance"), (v_max, "v_max"), (a_max, "a_max"))]
     if (world := world.fenced).field.distance(world.start)[0] < clearance:
@@ -72,7 +85,7 @@ def _routed(world: World, clearance: float) -> list[_Hop]:
 
 
 def _hop(world: World, here: Array, there: Array, clearance: float) -> _Hop | None:
-    """A short way with room to spare if there is one, else any way."""
+    """Return a short path with extra clearance if there is one, or else any path."""
     planner = planners.create("bubblestar")
     box = np.clip([np.minimum(here, there) - NEAR_M, np.maximum(here, there) + NEAR_M], *world.bounds)
     near, anywhere = _Bounded(world.field, box), _Bounded(world.field, world.bounds)

@@ -19,7 +19,7 @@ PRICE_STEP = 1.001
 
 
 class _Hop(NamedTuple):
-    """The shortest way from one station of the tour to the next."""
+    """The shortest path from one station of the tour to the next."""
 
     views: int
     metres: float
@@ -28,9 +28,11 @@ class _Hop(NamedTuple):
 
 
 def covering_tour(roadmap: Roadmap, coverage: Coverage, budget_m: float) -> list[int]:
-    """Every station passed, in order; the last one leads back to the first.
+    """Return a closed tour of the `roadmap` that scores well on `coverage` within `budget_m` metres of
+    flight.
 
-    A metre of flight has a price in coverage, which rises while the tour is over budget and falls otherwise.
+    The result lists every station passed, in order, and the last leads back to the first. In the search, a
+    metre of flight has a price in coverage, which rises while the tour is over budget and falls otherwise.
     """
     search = _Search(roadmap, coverage)
     price = least_price = WORTHWHILE_M3_PER_M / roadmap.volume
@@ -59,7 +61,7 @@ class _Search:
         self._hop = lru_cache(maxsize=8192)(self._measure_hop)
 
     def changed(self, tour: list[int]) -> list[int]:
-        """`tour` with one station moved, dropped or added, or one stretch reversed."""
+        """Return `tour` with one station moved, dropped or added, or with one section reversed (2-opt)."""
         index, move, costs = self.random.randrange(len(tour)), self.random.random(), self.roadmap.costs
         tour = tour[index:] + tour[:index]
         if move < 0.4:
@@ -96,5 +98,5 @@ class _Search:
 
 
 def _turn_cost(angle: float) -> float:
-    """In metres of flight: next to nothing for a gentle turn."""
+    """Return the cost of a turn in metres of flight, which is next to nothing for a gentle one."""
     return REVERSAL_M * math.sin(angle / 2) ** 4

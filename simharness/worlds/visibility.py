@@ -14,7 +14,7 @@ from simharness.worlds.embree import embree_scene
 from simharness.worlds.lattice import Lattice
 from simharness.worlds.world import World
 
-SIGHT_M = 10.0
+VIEW_RANGE_M = 10.0
 LIFT_M = 0.05  # a point of the surface counts as seen when a ray passes this near in front of it
 SKIN_M = 0.002  # a ray that leaves a surface starts this far off it
 SURFACE_PER_M2, SURFACE_SAMPLES = 30, (20_000, 150_000)  # on both sides of each triangle
@@ -23,7 +23,7 @@ TRIES = 24  # lines of sight from a sample, before it is taken to be hidden
 
 
 class Visible(NamedTuple):
-    """Each set is uniform, so a share of its points is a share of the area or the volume."""
+    """Samples of what could be seen. Each set is uniform, so a fraction of it is one of area or of volume."""
 
     surface: Array
     """(N, 3) points on the mesh, inside the flight bounds or not."""
@@ -34,20 +34,23 @@ class Visible(NamedTuple):
 
 
 def visible(world: World, clearance: float) -> Visible:
-    """What has a line of sight of up to `SIGHT_M` to a place that can be reached with `clearance` metres."""
+    """Sample what has a line of sight to the part of a `world` that is reachable with `clearance` metres.
+
+    A line of sight is at most `VIEW_RANGE_M` long. The result is cached.
+    """
     path = cache_file("visibility", world, [clearance], ".npz")
     return Visible(*cached_arrays(path, Visible._fields, lambda: _sampled(world, clearance)))
 
 
 def _sampled(world: World, clearance: float) -> Visible:
-    rng, sight = np.random.default_rng(0), _Sight(world, clearance)
+    rng, lines = np.random.default_rng(0), _LinesOfSight(world, clearance)
     surface, normals = _on_the_surface(world, rng)
-    is_visible = sight.reaches(surface + SKIN_M * normals, normals, rng)
+    is_visible = lines.reaches(surface + SKIN_M * normals, normals, rng)
     volume = rng.uniform(world.bounds[0], world.bounds[1], (VOLUME_SAMPLES, 3))
-    return Visible(surface[is_visible], normals[is_visible], volume[sight.reaches(volume, 0 * volume, rng)])
+    return Visible(surface[is_visible], normals[is_visible], volume[lines.reaches(volume, 0 * volume, rng)])
 
 
-class _Sight:
+class _LinesOfSight:
     """Lines of sight to the nodes of a lattice that can be reached from the world's start."""
 
     def __init__(self, world: World, clearance: float) -> None:
@@ -62,19 +65,21 @@ class _Sight:
         self._nearest = lattice.points.reshape(*lattice.shape, 3)[tuple(cells)]
 
     def reaches(self, points: Array, normals: Array, rng: np.random.Generator) -> Array:
-        """Which of (N, 3) points have one. Each tries the nearest node, then random ones before it."""
+        """Return which (N, 3) points have a line of sight, trying the nearest node and then random ones in
+        front.
+        """
         is_visible = np.zeros(len(points), bool)
-        pending = np.flatnonzero(np.linalg.norm(self._node_near(points) - points, axis=1) < SIGHT_M + 1)
+        pending = np.flatnonzero(np.linalg.norm(self._node_near(points) - points, axis=1) < VIEW_RANGE_M + 1)
         pending = pending[self._field.distance(points[pending]) > 0]
         for attempt in range(TRIES):
-            aside = rng.normal(size=(len(pending), 3)) * rng.uniform(0, SIGHT_M / 2, (len(pending), 1))
+            aside = rng.normal(size=(len(pending), 3)) * rng.uniform(0, VIEW_RANGE_M / 2, (len(pending), 1))
             aside -= 2 * np.minimum(np.vecdot(aside, normals[pending]), 0)[:, None] * normals[pending]
             origins = points[pending]
             rays = self._node_near(origins + aside * bool(attempt)) - origins
             hits = self._scene.run(
                 (origins - self._centre).astype(np.float32), rays.astype(np.float32), query="DISTANCE"
             )
-            is_clear = (hits > 1) & (np.vecdot(rays, rays) <= SIGHT_M**2)
+            is_clear = (hits > 1) & (np.vecdot(rays, rays) <= VIEW_RANGE_M**2)
             is_clear &= np.vecdot(rays, normals[pending]) >= 0
             is_visible[pending[is_clear]], pending = True, pending[~is_clear]
         return is_visible
@@ -87,7 +92,7 @@ class _Sight:
 
 def _on_the_surface(world: World, rng: np.random.Generator) -> tuple[Array, Array]:
     """Points near enough to the bounds, and for each the normal of a random side."""
-    box = world.bounds + np.array([[-SIGHT_M], [SIGHT_M]])
+    box = world.bounds + np.array([[-VIEW_RANGE_M], [VIEW_RANGE_M]])
     corners = _near(world.vertices[world.faces], box)
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     areas = np.linalg.norm(normals, axis=1)  # of both sides

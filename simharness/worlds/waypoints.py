@@ -25,9 +25,10 @@ _Stop = tuple[int, Array | None]
 
 
 def covering_waypoints(world: World, clearance: float) -> Array:
-    """(N, 3) points of a closed tour, `world.start` being the first and the last.
+    """Return the (N, 3) waypoints of a closed survey of a `world`, from its start and back to it.
 
-    The tour depends on the route only through the short detours to its start, via points, goal and visits.
+    They cover the space that is reachable with `clearance` metres. The tour depends on the route only through
+    the short detours to its start, via points, goal and visits.
     """
     lattice = Lattice(world.field, world.bounds, clearance)
     home = lattice.node_near(world.start)
@@ -68,14 +69,14 @@ def _run_up(before: Array, station: int, point: Array, lattice: Lattice, roadmap
     suitable = (ranges >= RUN_UP_M[0]) & (np.abs(places[:, 2] - point[2]) <= LEVEL_SLOPE * ranges)
     suitable[1:] &= ranges[1:] <= RUN_UP_M[1]
     options = np.flatnonzero(suitable)
-    room = clearance_along(lattice.field, places[options], np.broadcast_to(point, (len(options), 3)), 12)
-    options, room = options[room >= lattice.clearance], room[room >= lattice.clearance]
+    clearance = clearance_along(lattice.field, places[options], np.broadcast_to(point, (len(options), 3)), 12)
+    options, clearance = options[clearance >= lattice.clearance], clearance[clearance >= lattice.clearance]
     if not len(options) or options[0] == 0:
         return []
-    ways = roadmap.costs[station, roadmap.stations[options - 1]] + np.linalg.norm(
+    lengths = roadmap.costs[station, roadmap.stations[options - 1]] + np.linalg.norm(
         places[options] - before, axis=1
     )
-    return [places[options[np.argmin(ways / 2 + ranges[options] - 4 * np.minimum(room, 1.0))]]]
+    return [places[options[np.argmin(lengths / 2 + ranges[options] - 4 * np.minimum(clearance, 1.0))]]]
 
 
 def _thinned(tour: list[int], places: Array) -> list[int]:

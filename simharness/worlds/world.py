@@ -16,28 +16,49 @@ from simharness.worlds.movers import Mover
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class World:
-    """In metres, Z up, in the coordinates of the file that it came from."""
+    """A true mesh, the box in which flight is allowed, and the route to fly.
+
+    Everything is in metres with Z up, in the coordinates of the file that it came from. `load_world` makes
+    one from a name or a file.
+
+    Args:
+        name: What the world is called in messages.
+        vertices: The mesh's vertices, (V, 3), kept as float64.
+        faces: Its triangles, (F, 3), kept as int64.
+        bounds: The lower and upper corner of the box that the vehicle's centre stays in, (2, 3).
+        start: Where the flight begins, (3,).
+        goal: Where it ends, (3,).
+        via: Points to pass between the start and the goal, in order, (K, 3).
+        survey: The waypoints of the survey flight, (S, 3). Without any, it is laid out automatically.
+        notes: What was left out of the world's files, for the user to read.
+        movers: The dynamic obstacles.
+        visits: The ends of other routes, (M, 3), which an automatic survey passes through as it does this
+            route's.
+        waypoints: Places to stop at, in place of `via`. They may be written as in a world file.
+        keep_out: The keep-out zones. They too may be written as in a world file.
+
+    Raises:
+        InputError: If an array is malformed, or there are both via points and waypoints.
+
+    Example:
+        floor = [[0, 0, 0], [10, 0, 0], [10, 6, 0], [0, 6, 0]]
+        bounds = [[0, 0, 0], [10, 6, 3]]
+        world = World("floor", floor, [[0, 1, 2], [0, 2, 3]], bounds, start=[1, 3, 1.5], goal=[9, 3, 1.5])
+        print(world.distance([world.start]))  # [1.5]
+    """
 
     name: str
     vertices: Array
-    """(V, 3) float64."""
     faces: Array
-    """(F, 3) int64."""
     bounds: Array
-    """(2, 3): the box that the vehicle's centre stays in."""
     start: Array
     goal: Array
     via: Array = dataclasses.field(default_factory=lambda: np.empty((0, 3)))
-    """(K, 3): points to pass between start and goal, in order."""
     survey: Array = dataclasses.field(default_factory=lambda: np.empty((0, 3)))
-    """(S, 3): waypoints of the survey; without any it is laid out automatically."""
     notes: tuple[str, ...] = ()
-    """What was left out of its files, for the user to read."""
     movers: tuple[Mover, ...] = ()
     visits: Array = dataclasses.field(default_factory=lambda: np.empty((0, 3)))
-    """(M, 3): the ends of other routes, which an automatic survey passes through as it does this one's."""
     waypoints: tuple[Waypoint, ...] = ()
-    """Places to stop at, in place of `via`. These and the zones may be given as a world file has them."""
     keep_out: KeepOut = dataclasses.field(default_factory=KeepOut)
 
     def __post_init__(self) -> None:
@@ -74,7 +95,7 @@ class World:
 
     @cached_property
     def fenced(self) -> "World":
-        """With its keep-out zones as solids, and its waypoints as places to visit, for laying out flights."""
+        """The world for laying out flights: its keep-out zones are solids, and its waypoints are `visits`."""
         if not self.keep_out and not self.waypoints:
             return self
         vertices, faces = with_zones(self.vertices, self.faces, self.keep_out, self.bounds)
@@ -93,20 +114,39 @@ class World:
 
     @cached_property
     def field(self) -> Truth:
-        """The true distance for compiled planners, negative inside solids. It has no bounds of its own."""
+        """The true signed distance field, negative inside solids, for planners. It has no
+        bounds of its own.
+        """
         return Truth(self.vertices, self.faces, connected=[self.start, self.goal])
 
     def distance(self, points: ArrayLike) -> Array:
-        """(N, 3) points to their exact, unsigned distances to the mesh, (N,)."""
+        """Measure the exact distance to the mesh. Dynamic obstacles and keep-out zones do not count.
+
+        Args:
+            points: Positions in the world frame, (N, 3) in metres.
+
+        Returns:
+            Their unsigned distances, (N,) in metres.
+        """
         return self.closest(points)[0]
 
     def closest(self, points: ArrayLike) -> tuple[Array, Array]:
-        """Unsigned distances (N,) and the closest points of the mesh (N, 3)."""
+        """Find the closest points of the mesh.
+
+        Args:
+            points: Positions in the world frame, (N, 3) in metres.
+
+        Returns:
+            Their unsigned distances, (N,), and the closest point of the mesh to each, (N, 3).
+        """
         return self.field.closest(points)
 
 
 def with_zones(vertices: Array, faces: Array, keep_out: KeepOut, bounds: Array) -> tuple[Array, Array]:
-    """A mesh, with a closed prism for each zone. They end a metre above and below the (2, 3) bounds."""
+    """Return the `vertices` and `faces` of a mesh with a closed prism added for each zone of `keep_out`.
+
+    The prisms end at most a metre above and below the (2, 3) `bounds`.
+    """
     for outline, heights in keep_out.outlines():
         heights, count = np.clip(heights, bounds[0, 2] - 1, bounds[1, 2] + 1), len(outline)
         here, fan = np.arange(count), np.arange(1, count - 1)

@@ -47,6 +47,8 @@ class Placement:
 
 @dataclass(frozen=True)
 class WorldFile:
+    """The checked contents of a world file. Its meshes have not been read yet."""
+
     name: str
     meshes: list[Placement]
     route: dict[str, Array] = field(default_factory=dict)
@@ -58,9 +60,17 @@ class WorldFile:
     def load_shape(
         self, units: str | None = None, up: str | None = None, bounds: Array | None = None, **options: Any
     ) -> Shape:
-        """All meshes as one. `units` and `up` apply to those that state none; `options` go to each reader.
+        """Read all the meshes, and place them as one shape.
 
-        A point cloud that is too large, and is not turned or scaled, is cut to the part around `bounds`.
+        Args:
+            units: The unit of length of the meshes for which the world file gives none.
+            up: The vertical axis of the meshes for which it gives none.
+            bounds: The flight bounds, (2, 3). A point cloud that is too large, and is not turned or scaled,
+                is cut to the part around them.
+            **options: Passed to each mesh's reader.
+
+        Raises:
+            InputError: If a mesh cannot be read, or together they have too many triangles.
         """
         placed, triangles = [], 0
         for mesh in self.meshes:
@@ -74,6 +84,9 @@ class WorldFile:
 
 
 def read_world_file(path: Path) -> WorldFile:
+    """Read the world file or ROS floor plan at `path`, or raise InputError that names the file
+    and the fault.
+    """
     text = read_text(path)
     try:
         if is_floor_plan(document := parse_yaml(text, "a world file")):
@@ -93,7 +106,10 @@ def read_world_file(path: Path) -> WorldFile:
 
 
 def checked_route_value(key: str, value: Any, prefix: str = "") -> Array:
-    """Bounds, a point or a list of points, whichever `key` holds."""
+    """Return `value` as the bounds, point or list of points that `key` holds.
+
+    The InputError for a bad value names the key with `prefix` before it.
+    """
     array = _ROUTE_KEYS[key](value, 3, prefix + key)
     if len(array) > MAX_POINTS:
         raise InputError(f"{prefix}{key} has {len(array):,} points; the limit is {MAX_POINTS:,}")

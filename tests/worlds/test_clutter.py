@@ -8,7 +8,7 @@ from simharness.core.errors import InputError
 from simharness.mappers.truth import Truth
 from simharness.worlds import NAMES, clutter, load_world
 from simharness.worlds.bottleneck import narrowest
-from simharness.worlds.generators.shapes import More, Shapes
+from simharness.worlds.generators.shapes import ExtraClutter, Shapes
 
 
 @cache
@@ -25,8 +25,8 @@ def corners(world):
 def test_more_clutter_adds_obstacles_and_leaves_a_way(name):
     half, usual, double = (world_with(name, value) for value in (0.5, 1, 2))
     points = np.random.default_rng(0).uniform(*usual.bounds, (3000, 3))
-    rooms = np.array([world.distance(points) for world in (half, usual, double)])
-    assert (np.diff(rooms, axis=0) < 1e-5).all() and (np.diff(rooms.mean(axis=1)) < -0.02).all()
+    distances = np.array([world.distance(points) for world in (half, usual, double)])
+    assert (np.diff(distances, axis=0) < 1e-5).all() and (np.diff(distances.mean(axis=1)) < -0.02).all()
     double.field.bounds = double.bounds
     assert planners.create("bubblestar").plan(double.field, double.start, double.goal).status == "success"
     assert double.distance([double.start, double.goal]).min() > 0.9
@@ -52,7 +52,9 @@ def test_a_choked_world_loses_only_what_blocks_one_way(monkeypatch):
     def build_hall(name, layout):
         shapes = Shapes()
         shapes.box((-1, -1, -1), (13, 5, 0))
-        return shapes, More(lambda rng: shapes.block((*rng.uniform(0, [12, 4]), 0), (0.1, 0.1, 4)), 200)
+        return shapes, ExtraClutter(
+            lambda rng: shapes.block((*rng.uniform(0, [12, 4]), 0), (0.1, 0.1, 4)), 200
+        )
 
     monkeypatch.setattr(clutter, "build", build_hall)
     route = {"bounds": [[0, 0, 0], [12, 4, 3]], "start": [1, 2, 1.5], "goal": [11, 2, 1.5]}

@@ -60,7 +60,7 @@ def test_layouts_repeat_and_differ(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_drawn_route_is_distant_roomy_and_reachable(name):
+def test_a_drawn_route_is_distant_well_clear_and_reachable(name):
     world = load_world(name, route=1)
     assert world.field.distance([world.start, world.goal]).min() > 1.0
     assert route_length(world) > 0.7 * np.ptp(world.bounds[:, 0])

@@ -145,7 +145,7 @@ def test_the_cache_is_used_keyed_by_content_and_survives_damage(surveys, monkeyp
     survey_legs(world, 0.35, 2, 6)
     survey_legs(two_room_world(door=1.6, survey=[[14, 2, 1]]), 0.35, 4, 6)
     assert len(list(surveys.iterdir())) == 3
-    monkeypatch.delattr(survey, "_routed")
+    monkeypatch.delattr(survey, "planners")  # so that the survey cannot be routed again
     np.testing.assert_array_equal(Trajectory.join(survey_legs(world, 0.35, 4, 6)).coefficients, expected)
 
 

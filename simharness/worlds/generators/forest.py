@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from simharness.core.arrays import Array
-from simharness.worlds.generators.shapes import More, Shapes
+from simharness.worlds.generators.shapes import ExtraClutter, Shapes
 
 GROUND = np.array([[-2.0, -2.0], [94.0, 32.0]])
 RELIEF_M = 0.4
@@ -19,7 +19,8 @@ CLEARINGS = np.array([[2.0, 15.0], [90.0, 15.0]])  # the reference start and goa
 CLEARING_RADIUS_M = 2.8
 
 
-def build(shapes: Shapes, rng: np.random.Generator) -> More:
+def build(shapes: Shapes, rng: np.random.Generator) -> ExtraClutter:
+    """Add the forest to `shapes`, drawing from `rng`, and return how to add more trees and bushes."""
     height_at = add_ground(shapes, rng, GROUND)
     area = np.ptp(GROUND, axis=0).prod()
     trees, bushes = int(np.ceil(TREES_PER_M2 * area)), round(BUSHES_PER_M2 * area)
@@ -28,7 +29,7 @@ def build(shapes: Shapes, rng: np.random.Generator) -> More:
     for number, foot in enumerate(feet):
         with shapes.obstacle():
             (_tree if number < trees else _bush)(shapes, rng, foot)
-    return More(planter(shapes, GROUND, height_at, trees / len(feet)), len(feet))
+    return ExtraClutter(planter(shapes, GROUND, height_at, trees / len(feet)), len(feet))
 
 
 def planter(
@@ -51,7 +52,10 @@ def planter(
 
 
 def add_ground(shapes: Shapes, rng: np.random.Generator, ground: Array) -> RegularGridInterpolator:
-    """Add a sum of long and short waves between (2, 2) corners, and return its height at any (x, y)."""
+    """Add uneven ground to `shapes`, and return a function that gives its height at any (x, y).
+
+    It lies between the (2, 2) corners of `ground`, and is a sum of long and short waves drawn from `rng`.
+    """
     xs, ys = np.linspace(ground[0, 0], ground[1, 0], 65), np.linspace(ground[0, 1], ground[1, 1], 24)
     heights = np.zeros((len(xs), len(ys)))
     for wavelength in np.geomspace(5, 35, 12):

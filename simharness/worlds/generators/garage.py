@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from simharness.worlds.generators.shapes import More, Shapes
+from simharness.worlds.generators.shapes import ExtraClutter, Shapes
 
 LENGTH, WIDTH = 42.0, 26.0
 HEADROOM, SLAB = 3.1, 0.3
@@ -17,7 +17,8 @@ PILLAR = (0.55, 0.55, HEADROOM)
 PILLAR_ROWS = (4.8, 11.4, 15.8)
 
 
-def build(shapes: Shapes, rng: np.random.Generator) -> More:
+def build(shapes: Shapes, rng: np.random.Generator) -> ExtraClutter:
+    """Add the garage to `shapes`, drawing from `rng`, and return how to add more cars and pillars."""
     foot = rng.uniform(10.0, 14.0)
     head = foot + rng.uniform(19.0, 21.0)
     _shell(shapes)
@@ -25,7 +26,7 @@ def build(shapes: Shapes, rng: np.random.Generator) -> More:
     for floor in (0.0, STOREY):
         _structure(shapes, rng, floor)
         _parking(shapes, rng, floor)
-    return More(partial(_stray, shapes), len(shapes.obstacles))
+    return ExtraClutter(partial(_stray, shapes), len(shapes.obstacles))
 
 
 def _stray(shapes: Shapes, rng: np.random.Generator) -> None:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from simharness.worlds.generators.shapes import More, Shapes
+from simharness.worlds.generators.shapes import ExtraClutter, Shapes
 
 LENGTH, WIDTH = 70.0, 36.0
 CONTAINER = (6.06, 2.44, 2.59)
@@ -15,7 +15,8 @@ TALL = 7.0  # above the flight bounds
 TRIES = 300  # to find vacant ground
 
 
-def build(shapes: Shapes, rng: np.random.Generator) -> More:
+def build(shapes: Shapes, rng: np.random.Generator) -> ExtraClutter:
+    """Add the plant to `shapes`, drawing from `rng`, and return how to add more equipment."""
     shapes.box((-2, -2, -0.3), (LENGTH + 2, WIDTH + 2, 0))
     _dead_end(shapes, rng)
     for x in (11.0, 21.5):
@@ -36,7 +37,7 @@ def build(shapes: Shapes, rng: np.random.Generator) -> More:
         with shapes.obstacle():
             for dx, dy in 0.65 * np.indices((2, 2)).reshape(2, -1).T:
                 shapes.tube([(x + dx, y + dy, 0), (x + dx, y + dy, 0.9)], 0.29, sides=10)  # drums
-    return More(partial(_equipment, shapes), len(shapes.obstacles))
+    return ExtraClutter(partial(_equipment, shapes), len(shapes.obstacles))
 
 
 def _equipment(shapes: Shapes, rng: np.random.Generator) -> None:

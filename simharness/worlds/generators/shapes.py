@@ -14,13 +14,13 @@ from simharness.core.arrays import Array
 Point = Sequence[float] | Array
 
 
-class More(NamedTuple):
+class ExtraClutter(NamedTuple):
     """How to raise a world's clutter."""
 
     add: Callable[[np.random.Generator], None]
     """Adds one obstacle at a random spot."""
     per_clutter: int
-    """So many of them are about as much again as the world holds."""
+    """The number of obstacles to add for each further 1 of clutter: about as much as the world holds."""
 
 
 class Shapes:
@@ -41,11 +41,16 @@ class Shapes:
             self.obstacles.append(range(first, len(self._shells)))
 
     def mesh(self, without: Iterable[int] = ()) -> tuple[Array, Array]:
-        """Vertices (V, 3), rounded as a PLY file stores them, and triangles (F, 3), less some obstacles."""
+        """Return the vertices, (V, 3), and triangles, (F, 3), leaving out the obstacles numbered in
+        `without`.
+
+        The vertices are rounded to single precision, as a PLY file stores them.
+        """
         dropped = {shell for obstacle in without for shell in self.obstacles[obstacle]}
         return _joined([shell for number, shell in enumerate(self._shells) if number not in dropped])
 
     def obstacle_mesh(self, obstacle: int) -> tuple[Array, Array]:
+        """Return the vertices and triangles of the one `obstacle` with this number."""
         return _joined([self._shells[shell] for shell in self.obstacles[obstacle]])
 
     def boxes(self) -> Array:
@@ -54,30 +59,38 @@ class Shapes:
         return np.array(self._boxes)
 
     def add(self, vertices: Array, faces: Array) -> None:
-        """One closed shell, wound consistently either way."""
+        """Add one closed shell of `vertices` and `faces`, which may be wound either way if that is
+        consistent.
+        """
         a, b, c = (vertices - vertices[0])[faces.T]
         outward = np.sum(a * np.cross(b, c)) > 0
         self._shells.append((vertices, faces if outward else faces[:, ::-1]))
 
     def loft(self, rings: ArrayLike) -> None:
-        """A skin over convex cross-sections, (rings, sides, 3), capped at both ends."""
+        """Add a skin over the convex cross-sections in `rings`, (rings, sides, 3), capped at both ends."""
         rings = np.asarray(rings, np.float64)
         self.add(rings.reshape(-1, 3), _loft_faces(*rings.shape[:2]))
 
     def box(self, low: Point, high: Point) -> None:
-        """An axis-aligned box between two opposite corners."""
+        """Add an axis-aligned box between the opposite corners `low` and `high`."""
         outline = [(low[0], low[1]), (high[0], low[1]), (high[0], high[1]), (low[0], high[1])]
         self.loft([[(x, y, z) for x, y in outline] for z in (low[2], high[2])])
 
     def block(self, base: Point, size: Point, yaw: float = 0.0, taper: Point = (1.0, 1.0)) -> None:
-        """A box standing on `base`, turned by `yaw` radians, its top scaled by `taper` in x and y."""
+        """Add a box of some `size` that stands on `base`, turned by `yaw` radians.
+
+        Its top is scaled by `taper` in x and y.
+        """
         outline = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * np.array(size[:2]) / 2
         turn = np.array([[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]])
         levels = (outline, 0.0), (outline * taper, size[2])
         self.loft([np.column_stack([ring @ turn, np.full(4, z)]) + base for ring, z in levels])
 
     def tube(self, spine: ArrayLike, radii: ArrayLike, sides: int = 8) -> None:
-        """A round bar along a nearly straight `spine` (K, 3), with one radius or one per point."""
+        """Add a round bar with so many `sides` along a nearly straight `spine`, (K, 3).
+
+        `radii` is one radius, or one for each point of the spine.
+        """
         spine = np.asarray(spine, np.float64)
         axis = spine[-1] - spine[0]
         across = np.cross(axis, np.eye(3)[np.argmin(np.abs(axis))])
@@ -88,12 +101,17 @@ class Shapes:
         self.loft(spine[:, None] + np.reshape(radii, (-1, 1, 1)) * circle)
 
     def blob(self, centre: Point, radii: Point, rng: np.random.Generator, points: int) -> None:
-        """A lumpy ellipsoid of about twice as many triangles as `points`."""
+        """Add an ellipsoid with a `centre` and three `radii`, made lumpy by `rng`.
+
+        It has `points` vertices and about twice as many triangles.
+        """
         directions, faces = _sphere(points)
         self.add(directions * rng.uniform(0.8, 1.0, (points, 1)) * radii + centre, faces)
 
     def terrain(self, xs: Array, ys: Array, heights: Array, bottom: float) -> None:
-        """Ground with `heights` (len(xs), len(ys)), closed by a skirt and a flat underside."""
+        """Add ground with `heights` on the grid of `xs` and `ys`, closed by a skirt down to a
+        flat `bottom`.
+        """
         top = np.stack([*np.meshgrid(xs, ys, indexing="ij"), heights], axis=-1).reshape(-1, 3)
         grid = np.arange(len(top)).reshape(heights.shape)
         rim = np.concatenate([grid[:-1, 0], grid[-1, :-1], grid[:0:-1, -1], grid[0, :0:-1]])

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from simharness.worlds.generators.shapes import More, Shapes
+from simharness.worlds.generators.shapes import ExtraClutter, Shapes
 
 LENGTH, WIDTH, HEIGHT = 56.0, 26.0, 6.2
 WALL = 0.25
@@ -17,7 +17,8 @@ DECK = 3.0
 DECK_CORNER = (45.0, 14.0)
 
 
-def build(shapes: Shapes, rng: np.random.Generator) -> More:
+def build(shapes: Shapes, rng: np.random.Generator) -> ExtraClutter:
+    """Add the warehouse to `shapes`, drawing from `rng`, and return how to add more stacks of pallets."""
     _shell(shapes)
     _partition(shapes, rng)
     first_x, cross_aisle = rng.uniform(5.0, 6.0), rng.integers(3, BAYS - 3)
@@ -31,7 +32,7 @@ def build(shapes: Shapes, rng: np.random.Generator) -> More:
             if rng.random() < 0.6:
                 with shapes.obstacle():
                     _pallet(shapes, rng, x, y, 0.0, tallest=2.0)
-    return More(partial(_stack, shapes), len(shapes.obstacles) // 4)
+    return ExtraClutter(partial(_stack, shapes), len(shapes.obstacles) // 4)
 
 
 def _stack(shapes: Shapes, rng: np.random.Generator) -> None:
@@ -82,7 +83,7 @@ def _rack(shapes: Shapes, rng: np.random.Generator, frames: np.ndarray, front: f
 
 
 def _pallet(shapes: Shapes, rng: np.random.Generator, x: float, y: float, z: float, tallest: float) -> float:
-    """Returns the height of its load's top."""
+    """Add a loaded pallet, and return the height of the top of its load."""
     for runner in (-0.45, 0.45):
         shapes.block((x + runner, y, z), (0.1, 1.18, 0.11))
     shapes.block((x, y, z + 0.1), (1.0, 1.2, 0.04))
