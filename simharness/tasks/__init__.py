@@ -1,1 +1,1 @@
-"""The protocols: map, plan and navigate."""
+"""The protocols: map, plan, navigate and explore."""

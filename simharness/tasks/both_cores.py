@@ -1,4 +1,4 @@
-"""Large batches of queries that nobody times, as for scores and figures, shared between two cores."""
+"""Shares large batches of untimed queries, such as those for scores and figures, between two cores."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +15,10 @@ LEAST_POINTS = 4000  # fewer are not worth a thread
 
 
 def in_halves(function: Callable[[Array], Array], points: Array) -> Array:
-    """`function(points)`, for one that treats each row alone and that two threads may call at once."""
+    """Return `function(points)`, with half of the `points` computed in a second thread.
+
+    The `function` must treat each row alone, and be safe to call from two threads at once.
+    """
     if len(points) < LEAST_POINTS:
         return function(points)
     with second_core.executor() as beside:
@@ -25,16 +28,21 @@ def in_halves(function: Callable[[Array], Array], points: Array) -> Array:
 
 
 class OnBothCores(Field):
-    """The same answers as `field`. Only compiled distances are shared: other code may not expect threads."""
+    """A field that gives the same answers as `field`, sooner.
+
+    Only compiled distance queries are shared between threads, since other code may not expect that.
+    """
 
     def __init__(self, field: Field) -> None:
         self._field, self.max_distance = field, field.max_distance
 
     def distance(self, points: ArrayLike) -> Array:
+        """Return the field's distances at (N, 3) `points`, (N,) in metres."""
         if not isinstance(self._field, NativeField):
             return self._field.distance(points)
         with self._field.compiled() as handle:
             return in_halves(partial(evaluate, handle), as_points(points))
 
     def gradient(self, points: ArrayLike) -> Array:
+        """Return the field's gradients at (N, 3) `points`, (N, 3), computed on one core."""
         return self._field.gradient(points)

@@ -7,14 +7,14 @@ import numpy as np
 from simharness.core.airframe import CONTROL_HZ
 from simharness.core.arrays import Array
 from simharness.metrics.motion import outside, sustained_speed
-from simharness.sim.pilot import Look, Pilot
+from simharness.sim.pilot import Pilot, Viewpoint
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.outcome import Outcome
 from simharness.worlds.movers import gaps
 
 OBSTACLE_M = 0.3  # a return this near to the point of contact shows the obstacle
-MOST_LOOKS = 300  # that are rendered again, from each end of the flight
-SPARE_M = 0.03  # beyond the hull, for a reference to count as clear
+MOST_FRAMES = 300  # this many of the last frames are rendered again, and up to as many earlier ones
+MARGIN_M = 0.03  # beyond the hull, for a reference to count as clear
 BEFORE_S = 2.0
 PLACE_M = 1.5  # a vehicle that stays so near is in one place
 STAYING_S, SLOW_MPS = 5.0, 0.1
@@ -22,6 +22,8 @@ PROGRESS_M = 0.5
 
 
 class Cause(NamedTuple):
+    """Why and when a flight failed."""
+
     name: str
     """A key of `results.folder.CAUSES`."""
     at_s: float
@@ -29,7 +31,17 @@ class Cause(NamedTuple):
 
 
 def cause_of(status: str, experiment: Experiment, outcome: Outcome, pilot: Pilot) -> Cause | None:
-    """For a run that ended with this status. None if it failed before it flew, or not by its flying."""
+    """Diagnose a failed run.
+
+    Args:
+        status: The status that it ended with.
+        experiment: The experiment that was run.
+        outcome: Its outcome, with the log of the flight.
+        pilot: The pilot that flew it, still in its last state.
+
+    Returns:
+        The cause, or None if the run failed before it flew or for another reason than its flying.
+    """
     flight = outcome.flight
     if flight is None or outcome.state is None:
         return None
@@ -37,7 +49,7 @@ def cause_of(status: str, experiment: Experiment, outcome: Outcome, pilot: Pilot
     if status == "collision":
         return Cause(_of_collision(experiment, outcome, pilot, flight, drift), end)
     if status == "out_of_bounds":
-        is_asked = outside(flight[-1, 4:7], experiment.world.bounds) > SPARE_M
+        is_asked = outside(flight[-1, 4:7], experiment.world.bounds) > MARGIN_M
         return Cause("wandering" if is_asked else "tracking_error", end)
     if status == "over_limits":
         asked = sustained_speed(flight[:, [0, 4, 5, 6]])
@@ -53,37 +65,39 @@ def _of_collision(experiment: Experiment, outcome: Outcome, pilot: Pilot, flight
     if gaps(here, env.traffic.capsules(env.time)).min(initial=np.inf) < apart:
         return "obstacle_moved"
     asked = (flight[:, 4:7] - drift)[-round(BEFORE_S * CONTROL_HZ) :]  # where the reference truly led
-    is_clear = world.distance(asked).min() > radius + SPARE_M
+    is_clear = world.distance(asked).min() > radius + MARGIN_M
     if is_clear and world.distance(np.linspace(here, asked[-1], 50)).min() > radius / 2:  # not through a wall
         return "tracking_error"
-    first, last = _sightings(pilot, contact)
+    first, last = _detections(pilot, contact)
     if first is None or last is None:
         return "never_in_view"
     moved = drift[-1] - last.drift  # by so much, the obstacle lay elsewhere in the frame of the estimate
     if (here - contact) @ moved / max(apart, 1e-9) > (experiment.limits.clearance - radius) / 2:
         return "drift"
     began = 0.0 if outcome.flight_began_s is None else float(outcome.flight_began_s[0])
-    told_s = first.time + experiment.sensors[first.sensor].latency_s + experiment.task.delay_s - began
-    row = int(np.searchsorted(flight[:-2, 0], told_s))
+    known_s = first.time + experiment.sensors[first.sensor].latency_s + experiment.task.delay_s - began
+    row = int(np.searchsorted(flight[:-2, 0], known_s))
     steps = np.linalg.norm(np.diff(flight[row:, 1:4], axis=0), axis=1)
     stopping_m = (steps[:1].sum() * CONTROL_HZ) ** 2 / (2 * experiment.limits.a_max)
     return "seen_too_late" if steps.sum() <= stopping_m else "seen_and_hit"
 
 
-def _sightings(pilot: Pilot, point: Array) -> tuple[Look | None, Look | None]:
+def _detections(pilot: Pilot, point: Array) -> tuple[Viewpoint | None, Viewpoint | None]:
     """The first and the last frame that had a return at the point, if rendered without faults."""
-    looks = [
-        look for look in pilot.looks if pilot.env.sensors[look.sensor].may_show(look.pose, point, OBSTACLE_M)
+    viewpoints = [
+        view
+        for view in pilot.viewpoints
+        if pilot.env.sensors[view.sensor].may_show(view.pose, point, OBSTACLE_M)
     ]
     # A long flight is thinned, but not the frames just before its end, which decide whether it was too late.
-    looks = looks[: -MOST_LOOKS : len(looks) // MOST_LOOKS + 1] + looks[-MOST_LOOKS:]
+    viewpoints = viewpoints[: -MOST_FRAMES : len(viewpoints) // MOST_FRAMES + 1] + viewpoints[-MOST_FRAMES:]
 
-    def shows(look: Look) -> bool:
-        hits = pilot.env.sensors[look.sensor].still(look.pose).world_points
+    def shows(view: Viewpoint) -> bool:
+        hits = pilot.env.sensors[view.sensor].still(view.pose).world_points
         return bool((np.abs(hits - point).max(axis=1) < OBSTACLE_M).any())
 
-    first = next(filter(shows, looks), None)
-    return first, first and next(filter(shows, reversed(looks)))
+    first = next(filter(shows, viewpoints), None)
+    return first, first and next(filter(shows, reversed(viewpoints)))
 
 
 def _of_not_arriving(

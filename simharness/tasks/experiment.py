@@ -223,5 +223,5 @@ class Experiment:
 
     @cached_property
     def airborne(self) -> World:
-        """The world with its start at the end of any take-off, and its goal at the beginning of any landing."""
+        """The world with its start and goal raised to where any take-off ends and any landing begins."""
         return airborne(self.world, self.pads, self.limits.clearance)

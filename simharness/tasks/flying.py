@@ -19,12 +19,18 @@ LOOK_AHEAD_S = 0.5
 
 
 def resting(position: Array, ticks: int) -> Array:
-    """Rows of position to jerk, (ticks, 12), that hold a (3,) position."""
+    """Return `ticks` rows of position, velocity, acceleration and jerk, 12 wide, that hold a
+    (3,) `position`.
+    """
     return np.tile([*position, *np.zeros(9)], (ticks, 1))
 
 
 def first_bearing(rows: Array) -> float | None:
-    """Towards the first point of a reference that is half a metre away."""
+    """Return the heading from the first of a reference's `rows` to the first that is half a metre away in
+    plan.
+
+    The last row stands in if none is that far. The result is in radians, or None for a vertical offset.
+    """
     offsets = rows[:, :3] - rows[0, :3]
     return bearing(offsets[np.argmax(np.linalg.norm(offsets[:, :2], axis=1) > 0.5) or -1])
 
@@ -35,7 +41,10 @@ def _logged(estimates: Array, states: Array) -> Array:
 
 
 class Flier(Heading):
-    """A pilot whose yaw turns smoothly towards a wanted heading, and who logs the flight when asked."""
+    """Flies references with a `pilot`, and logs the flight when asked.
+
+    Its yaw turns smoothly towards a wanted heading, at up to `yaw_rate_max` rad/s.
+    """
 
     def __init__(self, pilot: Pilot, yaw_rate_max: float) -> None:
         super().__init__(pilot.yaw, yaw_rate_max)
@@ -45,16 +54,24 @@ class Flier(Heading):
         """Rows of position, the reference to acceleration, its yaw, the estimate and the attitude."""
 
     def begin_log(self) -> None:
-        """The flight that counts begins. A survey is flown blind, so only now can movers be hit."""
+        """Begin the scored flight. Dynamic obstacles are solid only from now, as a survey
+        cannot avoid them.
+        """
         self._log, self._began, self.pilot.env.solid_movers = [], self.pilot.time, True
         self.pilot.env.begin_scored_flight()
 
     def fly(self, rows: Array, heading: float | None) -> None:
-        """One control step for each row of position to jerk, (K, 12)."""
+        """Take a control step for each of the (K, 12) `rows` of position to jerk, turning towards `heading`.
+
+        The heading is in radians, or None to stop turning. A collision raises TaskFailedError.
+        """
         self.follow(np.hstack([rows, [self.turn(heading) for _ in rows]]))
 
     def follow(self, setpoints: Array) -> None:
-        """The same with yaw and yaw rate given, (K, 14). Raises TaskFailedError on a collision."""
+        """Take a control step for each of the (K, 14) `setpoints`, which include the yaw and the yaw rate.
+
+        A collision raises TaskFailedError.
+        """
         positions = self.pilot.fly(setpoints)
         if self._log is not None:
             state = _logged(self.pilot.estimates, self.pilot.states)
@@ -69,12 +86,14 @@ class Flier(Heading):
             raise TaskFailedError("collision", f"the vehicle hit {what} at {shown(position)}")
 
     def fly_ahead(self, rows: Array, step: int, count: int) -> None:
-        """Fly `count` rows from `step`, looking at where the reference will soon be."""
+        """Fly `count` of a reference's `rows` from the index `step`, facing where the
+        reference will soon be.
+        """
         ahead = rows[min(step + round(LOOK_AHEAD_S * CONTROL_HZ), len(rows) - 1), :3]
         self.fly(rows[step : step + count], bearing(ahead - rows[step, :3]))
 
     def report(self, experiment: Experiment, outcome: Outcome) -> None:
-        """Put the log, and its scores against the true mesh and the movers, into `outcome`."""
+        """Put the log into `outcome`, with its scores against the mesh and the movers of the `experiment`."""
         if not self._log or not len(rows := np.concatenate(self._log)):
             return
         pilot, world = self.pilot, experiment.world

@@ -1,4 +1,4 @@
-"""How long a map keeps an obstacle that it has seen leave."""
+"""Measures ghosts: how long a map keeps a dynamic obstacle in a place that the sensor has seen it leave."""
 
 import numpy as np
 
@@ -19,7 +19,10 @@ SPOT = np.dtype([("true", float, 3), ("mapped", float, 3), ("was_held", bool), (
 
 
 class Ghosts:
-    """Follows spots where a mover was hit, from when a ray passes through them until the map lets them go."""
+    """Follows sample spots at which a dynamic obstacle of the `world` was hit.
+
+    A spot's lifetime runs from when a ray passes through it until the `mapper` no longer has it occupied.
+    """
 
     def __init__(self, world: World, mapper: Field) -> None:
         self._world, self._mapper, self._rng = world, mapper, np.random.default_rng(0)
@@ -27,7 +30,7 @@ class Ghosts:
         self._now, self._noted_at = 0.0, -np.inf
 
     def watch(self, frame: Frame) -> None:
-        """Call it before the map gets the frame."""
+        """Update the spots from a `frame`. Call it before the map gets that frame."""
         self._now = frame.time
         if len(spots := self._spots):
             held = self._mapper.distance(spots["mapped"]) < HELD_M
@@ -42,7 +45,9 @@ class Ghosts:
             self._note(frame)
 
     def metrics(self) -> dict[str, float]:
-        """A ghost that outlasts the flight counts until its end."""
+        """Return the median lifetime as `map/ghost_s`. A ghost that outlasts the flight counts
+        until its end.
+        """
         lasting = self._now - self._spots["seen_empty_at"][self._spots["was_held"]]
         seconds = [*self._lifetimes, *lasting[np.isfinite(lasting)]]
         return {"map/ghost_s": float(np.median(seconds))} if seconds else {}

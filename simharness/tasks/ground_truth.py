@@ -26,7 +26,7 @@ PATCH_M = 0.1  # hits are thinned to this before planes are fitted, so that nois
 
 @dataclass(frozen=True)
 class Site:
-    """What scoring reads of a world."""
+    """The ground truth of a recording, with those parts of a `World` that scoring reads."""
 
     field: Truth | SurveyCloud
     bounds: Array
@@ -34,14 +34,29 @@ class Site:
     """A hit farther than this from the truth is not a hit on it."""
 
     def closest(self, points: ArrayLike) -> tuple[Array, Array]:
+        """Return the distances of (N, 3) `points` to the true surface, and its closest points."""
         return self.field.closest(points)
 
     def distance(self, points: ArrayLike) -> Array:
+        """Return the unsigned distances of (N, 3) `points` to the true surface, (N,) in metres."""
         return self.closest(points)[0]
 
 
 class SurveyedRecording(Recording):
-    """A recording with the truth of its `site`. Without `bounds`, all that both cover is scored."""
+    """A recording together with the ground truth of its `site`.
+
+    Args:
+        recording: The recording.
+        truth: The path of a mesh or a surveyed point cloud, in the frame of the recording's poses.
+        bounds: The box to score in, (2, 3) in metres. Without it, all that both cover is scored.
+        units: The unit of length of the ground truth, in place of what its file states.
+        up: Its vertical axis, likewise.
+        threshold_m: `task.threshold_m`. Hits may lie 1.5 times this, or at least 0.15 m, from the truth.
+
+    Raises:
+        InputError: If the ground truth cannot be read or does not line up with the scans, or the bounds hold
+            none of their hits.
+    """
 
     def __init__(
         self,
@@ -89,7 +104,7 @@ def _sample(recording: Recording) -> tuple[Array, Array]:
 
 
 def _within_truth(hits: Array, extent: Array, tolerance: float) -> Array:
-    """A survey may cover only a part of what the sensor saw."""
+    """Return the hits within the truth's box, since a survey may cover only a part of what the sensor saw."""
     inside = _inside(hits, extent, tolerance)
     if inside.mean() < LEAST_INSIDE:
         raise _misaligned(f"it spans {_shown(extent)}, and their hits {_shown(_box(hits))}")

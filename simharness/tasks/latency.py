@@ -19,9 +19,12 @@ CATCH_UP_S = 0.02  # of lost time, the most that a flight makes up by running fa
 
 
 class Latency:
-    """One rule for every navigator, applied from outside. Time is counted in control steps.
+    """Applies one latency rule to any navigator, from outside. Time is counted in control steps.
 
-    `first` is the setpoint that is held until the navigator's first one counts.
+    Args:
+        task: The settings that choose the rule.
+        navigator: The navigator. For one that is `RealTime`, the flight is paced by the wall clock.
+        first: The setpoint, (14,), that is held until the navigator's first one takes effect.
     """
 
     def __init__(self, task: TaskSettings, navigator: PluginNavigator, first: Array) -> None:
@@ -38,31 +41,38 @@ class Latency:
         self._due = -math.inf
 
     def takes_frame(self, step: int) -> bool:
-        """There is one processor, so a frame that arrives while it is busy is lost."""
+        """Return whether a frame at this `step` is taken. It is dropped if the one processor is busy."""
         is_busy = self._is_busy(step) if self._blocks else self._busy_until > step
         self._dropped_frames += is_busy
         return not is_busy
 
     def send(self, step: int, frame: Frame) -> None:
+        """Queue a `frame` of this `step`, to arrive after the imposed delay."""
         self._frames.append((step + self._delay, frame))
 
     def arrived(self, step: int) -> Frame | None:
+        """Return the next frame that has arrived by this `step`, or None."""
         if not self._frames or self._frames[0][0] > step:
             return None
         self._observed_at = step
         return self._frames.popleft()[1]
 
     def may_update(self, step: int) -> bool:
-        """An update follows each frame, or slow frames would leave no time for any."""
+        """Return whether the navigator's `update` may be called at this `step`.
+
+        One update follows each frame even if the processor is busy, or slow frames would leave no time for
+        any.
+        """
         is_blocked = self._blocks and self._is_busy(step) and step != self._observed_at
         return step >= self._delay and not is_blocked
 
     def _is_busy(self, step: int) -> bool:
-        """For all of this step."""
+        """Return whether the processor is busy for all of this step."""
         return self._busy_until >= step + 1
 
     @contextmanager
     def timing(self, call: str, step: int) -> Iterator[None]:
+        """Time a `call`, "observe" or "update", made at this `step`, and charge it if latency is measured."""
         began = time.perf_counter()
         yield
         self._seconds[call].append(seconds := time.perf_counter() - began)
@@ -70,12 +80,16 @@ class Latency:
             self._busy_until = max(self._busy_until, step) + seconds * CONTROL_HZ
 
     def answered(self, step: int, row: Array) -> None:
-        """A setpoint counts from the step in which its call ends."""
+        """Queue the setpoint `row`, (14,), that the navigator gave for this `step`.
+
+        Under strict rules with measured latency, it takes effect only from the step in which its call ends.
+        """
         self._setpoints.append((math.floor(self._busy_until) if self._blocks else step, step, row))
         if self._real_time:
             self._keep_to_the_clock(self._real_time)
 
     def setpoint(self, step: int) -> Array:
+        """Return the setpoint to fly at this `step`, (14,): the newest that is in effect, carried forward."""
         while len(self._setpoints) > 1 and self._setpoints[1][0] <= step:
             self._setpoints.popleft()
         _, meant_for, row = self._setpoints[0]
@@ -90,7 +104,10 @@ class Latency:
             self._ages.append(navigator.command_age_s)
 
     def metrics(self) -> dict[str, float]:
-        """The calls to a real-time navigator only carry messages, so their time says nothing about it."""
+        """Return the `navigator/` metrics, and under measured latency the number of dropped frames.
+
+        The calls to a real-time navigator only carry messages, so their duration is not reported.
+        """
         found: dict[str, float] = {"map/dropped_frames": self._dropped_frames} if self._is_measured else {}
         if not self._real_time:
             return found | compute_metrics(*map(np.array, self._seconds.values()))

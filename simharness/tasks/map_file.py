@@ -23,6 +23,10 @@ AROUND_TRACK_M = 5.0  # how much of a plug-in's map of a recording is kept
 
 
 def save_map(outcome: Outcome, experiment: Experiment, path: Path) -> None:
+    """Write the map and the seen space of an `outcome` to `path`.
+
+    A plug-in's map is stored as samples of its distance, in a box that depends on the `experiment`.
+    """
     mapper = outcome.built_mapper
     with atomic_path(path) as draft:
         if isinstance(mapper, Saved):
@@ -37,6 +41,7 @@ def save_map(outcome: Outcome, experiment: Experiment, path: Path) -> None:
 
 
 def stored_seen(mapper: Mapper) -> SeenSpace | None:
+    """Return the seen space in the file of a saved `mapper`, or None for any other mapper."""
     return load_seen(mapper.path) if isinstance(mapper, Saved) else None
 
 

@@ -1,4 +1,4 @@
-"""When each part of a map appeared and went, found by asking the mapper where its sensor had hit."""
+"""Records when each part of a map appeared and went, by querying the mapper where its sensor had hits."""
 
 import logging
 
@@ -21,11 +21,17 @@ _CELL = np.dtype([("key", "i8"), ("hit", "f8", 3), ("is_stray", "?"), ("since", 
 
 
 def cell_size(box: Array) -> float:
+    """Return the side in metres of the replay's cells for a (2, 3) `box`. A larger floor gets
+    larger cells.
+    """
     return max(FINEST_M, float(np.sqrt(np.ptp(box[:, :2], axis=0).prod() / FLOOR_CELLS)))
 
 
 class MapHistory:
-    """Cell `i` is centred on `i × size`. Without a mapper, a cell is there from its first hit on."""
+    """The times at which the `mapper` had each cell of a `world` occupied.
+
+    Cell `i` is centred on `i × size`. Without a mapper, a cell is occupied from its first hit on.
+    """
 
     def __init__(self, world: World, mapper: Field | None) -> None:
         self.size, self.mapper, self._world = cell_size(world.bounds), mapper, world
@@ -36,6 +42,10 @@ class MapHistory:
         self._updates = 0
 
     def update(self, scan: Scan, now: float, max_range: float) -> None:
+        """Note the hits of a `scan` that the map has taken in, and what the map holds at `now` seconds.
+
+        Cells that were hit earlier are checked again only within 1.5 times the sensor's `max_range`.
+        """
         was_hit = self._add(scan.world_points)
         cells, self._updates = self._cells, self._updates + 1
         is_there, away = np.isfinite(cells["since"]), np.linalg.norm(cells["hit"] - scan.origin, axis=1)

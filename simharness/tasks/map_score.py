@@ -36,14 +36,20 @@ BESIDE = 0.15 * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
 
 
 def new_seen_space(world: World | Site) -> SeenSpace:
-    """Cells of 0.1 m, or coarser ones where those would not fit in memory."""
+    """Return an empty seen space for a `world`, with cells of 0.1 m, or coarser if those would not fit."""
     box = world.bounds + np.array([[-1.0], [1.0]]) * BEYOND_BOUNDS_M
     fitting = (cell for cell in (0.1, 0.2, 0.3) if np.prod(np.ptp(box, axis=0) / cell + 10) <= MAX_CELLS)
     return SeenSpace(box, next(fitting, 0.4))
 
 
 class MapScorer:
-    """Gathers, from exact frames, the space seen free and the true surface seen."""
+    """Gathers the free space and the true surface that noise-free frames saw, and scores a map there.
+
+    Args:
+        world: The ground truth.
+        threshold_m: A further distance at which to score the surface, in metres.
+        volume_m3: In a larger world than this, surfaces are scored in a fixed random fraction of its columns.
+    """
 
     def __init__(
         self, world: World | Site, threshold_m: float | None = None, volume_m3: float = SCORED_VOLUME_M3
@@ -62,7 +68,7 @@ class MapScorer:
         self._surface = _Thinned(self.seen, self._columns)
 
     def add(self, exact: Scan, see: bool = True) -> None:
-        """Without `see`, the caller adds the frame to `seen` itself."""
+        """Add the noise-free scan `exact`. If `see` is False, the caller adds it to `seen` itself."""
         if see:
             self.seen.integrate(exact)
         self._surface.add(exact.world_points)
@@ -78,7 +84,9 @@ class MapScorer:
         self._surface.add(move(hits))
 
     def score(self, mapper: Field, advance: Advance = lambda share: None) -> dict[str, float]:
-        """`advance` is told of each share of the work as it is done, 1 in all."""
+        """Return the `map/` metrics of a `mapper`. `advance` is told each fraction of the work
+        as it is done.
+        """
         points = self.free_points()
         distances, scores = timed_distances(mapper, points)  # first, before a lazy map has done its work
         with second_core.executor() as beside:
@@ -106,7 +114,9 @@ class MapScorer:
         return scores
 
     def _fine_scores(self, field: Field, mapped: Array) -> dict[str, float]:
-        """Each sample is measured against the other surface itself, so their spacing does not matter."""
+        """Score at small thresholds, measuring each sample against the other surface so that spacing is no
+        error.
+        """
         mapped, true = (
             at_most(each[self._scored(each)], FINE_POINTS) for each in (mapped, self._surface.points)
         )
@@ -119,7 +129,7 @@ class MapScorer:
         return metrics.fine_surface_metrics(to_truth, across(ends - true, normals) + left, thresholds)
 
     def _tile_boxes(self) -> Array:
-        """(T, 2, 3), the overlap included."""
+        """Return the boxes of the scored tiles with their overlap, (T, 2, 3)."""
         boxes = np.tile(self._box, (self._tiles.sum(), 1, 1))
         boxes[:, 0, :2] += np.argwhere(self._tiles) * TILE_M
         boxes[:, 1, :2] = np.minimum(boxes[:, 0, :2] + TILE_M, self._box[1, :2])
@@ -143,7 +153,7 @@ class MapScorer:
         return surface.points[beside_seen(self.seen, surface.points)]
 
     def free_points(self) -> Array:
-        """Uniform over the seen part of the flight bounds."""
+        """Return free points, (N, 3), that are spread uniformly over the seen part of the flight bounds."""
         rng, (low, high) = np.random.default_rng(0), self.world.bounds
         first, last = self.seen.indices(self.world.bounds)
         cells = self.seen.cells[tuple(map(slice, first, last + 1))]
@@ -164,7 +174,9 @@ class MapScorer:
 
 
 def beside_seen(seen: SeenSpace, points: Array) -> Array:
-    """Which of (N, 3) points lie in seen space, or as near to it as a surface that was seen does."""
+    """Return which (N, 3) `points` lie in the `seen` space, or as near to it as a surface that
+    was seen does.
+    """
     is_beside = np.zeros(len(points), bool)
     for step in BESIDE:
         is_beside[~is_beside] = seen.contains(points[~is_beside] + step)
@@ -172,7 +184,10 @@ def beside_seen(seen: SeenSpace, points: Array) -> Array:
 
 
 def timed_distances(mapper: Field, points: Array) -> tuple[Array, dict[str, float]]:
-    """The map's distances at (N, 3) points, and what each cost when asked for in batches."""
+    """Return the distances of a `mapper` at (N, 3) `points`, and the time per point as `map/query_us`.
+
+    The points are queried in batches of `QUERY_BATCH`.
+    """
     if isinstance(mapper, Realigned):  # our change of frame is not the mapper's cost
         return timed_distances(mapper.inner, mapper.moved(points))
     if not len(points):

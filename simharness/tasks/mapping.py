@@ -25,18 +25,28 @@ HELD_OUT_POINTS = 500_000
 
 
 def learns(mapper: object) -> bool:
-    """False for a map that is complete from the start."""
+    """Return whether a `mapper` builds its map from frames, as opposed to being complete from the start."""
     return getattr(mapper, "learns", True)
 
 
 def realign(experiment: Experiment, outcome: Outcome, pivot: Array) -> None:
-    """Apply `task.alignment` to a mapper that has had no frame yet."""
+    """Apply the `task.alignment` of an `experiment` to the mapper of its `outcome`, before the first frame.
+
+    The rotation is about the vertical through the (3,) `pivot`.
+    """
     if experiment.task.alignment and learns(outcome.mapper):
         outcome.mapper = Realigned(outcome.built_mapper, alignment_pose(experiment.task.alignment, pivot))
 
 
 def feed(experiment: Experiment, outcome: Outcome, scan: Scan, t: float | None = None) -> None:
-    """Give the mapper a scan that was taken at `t`, and note the seconds until it had answered a query."""
+    """Give the mapper a scan, and time it until it has also answered a query.
+
+    Args:
+        experiment: The experiment, whose `on_scan` then gets the scan.
+        outcome: Holds the mapper, and receives the time.
+        scan: The scan.
+        t: The second at which it was taken, if it is to be stamped with one for `on_scan`.
+    """
     began = time.perf_counter()
     outcome.built_mapper.integrate(scan)
     outcome.built_mapper.distance(scan.origin)
@@ -46,6 +56,7 @@ def feed(experiment: Experiment, outcome: Outcome, scan: Scan, t: float | None =
 
 
 def report_updates(outcome: Outcome) -> None:
+    """Add the mapper's update rate and memory to the metrics of its `outcome`."""
     if learns(outcome.mapper):
         outcome.metrics |= metrics.update_metrics(outcome.update_seconds)
     if (size := outcome.built_mapper.memory_bytes) is not None:
@@ -53,7 +64,10 @@ def report_updates(outcome: Outcome) -> None:
 
 
 class FlightMap:
-    """The map of a simulated flight. Planning may use what the faulty sensor saw; only scoring is exact."""
+    """Keeps the seen space of a simulated flight of an `experiment`, and scores the map of its `outcome`.
+
+    Planning may use only what the faulty sensor saw, which is `seen`. Scoring uses noise-free frames.
+    """
 
     def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
         self._experiment, self._outcome, world = experiment, outcome, experiment.world
@@ -71,18 +85,19 @@ class FlightMap:
         outcome.seen = self.seen
 
     def watch(self, frame: Frame) -> None:
-        """Call it before the map gets the frame."""
+        """Look for ghosts of dynamic obstacles in a `frame`. Call it before the map gets that frame."""
         if self._ghosts:
             self._ghosts.watch(frame)
 
     def keep(self, frame: Frame) -> None:
-        """What scoring needs of a frame. The caller adds its scan to `seen`."""
+        """Keep what scoring needs of a `frame`. The caller adds its scan to `seen`."""
         if self._scorer:
             self._scorer.add(frame.exact, see=self.seen is not self._scorer.seen)
         if self._site:
             self._site.add(frame.exact, frame.time)
 
     def score(self) -> None:
+        """Put the `map/` and `site/` metrics into the outcome."""
         report_updates(self._outcome)
         self._outcome.metrics |= self._ghosts.metrics() if self._ghosts else {}
         if self._site:
@@ -96,6 +111,10 @@ class FlightMap:
 
 
 def survey_and_score(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
+    """Fly the survey of an `experiment` with the `pilot`, map each frame, and put the scores into `outcome`.
+
+    A collision raises TaskFailedError.
+    """
     realign(experiment, outcome, experiment.world.bounds.mean(axis=0))
     flight_map, track = FlightMap(experiment, outcome), []
 
@@ -118,7 +137,10 @@ def survey_and_score(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> 
 
 
 def map_recording(experiment: Experiment, outcome: Outcome, recording: Recording) -> None:
-    """Map all but the held-out frames, then read the map at those frames' points."""
+    """Map a `recording`, and score the map at the points of the frames that the `experiment` holds out.
+
+    `outcome` holds the mapper and receives the metrics.
+    """
     every, rng = experiment.task.holdout_every, np.random.default_rng(0)
     per_frame = max(HELD_OUT_POINTS * every // len(recording), 1)
     track: list[Array] = []

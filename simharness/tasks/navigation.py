@@ -19,12 +19,12 @@ from simharness.navigation.facts import Facts
 from simharness.navigation.itinerary import TURNING_S, Visit
 from simharness.navigation.plugin import PluginNavigator, RealTime, holding
 from simharness.sim.pilot import Frame, Pilot
-from simharness.tasks.entrants import enter, facts_of
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.exploration import Exploring, battery_s
 from simharness.tasks.flying import Flier
 from simharness.tasks.latency import Latency
 from simharness.tasks.map_history import MapHistory
+from simharness.tasks.method_under_test import create_navigator, facts_of
 from simharness.tasks.outcome import Outcome, TaskFailedError, shown
 from simharness.tasks.replanning import Replanning
 from simharness.tasks.replay_log import ReplayLog
@@ -38,11 +38,16 @@ ANSWER_S = 1.0
 
 
 def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
+    """Fly the navigator of an `experiment` with the `pilot`, and put the log and the scores into `outcome`.
+
+    Raises:
+        TaskFailedError: If the vehicle does not arrive. The outcome is filled in all the same.
+    """
     if experiment.keep_replay:
         ranges = [sensor.max_range for sensor in experiment.sensors]
         outcome.replay = ReplayLog(MapHistory(experiment.world, outcome.mapper), ranges)
     facts = facts_of(experiment, pilot)
-    with closing(enter(experiment, outcome, pilot, facts)) as navigator:
+    with closing(create_navigator(experiment, outcome, pilot, facts)) as navigator:
         flight = _Flight(experiment, outcome, pilot, navigator, facts)
         try:
             flight.run()
@@ -57,7 +62,10 @@ def navigate(experiment: Experiment, outcome: Outcome, pilot: Pilot) -> None:
 
 
 def time_allowed(experiment: Experiment) -> float:
-    """By default, what `_leg_seconds` allows for the route, or for each leg between its waypoints."""
+    """Return the seconds of flight that an `experiment` allows.
+
+    By default that is what `_leg_seconds` gives for the route, or for each leg between its waypoints.
+    """
     if experiment.task.name == "explore":
         return battery_s(experiment)
     world = experiment.world
@@ -119,7 +127,9 @@ class _Flight:
             self._navigator.set_goal(self._targets[0], land=self._lands and len(self._targets) == 1)
 
     def _gave_up(self, t: float) -> bool:
-        """For a moment after a later goal, a navigator may still be speaking of the one before."""
+        """Return whether the navigator gave up. Just after a new goal, its status may still be about the
+        last.
+        """
         is_stale = self._waypoints.itinerary.visits and self._given_s and t < self._given_s + ANSWER_S
         return self._navigator.says("status") == "no_path" and not is_stale
 
@@ -141,7 +151,9 @@ class _Flight:
             self._give_goal()
 
     def _is_at_the_goal(self, position: Array, velocity: Array) -> bool:
-        """By its estimate. But the height of a landing is the true one, since it must stand on the floor."""
+        """Judge arrival by the estimate. A landing's height is the true one, since it must stand on the
+        floor.
+        """
         goal, world = self._targets[0], self._experiment.world
         place = np.append(position[:2], goal[2]) if self._lands else position
         is_early = len(self._targets) > 1 or (self._exploring and self._exploring.status == "exploring")
@@ -153,7 +165,9 @@ class _Flight:
         )
 
     def _has_arrived(self) -> bool:
-        """The default rules fly ours on to rest, so that its exported trajectory is whole."""
+        """Under the default rules the built-in navigator flies on to rest, so that its
+        trajectory is whole.
+        """
         is_whole = self._is_strict or not self._ours or self._ours.status == "arrived"
         return self._arrival_s is not None and is_whole
 
@@ -175,7 +189,7 @@ class _Flight:
 
     def _observe(self, frame: Frame, t: float) -> None:
         if self._outcome.replay:
-            self._outcome.replay.witness(frame, t)
+            self._outcome.replay.add_frame(frame, t)
         if self._ours:
             self._ours.map.watch(frame)
             self._ours.map.keep(frame)

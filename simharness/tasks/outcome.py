@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class TaskFailedError(Exception):
-    """Ends a task with a status other than `success`."""
+    """Ends a task with a `status` other than "success", and a `message` for the user."""
 
     def __init__(self, status: str, message: str) -> None:
         super().__init__(message)
@@ -22,11 +22,14 @@ class TaskFailedError(Exception):
 
 
 def shown(point: Array) -> list[float]:
+    """Return a `point` rounded to centimetres, for a message."""
     return point.round(2).tolist()
 
 
 @dataclass
 class Outcome:
+    """The status, the metrics and the logs of one run. Lengths are in metres, in the world frame."""
+
     status: str = "error"
     message: str = ""
     cause: str | None = None
@@ -38,7 +41,7 @@ class Outcome:
     mapper: Mapper | None = None
     seen: SeenSpace | None = None
     update_seconds: list[float] = field(default_factory=list)
-    """Per frame."""
+    """The time that the mapper took for each frame."""
     survey: Array | None = None
     """Positions flown while surveying, or a recording's sensor positions: (N, 3)."""
     path: Array | None = None
@@ -68,12 +71,13 @@ class Outcome:
     stops: Array | None = None
     """For each waypoint reached: when it was left, its dwell, and its yaw or NaN, (W, 3)."""
     keep_out: Array | None = None
-    """`KeepOut.rows`."""
+    """The keep-out zones, as `KeepOut.rows`."""
     log: Log = field(default_factory=Log)
     """What the navigator logged."""
     replay: "ReplayLog | None" = None
 
     @property
     def built_mapper(self) -> Mapper:
+        """The mapper, for a task that is known to have one."""
         assert self.mapper is not None
         return self.mapper

@@ -37,6 +37,17 @@ class _Stay(NamedTuple):
 
 
 def plan_and_fly(experiment: Experiment, outcome: Outcome, pilot: Pilot, planner: Planner) -> None:
+    """Survey the world unless the map is complete already, plan once, and fly the trajectory.
+
+    Args:
+        experiment: The experiment.
+        outcome: Holds the mapper, and receives the plan, the flight and the scores.
+        pilot: The vehicle at its start.
+        planner: The path planner.
+
+    Raises:
+        TaskFailedError: If there is no path or no trajectory, or the vehicle collides.
+    """
     if learns(outcome.mapper):
         survey_and_score(experiment, outcome, pilot)
     else:
@@ -78,6 +89,7 @@ def _fly(
 
 
 def report_reference(world: World, outcome: Outcome, reference: Trajectory, corridor: Array) -> None:
+    """Put the `reference` trajectory and its (M, 4) `corridor` into `outcome`, scored against the `world`."""
     outcome.trajectory, outcome.corridor = reference, corridor
     outcome.metrics |= metrics.corridor_metrics(corridor)
     outcome.metrics["plan/duration_s"] = reference.duration
@@ -87,7 +99,9 @@ def report_reference(world: World, outcome: Outcome, reference: Trajectory, corr
 def _planned(
     experiment: Experiment, outcome: Outcome, planner: Planner, visits: list[Visit]
 ) -> tuple[Trajectory, list[_Stay]]:
-    """The whole reference, and when it rests at each waypoint. One with no way to it is marked as skipped."""
+    """Return the whole reference, and when it rests at each waypoint. An unreachable one is marked as
+    skipped.
+    """
     world, aloft, limits = experiment.world, experiment.airborne, experiment.limits
     legs, here, stays = _Legs(experiment, outcome, planner), aloft.start, []
     parts = vertical(world.start, here, limits.a_max)
@@ -185,7 +199,7 @@ class _Legs:
 def _explained(
     plan: Plan, ends: tuple[Array, Array], outcome: Outcome, seen: SeenSpace | None, clearance: float
 ) -> TaskFailedError:
-    """The planner cannot tell unseen space from an obstacle, but the user needs to."""
+    """Say whether unknown space or an obstacle made a search fail, which the planner cannot tell apart."""
     if seen is None:
         return TaskFailedError(plan.status, plan.message)
     hint = "unknown=free allows flight through unseen space"

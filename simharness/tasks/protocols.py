@@ -21,7 +21,13 @@ from simharness.worlds.difficulty import difficulty
 
 
 def run(experiment: Experiment) -> Outcome:
-    """Raises only InputError. A method that raises gives the status `error`."""
+    """Run the task of an `experiment` and return its outcome, however it ends.
+
+    A method that raises gives the status `error`, and Ctrl-C the status `interrupted`.
+
+    Raises:
+        InputError: If the user's input is at fault.
+    """
     outcome = Outcome()
     try:
         try:
@@ -118,7 +124,7 @@ def _check_ends(experiment: Experiment) -> None:
 
 
 def _is_a_launchers_stop(error: SystemExit) -> bool:
-    """Their signal handlers exit from wherever the job is, and that is no fault of the method's."""
+    """Return whether a launcher's signal handler exited the job, which is no fault of the method's."""
     *_, (frame, _) = traceback.walk_tb(error.__traceback__)
     return frame.f_globals.get("__name__", "").partition(".")[0] in ("submitit", "ray")
 

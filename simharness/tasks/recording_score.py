@@ -1,4 +1,4 @@
-"""`task=map` on a recording that has a truth: the scores of a simulated flight."""
+"""`task=map` on a recording that has ground truth, which gets the scores of a simulated flight."""
 
 from dataclasses import replace
 
@@ -17,16 +17,19 @@ SPACINGS = 2.5  # a survey cannot judge a threshold this many times finer than i
 
 
 def map_and_score(experiment: Experiment, outcome: Outcome, recording: SurveyedRecording) -> None:
-    """Only the frames that the mapper gets decide what is scored."""
+    """Map a `recording` as the `experiment` says, and put the scores against its ground truth into `outcome`.
+
+    Only the frames that the mapper gets decide what is scored.
+    """
     site, threshold = recording.site, experiment.task.threshold_m
     scorer = MapScorer(site, threshold, SCORED_VOLUME_M3)
 
-    def witness(scan: Scan) -> None:
+    def on_scan(scan: Scan) -> None:
         scorer.add(scan)
         if experiment.on_scan:
             experiment.on_scan(scan)
 
-    map_recording(replace(experiment, on_scan=witness), outcome, recording)
+    map_recording(replace(experiment, on_scan=on_scan), outcome, recording)
     with experiment.progress("Scoring the map", 1) as advance:
         scorer.move_hits(lambda hits: _onto_truth(hits, site))
         scores = scorer.score(outcome.built_mapper, advance)

@@ -1,4 +1,4 @@
-"""The stopwatch and the record that a Navigator does not keep for itself."""
+"""Times and records the work of the built-in `Navigator`, which does not do that for itself."""
 
 import math
 import time
@@ -19,6 +19,10 @@ from simharness.trajectory import Trajectory
 
 
 class ReplanLog(Monitor):
+    """The monitor of the built-in navigator in an `experiment`. It fills in the `plan/`
+    metrics of `outcome`.
+    """
+
     def __init__(self, experiment: Experiment, outcome: Outcome) -> None:
         self._world, self._outcome = experiment.world, outcome
         self._is_measured = experiment.task.latency == "measured" and experiment.task.rules != "strict"
@@ -26,12 +30,13 @@ class ReplanLog(Monitor):
         self._first_tick = round(experiment.task.imposed_delay_s * TICK_HZ)  # where its own count begins
         self._seconds: dict[str, list[float]] = defaultdict(list, map=outcome.update_seconds)
         self._motions = [(0, Motion.of("stop", Trajectory.hold(self._world.start, 0.0)))]
-        self._queries = self._looks = self._late = self._emergencies = 0
+        self._queries = self._yaw_scans = self._late = self._emergencies = 0
         self._verdicts = [(0, True)]
         self._uncharged_s = 0.0  # what a planner spends on a rule of its benchmark
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
+        """Time one `stage` of the navigator's work, less any time that the planner reports as uncharged."""
         work, began = self._work(), time.perf_counter()
         uncharged = self._uncharged_s
         yield
@@ -43,45 +48,57 @@ class ReplanLog(Monitor):
         return sum(len(self._seconds[stage]) for stage in ("search", "optimize", "evade"))
 
     def seconds_charged(self) -> float:
-        """A measured replan waits for the frame before it to be taken in."""
+        """Return `task.delay_s`, or under measured latency the time of the last replan and of the frame
+        before it.
+
+        Under strict rules it is 0, since `Latency` then charges the navigator from outside.
+        """
         return (
             self._seconds["frame"][-1] + self._seconds["replan"][-1] if self._is_measured else self._delay_s
         )
 
     def searched(self, plan: Plan) -> None:
+        """Count the distance queries of a `plan`, and keep its path if it is the first to succeed."""
         self._queries += plan.queries
         self._uncharged_s += plan.uncharged_ms / 1e3
         if self._outcome.path is None and plan.status == "success":
             self._outcome.path = plan.path
 
     def committed(self, motion: Motion, tick: int) -> None:
+        """Record that a `motion` will be flown from the control step `tick`."""
         tick += self._first_tick
         self._motions.append((tick, motion))
         if self._outcome.replay:
             self._outcome.replay.committed(motion, tick)
 
     def routed(self, route: Array) -> None:
+        """Give the replay a new `route`, (N, 3)."""
         if self._outcome.replay:
             self._outcome.replay.routed(route)
 
     def judged(self, tick: int, is_safe: bool) -> None:
+        """Record whether the committed trajectory `is_safe` from the control step `tick` on."""
         if is_safe != self._verdicts[-1][1]:
             self._verdicts.append((max(self._first_tick + tick, self._verdicts[-1][0]), is_safe))
 
     def emergency(self, tick: int) -> None:
+        """Count an emergency manoeuvre that begins at the control step `tick`."""
         self._emergencies += 1
         if self._outcome.replay:
             self._outcome.replay.emergency(self._first_tick + tick)
 
     def late(self) -> None:
+        """Count a trajectory that came too late to be joined."""
         self._late += 1
 
     def looked(self) -> None:
-        self._looks += 1
+        """Count a yaw scan."""
+        self._yaw_scans += 1
         if self._outcome.replay:
             self._outcome.replay.looked()
 
     def report(self) -> None:
+        """Put the reference that was flown and the `plan/` metrics into the outcome."""
         outcome, seconds = self._outcome, self._seconds
         if outcome.flight is not None:
             report_reference(self._world, outcome, *self._flown(len(outcome.flight) - 1))
@@ -94,7 +111,7 @@ class ReplanLog(Monitor):
         if seconds["total"]:
             outcome.metrics["plan/total_p99_ms"] = 1e3 * float(np.percentile(seconds["total"], 99))
         outcome.metrics |= {"plan/replans": len(seconds["total"]), "plan/queries": self._queries}
-        outcome.metrics |= {"plan/searches": len(seconds["search"]), "plan/looks": self._looks}
+        outcome.metrics |= {"plan/searches": len(seconds["search"]), "plan/looks": self._yaw_scans}
         if self._is_measured:
             outcome.metrics["plan/late"] = self._late
 

@@ -1,4 +1,6 @@
-"""Our own navigator under `task=navigate`: made from the facts that all get, and watched from inside too."""
+"""The built-in navigator under `task=navigate`. It gets the same facts as any other, and is
+also monitored.
+"""
 
 import math
 
@@ -16,7 +18,14 @@ from simharness.tasks.replan_log import ReplanLog
 
 
 class Replanning(Ready):
-    """With the experiment's mapper, planner and optimiser. `map` and `log` only score it."""
+    """A `Navigator` with the experiment's mapper, planner and optimiser. `map` and `log` are there to score
+    it.
+
+    Args:
+        experiment: The experiment.
+        outcome: Holds the mapper, and receives the scores.
+        facts: What the navigator is told.
+    """
 
     def __init__(self, experiment: Experiment, outcome: Outcome, facts: Facts) -> None:
         self.map, self.log = FlightMap(experiment, outcome), ReplanLog(experiment, outcome)
@@ -48,7 +57,10 @@ class Replanning(Ready):
         )
 
     def set_goal(self, goal: Array, land: bool = False, yaw: float | None = None) -> None:
-        """It takes all the via points at once, so the later ones are no news."""
+        """Fly to the (3,) `goal`, and there turn to `yaw` radians if that is given, or `land`.
+
+        A route with via points is passed on whole at the first call, so the later calls are ignored.
+        """
         if len(self._route) == 1:
             self._navigator.set_goal(goal, land=land, yaw=yaw)
         elif not self._is_on_its_way:
@@ -56,21 +68,26 @@ class Replanning(Ready):
             self._is_on_its_way = True
 
     def observe(self, scan: Scan, t: float) -> None:
+        """Give the navigator a `scan` that was taken at `t` seconds."""
         self._navigator.observe(scan, t)
 
     def update(self, t: float, position: Array, velocity: Array, yaw: float) -> Setpoint:
+        """Return the setpoint for `t` seconds, given the estimated `position`, `velocity` and `yaw`."""
         return self._navigator.update(t, position, velocity, yaw)
 
     @property
     def status(self) -> str:
+        """The navigator's status."""
         return self._navigator.status
 
     @property
     def reason(self) -> str | None:
+        """The navigator's reason for its status, if it gives one."""
         return self._navigator.reason
 
     @property
     def message(self) -> str:
+        """The navigator's message for the user."""
         return self._navigator.message
 
     def score(self) -> None:
@@ -78,4 +95,5 @@ class Replanning(Ready):
         self.map.score()
 
     def close(self) -> None:
+        """Close the navigator."""
         self._navigator.close()

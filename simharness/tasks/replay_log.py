@@ -23,11 +23,15 @@ NO_DATA, NO_HIT = 0, 255  # the shades between them run from no distance to the 
 
 @dataclass
 class ReplayLog:
+    """The map's history, thumbnails of the frames, and the navigator's events, each with its
+    time in seconds.
+    """
+
     history: MapHistory
     max_ranges: list[float]
-    """Of each sensor."""
+    """The range of each sensor, in metres."""
     frames: list[tuple[float, Array]] = field(default_factory=list)
-    """Thinned as the flight grows."""
+    """Thumbnails from all of the flight, which are thinned as it grows longer."""
     recent: deque[tuple[float, Array]] = field(default_factory=lambda: deque(maxlen=RECENT_FRAMES))
     """Every one of the last frames, among which are those near a failure."""
     routes: list[tuple[float, Array]] = field(default_factory=list)
@@ -41,10 +45,11 @@ class ReplayLog:
     _mapped_at: float = -math.inf
     _frame_period_s: float = 0.1
 
-    def witness(self, frame: Frame, now: float) -> None:
-        """Called before the navigator gets the frame.
+    def add_frame(self, frame: Frame, now: float) -> None:
+        """Keep a `frame` that the navigator is about to get at `now` seconds.
 
-        Only the frame before is read, so that no work which the navigator puts off is done for it, untimed.
+        The map is queried only about earlier frames. A query about this one could do, untimed, work that the
+        mapper puts off.
         """
         if now > self.now and self.now - self._mapped_at > MAP_PERIOD_S - 1e-6:
             self.catch_up()
@@ -61,7 +66,7 @@ class ReplayLog:
         self.recent.append(self.frames[-1])
 
     def frames_around(self, failed_at_s: float | None) -> list[tuple[float, Array]]:
-        """`frames`, and every frame that is still held from near that time."""
+        """Return `frames` in order of time, with every frame that is still held from around `failed_at_s`."""
         first, last = np.add(NEAR_FAILURE_S, math.nan if failed_at_s is None else failed_at_s)
         near = [frame for frame in self.recent if first <= frame[0] <= last][-MAX_FRAMES:]
         return sorted(dict(self.frames + near).items(), key=lambda frame: frame[0])
@@ -74,20 +79,24 @@ class ReplayLog:
             self._mapped_at = self.now
 
     def routed(self, route: Array) -> None:
+        """Record a new `route`, (N, 3)."""
         self.routes.append((self.now, route.copy()))
 
     def committed(self, motion: Motion, tick: int) -> None:
+        """Record that a `motion` will be flown from the control step `tick`."""
         self.motions.append((tick / CONTROL_HZ, motion))
 
     def looked(self) -> None:
+        """Record that a yaw scan has begun."""
         self.looks.append(self.now)
 
     def emergency(self, tick: int) -> None:
+        """Record an emergency manoeuvre that begins at the control step `tick`."""
         self.emergencies.append(tick / CONTROL_HZ)
 
 
 def side_by_side(thumbnails: dict[int, Array], count: int) -> Array:
-    """The newest of each of `count` sensors in one picture, in rows from the top left."""
+    """Tile the `thumbnails` of `count` sensors, given by their index, in rows from the top left."""
     if count == 1:
         return thumbnails[0]
     (height, width), columns = TILE, math.ceil(math.sqrt(count))
@@ -103,6 +112,7 @@ def side_by_side(thumbnails: dict[int, Array], count: int) -> Array:
 
 
 def thumbnail(image: Array, max_range: float) -> Array:
+    """Shrink a range `image` to uint8 shades from no distance to `max_range`, with `NO_DATA` and `NO_HIT`."""
     down, across = (math.ceil(size / most) for size, most in zip(image.shape, THUMBNAIL, strict=True))
     ranges = image[down // 2 :: down, across // 2 :: across]
     shades = np.clip(1 + ranges * ((NO_HIT - 2) / max_range), 1, NO_HIT - 1)

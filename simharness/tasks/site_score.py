@@ -10,7 +10,7 @@ from simharness.worlds.visibility import LIFT_M, Visible
 
 
 class SiteScorer:
-    """Notes when each visible sample was first in a frame."""
+    """Notes when each visible sample of a `site` was first in a frame."""
 
     def __init__(self, site: Visible) -> None:
         self._site = site
@@ -21,13 +21,13 @@ class SiteScorer:
         self._last_t = 0.0
 
     def add(self, exact: Scan, t: float) -> None:
-        """A frame without faults, at its true pose, that was taken at `t` seconds."""
+        """Add the scan `exact`, which has no faults and its true pose, and was taken at `t` seconds."""
         view, samples = view_of(exact, np.zeros(3), 1.0), (self._points, self._normals)
         left = _mark(view, exact.origin.copy(), *samples, self._pending, self._seen_at, t)
         self._pending, self._last_t = self._pending[:left], max(self._last_t, t)
 
     def metrics(self) -> dict[str, float]:
-        """A share is absent if there is nothing of its kind to see."""
+        """Return the fractions of the surface and the volume seen. One is absent if there is none to see."""
         parts = zip(("site/surface_seen", "site/volume_seen"), self._times(), strict=True)
         return {name: float(np.isfinite(times).mean()) for name, times in parts if len(times)}
 

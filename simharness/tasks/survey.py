@@ -16,7 +16,11 @@ FACING_RAD = 0.5
 
 
 def survey_frames(experiment: Experiment, pilot: Pilot, go_home: bool = False) -> Iterator[Frame]:
-    """Fly the survey and yield each frame. With `go_home`, one cut short by `survey_s` is finished blind."""
+    """Fly the survey of an `experiment` with the `pilot`, and yield each frame.
+
+    With `go_home` the vehicle ends at its start: a survey that `task.survey_s` cuts short is flown to its end
+    without frames, and it lands if it took off.
+    """
     limits, stride = experiment.limits, pilot.stride
     with experiment.progress("Laying out the survey", None):
         legs = survey_legs(experiment.airborne, limits.clearance, limits.v_max, limits.a_max)

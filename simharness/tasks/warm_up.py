@@ -7,10 +7,11 @@ from simharness.tasks.mapping import learns
 
 
 def warm_mapper(experiment: Experiment) -> Mapper:
-    """A new mapper."""
+    """Warm up a throwaway mapper of the `experiment`, and return one that has learnt from no frame."""
     stages.warm_mapper(mapper := experiment.make_mapper())
     return experiment.make_mapper() if learns(mapper) else mapper
 
 
 def warm_planner(experiment: Experiment) -> None:
+    """Warm up a throwaway planner and trajectory optimiser of the `experiment`."""
     stages.warm_planner(experiment.make_planner(), experiment.make_optimizer())

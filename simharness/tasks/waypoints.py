@@ -18,7 +18,7 @@ HIDDEN_BY_M = 0.2  # a point to look at may lie so far behind the surface that i
 
 
 class WaypointLog:
-    """Keeps the world's itinerary, and measures the vehicle as it leaves each waypoint."""
+    """Keeps the itinerary of a `world`, and measures the vehicle of a `pilot` as it leaves each waypoint."""
 
     def __init__(self, world: World, pilot: Pilot) -> None:
         self._pilot = pilot
@@ -27,7 +27,9 @@ class WaypointLog:
         self._measured: dict[int, dict[str, float]] = {}
 
     def measure(self, visit: Visit, t: float) -> None:
-        """At `t` seconds of the flight."""
+        """Measure the true errors of position and heading at the end of a `visit`, `t` seconds into the
+        flight.
+        """
         pilot, waypoint = self._pilot, visit.waypoint
         self._stops.append([t, waypoint.dwell_s, math.nan if waypoint.yaw is None else waypoint.yaw])
         found = self._measured[id(visit)] = {"miss_m": math.dist(pilot.position, waypoint.position)}
@@ -40,7 +42,7 @@ class WaypointLog:
             found["look_at_seen"] = any(_shows(scan, waypoint.look_at) for scan in scans)
 
     def report(self, outcome: Outcome) -> None:
-        """A row for each waypoint, and the `waypoints/` metrics."""
+        """Put a row for each waypoint, and the `waypoints/` metrics, into `outcome`."""
         rows: list[dict[str, Any]] = []
         for number, visit in enumerate(self.itinerary.visits, 1):
             place = dict(zip("xyz", visit.waypoint.position.tolist(), strict=True))

@@ -81,7 +81,7 @@ def test_recall_of_a_rippled_wall_follows_the_arcsine_law(scorer):
 def test_separate_points_on_the_surface_are_not_marked_down_for_their_spacing(scorer):
     def lattice(spacing):
         cloud = mappers.create("nearest", resolution=spacing)
-        cloud.integrate(Scan.from_points(scorer._surface.points, np.eye(4)))
+        cloud.integrate(Scan.from_points(scorer.surface_points, np.eye(4)))
         return scorer.score(cloud)
 
     assert fine(lattice(0.08)).min() > 0.97 and lattice(0.5)["map/recall_5cm"] < 0.25
@@ -108,7 +108,7 @@ def test_a_truncated_map_keeps_its_surface_and_shows_its_coverage(scorer, unknow
     )
 
 
-def test_a_planner_gets_no_more_room_than_a_truncated_map_vouches_for():
+def test_a_planner_gets_no_more_clearance_than_a_truncated_map_vouches_for():
     with as_map(truncated(np.inf), max_distance=0.3).compiled() as handle:
         assert evaluate(handle, np.array([[2.0, 3.0, 1.5]]))[0] == pytest.approx(0.3)
 

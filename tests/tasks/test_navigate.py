@@ -124,7 +124,7 @@ def test_it_times_out():
     assert outcome.status == "timeout" and outcome.metrics["flight/duration_s"] == pytest.approx(1, abs=0.05)
 
 
-def test_it_escapes_when_the_map_closes_in():
+def test_it_evades_when_the_map_closes_in():
     """The start is clear in truth, but the grid puts the wall inside the clearance."""
     outcome = perform(
         room(start=[4.47, 1.5, 1.4], goal=[1.2, 4, 1.4]), "navigate", settings={"timeout_s": 40}

@@ -58,13 +58,13 @@ def test_a_long_flight_keeps_few_frames_with_the_first_and_the_last():
     log = replay_log.ReplayLog(SimpleNamespace(update=lambda *_: None), [8])
     frame = SimpleNamespace(scan=SimpleNamespace(sensor=None), image=np.array([[np.nan, -np.inf, 4, np.inf]]))
     for step in range(3001):
-        log.witness(frame, step / 30)
+        log.add_frame(frame, step / 30)
     times = [time for time, _ in log.frames]
     assert 200 <= len(times) <= 400 and (times[0], times[-1]) == (0, 100) and np.diff(times).max() < 0.6
     assert log.frames[0][1].tolist() == [[0, 0, 127, 255]]
 
 
-def test_a_navigators_looks_and_emergencies_reach_the_replay(world):
+def test_a_navigators_yaw_scans_and_emergencies_reach_the_replay(world):
     log = replay_log.ReplayLog(MapHistory(world, None), [8], now=1.5)
     monitor = ReplanLog(experiment(world, "navigate"), SimpleNamespace(replay=log, update_seconds=[]))
     monitor.looked()

@@ -207,16 +207,26 @@ def test_a_late_setpoint_coasts_and_then_holds():
 
 
 def test_ours_flies_by_the_same_rule_and_pays_the_delay_once(monkeypatch):
-    heard, observe = [], replanning.Replanning.observe
+    delays, taken, ages = [], [], []
 
-    def spy(self, scan, t):
-        heard.append(self.log._outcome.log.now - t)
-        assert self._navigator._config.delay == 0
-        observe(self, scan, t)
+    class Spy(navigation.Navigator):
+        def __init__(self, *stages, delay, **options):
+            delays.append(delay)
+            super().__init__(*stages, delay=delay, **options)
 
-    monkeypatch.setattr(replanning.Replanning, "observe", spy)
+        def observe(self, scan, t):
+            taken.append(t)
+            super().observe(scan, t)
+
+        def update(self, t, *state):
+            ages.extend(t - each for each in taken)  # an update follows each frame, in the same step
+            taken.clear()
+            return super().update(t, *state)
+
+    monkeypatch.setattr(replanning, "Navigator", Spy)
     outcome = perform(room(via=[[3, 5, 2]]), "navigate", settings=STRICT | {"keep_map": False})
-    assert outcome.status == "success" and heard == pytest.approx([0.1] * len(heard))
+    assert outcome.status == "success" and delays == [0]
+    assert ages and ages == pytest.approx([0.1] * len(ages))
     assert np.allclose(outcome.trajectory(outcome.flight[:, 0]), outcome.flight[:, 4:7], atol=1e-6)
 
 

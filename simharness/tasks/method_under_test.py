@@ -1,4 +1,4 @@
-"""Making the navigator of a flight. Whichever it is, it is made from the same facts."""
+"""Creates the navigator under test. Whichever it is, it is made from the same facts."""
 
 from contextlib import closing, suppress
 from copy import deepcopy
@@ -24,7 +24,10 @@ from simharness.tasks.replanning import Replanning
 
 
 def facts_of(experiment: Experiment, pilot: Pilot) -> Facts:
-    """The airframe is the one that the controller is told, errors and all."""
+    """Gather what a navigator is told about an `experiment`.
+
+    The airframe is the nominal one that the `pilot` gives its controller, with any model errors.
+    """
     world, task, limits = experiment.world, experiment.task, experiment.limits
     first, *others = (_described(sensor, task.imposed_delay_s) for sensor in experiment.sensors)
     return Facts(
@@ -39,7 +42,7 @@ def facts_of(experiment: Experiment, pilot: Pilot) -> Facts:
         sensor=first,
         other_sensors=tuple(others),
         keep_out=world.keep_out,
-        airframe=pilot.env.told_airframe,
+        airframe=pilot.env.nominal_airframe,
         log=Log(),
         yaw_rate_max=limits.yaw_rate,
         lands=world.goal.tolist() in experiment.pads.tolist(),
@@ -58,8 +61,18 @@ def _described(sensor: SensorConfig, delay_s: float) -> SensorFacts:
     )
 
 
-def enter(experiment: Experiment, outcome: Outcome, pilot: Pilot, facts: Facts) -> PluginNavigator:
-    """A throwaway takes the first step, so that no timing includes compiling. Its faults show later."""
+def create_navigator(experiment: Experiment, outcome: Outcome, pilot: Pilot, facts: Facts) -> PluginNavigator:
+    """Create the navigator of a flight.
+
+    Unless it is `Ready`, a throwaway instance first takes one step, so that no timing includes compilation. A
+    fault in that step is ignored, since it will show again in the flight.
+
+    Args:
+        experiment: The experiment, which says which navigator to make.
+        outcome: Receives the navigator's log.
+        pilot: The vehicle at its start, which gives the first frames.
+        facts: What the navigator is told. Each instance gets its own copy.
+    """
 
     def made() -> PluginNavigator:
         outcome.log = Log()
