@@ -28,7 +28,15 @@ __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """The exit status: 0 if the experiments ran, whatever came of them; 2 for bad input."""
+    """Run an experiment or a sweep, as `python -m simharness.run` does.
+
+    Args:
+        argv: Hydra's flags and overrides, or None for the arguments of the process.
+
+    Returns:
+        The exit status: 0 if the experiments ran, whatever came of them, 2 for bad input or a file that could
+        not be written, and 130 after Ctrl-C.
+    """
     return exit_status(lambda: _command(App("run", "config", argv)))
 
 

@@ -33,12 +33,23 @@ Task = Callable[[DictConfig], Any]
 
 class _Hydra(Hydra):
     def format_config_groups(self, predicate: Callable[[str], bool], compact: bool = True) -> str:
-        """For --help. The schemas behind the files of a group are no choices of the user's."""
+        """List the groups for --help, without the schemas behind their files, which the user
+        cannot choose.
+        """
         return re.sub(r", \w+_schema\b", "", super().format_config_groups(predicate, compact))
 
 
 class App:
-    """A parsed command line, and the configs on its search path."""
+    """A parsed command line, and the configs on its search path.
+
+    Args:
+        command: The command's module under `simharness`, such as `run`.
+        config_name: The primary config, unless --config-name gives another.
+        argv: The arguments, or None for those of the process.
+
+    Raises:
+        InputError: If a config folder does not exist, or a flag is not supported.
+    """
 
     def __init__(self, command: str, config_name: str, argv: Sequence[str] | None) -> None:
         self._parser = get_args_parser()
@@ -57,7 +68,7 @@ class App:
         self._hydra: Any = _Hydra.create_main_hydra2(command, search_path)
 
     def asks_for_sweep(self) -> bool:
-        """By -m, or by `hydra.mode` on the command line or in a file of the user's."""
+        """Return whether -m, or `hydra.mode` on the command line or in a user's file, asks for a sweep."""
         overrides = self.args.overrides
         if self.args.multirun:
             return True
@@ -69,7 +80,10 @@ class App:
         return self._hydra.get_mode(self.config_name, self.prepared(overrides, True)) is RunMode.MULTIRUN
 
     def prepared(self, overrides: Sequence[str], sweep: bool = False) -> list[str]:
-        """Overrides that Hydra accepts. A method without a YAML file is left to the registry."""
+        """Rewrite the user's `overrides` so that Hydra accepts them. In a `sweep`, commas separate paths.
+
+        A method that has no YAML file gets a config of just its name, so that the registry can find it.
+        """
         with config_errors():
             overrides = [unglobbed(override, self._yaml_options(key_of(override))) for override in overrides]
         overrides = [forgiving(override, sweep) for override in overrides]
@@ -83,6 +97,10 @@ class App:
         return overrides
 
     def compose(self, overrides: list[str], name: str | None = None, sweep: bool = False) -> DictConfig:
+        """Compose the config `name`, by default the primary one, with prepared `overrides`.
+
+        `sweep` selects Hydra's multirun mode. Any fault in the config raises InputError.
+        """
         mode = RunMode.MULTIRUN if sweep else RunMode.RUN
         with config_errors():
             composed = self._hydra.compose_config(name or self.config_name, overrides, mode)
@@ -93,7 +111,11 @@ class App:
         return composed
 
     def run_config(self, composed: DictConfig, shared: methods.SharedOptions | None = None) -> RunConfig:
-        """The config of one run, checked as far as can be without opening its world."""
+        """Return the config of one run from Hydra's `composed` one, checked as far as can be without its
+        world.
+
+        `shared` holds the options that a sweep or a suite gives to all of its methods.
+        """
         config = checked(composed, composed.hydra, self._yaml_options, shared)
         for kind, registry in methods.KINDS.items():
             if registry.is_replaced(name := methods.split(getattr(config, kind))[0]):
@@ -101,7 +123,7 @@ class App:
         return config
 
     def combinations(self, overrides: list[str]) -> list[list[str]]:
-        """The overrides of each job of a sweep."""
+        """Expand the `overrides` of a sweep into those of each of its jobs."""
         with config_errors():
             axes = [
                 [f"{override.partition('=')[0]}={value}" for value in values_of(override)]
@@ -112,7 +134,9 @@ class App:
         return [list(job) for job in itertools.product(*axes)]
 
     def informed(self, overrides: list[str]) -> bool:
-        """Answer --help, --cfg and their like. Returns whether there was such a flag."""
+        """Answer --help, --cfg and their like for these `overrides`. Returns whether there was
+        such a flag.
+        """
         args, hydra = self.args, self._hydra
         args.overrides = overrides
         with config_errors():
@@ -129,7 +153,10 @@ class App:
         return True
 
     def run(self, task: Task, config: DictConfig) -> Any:
-        """As `Hydra.run`, which would spend half a second composing the config again."""
+        """Call `task` with the composed `config` as a Hydra job, and return its result.
+
+        It stands in for `Hydra.run`, which would spend half a second composing the config again.
+        """
         config.hydra.mode = RunMode.RUN
         context = HydraContext(self._hydra.config_loader, Callbacks(config))
         context.callbacks.on_run_start(config=config, config_name=self.config_name)
@@ -139,12 +166,18 @@ class App:
             return job.return_value
 
     def sweep(self, task: Task, overrides: list[str], config: DictConfig) -> list[Any]:
+        """Call `task` for each job of the `overrides`, on the launcher that `config` names. Returns the
+        results.
+        """
         with launcher_environment(config):
             batches = self._hydra.multirun(self.config_name, task, overrides)
         return [job.return_value for batch in batches or [] for job in batch]
 
     def launch(self, task: Task, config: DictConfig, jobs: list[list[str]]) -> list[Any]:
-        """Hand jobs to the launcher that `config` names, without a sweeper."""
+        """Call `task` with the overrides of each of the `jobs`, on the launcher that `config` names.
+
+        No sweeper is involved. It returns the results.
+        """
         context = HydraContext(self._hydra.config_loader, Callbacks(config))
         with launcher_environment(config):
             launcher = Plugins.instance().instantiate_launcher(context, task, config)
@@ -162,14 +195,16 @@ class App:
         return yours if yours and ours.is_file() and yours.read_bytes() != ours.read_bytes() else None
 
     def _refuse_shadowed(self, group: str, name: str) -> None:
-        """Hydra would silently take the bundled file, if format 1 had it."""
+        """Refuse a user's file that has the name of one of format 1's, for Hydra would silently take the
+        latter.
+        """
         if self.args.config_dir and released.has_file(file := f"{group}/{name}.yaml"):
             yours = Path(self.args.config_dir, file)
             if yours.is_file() and yours.read_bytes() != bundled("conf", file).read_bytes():
                 raise InputError(f"{yours}: '{name}' is a built-in {group}; give your file another name")
 
     def _say_replaced(self, group: str, name: str, yours: str) -> None:
-        """Once, and not into the YAML that --cfg prints."""
+        """Say once that a user's file or plug-in replaces a built-in one, but not into the YAML of --cfg."""
         if f"{group}/{name}" not in self._said and not self.args.cfg:
             self._said.add(f"{group}/{name}")
             say(f"{yours} replaces the built-in {group} '{name}'.")
@@ -181,7 +216,17 @@ def checked(
     files: Callable[[str], Iterable[str]],
     shared: methods.SharedOptions | None,
 ) -> RunConfig:
-    """`hydra` is Hydra's own part of the config; `files` lists the options of a group that have YAML."""
+    """Convert Hydra's config of one run to a `RunConfig`, import its plug-ins and check its methods' options.
+
+    Args:
+        composed: The config that Hydra composed.
+        hydra: Hydra's own part of that config.
+        files: Lists the options of a group that have YAML files, to suggest in place of a misspelt name.
+        shared: The options that a sweep or a suite gives to all of its methods, if any.
+
+    Raises:
+        InputError: If a key, a value or a method is invalid.
+    """
     choices = dict(hydra.runtime.choices)
     with config_errors():
         job = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])

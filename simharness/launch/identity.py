@@ -15,7 +15,9 @@ INCIDENTAL = ("logger", "figures", "overwrite")
 
 
 def experiment_settings(config: RunConfig) -> dict[str, Any]:
-    """The settings that can change a result, spelt as format 1 did wherever it could say the same."""
+    """Return the settings of a `config` that can change a result, written as format 1 did
+    where that can be.
+    """
     dropped = [*INCIDENTAL, *methods.unused(config.task.name, config.navigator)]
     dropped += [kind for kind in methods.DEFAULTS if methods.is_default(kind, getattr(config, kind))]
     settings = {key: value for key, value in asdict(config).items() if key not in dropped}
@@ -34,7 +36,7 @@ def experiment_settings(config: RunConfig) -> dict[str, Any]:
 
 
 def is_same_experiment(config: RunConfig, stored: dict[str, Any]) -> bool:
-    """Whether a run that stored this config is the one that `config` asks for."""
+    """Return whether the run that has this `stored` config is the one that `config` asks for."""
     try:
         with config_errors():
             earlier = experiment_settings(run_config(stored))
@@ -44,7 +46,7 @@ def is_same_experiment(config: RunConfig, stored: dict[str, Any]) -> bool:
 
 
 def _comparable(settings: dict[str, Any]) -> Any:
-    """With NaN as text, which equals itself."""
+    """Return the settings as plain JSON values, with NaN as text so that it equals itself."""
     return json.loads(json.dumps(settings, default=repr), parse_constant=str)
 
 

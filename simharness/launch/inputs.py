@@ -28,22 +28,27 @@ Hashes = dict[str, str]
 
 
 def has_changed(run: Run) -> bool:
-    """Whether a file that the run used now differs. One that is gone does not: nothing could repeat it."""
+    """Return whether a file that a `run` used now differs. A deleted one does not, as nothing could repeat
+    it.
+    """
     recorded = run.provenance.get("inputs", {})
     return any(_hash(Path(name)) not in (None, digest) for name, digest in recorded.items())
 
 
 def named(config: RunConfig) -> Hashes:
-    """Of the plug-ins' source, and of each file that a setting names, such as weights or a program."""
+    """Hash the plug-ins' source, and each file that a setting of `config` names, such as weights or a
+    program.
+    """
     settings = [value for key, value in asdict(config).items() if key not in INCIDENTAL]
     return _hashes(map(Path, _words(settings))) | _sources(config)
 
 
 @contextmanager
 def watched(config: RunConfig, folder: Path) -> Iterator[Hashes]:
-    """Yields the hashes of `named` and of the files that our readers open, which are whole after the block.
+    """Yield the hashes of the files that `config` names and that the readers open within the block.
 
-    Meanwhile they are also noted in `folder`, where `left_in` finds them if the process dies.
+    They are complete once the block ends. Meanwhile they are also noted in `folder`, where `left_in` finds
+    them if the process dies.
     """
     hashes: Hashes = {}
 
@@ -73,7 +78,7 @@ def watched(config: RunConfig, folder: Path) -> Iterator[Hashes]:
 
 
 def left_in(folder: Path) -> Hashes:
-    """What `watched` had noted there when its process died."""
+    """Return the hashes that `watched` had noted in a `folder` when its process died."""
     hashes: Hashes = {}
     with suppress(OSError, ValueError):
         for line in (folder / JOURNAL).read_text().splitlines():
@@ -91,7 +96,7 @@ def _words(value: Any) -> Iterator[str]:
 
 
 def _sources(config: RunConfig) -> Hashes:
-    """Of the plug-ins' packages, and of every other module that is neither ours nor installed."""
+    """Hash the plug-ins' packages, and every other imported module that is neither ours nor installed."""
     modules = [Path(entry).stem if entry.endswith(".py") else entry for entry in config.imports]
     for kind, registry in methods.KINDS.items():
         if (entry := getattr(config, kind)) and not registry.is_built_in(name := methods.split(entry)[0]):
@@ -135,7 +140,9 @@ def _hash(path: Path) -> str | None:
 
 @cache
 def _hash_as_imported(file: str) -> str | None:
-    """A process keeps running the code that it imported, whatever has become of the file."""
+    """Hash a module once, since a process keeps running the code that it imported whatever becomes of the
+    file.
+    """
     return _hash(Path(file))
 
 

@@ -37,10 +37,19 @@ RECORDING = "recording"
 
 
 def execute(config: RunConfig, folder: Path, shared: Path | None = None, **notes: float) -> Run:
-    """Run the experiment and write its folder. A finished run there is replaced only by a whole one.
+    """Run an experiment and write its folder. A finished run there is replaced only by a complete one.
 
-    `shared` is the folder of its sweep or suite. `notes` go into the provenance. It raises InputError for
-    bad input, and for a file that could not be written.
+    Args:
+        config: The checked config of the run.
+        folder: The run folder.
+        shared: The folder of its sweep or suite, if it has one.
+        **notes: Further entries for the provenance.
+
+    Returns:
+        The run, whatever its status.
+
+    Raises:
+        InputError: For bad input, and for a file that could not be written.
     """
     limit_threads(config.threads)
     tolerate_any_terminal()  # a launcher's worker has its own streams
@@ -101,6 +110,11 @@ def _holds_a_run(folder: Path) -> bool:
 
 
 def open_source(config: RunConfig) -> World | Recording:
+    """Open the world or the recording that `config` names, and print its description.
+
+    Raises:
+        InputError: If it cannot be read, or its options are invalid.
+    """
     if isinstance(config.env, CourseConfig):
         import_embree()
         say(describe(world := config.env.course.world()))
@@ -125,6 +139,7 @@ def open_source(config: RunConfig) -> World | Recording:
 
 
 def build_experiment(config: RunConfig, source: World | Recording) -> Experiment:
+    """Turn a `config` and its opened `source` into an `Experiment`, with a factory for each method."""
     mapper, mapper_options = methods.split(config.mapper)
     planner, planner_options = methods.split(config.planner)
     if mapper == "truth":  # the one mapper that may see the mesh
@@ -148,7 +163,7 @@ def build_experiment(config: RunConfig, source: World | Recording) -> Experiment
 
 
 def _stages(config: RunConfig) -> dict[str, Any]:
-    """Factories for those that are not the default. The task gives a navigator its seed."""
+    """Return factories for the stages that are not the default. The task gives a navigator its seed."""
     factories: dict[str, Callable[..., Any]] = {
         "navigator": navigation.create,
         "optimizer": partial(trajectory.create, seed=config.seed),
@@ -182,7 +197,11 @@ def claimed(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _recorder(config: RunConfig, draft: Path) -> Iterator[Callable[[Scan], None] | None]:
-    """It writes in place, so that a killed flight leaves its frames, unless it replaces an earlier run."""
+    """Yield the function that records each scan, or None without `record=true`.
+
+    It writes into the run folder itself, so that a killed flight leaves its frames. If that would replace an
+    earlier run's, it writes into the draft.
+    """
     if not config.record:
         yield None
         return

@@ -18,7 +18,10 @@ INTERRUPTED = 130
 
 
 def exit_status(command: Callable[[], int | None]) -> int:
-    """Run a command. What the user can put right ends it with one message and no traceback."""
+    """Call a `command` and return its exit status.
+
+    An error that the user can put right ends it with one message, no traceback and the status `BAD_INPUT`.
+    """
     tolerate_any_terminal()
     try:
         return command() or 0
@@ -32,7 +35,7 @@ def exit_status(command: Callable[[], int | None]) -> int:
 
 @contextmanager
 def config_errors() -> Iterator[None]:
-    """Whatever goes wrong in reading a config is bad input, and Hydra raises many kinds of exception."""
+    """Turn any exception in the block into InputError. Hydra raises many kinds for a bad config."""
     try:
         yield
     except InputError:

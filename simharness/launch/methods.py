@@ -54,17 +54,19 @@ class SharedOptions:
     keys: frozenset[str] = frozenset()
     taken: set[str] = field(default_factory=set)
     refusals: dict[str, dict[str, InputError]] = field(default_factory=dict)
-    """By key, then by method."""
+    """The error for each option that a method lacked, by key and then by method."""
 
     def check(self) -> list[str]:
-        """Refuses an option that no method had. Returns a sentence for each that only some had."""
+        """Raise InputError for an option that no method had. Returns a sentence for each that
+        only some had.
+        """
         for key in (key for key in self.refusals if key not in self.taken):
             raise InputError("\n".join(map(str, self.refusals[key].values())))
         return [f"{key} does not apply to {', '.join(names)}." for key, names in self.refusals.items()]
 
 
 def import_plugins(modules: Iterable[str]) -> None:
-    """Each is a module's name or the path of a .py file."""
+    """Import `modules`, each a module's name or the path of a .py file. Any failure raises InputError."""
     for entry in modules:
         name = entry
         if entry.endswith(".py"):
@@ -83,7 +85,7 @@ def import_plugins(modules: Iterable[str]) -> None:
 
 
 def split(entry: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The name and the options to give to `create`."""
+    """Split a method's config `entry` into the name and the options to give to `create`."""
     options = {key: value for key, value in entry.items() if key not in ("name", "_target_")}
     return str(entry.get("_target_", entry["name"])), options
 
@@ -91,7 +93,18 @@ def split(entry: dict[str, Any]) -> tuple[str, dict[str, Any]]:
 def completed(
     kind: str, entry: dict[str, Any], yaml_names: Iterable[str], shared: SharedOptions | None = None
 ) -> dict[str, Any]:
-    """`entry`, checked against its constructor and filled in with that constructor's defaults."""
+    """Check a method's config against its constructor, and return it with that constructor's defaults added.
+
+    Args:
+        kind: One of `KINDS`, such as `mapper`.
+        entry: The method's name and options.
+        yaml_names: The group's YAML files, to suggest in place of a misspelt name.
+        shared: The options that are given to several runs. One that this method lacks is dropped and noted
+            there.
+
+    Raises:
+        InputError: If the method or an option is unknown, or a value has the wrong type.
+    """
     (name, options), shared = split(entry), shared or SharedOptions()
     parameters = _parameters(kind, name, yaml_names)
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
@@ -117,7 +130,9 @@ def completed(
 
 
 def defaults(kind: str, name: str) -> dict[str, Any]:
-    """Those of a method's options that a config can hold."""
+    """Return the defaults of the method with this `kind` and `name`, for the options that a
+    config can hold.
+    """
     return {
         key: parameter.default
         for key, parameter in _parameters(kind, name, ()).items()
@@ -126,7 +141,9 @@ def defaults(kind: str, name: str) -> dict[str, Any]:
 
 
 def is_default(kind: str, entry: dict[str, Any]) -> bool:
-    """Whether a stage that format 1 did not name is the default one, unchanged."""
+    """Return whether `entry` is the built-in default of its `kind`, one of `DEFAULTS`, with no option
+    changed.
+    """
     if not entry:
         return True
     name, options = split(entry)
@@ -138,7 +155,10 @@ def is_default(kind: str, entry: dict[str, Any]) -> bool:
 
 
 def unused(task: str, navigator: dict[str, Any]) -> tuple[str, ...]:
-    """The kinds that play no part. A survey is flown the same way whatever they are."""
+    """Return the kinds of method that play no part in a `task`, given the config entry of its `navigator`.
+
+    A survey is flown in the same way whichever methods are chosen.
+    """
     if task == "navigate":
         return (
             "explorer",
@@ -148,7 +168,10 @@ def unused(task: str, navigator: dict[str, Any]) -> tuple[str, ...]:
 
 
 def refuse_unused(task: str, entries: dict[str, dict[str, Any]]) -> None:
-    """Results must not carry the name of a stage that never ran."""
+    """Raise InputError if the `entries`, by kind, choose a method that the `task` would not run.
+
+    Results must not carry the name of a method that never ran. An unused mapper or planner is let pass.
+    """
     for kind in unused(task, entries["navigator"]):
         if kind in DEFAULTS and not is_default(kind, entries[kind]) and not _took_over(kind, entries[kind]):
             chosen = f"{kind}={entries[kind]['name']}"
@@ -161,7 +184,7 @@ def refuse_unused(task: str, entries: dict[str, dict[str, Any]]) -> None:
 
 
 def _took_over(kind: str, entry: dict[str, Any]) -> bool:
-    """A plug-in with the default's name comes unasked, so it must not bar the tasks that do not use it."""
+    """Return whether a plug-in has the default's name. Nobody chose it, so it must not bar other tasks."""
     return entry["name"] == DEFAULTS[kind] and not KINDS[kind].is_built_in(split(entry)[0])
 
 
@@ -181,7 +204,10 @@ def _parameters(kind: str, name: str, yaml_names: Iterable[str]) -> dict[str, in
 
 
 def check_type(key: str, value: Any, annotation: Any) -> None:
-    """Only plain annotations are checked; anything else is up to the constructor."""
+    """Raise InputError, which names the `key`, if a `value` does not suit its type `annotation`.
+
+    Only plain annotations are checked. Anything else is up to the constructor.
+    """
     is_union = type(annotation) is type(int | None) or typing.get_origin(annotation) is typing.Union
     allowed = typing.get_args(annotation) if is_union else (annotation,)
     if not all(isinstance(option, type) and option in TYPE_NAMES for option in allowed):

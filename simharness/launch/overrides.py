@@ -15,17 +15,22 @@ PATH_KEY = re.compile(
 )
 COMMAND_KEYS = ("navigator.command", "navigator.launch", "navigator.python")
 FILE_KEYS = (*COMMAND_KEYS, "navigator.profile", "navigator.parameters")
-"""Quoted only where Hydra could not read them, since a plug-in's option of that name may be no text."""
+"""Keys that are quoted only where Hydra could not read them, since a plug-in's option may not be text."""
 LIST_KEYS = ("imports", "parts", "reuse")
 OPEN_GROUPS = ("mapper.", "planner.", "navigator.", "optimizer.", "controller.", "explorer.")
 
 
 def key_of(override: str) -> str:
+    """Return the key of an `override`, without any leading `+` or `~`."""
     return override.partition("=")[0].lstrip("+~")
 
 
 def forgiving(override: str, sweep: bool = False) -> str:
-    """Quote paths, bracket lists of names, and let a method take any option without a plus."""
+    """Rewrite an `override` as Hydra needs it: quote paths, bracket lists, and put `++` before a method's
+    option.
+
+    In a `sweep`, commas separate the paths to sweep over. A list of sensors raises InputError.
+    """
     key, equals, value = override.partition("=")
     if not equals:
         return override
@@ -49,7 +54,7 @@ def forgiving(override: str, sweep: bool = False) -> str:
 
 
 def quoted(text: str) -> str:
-    """As one Hydra value. `${...}` keeps its meaning, unless it is part of a file's name."""
+    """Quote `text` as one Hydra value. `${...}` keeps its meaning, unless it is part of a file's name."""
     if _exists(text):
         text = text.replace("${", r"\${")
     return QuotedString(
@@ -58,7 +63,7 @@ def quoted(text: str) -> str:
 
 
 def values_of(override: str) -> list[str]:
-    """The values that an override sweeps over, or its only one, in Hydra's grammar."""
+    """Return the values that an `override` sweeps over, or its only one, in Hydra's grammar."""
     parsed = OverridesParser.create().parse_override(override)
     if parsed.is_sweep_override():
         return list(parsed.sweep_string_iterator())
@@ -66,7 +71,10 @@ def values_of(override: str) -> list[str]:
 
 
 def unglobbed(override: str, options: Iterable[str]) -> str:
-    """`planner=glob(rrt*)` as the list of those `options` that it matches."""
+    """Rewrite an `override` such as `planner=glob(rrt*)` to list the `options` that it matches.
+
+    It raises InputError if there are none.
+    """
     key, _, value = override.partition("=")
     if not value.lstrip().startswith("glob(") or not (options := list(options)):
         return override

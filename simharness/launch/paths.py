@@ -7,7 +7,10 @@ from simharness.launch.overrides import FILE_KEYS, PATH_KEY
 
 
 def anchored(setting: Any, folder: str, key: str = "") -> Any:
-    """With the inputs that lie in `folder` named absolutely. A plug-in's outputs still go to the job's."""
+    """Return a nested `setting` with the relative paths of the inputs that lie in `folder` made absolute.
+
+    `key` is the setting's dotted name. A plug-in's outputs still go to the job's own folder.
+    """
     if isinstance(setting, dict):
         return {name: anchored(value, folder, f"{key}.{name}".lstrip(".")) for name, value in setting.items()}
     if isinstance(setting, list):

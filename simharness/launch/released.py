@@ -1,4 +1,4 @@
-"""What format 1 had. These lists never grow: whatever is not in them is newer.
+"""The config keys and files that format 1 had. These lists never grow: whatever is not in them is newer.
 
 A newer key at its default is no part of a run's identity, so older sweeps and suites still resume. A newer
 config file yields to a user's file of its name.
@@ -63,13 +63,16 @@ FILES = {
 
 
 def has_file(config_path: str) -> bool:
-    """Whether conf/ had a file such as `mapper/oren`."""
+    """Return whether format 1's conf/ had the file at `config_path`, such as `mapper/oren`."""
     group, _, name = config_path.removesuffix(".yaml").rpartition("/")
     return name in FILES.get(group, "").split()
 
 
 def without_newer(section: str, values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """`values`, less the newer keys that are at their defaults. A newer section keeps them all."""
+    """Return the `values` of a `section` without the newer keys that are at their `defaults`.
+
+    A section that format 1 lacked keeps all of its keys.
+    """
     older = KEYS[section].split() if section in KEYS else values
     return {
         key: value

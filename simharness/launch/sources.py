@@ -18,13 +18,15 @@ STAGES = "stages_schema"
 
 
 class ReleasedSource(FileConfigSource):
-    """conf/, as far as format 1 had it."""
+    """A Hydra config source that offers only those files of conf/ that format 1 had."""
 
     @staticmethod
     def scheme() -> str:
+        """Return the URL scheme by which the search path names this source."""
         return "released"
 
     def is_config(self, config_path: str) -> bool:
+        """Return whether the file at `config_path` exists and was part of format 1."""
         return released.has_file(config_path) and super().is_config(config_path)
 
 
@@ -38,7 +40,7 @@ class _SearchPath(ConfigSearchPathImpl):
 
 
 def search_path(config_path: str | None, config_dir: str | None) -> ConfigSearchPathImpl:
-    """For the flags of these names."""
+    """Build Hydra's search path, with the user's folders `config_path` and `config_dir` from those flags."""
     Plugins.instance().register(ReleasedSource)
     ours, found = f"released://{bundled('conf')}", _SearchPath()
     found.get_path().extend(create_config_search_path(_url(config_path) if config_path else ours).get_path())
@@ -53,7 +55,10 @@ def search_path(config_path: str | None, config_dir: str | None) -> ConfigSearch
 
 
 def store_stages(folders: list[Path]) -> None:
-    """Put the newer groups in the defaults list, but for any whose name the user has for another purpose."""
+    """Put the groups that are newer than format 1 in the defaults list.
+
+    A group is left out if the user's config `folders` use its name for another purpose.
+    """
     listed = [
         {kind: name}
         for kind, name in DEFAULTS.items()
@@ -65,7 +70,10 @@ def store_stages(folders: list[Path]) -> None:
 
 
 def is_users_group(kind: str) -> bool:
-    """In a launcher's worker too, which is sent the store."""
+    """Return whether the user has the group `kind` for another purpose than choosing that method.
+
+    It works in a launcher's worker too, since that is sent Hydra's config store.
+    """
     listed = ConfigStore.instance().load(f"{STAGES}.yaml").node.defaults
     return kind in DEFAULTS and not any(kind in entry for entry in listed)
 

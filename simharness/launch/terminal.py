@@ -20,12 +20,12 @@ console = Console(markup=False, highlight=False, emoji=False)
 
 
 def say(text: str | Text) -> None:
-    """A line that is never wrapped, so that paths and commands can be copied."""
+    """Print `text` without wrapping it, so that paths and commands can be copied."""
     console.print(text, soft_wrap=True)
 
 
 def progress_bar() -> progress.Progress:
-    """It redraws only when told to: a drawing thread would interrupt the work that is being timed."""
+    """Create a bar that redraws only when told to: a drawing thread would interrupt the work being timed."""
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         *(progress.BarColumn(), progress.TaskProgressColumn()),
@@ -42,7 +42,10 @@ def progress_bar() -> progress.Progress:
 
 @contextmanager
 def show_progress(description: str, total: float | None) -> Iterator[Advance]:
-    """An `Experiment.progress`: a bar on a terminal, else one line."""
+    """Show progress towards a `total` as a bar, for `Experiment.progress`.
+
+    Without a total or a terminal, it prints only the `description`.
+    """
     if total is None or not console.is_terminal:
         say(f"{description} ...")
         yield lambda amount: None
@@ -61,6 +64,9 @@ def show_progress(description: str, total: float | None) -> Iterator[Advance]:
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> None:
+    """Print `rows` under a `title` and a `header`. The first `text_columns` align left, and
+    the rest right.
+    """
     table = Table(box=box.SIMPLE_HEAD, show_header=any(header), pad_edge=False)
     for index, heading in enumerate(header):
         table.add_column(heading, justify="left" if index < text_columns else "right", overflow="fold")
@@ -73,6 +79,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 
 
 def print_summary(run: Run) -> None:
+    """Print the status of a `run`, the cause of any failure, and its headline metrics."""
     status = Text(run.verdict, "bold green" if run.verdict == "success" else "bold red")
     say(Text.assemble(f"{run.title}: ", status, f": {run.message}" if run.message else ""))
     if run.explanation:

@@ -25,22 +25,23 @@ RAY_OBJECT_STORE_BYTES = 80 << 20  # jobs return a few words; Ray would reserve 
 
 
 def limit_threads(threads: int) -> None:
-    """For torch, for libraries not loaded yet, and for child processes."""
+    """Set the number of `threads` for torch, for libraries not loaded yet, and for child processes."""
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
     if torch := sys.modules.get("torch"):
         torch.set_num_threads(threads)
 
 
 def usable_cores() -> int:
+    """Return the number of cores that the jobs on this machine may share."""
     # SLURM pins each job to its share of a node, and has already decided how many fit.
     return (os.cpu_count() or 1) if "SLURM_JOB_ID" in os.environ else joblib.cpu_count()
 
 
 @contextmanager
 def turn(folder: Path, threads: int) -> Iterator[None]:
-    """Wait for cores among the jobs of one sweep or suite: some launchers start every job at once.
+    """Wait until `threads` cores are free among the jobs of the sweep or suite in `folder`, and hold them.
 
-    A lock ends with its process, so a kill leaves none behind.
+    Some launchers start every job at once. A lock ends with its process, so a killed job leaves none behind.
     """
     slots = range(max(1, usable_cores() // threads))
     for index in itertools.cycle(slots):
@@ -57,7 +58,11 @@ def turn(folder: Path, threads: int) -> Iterator[None]:
 
 
 class Crowd:
-    """While entered, counts the jobs of one sweep or suite that run on this machine. None is a lone run."""
+    """While entered, counts the jobs of the sweep or suite in `folder` that run on this machine.
+
+    `most_at_once` is the highest count so far. It also tells `second_core` whether a core is free. A folder
+    of None means a lone run.
+    """
 
     def __init__(self, folder: Path | None) -> None:
         self.most_at_once = 1
@@ -93,7 +98,7 @@ class Crowd:
 
 @contextmanager
 def launcher_environment(config: DictConfig) -> Iterator[None]:
-    """Start what the configured launcher needs, and stop it afterwards."""
+    """Start what the launcher of a composed `config` needs, and stop it afterwards."""
     launcher = config.hydra.launcher
     with ExitStack() as stack:
         if launcher._target_.endswith(".RayLauncher") and not _ray_address(launcher):
