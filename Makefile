@@ -8,7 +8,7 @@ BIN := .venv/bin
 SUITS := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt $(PIP_ARGS)
 
-.PHONY: run test test-slow test-ros2 lint nightly new-venv
+.PHONY: run test test-slow test-ros2 lint docs reference nightly new-venv
 
 run: .venv/.installed
 	$(BIN)/python -m simharness.run mapper=oren planner=bubblestar env=forest $(ARGS)
@@ -35,6 +35,12 @@ lint: .venv/.installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.installed-test
+	$(BIN)/python -m mkdocs build --strict
+
+reference: .venv/.installed-test
+	$(BIN)/python -m tools.reference
+
 nightly: .venv/.installed-test
 	$(BIN)/python -m simharness.bench suite=nightly baseline=runs/nightly-baseline.json hydra.run.dir=$(NIGHTLY_DIR) $(ARGS)
 
@@ -49,6 +55,7 @@ new-venv:
 	$(SUITABLE) -m venv --clear .venv
 
 # A pip that is told where to find its wheels is left to find torch there too.
+# grep must read to the end, which with -q it does not: pip would report a broken pipe.
 define install_torch
 @if [ -n "$(TORCH_INDEX)" ] && ! $(BIN)/python -m pip config list | grep -E 'find-links|no-index' >/dev/null; then \
 	$(INSTALL) --no-deps --retries 1 --index-url $(TORCH_INDEX) torch || echo "Taking torch from the usual index."; \
