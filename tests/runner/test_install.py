@@ -12,11 +12,12 @@ from simharness import run
 from simharness.results.commit import commit_of
 
 ROOT = Path(__file__).parents[2]
-# Stands in for an interpreter: it notes what it is asked, and installs nothing.
+# Stands in for an interpreter: it notes what it is asked, and installs nothing. Its pip prints more than a
+# pipe holds, and complains as the real one does if the reader leaves early.
 PYTHON = """#!/bin/sh
 case "$*" in
   *version_info*) exit {unsuitable} ;;
-  *"pip config"*) echo "$PIP_CONFIG" ;;
+  *"pip config"*) echo "$PIP_CONFIG"; (printf '%0500000d\\n' 0) || echo "Pipe to stdout was broken" >&2 ;;
   *"-m venv"*) rm -rf .venv; mkdir -p .venv/bin; cp "$0" .venv/bin/python ;;
   -m*) echo "{name} $*" >> asked ;;
 esac
@@ -64,7 +65,8 @@ def test_make_finds_a_python_replaces_a_wrong_venv_and_takes_the_cpu_torch(make)
 
 def test_make_leaves_torch_to_a_pip_with_its_own_wheels(make):
     fake_python("bin/python3.11", suits=True)
-    assert make(PIP_CONFIG="global.find-links='wheels'").returncode == 0
+    done = make(PIP_CONFIG="global.find-links='wheels'")
+    assert done.returncode == 0 and "broken" not in done.stderr
     assert "torch" not in Path("asked").read_text()
 
 
