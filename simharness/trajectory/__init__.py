@@ -1,4 +1,9 @@
-"""Trajectories through a corridor of balls, verified before they are returned."""
+"""Trajectories through a corridor of balls, verified before they are returned.
+
+`optimizers` has the entry points. They check the input (`request`), prune the balls (`corridor`), and pass an
+`initial_guess` to the default solver in `minco` or to the paper's in `paper`. `verify` proves that the result
+is safe, and `piecewise` holds it. A user's optimiser is wrapped by `plugin`.
+"""
 
 from simharness.trajectory.catalogue import Optimizer, create, names, register
 from simharness.trajectory.check import check_optimizer

@@ -23,9 +23,15 @@ CASES: dict[str, tuple[Any, ...]] = {
 
 
 def check_optimizer(optimizer: Any) -> list[str]:
-    """The problems of an optimiser, given as an object, a class, a factory or a name. Empty if it has none.
+    """Try an optimiser on six small corridors, and list what it gets wrong.
 
-    It may decline the moving start, as it may in flight.
+    It may decline the case with a moving start, as it may in flight.
+
+    Args:
+        optimizer: An optimiser object, a class, a factory that needs no arguments, or a registered name.
+
+    Returns:
+        One sentence for each problem. The list is empty if there are none.
     """
     try:
         make = _factory(optimizer)

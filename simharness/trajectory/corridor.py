@@ -1,4 +1,4 @@
-"""The disks in which consecutive balls overlap, and pruning of the balls that add nothing."""
+"""The geometry of a corridor: the disks where consecutive balls overlap, and pruning of redundant balls."""
 
 import math
 from collections.abc import Sequence
@@ -6,23 +6,28 @@ from typing import NamedTuple
 
 Vector = Sequence[float]
 Ball = Sequence[float]
-"""x, y, z, radius."""
+"""The centre's x, y and z, then the radius, in metres."""
 
 
 class Disk(NamedTuple):
+    """A flat disk that lies in two balls. Its unit `normal` points from the first ball to the second."""
+
     centre: Vector
     normal: Vector
     radius: float
-    """Zero if the balls do not overlap."""
+    """In metres. It is zero if the balls do not overlap."""
 
 
 def depth(ball: Ball, point: Vector) -> float:
-    """How far inside a ball a point is."""
+    """Return how many metres inside `ball` a 3D `point` is. The result is negative outside."""
     return ball[3] - math.dist(ball[:3], point)
 
 
 def overlap(a: Ball, b: Ball) -> Disk:
-    """The widest disk in both balls: the paper's, unless that lies beyond one of the centres."""
+    """Return the widest disk that lies in both of the balls `a` and `b`.
+
+    This is the paper's disk, where the two spheres meet, unless that lies beyond one of the centres.
+    """
     apart = math.dist(a[:3], b[:3])
     if apart < 1e-12:
         return Disk(a[:3], (1.0, 0.0, 0.0), min(a[3], b[3]))
@@ -33,16 +38,19 @@ def overlap(a: Ball, b: Ball) -> Disk:
 
 
 def pruned(balls: Sequence[Ball]) -> list[Ball]:
-    """Without the inner balls whose neighbours overlap widely, or no worse without them. The ends stay."""
+    """Return `balls` without those whose neighbours overlap widely, or no less widely, without them.
+
+    The first and the last ball always stay.
+    """
     kept: list[Ball] = []
     for ball in balls:
-        while len(kept) > 1 and _is_spare(kept[-2], kept[-1], ball):
+        while len(kept) > 1 and _is_redundant(kept[-2], kept[-1], ball):
             kept.pop()
         kept.append(ball)
     return kept
 
 
-def _is_spare(before: Ball, ball: Ball, after: Ball) -> bool:
+def _is_redundant(before: Ball, ball: Ball, after: Ball) -> bool:
     direct = overlap(before, after).radius
     if direct == 0:
         return False

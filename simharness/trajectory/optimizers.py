@@ -1,4 +1,4 @@
-"""From corridors to a verified trajectory: picks the balls, and tries each way to begin."""
+"""The built-in optimisers. Both prune the corridor, and try their solver on each way to begin the flight."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -26,10 +26,35 @@ def optimize(
     *,
     start_derivatives: ArrayLike | None = None,
 ) -> Trajectory:
-    """A smooth, quick trajectory through (M, dim + 1) balls that ends at rest.
+    """Find a smooth, quick trajectory through a corridor of balls, with the default optimiser, `minco`.
 
-    It starts at rest too, unless `start_derivatives` gives (3, dim) velocity, acceleration and jerk. It is
-    verified to stay in the corridor and within the limits at every instant, or InfeasibleError is raised.
+    The trajectory minimises time and snap, and ends at rest. It is verified to stay in the corridor and
+    within the limits at every instant. Jerk is limited to 5 × `a_max` per second, or 30 m/s³ if that is more.
+    In 3D, Z is up and downward acceleration is limited to 7 m/s². From rest, a connected corridor always
+    gives a trajectory. A moving start may exceed the limits by 0.4%, and needs the first balls to lie along
+    its motion.
+
+    Args:
+        corridor: (M, dim + 1) centres and radii in metres, where dim is 2 or 3. Consecutive balls must
+            overlap.
+        start: The (dim,) start in metres, inside the corridor.
+        goal: The (dim,) goal in metres, inside the corridor.
+        v_max: The speed limit, in m/s.
+        a_max: The acceleration limit, in m/s².
+        start_derivatives: The (3, dim) velocity, acceleration and jerk at the start. None starts at rest.
+
+    Returns:
+        The trajectory, in the corridor's frame.
+
+    Raises:
+        InputError: If an argument is malformed, or the corridor needs more than 20,000 pieces.
+        InfeasibleError: If the corridor is empty, has a gap or misses the start or goal, or if no trajectory
+            from a moving start keeps to the corridor and the limits.
+
+    Example:
+        corridor = [[0, 0, 1, 1.0], [1.5, 0, 1, 1.0], [3, 0, 1, 1.0]]
+        flight = trajectory.optimize(corridor, start=[0, 0, 1], goal=[3, 0, 1], v_max=2.0)
+        velocity = flight(flight.duration / 2, derivative=1)
     """
     return optimize_route(
         *_as_route(corridor, start, goal), v_max, a_max, start_derivatives=start_derivatives
@@ -43,7 +68,23 @@ def optimize_route(
     a_max: float = 6.0,
     start_derivatives: ArrayLike | None = None,
 ) -> Trajectory:
-    """As `optimize`, through each of `points` without stopping. Corridor i joins points i and i + 1."""
+    """Find a trajectory as `optimize` does, which passes exactly through each point without stopping.
+
+    Args:
+        corridors: K corridors, each (M, dim + 1) centres and radii in metres. Corridor i joins points i and i
+            + 1.
+        points: The (K + 1, dim) start, via points and goal, in metres. The route may be a loop.
+        v_max: The speed limit, in m/s.
+        a_max: The acceleration limit, in m/s².
+        start_derivatives: The (3, dim) velocity, acceleration and jerk at the start. None starts at rest.
+
+    Returns:
+        The trajectory. It ends at rest, and one of its pieces ends at each point.
+
+    Raises:
+        InputError: If an argument is malformed, or the route needs more than 20,000 pieces.
+        InfeasibleError: In the same cases as `optimize`.
+    """
     return _solved(as_request(corridors, points, v_max, a_max, start_derivatives), solver.solve)
 
 
@@ -61,8 +102,8 @@ def _solved(
     if not legs:
         return Trajectory.hold(origin[:dim], 0.0)
     rest = [_trimmed(leg) for leg in legs[1:]]
-    for opening in _openings(legs[0], derivatives, limits, not rest) if moving else [[_trimmed(legs[0])]]:
-        found = solve([*opening, *rest], derivatives, limits, dim)
+    for first in _first_legs(legs[0], derivatives, limits, not rest) if moving else [[_trimmed(legs[0])]]:
+        found = solve([*first, *rest], derivatives, limits, dim)
         if found is not None:
             found.coefficients[:, 0] += origin
             return Trajectory(found.coefficients[..., :dim], found.durations)
@@ -71,14 +112,20 @@ def _solved(
 
 
 class Minco:
-    """The built-in optimiser, which verifies its own trajectories."""
+    """The default optimiser: a minimum-snap B-spline, found by banded Gauss-Newton steps on barriers.
+
+    It has no options. Its methods are the functions `optimize` and `optimize_route`.
+    """
 
     optimize = staticmethod(optimize)
     optimize_route = staticmethod(optimize_route)
 
 
 class MincoPaper:
-    """The same by the paper's method."""
+    """The paper's optimiser: a MINCO spline with a waypoint on each overlap disk, found by L-BFGS.
+
+    It has no options. Its trajectories are verified too, but it does not limit downward acceleration.
+    """
 
     def optimize(
         self,
@@ -90,6 +137,11 @@ class MincoPaper:
         *,
         start_derivatives: ArrayLike | None = None,
     ) -> Trajectory:
+        """Fly through `corridor` from `start` to `goal`, by the paper's method.
+
+        These arguments, `v_max`, `a_max`, `start_derivatives` and the errors are as for
+        `trajectory.optimize`.
+        """
         return self.optimize_route(*_as_route(corridor, start, goal), v_max, a_max, start_derivatives)
 
     def optimize_route(
@@ -100,17 +152,21 @@ class MincoPaper:
         a_max: float = 6.0,
         start_derivatives: ArrayLike | None = None,
     ) -> Trajectory:
+        """Fly through `corridors` and each of `points`, by the paper's method.
+
+        These, `v_max`, `a_max`, `start_derivatives` and the errors are as for `trajectory.optimize_route`.
+        """
         return _solved(as_request(corridors, points, v_max, a_max, start_derivatives), paper.solve)
 
 
 def _trimmed(leg: Leg) -> Leg:
-    """Pruned, and begun at the last ball that holds the start well."""
+    """Prune a leg, and begin it at the last ball that holds the start at least half as deeply as any."""
     depths = [depth(ball, leg.start) for ball in leg.balls]
     first = max(i for i, inside in enumerate(depths) if inside >= min(max(depths), 0.5 * max(depths)))
     return leg._replace(balls=pruned(leg.balls[first:]))
 
 
-def _openings(leg: Leg, derivatives: Array, limits: Limits, last: bool) -> Iterator[list[Leg]]:
+def _first_legs(leg: Leg, derivatives: Array, limits: Limits, last: bool) -> Iterator[list[Leg]]:
     """Ways to fly the first leg from a moving start, likeliest first: fly on, or brake and then turn."""
     start, velocity = np.array(leg.start), derivatives[0]
     speed = float(np.linalg.norm(velocity))
@@ -129,7 +185,7 @@ def _openings(leg: Leg, derivatives: Array, limits: Limits, last: bool) -> Itera
 
 
 def _braking(leg: Leg, first: int, stop: Vector) -> list[Leg]:
-    """Two legs that meet near `stop`, in the ball that is best placed to hold it."""
+    """Split a leg into two that meet near `stop`, in the ball that is best placed to hold that point."""
     turn = max(range(len(leg.balls)), key=lambda i: depth(leg.balls[i], stop) - 1e-3 * abs(i - first))
     ball: Ball = leg.balls[turn]
     inward = min(0.9 * ball[3] / max(math.dist(ball[:3], stop), 1e-12), 1)

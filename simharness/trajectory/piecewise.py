@@ -18,10 +18,25 @@ _LOWERED = np.maximum(np.arange(TERMS) - np.arange(TERMS)[:, None], 0)
 
 
 class Trajectory:
-    """Position over time, from 0 to `duration` seconds.
+    """Position over time, from 0 to `duration` seconds, as polynomial pieces of degree 7.
 
-    `coefficients` is (P, 8, dim), in ascending powers of the time since a piece began; `durations` is (P,).
-    Given fewer terms it pads them. Given up to 16, it follows the curve with shorter pieces of degree 7.
+    Args:
+        coefficients: (P, terms, dim), in ascending powers of the seconds since each piece began. Fewer than 8
+            terms are padded with zeros. With 9 to 16 terms, the curve is refitted with shorter pieces of
+            degree 7, to about 0.1 µm.
+        durations: The (P,) duration of each piece, in seconds.
+
+    Attributes:
+        coefficients: The (P, 8, dim) coefficients, after any padding or refitting.
+        durations: The (P,) durations that go with them.
+
+    Raises:
+        InputError: If the shapes do not match, a number is not finite, or a duration is negative.
+
+    Example:
+        line = Trajectory([[[0, 0, 1], [2, 0, 0]]], [3.0])  # 2 m/s along X, for 3 s
+        positions = line([0.0, 1.5])  # (2, 3)
+        velocity = line(1.5, derivative=1)  # (3,)
     """
 
     def __init__(self, coefficients: ArrayLike, durations: ArrayLike) -> None:
@@ -44,12 +59,23 @@ class Trajectory:
         if shape[1] < TERMS:
             self.coefficients = np.pad(self.coefficients, [(0, 0), (0, TERMS - shape[1]), (0, 0)])
         elif shape[1] > TERMS:
-            self.coefficients, self.durations = _refitted(self.coefficients, self.durations)
+            self.coefficients, self.durations = _reduced_degree(self.coefficients, self.durations)
         self._knots = np.concatenate([[0.0], np.cumsum(self.durations)])
 
     @classmethod
     def hold(cls, point: ArrayLike, seconds: float) -> "Trajectory":
-        """Rest at a point."""
+        """Make a trajectory that rests at one point.
+
+        Args:
+            point: The (dim,) position, in metres.
+            seconds: Its duration, which may be zero.
+
+        Returns:
+            A trajectory of one piece.
+
+        Raises:
+            InputError: If the point is malformed or the duration is negative.
+        """
         point = as_numbers(point, "point")
         coefficients = np.zeros((1, TERMS, *point.shape))
         coefficients[0, 0] = point
@@ -57,7 +83,17 @@ class Trajectory:
 
     @classmethod
     def join(cls, trajectories: Iterable["Trajectory"]) -> "Trajectory":
-        """One after another. It is up to the caller that each begins where the last one ended."""
+        """Concatenate trajectories. The caller must ensure that each begins where the previous one ends.
+
+        Args:
+            trajectories: The parts, in the order in which they are flown.
+
+        Returns:
+            One trajectory with all of their pieces.
+
+        Raises:
+            InputError: If there are no parts, or their dimensions differ.
+        """
         parts = list(trajectories)
         if len({part.dim for part in parts}) != 1:
             raise InputError("join needs one or more trajectories, all of one dimension")
@@ -66,14 +102,27 @@ class Trajectory:
 
     @property
     def dim(self) -> int:
+        """The number of coordinates of a position."""
         return self.coefficients.shape[2]
 
     @property
     def duration(self) -> float:
+        """The total duration, in seconds."""
         return float(self._knots[-1])
 
     def __call__(self, times: ArrayLike, derivative: int = 0) -> Array:
-        """Position or one of its derivatives, shaped (*times.shape, dim). Times are clamped to the ends."""
+        """Evaluate the position or one of its derivatives.
+
+        Args:
+            times: One time or an array of times, in seconds. They are clamped to 0 and `duration`.
+            derivative: 0 for position, 1 for velocity, 2 for acceleration, and so on.
+
+        Returns:
+            An array of shape (*times.shape, dim), in SI units.
+
+        Raises:
+            InputError: If a time is NaN, or `derivative` is not a whole number from 0 up.
+        """
         if not isinstance(derivative, int | np.integer) or derivative < 0:
             raise InputError(f"derivative must be a whole number from 0 up, not {derivative!r}")
         times = np.clip(as_numbers(times, "times"), 0.0, self.duration)
@@ -88,13 +137,33 @@ class Trajectory:
         return values
 
     def until(self, time: float) -> "Trajectory":
-        """The first `time` seconds, or all of it if it is shorter."""
+        """Cut off the end of the trajectory.
+
+        Args:
+            time: How many seconds to keep.
+
+        Returns:
+            The first `time` seconds, or the whole trajectory if it is shorter.
+
+        Raises:
+            InputError: If `time` is negative or not finite.
+        """
         time = min(as_positive(time, "time", or_zero=True), self.duration)
         last = int(np.searchsorted(self._knots[1:-1], time))
         return Trajectory(self.coefficients[: last + 1], [*self.durations[:last], time - self._knots[last]])
 
     def since(self, time: float) -> "Trajectory":
-        """What is left after `time` seconds. Its own time begins at 0."""
+        """Cut off the beginning of the trajectory.
+
+        Args:
+            time: How many seconds to drop.
+
+        Returns:
+            What is left after `time` seconds. Its own time begins at 0.
+
+        Raises:
+            InputError: If `time` is negative or not finite.
+        """
         time = min(as_positive(time, "time", or_zero=True), self.duration)
         first = int(np.searchsorted(self._knots[1:-1], time, side="right"))
         coefficients = self.coefficients[first:].copy()
@@ -106,19 +175,22 @@ class Trajectory:
 
 
 def from_unit_time(coefficients: Array, durations: Array) -> Trajectory:
-    """From (P, 8, dim) coefficients in the time that runs from 0 to 1 over each piece."""
+    """Make a trajectory from (P,) `durations` in seconds and (P, 8, dim) `coefficients` in unit time.
+
+    Unit time, s, runs from 0 to 1 over each piece.
+    """
     return Trajectory(coefficients / (durations[:, None] ** np.arange(TERMS))[..., None], durations)
 
 
 def with_knots(flight: Trajectory, times: Array) -> Trajectory:
-    """The same curve, with pieces that also end at these times."""
+    """Return the same curve as `flight`, with pieces that also end at these `times`, in seconds."""
     knots = np.union1d(np.append(0, np.cumsum(flight.durations)), times)
     taylor = [flight(knots[:-1], order) / math.factorial(order) for order in range(TERMS)]
     return Trajectory(np.stack(taylor, axis=1), np.diff(knots))
 
 
 def power_basis(fractions: Array, derivative: int, terms: int = TERMS) -> Array:
-    """(S, terms): a derivative of each power of s."""
+    """Return (S, `terms`): a `derivative` of each power of s, at the (S,) values of s in `fractions`."""
     return _factors(derivative, terms) * fractions[:, None] ** np.maximum(np.arange(terms) - derivative, 0)
 
 
@@ -127,8 +199,8 @@ def _factors(derivative: int, terms: int) -> Array:
     return np.array([math.perm(power, derivative) for power in range(terms)], float)
 
 
-def _refitted(coefficients: Array, durations: Array) -> tuple[Array, Array]:
-    """Each piece as equal parts of degree 7, which match it from position to jerk at their ends."""
+def _reduced_degree(coefficients: Array, durations: Array) -> tuple[Array, Array]:
+    """Replace each piece by equal parts of degree 7, which match it from position to jerk at their ends."""
     terms, (ends, middle) = coefficients.shape[1], (np.array([0.0, 1.0]), np.array([0.5]))
     unit = coefficients * (durations[:, None] ** np.arange(terms))[..., None]
     hermite = np.linalg.inv(np.vstack([power_basis(ends, order) for order in range(4)]))

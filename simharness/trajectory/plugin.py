@@ -16,9 +16,15 @@ from simharness.trajectory.verify import fault_of
 
 
 class PluginOptimizer:
-    """A user's object with `optimize`, which then stops at each point of a route, or with `optimize_route`.
+    """Wraps a user's optimiser, so that it gets checked input and its trajectories are verified.
 
-    One that does not name `start_derivatives` is asked only for trajectories from rest.
+    Args:
+        wrapped: An object with `optimize_route`, or else with `optimize`, in which case the trajectory stops
+            at each point of a route. If that method does not take `start_derivatives`, it is asked only for
+            trajectories from rest.
+
+    Raises:
+        PluginError: If the object has neither method.
     """
 
     def __init__(self, wrapped: Any) -> None:
@@ -41,6 +47,10 @@ class PluginOptimizer:
         a_max: float = 6.0,
         start_derivatives: ArrayLike | None = None,
     ) -> Trajectory:
+        """Fly through `corridor` from `start` to `goal`, as a route of one leg. See `optimize_route`.
+
+        These arguments, `v_max`, `a_max` and `start_derivatives` are as for `trajectory.optimize`.
+        """
         ends: Any = [start, goal]
         return self.optimize_route([corridor], ends, v_max, a_max, start_derivatives)
 
@@ -52,6 +62,16 @@ class PluginOptimizer:
         a_max: float = 6.0,
         start_derivatives: ArrayLike | None = None,
     ) -> Trajectory:
+        """Return the plug-in's verified trajectory through `corridors` and each of `points`.
+
+        These arguments, `v_max`, `a_max` and `start_derivatives` are as for `trajectory.optimize_route`.
+
+        Raises:
+            InputError: If an argument is malformed.
+            InfeasibleError: If the request cannot be met, or the plug-in finds nothing or cannot start in
+                motion.
+            PluginError: If the plug-in raises anything else, or its trajectory fails verification.
+        """
         request = as_request(corridors, points, v_max, a_max, start_derivatives)
         if not request.legs:
             return Trajectory.hold(request.origin[: request.dim], 0.0)
@@ -89,14 +109,14 @@ class PluginOptimizer:
 
 
 def _in_the_world(request: Request) -> tuple[list[Array], Array]:
-    """The corridors and the points, as the caller's coordinates and dimension have them."""
+    """Return a request's corridors and points, in the caller's coordinates and dimension."""
     legs, origin, dim = request.legs, request.origin, request.dim
     corridors = [np.add(leg.balls, [*origin, 0])[:, [*range(dim), 3]] for leg in legs]
     return corridors, (origin + np.array([legs[0].start, *(leg.end for leg in legs)]))[:, :dim]
 
 
 def _pieces(answer: Any) -> tuple[Array, Array]:
-    """Coefficients and durations."""
+    """Return the coefficients and durations of a `Trajectory` or of one of SciPy's piecewise polynomials."""
     if isinstance(answer, Trajectory):
         return answer.coefficients, answer.durations
     from scipy.interpolate import BPoly, BSpline, PPoly  # slow to import

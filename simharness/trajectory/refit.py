@@ -1,4 +1,4 @@
-"""Following a trajectory with fewer pieces, for flight controllers that hold only a few."""
+"""Approximates a trajectory with fewer pieces, for flight controllers that can store only a few."""
 
 import math
 
@@ -9,12 +9,12 @@ from simharness.trajectory.piecewise import TERMS, Trajectory
 
 SAMPLES = 40  # on each new piece
 ROUNDS = 12
-WEIGHTS_S = 1.0, 0.1, 0.02  # of errors in position, velocity and acceleration, as seconds to their power
+WEIGHTS_S = 1.0, 0.1, 0.02  # weights of the errors in position, velocity (s) and acceleration (s²)
 _ENDS = 4  # position to jerk are kept at both ends, and are continuous in between
 
 
 def refitted(flight: Trajectory, pieces: int) -> Trajectory:
-    """The nearest curve of at most so many pieces, by least squares, with the same duration and ends.
+    """Return the least-squares fit to `flight` with at most so many `pieces`, and the same duration and ends.
 
     The knots are moved, a few times over, to where the error is largest.
     """
@@ -33,7 +33,7 @@ def refitted(flight: Trajectory, pieces: int) -> Trajectory:
 
 
 def without_instants(flight: Trajectory) -> Trajectory:
-    """The same curve, without its pieces of no duration, by which a flight controller would divide."""
+    """Return `flight` without its pieces of almost no duration, by which a flight controller would divide."""
     is_kept = flight.durations > 1e-6
     return Trajectory(flight.coefficients[is_kept], flight.durations[is_kept]) if is_kept.any() else flight
 

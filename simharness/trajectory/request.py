@@ -1,4 +1,4 @@
-"""What an optimiser is asked for, checked: the same for ours and for a plug-in."""
+"""The checked input of an optimiser, which is the same for a built-in one and for a plug-in."""
 
 import math
 from collections.abc import Sequence
@@ -15,32 +15,35 @@ from simharness.trajectory.corridor import Ball, Vector, depth, overlap
 MAX_PIECES = 20_000
 LEAST_JERK = 30.0  # m/s³
 JERK_PER_ACCELERATION = 5.0
-HAIR_M = 1e-6  # by which an end may lie outside its ball
-HAIR_OVER = 1.009  # and a start exceed a limit
+END_TOLERANCE_M = 1e-6  # how far a start or goal may lie outside its ball
+START_TOLERANCE = 1.009  # the factor by which a moving start may exceed a limit
 
 
 class Limits(NamedTuple):
+    """The largest allowed norms of velocity (m/s), acceleration (m/s²) and jerk (m/s³)."""
+
     speed: float
     acceleration: float
     jerk: float
 
 
 class Leg(NamedTuple):
-    """Balls of which the first holds `start` and the last `end`."""
+    """One part of a route: a chain of balls, of which the first holds `start` and the last holds `end`."""
 
     balls: Sequence[Ball]
     start: Vector
     end: Vector
     exact: bool = True
-    """False if the end is only a guess."""
+    """False if the end is only a guess, which the trajectory need not pass through."""
 
 
 class Request(NamedTuple):
-    """In 3D whatever `dim` is."""
+    """A route with its start state and limits. Vectors are 3D even if `dim` is 2."""
 
     legs: list[Leg]
-    """Relative to `origin`, without those that go nowhere."""
+    """Relative to `origin`. Legs of no length are left out, except the first one of a moving start."""
     origin: Array
+    """The (3,) start, in the caller's coordinates."""
     derivatives: Array
     """Velocity, acceleration and jerk at the start, (3, 3)."""
     limits: Limits
@@ -54,6 +57,15 @@ def as_request(
     a_max: float,
     start_derivatives: ArrayLike | None,
 ) -> Request:
+    """Check `corridors`, `points`, `v_max`, `a_max` and `start_derivatives`, and derive the jerk limit.
+
+    The arguments are those of `trajectory.optimize_route`.
+
+    Raises:
+        InputError: If an argument is malformed.
+        InfeasibleError: If a corridor is empty, has a gap or misses one of its points, or the start is over a
+            limit.
+    """
     balls = [as_corridor(corridor) for corridor in corridors]
     if len({corridor.shape[1] for corridor in balls}) != 1:
         raise InputError("a route needs one or more corridors, all of one dimension")
@@ -65,7 +77,7 @@ def as_request(
     limits = Limits(v_max, a_max, max(LEAST_JERK, JERK_PER_ACCELERATION * a_max))
     derivatives = _as_derivatives(start_derivatives, dim, limits)
 
-    origin = points[0]  # coordinates may be millions of metres
+    origin = points[0]  # work relative to the start, as coordinates may be millions of metres
     legs = [
         _leg(np.column_stack([in_3d(corridor[:, :dim]) - origin, corridor[:, dim]]), start, end)
         for corridor, (start, end) in zip(balls, pairwise((points - origin).tolist()), strict=True)
@@ -76,11 +88,13 @@ def as_request(
 
 
 def check_pieces(count: int) -> None:
+    """Raise InputError if `count` is more pieces than a trajectory may have."""
     if count > MAX_PIECES:
         raise InputError(f"the corridor needs more pieces than the limit of {MAX_PIECES:,}")
 
 
 def as_corridor(corridor: ArrayLike) -> Array:
+    """Return `corridor` as (M, dim + 1) floats. Raise InputError if malformed, InfeasibleError if empty."""
     balls = as_numbers(corridor, "corridor")
     if balls.ndim != 2 or balls.shape[1] not in (3, 4):
         raise InputError(f"corridor must have shape (M, 3) in 2D or (M, 4) in 3D, not {balls.shape}")
@@ -100,13 +114,16 @@ def _as_derivatives(derivatives: ArrayLike | None, dim: int, limits: Limits) -> 
     for name, value, limit in zip(
         ("speed", "acceleration"), np.linalg.norm(values, axis=1), limits, strict=False
     ):
-        if value > HAIR_OVER * limit:
+        if value > START_TOLERANCE * limit:
             raise InfeasibleError(f"the {name} at the start, {value:.3g}, is over its limit of {limit:g}")
     return in_3d(values) * (np.abs(values).max() > 1e-8)  # the end of a trajectory is at rest up to rounding
 
 
 def _leg(corridor: Array, start: Vector, end: Vector) -> Leg:
-    """The balls from the first that holds the start to the first after it that holds the end well."""
+    """Keep the balls from the first that holds the start to the first that holds the end deeply enough.
+
+    That is at least half as deeply as any ball from there on does.
+    """
     balls = corridor.tolist()
     first = _holding(balls, start, "start")[0]
     depths = {i: depth(balls[i], end) for i in _holding(balls[first:], end, "goal", first)}
@@ -118,11 +135,11 @@ def _leg(corridor: Array, start: Vector, end: Vector) -> Leg:
 
 
 def _holding(balls: Sequence[list[float]], point: Vector, name: str, first: int = 0) -> list[int]:
-    """The numbers of the balls that hold a point. One that misses it by a hair is widened."""
+    """Return the indices of the balls that hold a point. One that only just misses it is widened."""
     holding = []
     for i, ball in enumerate(balls):
         inside = depth(ball, point)
-        if inside >= -HAIR_M:
+        if inside >= -END_TOLERANCE_M:
             ball[3] -= min(inside, 0)
             holding.append(first + i)
     if not holding:

@@ -1,4 +1,16 @@
-"""Bounds that hold at every instant: a polynomial stays in the convex hull of its Bernstein coefficients."""
+"""Proofs that a trajectory keeps to its corridor and limits at every instant, and not only at samples.
+
+There are three:
+
+- `peaks` bounds each piece's derivatives. A polynomial stays in the convex hull of its Bernstein control
+points.
+- `leaves_corridor` follows a curve through a chain of balls, wherever its pieces begin and end. For a time h
+the curve stays within A h² / 2 of its tangent, where A bounds its acceleration. That plus the tangent's
+distance from a centre is convex in h, so it is enough to test both ends of a step.
+- `fault_of` judges any piecewise polynomial, such as a plug-in's. A span whose control points are all in one
+ball is in that ball. Other spans are halved until that holds, or until one of them ends outside every ball.
+The limits are treated as balls too, centred on zero.
+"""
 
 import math
 
@@ -9,13 +21,13 @@ from simharness.core.arrays import Array
 from simharness.core.jit import inner, kernel
 from simharness.core.vectors import Vector, dot, plus, scaled
 from simharness.trajectory.piecewise import TERMS, Trajectory, power_basis
-from simharness.trajectory.request import HAIR_M, MAX_PIECES, Limits
+from simharness.trajectory.request import END_TOLERANCE_M, MAX_PIECES, Limits
 
 TOLERANCE = 1.004  # on the limits, for a moving start, which cannot be repaired by slowing down
-MAX_SINK = 7.0  # m/s² downwards: rotors cannot pull down, and need some thrust to steer with
-_ORDERS = np.array([1, 2, 3, 2])  # of speed, acceleration, jerk and sinking
-_LEEWAY = np.array([1.001, 1.001, 1.2, 1.05])  # on each, over a start that is already past it
-PARTS = 16  # a bound's excess over the true peak shrinks with the square of this
+MAX_DOWNWARD_MPS2 = 7.0  # m/s² downwards: rotors cannot pull down, and need some thrust to steer with
+_ORDERS = np.array([1, 2, 3, 2])  # of speed, acceleration, jerk and downward acceleration
+_START_TOLERANCES = np.array([1.001, 1.001, 1.2, 1.05])  # factors on a start value that is over its limit
+PARTS = 16  # spans per piece; a bound's excess over the true peak shrinks with the square of this
 
 SURFACE_TOLERANCE_M = 1e-9  # lets a flight start or end on a ball's surface
 MAX_STEPS = 50_000  # per piece
@@ -31,7 +43,7 @@ _SECOND_HALF = _FIRST_HALF[::-1, ::-1]
 
 
 def _bernstein_matrix(derivative: int) -> Array:
-    """Takes unit-time coefficients to the control points of a derivative on each of PARTS equal spans."""
+    """The matrix from unit-time coefficients to a derivative's control points, on PARTS equal spans."""
     terms = range(TERMS - derivative)
     starts = np.arange(PARTS) / PARTS
     taylor = np.stack(
@@ -45,9 +57,15 @@ _BERNSTEIN_MATRICES = [_bernstein_matrix(derivative) for derivative in range(4)]
 
 
 def peaks(coefficients: Array, durations: Array, centres: Array) -> Array:
-    """(P, 4) upper bounds on each piece's distance from its centre, speed, acceleration and jerk.
+    """Bound each piece's distance from a centre, and its speed, acceleration and jerk.
 
-    `coefficients` is (P, 8, dim) in ascending powers of the time that runs from 0 to 1 over a piece.
+    Args:
+        coefficients: (P, 8, dim), in ascending powers of the time that runs from 0 to 1 over a piece.
+        durations: (P,), in seconds.
+        centres: (P, dim), in metres.
+
+    Returns:
+        (P, 4) upper bounds in SI units. A bound that would be NaN is infinite.
     """
     relative = coefficients.copy()
     relative[:, 0] -= centres
@@ -59,33 +77,47 @@ def peaks(coefficients: Array, durations: Array, centres: Array) -> Array:
     return np.where(np.isnan(bounds), np.inf, bounds)
 
 
-def sinks(coefficients: Array, durations: Array) -> Array:
-    """(P,) upper bounds on each piece's downward acceleration, from coefficients as for `peaks`."""
+def downward_peaks(coefficients: Array, durations: Array) -> Array:
+    """Return (P,) bounds on downward acceleration, for 3D `coefficients` and `durations` as in `peaks`."""
     return np.maximum(-(coefficients[..., 2] @ _BERNSTEIN_MATRICES[2].T).min(axis=1), 0) / durations**2
 
 
 def allowed_peaks(limits: ArrayLike, initial: ArrayLike, pieces: int) -> Array:
-    """(P, 3 or 4) speed, acceleration, jerk and perhaps sinking, for a flight that starts with `initial`."""
+    """Return the largest peaks that each piece may have. A moving start gets a small tolerance.
+
+    Args:
+        limits: The limits on speed, acceleration, jerk and, optionally, downward acceleration.
+        initial: The same quantities at the start. The first two pieces may keep one that is over its limit.
+        pieces: The number of pieces, P.
+
+    Returns:
+        (P, 3) or (P, 4), in the order of `limits`.
+    """
     allowed = np.tile(limits, (pieces, 1)) * (TOLERANCE if np.any(initial) else 1.0)
-    allowed[:2] = np.maximum(allowed[:2], np.multiply(initial, _LEEWAY[: allowed.shape[1]]))
+    allowed[:2] = np.maximum(allowed[:2], np.multiply(initial, _START_TOLERANCES[: allowed.shape[1]]))
     return allowed
 
 
 def slowdown_for(ratios: Array) -> float:
-    """The stretch of time that keeps to the limits, given peaks as shares of what is allowed."""
+    """Return the least time scaling, from 1 up, that brings a trajectory within its limits.
+
+    `ratios` is (P, 4 or 5): a column for the corridor, which is ignored, then each peak over its allowed
+    value.
+    """
     worst = ratios[:, 1:].max(axis=0)
     return max(float((worst ** (1 / _ORDERS[: len(worst)])).max()), 1.0)
 
 
 def rest_to_rest(lengths: Array, limits: Limits) -> Array:
-    """The least time for single straight pieces of these lengths."""
+    """Return the (N,) least durations within `limits` of straight rest-to-rest pieces of (N,) `lengths`."""
     unit_peaks = np.array([2.19, 7.52, 52.5])  # of the degree-7 step over unit length and time, or just over
     times = (lengths[:, None] * unit_peaks / limits) ** (1 / np.arange(1, 4))
     return np.maximum(times.max(axis=1), 1e-3)
 
 
 @inner
-def _is_held(balls: Array, point: Vector, reached: Vector, bulge: float) -> bool:
+def _step_is_inside(balls: Array, point: Vector, reached: Vector, bulge: float) -> bool:
+    """Whether one ball holds `point`, and holds `reached` with `bulge` metres of margin."""
     for ball in range(len(balls)):
         centre, radius = (
             (balls[ball, 0], balls[ball, 1], balls[ball, 2]),
@@ -99,6 +131,7 @@ def _is_held(balls: Array, point: Vector, reached: Vector, bulge: float) -> bool
 
 @inner
 def _stays(coefficients: Array, acceleration: float, balls: Array) -> bool:
+    """Whether one piece provably stays in the balls. A step is halved if it fails, and else doubled."""
     time, step = 0.0, 0.25
     for _ in range(MAX_STEPS):
         point = velocity = (0.0, 0.0, 0.0)
@@ -109,7 +142,7 @@ def _stays(coefficients: Array, acceleration: float, balls: Array) -> bool:
                 1.0,
                 scaled(point, time),
             )
-        while not _is_held(balls, point, plus(point, step, velocity), acceleration * step * step / 2):
+        while not _step_is_inside(balls, point, plus(point, step, velocity), acceleration * step * step / 2):
             step /= 2
             if step < 1e-9:
                 return False
@@ -120,21 +153,39 @@ def _stays(coefficients: Array, acceleration: float, balls: Array) -> bool:
 
 
 @kernel
-def escapes(coefficients: Array, accelerations: Array, balls: Array, ranges: Array) -> Array:
-    """(P,) the pieces that cannot be shown to stay in their (P, 2) `ranges` of the (M, 4) balls.
+def leaves_corridor(coefficients: Array, accelerations: Array, balls: Array, ranges: Array) -> Array:
+    """Find the pieces that cannot be shown to stay inside the corridor.
 
-    The (P, 8, 3) coefficients, and the (P,) bounds on acceleration, are in the time that runs from 0 to 1.
+    Args:
+        coefficients: (P, 8, 3), in the time that runs from 0 to 1 over each piece.
+        accelerations: (P,) upper bounds on each piece's acceleration, in that same time.
+        balls: (M, 4) centres and radii, in metres.
+        ranges: (P, 2) the first ball that each piece may use, and the one after its last.
+
+    Returns:
+        (P,) booleans, true where the proof fails.
     """
-    escaped = np.empty(len(coefficients), np.bool_)
+    outside = np.empty(len(coefficients), np.bool_)
     for i in range(len(coefficients)):
-        escaped[i] = not _stays(coefficients[i], accelerations[i], balls[ranges[i, 0] : ranges[i, 1]])
-    return escaped
+        outside[i] = not _stays(coefficients[i], accelerations[i], balls[ranges[i, 0] : ranges[i, 1]])
+    return outside
 
 
 def fault_of(
     found: Trajectory, balls: Array, points: Array, derivatives: Array, limits: Limits
 ) -> str | None:
-    """What is wrong with a flight through `points` that starts with `derivatives`, to follow "it"."""
+    """Verify any trajectory: its ends, its continuity, its corridor, and its speed and acceleration.
+
+    Args:
+        found: The trajectory.
+        balls: (M, dim + 1) centres and radii, in metres. It must stay in their union.
+        points: The (K, dim) start, via points and goal. A piece must end at each via point, in order.
+        derivatives: The (3, 3) velocity, acceleration and jerk that were given for the start.
+        limits: The limits. That on jerk is not checked.
+
+    Returns:
+        The first fault, worded to follow "a trajectory that", or None if there is none.
+    """
     dim = points.shape[1]
     if found.dim != dim:
         return f"is {found.dim}D, in a {dim}D corridor"
@@ -147,21 +198,27 @@ def fault_of(
     knots = np.append(0, np.cumsum(found.durations))
     if fault := _ends_and_joints(position, velocity, knots, points - points[0], derivatives[0, :dim]):
         return fault
-    if (time := _escape(position, knots, balls[:, :dim] - points[0], balls[:, dim] + 2 * HAIR_M)) is not None:
+    if (
+        time := _time_outside(
+            position, knots, balls[:, :dim] - points[0], balls[:, dim] + 2 * END_TOLERANCE_M
+        )
+    ) is not None:
         return f"leaves the corridor at {time:.3f} s"
     for name, hull, limit, initial in (
         ("v_max", velocity, limits.speed, derivatives[0]),
         ("a_max", acceleration, limits.acceleration, derivatives[1]),
     ):
-        # The same leeway as the built-in optimiser has.
+        # The same tolerance as the built-in optimiser has.
         allowed = max(TOLERANCE * limit, 1.001 * math.hypot(*initial)) if derivatives.any() else limit
-        if (time := _escape(hull, knots, np.zeros((1, dim)), np.array([allowed * (1 + 1e-6)]))) is not None:
+        if (
+            time := _time_outside(hull, knots, np.zeros((1, dim)), np.array([allowed * (1 + 1e-6)]))
+        ) is not None:
             return f"exceeds {name} = {limit:g} at {time:.3f} s"
     return None
 
 
 def _control_points(found: Trajectory, order: int, origin: Array) -> Array:
-    """(P, 8, dim), of a derivative. Positions are relative to `origin`."""
+    """Return the (P, 8, dim) Bernstein control points of a derivative. Positions are relative to `origin`."""
     powers = np.zeros_like(found.coefficients)
     for k in range(order, TERMS):
         factors = math.perm(k, order) * found.durations[:, None] ** (k - order)
@@ -194,15 +251,15 @@ def _ends_and_joints(
     return None
 
 
-def _escape(spans: Array, knots: Array, centres: Array, radii: Array) -> float | None:
+def _time_outside(spans: Array, knots: Array, centres: Array, radii: Array) -> float | None:
     """A time at which the curve is outside every ball, or cannot be shown to be in one; else None."""
     times, lengths = knots[:-1], np.diff(knots)
     for _ in range(MAX_HALVINGS):
         parts = np.array_split(spans, min(len(spans) * len(radii) // BATCH + 1, len(spans)))
-        held, starts_held = np.hstack([_held(part, centres, radii) for part in parts])
-        if not starts_held.all():
-            return float(times[~starts_held].min())
-        spans, times, lengths = spans[~held], times[~held], lengths[~held] / 2
+        inside, starts_inside = np.hstack([_spans_inside(part, centres, radii) for part in parts])
+        if not starts_inside.all():
+            return float(times[~starts_inside].min())
+        spans, times, lengths = spans[~inside], times[~inside], lengths[~inside] / 2
         if not 0 < len(spans) <= MAX_SPANS:
             break
         spans = np.concatenate([_FIRST_HALF @ spans, _SECOND_HALF @ spans])
@@ -210,7 +267,7 @@ def _escape(spans: Array, knots: Array, centres: Array, radii: Array) -> float |
     return float(times.min()) if len(spans) else None
 
 
-def _held(spans: Array, centres: Array, radii: Array) -> Array:
+def _spans_inside(spans: Array, centres: Array, radii: Array) -> Array:
     """(2, S): whether one ball holds all of a span's control points, and whether any holds its first."""
     inside = ((spans[:, :, None] - centres) ** 2).sum(axis=3) <= radii**2
     return np.array([inside.all(axis=1).any(axis=1), inside[:, 0].any(axis=1)])

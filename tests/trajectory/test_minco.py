@@ -12,6 +12,8 @@ from simharness.trajectory.initial_guess import lay_out
 from simharness.trajectory.paper.lbfgs import cost_at, minimise
 from simharness.trajectory.paper.objective import tau_of
 from simharness.trajectory.paper.solver import Solver
+from simharness.trajectory.paper.spline import unit_coefficients
+from simharness.trajectory.piecewise import from_unit_time
 from simharness.trajectory.request import Leg, Limits
 from simharness.trajectory.verify import peaks
 
@@ -60,7 +62,8 @@ def test_the_spline_and_its_cost_equal_a_dense_solve(seed):
     solver.objective.weights[:] = 0
     value, _ = cost(solver, x)
     coefficients, snap = least_snap(solver.spline.knots[:, 0], durations)
-    np.testing.assert_allclose(solver._trajectory(1.0).coefficients, coefficients, atol=1e-6)
+    found = from_unit_time(unit_coefficients(solver.spline), solver.spline.durations)
+    np.testing.assert_allclose(found.coefficients, coefficients, atol=1e-6)
     assert value - durations.sum() == pytest.approx(solver.objective.snap_weight * snap, rel=1e-6)
 
 

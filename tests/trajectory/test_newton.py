@@ -11,12 +11,12 @@ from simharness.trajectory.minco.objective import Stage
 from simharness.trajectory.minco.solver import first_guess
 from simharness.trajectory.piecewise import from_unit_time
 from simharness.trajectory.request import Leg, Limits
-from simharness.trajectory.verify import escapes, peaks
+from simharness.trajectory.verify import leaves_corridor, peaks
 
 BALLS = [[0, 0, 0, 1.0], [1.2, 0.5, 0, 0.8], [2, 1.3, -0.9, 0.9], [3.3, 1, -1.2, 1.1]]
 DERIVATIVES = np.array([[1.0, 0.3, 0], [0.5, -1, -7], [2, 0, 1]])
 STAGE = Stage(0.05, 10.0)
-FREE = slice(spline.HELD, -spline.HELD)
+FREE = slice(spline.FIXED, -spline.FIXED)
 
 
 def problem():
@@ -25,11 +25,11 @@ def problem():
 
 
 def variables(fit):
-    return np.append(fit.guess.controls[FREE], fit.guess.stretch)
+    return np.append(fit.guess.controls[FREE], fit.guess.log_scale)
 
 
 def cost(fit, x):
-    fit.guess.controls[FREE], fit.guess.stretch[:] = x[:-1].reshape(-1, 3), x[-1]
+    fit.guess.controls[FREE], fit.guess.log_scale[:] = x[:-1].reshape(-1, 3), x[-1]
     return fit.optimise(STAGE, 0, 0.0), np.append(fit.system.columns[FREE, :3], fit.system.corner[0])
 
 
@@ -68,17 +68,17 @@ def test_containment_is_judged_as_dense_sampling_judges_it():
     outside = (
         (np.linalg.norm(points[:, :, None] - balls[:, :3], axis=3) - balls[:, 3]).min(axis=2).max(axis=1)
     )
-    pushes = peaks(coefficients, np.ones(600), coefficients[:, 0])[:, 2].copy()
-    escaped = escapes(coefficients, pushes, balls, np.tile([0, 3], (600, 1)))
-    assert escaped[outside > 0].all() and not escaped[outside < -2e-3].any()
-    assert 100 < escaped.sum() < 500
+    accelerations = peaks(coefficients, np.ones(600), coefficients[:, 0])[:, 2].copy()
+    flagged = leaves_corridor(coefficients, accelerations, balls, np.tile([0, 3], (600, 1)))
+    assert flagged[outside > 0].all() and not flagged[outside < -2e-3].any()
+    assert 100 < flagged.sum() < 500
 
 
 def test_containment_sees_a_hairline_gap_and_nan():
     line = np.zeros((3, 8, 3))
     line[:, 1, 0], line[2, 5] = 2, np.nan
     balls = np.array([[0, 0, 0, 0.7], [2, 0, 0, 1.3001], [0, 0, 0, 0.7], [2, 0, 0, 1.2999]])
-    assert escapes(line, np.zeros(3), balls, np.array([[0, 2], [2, 4], [0, 2]])).tolist() == [
+    assert leaves_corridor(line, np.zeros(3), balls, np.array([[0, 2], [2, 4], [0, 2]])).tolist() == [
         False,
         True,
         True,

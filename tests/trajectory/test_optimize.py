@@ -74,12 +74,12 @@ def test_crests_are_not_taken_in_free_fall():
     assert hardest(2) < 7 and hardest(1) > 14  # the same bends, lying flat
 
 
-@pytest.mark.parametrize("sink", [None, 7.03, 9.0])
-def test_a_dive_keeps_to_the_limit_on_sinking(sink):
-    start = None if sink is None else [[0, 0, -1], [0, 0, -sink], [0, 0, 0]]
+@pytest.mark.parametrize("downward", [None, 7.03, 9.0])
+def test_a_dive_keeps_to_the_limit_on_downward_acceleration(downward):
+    start = None if downward is None else [[0, 0, -1], [0, 0, -downward], [0, 0, 0]]
     flight = optimize([[0, 0, 0, 50]], (0, 0, 20), (0, 0, -20), 15, 20, start_derivatives=start)
-    pushes = flight(np.linspace(0 if sink is None else 0.4, flight.duration, 2000), 2)[:, 2]
-    assert -7 * (1 if sink is None else 1.004) <= pushes.min() < -6.5 and pushes.max() > 19
+    accelerations = flight(np.linspace(0 if downward is None else 0.4, flight.duration, 2000), 2)[:, 2]
+    assert -7 * (1 if downward is None else 1.004) <= accelerations.min() < -6.5 and accelerations.max() > 19
 
 
 def test_thrust_is_swung_round_no_faster_than_it_can_be_followed():

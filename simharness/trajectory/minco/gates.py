@@ -1,4 +1,4 @@
-"""A route as the balls to keep in and the gates between them, and knots to suit a flight along it."""
+"""A route as balls to stay in and gates to pass between them, and the knots that suit a flight along it."""
 
 import math
 from collections.abc import Sequence
@@ -11,68 +11,91 @@ from simharness.core.arrays import Array
 from simharness.trajectory.corridor import depth, overlap
 from simharness.trajectory.request import Leg, check_pieces
 
-MARGIN_M = 0.02  # kept from the corridor's wall where there is room
-INSET = 0.98  # of a disk: a slanting flight through its very rim would leave a ball
-PIECE_S = 0.18  # where the motion changes fastest
-GROWTH = 0.25  # of a piece's duration, per second from the nearest place that needs brief ones
+MARGIN_M = 0.02  # kept from the corridor's wall, where the corridor is wide enough
+INSET = 0.98  # the usable share of a disk's radius: a slanting flight through its rim would leave a ball
+PIECE_S = 0.18  # the duration of a piece where the motion changes fastest
+GROWTH = 0.25  # seconds that a piece lengthens per second from the nearest place that needs short pieces
 FEWEST_PIECES = 6
 
 DISK, POINT, OPEN = 0, 1, 2
 """A gate is an overlap disk, a point of the route, or no constraint at all."""
 
 
-class Course(NamedTuple):
-    """M balls. Gate i leads from ball i to ball i + 1."""
+class GatedCorridor(NamedTuple):
+    """M balls and the gates between them, in metres. Gate i leads from ball i to ball i + 1."""
 
     balls: Array
-    """(M, 4)"""
-    aims: Array
+    """(M, 4) centres and radii."""
+    targets: Array
     """(M,) their radii less the margin."""
     kinds: Array
-    """(M - 1,)"""
+    """(M - 1,) DISK, POINT or OPEN for each gate."""
     centres: Array
+    """(M - 1, 3) the gates' centres."""
     normals: Array
+    """(M - 1, 3) the disks' unit normals. A gate at the end of a leg has zeros."""
     radii: Array
-    """(M - 1,) of the disks, less the margin."""
+    """(M - 1,) the disks' radii, less the margin."""
 
 
-def course_of(legs: Sequence[Leg]) -> Course:
-    aims, gates = [], []
+def gated_corridor(legs: Sequence[Leg]) -> GatedCorridor:
+    """Join the balls of `legs`, with a gate at each overlap disk and wherever two legs meet."""
+    targets, gates = [], []
     for leg in legs:
-        ways = pairwise([leg.start, *(overlap(a, b).centre for a, b in pairwise(leg.balls)), leg.end])
+        crossed_at = pairwise([leg.start, *(overlap(a, b).centre for a, b in pairwise(leg.balls)), leg.end])
         shrunk = [
             [*ball[:3], ball[3] - min(max(0.3 * min(depth(ball, first), depth(ball, last)), 0), MARGIN_M)]
-            for ball, (first, last) in zip(leg.balls, ways, strict=True)
+            for ball, (first, last) in zip(leg.balls, crossed_at, strict=True)
         ]
-        aims += [ball[3] for ball in shrunk]
+        targets += [ball[3] for ball in shrunk]
         disks = [overlap(a, b) for a, b in pairwise(shrunk)]
         for i, (centre, normal, radius) in enumerate(disks):
             # A flight that starts beyond the first disk, or ends short of the last, need not touch it.
             passed = i == 0 and _beyond(leg.start, centre, normal) > 0 <= depth(leg.balls[1], leg.start)
-            spare = i == len(disks) - 1 and _beyond(leg.end, centre, normal) < 0 <= depth(
+            not_reached = i == len(disks) - 1 and _beyond(leg.end, centre, normal) < 0 <= depth(
                 leg.balls[i], leg.end
             )
-            kind = OPEN if passed or spare else DISK
+            kind = OPEN if passed or not_reached else DISK
             gates.append([kind, *centre, *normal, INSET * radius])
         gates.append([POINT if leg.exact else OPEN, *leg.end, 0, 0, 0, 0])
     balls, table = np.array([ball for leg in legs for ball in leg.balls], float), np.array(gates, float)[:-1]
     columns = table[:, 1:4], table[:, 4:7], table[:, 7]
-    return Course(balls, np.array(aims), table[:, 0].astype(np.int64), *(column.copy() for column in columns))
+    return GatedCorridor(
+        balls, np.array(targets), table[:, 0].astype(np.int64), *(column.copy() for column in columns)
+    )
 
 
 def _beyond(point: Sequence[float], centre: Sequence[float], normal: Sequence[float]) -> float:
     return sum((point[i] - centre[i]) * normal[i] for i in range(3))
 
 
-def knots_for(course: Course, crossings: Array, duration: float, speed: float, moving: bool) -> Array:
-    """(P + 1,) times from 0 to `duration`: close at the ends and at narrow gates, far apart in the open."""
-    brief = min(PIECE_S, duration / FEWEST_PIECES)
+def knots_for(
+    corridor: GatedCorridor, crossings: Array, duration: float, speed: float, moving: bool
+) -> Array:
+    """Choose knots that are close together at the ends and at narrow gates, and far apart in the open.
+
+    Args:
+        corridor: The balls and gates.
+        crossings: The (M - 1,) times at which the gates are expected to be met, in seconds.
+        duration: The expected duration of the flight, in seconds.
+        speed: The speed limit, in m/s.
+        moving: Whether the flight starts in motion, which halves the first piece.
+
+    Returns:
+        (P + 1,) times from 0 to `duration`.
+
+    Raises:
+        InputError: If that takes more than `MAX_PIECES` pieces.
+    """
+    shortest = min(PIECE_S, duration / FEWEST_PIECES)
     places = np.concatenate([[0], np.maximum.accumulate(crossings), [duration]])
-    wanted = np.concatenate([[brief / (1 + moving)], np.maximum(1.5 * course.radii / speed, brief), [brief]])
+    wanted = np.concatenate(
+        [[shortest / (1 + moving)], np.maximum(1.5 * corridor.radii / speed, shortest), [shortest]]
+    )
     # Meeting a point takes a control point of its own, however near the last one it is.
-    points = np.flatnonzero(np.concatenate([[True], course.kinds == POINT, [True]]))
+    points = np.flatnonzero(np.concatenate([[True], corridor.kinds == POINT, [True]]))
     gaps = np.maximum(np.diff(places[points]), 1e-3)
-    wanted[points[1:-1]] = np.minimum(brief, np.minimum(gaps[:-1], gaps[1:]) / 2)
+    wanted[points[1:-1]] = np.minimum(shortest, np.minimum(gaps[:-1], gaps[1:]) / 2)
     rising = np.minimum.accumulate(wanted - GROWTH * places).tolist()
     falling = np.minimum.accumulate((wanted + GROWTH * places)[::-1])[::-1].tolist()
     knots, passed, ahead = [0.0], 0, places[1:].tolist()

@@ -1,7 +1,8 @@
 """The objective: time, snap and barriers on the limits, with its gradient and Gauss-Newton Hessian.
 
-The variables are a spline's control points, and the logarithm of one factor that stretches all of its time.
-No piece belongs to a ball: each gate is met wherever along the spline it is crossed.
+The variables are a B-spline's control points and the logarithm of the time scale, which is one factor on all
+durations. No piece belongs to a ball: each gate is met wherever along the spline it is crossed. The Hessian
+is banded in the control points, with one more row for the time scale. Z is up.
 """
 
 import math
@@ -13,54 +14,59 @@ from simharness.core.airframe import GRAVITY
 from simharness.core.arrays import Array
 from simharness.core.jit import inner, int64
 from simharness.core.vectors import Vector, dot, norm, plus, scaled
-from simharness.trajectory.minco.gates import OPEN, POINT, Course
-from simharness.trajectory.minco.spline import HELD
+from simharness.trajectory.minco.gates import OPEN, POINT, GatedCorridor
+from simharness.trajectory.minco.spline import FIXED
 from simharness.trajectory.piecewise import TERMS
 
 NEIGHBOURS = 2  # a point may be in a ball this far before or after the one between its gates
-GATE_S = 0.1  # a gate weighs as much as this long a time at a limit
+GATE_S = 0.1  # a gate's cost counts as much as a limit's cost over this many seconds
 THINNESS = 100.0  # a disk is an ellipsoid whose squared radius is this many times its squared thickness
-POINT_M = 0.3  # missing a point of the route by this much is like passing a limit by all of it
-WALL_SHARE = 0.05  # of the barrier, for the walls of balls: more would draw the samples to their centres
+POINT_M = 0.3  # missing a point of the route by this much counts like exceeding a limit by 100%
+WALL_SHARE = 0.05  # scales the barrier on the balls' walls; more would pull the curve to their centres
 ZERO = (0.0, 0.0, 0.0)
 
-SINK_MPS2 = 1.0  # downward acceleration that doubles the cost of snap
-SWING_MPS3 = 75.0  # the jerk that is free at the thrust of a hover
-SWING_WEIGHT = 20.0
+DOWNWARD_SCALE_MPS2 = 1.0  # downward acceleration that doubles the cost of snap
+HOVER_JERK_MPS3 = 75.0  # the largest jerk that costs nothing at hover thrust
+JERK_WEIGHT = 20.0
 UP = (0.0, 0.0, 1.0)
 
-BAND = 3 * TERMS
+BAND = 3 * TERMS  # the width of the Hessian's lower band
 
-SAMPLES = 4  # of each piece
+SAMPLES = 4  # quadrature points per piece
 
 Sample = tuple[int, int, float, float]
-"""The piece, the sample's number in it, the time it stands for, and the inverse of the stretch."""
+"""A quadrature point: its piece, its index there, the time that it stands for, and 1 / the time scale."""
 
 
 class Problem(NamedTuple):
-    """Times are those before stretching."""
+    """The data of the objective, for P pieces. Times are those before time scaling."""
 
     knots: Array
+    """(P + 1,) in seconds."""
     matrices: Array
     """(P, 8, 8) from `to_powers`."""
     basis: Array
     """(P, 5, SAMPLES, 8) for position to snap, in the middles of equal parts of each piece."""
-    opening: Array
-    """(4, HELD, 3)"""
-    aims: Array
-    """(P, 5) the share of a ball's radius to keep within; speed, acceleration, jerk, sinking."""
+    start_terms: Array
+    """(4, FIXED, 3) from `spline.start_terms`."""
+    targets: Array
+    """(P, 5) what the samples must keep within: a share of a ball's radius, then the speed, acceleration,
+    jerk and downward acceleration.
+    """
     snap_weight: float
 
 
 class Guess(NamedTuple):
+    """The current iterate: the variables, and two arrays that `evaluate` derives from them."""
+
     controls: Array
-    """(P + 7, 3)"""
-    stretch: Array
-    """(1,) the logarithm."""
+    """(P + 7, 3) the control points, in metres."""
+    log_scale: Array
+    """(1,) the logarithm of the time scale."""
     crossings: Array
     """(M - 1,) when each gate is met."""
-    drift: Array
-    """(HELD, 3) the first control points' derivative by `stretch`."""
+    by_scale: Array
+    """(FIXED, 3) the derivative of the first control points by `log_scale`."""
 
 
 class Stage(NamedTuple):
@@ -71,14 +77,14 @@ class Stage(NamedTuple):
 
 
 class System(NamedTuple):
-    """For N control points."""
+    """Newton's equations for N control points and the time scale."""
 
     blocks: Array
     """(N, 8, 6) the Hessian between each point and itself and the seven before: xx, yy, zz, yz, xz, xy."""
     columns: Array
-    """(N, 6) the gradient by each point, then the Hessian between it and the stretch."""
+    """(N, 6) the gradient by each point, then the Hessian between it and `log_scale`."""
     corner: Array
-    """(2,) the first and second derivative by the stretch."""
+    """(2,) the first and second derivative by `log_scale`."""
     band: Array
     """(3 N, BAND) the LDLᵀ factors by rows, the diagonal last."""
     solved: Array
@@ -88,6 +94,7 @@ class System(NamedTuple):
 
 
 def new_system(points: int) -> System:
+    """Allocate a system of zeros for so many control `points`."""
     shapes = (points, TERMS, 6), (points, 6), 2, (3 * points, BAND), (3 * points, 2), (3, TERMS)
     return System(*(np.zeros(shape) for shape in shapes))
 
@@ -98,29 +105,37 @@ def add_term(
     first: int,
     weights: Array,
     gradient: Vector,
-    drift: Vector,
-    even: float,
-    bend: float,
+    by_scale: Vector,
+    isotropic: float,
+    curvature: float,
     axis: Vector,
 ) -> None:
-    """Add a cost of one vector: `weights` times eight control points, with slope `drift` by the stretch.
+    """Add the derivatives of a cost of one vector, which is a weighted sum of eight control points.
 
-    By that vector the cost has this gradient, and the Hessian even I + bend axis axisᵀ.
+    Args:
+        system: What to add them to.
+        first: The index of the first of the control points.
+        weights: Their (8,) weights.
+        gradient: The cost's gradient by the vector.
+        by_scale: The vector's derivative by `log_scale`.
+        isotropic: The b of the cost's Hessian by the vector, a u uᵀ + b I.
+        curvature: The a of that Hessian.
+        axis: The u of that Hessian.
     """
     blocks, columns, (x, y, z) = system.blocks, system.columns, axis
     hessian = (
-        even + bend * x * x,
-        even + bend * y * y,
-        even + bend * z * z,
-        bend * y * z,
-        bend * x * z,
-        bend * x * y,
+        isotropic + curvature * x * x,
+        isotropic + curvature * y * y,
+        isotropic + curvature * z * z,
+        curvature * y * z,
+        curvature * x * z,
+        curvature * x * y,
     )
-    cross_term = plus(scaled(drift, even), bend * dot(axis, drift), axis)
-    system.corner[0] += dot(gradient, drift)
-    system.corner[1] += dot(cross_term, drift)
+    cross_term = plus(scaled(by_scale, isotropic), curvature * dot(axis, by_scale), axis)
+    system.corner[0] += dot(gradient, by_scale)
+    system.corner[1] += dot(cross_term, by_scale)
     for m in range(TERMS):
-        row = np.uint64(first + m)  # unsigned, which spares the test for a negative index
+        row = np.uint64(first + m)  # unsigned, which avoids the test for a negative index
         for k in range(3):
             columns[row, k] += weights[m] * gradient[k]
             columns[row, 3 + k] += weights[m] * cross_term[k]
@@ -132,21 +147,23 @@ def add_term(
 
 @inner
 def limit_cost(squared: float, barrier: float, penalty: float) -> Vector:
-    """The cost of a vector x that should be shorter than 1, and the a and b of its gradient b x and Hessian
-    a x xᵀ + b I. The cost is the least of penalty (excess + slack)² / 2 - barrier log(slack) over the slack.
+    """Return the cost of a vector x that should be shorter than 1, and two factors a and b.
+
+    The cost's gradient is b x, and its Hessian is a x xᵀ + b I. `squared` is the squared length of x. The
+    cost is the minimum over the slack of `penalty` (excess + slack)² / 2 - `barrier` log(slack).
     """
     root = math.sqrt(2 + 2 * squared)
-    push = penalty * (root - 2)
-    spread = math.sqrt(push * push + 4 * penalty * barrier)
-    force = (push + spread) / 2 if push > 0 else 2 * penalty * barrier / (spread - push)
+    load = penalty * (root - 2)
+    spread = math.sqrt(load * load + 4 * penalty * barrier)
+    force = (load + spread) / 2 if load > 0 else 2 * penalty * barrier / (spread - load)
     slope = 2 / root
-    bend = (penalty * force / spread - force / root) * slope * slope
-    return force * force / (2 * penalty) + barrier * math.log(force / barrier), bend, force * slope
+    curvature = (penalty * force / spread - force / root) * slope * slope
+    return force * force / (2 * penalty) + barrier * math.log(force / barrier), curvature, force * slope
 
 
 @inner
-def mixed(weights: Array, points: Array, first: int) -> Vector:
-    """The weighted sum of the points from `first`, for as long as both last."""
+def blend(weights: Array, points: Array, first: int) -> Vector:
+    """Sum up to eight (N, 3) `points` from index `first`, times their `weights`. Any past N count as zero."""
     x = y = z = 0.0
     for m in range(min(TERMS, len(points) - first)):
         x += weights[m] * points[first + m, 0]
@@ -156,99 +173,120 @@ def mixed(weights: Array, points: Array, first: int) -> Vector:
 
 
 @inner
-def _from(point: Vector, rows: Array, index: int) -> Vector:
+def _offset_from(point: Vector, rows: Array, index: int) -> Vector:
     return point[0] - rows[index, 0], point[1] - rows[index, 1], point[2] - rows[index, 2]
 
 
 @inner
-def _deepest(course: Course, ball: int, point: Vector) -> int:
+def _deepest(corridor: GatedCorridor, ball: int, point: Vector) -> int:
+    """Return the ball, among `ball` and its neighbours, that holds a point most deeply for its size."""
     best, least = ball, np.inf
-    for other in range(max(ball - NEIGHBOURS, 0), min(ball + NEIGHBOURS + 1, len(course.aims))):
-        offset = _from(point, course.balls, other)
-        share = dot(offset, offset) / (course.aims[other] * course.aims[other])
+    for other in range(max(ball - NEIGHBOURS, 0), min(ball + NEIGHBOURS + 1, len(corridor.targets))):
+        offset = _offset_from(point, corridor.balls, other)
+        share = dot(offset, offset) / (corridor.targets[other] * corridor.targets[other])
         if share < least:
             best, least = other, share
     return best
 
 
 @inner
-def _limits(
+def _limit_costs(
     problem: Problem,
-    course: Course,
+    corridor: GatedCorridor,
     guess: Guess,
     stage: Stage,
     system: System,
-    slopes: bool,
+    derive: bool,
     at: Sample,
     ball: int,
 ) -> float:
     """The cost of nearing the walls, and the limits on speed, acceleration and jerk."""
-    (piece, sample, step, shrink), cost, factor = at, 0.0, 1.0
+    (piece, sample, step, speedup), cost, factor = at, 0.0, 1.0
     for order in range(4):
         weights = problem.basis[piece, order, sample]
-        value, barrier = mixed(weights, guess.controls, piece), stage.barrier
-        scale = factor / problem.aims[piece, order]
+        value, barrier = blend(weights, guess.controls, piece), stage.barrier
+        scale = factor / problem.targets[piece, order]
         if order == 0:
-            held = _deepest(course, ball, value)
-            value, barrier = _from(value, course.balls, held), WALL_SHARE * barrier
-            scale /= course.aims[held]
+            held = _deepest(corridor, ball, value)
+            value, barrier = _offset_from(value, corridor.balls, held), WALL_SHARE * barrier
+            scale /= corridor.targets[held]
         term = limit_cost(dot(value, value) * scale * scale, barrier, stage.penalty)
         cost += step * term[0]
-        if slopes:
-            drift, unit = plus(mixed(weights, guess.drift, piece), -1.0 * order, value), step * scale * scale
-            bend, even = unit * scale * scale * term[1], unit * term[2]
-            add_term(system, piece, weights, scaled(value, even), drift, even, bend, value)
-        factor *= shrink
+        if derive:
+            by_scale, unit = (
+                plus(blend(weights, guess.by_scale, piece), -1.0 * order, value),
+                step * scale * scale,
+            )
+            curvature, isotropic = unit * scale * scale * term[1], unit * term[2]
+            add_term(system, piece, weights, scaled(value, isotropic), by_scale, isotropic, curvature, value)
+        factor *= speedup
     return cost
 
 
 @inner
-def attitude_cost(
-    problem: Problem, guess: Guess, stage: Stage, system: System, slopes: bool, at: Sample
+def _attitude_cost(
+    problem: Problem, guess: Guess, stage: Stage, system: System, derive: bool, at: Sample
 ) -> float:
-    """Of snap, of nearing the limit on downward acceleration, and of jerk at low thrust."""
-    piece, sample, step, shrink = at
-    for_snap, for_push = problem.basis[piece, 4, sample], problem.basis[piece, 2, sample]
-    snap, push = mixed(for_snap, guess.controls, piece), mixed(for_push, guess.controls, piece)
-    weight, square = problem.snap_weight * shrink**7, shrink * shrink  # the time it lasts stretches too
-    level, sink = weight * dot(snap, snap), max(-push[2] * square, 0.0)
-    growth, scale = 1 + (sink / SINK_MPS2) ** 2, 1 / problem.aims[piece, 4] ** 2
-    fall = limit_cost(scale * sink * sink, stage.barrier, stage.penalty)
-    if slopes:
-        drift, even = plus(mixed(for_snap, guess.drift, piece), -3.5, snap), 2 * step * weight * growth
-        add_term(system, piece, for_snap, scaled(snap, even), drift, even, 0.0, snap)
-        if sink > 0:
-            drift = plus(mixed(for_push, guess.drift, piece), -2.0, push)
-            stiffness = 2 * level / SINK_MPS2**2 + scale * fall[2]
-            bend = step * square * square * (stiffness + fall[1] * (scale * sink) ** 2)
+    """The cost of snap, of nearing the limit on downward acceleration, and of jerk at low thrust.
+
+    These stand for the effort of turning the thrust vector. With less thrust, a multirotor must turn faster
+    for the same change of acceleration, and has less torque to do it with.
+    """
+    piece, sample, step, speedup = at
+    for_snap, for_accel = problem.basis[piece, 4, sample], problem.basis[piece, 2, sample]
+    snap, accel = blend(for_snap, guess.controls, piece), blend(for_accel, guess.controls, piece)
+    # Squared snap scales as the eighth power of the speed-up, but the time that it lasts is scaled too.
+    weight, square = problem.snap_weight * speedup**7, speedup * speedup
+    snap_cost, downward = weight * dot(snap, snap), max(-accel[2] * square, 0.0)
+    growth, scale = 1 + (downward / DOWNWARD_SCALE_MPS2) ** 2, 1 / problem.targets[piece, 4] ** 2
+    limit = limit_cost(scale * downward * downward, stage.barrier, stage.penalty)
+    if derive:
+        by_scale, isotropic = (
+            plus(blend(for_snap, guess.by_scale, piece), -3.5, snap),
+            2 * step * weight * growth,
+        )
+        add_term(system, piece, for_snap, scaled(snap, isotropic), by_scale, isotropic, 0.0, snap)
+        if downward > 0:
+            by_scale = plus(blend(for_accel, guess.by_scale, piece), -2.0, accel)
+            stiffness = 2 * snap_cost / DOWNWARD_SCALE_MPS2**2 + scale * limit[2]
+            curvature = step * square * square * (stiffness + limit[1] * (scale * downward) ** 2)
             add_term(
-                system, piece, for_push, scaled(UP, -step * square * stiffness * sink), drift, 0.0, bend, UP
+                system,
+                piece,
+                for_accel,
+                scaled(UP, -step * square * stiffness * downward),
+                by_scale,
+                0.0,
+                curvature,
+                UP,
             )
-    return step * (level * growth + fall[0]) + _swing(problem, guess, system, slopes, at)
+    return step * (snap_cost * growth + limit[0]) + _jerk_cost(problem, guess, system, derive, at)
 
 
 @inner
-def _swing(problem: Problem, guess: Guess, system: System, slopes: bool, at: Sample) -> float:
-    """Even without snap, jerk j across thrust f takes an angular acceleration of about (j / f)², and the
-    torque to spare goes as f. So the jerk that can be followed goes as f to the power 1.5.
+def _jerk_cost(problem: Problem, guess: Guess, system: System, derive: bool, at: Sample) -> float:
+    """The cost of more jerk than the present thrust can follow.
+
+    Even without snap, a jerk j across a thrust f takes an angular acceleration of about (j / f)², and the
+    available torque is proportional to f. So the jerk that can be followed grows as f to the power 1.5.
     """
-    piece, sample, step, shrink = at
-    for_jerk, for_push = problem.basis[piece, 3, sample], problem.basis[piece, 2, sample]
-    jerk, push = mixed(for_jerk, guess.controls, piece), mixed(for_push, guess.controls, piece)
-    thrust = plus(UP, shrink * shrink / GRAVITY, push)
-    squared = dot(thrust, thrust) + 0.05  # so that a free fall can end
-    ratio = norm(jerk) * shrink**3 / (SWING_MPS3 * math.sqrt(squared * math.sqrt(squared)))
+    piece, sample, step, speedup = at
+    for_jerk, for_accel = problem.basis[piece, 3, sample], problem.basis[piece, 2, sample]
+    jerk, accel = blend(for_jerk, guess.controls, piece), blend(for_accel, guess.controls, piece)
+    thrust = plus(UP, speedup * speedup / GRAVITY, accel)
+    squared = dot(thrust, thrust) + 0.05  # the offset allows some jerk in free fall, so that it can end
+    ratio = norm(jerk) * speedup**3 / (HOVER_JERK_MPS3 * math.sqrt(squared * math.sqrt(squared)))
     if not ratio > 1:
         return 0.0
-    weight = step * SWING_WEIGHT
-    if slopes:  # the Hessian is doubled, which bounds the terms between jerk and thrust that it leaves out
+    weight = step * JERK_WEIGHT
+    if derive:  # the Hessian is doubled, which bounds the terms between jerk and thrust that it leaves out
         by_jerk = scaled(jerk, ratio / dot(jerk, jerk))
-        by_push = scaled(thrust, -1.5 * ratio * shrink * shrink / (GRAVITY * squared))
-        pull, bend = 2 * weight * (ratio - 1), 4 * weight
-        drift = plus(mixed(for_jerk, guess.drift, piece), -3.0, jerk)
-        add_term(system, piece, for_jerk, scaled(by_jerk, pull), drift, 0.0, bend, by_jerk)
-        drift = plus(mixed(for_push, guess.drift, piece), -2.0, push)
-        add_term(system, piece, for_push, scaled(by_push, pull), drift, 0.0, bend, by_push)
+        by_accel = scaled(thrust, -1.5 * ratio * speedup * speedup / (GRAVITY * squared))
+        pull, curvature = 2 * weight * (ratio - 1), 4 * weight
+        by_scale = plus(blend(for_jerk, guess.by_scale, piece), -3.0, jerk)
+        add_term(system, piece, for_jerk, scaled(by_jerk, pull), by_scale, 0.0, curvature, by_jerk)
+        by_scale = plus(blend(for_accel, guess.by_scale, piece), -2.0, accel)
+        add_term(system, piece, for_accel, scaled(by_accel, pull), by_scale, 0.0, curvature, by_accel)
     return weight * (ratio - 1) ** 2
 
 
@@ -262,93 +300,108 @@ def _piece_at(knots: Array, time: float) -> int:
 
 
 @inner
-def _weigh(problem: Problem, time: float, weights: Array) -> int:
+def _basis_at(problem: Problem, time: float, weights: Array) -> int:
     """Fill (3, 8) `weights` for position and two derivatives, in the piece's own time. Returns the piece."""
     piece = _piece_at(problem.knots, time)
     s = (time - problem.knots[piece]) / (problem.knots[piece + 1] - problem.knots[piece])
     for m in range(TERMS):
-        value = slope = half_bend = 0.0
+        value = slope = half_curvature = 0.0
         for power in range(TERMS - 1, -1, -1):
-            half_bend, slope = half_bend * s + slope, slope * s + value
+            half_curvature, slope = half_curvature * s + slope, slope * s + value
             value = value * s + problem.matrices[piece, power, m]
-        weights[0, m], weights[1, m], weights[2, m] = value, slope, 2 * half_bend
+        weights[0, m], weights[1, m], weights[2, m] = value, slope, 2 * half_curvature
     return piece
 
 
 @inner
-def _across(vector: Vector, normal: Vector) -> Vector:
-    """The matrix of a gate's ellipsoid, times a vector."""
+def _ellipsoid_times(vector: Vector, normal: Vector) -> Vector:
+    """Multiply a vector by the matrix of the thin ellipsoid that stands for a gate's disk."""
     return plus(vector, (THINNESS - 1) * dot(vector, normal), normal)
 
 
 @inner
-def _gate(
-    problem: Problem, course: Course, guess: Guess, stage: Stage, system: System, slopes: bool, gate: int
+def _gate_cost(
+    problem: Problem,
+    corridor: GatedCorridor,
+    guess: Guess,
+    stage: Stage,
+    system: System,
+    derive: bool,
+    gate: int,
 ) -> float:
-    """Moves the gate's crossing to where the spline comes nearest, and gives the cost of that miss."""
-    weights, knots, normal = system.weights, problem.knots, _from(ZERO, course.normals, gate)
+    """Move a gate's crossing time to where the spline comes nearest, and return the cost of the miss."""
+    weights, knots, normal = system.weights, problem.knots, _offset_from(ZERO, corridor.normals, gate)
     piece, offset, along, rate = 0, ZERO, ZERO, 1.0
     for _ in range(12):
         time = guess.crossings[gate]
-        piece = _weigh(problem, time, weights)
-        offset = _from(mixed(weights[0], guess.controls, piece), course.centres, gate)
-        velocity, turn = mixed(weights[1], guess.controls, piece), mixed(weights[2], guess.controls, piece)
-        along = _across(velocity, normal)
-        rate = dot(along, velocity) + max(dot(_across(offset, normal), turn), 0.0) + 1e-30
+        piece = _basis_at(problem, time, weights)
+        offset = _offset_from(blend(weights[0], guess.controls, piece), corridor.centres, gate)
+        velocity, turn = blend(weights[1], guess.controls, piece), blend(weights[2], guess.controls, piece)
+        along = _ellipsoid_times(velocity, normal)
+        rate = dot(along, velocity) + max(dot(_ellipsoid_times(offset, normal), turn), 0.0) + 1e-30
         move = min(max(-dot(along, offset) / rate, -1.0), 1.0)
         if not abs(move) > 1e-6:
             break
         time += move * (knots[piece + 1] - knots[piece])
         guess.crossings[gate] = min(max(time, 0.05 * knots[1]), 0.95 * knots[-1] + 0.05 * knots[-2])
-    if course.kinds[gate] == OPEN:
+    if corridor.kinds[gate] == OPEN:
         return 0.0
-    outward, exact = _across(offset, normal), course.kinds[gate] == POINT
-    scale = 1 / (POINT_M if exact else course.radii[gate]) ** 2
+    outward, exact = _ellipsoid_times(offset, normal), corridor.kinds[gate] == POINT
+    scale = 1 / (POINT_M if exact else corridor.radii[gate]) ** 2
     squared = scale * dot(outward, offset)
     term = (
         (stage.penalty * squared / 2, 0.0, stage.penalty)
         if exact
         else limit_cost(squared, stage.barrier, stage.penalty)
     )
-    if slopes:
-        drift, even = mixed(weights[0], guess.drift, piece), GATE_S * scale * term[2]
-        bend = GATE_S * scale * scale * term[1]
-        add_term(system, piece, weights[0], scaled(outward, even), drift, even, bend, outward)
-        add_term(system, piece, weights[0], ZERO, drift, 0.0, even * (THINNESS - 1), normal)
-        add_term(system, piece, weights[0], ZERO, drift, 0.0, -even / rate, along)  # sliding through is free
+    if derive:
+        by_scale, isotropic = blend(weights[0], guess.by_scale, piece), GATE_S * scale * term[2]
+        curvature = GATE_S * scale * scale * term[1]
+        add_term(
+            system, piece, weights[0], scaled(outward, isotropic), by_scale, isotropic, curvature, outward
+        )
+        add_term(system, piece, weights[0], ZERO, by_scale, 0.0, isotropic * (THINNESS - 1), normal)
+        # A move along the curve is free, since the crossing time follows it.
+        add_term(system, piece, weights[0], ZERO, by_scale, 0.0, -isotropic / rate, along)
     return GATE_S * term[0]
 
 
 @inner
 def evaluate(
-    problem: Problem, course: Course, guess: Guess, stage: Stage, system: System, slopes: bool
+    problem: Problem, corridor: GatedCorridor, guess: Guess, stage: Stage, system: System, derive: bool
 ) -> float:
-    """The cost in seconds. With `slopes`, its derivatives are added to `system`.
+    """Return the cost, in seconds.
 
-    It first brings the guess's opening control points and its crossings up to date.
+    Args:
+        problem: The knots, bases and targets.
+        corridor: The balls and gates.
+        guess: The iterate. Its first control points and its crossing times are first brought up to date.
+        stage: The weights of the barrier and the penalty.
+        system: Scratch space, and where the derivatives go.
+        derive: Whether to add the gradient and Hessian to `system`.
     """
-    stretch = math.exp(guess.stretch[0])
-    for m in range(HELD):
+    time_scale = math.exp(guess.log_scale[0])
+    for m in range(FIXED):
         for axis in range(3):
-            value, drift, factor = 0.0, 0.0, 1.0
+            value, by_scale, factor = 0.0, 0.0, 1.0
             for order in range(4):
-                value += factor * problem.opening[order, m, axis]
-                drift += order * factor * problem.opening[order, m, axis]
-                factor *= stretch
-            guess.controls[m, axis], guess.drift[m, axis] = value, drift
-    cost = problem.knots[-1] * stretch
-    if slopes:
+                value += factor * problem.start_terms[order, m, axis]
+                by_scale += order * factor * problem.start_terms[order, m, axis]
+                factor *= time_scale
+            guess.controls[m, axis], guess.by_scale[m, axis] = value, by_scale
+    cost = problem.knots[-1] * time_scale
+    if derive:
         system.corner[0] += cost
         system.corner[1] += cost
     for gate in range(len(guess.crossings)):
-        cost += _gate(problem, course, guess, stage, system, slopes, gate)
+        cost += _gate_cost(problem, corridor, guess, stage, system, derive, gate)
     ball = int64(0)
-    for piece in range(len(problem.aims)):
+    for piece in range(len(problem.targets)):
         step = (problem.knots[piece + 1] - problem.knots[piece]) / SAMPLES
         for sample in range(SAMPLES):
-            time, at = problem.knots[piece] + (sample + 0.5) * step, (piece, sample, step, 1 / stretch)
+            time, at = problem.knots[piece] + (sample + 0.5) * step, (piece, sample, step, 1 / time_scale)
             while ball < len(guess.crossings) and guess.crossings[ball] < time:
                 ball += 1
-            cost += _limits(problem, course, guess, stage, system, slopes, at, ball)
-            cost += attitude_cost(problem, guess, stage, system, slopes, at)
+            cost += _limit_costs(problem, corridor, guess, stage, system, derive, at, ball)
+            cost += _attitude_cost(problem, guess, stage, system, derive, at)
     return cost

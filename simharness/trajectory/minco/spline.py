@@ -7,7 +7,7 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.trajectory.piecewise import TERMS, power_basis
 
-HELD = 4  # control points at each end, which its position and three derivatives fix
+FIXED = 4  # control points at each end, which its position and three derivatives fix
 
 
 def _clamped(knots: Array) -> Array:
@@ -15,9 +15,10 @@ def _clamped(knots: Array) -> Array:
 
 
 def to_powers(knots: Array) -> Array:
-    """(P, 8, 8): control points i to i + 7 to piece i's coefficients, in the time s that runs from 0 to 1.
+    """Return (P, 8, 8) matrices from control points i to i + 7 to piece i's coefficients in unit time.
 
-    This is de Boor's recursion on polynomials, for P + 1 knots and P + 7 control points.
+    This is de Boor's recursion on polynomials, for P + 1 `knots` in seconds and P + 7 control points. Unit
+    time, s, runs from 0 to 1 over each piece.
     """
     spans, clamped = np.diff(knots)[:, None], _clamped(knots)
     matrices = np.zeros((len(spans), TERMS, TERMS))
@@ -34,24 +35,41 @@ def to_powers(knots: Array) -> Array:
 
 
 def control_times(knots: Array) -> Array:
-    """(P + 7,) Greville's: control points on a curve at these times give a smoothed copy of it."""
+    """Return the (P + 7,) Greville abscissae of P + 1 `knots`.
+
+    Control points taken from a curve at these times give a smoothed copy of it.
+    """
     return np.convolve(_clamped(knots)[1:-1], np.full(TERMS - 1, 1 / (TERMS - 1)), "valid")
 
 
 def sampled_basis(matrices: Array, spans: Array, fractions: Array, orders: int) -> Array:
-    """(P, orders, S, 8): a piece's control points to its derivatives at these fractions of it."""
+    """Return the weights that take a piece's control points to its derivatives at sample times.
+
+    Args:
+        matrices: (P, 8, 8), from `to_powers`.
+        spans: The (P,) durations of the pieces, in seconds.
+        fractions: The (S,) sample times, as fractions of a piece.
+        orders: How many derivatives to give, counting position.
+
+    Returns:
+        (P, orders, S, 8) weights.
+    """
     powers = np.stack([power_basis(fractions, order) for order in range(orders)])
     return powers @ matrices[:, None] / (spans[:, None] ** np.arange(orders))[..., None, None]
 
 
-def opening(matrix: Array, span: float, state: Array) -> Array:
-    """(4, HELD, 3): what each row of a start's position to jerk adds to the first control points."""
-    taylor = np.array([span**order / math.factorial(order) for order in range(HELD)])
-    return (np.linalg.inv(matrix[:HELD, :HELD]) * taylor).T[..., None] * state[:, None]
+def start_terms(matrix: Array, span: float, state: Array) -> Array:
+    """Return (4, FIXED, 3): what each row of the start state adds to the first control points.
+
+    `state` is the (4, 3) position, velocity, acceleration and jerk. `matrix` is the first piece's from
+    `to_powers`, and `span` is its duration in seconds.
+    """
+    taylor = np.array([span**order / math.factorial(order) for order in range(FIXED)])
+    return (np.linalg.inv(matrix[:FIXED, :FIXED]) * taylor).T[..., None] * state[:, None]
 
 
 def unit_coefficients(matrices: Array, controls: Array) -> Array:
-    """(P, 8, 3) in ascending powers of s."""
+    """Return (P, 8, 3) unit-time coefficients, from `matrices` of `to_powers` and (P + 7, 3) `controls`."""
     windows = controls[np.arange(len(matrices))[:, None] + np.arange(TERMS)]
     coefficients = matrices @ (windows - windows[:, :1])  # relative positions keep short pieces precise
     coefficients[:, 0] += windows[:, 0]

@@ -1,4 +1,4 @@
-"""L-BFGS on the trajectory's objective, compiled so that an iteration costs no Python."""
+"""L-BFGS on the paper's objective, compiled so that an iteration runs no Python."""
 
 from typing import Any
 
@@ -60,10 +60,16 @@ def minimise(
     iterations: int,
     gain: float,
 ) -> float:
-    """Lower the cost from `x`, in place, and return it with `spline` solved there.
+    """Lower the cost, and return it in seconds.
 
-    `metric` guesses the inverse Hessian's diagonal; a zero holds that variable fixed. It stops early once
-    PATIENCE iterations have gained less than the share `gain` of the cost.
+    Args:
+        objective: The regions, limits and weights.
+        spline: It is left solved at the result.
+        scratch: Working arrays.
+        x: The flat variables, which are changed in place.
+        metric: An estimate of the inverse Hessian's diagonal. A zero holds that variable fixed.
+        iterations: The most steps to take.
+        gain: It stops early once PATIENCE iterations have gained less than this share of the cost.
     """
     history, vectors, pairs = np.empty((2, MEMORY, len(x))), np.empty((4, len(x))), np.empty((MEMORY, 2))
     _iterate(objective, spline, scratch, x, metric, iterations, gain, history, vectors, pairs)
@@ -71,7 +77,10 @@ def minimise(
 
 
 def cost_at(objective: Objective, spline: Spline, scratch: Scratch, x: Array) -> tuple[float, Array]:
-    """The cost and its gradient, with `spline` solved there. It is no iterations, which spares a kernel."""
+    """Return the cost of `objective` at `x` and its gradient, with `spline` and `scratch` set for `x`.
+
+    It runs L-BFGS for no iterations, which saves compiling a second kernel.
+    """
     vectors = np.empty((4, len(x)))
     cost = _iterate(objective, spline, scratch, x, x, 0, 0.0, np.empty((2, 0, 0)), vectors, np.empty((0, 2)))
     return cost, vectors[0]

@@ -28,7 +28,7 @@ SAMPLED = np.stack([power_basis(_FRACTIONS, order) @ HERMITE for order in range(
 
 
 class Objective(NamedTuple):
-    """All but the variables. Limits are on the distance from the centre, speed, acceleration and jerk."""
+    """The data of the objective. Limits are on the distance from the centre, speed, acceleration and jerk."""
 
     origins: Array
     """(P + 1, 3) the middle of each knot's region."""
@@ -37,7 +37,7 @@ class Objective(NamedTuple):
     centres: Array
     """(P, 3) of each piece's ball."""
     limits: Array
-    """(P, 4)"""
+    """(P, 4) the values at which the penalties begin."""
     weights: Array
     """(P, 4) seconds per squared excess."""
     shifts: Array
@@ -46,6 +46,8 @@ class Objective(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """Working arrays: gradients by the knots and durations, and a piece's end values and their gradient."""
+
     excess: Array
     """(P, 4, SAMPLES) by how much the last evaluation passed each tightened limit."""
     by_knot: Array
@@ -55,12 +57,13 @@ class Scratch(NamedTuple):
 
 
 def new_scratch(pieces: int) -> Scratch:
+    """Allocate the working arrays for so many `pieces`."""
     shapes = (pieces, 4, SAMPLES), (pieces + 1, 4, 3), pieces, (3, TERMS), (3, TERMS)
     return Scratch(*(np.zeros(shape) for shape in shapes))
 
 
 def tau_of(durations: Array) -> Array:
-    """The inverse of `_duration`."""
+    """Return the paper's τ for each of `durations`, in seconds. This is the inverse of `_duration`."""
     return np.sign(durations - 1) * (np.sqrt(2 * np.maximum(durations, 1 / durations) - 1) - 1)
 
 
@@ -121,18 +124,26 @@ def _piece_cost(objective: Objective, spline: Spline, scratch: Scratch, piece: i
             by_end[axis, m] = 2 * half
             snap += half * ends[axis, m]
     scratch.by_duration[piece] = 1 - 7 * snap / duration
-    penalties, stretch = _penalties(objective, spline, scratch, piece), 0.0
+    penalties, by_scale = _penalties(objective, spline, scratch, piece), 0.0
     for axis in range(3):
         for m in range(TERMS):
             scratch.by_knot[piece + (m >> 2), m & 3, axis] += by_end[axis, m] * powers[piece, m & 3]
-            stretch += by_end[axis, m] * ends[axis, m] * (m & 3)
-    scratch.by_duration[piece] += stretch / duration
+            by_scale += by_end[axis, m] * ends[axis, m] * (m & 3)
+    scratch.by_duration[piece] += by_scale / duration
     return duration + snap + penalties
 
 
 @inner
 def evaluate(objective: Objective, spline: Spline, scratch: Scratch, x: Array, gradient: Array) -> float:
-    """The cost in seconds at flat variables `x`. Fills `gradient`, and leaves `spline` solved for `x`."""
+    """Return the cost, in seconds.
+
+    Args:
+        objective: The regions, limits and weights.
+        spline: It is left solved for `x`.
+        scratch: Working arrays.
+        x: The variables, flattened to (4 (P + 1),).
+        gradient: It is filled with the gradient by `x`.
+    """
     pieces, axes, by_knot = len(spline.durations), objective.axes, scratch.by_knot
     for knot in range(pieces + 1):
         alpha = _squash(x, knot)

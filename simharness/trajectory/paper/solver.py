@@ -16,22 +16,31 @@ from simharness.trajectory.verify import allowed_peaks, peaks, rest_to_rest, slo
 SNAP_PER_JERK = 4.0  # snap of this many jerk limits a second costs as much as time does: the paper's √ρ
 PENALTY = 5.0  # seconds per squared relative excess, at first
 TARGETS = np.array([0.99, 0.97, 0.9])  # the shares of the limits at which penalties begin
-MARGIN_M = 0.02  # and how far inside a ball
+MARGIN_M = 0.02  # how far inside a ball's surface its penalty begins
 SHAPE_ITERATIONS, FIRST_ITERATIONS, REPAIR_ITERATIONS = 20, 600, 200
 GAIN = 1.5e-3  # the share of the cost below which further iterations are not worth their time
 ROUNDS, ROUNDS_BEFORE_STOPS = 12, 6
-HOPE = 1.03 + 0.4 / 2 ** np.arange(
-    8
-)  # per round, the worst ratio from which a moving start is still repaired
-SLIGHT = 1.01  # slowing the whole flight by this much is better than another round
+# Per round, the worst ratio of a peak to its limit from which a moving start is still repaired.
+REPAIRABLE_RATIOS = 1.03 + 0.4 / 2 ** np.arange(8)
+SLIGHT_SLOWDOWN = 1.01  # slowing the whole flight by this factor is better than another round
 
 
 def solve(legs: Sequence[Leg], derivatives: Array, limits: Limits, dim: int) -> Trajectory | None:
+    """Return a verified 3D trajectory by the paper's method, or None if none is found.
+
+    `legs`, `derivatives`, `limits` and `dim` are as for the default solver, `minco.solver.solve`.
+    """
     return Solver(lay_out(legs, derivatives[0], limits, dim), derivatives, limits).solve()
 
 
 class Solver:
-    """One optimisation. `derivatives` is the (3, 3) velocity, acceleration and jerk at the start."""
+    """One optimisation by the paper's method.
+
+    Args:
+        layout: The pieces, their regions and the initial guess.
+        derivatives: The (3, 3) velocity, acceleration and jerk at the start.
+        limits: The limits on speed, acceleration and jerk.
+    """
 
     def __init__(self, layout: Layout, derivatives: Array, limits: Limits) -> None:
         pieces = len(layout.durations)
@@ -48,18 +57,18 @@ class Solver:
         )
 
     def solve(self) -> Trajectory | None:
-        """A verified trajectory, or None. From rest there always is one."""
+        """Return a verified trajectory, or None. From rest there always is one."""
         self._minimise(SHAPE_ITERATIONS, times=False)
         self._minimise(FIRST_ITERATIONS)
         return self._repair_in_flight() if self.moving else self._repair_from_rest()
 
     def _repair_in_flight(self) -> Trajectory | None:
-        """Gives up early, as a vehicle that is waiting for the answer is better served by a quick no."""
-        for hope in HOPE:
+        """Repair a moving start. It gives up early, as a quick refusal serves a waiting vehicle better."""
+        for repairable in REPAIRABLE_RATIOS:
             ratios = self._ratios()
             if ratios.max() <= 1:
                 return self._trajectory(1.0)
-            if ratios.max() > hope:
+            if ratios.max() > repairable:
                 break
             self._tighten(ratios > 1)
             self._minimise(REPAIR_ITERATIONS)
@@ -69,7 +78,7 @@ class Solver:
         for attempt in range(1, ROUNDS + 1):
             ratios = self._ratios()
             slowdown = slowdown_for(ratios)
-            if ratios[:, 0].max() <= 1 and (slowdown <= SLIGHT**attempt or attempt == ROUNDS):
+            if ratios[:, 0].max() <= 1 and (slowdown <= SLIGHT_SLOWDOWN**attempt or attempt == ROUNDS):
                 return self._trajectory(slowdown)
             self._tighten(ratios > 1)
             if attempt > ROUNDS_BEFORE_STOPS:
@@ -110,7 +119,7 @@ class Solver:
         objective.shifts[:] = np.maximum(self.scratch.excess, 0) / growth[..., None]
         objective.shifts[0, :, 0] = objective.shifts[-1, :, -1] = 0  # nothing can move the two ends
         objective.weights[:] *= growth
-        # A peak between samples is lowered only by aiming lower.
+        # A peak between samples is lowered only by lowering the target.
         unseen = broken & (self.scratch.excess.max(axis=2) < 0.5 * (self.allowed - objective.limits))
         objective.limits[unseen] *= 0.99
 

@@ -29,7 +29,7 @@ SNAP = _snap_matrix()
 
 
 class Spline(NamedTuple):
-    """P pieces in 3D."""
+    """A MINCO spline of P pieces in 3D."""
 
     knots: Array
     """(P + 1, 4, 3) position, velocity, acceleration and jerk."""
@@ -43,13 +43,14 @@ class Spline(NamedTuple):
 
 
 def new_spline(knots: Array, durations: Array, pinned: Array) -> Spline:
+    """Make an unsolved spline on the arrays `knots`, `durations` and `pinned`, as `Spline` has them."""
     return Spline(
         knots, durations, pinned, np.empty((3 * len(knots), BAND)), np.empty((len(durations), TERMS))
     )
 
 
 def unit_coefficients(spline: Spline) -> Array:
-    """(P, 8, 3) in ascending powers of s."""
+    """Return the (P, 8, 3) coefficients of `spline`, in the time s that runs from 0 to 1 over each piece."""
     scale = (spline.durations[:, None] ** np.arange(4))[..., None]
     first, second = spline.knots[:-1] * scale, spline.knots[1:] * scale
     second[:, 0] -= first[:, 0]  # relative positions keep short pieces precise
@@ -61,7 +62,10 @@ def unit_coefficients(spline: Spline) -> Array:
 
 @inner
 def end_values(knots: Array, powers: Array, piece: int, ends: Array) -> None:
-    """Fill (3, 8) `ends` with a piece's end values in unit time, relative to where it starts."""
+    """Fill (3, 8) `ends` with the end values of one `piece` in unit time, relative to where it starts.
+
+    `knots` and `powers` are shaped as in `Spline`.
+    """
     for axis in range(3):
         for m in range(TERMS):
             ends[axis, m] = knots[piece + (m >> 2), m & 3, axis] * powers[piece, m & 3]
@@ -71,6 +75,7 @@ def end_values(knots: Array, powers: Array, piece: int, ends: Array) -> None:
 
 @inner
 def snap_row(ends: Array, axis: int, m: int) -> float:
+    """Return row `m` of the snap matrix times the (3, 8) end values `ends` along one `axis`."""
     total = 0.0
     for n in range(TERMS):
         total += SNAP[m, n] * ends[axis, n]
@@ -136,7 +141,10 @@ def _substitute(spline: Spline, values: Array) -> None:
 
 @inner
 def solve(spline: Spline, work: Array, ends: Array) -> None:
-    """Set the free derivatives from the positions and durations. `work` is scratch shaped like the knots."""
+    """Set the free derivatives of `spline` from its positions and durations.
+
+    `work` is scratch space shaped like the knots, and `ends` is (3, 8) scratch space.
+    """
     knots, powers = spline.knots, spline.powers
     for piece in range(len(powers)):
         power = 1.0
@@ -165,7 +173,15 @@ def solve(spline: Spline, work: Array, ends: Array) -> None:
 
 @inner
 def backpropagate(spline: Spline, by_knot: Array, by_duration: Array, ends: Array, adjoint: Array) -> None:
-    """Fold a cost's gradient by the free derivatives into those by position and by duration, in place."""
+    """Fold a cost's gradient by the free derivatives into those by position and by duration, in place.
+
+    Args:
+        spline: The solved spline.
+        by_knot: The (P + 1, 4, 3) gradient by each knot's position and derivatives.
+        by_duration: The (P,) gradient by each duration.
+        ends: (3, 8) scratch space.
+        adjoint: (3, 8) scratch space.
+    """
     powers = spline.powers
     _substitute(spline, by_knot)
     for piece in range(len(powers)):
