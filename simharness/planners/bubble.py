@@ -1,13 +1,12 @@
-"""The nodes of a lattice that lie in a bubble: its boundary, its interior, and those in OPEN."""
+"""The nodes that lie in a bubble, or free ball: its boundary, its interior, and those in OPEN."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner
+from simharness.core.jit import inner, int64
 from simharness.planners.lattice import CLOSED, REACHED, Cell, Lattice, node_at
-from simharness.planners.space import whole
 
 LOWEST_BIT = np.array([(byte & -byte).bit_length() - 1 for byte in range(256)])
 
@@ -21,8 +20,8 @@ class Members(NamedTuple):
     """Members in OPEN."""
 
 
-def whole_roots(radius: int) -> Array:
-    """The square roots, rounded down, of the numbers up to the square of `radius`."""
+def integer_roots(radius: int) -> Array:
+    """Return the square roots, rounded down, of the integers from 0 to the square of `radius`."""
     return np.sqrt(np.arange(radius**2 + 1)).astype(np.int64)
 
 
@@ -45,15 +44,25 @@ def _collect(members: Array, count: int, bits: int, first_node: int, offset: Cel
 
 
 @inner
-def sweep(
+def close_interior(
     lattice: Lattice, found: Members, roots: Array, x: int, y: int, z: int, squared: int
 ) -> tuple[int, int]:
-    """Close the interior of the nodes within the root of `squared`; list the successors and OPEN members.
+    """Close the nodes in a bubble's interior, and list its successors and its members that are in OPEN.
 
-    `roots` holds whole square roots up to that of `squared`. Returns the lengths of the two lists.
+    Args:
+        lattice: The search's nodes.
+        found: Where the two lists are written.
+        roots: The table from `integer_roots`, which must reach `squared`.
+        x: The centre's X index in the lattice.
+        y: Its Y index.
+        z: Its Z index.
+        squared: The largest squared distance of a member from the centre, in node spacings.
+
+    Returns:
+        The lengths of `found.boundary` and `found.open`.
     """
     radius, size, marks = roots[squared], lattice.size, lattice.marks
-    successors = opened = whole(0)
+    successors = opened = int64(0)
     for k in range(max(z - radius, 0), min(z + radius + 1, size[2])):
         across = roots[squared - (k - z) * (k - z)]
         for i in range(max(x - across, 0) & ~7, min(x + across + 1, size[0]), 8):
@@ -62,7 +71,7 @@ def sweep(
             for j in range(first, min(y + across + 1, size[1])):
                 node = node_at(lattice, i, j, k) if j == first or j & 7 == 0 else node + 8
                 left = squared - (k - z) * (k - z) - (j - y) * (j - y)
-                members = _run(x - i, roots[left]) & in_box & ~whole(marks[node >> 3, CLOSED])
+                members = _run(x - i, roots[left]) & in_box & ~int64(marks[node >> 3, CLOSED])
                 if not members:
                     continue
                 # A node is interior if its neighbours along x, and the outer one across x, are members.

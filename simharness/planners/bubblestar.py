@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, kernel
+from simharness.core.jit import inner, int64, kernel
 from simharness.planners.base import NoPathError, as_flag
-from simharness.planners.bubble import Members, sweep, whole_roots
+from simharness.planners.bubble import Members, close_interior, integer_roots
 from simharness.planners.grid_search import GridPlanner
-from simharness.planners.grid_steps import MOVES, Aim, estimate, exit_within, step_to_neighbours
+from simharness.planners.grid_steps import MOVES, Target, estimate, exit_within, step_to_neighbours
 from simharness.planners.lattice import (
     EXHAUSTED,
     FOUND,
@@ -22,30 +22,40 @@ from simharness.planners.lattice import (
     close,
     close_best,
     cost_of,
-    has_room,
+    has_capacity,
     holds,
     node_at,
     position,
     reach,
     slack_of,
 )
-from simharness.planners.space import Space, whole
+from simharness.planners.space import Space
 
-MAX_RADIUS_2D, MAX_RADIUS_3D = 64, 14  # in nodes; these bound the work and the room of one expansion
+MAX_RADIUS_2D, MAX_RADIUS_3D = 64, 14  # in nodes; these bound the work and the memory of one expansion
 MAX_MEMBERS = (2 * MAX_RADIUS_3D + 1) ** 3
 PARENTS = 32  # a power of two
 COST_STEPS = 4096  # per node spacing, when parents are compared as integers
 
-ROOTS = whole_roots(MAX_RADIUS_2D)
+ROOTS = integer_roots(MAX_RADIUS_2D)
 
 
 class BubbleStar(GridPlanner):
-    """Any-angle search through bubbles of free space.
+    """Bubble*: an any-angle grid search in which one distance query clears a whole ball of nodes.
 
-    `coarsen` is how many times coarser a grid to try first: 1 for none, None for as many nodes as fit in the
-    clearance (3D only). `weight` multiplies the heuristic: None is 1.1 if a coarse grid is tried, else 1.
-    `taut` pulls the path tight afterwards. `squeeze` steps as A* does where no bubble fits; without it, as in
-    the paper, such gaps are left out unless there is no other way.
+    The query opens the boundary of that free ball, or bubble, and closes its interior. Unlike the paper's
+    version, this one limits a bubble's radius, samples the candidate parents, and by default tries a coarse
+    grid first and shortcuts its path. The path need not be the shortest.
+
+    Args:
+        resolution: The spacing of the grid, and the scale of collision checks, in metres.
+        weight: The factor on the heuristic. More than 1 is greedier, and may give a longer path. None is 1.1
+            if a coarse grid is tried, and else 1.
+        coarsen: How many times coarser a grid to try first. 1 searches only the fine grid. None is the
+            clearance divided by the resolution, rounded down, in 3D, and 1 in 2D.
+        taut: Whether to shortcut the path afterwards, which pulls it tight around the obstacles.
+        squeeze: Whether to step as A* does through gaps that are too narrow for a bubble. False leaves such
+            gaps out, as the paper does, unless there is no other way. That takes fewer queries, but sometimes
+            gives a long detour.
     """
 
     octile = False
@@ -63,6 +73,7 @@ class BubbleStar(GridPlanner):
         self.squeeze = as_flag(squeeze, "squeeze")
 
     def search(self, space: Space, start: Array, goal: Array) -> Array:
+        """Return an (N, 3) path in `space` from `start` to `goal`. Failing that, retry with `squeeze` on."""
         try:
             return super().search(space, start, goal)
         except NoPathError:
@@ -72,10 +83,11 @@ class BubbleStar(GridPlanner):
         squeezing.squeeze = True
         return squeezing.search(space, start, goal)
 
-    def advance(self, space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
+    def advance(self, space: Space, lattice: Lattice, target: Target, budget: int) -> int:
+        """Run Bubble* in `space` on `lattice` towards `target`, within `budget`. See `GridPlanner`."""
         members = Members(*np.empty((2, MAX_MEMBERS, 4), np.int64))
         bubble = Bubble(members, np.zeros((4, PARENTS), np.float32), np.empty(PARENTS, np.int64))
-        return _advance(space, lattice, aim, bubble, budget, self.squeeze)
+        return _advance(space, lattice, target, bubble, budget, self.squeeze)
 
 
 class Bubble(NamedTuple):
@@ -95,7 +107,7 @@ def _offer(bubble: Bubble, slot: int, node: int, offset: Cell, cost: float) -> N
 
 @inner
 def _choose_parents(lattice: Lattice, bubble: Bubble, centre: int, opened: int) -> int:
-    """The centre, and an even sample of the OPEN members. Returns how many slots to compare."""
+    """Offer the centre and an even sample of the OPEN members as parents. Return the number of slots."""
     count, members, nodes = min(opened, PARENTS - 1), bubble.members.open, lattice.nodes
     for slot in range(count):
         i = slot * opened // count
@@ -110,7 +122,10 @@ def _choose_parents(lattice: Lattice, bubble: Bubble, centre: int, opened: int) 
 
 @inner
 def _best_parent(parents: Array, slots: int, a: int, b: int, c: int) -> int:
-    """Line 22: the slot with the least cost to an offset. It rides in the low bits of an integer minimum."""
+    """Return the slot of the parent that reaches an offset most cheaply, as in line 22 of Algorithm 1.
+
+    The slot is packed into the low bits of the cost, so that one integer minimum finds both.
+    """
     best = np.int32(0x7FFFFFFF)
     for slot in range(slots):
         x, y, z = (
@@ -120,14 +135,14 @@ def _best_parent(parents: Array, slots: int, a: int, b: int, c: int) -> int:
         )
         cost = (parents[3, slot] + np.sqrt(x * x + y * y + z * z)) * np.float32(COST_STEPS)
         best = min(best, np.int32(np.int32(cost) * PARENTS + slot))
-    return whole(best) & (PARENTS - 1)
+    return int64(best) & (PARENTS - 1)
 
 
 @inner
-def _expand(lattice: Lattice, aim: Aim, bubble: Bubble, centre: int, squared: int) -> None:
-    """CalculateSuccessors."""
+def _expand(lattice: Lattice, target: Target, bubble: Bubble, centre: int, squared: int) -> None:
+    """The paper's CalculateSuccessors: close a bubble's interior, and open its boundary."""
     x, y, z = cell_of(lattice, centre)
-    successors, opened = sweep(lattice, bubble.members, ROOTS, x, y, z, squared)
+    successors, opened = close_interior(lattice, bubble.members, ROOTS, x, y, z, squared)
     slots, members, parents = (
         _choose_parents(lattice, bubble, centre, opened),
         bubble.members.boundary,
@@ -140,7 +155,7 @@ def _expand(lattice: Lattice, aim: Aim, bubble: Bubble, centre: int, squared: in
         u, v, w = parents[0, slot] - a, parents[1, slot] - b, parents[2, slot] - c
         cost = lattice.nodes[parent].cost + math.sqrt(u * u + v * v + w * w)
         if cost < cost_of(lattice, node) - 1e-3:
-            reach(lattice, node, parent, cost, estimate(aim, x + a, y + b, z + c))
+            reach(lattice, node, parent, cost, estimate(target, x + a, y + b, z + c))
 
 
 @inner
@@ -153,9 +168,11 @@ def _close_within(lattice: Lattice, x: int, y: int, z: int, distance: float) -> 
 
 
 @kernel
-def _advance(space: Space, lattice: Lattice, aim: Aim, bubble: Bubble, budget: int, squeeze: bool) -> int:
+def _advance(
+    space: Space, lattice: Lattice, target: Target, bubble: Bubble, budget: int, squeeze: bool
+) -> int:
     largest = MAX_RADIUS_3D if space.dim == 3 else MAX_RADIUS_2D
-    while has_room(lattice) and lattice.counts[0].expanded < budget:
+    while has_capacity(lattice) and lattice.counts[0].expanded < budget:
         node = close_best(lattice.heap, lattice.marks, lattice.counts)
         if node < 0:
             return EXHAUSTED
@@ -166,17 +183,17 @@ def _advance(space: Space, lattice: Lattice, aim: Aim, bubble: Bubble, budget: i
         if radius < 0:  # only a field that overestimates puts such a node in a bubble
             continue
         squared = max(math.ceil(radius * radius) - 1, 0)  # of the farthest node in the open ball
-        out = exit_within(aim, x, y, z, squared)
+        out = exit_within(target, x, y, z, squared)
         if out >= 0:
-            last = node_at(lattice, aim.exits[out, 0], aim.exits[out, 1], aim.exits[out, 2])
+            last = node_at(lattice, target.exits[out, 0], target.exits[out, 1], target.exits[out, 2])
             if cost_of(lattice, last) > lattice.nodes[node].cost:
                 lattice.nodes[last].parent = node
             lattice.counts[0].last = last
             return FOUND
         if squared >= space.dim:
-            _expand(lattice, aim, bubble, node, squared)
+            _expand(lattice, target, bubble, node, squared)
         elif squeeze:  # too small to hold its neighbours: step as A* does, so that no passage is missed
-            step_to_neighbours(space, lattice, aim, node)
+            step_to_neighbours(space, lattice, target, node)
         else:  # a distance grows by at most the step taken, so these neighbours are dead ends too
             _close_within(lattice, x, y, z, math.sqrt(space.dim) - radius)
     return PAUSED

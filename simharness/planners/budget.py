@@ -8,11 +8,18 @@ from simharness.core.arrays import as_positive
 from simharness.planners.base import as_count
 
 MAX_ITERATIONS = 5_000_000  # each may add a node of 112 bytes
-PERSISTENCE = 10  # times its iterations, for a planner that has no path yet
+PERSISTENCE = 10  # a planner that has no path yet runs this many times its iterations
 
 
 class Budget:
-    """Iterations, which repeat exactly, or `time_s` seconds instead; and a length that is short enough."""
+    """The stopping rule of a sampling planner.
+
+    Args:
+        iterations: How many iterations to run. Unlike a time, this makes a search repeat exactly.
+        time_s: A budget in seconds to use instead, or None.
+        target_length: A path length in metres that is short enough to stop at, or None.
+        persistence: A planner that has no path yet runs this many times `iterations`.
+    """
 
     def __init__(
         self,

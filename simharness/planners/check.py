@@ -15,9 +15,15 @@ CLEARANCE = 0.35
 
 
 def check_planner(planner: Any) -> list[str]:
-    """The problems of a planner, given as an object, a class, a factory or a name. Empty if it has none.
+    """Try a planner in three small rooms, and list what it gets wrong.
 
-    It is run in 8 × 6 × 3 m rooms: empty, split by a wall with a door, and split by a wall with none.
+    The rooms are 8 × 6 × 3 m. One is empty, one is split by a wall with a door, and one by a solid wall.
+
+    Args:
+        planner: A planner object, a class, a factory that needs no arguments, or a registered name.
+
+    Returns:
+        One sentence for each problem. The list is empty if there are none.
     """
     try:
         make = _factory(planner)

@@ -20,14 +20,28 @@ MAX_BALLS = 20_000
 LEVELS = 24  # of refinement
 WINDOW = 24  # how many candidates a link of the chain may skip
 LEAST_RADIUS = 1e-3  # in resolutions
-HAIR_M = 1e-7  # lets a ball hold an end that lies exactly on its limit
+END_TOLERANCE_M = 1e-7  # lets a ball hold an end that lies exactly on its limit
 
 
 def corridor_from_path(field: Any, path: ArrayLike, clearance: float, *, resolution: float = 0.1) -> Array:
-    """(M, dim + 1) balls along an (N, dim) path: the first holds its start and the last its end.
+    """Build a corridor of a few large, overlapping balls of free space along a path.
 
-    Radii are reduced by the clearance and stay inside the field's bounds. Raises InfeasibleError where the
-    path leaves no room.
+    Args:
+        field: A `Field`, or any object with a `distance(points)` method.
+        path: (N, dim) points, in metres.
+        clearance: The distance to keep from obstacles, in metres. It is taken off every radius.
+        resolution: The scale of the smallest steps, and the spacing at which a field that is not compiled is
+            sampled, in metres.
+
+    Returns:
+        (M, dim + 1) centres and radii, inside the field's bounds. The first ball holds the path's start, and
+        the
+        last holds its end.
+
+    Raises:
+        InputError: If an argument is malformed, or the path is empty.
+        InfeasibleError: If no chain of balls fits along the path.
+        PluginError: If the field returns NaN.
     """
     field = as_field(field)
     points = as_points(path, field.dim, "path")
@@ -39,22 +53,25 @@ def corridor_from_path(field: Any, path: ArrayLike, clearance: float, *, resolut
 
 
 def build_corridor(space: Space, path: Array) -> Array:
-    """The same for an (N, 3) path in an open space."""
-    roomy = max(3 * space.clearance, 5 * space.resolution)
-    balls = _candidates(space, path, roomy)
-    chain = _best_chain(balls, roomy, LEAST_RADIUS * space.resolution)
-    outside = np.linalg.norm(balls[[0, -1], :3] - path[[0, -1]], axis=1) > balls[[0, -1], 3] + 2 * HAIR_M
+    """Return the (M, dim + 1) corridor in `space` along an (N, 3) `path`, or raise InfeasibleError."""
+    target_radius = max(3 * space.clearance, 5 * space.resolution)
+    balls = _candidates(space, path, target_radius)
+    chain = _best_chain(balls, target_radius, LEAST_RADIUS * space.resolution)
+    outside = (
+        np.linalg.norm(balls[[0, -1], :3] - path[[0, -1]], axis=1) > balls[[0, -1], 3] + 2 * END_TOLERANCE_M
+    )
     if chain is None or outside.any():
-        raise no_room(space, balls[balls[:, 3].argmin()])
+        raise no_corridor_error(space, balls[balls[:, 3].argmin()])
     return as_corridor(space, _without_nested(balls[chain]))
 
 
 def as_corridor(space: Space, balls: Array) -> Array:
-    """(M, 4) balls to (M, dim + 1)."""
+    """Return (M, 4) `balls` as (M, dim + 1), without their z if `space` is 2D."""
     return balls[:, [*range(space.dim), 3]]
 
 
-def no_room(space: Space, near: Array) -> InfeasibleError:
+def no_corridor_error(space: Space, near: Array) -> InfeasibleError:
+    """Return the error that says that no corridor fits in `space` at the point `near`."""
     place = np.round(near[: space.dim], 2).tolist()
     return InfeasibleError(f"the path leaves no room for a corridor near {place}")
 
@@ -68,10 +85,10 @@ def _overlap(a: Array, b: Array) -> tuple[Array, Array]:
     return np.sqrt(np.maximum(disk, 0)), share
 
 
-def _candidates(space: Space, path: Array, roomy: float) -> Array:
-    """(K, 4) balls in the order of the path, each overlapping the next well wherever that can be had."""
+def _candidates(space: Space, path: Array, target_radius: float) -> Array:
+    """Return (K, 4) balls in the order of the path, each overlapping the next widely where possible."""
     lengths = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))])
-    along, balls = lengths[[0, -1]], _grow(space, path[[0, -1]], roomy, 0.0)
+    along, balls = lengths[[0, -1]], _grow(space, path[[0, -1]], target_radius, 0.0)
     least = LEAST_RADIUS * space.resolution
     pending = np.array([0])  # gaps still to look at, by the ball before them
     for _ in range(LEVELS):
@@ -89,19 +106,19 @@ def _candidates(space: Space, path: Array, roomy: float) -> Array:
         seeds = np.where((gap > 0.5 * np.maximum(smaller, least))[:, None], on_path, in_lens)
         at = pending[poor] + 1
         along = np.insert(along, at, middle[poor])
-        balls = np.insert(balls, at, _grow(space, seeds[poor], roomy, 0.05), axis=0)
+        balls = np.insert(balls, at, _grow(space, seeds[poor], target_radius, 0.05), axis=0)
         added = at + np.arange(len(at))
         pending = np.stack([added - 1, added], axis=1).ravel()
     return balls
 
 
-def _best_chain(balls: Array, roomy: float, least: float) -> list[int] | None:
+def _best_chain(balls: Array, target_radius: float, least: float) -> list[int] | None:
     """The indices, from first to last, that best trade few balls against wide overlaps."""
     earlier = np.arange(len(balls))[:, None] - np.arange(WINDOW, 0, -1)
     others = balls[np.maximum(earlier, 0)]
     disk, _ = _overlap(others, balls[:, None])
     smaller, width = np.minimum(others[..., 3], balls[:, None, 3]), np.maximum(disk, least)
-    links = np.where(disk > least, 1 + 0.7 * (smaller / width) ** 2 + 0.3 * roomy / width, np.inf)
+    links = np.where(disk > least, 1 + 0.7 * (smaller / width) ** 2 + 0.3 * target_radius / width, np.inf)
     totals = np.full(WINDOW + len(balls), np.inf)
     totals[WINDOW] = 0
     previous = [0]
@@ -133,7 +150,7 @@ def _without_nested(balls: Array) -> Array:
 
 @inner
 def radius_at(space: Space, centre: Point) -> float:
-    """Of the bubble at a point, kept inside the bounds."""
+    """Return the radius in metres of the bubble at `centre`, limited to stay in the box of `space`."""
     radius = slack_at(space, centre)
     for axis in range(space.dim):
         radius = min(radius, min(centre[axis] - space.lower[axis], space.upper[axis] - centre[axis]))
@@ -161,24 +178,31 @@ def _uphill(space: Space, centre: Point, step: float) -> Point:
 
 
 @inner
-def grown(space: Space, seed: Point, roomy: float, drift: float) -> tuple[Point, float]:
-    """The ball at a seed, pushed uphill until its radius is `roomy` or stops growing.
+def grown(space: Space, seed: Point, target_radius: float, drift: float) -> tuple[Point, float]:
+    """Grow a ball by pushing its centre away from obstacles, while it still holds the point where it began.
 
-    It keeps hold of its seed, give or take `drift` times the push.
+    Args:
+        space: The free space.
+        seed: That point, in metres.
+        target_radius: The radius at which to stop, in metres. It also stops once the ball no longer grows.
+        drift: The tolerance on holding the seed, as a share of the distance pushed.
+
+    Returns:
+        The ball's centre and radius.
     """
     centre = seed
     radius = radius_at(space, centre)
-    depth, push = min(radius, 0.6 * radius), roomy
+    depth, push = min(radius, 0.6 * radius), target_radius
     for _ in range(6):
-        if radius > 0.9 * roomy:
+        if radius > 0.9 * target_radius:
             break
         direction = _uphill(space, centre, max(0.2 * abs(radius), 0.02 * space.resolution))
-        push = min(2 * push, roomy - radius)
+        push = min(2 * push, target_radius - radius)
         least_push = max(0.08 * abs(radius), LEAST_RADIUS * space.resolution)
         while push > least_push:
             trial = _moved(centre, direction, push)
             larger, pushed = radius_at(space, trial), apart(trial, seed)
-            if larger > radius + 0.4 * push and larger - (1 - drift) * pushed >= depth - HAIR_M:
+            if larger > radius + 0.4 * push and larger - (1 - drift) * pushed >= depth - END_TOLERANCE_M:
                 centre, radius = trial, larger
                 break
             push *= 0.5
@@ -188,10 +212,10 @@ def grown(space: Space, seed: Point, roomy: float, drift: float) -> tuple[Point,
 
 
 @kernel
-def _grow(space: Space, seeds: Array, roomy: float, drift: float) -> Array:
-    """(N, 3) seeds to (N, 4) balls."""
+def _grow(space: Space, seeds: Array, target_radius: float, drift: float) -> Array:
+    """Grow (N, 4) balls from (N, 3) seeds."""
     balls = np.empty((len(seeds), 4))
     for i in range(len(seeds)):
-        centre, balls[i, 3] = grown(space, row(seeds, i), roomy, drift)
+        centre, balls[i, 3] = grown(space, row(seeds, i), target_radius, drift)
         put(balls, i, centre)
     return balls

@@ -10,36 +10,46 @@ import numpy as np
 from simharness.core.arrays import Array, as_positive
 from simharness.core.errors import InputError
 from simharness.planners.base import NoPathError, SpacePlanner, as_count
-from simharness.planners.grid_steps import Aim, index_blocks, seed
+from simharness.planners.grid_steps import Target, index_blocks, seed
 from simharness.planners.lattice import (
     EXHAUSTED,
+    EXPANSION_BLOCKS,
+    EXPANSION_ENTRIES,
     FOUND,
     MAX_NODES,
     MAX_SIDE,
     PAUSED,
-    SPARE_BLOCKS,
-    SPARE_ENTRIES,
     Lattice,
     chain_to_last,
     new_lattice,
     positions,
-    with_room,
+    with_capacity,
 )
 from simharness.planners.space import Space, as_tuple, is_clear, path_length
 
 TIE_BREAK = 1 + 1e-9  # among equal priorities, nodes nearer the goal go first
-COARSE_MARGIN = 0.5  # in resolutions, added to the clearance so that a coarse path is not a squeeze
+COARSE_MARGIN = 0.5  # in resolutions, added to the clearance so that a coarse path keeps a margin
 COARSE_WEIGHT = 1.1  # a coarse path zigzags by several percent, which an exact heuristic would chase
-SHORT_NODES = 150  # a coarse path this short is searched again on the fine grid, for gaps that it missed,
-DETOUR = 1.05  # if it is this much longer than the straight line,
-SECOND_LOOK = 0.1  # for this share of the planner's patience
+# A coarse path may have missed a gap. If it is under SHORT_NODES long, and over DETOUR times the straight
+# line, the fine grid is searched too, for FINE_RETRY_SHARE of the planner's patience.
+SHORT_NODES = 150
+DETOUR = 1.05
+FINE_RETRY_SHARE = 0.1
 NO_BUDGET = 1 << 62
 
 
 class GridPlanner(SpacePlanner):
-    """A best-first search over the multiples of `resolution`."""
+    """A best-first search over a grid, which may try a coarser grid first.
+
+    Args:
+        resolution: The grid's spacing, in metres. Nodes lie on its multiples.
+        weight: The factor on the heuristic. None is 1.1 if a coarse grid is tried, and else 1.
+        coarsen: How many times coarser a grid to try first. None derives it from the clearance, in 3D only.
+        taut: Whether to shortcut the path afterwards.
+    """
 
     octile: ClassVar[bool]
+    """Whether the heuristic is the octile distance, and not the Euclidean one."""
     patience: ClassVar[int]
     """Expansions after which the search checks whether the goal is walled in; NO_BUDGET for never."""
 
@@ -50,7 +60,7 @@ class GridPlanner(SpacePlanner):
         self._fine_budget, self._coarsening, self._encloses = NO_BUDGET, 1, True
 
     def varied(self, refinement: int = 1, coarsening: int = 1, fine_budget: int = NO_BUDGET) -> "GridPlanner":
-        """A copy that finds paths alone, and builds no corridor.
+        """Return a copy of this planner that only finds paths, and builds no corridor.
 
         Args:
             refinement: How many times finer its grid is.
@@ -63,24 +73,40 @@ class GridPlanner(SpacePlanner):
         return planner
 
     def enclose(self, space: Space, path: Array) -> Array:
+        """Return the corridor in `space` around `path`. A copy from `varied` returns an empty one."""
         return super().enclose(space, path) if self._encloses else np.empty((0, space.dim + 1))
 
     @abstractmethod
-    def advance(self, space: Space, lattice: Lattice, aim: Aim, budget: int) -> int:
-        """Expand nodes until FOUND or EXHAUSTED, or PAUSED when out of room or at `budget` expansions."""
+    def advance(self, space: Space, lattice: Lattice, target: Target, budget: int) -> int:
+        """Expand nodes.
+
+        Args:
+            space: The free space.
+            lattice: The search's nodes, which are changed in place.
+            target: The goal and the heuristic.
+            budget: The total number of expansions at which to pause.
+
+        Returns:
+            FOUND, EXHAUSTED, or PAUSED if the budget is spent or the lattice must be enlarged.
+        """
 
     def search(self, space: Space, start: Array, goal: Array) -> Array:
+        """Return an (N, 3) path in `space` from `start` to `goal`: on the coarse grid if any, else the fine.
+
+        Only the fine grid can show that there is no path, which raises NoPathError.
+        """
         check_reach(start, goal, self.resolution)
         coarse = self._search_coarse(space, start, goal)
         if coarse is None:
             return self.finish(space, self._search_fine(space, start, goal))
         if DETOUR * np.linalg.norm(goal - start) < path_length(coarse) < SHORT_NODES * self.resolution:
             fine = Search(self, space, self.resolution, start, goal)
-            if fine.run(min(int(SECOND_LOOK * self.patience), self._fine_budget)) == FOUND:
+            if fine.run(min(int(FINE_RETRY_SHARE * self.patience), self._fine_budget)) == FOUND:
                 return min(coarse, self.finish(space, fine.path()), key=path_length)
         return coarse
 
     def heuristic_weight(self, space: Space) -> float:
+        """Return the factor on the heuristic for a search in `space`."""
         if self.weight is not None:
             return self.weight
         return COARSE_WEIGHT if self._coarse_factor(space) > 1 else 1.0
@@ -92,9 +118,9 @@ class GridPlanner(SpacePlanner):
         factor = self._coarsening * self._coarse_factor(space)
         if factor <= 1:
             return None
-        roomy = space._replace(clearance=space.clearance + COARSE_MARGIN * self.resolution)
-        search = Search(self, space, factor * self.resolution, start, goal, roomy)
-        return self.finish(roomy, search.path()) if search.run(NO_BUDGET) == FOUND else None
+        inflated = space._replace(clearance=space.clearance + COARSE_MARGIN * self.resolution)
+        search = Search(self, space, factor * self.resolution, start, goal, inflated)
+        return self.finish(inflated, search.path()) if search.run(NO_BUDGET) == FOUND else None
 
     def _search_fine(self, space: Space, start: Array, goal: Array) -> Array:
         search = Search(self, space, self.resolution, start, goal)
@@ -106,23 +132,35 @@ class GridPlanner(SpacePlanner):
                 raise NoPathError("the goal is walled in")
             outcome = search.run(NO_BUDGET)
         if outcome == PAUSED:
-            raise out_of_room()
+            raise node_limit_error()
         if outcome == EXHAUSTED:
             raise NoPathError(f"nothing on the {self.resolution:g} m grid joins the start to the goal")
         return search.path()
 
 
 def check_reach(start: Array, goal: Array, resolution: float) -> None:
+    """Raise InputError if `start` and `goal` are too far apart for one lattice of this `resolution`."""
     if np.abs(goal - start).max() / resolution > MAX_SIDE // 2 - 4:
         raise InputError(f"start and goal are over {MAX_SIDE // 2:,} nodes apart: raise the resolution")
 
 
-def out_of_room() -> NoPathError:
+def node_limit_error() -> NoPathError:
+    """Return the error for a search that has reached `MAX_NODES`."""
     return NoPathError(f"the search gave up at {MAX_NODES:,} nodes; try a larger resolution")
 
 
 class LatticeSearch:
-    """A lattice with the start's nodes in OPEN, and the aim of a search on it."""
+    """The state of one search: a lattice with the start's nodes in OPEN, and its target.
+
+    Args:
+        space: The free space in which the start and goal are joined to the lattice.
+        spacing: The lattice's spacing, in metres.
+        start: The (3,) start, in metres.
+        goal: The (3,) goal.
+        weight: The factor on the heuristic.
+        octile: Whether the heuristic is the octile distance, and not the Euclidean one.
+        inflated: A space with a larger clearance in which to search the lattice itself. None uses `space`.
+    """
 
     def __init__(
         self,
@@ -132,22 +170,21 @@ class LatticeSearch:
         goal: Array,
         weight: float,
         octile: bool,
-        roomy: Space | None = None,
+        inflated: Space | None = None,
     ) -> None:
-        """Start and goal are joined to the lattice in `space`; the rest is searched in `roomy`, if given."""
-        self.space, self.ends = roomy or space, (start, goal)
+        self.space, self.ends = inflated or space, (start, goal)
         self.lattice = new_lattice(space, spacing, start)
-        self._index_blocks()  # none yet, but this way a small warm-up compiles all that a long search runs
+        self._index_blocks()  # none yet, but a small warm-up then compiles all that a long search runs
         origin = np.array(self.lattice.origin)
         entries, exits = self._links(space, start), self._links(space, goal)
-        self.aim = Aim(as_tuple(goal / spacing - origin), exits, weight * TIE_BREAK, octile)
+        self.target = Target(as_tuple(goal / spacing - origin), exits, weight * TIE_BREAK, octile)
         if len(exits):
             costs = np.linalg.norm(entries + origin - start / spacing, axis=1)
-            seed(self.lattice, self.aim, entries, costs)
+            seed(self.lattice, self.target, entries, costs)
 
-    def make_room(self, blocks: int = SPARE_BLOCKS, entries: int = SPARE_ENTRIES) -> bool:
-        """For so many more blocks and entries in OPEN. False at the node limit."""
-        larger = with_room(self.lattice, blocks, entries)
+    def reserve(self, blocks: int = EXPANSION_BLOCKS, entries: int = EXPANSION_ENTRIES) -> bool:
+        """Make space for so many more `blocks` and `entries` in OPEN. Return False at the node limit."""
+        larger = with_capacity(self.lattice, blocks, entries)
         if larger is None:
             return False
         previous, self.lattice = self.lattice, larger
@@ -159,13 +196,16 @@ class LatticeSearch:
         index_blocks(self.lattice.table, self.lattice.keys, self.lattice.counts)
 
     def path(self) -> Array:
-        """(N, 3) from the start to the goal, once FOUND."""
+        """Return the (N, 3) path from the start to the goal, once the search has ended with FOUND."""
         nodes = positions(self.lattice, chain_to_last(self.lattice))
         gaps = np.linalg.norm(nodes[:, None] - np.array(self.ends), axis=2).min(axis=1)
         return np.vstack([self.ends[0], nodes[gaps > 1e-6 * self.lattice.spacing], self.ends[1]])
 
     def _links(self, space: Space, point: Array) -> Array:
-        """(K, 3) nodes in sight of a point: the one it is on, else those of its cell, else the next ring."""
+        """Return the (K, 3) nodes that a free segment joins to a point.
+
+        It tries the node that the point is on, then the corners of its cell, then the next ring of nodes.
+        """
         spacing, origin = self.lattice.spacing, np.array(self.lattice.origin)
         at = point / spacing - origin
         rings = [(np.floor(at), range(2)), (np.floor(at), range(-1, 3))]
@@ -186,7 +226,11 @@ class LatticeSearch:
 
 
 class Search(LatticeSearch):
-    """A planner's search on one lattice, which can be paused and taken up again."""
+    """A planner's search on one lattice, which can be paused and resumed.
+
+    `planner` expands the nodes. `space`, `spacing`, `start`, `goal` and `inflated` are as for
+    `LatticeSearch`.
+    """
 
     def __init__(
         self,
@@ -195,14 +239,16 @@ class Search(LatticeSearch):
         spacing: float,
         start: Array,
         goal: Array,
-        roomy: Space | None = None,
+        inflated: Space | None = None,
     ) -> None:
-        super().__init__(space, spacing, start, goal, planner.heuristic_weight(space), planner.octile, roomy)
+        super().__init__(
+            space, spacing, start, goal, planner.heuristic_weight(space), planner.octile, inflated
+        )
         self.planner = planner
 
     def run(self, budget: int) -> int:
         """Search until FOUND or EXHAUSTED, or PAUSED at `budget` expansions in all or at the node limit."""
         while True:
-            outcome = self.planner.advance(self.space, self.lattice, self.aim, budget)
-            if outcome != PAUSED or self.lattice.counts[0]["expanded"] >= budget or not self.make_room():
+            outcome = self.planner.advance(self.space, self.lattice, self.target, budget)
+            if outcome != PAUSED or self.lattice.counts[0]["expanded"] >= budget or not self.reserve():
                 return outcome

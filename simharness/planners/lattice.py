@@ -7,8 +7,8 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.context import layout
-from simharness.core.jit import inner
-from simharness.planners.space import Point, Space, slack_at, whole
+from simharness.core.jit import inner, int64
+from simharness.planners.space import Point, Space, slack_at
 
 Cell = tuple[int, int, int]
 
@@ -20,9 +20,9 @@ COUNTS = layout(blocks=int, heap=int, expanded=int, last=int)
 CLOSED, REACHED = range(2)  # the columns of `marks`
 FOUND, EXHAUSTED, PAUSED = range(3)  # how a search kernel ends
 
-# Room that one expansion may need. A kernel pauses when it has less.
-SPARE_BLOCKS = 320
-SPARE_ENTRIES = 4096
+# The capacity that one expansion may need. A kernel pauses when it has less.
+EXPANSION_BLOCKS = 320
+EXPANSION_ENTRIES = 4096
 
 
 class Lattice(NamedTuple):
@@ -48,11 +48,14 @@ class Lattice(NamedTuple):
 
 
 def new_lattice(space: Space, spacing: float, around: Array) -> Lattice:
-    """The multiples of `spacing` inside the space's box, up to MAX_SIDE / 2 nodes from a point."""
+    """Return an empty lattice of the multiples of `spacing` metres inside the box of `space`.
+
+    It reaches at most MAX_SIDE / 2 nodes from the (3,) point `around`.
+    """
     middle = np.round(around / spacing)
     first = np.maximum(np.ceil(np.array(space.lower) / spacing - 1e-9), middle - MAX_SIDE // 2)
     last = np.minimum(np.floor(np.array(space.upper) / spacing + 1e-9), middle + MAX_SIDE // 2 - 1)
-    bits, blocks = 3 * space.dim, 2 * SPARE_BLOCKS
+    bits, blocks = 3 * space.dim, 2 * EXPANSION_BLOCKS
     return Lattice(
         spacing,
         tuple(first.tolist()),
@@ -62,18 +65,21 @@ def new_lattice(space: Space, spacing: float, around: Array) -> Lattice:
         keys=np.empty(blocks, np.int64),
         nodes=np.empty(blocks << bits, NODE),
         marks=np.empty((blocks << bits >> 3, 2), np.uint8),
-        heap=np.empty(8 * SPARE_ENTRIES, ENTRY),
+        heap=np.empty(8 * EXPANSION_ENTRIES, ENTRY),
         counts=np.zeros(1, COUNTS),
     )
 
 
-def with_room(
-    lattice: Lattice, spare_blocks: int = SPARE_BLOCKS, spare_entries: int = SPARE_ENTRIES
+def with_capacity(
+    lattice: Lattice, more_blocks: int = EXPANSION_BLOCKS, more_entries: int = EXPANSION_ENTRIES
 ) -> Lattice | None:
-    """The lattice with whatever ran short enlarged; None at the node limit."""
-    while lattice.counts[0]["heap"] + spare_entries > len(lattice.heap):
+    """Return `lattice`, enlarged if need be for `more_blocks` and `more_entries`, or None at the node limit.
+
+    If the hash table is replaced, the caller must fill the new one with `index_blocks`.
+    """
+    while lattice.counts[0]["heap"] + more_entries > len(lattice.heap):
         lattice = lattice._replace(heap=_doubled(lattice.heap))
-    needed = int(lattice.counts[0]["blocks"]) + spare_blocks
+    needed = int(lattice.counts[0]["blocks"]) + more_blocks
     if needed <= len(lattice.keys):
         return lattice
     blocks = min(max(2 * len(lattice.keys), needed), MAX_NODES >> lattice.bits)
@@ -95,7 +101,7 @@ def _doubled(array: Array, rows: int | None = None) -> Array:
 
 
 def chain_to_last(lattice: Lattice) -> Array:
-    """The (N,) nodes from a seed to the one at which the search ended."""
+    """Return the (N,) nodes of `lattice` from one of the start's to the one at which the search ended."""
     parents, chain = lattice.nodes["parent"], [int(lattice.counts[0]["last"])]
     while parents[chain[-1]] >= 0:
         chain.append(int(parents[chain[-1]]))
@@ -103,7 +109,7 @@ def chain_to_last(lattice: Lattice) -> Array:
 
 
 def positions(lattice: Lattice, nodes: Array) -> Array:
-    """(N,) nodes to (N, 3) world points."""
+    """Return the (N, 3) world positions of the (N,) `nodes` of `lattice`."""
     nodes, axes = nodes.astype(np.int64)[:, None], np.arange(3)
     corners = (lattice.keys[nodes >> lattice.bits] >> 20 * axes & 0xFFFFF) << 3
     within = (nodes & (1 << lattice.bits) - 1) >> 3 * axes & 7
@@ -111,14 +117,15 @@ def positions(lattice: Lattice, nodes: Array) -> Array:
 
 
 @inner
-def has_room(lattice: Lattice) -> bool:
+def has_capacity(lattice: Lattice) -> bool:
+    """Whether `lattice` has enough unused blocks and heap entries for one more expansion."""
     blocks, entries = lattice.counts[0].blocks, lattice.counts[0].heap
-    return blocks + SPARE_BLOCKS <= len(lattice.keys) and entries + SPARE_ENTRIES <= len(lattice.heap)
+    return blocks + EXPANSION_BLOCKS <= len(lattice.keys) and entries + EXPANSION_ENTRIES <= len(lattice.heap)
 
 
 @inner
 def slot_of(table: Array, keys: Array, key: int) -> int:
-    """Where a block's key is in the table, or where it belongs."""
+    """Return the slot of the hash `table` where a block's `key` is, or belongs. `keys` holds each block's."""
     mask = len(table) - 1
     slot = (key * 0x2545F4914F6CDD1D >> 40) & mask
     while table[slot] >= 0 and keys[table[slot]] != key:
@@ -128,12 +135,13 @@ def slot_of(table: Array, keys: Array, key: int) -> int:
 
 @inner
 def holds(lattice: Lattice, x: int, y: int, z: int) -> bool:
+    """Whether the indices `x`, `y`, `z` are inside `lattice`."""
     return (x | y | z | lattice.size[0] - 1 - x | lattice.size[1] - 1 - y | lattice.size[2] - 1 - z) >= 0
 
 
 @inner
 def node_at(lattice: Lattice, x: int, y: int, z: int) -> int:
-    """The number of a node, whose block is made if it is new."""
+    """Return the number of the node of `lattice` at the indices `x`, `y`, `z`, making its block if new."""
     key = x >> 3 | (y >> 3) << 20 | (z >> 3) << 40
     slot = slot_of(lattice.table, lattice.keys, key)
     if lattice.table[slot] < 0:
@@ -143,11 +151,12 @@ def node_at(lattice: Lattice, x: int, y: int, z: int) -> int:
         for node in range(block << lattice.bits, (block + 1) << lattice.bits):
             lattice.nodes[node].slack = np.nan
             lattice.marks[node >> 3, CLOSED] = lattice.marks[node >> 3, REACHED] = 0
-    return whole(lattice.table[slot]) << lattice.bits | (z & 7) << 6 | (y & 7) << 3 | x & 7
+    return int64(lattice.table[slot]) << lattice.bits | (z & 7) << 6 | (y & 7) << 3 | x & 7
 
 
 @inner
 def cell_of(lattice: Lattice, node: int) -> Cell:
+    """Return the three indices of a `node` of `lattice`. This is the inverse of `node_at`."""
     key, within = lattice.keys[node >> lattice.bits], node & (1 << lattice.bits) - 1
     x, y, z = key & 0xFFFFF, key >> 20 & 0xFFFFF, key >> 40
     return x << 3 | within & 7, y << 3 | within >> 3 & 7, z << 3 | within >> 6
@@ -155,13 +164,14 @@ def cell_of(lattice: Lattice, node: int) -> Cell:
 
 @inner
 def position(lattice: Lattice, x: int, y: int, z: int) -> Point:
+    """Return the world position of the node of `lattice` at the indices `x`, `y`, `z`."""
     origin, spacing = lattice.origin, lattice.spacing
     return (origin[0] + x) * spacing, (origin[1] + y) * spacing, (origin[2] + z) * spacing
 
 
 @inner
 def slack_of(space: Space, nodes: Array, node: int, point: Point) -> float:
-    """The field is asked about each node at most once."""
+    """Return the slack in `space` of a `node` that lies at `point`. It is read once, then kept in `nodes`."""
     if math.isnan(nodes[node].slack):
         nodes[node].slack = slack_at(space, point)
     return np.float64(nodes[node].slack)
@@ -169,27 +179,34 @@ def slack_of(space: Space, nodes: Array, node: int, point: Point) -> float:
 
 @inner
 def is_closed(marks: Array, node: int) -> bool:
+    """Whether a lattice's `marks` have `node` in CLOSED."""
     return marks[node >> 3, CLOSED] >> (node & 7) & 1 == 1
 
 
 @inner
 def close(marks: Array, node: int) -> None:
+    """Put `node` in CLOSED, in a lattice's `marks`."""
     marks[node >> 3, CLOSED] |= 1 << (node & 7)
 
 
 @inner
 def reopen(marks: Array, node: int) -> None:
+    """Take `node` out of CLOSED, in a lattice's `marks`."""
     marks[node >> 3, CLOSED] &= 0xFF ^ 1 << (node & 7)
 
 
 @inner
 def cost_of(lattice: Lattice, node: int) -> float:
+    """Return the cost from the start to a `node` of `lattice`, which is infinite until it is reached."""
     return lattice.nodes[node].cost if lattice.marks[node >> 3, REACHED] >> (node & 7) & 1 else np.inf
 
 
 @inner
 def reach(lattice: Lattice, node: int, parent: int, cost: float, estimate: float) -> None:
-    """Give a node its cost and parent and put it in OPEN. An older entry for it is skipped when popped."""
+    """Give a `node` of `lattice` its `parent` and `cost`, and put it in OPEN with the heuristic `estimate`.
+
+    An older entry for the node stays in the heap, and is skipped when it is popped.
+    """
     lattice.nodes[node].cost, lattice.nodes[node].parent = cost, parent
     lattice.marks[node >> 3, REACHED] |= 1 << (node & 7)
     heap, at = lattice.heap, lattice.counts[0].heap
@@ -202,7 +219,10 @@ def reach(lattice: Lattice, node: int, parent: int, cost: float, estimate: float
 
 @inner
 def close_best(heap: Array, marks: Array, counts: Array) -> int:
-    """Move the most promising node from OPEN to CLOSED; -1 if OPEN is empty."""
+    """Move the most promising node from OPEN to CLOSED and return it, or -1 if OPEN is empty.
+
+    `heap`, `marks` and `counts` are those of a lattice.
+    """
     while counts[0].heap > 0:
         node, size = heap[0].node, counts[0].heap - 1
         counts[0].heap = size

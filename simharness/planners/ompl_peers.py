@@ -15,7 +15,19 @@ from simharness.planners.space import Point, Space, is_clear
 
 
 class OmplPlanner(SpacePlanner):
-    """The budget is that of `RrtStar`."""
+    """A planner from OMPL, which needs the `peers` extra.
+
+    Its collision checks call back into Python, which counts against a time budget.
+
+    Args:
+        resolution: The scale of collision checks, in metres.
+        seed: The random seed. With a budget in iterations, the same seed gives exactly the same path.
+        iterations: How many iterations to run. With no path yet, it goes on to ten times as many, and never
+            past 5 million. An iteration of BIT* handles an edge and not a sample, so it does less.
+        time_s: A budget in seconds, to use instead of `iterations`. None uses the iterations.
+        target_length: It stops as soon as its path is no longer than this, in metres. None sets no target.
+        taut: Whether to shortcut the path afterwards, which pulls it tight around the obstacles.
+    """
 
     algorithm: ClassVar[str]
 
@@ -34,9 +46,10 @@ class OmplPlanner(SpacePlanner):
         import_extra("ompl.geometric", "peers")
 
     def configure(self, planner: Any, space: Space) -> None:
-        """Change OMPL's defaults."""
+        """Change the defaults of OMPL's `planner` for a search in `space`."""
 
     def search(self, space: Space, start: Array, goal: Array) -> Array:
+        """Return OMPL's (N, 3) path in `space` from `start` to `goal`, or raise NoPathError."""
         base, geometric, util = (
             import_extra(f"ompl.{name}", "peers") for name in ("base", "geometric", "util")
         )
@@ -67,15 +80,22 @@ class OmplPlanner(SpacePlanner):
 
 
 class OmplRrtStar(OmplPlanner):
+    """OMPL's RRT*, with the step and informed sampling of `rrtstar`. `OmplPlanner` describes the options."""
+
     algorithm = "RRTstar"
 
     def configure(self, planner: Any, space: Space) -> None:
-        """The step and informed sampling of `RrtStar`. OMPL's default step seldom fits between obstacles."""
+        """Give `planner` the informed sampling of `RrtStar`, and its step for the box of `space`.
+
+        OMPL's default step seldom fits between obstacles.
+        """
         planner.setRange(STEP_SHARE * math.dist(space.lower, space.upper))
         planner.setInformedSampling(True)
 
 
 class OmplBitStar(OmplPlanner):
+    """OMPL's BIT*, with OMPL's defaults. `OmplPlanner` describes the options."""
+
     algorithm = "BITstar"
 
 

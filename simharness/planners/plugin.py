@@ -12,15 +12,20 @@ from simharness.planners.base import CheckedPlanner, Found, NoPathError, Plan
 from simharness.planners.space import Space, path_length
 
 END_TOLERANCE = 0.01  # in resolutions
-SHORTFALL = (
-    0.25  # by which a path may dip into the clearance: in resolutions, and as a share of the clearance
-)
+# How far a path may fall short of the clearance, as a share of the resolution or the clearance if smaller.
+CLEARANCE_TOLERANCE = 0.25
 SAMPLES_PER_RESOLUTION = 4
 MAX_SAMPLES = 4_000_000
 
 
 class CountingField(Field):
-    """What a plug-in is given. Its `bounds` are the box to search, so they are never None."""
+    """The field that a plug-in is given, which counts each point as one query.
+
+    Args:
+        field: The field that answers.
+        space: It holds the count. Its search box becomes this field's `bounds`, which are therefore never
+            None.
+    """
 
     def __init__(self, field: Field, space: Space) -> None:
         self._field, self._tally = field, space.tally
@@ -28,9 +33,11 @@ class CountingField(Field):
         self.bounds = np.array([space.lower, space.upper])[:, : field.dim]
 
     def distance(self, points: ArrayLike) -> Array:
+        """Count the (N, dim) `points`, and return their (N,) distances in metres."""
         return self._field.distance(self._counted(points))
 
     def gradient(self, points: ArrayLike) -> Array:
+        """Count the (N, dim) `points`, and return their (N, dim) gradients."""
         return self._field.gradient(self._counted(points))
 
     def _counted(self, points: ArrayLike) -> Array:
@@ -40,7 +47,15 @@ class CountingField(Field):
 
 
 class PluginPlanner(CheckedPlanner):
-    """A user's object whose `plan` returns a path, a `Plan` or None. Its other attributes stay reachable."""
+    """Wraps a user's planner, whose other attributes stay reachable through this object.
+
+    Args:
+        wrapped: An object whose `plan(field, start, goal, clearance)` returns a path, a `Plan` or None.
+        resolution: The scale at which its path is checked, in metres.
+
+    Raises:
+        PluginError: If the object has no `plan` method.
+    """
 
     def __init__(self, wrapped: Any, resolution: float = 0.1) -> None:
         if not callable(getattr(wrapped, "plan", None)):
@@ -54,6 +69,12 @@ class PluginPlanner(CheckedPlanner):
         return getattr(self.wrapped, name)
 
     def find(self, field: Field, space: Space, start: Array, goal: Array, clearance: float) -> Found:
+        """Ask the plug-in for a path through `field` from `start` to `goal`, and check it.
+
+        Raises:
+            NoPathError: If it found none.
+            PluginError: If its path is malformed, leaves the box of `space` or does not keep the `clearance`.
+        """
         ends, name = np.stack([start, goal])[:, : space.dim], type(self.wrapped).__name__
         answer = self.wrapped.plan(CountingField(field, space), ends[0].copy(), ends[1].copy(), clearance)
         if isinstance(answer, Plan):
@@ -97,7 +118,7 @@ def _collision(path: Array, field: Field, space: Space, clearance: float) -> str
     points = np.vstack([path, np.stack([np.interp(along, lengths, axis) for axis in path.T], axis=1)])
     distances = field.distance(points)
     worst = int(distances.argmin())
-    if distances[worst] > clearance - SHORTFALL * min(space.resolution, clearance):
+    if distances[worst] > clearance - CLEARANCE_TOLERANCE * min(space.resolution, clearance):
         return ""
     return (
         f"collides: at {_shown(points[worst])} it is {distances[worst]:.3f} m from an obstacle, "

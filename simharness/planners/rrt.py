@@ -10,7 +10,17 @@ from simharness.core.errors import InputError
 from simharness.core.jit import inner, kernel
 from simharness.planners.base import NoPathError, SpacePlanner, as_count
 from simharness.planners.budget import Budget
-from simharness.planners.space import Point, Space, apart, as_tuple, between, joins, row, slack_at, slacks
+from simharness.planners.space import (
+    Point,
+    Space,
+    apart,
+    as_tuple,
+    between,
+    is_segment_clear,
+    row,
+    slack_at,
+    slacks,
+)
 from simharness.planners.tree import (
     COST,
     SLACK,
@@ -19,28 +29,37 @@ from simharness.planners.tree import (
     move,
     new_tree,
     path_to_goal,
-    with_room,
+    with_capacity,
     within,
 )
 
-BATCH = 250  # samples between looks at the budget
-STEP_SHARE = 0.04  # of the search box's diagonal
+BATCH = 250  # samples between checks of the budget
+STEP_SHARE = 0.04  # the default step, as a share of the search box's diagonal
 REWIRE_FACTOR = 1.1  # over the least radius that is asymptotically optimal
 
 
 class Growth(NamedTuple):
+    """The settings for one batch of samples. Lengths are in metres."""
+
     goal: Point
     goal_slack: float
     step: float
     radius: float
-    """Of the neighbourhood that is rewired; 0 for plain RRT."""
+    """The radius of the neighbourhood that is rewired. It is 0 for plain RRT."""
 
 
 class Rrt(SpacePlanner):
-    """Grows a tree towards random samples, and returns the first path that it finds.
+    """RRT: grows a tree towards random samples, and returns the first path that it finds.
 
-    `step` is the longest extension in metres, by default a share of the search box. `goal_bias` is the
-    share of samples that are the goal. It gives up after ten times `iterations`, or after `time_s`.
+    Args:
+        resolution: The scale of collision checks, in metres.
+        seed: The random seed. With a budget in iterations, the same seed gives exactly the same path.
+        iterations: The budget in samples. With no path yet, it goes on to ten times as many, and never past 5
+            million.
+        time_s: A budget in seconds, to use instead of `iterations`. None uses the iterations.
+        step: The longest extension of the tree, in metres. None is 4% of the search box's diagonal.
+        goal_bias: The share of samples that are the goal until a path is found. It must be less than 1.
+        taut: Whether to shortcut the path afterwards, which pulls it tight around the obstacles.
     """
 
     rewires: ClassVar[bool] = False
@@ -64,6 +83,7 @@ class Rrt(SpacePlanner):
             raise InputError(f"goal_bias must be less than 1, not {goal_bias!r}")
 
     def search(self, space: Space, start: Array, goal: Array) -> Array:
+        """Grow a tree in `space` from `start`, and return its (N, 3) path to `goal`, or raise NoPathError."""
         random, spent = np.random.default_rng(self.seed), self.budget.begin()
         start_slack, goal_slack = slacks(space, np.stack([start, goal])).tolist()
         step = self.step or STEP_SHARE * math.dist(space.lower, space.upper)
@@ -75,7 +95,7 @@ class Rrt(SpacePlanner):
             if math.isinf(length):
                 samples[random.random(len(samples)) < self.goal_bias] = goal
             radius = min(_radius(tree, space.dim, volume, start, goal, length), step) if self.rewires else 0.0
-            tree = with_room(tree, count)
+            tree = with_capacity(tree, count)
             _grow(space, tree, Growth(as_tuple(goal), goal_slack, step, radius), samples)
             done += count
             reached = tree.counts[0]["goal"]
@@ -86,10 +106,18 @@ class Rrt(SpacePlanner):
 
 
 class RrtStar(Rrt):
-    """RRT that rewires its tree, and goes on sampling wherever a shorter path could lie.
+    """RRT*: rewires its tree in a shrinking radius, and uses informed sampling once it has a path.
 
-    It stops after `iterations` (ten times as many if it has no path yet) or else `time_s`, or as soon as its
-    path is no longer than `target_length`.
+    Args:
+        resolution: The scale of collision checks, in metres.
+        seed: The random seed. With a budget in iterations, the same seed gives exactly the same path.
+        iterations: How many samples to draw. With no path yet, it goes on to ten times as many, and never
+            past 5 million.
+        time_s: A budget in seconds, to use instead of `iterations`. None uses the iterations.
+        target_length: It stops as soon as its path is no longer than this, in metres. None sets no target.
+        step: The longest extension of the tree, in metres. None is 4% of the search box's diagonal.
+        goal_bias: The share of samples that are the goal until a path is found. It must be less than 1.
+        taut: Whether to shortcut the path afterwards, which pulls it tight around the obstacles.
     """
 
     rewires = True
@@ -116,7 +144,19 @@ def _unit_ball_volume(dim: int) -> float:
 def draw(
     random: np.random.Generator, space: Space, start: Array, goal: Array, length: float, count: int
 ) -> tuple[Array, float]:
-    """Up to `count` uniform points that a path shorter than `length` could pass, and their volume."""
+    """Sample uniformly from the points that a path shorter than the best so far could pass through.
+
+    Args:
+        random: The random number generator.
+        space: Its box limits the samples.
+        start: The (3,) start, in metres.
+        goal: The (3,) goal.
+        length: The best path's length in metres, or infinity if there is none yet.
+        count: The most samples to return.
+
+    Returns:
+        The (N, 3) samples, and an estimate of the volume that they were drawn from.
+    """
     dim, lower, upper = space.dim, np.array(space.lower), np.array(space.upper)
     direct = math.dist(start, goal)
     minor = math.sqrt(max(length**2 - direct**2, 0)) / 2
@@ -150,7 +190,7 @@ def _radius(tree: Tree, dim: int, volume: float, start: Array, goal: Array, leng
 
 @inner
 def _sees(space: Space, nodes: Array, node: int, point: Point, slack: float) -> bool:
-    return joins(space, row(nodes, node), point, nodes[node, SLACK], slack)
+    return is_segment_clear(space, row(nodes, node), point, nodes[node, SLACK], slack)
 
 
 @inner

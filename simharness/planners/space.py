@@ -1,9 +1,13 @@
-"""Free space as every planner sees it: counted queries, and one test for straight segments."""
+"""Free space as every planner sees it: counted queries, and one collision check for straight segments.
+
+A point's slack is its distance from obstacles less the clearance. The point is free if that is not negative,
+and the ball of that radius around it is called its bubble.
+"""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +21,13 @@ from simharness.core.jit import inner, kernel
 Point = tuple[float, float, float]
 
 FAR_M = 1e6
-TOUCH = 0.02  # in resolutions: the least clearance, so that no segment slips through a thin wall
+MIN_CLEARANCE = 0.02  # in resolutions: the least clearance, so that no segment slips through a thin wall
 LEAST_MARGIN_M = 5.0
 TALLY = layout(queries=int, nans=int)
 
-whole: Any = np.int64
-"""Hides that a number is a constant, for which Numba would compile a callee once more."""
-
 
 class Space(NamedTuple):
-    """A field, and what a path must keep to. A 2D world lies at z = 0."""
+    """A field, with the clearance and the box that a path must keep to, in metres. A 2D world is at z = 0."""
 
     field: FieldHandle
     dim: int
@@ -39,20 +40,26 @@ class Space(NamedTuple):
 
     @property
     def queries(self) -> int:
+        """How many distances have been read so far."""
         return int(self.tally[0]["queries"])
 
     def holds(self, points: Array) -> Array:
-        """Which of (N, 3) points are inside the box."""
+        """Return which of the (N, 3) `points` are inside the box."""
         return np.asarray(((points >= self.lower) & (points <= self.upper)).all(axis=-1))
 
 
 def as_tuple(point: Array) -> Point:
+    """Return a 2D or 3D `point` as a tuple of three floats."""
     x, y, z = in_3d(point).tolist()
     return x, y, z
 
 
 def search_box(field: Field, points: Array, resolution: float) -> Array:
-    """The field's bounds, or else a box with room to go around its extent and `points`. (2, dim)."""
+    """Return the (2, dim) box to search: the bounds of `field`, if it has any.
+
+    Otherwise it is the box around the field's extent and the (N, dim) `points`, with a margin for going round
+    obstacles. That margin is at least 5 m, and at least ten times the `resolution`.
+    """
     if field.bounds is not None:
         return as_bounds(field.bounds, field.dim, "the field's bounds")
     extent = field.extent
@@ -65,10 +72,20 @@ def search_box(field: Field, points: Array, resolution: float) -> Array:
 
 @contextmanager
 def open_space(field: Field, points: Array, clearance: float, resolution: float) -> Iterator[Space]:
-    """The space for planning between (N, dim) `points`, valid inside the `with` block."""
+    """Yield the space for a search, which is valid inside the `with` block.
+
+    Args:
+        field: The distance field.
+        points: The (N, dim) points to plan between, in metres.
+        clearance: The distance to keep from obstacles, in metres. It is raised to MIN_CLEARANCE resolutions.
+        resolution: The scale of collision checks, in metres.
+
+    Raises:
+        PluginError: When the block ends, if the field answered any query with NaN.
+    """
     lower, upper = search_box(field, points, resolution)
     tally = np.zeros(1, TALLY)
-    clearance = max(clearance, TOUCH * resolution)
+    clearance = max(clearance, MIN_CLEARANCE * resolution)
     with field.compiled(resolution) as handle:
         yield Space(handle, int(field.dim), clearance, resolution, as_tuple(lower), as_tuple(upper), tally)
     if nans := tally[0]["nans"]:
@@ -77,28 +94,32 @@ def open_space(field: Field, points: Array, clearance: float, resolution: float)
 
 @inner
 def between(a: Point, b: Point, share: float) -> Point:
+    """Return the point that lies this `share` of the way from `a` to `b`."""
     return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2])
 
 
 @inner
 def apart(a: Point, b: Point) -> float:
+    """Return the distance between the points `a` and `b`."""
     x, y, z = a[0] - b[0], a[1] - b[1], a[2] - b[2]
     return math.sqrt(x * x + y * y + z * z)
 
 
 @inner
 def row(points: Array, i: int) -> Point:
+    """Return the first three numbers of row `i` of `points`, as a tuple."""
     return points[i, 0], points[i, 1], points[i, 2]
 
 
 @inner
 def put(points: Array, i: int, point: Point) -> None:
+    """Write `point` into the first three numbers of row `i` of `points`."""
     points[i, 0], points[i, 1], points[i, 2] = point
 
 
 @inner
 def slack_at(space: Space, point: Point) -> float:
-    """The distance less the clearance: the radius of the bubble there. This is the one counted query."""
+    """Return the distance at `point` less the clearance of `space`. Every counted query is made here."""
     space.tally[0].queries += 1
     distance = query(space.field, point[0], point[1], point[2])
     if math.isnan(distance):
@@ -109,7 +130,7 @@ def slack_at(space: Space, point: Point) -> float:
 
 @inner
 def stride(space: Space, slack: float) -> float:
-    """How far from a free point the next check may be.
+    """Return how far the next check in `space` may be from a free point that has this `slack`, in metres.
 
     A ball of radius d holds a tube of radius c for sqrt(d² − c²). That is trusted for at most half a
     resolution past the bubble, as learnt fields are not exact distances.
@@ -119,8 +140,11 @@ def stride(space: Space, slack: float) -> float:
 
 
 @inner
-def joins(space: Space, a: Point, b: Point, slack_a: float, slack_b: float) -> bool:
-    """Whether the segment between two free points, whose slack is known, is clear."""
+def is_segment_clear(space: Space, a: Point, b: Point, slack_a: float, slack_b: float) -> bool:
+    """Whether the segment between the free points `a` and `b` is clear in `space`.
+
+    Their slacks, `slack_a` and `slack_b`, are already known.
+    """
     length = apart(a, b)
     along, end = stride(space, slack_a), length - stride(space, slack_b)
     while along < end:
@@ -133,7 +157,7 @@ def joins(space: Space, a: Point, b: Point, slack_a: float, slack_b: float) -> b
 
 @kernel
 def slacks(space: Space, points: Array) -> Array:
-    """(N, 3) points to (N,) distances less the clearance."""
+    """Return the (N,) slacks in `space` of (N, 3) `points`, in metres."""
     values = np.empty(len(points))
     for i in range(len(points)):
         values[i] = slack_at(space, row(points, i))
@@ -142,10 +166,11 @@ def slacks(space: Space, points: Array) -> Array:
 
 @kernel
 def is_clear(space: Space, a: Point, b: Point) -> bool:
-    """Whether the segment from the free point `a` to `b` is clear, `b` included."""
+    """Whether the segment from the free point `a` to `b` is clear in `space`, `b` included."""
     slack = slack_at(space, b)
-    return slack >= 0 and joins(space, a, b, 0.0, slack)
+    return slack >= 0 and is_segment_clear(space, a, b, 0.0, slack)
 
 
 def path_length(path: Array) -> float:
+    """Return the length of an (N, dim) `path`."""
     return float(np.linalg.norm(np.diff(path, axis=0), axis=1).sum())

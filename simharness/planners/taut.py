@@ -1,17 +1,17 @@
-"""Pulls a path taut: skips corners, slides them towards the chord and cuts them, while it stays clear."""
+"""Path shortcutting: skips corners, slides them towards the chord and cuts them, where that is clear."""
 
 import numpy as np
 
 from simharness.core.arrays import Array
-from simharness.core.jit import inner, kernel
-from simharness.planners.space import Point, Space, apart, between, is_clear, path_length, put, row, whole
+from simharness.core.jit import inner, int64, kernel
+from simharness.planners.space import Point, Space, apart, between, is_clear, path_length, put, row
 
 ROUNDS = 8
 WORTHWHILE = 0.03  # in resolutions: a smaller gain is not worth its queries
 
 
 def pull_taut(space: Space, path: Array) -> Array:
-    """(N, 3) to (M, 3), with the same ends and no longer."""
+    """Shortcut an (N, 3) `path` within `space`. The (M, 3) result has the same ends, and is no longer."""
     least_gain = WORTHWHILE * space.resolution
     path = _skip_corners(space, np.ascontiguousarray(path))
     for _ in range(ROUNDS):
@@ -24,9 +24,9 @@ def pull_taut(space: Space, path: Array) -> Array:
 
 @kernel
 def _skip_corners(space: Space, path: Array) -> Array:
-    """From each kept point go to a far one in sight, found by doubling the jump and then halving it."""
-    kept, count, at = np.empty((len(path), 3)), 1, whole(0)
-    put(kept, whole(0), row(path, at))
+    """Join each kept point to a far one in line of sight, found by doubling the jump and then bisecting."""
+    kept, count, at = np.empty((len(path), 3)), 1, int64(0)
+    put(kept, int64(0), row(path, at))
     while at < len(path) - 1:
         seen, hidden = at + 1, len(path)
         while hidden - seen > 1:
@@ -48,7 +48,7 @@ def _detour(before: Point, corner: Point, after: Point) -> float:
 
 @inner
 def _slide(space: Space, before: Point, corner: Point, after: Point, axis: int, least_gain: float) -> Point:
-    """Move a corner towards the chord along one axis, so that it can slide along what holds it."""
+    """Move a corner towards the chord along one axis, so that it can slide along the obstacle beside it."""
     first, second = apart(before, corner), apart(corner, after)
     chord = between(before, after, first / (first + second + 1e-30))
     target = (
@@ -67,8 +67,8 @@ def _slide(space: Space, before: Point, corner: Point, after: Point, axis: int, 
 
 @kernel
 def _tighten_corners(space: Space, path: Array, least_gain: float) -> Array:
-    """Slide each corner, then replace it with two points on its sides if they see each other."""
-    result, count = np.empty((2 * len(path), 3)), whole(1)
+    """Slide each corner, then replace it with a point on each of its sides if a clear segment joins them."""
+    result, count = np.empty((2 * len(path), 3)), int64(1)
     put(result, count - 1, row(path, count - 1))
     for i in range(1, len(path) - 1):
         before, corner, after = row(result, count - 1), row(path, i), row(path, i + 1)

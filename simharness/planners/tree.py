@@ -16,6 +16,8 @@ COUNTS = layout(nodes=int, goal=int)
 
 
 class Tree(NamedTuple):
+    """The nodes of a search tree, in arrays with a capacity of N. Node 0 is the root."""
+
     nodes: Array
     """(N, 6) position, slack, cost from the root, and scratch."""
     links: Array
@@ -29,12 +31,13 @@ class Tree(NamedTuple):
 
 
 def new_tree(root: Array, slack: float) -> Tree:
+    """Return a tree of one node, at the (3,) point `root`, which has this `slack` in metres."""
     nodes, links = np.array([[*root, slack, 0.0, 0.0]]), np.array([[-1, -1, -1, -1, -1, 0]])
     return Tree(nodes, links, np.empty(1, np.int64), np.empty(1, np.int64), np.array([(1, -1)], COUNTS))
 
 
-def with_room(tree: Tree, more: int) -> Tree:
-    """A tree that can take `more` nodes."""
+def with_capacity(tree: Tree, more: int) -> Tree:
+    """Return `tree`, enlarged if need be to take `more` nodes."""
     rows = int(tree.counts[0]["nodes"]) + more + 2
     if rows <= len(tree.nodes):
         return tree
@@ -43,6 +46,7 @@ def with_room(tree: Tree, more: int) -> Tree:
 
 
 def path_to_goal(tree: Tree) -> Array:
+    """Return the (N, 3) points from the root of `tree` to the goal, which it must have reached."""
     chain = [int(tree.counts[0]["goal"])]
     while chain[-1]:
         chain.append(int(tree.links[chain[-1], PARENT]))
@@ -51,7 +55,10 @@ def path_to_goal(tree: Tree) -> Array:
 
 @inner
 def within(tree: Tree, point: Point, radius: float, shrink: np.bool_) -> int:
-    """List the nodes within `radius` in `near` and count them. With `shrink`, the last is the nearest."""
+    """List in `tree.near` the nodes of `tree` within `radius` metres of `point`, and return their number.
+
+    With `shrink`, the radius shrinks to each node that is found, so that the last one listed is the nearest.
+    """
     nodes, links, stack = tree.nodes, tree.links, tree.stack
     count, depth = 0, 1
     stack[0], nodes[0, PENDING_GAP] = 0, 0.0
@@ -89,7 +96,10 @@ def _update_cost(tree: Tree, node: int) -> None:
 
 @inner
 def add(tree: Tree, point: Point, slack: float, parent: int) -> int:
-    """A new leaf. In the k-d tree it splits the axis along which it is farthest from the node above it."""
+    """Add a leaf to `tree` at `point`, with this `slack` and `parent`, and return its number.
+
+    In the k-d tree, it splits the axis along which it is farthest from the node above it.
+    """
     nodes, links, node = tree.nodes, tree.links, tree.counts[0].nodes
     tree.counts[0].nodes += 1
     put(nodes, node, point)
@@ -111,7 +121,7 @@ def add(tree: Tree, point: Point, slack: float, parent: int) -> int:
 
 @inner
 def move(tree: Tree, node: int, parent: int) -> None:
-    """Give a node another parent, and bring the costs of all that hang from it up to date."""
+    """Give a `node` of `tree` another `parent`, and update its cost and those of its descendants."""
     links, stack = tree.links, tree.stack
     holder, column = links[node, PARENT], CHILD
     while links[holder, column] != node:

@@ -60,8 +60,8 @@ def test_bubblestar_paper_is_algorithm_1(dim):
             field.occupied[len(field.occupied) // 2] = True
             field = GridField(field.occupied)
         radii = bubble_radii(field, CLEARANCE)
-        roomy, random = np.argwhere(radii > 1), np.random.default_rng(seed)
-        start, goal = (tuple(random.choice(part).tolist()) for part in np.array_split(roomy, 5)[::4])
+        clear, random = np.argwhere(radii > 1), np.random.default_rng(seed)
+        start, goal = (tuple(random.choice(part).tolist()) for part in np.array_split(clear, 5)[::4])
         g, bubble_of, queries = algorithm_1(radii, start, goal)
         cost = g.get(goal, math.inf)
         plan = planner.plan(field, start, goal, CLEARANCE)
@@ -155,7 +155,7 @@ def test_rrtstar_paper_returns_its_best_if_it_never_beats_the_length():
 
 
 def test_rrtstar_paper_takes_any_path_if_bubblestar_has_none():
-    start = (3.37, 1.0, 1.5)  # 3 cm to spare, and no node near it has a spacing
+    start = (3.37, 1.0, 1.5)  # 3 cm beyond the clearance, and no node near it has a spacing
     field, options = room(), {"resolution": 0.4}
     assert planners.create("bubblestar_paper", **options).plan(field, start, GOAL).status == "no_path"
     plan = planners.create("rrtstar_paper", **options).plan(field, start, GOAL)

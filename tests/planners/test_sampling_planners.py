@@ -72,7 +72,9 @@ def grow_and_look_up(nodes, points, probes, nearest, counts):
 def test_the_spatial_index_agrees_with_brute_force():
     points, probes = np.random.default_rng(0).random((2, 800, 3))
     nearest, counts = np.zeros((2, 800), np.int64)
-    grow_and_look_up(tree.with_room(tree.new_tree(points[0], 0.0), 800), points[1:], probes, nearest, counts)
+    grow_and_look_up(
+        tree.with_capacity(tree.new_tree(points[0], 0.0), 800), points[1:], probes, nearest, counts
+    )
     distances = np.linalg.norm(probes[:, None] - points, axis=2)
     assert np.array_equal(nearest, distances.argmin(axis=1))
     assert np.array_equal(counts, (distances < 0.2).sum(axis=1))
