@@ -1,4 +1,11 @@
-"""Fly, score and compare drone mappers and planners in simulation."""
+"""Fly, score and compare drone mappers and planners in simulation.
+
+The algorithms also work as a library. A mapper turns each `Scan` into a distance `Field`, a planner finds a
+path and a corridor through that, and `trajectory` fits a trajectory into the corridor. A `Navigator` runs all
+three in flight, and gives a `Setpoint` to a controller. Units are SI, and the world's Z axis is up.
+
+Importing this package registers the Gymnasium environments, such as `simharness/Forest-v0`.
+"""
 
 import gymnasium as _gymnasium
 

@@ -20,9 +20,16 @@ LOST_M = 5.0
 
 
 def check_controller(controller: Any) -> list[str]:
-    """The problems of a controller, given as an object, a class, a factory or a name. Empty if it has none.
+    """Try a controller on a simple model of the default vehicle, and list what it gets wrong.
 
-    It must hover, recover from an offset and a wrong heading, and follow a swing that reaches 1.5 m/s.
+    It must hover, recover from an offset and a wrong heading, and follow a sinusoid that reaches 1.5 m/s.
+    Each trial lasts 6 s, and for the last 2 s the errors must stay within 0.15 m and 0.15 rad.
+
+    Args:
+        controller: A controller object, a class, a factory or a registered name.
+
+    Returns:
+        One sentence for each problem. The list is empty if there are none.
     """
     airframe = default_airframe()
     problems: list[str] = []
@@ -35,7 +42,7 @@ def check_controller(controller: Any) -> list[str]:
     for what, start, yaw, setpoints in (
         ("hovering", (0, 0, 0), 0.0, still),
         ("starting 0.5 m and 0.5 rad off", (0.3, -0.3, 0.26), 0.5, still),
-        ("following a swing", (0, 0, 0), 0.0, _swing()),
+        ("following a swing", (0, 0, 0), 0.0, _sinusoid()),
     ):
         try:
             metres, radians = _last_errors(make(), at_rest(np.array(start), yaw), setpoints)
@@ -58,7 +65,7 @@ def _factory(controller: Any, airframe: Airframe) -> Callable[[], Controller]:
     return lambda: as_controller(controller, airframe)
 
 
-def _swing() -> Array:
+def _sinusoid() -> Array:
     """Set-points along `size × (1 - cos t)`."""
     times, size = np.arange(SECONDS * CONTROL_HZ)[:, None] * STEP_S, np.array([1.2, 0.8, 0.4])
     parts = [size * ((order == 0) - np.cos(times + order * math.pi / 2)) for order in range(4)]

@@ -16,25 +16,31 @@ SPINS = (1, -1, 1, -1)
 
 
 class Airframe(NamedTuple):
-    """A wrench is (thrust in N, torque about body X, Y, Z in N·m)."""
+    """A quadrotor's nominal parameters. A wrench is thrust in N, then torque about body X, Y, Z in N·m."""
 
     mass: float
+    """In kilograms."""
     inertia: Array
-    """About the body axes, (3,)."""
+    """(3,) about the body axes, in kg·m²."""
     scale: float
     """Size relative to the URDF."""
     max_thrust: float
-    """Per rotor."""
+    """The largest thrust of one rotor, in newtons."""
     motor_lag: float
+    """The time constant of a rotor's thrust, in seconds."""
     drag: float
+    """The linear drag in the rotor plane, as deceleration per unit of speed, in 1/s."""
     to_wrench: Array
-    """4×4, from rotor thrusts."""
+    """The 4×4 matrix from rotor thrusts to a wrench."""
     to_thrusts: Array
     """Its inverse."""
 
 
 def rotor_matrices(x: Array, y: Array, yaw_arm: float) -> tuple[Array, Array]:
-    """`to_wrench` and `to_thrusts` for rotors at these body coordinates, in order around the body."""
+    """Return `to_wrench` and `to_thrusts` for rotors at the (4,) body coordinates `x` and `y`, in metres.
+
+    The rotors are in order around the body. `yaw_arm` is the reaction torque per unit of thrust, in metres.
+    """
     to_wrench = np.array([np.ones(4), y, -x, np.multiply(SPINS, yaw_arm)])
     return to_wrench, np.linalg.inv(to_wrench)
 
@@ -47,13 +53,16 @@ def default_airframe() -> Airframe:
 
 @inner
 def lag_response(lag: float, seconds: float) -> float:
-    """The share of a step that a first-order lag has covered after `seconds`."""
+    """Return the share of a step that a first-order lag with time constant `lag` covers in `seconds`."""
     return 1 - math.exp(-seconds / lag) if lag > 0 else 1.0
 
 
 @kernel
 def mix(airframe: Airframe, wrench: Array) -> Array:
-    """Rotor thrusts for a wrench. At their limits, yaw gives way first, then thrust, then roll and pitch."""
+    """Return the (4,) rotor thrusts of `airframe`, in newtons, for a (4,) `wrench`.
+
+    At the rotors' limits, yaw gives way first, then thrust, then roll and pitch.
+    """
     thrusts, shares, limit = np.empty(4), airframe.to_thrusts, airframe.max_thrust
     spread = 0.0
     for i in range(4):

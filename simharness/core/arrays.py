@@ -1,4 +1,7 @@
-"""Checks that turn what users pass into the arrays that compiled code can trust."""
+"""Checks that turn what users pass into the arrays that compiled code can trust.
+
+Each `as_` function raises InputError for bad input. Its `name` is what the message calls that input.
+"""
 
 import math
 from typing import Any
@@ -14,7 +17,10 @@ RIGID_TOLERANCE = 1e-2  # recorded poses are often orthogonal to only a few digi
 
 
 def as_numbers(values: ArrayLike, name: str) -> Array:
-    """A writable, contiguous float64 array, so that each kernel compiles for one type only."""
+    """Return the `values` called `name` as a writable, contiguous float64 array, copied only if need be.
+
+    Each kernel then compiles for one type only.
+    """
     try:
         return np.require(np.asarray(values, dtype=np.float64), requirements=["C", "W", "A"])
     except (TypeError, ValueError, RuntimeError) as error:
@@ -27,7 +33,7 @@ def as_numbers(values: ArrayLike, name: str) -> Array:
 
 
 def as_points(points: ArrayLike, dim: int = 3, name: str = "points") -> Array:
-    """Finite points, (N, dim). One bare point counts as N = 1."""
+    """Return the `points` called `name` as finite (N, `dim`) floats. One bare point counts as N = 1."""
     array = as_numbers(points, name)
     if array.shape == (dim,) or array.size == 0:
         array = array.reshape(-1, dim)
@@ -39,7 +45,7 @@ def as_points(points: ArrayLike, dim: int = 3, name: str = "points") -> Array:
 
 
 def as_point(point: ArrayLike, dim: int = 3, name: str = "point") -> Array:
-    """One finite point, (dim,)."""
+    """Return the `point` called `name` as finite (`dim`,) floats."""
     array = as_numbers(point, name)
     if array.shape != (dim,) or not np.isfinite(array).all():
         raise InputError(f"{name} must be {dim} finite numbers, not {np.array2string(array, threshold=8)}")
@@ -47,7 +53,7 @@ def as_point(point: ArrayLike, dim: int = 3, name: str = "point") -> Array:
 
 
 def as_bounds(bounds: ArrayLike, dim: int = 3, name: str = "bounds") -> Array:
-    """A box as its lower and upper corner, (2, dim)."""
+    """Return the `bounds` called `name` as (2, `dim`) floats: a box's lower corner, then its upper one."""
     array = as_numbers(bounds, name)
     if array.shape != (2, dim) or not np.isfinite(array).all() or (array[0] >= array[1]).any():
         raise InputError(f"{name} must be a lower and an upper corner of {dim} numbers, not {array.tolist()}")
@@ -55,7 +61,7 @@ def as_bounds(bounds: ArrayLike, dim: int = 3, name: str = "bounds") -> Array:
 
 
 def as_pose(pose: ArrayLike, name: str = "pose") -> Array:
-    """A rigid 4×4 transform, its rotation made exactly orthogonal."""
+    """Return a copy of the `pose` called `name`, a rigid 4×4 transform, with its rotation made orthogonal."""
     array = as_numbers(pose, name).copy()
     if array.shape != (4, 4):
         raise InputError(f"{name} must be a 4×4 matrix, not shape {array.shape}")
@@ -71,7 +77,7 @@ def as_pose(pose: ArrayLike, name: str = "pose") -> Array:
 
 
 def as_positive(value: float, name: str, *, or_zero: bool = False) -> float:
-    """A finite number above zero, or from zero up."""
+    """Return the `value` called `name` as a finite float above zero, or from zero up with `or_zero`."""
     try:
         number = float(value)
     except (TypeError, ValueError):
@@ -82,14 +88,17 @@ def as_positive(value: float, name: str, *, or_zero: bool = False) -> float:
 
 
 def in_3d(points: Array) -> Array:
-    """2D or 3D points as 3D: field functions see a 2D world at z = 0."""
+    """Return (..., 2) or (..., 3) `points` as (..., 3). Field functions see a 2D world at z = 0."""
     if points.shape[-1] == 3:
         return points
     return np.concatenate([points, np.zeros((*points.shape[:-1], 1))], axis=-1)
 
 
 def grown(array: Array, rows: int, fill: float = 0) -> Array:
-    """`array` itself if it has `rows` rows, else a copy with that many and some to spare."""
+    """Return `array` itself if it has `rows` rows, or else a long enough copy, padded with `fill`.
+
+    A copy grows by a fifth or more, so that it is seldom needed.
+    """
     if rows <= len(array):
         return array
     larger = np.empty((max(rows, int(len(array) * 1.2)), *array.shape[1:]), array.dtype)

@@ -12,12 +12,16 @@ OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0,
 
 
 def intrinsics_from_fov(width: int, height: int, horizontal_fov_deg: float) -> Array:
-    """A 3×3 matrix for square pixels. As in OpenCV, pixel centres lie at whole coordinates."""
+    """Return the 3×3 camera matrix for `width` × `height` square pixels that span `horizontal_fov_deg`.
+
+    As in OpenCV, pixel centres lie at whole coordinates.
+    """
     focal = width / 2 / np.tan(np.radians(horizontal_fov_deg) / 2)
     return np.array([[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]])
 
 
 def as_intrinsics(intrinsics: ArrayLike, name: str = "intrinsics") -> Array:
+    """Return `intrinsics` as a 3×3 pinhole matrix without skew, or raise an InputError about `name`."""
     matrix = as_numbers(intrinsics, name)
     if matrix.shape != (3, 3):
         raise InputError(f"{name} must be a 3×3 matrix, not shape {matrix.shape}")
@@ -29,7 +33,10 @@ def as_intrinsics(intrinsics: ArrayLike, name: str = "intrinsics") -> Array:
 
 
 def pixel_rays(intrinsics: Array, height: int, width: int) -> Array:
-    """Each pixel's ray in the optical frame, scaled to Z = 1: (height, width, 3), read-only."""
+    """Return each pixel's ray in the optical frame, scaled to Z = 1, for the 3×3 camera matrix `intrinsics`.
+
+    The result is (`height`, `width`, 3). It is cached, and therefore read-only.
+    """
     (fx, _, cx), (_, fy, cy), _ = intrinsics
     return _pixel_rays(fx, fy, cx, cy, height, width)
 

@@ -22,7 +22,10 @@ def layout(**fields: type | tuple[type, int]) -> np.dtype:
 
 
 def pack(fields: np.dtype, /, **values: Any) -> Array:
-    """A context with a value for every field. Its address is `.ctypes.data`, valid while it is kept."""
+    """Return a context with the layout `fields`, holding `values`. Raise TypeError unless their names match.
+
+    Its address is `.ctypes.data`, which is valid for as long as the array is kept.
+    """
     names = fields.names or ()
     if values.keys() != set(names):
         raise TypeError(f"this context has the fields {names}, not {tuple(values)}")

@@ -1,4 +1,4 @@
-"""YAML that people write, read so that no slip passes silently."""
+"""YAML that people write, read so that no mistake passes silently."""
 
 from typing import Any
 
@@ -36,7 +36,11 @@ for _kind in ("int", "float"):
 
 
 def parse_yaml(text: str, what: str) -> Any:
-    """`what` names the kind of file, as in "a world file"."""
+    """Return the document in `text`. For messages, `what` names the kind of file, as in "a world file".
+
+    Raises:
+        InputError: If the text is not valid YAML, repeats a key, is too long or expands to too many values.
+    """
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"it is longer than {what}'s limit of {MAX_CHARACTERS:,} characters")
     try:
@@ -67,7 +71,12 @@ def _check_size(document: Any) -> None:
 
 
 def checked_mapping(value: Any, keys: tuple[str, ...], what: str) -> dict[str, Any]:
-    """`value` without its empty entries."""
+    """Return the dictionary `value` without its entries that are None.
+
+    Raises:
+        InputError: If it is no dictionary, or has a key that is not in `keys`. `what` names it in the
+            message.
+    """
     if not isinstance(value, dict):
         raise InputError(f"{what} must be 'key: value' pairs with keys from: {', '.join(keys)}")
     for key in value:
@@ -77,6 +86,6 @@ def checked_mapping(value: Any, keys: tuple[str, ...], what: str) -> dict[str, A
 
 
 def check_format(entries: dict[str, Any], version: int) -> None:
-    """Raise InputError if a document states a `format` other than the `version` that is read."""
+    """Raise InputError if a document's `entries` state a `format` other than the `version` that is read."""
     if entries.get("format", version) not in (version, str(version)):
         raise InputError(f"format is {entries['format']!r:.40} and this version reads {version}")

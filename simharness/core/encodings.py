@@ -1,4 +1,4 @@
-"""Text, however it was saved."""
+"""Decodes text files, whichever common encoding and line ends they were saved with."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from simharness.core.errors import InputError
 
 
 def wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 if a byte-order mark or the pattern of zero bytes says so."""
+    """Return the UTF-16 or UTF-32 codec that a byte-order mark or the zero bytes in `data` show, or None."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -21,7 +21,11 @@ def wide_encoding(data: bytes) -> str | None:
 
 
 def decoded(data: bytes) -> str:
-    """Text with Unix line ends, however it was saved."""
+    """Return `data` as text with Unix line ends. It may be UTF-8, UTF-16, UTF-32 or else Windows-1252.
+
+    Raises:
+        InputError: If it is damaged, binary or blank.
+    """
     encoding = wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8-sig")

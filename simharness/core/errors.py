@@ -5,15 +5,15 @@ from types import ModuleType
 
 
 class SimharnessError(Exception):
-    """Base of every deliberate error. Its message is written for the user."""
+    """The base of every error that simharness raises on purpose. Its message is written for the user."""
 
 
 class InputError(SimharnessError, ValueError):
-    """A bad file, option or argument. Commands print the message and exit with status 2."""
+    """A file, option or argument is bad. Commands print the message and exit with status 2."""
 
 
 class PluginError(SimharnessError):
-    """A mapper or planner broke its contract, for instance by returning NaN."""
+    """A plug-in broke its contract, for instance by returning NaN or a path that collides."""
 
 
 class InfeasibleError(SimharnessError):
@@ -21,7 +21,7 @@ class InfeasibleError(SimharnessError):
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
-    """Import an optional library, or say which extra provides it."""
+    """Import and return an optional `module`, or raise an InputError that says to install this `extra`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

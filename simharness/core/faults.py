@@ -8,7 +8,10 @@ from simharness.core.errors import PluginError
 
 @contextmanager
 def plugin_faults(call: str, *allowed: type[Exception]) -> Iterator[None]:
-    """Whatever else `call` raises becomes a PluginError, even an InputError from misusing our API."""
+    """Turn any exception in the block into a PluginError about `call`, unless its type is in `allowed`.
+
+    That includes an InputError, which here means that the plug-in misused our API.
+    """
     try:
         yield
     except allowed:

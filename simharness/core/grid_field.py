@@ -18,7 +18,25 @@ GRID = layout(cells=int, shape=(int, 3), dim=int, origin=(float, 3), resolution=
 
 
 class GridField(NativeField):
-    """Signed distance to the occupied cells of a 2D or 3D grid, each a solid square or cube."""
+    """The signed distance to the occupied cells of a 2D or 3D grid, each a solid square or cube.
+
+    Cell `i` is centred on `origin + i × resolution`. The field's bounds are the grid's, so paths stay inside
+    it.
+
+    Args:
+        occupied: A 2D or 3D array, indexed by X, Y and then Z, that is true or non-zero in occupied cells. It
+            is limited to 100 million cells, and to 32,000 along a side.
+        resolution: The side of a cell, in metres.
+        origin: The (dim,) centre of the first cell, in metres. None is zero.
+
+    Raises:
+        InputError: If an argument is malformed, or the grid is too large or contains NaN.
+
+    Example:
+        occupied = np.zeros((80, 60, 30), bool)
+        occupied[38:42, :32] = True
+        distances = GridField(occupied, resolution=0.1).distance([[1.0, 1.0, 1.5]])
+    """
 
     def __init__(self, occupied: ArrayLike, resolution: float = 1.0, origin: ArrayLike | None = None) -> None:
         self.occupied = _as_grid(occupied)
@@ -35,7 +53,19 @@ class GridField(NativeField):
     def from_occupancy(
         cls, occupied: ArrayLike, resolution: float = 1.0, origin: ArrayLike | None = None
     ) -> "GridField":
-        """Cell `i` is centred on `origin + i × resolution`. Paths stay inside the grid."""
+        """Make the field of an occupancy grid. This is the same as calling the class.
+
+        Args:
+            occupied: A 2D or 3D array that is true or non-zero in occupied cells.
+            resolution: The side of a cell, in metres.
+            origin: The (dim,) centre of the first cell, in metres. None is zero.
+
+        Returns:
+            The field. Cell `i` is centred on `origin + i × resolution`, and paths stay inside the grid.
+
+        Raises:
+            InputError: If an argument is malformed, or the grid is too large or contains NaN.
+        """
         return cls(occupied, resolution, origin)
 
     def __reduce__(self) -> tuple[type, tuple[Array, float, Array]]:

@@ -9,7 +9,7 @@ from simharness.core.jit import call_field, inner, kernel
 
 
 class FieldHandle(NamedTuple):
-    """Two addresses. Being plain integers, they let one cached kernel serve every kind of field."""
+    """The addresses of a field's function and context. As integers, they let one kernel serve any field."""
 
     function: int
     context: int
@@ -17,13 +17,13 @@ class FieldHandle(NamedTuple):
 
 @inner
 def query(field: FieldHandle, x: float, y: float, z: float) -> float:
-    """The distance at a point; a 2D field ignores z."""
+    """Return the distance in `field` at the world point `x`, `y`, `z`, in metres. A 2D field ignores z."""
     return call_field(field.function, field.context, x, y, z)
 
 
 @kernel
 def evaluate(field: FieldHandle, points: Array) -> Array:
-    """(N, 3) points to (N,) distances."""
+    """Return the (N,) distances in `field` at (N, 3) world `points`, in metres."""
     distances = np.empty(len(points))
     for i in range(len(points)):
         distances[i] = query(field, points[i, 0], points[i, 1], points[i, 2])

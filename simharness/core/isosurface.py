@@ -12,10 +12,19 @@ TILE = 48  # cells per side given to marching cubes at once
 
 
 def nodes_near_surface(field: Field, resolution: float, bounds: Array, band: float) -> tuple[Array, Array]:
-    """Lattice nodes in `bounds` with |distance| ≤ `band`: integer indices (N, 3) and distances (N,).
+    """Find the lattice nodes that are near a field's surface.
 
-    Node `i` lies at `i × resolution`. Blocks of nodes are halved only while the surface can be near them:
-    an unknown distance rules nothing out, since a truncated field gives it just behind a surface too.
+    Blocks of nodes are halved only while the surface can be near them. An unknown distance rules nothing out,
+    since a truncated field gives it just behind a surface too.
+
+    Args:
+        field: A 3D field.
+        resolution: The lattice's spacing, in metres. Node `i` lies at `i × resolution`.
+        bounds: The (2, 3) box to search, in metres.
+        band: The largest absolute distance to keep, in metres.
+
+    Returns:
+        The nodes' (N, 3) integer indices and their (N,) distances.
     """
     low, high = np.ceil(bounds[0] / resolution).astype(int), np.floor(bounds[1] / resolution).astype(int)
     size = 1 << int((high - low + 1).max(initial=1)).bit_length()
@@ -33,7 +42,10 @@ def nodes_near_surface(field: Field, resolution: float, bounds: Array, band: flo
 
 
 def zero_level_mesh(field: Field, resolution: float, bounds: Array | None) -> tuple[Array, Array]:
-    """Marching cubes over the cells near the surface: vertices (V, 3) and triangles (F, 3)."""
+    """Mesh the surface of `field` by marching cubes, and return (V, 3) vertices and (F, 3) triangles.
+
+    Cells have a side of `resolution` metres, and cover the (2, 3) box `bounds`. None gives an empty mesh.
+    """
     from skimage.measure import marching_cubes
 
     resolution = as_positive(resolution, "resolution")

@@ -51,11 +51,12 @@ def _decorate(decorator: Callable[[Any], Any], function: Callable[..., Any]) -> 
 
 
 class _FirstCompilation(event.Listener):
-    """Says once why the program has gone quiet."""
+    """Logs once that kernels are being compiled, so that the user knows why the program has paused."""
 
     said = False
 
     def on_start(self, compilation: event.Event) -> None:
+        """Log the message if `compilation` is the first of one of our kernels."""
         if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith("simharness."):
             self.said = True
             logging.getLogger("simharness").warning(
@@ -63,35 +64,37 @@ class _FirstCompilation(event.Listener):
             )
 
     def on_end(self, compilation: event.Event) -> None:
-        pass
+        """Ignore the end of a `compilation`. Numba requires this method."""
 
 
 event.register("numba:compile", _FirstCompilation())
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, or that allocates arrays."""
+    """Compile a `function` that Python calls, or that allocates arrays. It releases the GIL while it runs."""
     return _decorate(numba.njit(nogil=True, **_OPTIONS), function)
 
 
 def inner(function: Function, **more: Any) -> Function:
-    """Compile a function that only other kernels call. It cannot allocate or return an array.
+    """Compile a `function` that only other kernels call. It cannot allocate or return an array.
 
     In exchange it skips reference counting, which otherwise dominates calls that take tuples of arrays.
+    `more` holds further options for Numba.
     """
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return _decorate(numba.njit(**{**_OPTIONS, **options, **more, "cache": False}), function)
 
 
 def inlined(function: Function) -> Function:
-    """An `inner` function that is copied into its callers, where passing its arguments would cost more."""
+    """Compile `function` as `inner` does, and copy it into its callers, where a call would cost more."""
     return inner(function, forceinline=True)
 
 
 def field_function(function: Callable[[float, float, float, int], float]) -> Callable[[], int]:
-    """Compile `double f(x, y, z, void* context)` on first use. The result gives its address when called.
+    """Compile `function` as `double f(x, y, z, void* context)` on first use.
 
-    The context arrives as an integer address; read it with `pointer`.
+    Returns a callable that gives its address. The context arrives as an integer address; read it with
+    `pointer`.
     """
     signature = types.float64(types.float64, types.float64, types.float64, types.intp)
     compiled = cache(lambda: _decorate(numba.cfunc(signature, **_OPTIONS), function))
@@ -122,6 +125,6 @@ def _call_field(typing_context: Any, function: Any, field_context: Any, x: Any, 
 
 
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
-"""In compiled code, a cast that keeps a callee to one specialisation."""
+"""In compiled code, a cast that hides a constant, for which Numba would compile a callee once more."""
 pointer: Any = intrinsic(_pointer)
 call_field: Any = intrinsic(_call_field)

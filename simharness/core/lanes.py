@@ -102,7 +102,7 @@ for _operation, _symbol in ((operator.lt, "<"), (operator.le, "<="), (operator.g
 
 
 def _where(typing_context: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    """Lane by lane. Two plain numbers give floats."""
+    """Choose between two values by a mask, lane by lane. Two plain numbers give floats."""
     kind = _kind(chosen, otherwise) or _Lanes(types.float32, mask.width)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -205,7 +205,7 @@ def _loader(kind: Any) -> Any:
 
 
 def loader(width: int) -> Any:
-    """A `load(memory, word)` of `width` floats, which is a power of two."""
+    """Return a compiled `load(memory, word)` that reads `width` floats. The width must be a power of two."""
     return _loader(_Lanes(types.float32, width))
 
 
@@ -260,15 +260,17 @@ def numbers() -> Lanes:
 
 @inlined
 def minimum(a: Lanes, b: Lanes) -> Lanes:
+    """Return the smaller of `a` and `b` in each lane."""
     return where(a < b, a, b)
 
 
 @inlined
 def maximum(a: Lanes, b: Lanes) -> Lanes:
+    """Return the larger of `a` and `b` in each lane."""
     return where(a > b, a, b)
 
 
 @inlined
 def signed_byte(words: Lanes, place: int) -> Lanes:
-    """One of the four int8 in each word, as floats."""
+    """Return the int8 at `place` in each of the 32-bit `words`, as floats. Place 0 is the lowest byte."""
     return to_floats(words << 24 - 8 * place >> 24)

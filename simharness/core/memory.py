@@ -48,7 +48,7 @@ def _array_at(typing_context: Any, address: Any, shape: Any, dtype: Any) -> Any:
 
 
 def _claim(typing_context: Any, counter: Any) -> Any:
-    """The next number from a counter that threads share: an array of one int64. None is given twice."""
+    """Take the next number from an array of one int64 that threads share. No number is given twice."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(counter)(context, builder, arguments[0]).data
@@ -84,10 +84,10 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 
 
 @kernel
-def aligned(room: Array) -> Array:
-    """All but `CACHE_LINE` entries of a flat float32 array, chosen to begin on a cache line."""
-    first = -(np.int64(room.ctypes.data) // 4) % CACHE_LINE
-    return room[first : first + len(room) - CACHE_LINE]
+def aligned(buffer: Array) -> Array:
+    """Return all but `CACHE_LINE` entries of a flat float32 `buffer`, as a view aligned to a cache line."""
+    first = -(np.int64(buffer.ctypes.data) // 4) % CACHE_LINE
+    return buffer[first : first + len(buffer) - CACHE_LINE]
 
 
 prefetch: Any = intrinsic(_prefetch)

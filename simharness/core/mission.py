@@ -13,8 +13,8 @@ from simharness.core.documents import checked_mapping
 from simharness.core.errors import InputError
 
 MAX_WAYPOINTS, MAX_ZONES, MAX_DWELL_S = 1_000, 100, 3600.0
-LEVEL_M = 0.1  # above and below bounds of no height
-TALL_M = 1e5  # above and below zero, of a cylinder that gives no heights
+LEVEL_M = 0.1  # added above and below bounds that have no height
+TALL_M = 1e5  # a cylinder that gives no heights reaches this far above and below zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Waypoint:
 
     @property
     def yaw(self) -> float | None:
-        """In radians. None if any will do, as for a `look_at` that is straight above or below."""
+        """The heading in radians. None if any will do, as for a `look_at` that is straight above or below."""
         if self.look_at is None:
             return None if self.yaw_deg is None else math.radians(self.yaw_deg)
         east, north, _ = self.look_at - self.position
@@ -57,7 +57,10 @@ class Waypoint:
 
 
 def as_flight_bounds(bounds: ArrayLike, dim: int = 3, name: str = "bounds") -> Array:
-    """A box to fly in, (2, 3) in metres. One of no height asks for level flight, and gets a little room."""
+    """Return `bounds` as a (2, `dim`) box to fly in, in metres, or raise an InputError that calls it `name`.
+
+    A 3D box of no height asks for level flight, and is widened by 0.1 m above and below.
+    """
     box = as_numbers(bounds, name)
     if box.shape == (2, 3) and box[0, 2] == box[1, 2] and (box[0, :2] < box[1, :2]).all():
         box = box + LEVEL_M * np.array([[0, 0, -1], [0, 0, 1]])
@@ -65,7 +68,11 @@ def as_flight_bounds(bounds: ArrayLike, dim: int = 3, name: str = "bounds") -> A
 
 
 def as_waypoints(listed: Any) -> tuple[Waypoint, ...]:
-    """From a list of `Waypoint`s, of mappings with their fields, or of bare positions."""
+    """Return the waypoints that are `listed`, each a `Waypoint`, a mapping of its fields or a bare position.
+
+    Raises:
+        InputError: If one is malformed, or there are more than 1,000.
+    """
 
     def waypoint(entry: Any) -> Waypoint:
         if not isinstance(entry, dict):
@@ -95,7 +102,7 @@ class KeepOut:
 
     @classmethod
     def of_rows(cls, rows: Array) -> "KeepOut":
-        """The inverse of `rows`."""
+        """Return the zones that have these (Z, 7) `rows`, as the attribute of that name holds them."""
         zones = cls()
         zones.rows = rows
         return zones
@@ -107,7 +114,7 @@ class KeepOut:
         return bool(len(self.rows))
 
     def distance(self, points: ArrayLike) -> Array:
-        """Metres from (..., 3) points to the nearest zone, (...): 0 inside one, and infinite without any."""
+        """Return the metres from (..., 3) `points` to the nearest zone: 0 inside, infinite if none."""
         points = np.asarray(points, float)
         least = np.full(points.shape[:-1], np.inf)
         for row in self.rows:
@@ -117,7 +124,10 @@ class KeepOut:
         return least
 
     def outlines(self, sides: int = 32) -> list[tuple[Array, Array]]:
-        """For each zone, an anticlockwise polygon that holds it from above, (N, 2), and its two heights."""
+        """Return for each zone an anticlockwise (N, 2) polygon that holds it from above, and its two heights.
+
+        A cylinder's polygon has so many `sides`.
+        """
         angles = np.arange(sides) * math.tau / sides
         ring = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / sides)
         square, ends = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]), np.array([-1, 1])

@@ -12,13 +12,16 @@ PACKAGE = Path(__file__).resolve().parent.parent
 
 
 def bundled(*parts: str) -> Path:
-    """A path under `envs`, `assets` or `conf`: inside the package in a wheel, beside it in a checkout."""
+    """Return the path of a bundled file from its `parts`, the first of which is `envs`, `assets` or `conf`.
+
+    Those folders are inside the package in a wheel, and beside it in a checkout.
+    """
     root = PACKAGE if (PACKAGE / "conf").is_dir() else PACKAGE.parent
     return root.joinpath(*parts)
 
 
 def cache_dir(*parts: str) -> Path:
-    """A path under the cache, which `SIMHARNESS_CACHE` moves. All of it can be rebuilt."""
+    """Return the path of `parts` in the cache, which `SIMHARNESS_CACHE` moves and which can be rebuilt."""
     return Path(os.environ.get("SIMHARNESS_CACHE") or platformdirs.user_cache_dir("simharness"), *parts)
 
 

@@ -16,22 +16,28 @@ Factory = TypeVar("Factory", bound=Callable[..., Any])
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a misspelt name: the likeliest one, then all of them."""
+    """Return the error for a misspelt `name` of some `kind`. It lists the `valid` names, with a guess."""
     names = sorted(valid)
     return InputError(f"unknown {kind} '{name}'{guess(name, names)}; choose from: {', '.join(names)}")
 
 
 def guess(name: object, valid: Iterable[str]) -> str:
-    """Such as " (did you mean 'forest'?)", or nothing if none is close."""
+    """Suggest the `valid` name closest to `name`, as in " (did you mean 'forest'?)", if any is close."""
     close = difflib.get_close_matches(str(name), sorted(valid), n=1)
     return f" (did you mean '{close[0]}'?)" if close else ""
 
 
 class Registry:
-    """Factories by name. Built-in ones are `module:attribute` strings, imported on first use.
+    """The factories of one kind of method, by name.
 
     A user's plug-in wins over a built-in of its name, so that a release which adds one breaks nobody's
-    program. Only the `reserved` names, which no plug-in could ever have, always mean the built-in.
+    program.
+
+    Args:
+        kind: What is registered, such as "planner". Entry points are read from the group
+            `simharness.<kind>s`.
+        built_in: For each built-in name, a `module:attribute` string that is imported on first use.
+        reserved: The names that always mean the built-in, since no plug-in could ever have them.
     """
 
     def __init__(self, kind: str, built_in: dict[str, str], reserved: Iterable[str] = ()) -> None:
@@ -40,7 +46,17 @@ class Registry:
         self._registered: dict[str, Callable[..., Any]] = {}
 
     def register(self, name: str) -> Callable[[Factory], Factory]:
-        """A decorator that makes a class or function available under `name`."""
+        """Make a decorator that registers a class or a factory function.
+
+        Args:
+            name: The name by which `create` and the command line will know it.
+
+        Returns:
+            The decorator, which returns the class or function unchanged.
+
+        Raises:
+            InputError: If the name is not a string, or is reserved for a built-in.
+        """
         if not isinstance(name, str):
             raise InputError(f'register needs a name: write @{self.kind}s.register("name")')
         if name in self._reserved:
@@ -53,7 +69,11 @@ class Registry:
         return add
 
     def names(self) -> list[str]:
-        """Every name that `create` accepts."""
+        """List the methods that can be created by name.
+
+        Returns:
+            The sorted names of the built-in ones, the registered ones, and those installed as entry points.
+        """
         return sorted({*self._built_in, *self._registered, *self._entry_points().names})
 
     def is_built_in(self, name: str) -> bool:
@@ -61,11 +81,15 @@ class Registry:
         return name in self._reserved or (name in self._built_in and not self._is_plugin(name))
 
     def is_replaced(self, name: str) -> bool:
-        """Whether a plug-in has taken the name of a built-in."""
+        """Whether `name` is that of a built-in, and a plug-in has taken it."""
         return name in self._built_in and not self.is_built_in(name)
 
     def factory(self, name: str) -> Callable[..., Any]:
-        """What is known under `name`, or what a dotted path such as `package.Class` leads to."""
+        """Return the class or function known under `name`, or under a dotted path such as `package.Class`.
+
+        Raises:
+            InputError: If the name is unknown, or cannot be imported.
+        """
         if self.is_built_in(name):
             return pkgutil.resolve_name(self._built_in[name])
         if name in self._registered:
@@ -79,7 +103,11 @@ class Registry:
             raise InputError(f"the {self.kind} '{name}' cannot be imported: {error}") from error
 
     def build(self, name: str, options: dict[str, Any], offered: dict[str, Any] | None = None) -> Any:
-        """Call the factory with `options`, and with those of `offered` that it names as parameters."""
+        """Call the factory known under `name` with `options`, and with those of `offered` that it names.
+
+        Raises:
+            InputError: If the name is unknown, or the arguments do not fit the factory's signature.
+        """
         factory = self.factory(name)
         signature = inspect.signature(factory)
         wanted = {key: value for key, value in (offered or {}).items() if key in signature.parameters}

@@ -53,7 +53,14 @@ def _interpolate(x: float, y: float, z: float, context: int) -> float:
 def sample_on_demand(
     distance: Callable[[Array], Array], dim: int, resolution: float
 ) -> Iterator[FieldHandle]:
-    """A handle on `distance`. What it raises meanwhile is raised again when the block ends."""
+    """Yield a handle through which compiled code reads a Python field.
+
+    Args:
+        distance: The function from (N, dim) points to (N,) distances. If it raises, the field reads as
+            blocked, and the exception is raised again when the `with` block ends.
+        dim: 2 or 3.
+        resolution: The spacing of the lattice on which it is sampled, in metres.
+    """
     slots = np.zeros(SLOTS, SLOT)
     offsets = np.indices((NODES,) * dim).reshape(dim, -1).T
     blocks: dict[tuple[int, ...], Array] = {}

@@ -17,19 +17,25 @@ MAX_COORDINATE_M = 1e8
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Rays from one sensor pose. Make one with `from_depth` or `from_points`.
+    """One frame from a range sensor: the rays from one pose. Make one with `from_depth` or `from_points`.
 
-    A ray either hit something (`points`), or met nothing within range (`misses`), or says nothing because
-    it was too near or invalid, and is in neither.
+    A ray either hit something, and is in `points`, or met nothing within range, and is in `misses`. A ray
+    that was too near or invalid says nothing, and is in neither. Lengths are in metres.
+
+    Example:
+        intrinsics = [[40, 0, 32], [0, 40, 24], [0, 0, 1]]
+        wall = Scan.from_depth(np.full((48, 64), 3.0), intrinsics, pose=np.eye(4))
+        hits = wall.world_points  # (3072, 3), all at z = 3
     """
 
     pose: Array
-    """4×4, sensor to world."""
+    """The 4×4 transform from the sensor's frame to the world."""
     depth: Array | None = None
-    """For a depth camera, Z-depth in metres as float32: +inf for no hit, -inf too near, NaN invalid."""
+    """A camera's (H, W) float32 Z-depth: +inf for no hit, -inf too near, NaN invalid. None for a cloud."""
     intrinsics: Array | None = None
+    """A camera's 3×3 matrix. None for a point cloud."""
     max_range: float | None = None
-    """The Z-depth up to which a no-hit pixel is known to be free."""
+    """The Z-depth up to which a pixel with no hit is known to be free. None for a point cloud."""
     _rays: tuple[Array, Array] | None = None
     sensor: str | int | None = None
     """Which sensor took it, on a vehicle with several. Any name or number will do."""
@@ -45,10 +51,22 @@ class Scan:
         max_range: float | None = None,
         sensor: str | int | None = None,
     ) -> "Scan":
-        """From Z-depth in metres, in the optical frame (X right, Y down).
+        """Make a scan from a depth image.
 
-        Zero, negative and NaN pixels say nothing. Pixels at +inf or from `max_range` up hit nothing, and
-        clear space out to `max_range`; without it, out to the farthest hit.
+        Args:
+            depth: (H, W) Z-depth in metres. Zero, negative and NaN pixels say nothing. Pixels at +inf, or
+                from `max_range` up, hit nothing.
+            intrinsics: The camera matrix `[[fx, 0, cx], [0, fy, cy], [0, 0, 1]]`, in pixels.
+            pose: The 4×4 transform from the optical frame (X right, Y down, Z forward) to the world.
+            max_range: The Z-depth in metres out to which a pixel that hit nothing clears space. None is the
+                depth of the farthest hit.
+            sensor: A name or number for the sensor, on a vehicle with several.
+
+        Returns:
+            The scan, with its own copy of the image.
+
+        Raises:
+            InputError: If an argument is malformed, the pose is not rigid, or the range is over 500 m.
         """
         image = np.asarray(depth)
         if image.ndim != 2 or image.size == 0 or image.dtype.kind not in "fiu":
@@ -68,9 +86,20 @@ class Scan:
         misses: ArrayLike | None = None,
         sensor: str | int | None = None,
     ) -> "Scan":
-        """From hits in the sensor frame, (N, 3). NaN, infinite and zero rows are dropped.
+        """Make a scan from a point cloud.
 
-        `misses`, (M, 3), are the far ends of rays that met nothing.
+        Args:
+            points: (N, 3) hits in the sensor's frame, in metres. NaN, infinite and zero rows are dropped.
+            pose: The 4×4 transform from the sensor's frame to the world.
+            misses: The (M, 3) far ends of the rays that met nothing, in the sensor's frame.
+            sensor: A name or number for the sensor, on a vehicle with several.
+
+        Returns:
+            The scan.
+
+        Raises:
+            InputError: If an argument is malformed, the pose is not rigid, or a ray's coordinate is over 500
+                m.
         """
         rays = _valid_rays(points, "points"), _valid_rays([] if misses is None else misses, "misses")
         return cls(_sensor_pose(pose), _rays=rays, sensor=_as_id(sensor))

@@ -21,14 +21,15 @@ class _InTurn(Executor):
 
 
 def executor() -> Executor:
-    """For a `with` block, which waits for the work."""
+    """Return an executor for a `with` block, which waits for the work. With no free core, it runs in turn."""
     return ThreadPoolExecutor(1) if is_free else _InTurn()
 
 
 def share(work: Callable[..., Any], *arguments: Any, worth_it: bool) -> list[Any]:
-    """The results of `work(*arguments, counter)` on this thread and, if that is `worth_it`, on a second one.
+    """Run `work(*arguments, counter)` on this thread and, if `worth_it` and a core is free, on a second one.
 
-    The kernel takes its pieces with `memory.claim(counter)`, so which call gets which piece is chance.
+    Returns a list of the one or two results. The kernel `work` takes its pieces with `memory.claim(counter)`,
+    so which call gets which piece is down to chance.
     """
     counter = np.zeros(1, np.int64)
     if not (is_free and worth_it):

@@ -17,14 +17,24 @@ MAX_CELLS = 500_000_000
 
 
 class SeenSpace:
-    """A grid over `bounds` whose cell `i` is centred on `origin + i × resolution`.
+    """A voxel grid that records which space a sensor has observed to be free.
 
-    A cell is seen once a ray has passed its centre. Centres lie on multiples of the resolution. A map gives a
-    distance behind a wall too, so give the same scans to one of these to learn where it can be trusted.
+    A map gives a distance behind a wall too, so give the same scans to one of these to learn where the map
+    can be trusted. A cell is seen once a ray has passed its centre. Cell `i` is centred on `origin + i ×
+    resolution`, which is a multiple of the resolution.
 
     Args:
         bounds: The lower and upper corner of the space to keep track of, (2, 3) in metres.
         resolution: The side of a cell, in metres. The grid is limited to 500 million cells.
+
+    Raises:
+        InputError: If an argument is malformed, or the grid would be too large.
+
+    Example:
+        wall = Scan.from_depth(np.full((48, 64), 3.0), [[40, 0, 32], [0, 40, 24], [0, 0, 1]], np.eye(4))
+        seen = SeenSpace(bounds=[[-5, -5, 0], [5, 5, 6]])
+        seen.integrate(wall)
+        seen.contains([[0, 0, 2], [0, 0, 4]])  # true in front of the wall, and false behind it
     """
 
     def __init__(self, bounds: ArrayLike, resolution: float = 0.1) -> None:
@@ -47,7 +57,11 @@ class SeenSpace:
         self._stale = np.ones(bricks[:2].astype(int), bool)  # columns of bricks whose gaps are out of date
 
     def integrate(self, scan: Scan) -> None:
-        """Mark the cells that one frame's rays passed through."""
+        """Mark the cells that one frame's rays passed through.
+
+        Args:
+            scan: The frame, from a depth camera or a point cloud.
+        """
         view = view_of(scan, self.origin, self.resolution)
         reach = view.reach
         if view.pinhole:  # reach is along Z, and the image's corners are farther
@@ -59,36 +73,67 @@ class SeenSpace:
         _mark_visible(self.cells, self._unseen, self._stale, view, box, self.resolution)
 
     def add_ball(self, centre: Array, radius: float) -> None:
-        """Mark space that is known to be free without a scan, such as where the vehicle is."""
+        """Mark a ball that is known to be free without a scan, such as the space that the vehicle is in.
+
+        Args:
+            centre: Its (3,) centre in the world frame, in metres.
+            radius: Its radius, in metres.
+        """
         self.add_cells(self.ball(centre, radius))
 
     def ball(self, centre: Array, radius: float) -> Array:
-        """The (N, 3) indices of the cells within `radius` metres of a (3,) point, on the grid or off it."""
+        """Find the cells whose centres lie in a ball.
+
+        Args:
+            centre: Its (3,) centre in the world frame, in metres.
+            radius: Its radius, in metres.
+
+        Returns:
+            The cells' (N, 3) indices, including any that are off the grid.
+        """
         span = int(radius / self.resolution) + 1
         cells = self.indices(centre[None]) + np.indices((2 * span + 1,) * 3).reshape(3, -1).T - span
         return cells[np.linalg.norm(self.centres(cells) - centre, axis=1) <= radius]
 
     def add_cells(self, indices: Array) -> None:
-        """Mark those of the (N, 3) cells that are on the grid."""
+        """Mark cells as seen.
+
+        Args:
+            indices: Their (N, 3) indices. Those off the grid are ignored.
+        """
         indices = indices[self._on_grid(indices)]
         self.cells[tuple(indices.T)] = True
         self._stale[tuple(indices[:, :2].T // BRICK)] = True
 
     def forget(self, indices: Array) -> None:
-        """Make the (N, 3) cells unseen again, until a later ray passes them."""
+        """Make cells unseen again, until a later ray passes them.
+
+        Args:
+            indices: Their (N, 3) indices. Those off the grid are ignored.
+        """
         indices = indices[self._on_grid(indices)]
         self.cells[tuple(indices.T)] = False
         self._unseen[tuple(indices.T // BRICK)] = [0] * 3 + [BRICK] * 3
         self._stale[tuple(indices[:, :2].T // BRICK)] = True
 
     def assume(self, indices: Array) -> None:
-        """Let `column_gaps` count these (N, 3) cells as free, in place of the last. They are not seen."""
+        """Let `column_gaps` count some cells as free, without marking them as seen.
+
+        Args:
+            indices: Their (N, 3) indices, which replace those of the previous call. Those off the grid are
+                ignored.
+        """
         indices = indices[self._on_grid(indices)]
         self._stale[tuple(np.vstack([self._assumed, indices])[:, :2].T // BRICK)] = True
         self._assumed = indices
 
     def column_gaps(self) -> Array:
-        """Per cell, how many cells up or down the nearest unseen one is, to 255. Indexed [z, x, y]."""
+        """Measure the vertical distance from each cell to unseen space.
+
+        Returns:
+            How many cells up or down the nearest unseen one is, capped at 255, indexed [z, x, y]. Later calls
+            update this same array.
+        """
         if self._stale.any():
             assumed = tuple(self._assumed.T)
             seen, self.cells[assumed] = self.cells[assumed], True
@@ -97,16 +142,42 @@ class SeenSpace:
         return self._gaps
 
     def contains(self, points: ArrayLike) -> Array:
-        """Whether each of (N, 3) world points was seen to be free, (N,). One outside the bounds was not."""
+        """Tell which points have been seen to be free.
+
+        Args:
+            points: (N, 3) points in the world frame, in metres.
+
+        Returns:
+            (N,) booleans. A point off the grid has not been seen.
+
+        Raises:
+            InputError: If the points have the wrong shape, or are not finite.
+        """
         cells = self.indices(as_points(points))
         seen = self._on_grid(cells)
         seen[seen] = self.cells[tuple(cells[seen].T)]
         return seen
 
     def indices(self, points: Array) -> Array:
+        """Find the cells that hold some points.
+
+        Args:
+            points: (N, 3) points in the world frame, in metres.
+
+        Returns:
+            The cells' (N, 3) indices, which may be off the grid.
+        """
         return np.rint((points - self.origin) / self.resolution).astype(np.int64)
 
     def centres(self, indices: Array) -> Array:
+        """Find the centres of some cells.
+
+        Args:
+            indices: The cells' (N, 3) indices.
+
+        Returns:
+            (N, 3) points in the world frame, in metres.
+        """
         return self.origin + indices * self.resolution
 
     def _on_grid(self, indices: Array) -> Array:
@@ -173,7 +244,7 @@ def _is_hidden(view: View, farthest: Array, x: int, y: int, z: int, box: Array) 
 
 @inner
 def _patches(low: float, high: float, count: int) -> tuple[int, int]:
-    """The range of those that two pixel coordinates span, with a margin for rounding."""
+    """Return the range of patches between two pixel coordinates, with a margin for rounding."""
     first, last = (low - 0.01) / PATCH, (high + 0.01) / PATCH
     return math.floor(min(max(first, 0), count)), math.floor(min(max(last + 1, 0), count))
 
@@ -218,7 +289,7 @@ def _mark_bricks(
 
 @kernel
 def _measure_gaps(cells: Array, stale: Array, gaps: Array) -> None:
-    """A column of bricks is worked through in a small buffer, where a layer's cells go through together."""
+    """Update the stale columns of bricks. Each goes through a small buffer, a layer of cells at a time."""
     layers = cells.shape[2]
     buffer = np.full((layers + 2, BRICK * BRICK), 255, np.uint8)
     words, out = buffer.view(np.uint64), gaps.view(np.uint64)

@@ -21,6 +21,8 @@ _FIRST_BINS = np.searchsorted(_BIN_ENDS, np.arange(2 * _SLOTS + 1) / _SLOTS - 1,
 
 
 class View(NamedTuple):
+    """A scan as a range image. A camera's is its own image, and a point cloud's has angular bins of 2°."""
+
     free: Array
     """float32 image: Z-depth (pinhole) or least range per angular bin; 0 where nothing is known."""
     to_sensor: Array
@@ -35,12 +37,15 @@ class View(NamedTuple):
 
     @property
     def is_wide(self) -> bool:
-        """A cloud's view is all round, and holds far more of a map than a camera's."""
+        """Whether this is a cloud's view, which is all round and holds far more of a map than a camera's."""
         return not self.pinhole
 
 
 def view_of(scan: Scan, origin: Array, unit: float) -> View:
-    """The view for points given as `(world - origin) / unit`."""
+    """Return the view of `scan`, for points that are given as (world - `origin`) / `unit`.
+
+    `origin` is a (3,) world point, and `unit` is a length such as a cell's side. Both are in metres.
+    """
     rotation = scan.pose[:3, :3].T
     to_sensor = np.ascontiguousarray(np.column_stack([rotation * unit, rotation @ (origin - scan.origin)]))
     if scan.depth is None or scan.intrinsics is None:
@@ -91,6 +96,7 @@ def _least_ranges(ends: Array) -> Array:
 
 @inner
 def in_sensor_frame(m: Array, x: float, y: float, z: float) -> tuple[float, float, float]:
+    """Transform the point `x`, `y`, `z` by the 3×4 matrix `m`, which is a view's `to_sensor`."""
     return (
         m[0, 0] * x + m[0, 1] * y + m[0, 2] * z + m[0, 3],
         m[1, 0] * x + m[1, 1] * y + m[1, 2] * z + m[1, 3],
@@ -100,7 +106,10 @@ def in_sensor_frame(m: Array, x: float, y: float, z: float) -> tuple[float, floa
 
 @inner
 def project(view: View, x: float, y: float, z: float) -> tuple[int, int, float]:
-    """A point's row and column in `view.free`, and its own depth. The row is -1 outside the image."""
+    """Return the row and column in `view` of the point `x`, `y`, `z`, and its own depth or range in metres.
+
+    The point is in the coordinates that `view_of` was told of. The row and column are -1 outside the image.
+    """
     x, y, z = in_sensor_frame(view.to_sensor, x, y, z)
     if not view.pinhole:
         row, column = _bin(x, y, z)
@@ -114,7 +123,10 @@ def project(view: View, x: float, y: float, z: float) -> tuple[int, int, float]:
 
 @inner
 def may_see_ball(view: View, x: float, y: float, z: float, radius: float) -> bool:
-    """False if a ball (its radius in metres) lies wholly out of view or out of range."""
+    """Return False if the ball at `x`, `y`, `z` lies wholly outside the field of view or the range of `view`.
+
+    The centre is in the coordinates that `view_of` was told of, but `radius` is in metres.
+    """
     x, y, z = in_sensor_frame(view.to_sensor, x, y, z)
     if not view.pinhole:
         return x * x + y * y + z * z < (view.reach + radius) ** 2

@@ -7,7 +7,7 @@ from simharness.sim.config import Disturbances
 from simharness.sim.pilot import Pilot
 
 
-def test_a_sharp_swerve_does_not_start_a_swing_that_grows():
+def test_a_sharp_swerve_does_not_start_a_growing_oscillation():
     """With the attitude 25 ms late and a wrong model, a tilt loop that is linear throughout tumbles."""
     start = np.array([1.2, 1.5, 1.6])
     swerve = swerves(np.append(start, np.zeros(9)), np.array([[4.0, 4, -2]]), np.array([0.2]), 6.0, 56.0)

@@ -31,5 +31,5 @@ def test_the_run_that_compiles_gives_the_same_bits_as_the_next(tmp_path):
 
 
 def test_a_kernels_cache_follows_the_plain_modules_that_it_takes_constants_from():
-    sources = jit._compiled_sources("simharness.mappers.oren.seeded.search")
+    sources = jit._compiled_sources("simharness.mappers.oren.seeded.reseeding")
     assert all((PACKAGE / "core" / name).read_bytes() in sources for name in ("lanes.py", "memory.py"))
