@@ -12,6 +12,6 @@ hydra:
   help:
     app_name: simharness
     header: |
-      Fly, score and compare drone mappers and planners. The keys are explained in docs/configuration.md.
+      Fly, score and compare drone mappers and planners. The keys are explained in docs/reference/config.md.
       Beside the groups below, conditions=field adds latency, gusts, drift and a wrong model.
     footer: ""

@@ -46,7 +46,7 @@ __all__ = [
     "planners",
     "trajectory",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 for _world in ("forest", "garage", "industrial", "warehouse"):
     _gymnasium.register(

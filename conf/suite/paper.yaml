@@ -7,7 +7,7 @@ description: >-
   garage configuration and with mapper.targets=map, a remedy of ours that leaves the cost of a query as it is;
   the part flights shows what it changes, and the loop flies the README's line. Our optimiser prunes bubbles, and
   the rule that places the baselines' is our reading:
-  docs/planning.md says what both do to the corridor columns. In 2D, speed-ups, savings and length
+  docs/bubblestar.md says what both do to the corridor columns. In 2D, speed-ups, savings and length
   ratios are Bubble*'s against A*, with each search timed without its corridor. The mesh metrics on Newer College,
   and the gains over other SDF mappers there and on Replica, cannot be regenerated: they need those data sets and
   four other mappers (H2-Mapping, PIN-SLAM, HIO-SDF, Voxblox). The real flight is simulated here.

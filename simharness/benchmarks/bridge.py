@@ -9,7 +9,7 @@ from simharness.bridge.process import ProcessNavigator
 from simharness.core.airframe import CONTROL_HZ
 from simharness.launch.job import build_experiment
 from simharness.launch.schema import RunConfig
-from simharness.tasks.entrants import facts_of
+from simharness.tasks.method_under_test import facts_of
 
 IDLE = """
 import struct, sys

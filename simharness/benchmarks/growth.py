@@ -15,9 +15,8 @@ from simharness.launch.job import build_experiment
 from simharness.launch.schema import RunConfig
 from simharness.mappers import Mapper
 from simharness.navigation.airspace import Airspace
-from simharness.trajectory.layout import Leg, Limits
-from simharness.trajectory.request import LEAST_JERK
-from simharness.trajectory.solver import STAGES, first_guess
+from simharness.trajectory.minco.solver import STAGES, first_guess
+from simharness.trajectory.request import LEAST_JERK, Leg, Limits
 
 
 def larger_world(config: RunConfig, *, times: int = 10) -> Measurement:

@@ -8,8 +8,7 @@ from simharness.core.errors import InputError
 from simharness.core.jit import kernel
 from simharness.core.memory import on_stack
 from simharness.launch.schema import RunConfig
-from simharness.mappers.oren.online.prior import interpolate
-from simharness.mappers.oren.online.vertices import DISTANCE, GRADIENT, VALUES
+from simharness.mappers.oren.online.prior import DISTANCE, GRADIENT, VALUES, interpolate
 from simharness.results.panels import Panel
 
 SIDE_M, PIXELS = 8.0, 240

@@ -12,7 +12,7 @@ import numpy as np
 from simharness.core.airframe import GRAVITY
 from simharness.core.arrays import Array
 from simharness.trajectory import Trajectory
-from simharness.trajectory.attitude import SWING_MPS3
+from simharness.trajectory.minco.objective import HOVER_JERK_MPS3
 from simharness.trajectory.piecewise import TERMS, power_basis
 
 SHORTEST_RAMP_S = 0.08
@@ -138,7 +138,7 @@ def _ramp_seconds(begins: Array, ends: Array, jerk: float) -> Array:
     stages = np.stack([begins, (begins + ends) / 2, ends])
     stages[..., 2] = np.maximum(stages[..., 2], -PLANNED_SINK) + GRAVITY
     weights, change = np.linalg.norm(stages, axis=2) / GRAVITY, np.linalg.norm(ends - begins, axis=1)
-    for_jerk = 1.5 * change / np.minimum(jerk, SWING_MPS3 * weights[1] ** 1.5)
+    for_jerk = 1.5 * change / np.minimum(jerk, HOVER_JERK_MPS3 * weights[1] ** 1.5)
     for_snap = np.sqrt(6 * change / (TILT_ACCELERATION * GRAVITY)) / np.minimum(weights[::2].min(axis=0), 1.4)
     return np.maximum(np.maximum(for_jerk, for_snap), SHORTEST_RAMP_S)
 

@@ -7,7 +7,7 @@ from navigation_scenes import PILLAR, Flight, box, camera
 from simharness.navigation.config import Tuning
 from simharness.navigation.states import TRANSITIONS, State
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "flying.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs" / "navigator.md").read_text("utf-8")
 
 
 def test_the_manuals_diagram_shows_every_state_and_event_as_the_table_has_them():
