@@ -1,0 +1,103 @@
+"""Keeps the manual's tables of results equal to the files that hold them.
+
+    python -m tools.results                           rewrites every table in the pages
+    python -m tools.results NAME SUITE_FOLDER TITLE   first records that table of a suite as NAME
+
+A page marks a table's place with `<!-- table: NAME -->` and `<!-- end -->`. NAME is a CSV file in
+docs/measurements, whose first lines give its command, commit and machine, or else a table of scorecards.
+"""
+
+import csv
+import io
+import os
+import re
+import shlex
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from simharness.results import leaderboard
+from simharness.results.markup import Table
+from simharness.results.scorecard import Scorecard, read_scorecard
+from simharness.results.suite import read_suite
+from simharness.results.tables import suite_tables
+from tools.docstrings import ROOT
+
+MEASUREMENTS = ROOT / "docs" / "measurements"
+PUBLISHED = ROOT / "assets" / "scorecards"
+FACTS = "command", "commit", "machine"
+BLOCK = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.S)
+OF_SCORECARDS: dict[str, Callable[[list[Scorecard]], Table]] = {
+    "ranking": leaderboard.ranking,
+    "tracks": leaderboard.by_track,
+    "failures": leaderboard.failures,
+    "verdicts": leaderboard.verdicts,
+}
+"""NAME may be one of these, for the published scorecards, or `FOLDER/` and one, for a folder of others."""
+
+
+def pages() -> list[Path]:
+    """The pages that have a table of results."""
+    found = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    return [page for page in found if BLOCK.search(page.read_text("utf-8"))]
+
+
+def filled(page: Path) -> str:
+    """The text of `page`, with each table as its file now has it."""
+    return BLOCK.sub(lambda block: block[1] + _table(block[2], page) + block[3], page.read_text("utf-8"))
+
+
+def scorecards(folder: Path) -> list[Scorecard]:
+    """Those in `folder`, by falling score. They must all have flown the same flights."""
+    (cards,) = leaderboard.groups([read_scorecard(path) for path in sorted(folder.rglob("*.json"))])
+    return cards
+
+
+def record(name: str, folder: Path, title: str) -> None:
+    """Save the table of the suite in `folder` that has this `title`, as the measurement `name`."""
+    suite = read_suite(folder)
+    tables = {table.title: table for table in suite_tables(suite)}
+    if title not in tables:
+        sys.exit(f"The suite's tables are: {'; '.join(tables)}")
+    made = suite.entries[0].run.provenance
+    command = shlex.join([f"suite={suite.name}", f"parts={','.join(suite.parts)}", *suite.overrides])
+    facts = f"python -m simharness.bench {command}", made["commit"], f"{made['cores']} cores of {made['cpu']}"
+    text = io.StringIO("".join(f"# {fact}: {value}\n" for fact, value in zip(FACTS, facts, strict=True)))
+    text.seek(0, io.SEEK_END)
+    csv.writer(text, lineterminator="\n").writerows([tables[title].header, *tables[title].rows])
+    (MEASUREMENTS / f"{name}.csv").write_text(text.getvalue(), "utf-8", newline="\n")
+
+
+def _table(name: str, page: Path) -> str:
+    folder, _, kind = name.rpartition("/")
+    if kind in OF_SCORECARDS:
+        table = OF_SCORECARDS[kind](scorecards(MEASUREMENTS / folder if folder else PUBLISHED))
+        return _markdown([table.header, *table.rows])
+    path = MEASUREMENTS / f"{name}.csv"
+    lines = path.read_text("utf-8").splitlines()
+    facts = dict(line.removeprefix("# ").split(": ", 1) for line in lines[: len(FACTS)])
+    if tuple(facts) != FACTS:
+        raise ValueError(f"{path} must begin with its {', '.join(FACTS)}")
+    link = Path(os.path.relpath(path, page.parent)).as_posix()
+    source = f"[Measured]({link}) by `{facts['command']}` on {facts['machine']}.\n"
+    return f"{_markdown(list(csv.reader(lines[len(FACTS) :])))}{source}\n"
+
+
+def _markdown(rows: list[list[str]]) -> str:
+    """Columns that begin with a number in every row are aligned to the right."""
+    columns = zip(*rows[1:], strict=True)
+    rule = ["---:" if all(re.match(r"[-–\d]|$", cell) for cell in cells) else "---" for cells in columns]
+    return "\n" + "".join(f"| {' | '.join(row)} |\n" for row in (rows[0], rule, *rows[1:])) + "\n"
+
+
+def write_tables() -> None:
+    """Rewrite the tables of every page, and the leaderboard's figure."""
+    for page in pages():
+        page.write_text(filled(page), "utf-8", newline="\n")
+    leaderboard.write_leaderboard(ROOT / "docs" / "images" / "standard.png", scorecards(PUBLISHED))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        record(sys.argv[1], Path(sys.argv[2]), sys.argv[3])
+    write_tables()
