@@ -22,9 +22,8 @@ from simharness.formats.exports.trajectories import write_polynomials, write_tum
 from simharness.formats.recording import Recording, open_recording
 from simharness.launch.messages import exit_status
 from simharness.mappers import load_map, load_seen
-from simharness.results.crazyflie import TOLERANCE_M, export_crazyflie
+from simharness.results.autopilots import TOLERANCE_M, export_crazyflie, export_mission
 from simharness.results.folder import FILES, Run, read_run
-from simharness.results.mission import export_mission
 from simharness.results.replay import video
 from simharness.trajectory import Trajectory
 from simharness.trajectory.refit import without_instants

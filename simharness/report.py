@@ -13,7 +13,7 @@ from simharness.core.paths import bundled
 from simharness.launch.messages import exit_status
 from simharness.launch.terminal import print_table, say
 from simharness.results.folder import RESULT, Run, read_run
-from simharness.results.labels import headline, label, number
+from simharness.results.glossary import headline, label, number
 from simharness.results.leaderboard import leaderboard_tables, write_leaderboard
 from simharness.results.markup import ABSENT
 from simharness.results.pages import comparison_notes, write_comparison

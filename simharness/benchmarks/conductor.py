@@ -18,8 +18,8 @@ from omegaconf import DictConfig, OmegaConf
 from simharness.benchmarks import baseline, standard
 from simharness.benchmarks.jobs import Job, assign_folders, expand, write_manifest
 from simharness.benchmarks.printing import print_suite
+from simharness.benchmarks.processes.supervisor import Supervisor, is_done, watching
 from simharness.benchmarks.schema import BenchConfig
-from simharness.benchmarks.supervisor import Supervisor, is_done, watching
 from simharness.core.errors import InputError, import_extra
 from simharness.core.registry import guess
 from simharness.formats.text import read_text
@@ -39,7 +39,7 @@ from simharness.results.summary import write_summary
 
 REGRESSION = 1
 LAUNCHES = 4
-PRELOAD_FLIGHT = "simharness.benchmarks.preload_flight"
+PRELOAD_FLIGHT = "simharness.benchmarks.processes.preload_flight"
 
 
 def split_overrides(app: App) -> tuple[list[str], list[str]]:

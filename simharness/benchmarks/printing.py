@@ -3,7 +3,7 @@
 from simharness.launch.terminal import print_table, say
 from simharness.results.markup import Table
 from simharness.results.suite import SuiteResults
-from simharness.results.tables import NOTE, suite_tables
+from simharness.results.summary import NOTE, suite_tables
 
 
 def print_suite(suite: SuiteResults) -> None:

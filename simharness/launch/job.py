@@ -19,11 +19,10 @@ from simharness.launch.schema import TRUTH_KEYS, CourseConfig, RecordingConfig, 
 from simharness.launch.terminal import print_summary, say, show_progress
 from simharness.launch.workers import Crowd, limit_threads
 from simharness.mappers.saved import Saved
-from simharness.results.draft import draft_in, publish
+from simharness.results.figures.scene import Scene
 from simharness.results.folder import RESULT, Run, finite_metrics, is_finished, write_config
 from simharness.results.provenance import provenance
-from simharness.results.scene import Scene
-from simharness.results.writer import write_run
+from simharness.results.writer import draft_in, publish, write_run
 from simharness.sim.rig import load_rig
 from simharness.tasks import protocols
 from simharness.tasks.experiment import Experiment

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from simharness.results.folder import Run
-from simharness.results.labels import headline, label, number
+from simharness.results.glossary import headline, label, number
 from simharness.tasks.experiment import Advance
 
 REFRESH_S = 0.25

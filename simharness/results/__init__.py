@@ -1,4 +1,4 @@
-"""What is kept of an experiment: the run folder, figures, tables, HTML pages and W&B runs."""
+"""What is kept of an experiment: the run folder, statistics, figures, tables, HTML pages and W&B runs."""
 
 from simharness.results.folder import Run, read_run
 

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from simharness.core.errors import InputError
 from simharness.results import markup
-from simharness.results.figures import save_figure
+from simharness.results.figures.styles import styles
+from simharness.results.figures.suite import save_figure
 from simharness.results.folder import write_text
 from simharness.results.markup import ABSENT, Table
 from simharness.results.pages import render
 from simharness.results.scorecard import Estimate, Scorecard, difference, shared_tracks
-from simharness.results.styles import styles
 from simharness.worlds.courses import LEVELS, TRACKS
 
 HOW_SCORED = (

@@ -10,13 +10,12 @@ from typing import Any
 import jinja2
 import yaml
 
-from simharness.results import charts
-from simharness.results.caveats import caveats, differing_conditions
+from simharness.results.analysis.caveats import caveats, differing_conditions
+from simharness.results.figures import charts
+from simharness.results.figures.scene import Scene
 from simharness.results.folder import DEFAULT_STAGES, Run, write_text
-from simharness.results.glossary import grouped, metric
-from simharness.results.labels import headline, higher_is_better, label, number
+from simharness.results.glossary import grouped, headline, higher_is_better, label, metric, number
 from simharness.results.replay.player import players
-from simharness.results.scene import Scene
 
 MAX_CHARTED_RUNS = 14
 MAX_BYTES = 14_700_000  # with the player's script, under 15 MB

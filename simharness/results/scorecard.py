@@ -16,8 +16,8 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
+from simharness.results.analysis.intervals import Interval, stratified, student, wilson
 from simharness.results.folder import FORMAT, read_json, spelt, write_text
-from simharness.results.intervals import Interval, stratified, student, wilson
 from simharness.worlds.courses import TRACKS
 
 SCORECARD = "scorecard.json"

@@ -1,22 +1,38 @@
-"""From a task's outcome to a complete run folder."""
+"""Writing a task's outcome as a complete run folder.
+
+A run is written into a draft folder beside the files that it replaces, and takes their place only when it is
+whole.
+"""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import shutil
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from simharness.core import second_core
 from simharness.core.errors import InputError
 from simharness.core.field import Field
 from simharness.core.seen import SeenSpace
-from simharness.results.folder import FILES, WAYPOINT_COLUMNS, Run, write_arrays, write_result, write_text
+from simharness.results.figures.scene import Scene, add_map, add_slices, add_surface, empty_scene
+from simharness.results.folder import (
+    FILES,
+    RESULT,
+    WAYPOINT_COLUMNS,
+    Run,
+    write_arrays,
+    write_result,
+    write_text,
+)
 from simharness.results.markup import as_csv
-from simharness.results.scene import Scene, add_map, add_slices, add_surface, empty_scene
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.map_file import save_map
 from simharness.tasks.outcome import Outcome
 from simharness.worlds.world import World
 
 log = logging.getLogger(__name__)
+
+DRAFT, REPLACED = ".draft", ".replaced"
 
 
 def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool = True) -> Scene | None:
@@ -76,7 +92,7 @@ def write_figures(run: Run, outcome: Outcome, world: World | None) -> Scene:
 
 def _write_overview(run: Run, scene: Scene) -> None:
     with _optional(run, "overview.png"):
-        from simharness.results.overview import write_overview
+        from simharness.results.figures.overview import write_overview
 
         write_overview(run.folder / "overview.png", run, scene)
 
@@ -91,3 +107,42 @@ def _optional(run: Run, what: str) -> Iterator[None]:
             run.provenance.setdefault("unwritten", f"{what} could not be written: {cause.strerror or cause}")
         else:
             log.warning("Could not make %s: %s: %s", what, type(error).__name__, error)
+
+
+@contextmanager
+def draft_in(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder within `folder`. What `publish` has not taken from it is removed afterwards."""
+    draft = folder / DRAFT
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir(parents=True)
+    try:
+        yield draft
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def publish(draft: Path, keep: Collection[Path] = ()) -> None:
+    """Put the draft's files in place of all that an earlier run left, but for the resolved paths in `keep`.
+
+    It only renames, which takes no space, and undoes that if a step fails. The earlier result.json leaves
+    first and the new one comes last, so the folder never passes for a run while it holds parts of two.
+    """
+    folder, aside = draft.parent, draft.parent / REPLACED
+    new = sorted((path.name for path in draft.iterdir()), key=lambda name: name == RESULT)
+    old = [name for name in FILES if name in new or (folder / name).resolve() not in keep]
+    old = [name for name in dict.fromkeys([*old, *new]) if (folder / name).exists()]
+    moves = [(folder / name, aside / name) for name in old] + [(draft / name, folder / name) for name in new]
+    shutil.rmtree(aside, ignore_errors=True)
+    aside.mkdir()
+    done = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        with suppress(OSError):
+            aside.rmdir()
+        raise
+    shutil.rmtree(aside, ignore_errors=True)

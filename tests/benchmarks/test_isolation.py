@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from simharness.benchmarks import isolation
+from simharness.benchmarks.processes import isolation
 
 pytestmark = pytest.mark.skipif(not isolation.CAN_FORK, reason="workers are forked on Linux only")
 
@@ -65,7 +65,7 @@ def test_a_worker_out_of_time_is_ended_with_its_children_and_the_next_one_runs(w
 
 def test_a_script_without_a_main_guard_is_not_run_again(tmp_path):
     (tmp_path / "script.py").write_text(
-        "from pathlib import Path\nfrom simharness.benchmarks import isolation\n"
+        "from pathlib import Path\nfrom simharness.benchmarks.processes import isolation\n"
         "print(isolation.call('builtins:print', Path('log.txt'), Path(), 60, fresh=True))"
     )
     assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True) == "0\n"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import beta
 
-from simharness.benchmarks.retiming import bang_bang, least_time, length_and_curvature
+from simharness.benchmarks.measures.retiming import bang_bang, least_time, length_and_curvature
 from simharness.trajectory import Trajectory
 
 STEPS = 20_000

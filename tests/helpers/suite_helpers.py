@@ -4,7 +4,7 @@ from pathlib import Path
 
 from simharness.results import Run
 from simharness.results.suite import Entry, Presentation, SuiteResults
-from simharness.results.tables import suite_tables
+from simharness.results.summary import suite_tables
 
 PATH = "plan/path_m"
 

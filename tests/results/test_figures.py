@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from suite_helpers import PATH, planners, suite_with
 
 from simharness.core.field import UNKNOWN_M, Field
-from simharness.results import Run, charts
-from simharness.results.figures import write_figures
-from simharness.results.scene import Scene, add_map
-from simharness.results.styles import styles
+from simharness.results import Run
+from simharness.results.figures import charts
+from simharness.results.figures.scene import Scene, add_map
+from simharness.results.figures.styles import styles
+from simharness.results.figures.suite import write_figures
 
 
 @pytest.fixture

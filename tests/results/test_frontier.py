@@ -5,7 +5,7 @@ from suite_helpers import entry, suite_with
 
 from simharness.benchmarks.schema import Part
 from simharness.core.errors import InputError
-from simharness.results.frontier import frontier, frontier_tables
+from simharness.results.analysis.frontier import frontier, frontier_tables
 from simharness.results.summary import write_summary
 
 

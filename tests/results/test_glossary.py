@@ -6,7 +6,7 @@ import pytest
 
 from simharness.core.paths import bundled
 from simharness.results import glossary
-from simharness.results.labels import key_label, label
+from simharness.results.glossary import key_label, label
 
 ROOT = Path(__file__).parents[2]
 

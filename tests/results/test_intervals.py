@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simharness.results import intervals
-from simharness.results.intervals import bootstrap, sign_test, student, wilson
+from simharness.results.analysis import intervals
+from simharness.results.analysis.intervals import bootstrap, sign_test, student, wilson
 
 
 def test_closed_forms_equal_scipys():

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from suite_helpers import PATH, entry, planners, row_of, table
 
-from simharness.results.labels import headline
+from simharness.results.glossary import headline
 from simharness.results.suite import Published, Target
 
 

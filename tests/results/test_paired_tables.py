@@ -4,7 +4,7 @@ from scipy import stats
 from suite_helpers import PATH, entry, planners, row_of, suite_with, table
 
 from simharness.results.suite import Comparison
-from simharness.results.tables import suite_tables
+from simharness.results.summary import suite_tables
 
 ROUTES = [10.0, 20.0, 40.0, 80.0, 160.0, 320.0, 640.0, 900.0]
 RECORD, FAILED = "Won / tied / lost", "Failed / reference failed"

@@ -8,7 +8,7 @@ from scipy import stats
 
 from simharness import report
 from simharness.core.paths import bundled
-from simharness.results.intervals import stratified
+from simharness.results.analysis.intervals import stratified
 from simharness.results.leaderboard import groups, leaderboard_tables
 from simharness.results.scorecard import Flight, Scorecard, difference, read_scorecard, write_scorecard
 from simharness.worlds.courses import TRACKS

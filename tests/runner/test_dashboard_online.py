@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from wandb_server import KEY, Server
 
-from simharness.results import dashboard, read_run, wandb_session
+from simharness.results import dashboard, read_run
 
 wandb = pytest.importorskip("wandb")
 FORMAT_1 = Path(__file__).with_name("run_format_1")
@@ -55,12 +55,12 @@ def test_the_clients_own_switch_is_obeyed(server, mode):
 
 def test_without_a_login_it_is_offline(server):
     Path("NETRC").unlink()
-    assert wandb_session.mode() == "offline" and server.requests == 0
+    assert dashboard.mode() == "offline" and server.requests == 0
 
 
 @pytest.mark.parametrize("failure", [503, 403])
 def test_an_outage_loses_nothing_and_holds_up_no_later_job(server, monkeypatch, failure):
-    monkeypatch.setattr(wandb_session, "UPLOAD_TIMEOUT_S", 60 if failure == 403 else 4)
+    monkeypatch.setattr(dashboard, "UPLOAD_TIMEOUT_S", 60 if failure == 403 else 4)
     server.fails_at, server.failure = "map", failure
     failed, offline = logged("first", Path()).splitlines()
     assert failed.startswith("W&B failed (online)") and Path(offline.partition("sync ")[2]).is_dir()

@@ -11,20 +11,9 @@ import pytest
 from scipy.interpolate import RectBivariateSpline
 
 from simharness import GridField, InputError, planners
-from simharness.benchmarks import (
-    growth,
-    interpolation,
-    jobs,
-    measures,
-    network,
-    paper2d,
-    search2d,
-    search3d,
-    speed,
-    stepping,
-    training,
-)
-from simharness.benchmarks.contest import Contest, grid_planners
+from simharness.benchmarks import jobs
+from simharness.benchmarks.measures import common, growth, mapping, overhead, planning, simulator
+from simharness.benchmarks.measures.planning import Contest, grid_planners
 from simharness.benchmarks.schema import BenchConfig, Part, Suite
 from simharness.launch.app import App
 from simharness.launch.job import execute
@@ -45,7 +34,7 @@ def test_a_star_gets_the_options_of_the_planner_under_test():
 
 def test_stepping_counts_every_step_and_starts_again_after_each_crash():
     config = config_of("env=industrial", "sensor.width=16", "sensor.height=12")
-    metrics, samples, *_ = stepping.environment(config, steps=1500)
+    metrics, samples, *_ = simulator.stepping(config, steps=1500)
     assert len(samples["step"]) == 1500 and metrics["stepping/episodes"] > 3
     assert metrics["stepping/steps_hz"] == pytest.approx(1e3 / np.mean(samples["step"]))
     assert metrics["stepping/with_resets_hz"] < metrics["stepping/steps_hz"]
@@ -66,7 +55,7 @@ def test_a_contest_fails_when_only_the_peer_finds_a_path():
 def test_search2d_on_a_moving_ai_map_with_a_known_answer(tmp_path):
     (tmp_path / "open.map").write_text("type octile\nheight 9\nwidth 14\nmap\n" + ("." * 14 + "\n") * 9)
     (tmp_path / "open.scen").write_text("version 1\n0 open.map 14 9 0 0 12 5 14.07\n")
-    metrics = search2d.compare(config_of(), map="open.map", scenarios="open.scen").metrics
+    metrics = planning.search2d(config_of(), map="open.map", scenarios="open.scen").metrics
     assert metrics["search/bubblestar_path_m"] == pytest.approx(13)
     assert metrics["search/plain_astar_path_m"] == pytest.approx(7 + 5 * 2**0.5)
     assert metrics["search/plain_astar_length_ratio"] == pytest.approx(
@@ -74,11 +63,11 @@ def test_search2d_on_a_moving_ai_map_with_a_known_answer(tmp_path):
     )
     (tmp_path / "open.scen").write_text("version 1\n0 other.map 99 99 0 0 50 5 52\n")
     with pytest.raises(InputError, match="not for a map of 14 × 9"):
-        search2d.compare(config_of(), map="open.map", scenarios="open.scen")
+        planning.search2d(config_of(), map="open.map", scenarios="open.scen")
 
 
 def test_search2d_draws_pairs_that_can_be_solved():
-    result = search2d.compare(config_of(), pairs=10, refine=2)
+    result = planning.search2d(config_of(), pairs=10, refine=2)
     assert {name: len(times) for name, times in result.samples.items()} == dict.fromkeys(
         ("bubblestar", "astar", "plain_bubblestar", "plain_astar"), 10
     )
@@ -93,7 +82,7 @@ def test_a_search_alone_leaves_out_its_corridor_and_what_is_not_charged(monkeypa
         def plan(self, field, start, goal, clearance):
             return planners.Plan("success", np.array([start, goal]), np.empty((0, 3)), 1, **self.spent)
 
-    monkeypatch.setattr(measures, "time", SimpleNamespace(perf_counter=count(step=0.01).__next__))
+    monkeypatch.setattr(common, "time", SimpleNamespace(perf_counter=count(step=0.01).__next__))
     contest = Contest("ours", GridField(np.zeros((9, 9))), 0.0)
     contest.take_turns({"ours": Scripted(8, 0), "peer": Scripted(1, 3)}, np.array([[[1.0, 1], [7, 1]]]))
     metrics = contest.measurement().metrics
@@ -104,7 +93,7 @@ def test_a_search_alone_leaves_out_its_corridor_and_what_is_not_charged(monkeypa
 
 @pytest.mark.parametrize("point", [True, False])
 def test_the_papers_2d_pairs_are_solved_and_the_same_at_every_resolution(point):
-    coarse, fine = (paper2d.compare(config_of(), pairs=25, refine=refine, point=point) for refine in (1, 2))
+    coarse, fine = (planning.paper2d(config_of(), pairs=25, refine=refine, point=point) for refine in (1, 2))
     for result in (coarse, fine):
         assert (
             result.metrics["search/bubblestar_paper_solved"]
@@ -143,27 +132,27 @@ def test_a_spare_row_runs_only_when_named():
 
 
 def test_both_cameras_see_the_same(room):
-    assert speed.camera(config_of(*room), frames=4).metrics["camera/pixels_agreeing"] > 0.97
+    assert simulator.camera(config_of(*room), frames=4).metrics["camera/pixels_agreeing"] > 0.97
 
 
 def test_every_mapper_is_timed_on_every_frame(room):
     pytest.importorskip("octomap")
-    samples = speed.update(config_of(*room), frames=6).samples
+    samples = mapping.update(config_of(*room), frames=6).samples
     assert {name: len(times) for name, times in samples.items()} == {"octomap": 6, "nearest": 6, "library": 6}
 
 
 def test_search_on_a_saved_map(room, flown):
     pytest.importorskip("ompl")
-    result = search3d.compare(config_of(*room, "mapper=saved", f"mapper.path={flown}"), routes=2, repeats=1)
+    result = planning.search(config_of(*room, "mapper=saved", f"mapper.path={flown}"), routes=2, repeats=1)
     assert result.status == "success" and result.metrics["search/astar_solved"] == 2
     assert {"rrtstar", "bitstar", "plain_astar", "astar_paper", "bubblestar_paper"} < result.samples.keys()
     with pytest.raises(InputError, match="finished map"):
-        search3d.compare(config_of(*room))
+        planning.search(config_of(*room))
 
 
 @pytest.mark.slow
 def test_the_command_is_timed_from_outside(room):
-    result = speed.command(config_of(*room))
+    result = overhead.command(config_of(*room))
     assert result.status == "success"
     assert {"command/start_up_s", "command/total_s", "command/peak_memory_mb"} == result.metrics.keys()
 
@@ -171,7 +160,7 @@ def test_the_command_is_timed_from_outside(room):
 @pytest.mark.slow
 def test_the_network_is_read_three_ways_and_its_prior_is_that_of_a_run(room, tmp_path):
     config = config_of(*room, "task=map", "mapper=oren", "mapper.resolution=0.3", "task.alignment=1")
-    metrics = network.gain(config).metrics
+    metrics = mapping.network(config).metrics
     assert metrics["network/error_ratio"] < 0.9
     run = execute(replace(config, mapper=config.mapper | {"residual": False}, figures=False), tmp_path)
     assert metrics["network/prior_mae_m"] == pytest.approx(run.metrics["map/sdf_mae_m"])
@@ -195,19 +184,19 @@ def test_growth_of_search_and_optimiser(room):
 @pytest.mark.slow
 def test_training_is_measured_in_both_ways_on_the_same_frames(room):
     config = config_of(*room, "mapper=oren_paper", "mapper.rays=256", "mapper.resolution=0.4")
-    metrics, samples, *_ = training.compare(config, frames=8)
+    metrics, samples, *_ = mapping.training(config, frames=8)
     assert len(samples["torch"]) == len(samples["compiled"]) == 5
     assert metrics["training/speedup"] == pytest.approx(
         metrics["training/compiled_hz"] / metrics["training/torch_hz"]
     )
     assert 0 < metrics["training/disagreement"] < 0.05
     with pytest.raises(InputError, match="oren_paper"):
-        training.compare(config_of(*room))
+        mapping.training(config_of(*room))
 
 
 def test_interpolation_without_gradients_is_scipy_s_and_both_errors_are_of_second_order():
     coarse, fine = (
-        interpolation.compare(config_of(), obstacles=1, spacing=spacing) for spacing in (0.2, 0.1)
+        mapping.interpolation(config_of(), obstacles=1, spacing=spacing) for spacing in (0.2, 0.1)
     )
     errors = [
         [each.metrics[f"interpolation/{name}_mae_m"] for name in ("paper", "plain")]

@@ -92,7 +92,7 @@ def test_whichever_write_fails_the_run_that_was_to_be_replaced_is_whole(flown, s
 def test_a_picture_that_cannot_be_written_costs_neither_the_new_scores_nor_the_old_run(
     short, monkeypatch, capsys
 ):
-    monkeypatch.setattr("simharness.results.overview.write_overview", no_space)
+    monkeypatch.setattr("simharness.results.figures.overview.write_overview", no_space)
     arguments = [*short, "mapper=truth", "figures=true", "hydra.run.dir=out"]
     assert run.main(arguments) == 2 and "overview.png could not be written" in capsys.readouterr().err
     assert read_run("out").status == "success"

@@ -17,10 +17,10 @@ from PIL import Image, ImageColor, ImageSequence
 from simharness import export, report, run
 from simharness.results import pages, read_run
 from simharness.results.folder import FLIGHT_COLUMNS, MOVER_COLUMNS
-from simharness.results.replay import story, video
+from simharness.results.replay import display, video
 from simharness.results.replay.file import Replay, _thinned, read_replay
 from simharness.results.replay.player import players
-from simharness.results.replay.view import current
+from simharness.results.replay.video import current
 from simharness.worlds import load_world
 
 FORMAT_1 = Path(__file__).with_name("run_format_1")
@@ -115,7 +115,7 @@ def test_a_navigator_s_numbers_are_kept_and_charted(drawn):
 
 
 def test_a_navigator_s_drawings_show_until_it_clears_them(drawn, probe):
-    line, dots = story.drawings(replay := read_replay(drawn))
+    line, dots = display.drawings(replay := read_replay(drawn))
     assert line.at(1.5)[1] == pytest.approx([3, 2.5, 1.5], abs=0.11) and len(dots.at(0.5)) == 9
     before, after = probe(drawn.folder / "report.html", "set('time', 0.5)", "set('time', 1.5)")[1:]
     assert "wish" in before["key"] and count(before, line.colour) > 10 < count(after, line.colour)
@@ -130,7 +130,10 @@ def test_a_replay_from_before_drawings_opens_whole():
     with np.load(stored.folder / "replay.npz") as arrays:
         assert all(np.array_equal(getattr(replay, name), arrays[name]) for name in arrays if name != "format")
     assert (
-        len(replay.map_cells) and len(replay.routes) and not story.drawings(replay) and not len(stored.state)
+        len(replay.map_cells)
+        and len(replay.routes)
+        and not display.drawings(replay)
+        and not len(stored.state)
     )
     assert "known" in players({"old": stored}, 1e7)[0]["flights"][0]
 
@@ -174,7 +177,7 @@ def test_near_misses_are_those_that_the_metric_counts(arrived):
     gaps = np.ones(len(arrived.flight))
     gaps[[10, 11, 12, 50, -2, -1]] = 0.04, 0.01, 0.03, 0.02, 0.01, 0
     grazed.details = arrived.details | {"clearance": gaps + 0.2}
-    found = story.events(grazed, Replay(looks=np.array([0.2]), emergencies=np.array([0.3])))
+    found = display.events(grazed, Replay(looks=np.array([0.2]), emergencies=np.array([0.3])))
     assert [each.text for each in found] == [
         "near miss, 1.0 cm",
         "look",
@@ -192,8 +195,8 @@ def test_a_failed_run_opens_just_before_its_failure(crashed, probe):
     assert [opened["time"] + 1, marked["time"]] == pytest.approx([crashed.flight[-1, 0]] * 2, abs=1e-3)
     assert marked["now"].endswith("3.9 m/s · contact") and "contact" not in start["now"]
     assert opened["marks"][-1].startswith("contact at") and "sensor hits" in opened["key"]
-    assert count(opened, story.COLOURS["failure"]) > 50 and opened["overflow"] == 0
-    assert count(marked, story.COLOURS["flown"]) > 2 * count(start, story.COLOURS["flown"]) > 0
+    assert count(opened, display.COLOURS["failure"]) > 50 and opened["overflow"] == 0
+    assert count(marked, display.COLOURS["flown"]) > 2 * count(start, display.COLOURS["flown"]) > 0
     assert mapped(marked) > mapped(start) > 10 * mapped(cut) and len(start["depth"]) > 20
     assert whole["depth"] != start["depth"] and count(cut, "white") > 1.2 * count(start, "white")
 
@@ -304,7 +307,7 @@ def test_a_gif_runs_in_real_time_and_ends_at_the_contact(crashed):
     assert sum(duration for duration, _ in frames) / 1000 == pytest.approx(
         crashed.flight[-1, 0] + 1.5, abs=0.1
     )
-    red = ImageColor.getrgb(story.COLOURS["failure"])
+    red = ImageColor.getrgb(display.COLOURS["failure"])
     first, last = ((np.abs(frames[n][1][60:340] - red).max(axis=2) < 25).sum() for n in (0, -1))
     assert first == 0 and last > 50
 

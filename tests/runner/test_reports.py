@@ -14,7 +14,7 @@ from simharness import load_map, report
 from simharness.results import markup, read_run
 from simharness.results.folder import write_config
 from simharness.results.suite import Target
-from simharness.results.tables import Table, suite_tables, target_table
+from simharness.results.summary import Table, suite_tables, target_table
 
 FORMAT_1 = Path(__file__).with_name("run_format_1")
 MARKUP = "<img src=x onerror=document.title=1>&"

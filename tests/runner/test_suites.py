@@ -22,7 +22,7 @@ from simharness.benchmarks.jobs import Job, _combinations
 from simharness.core.paths import bundled
 from simharness.planners.bubblestar import BubbleStar
 from simharness.results import read_run
-from simharness.results.panels import mesh_panels
+from simharness.results.figures.illustrations import mesh_panels
 from simharness.results.suite import read_suite
 
 SUITES = sorted(path.stem for path in bundled("conf", "suite").glob("*.yaml"))

@@ -6,7 +6,7 @@ from task_helpers import experiment
 from world_helpers import box, write_obj
 
 from simharness import Field, Scan
-from simharness.results.replay import cells, file
+from simharness.results.replay import file
 from simharness.tasks import replay_log
 from simharness.tasks.map_history import MapHistory
 from simharness.tasks.replan_log import ReplanLog
@@ -78,15 +78,15 @@ def test_surface_cells_are_those_that_brute_force_finds():
         return np.linalg.norm(points - [0.3, 0.2, 0.1], axis=1) - 1
 
     corners, every = np.array([[-2.0] * 3, [2] * 3]), np.indices((41,) * 3).reshape(3, -1).T - 20
-    size, found = cells.surface_cells(ball, corners, 0.1)
+    size, found = file.surface_cells(ball, corners, 0.1)
     assert size == 0.1 and set(map(tuple, found)) == set(map(tuple, every[np.abs(ball(every * 0.1)) < 0.052]))
-    size, found = cells.surface_cells(ball, corners, 0.1, most=300)
+    size, found = file.surface_cells(ball, corners, 0.1, most=300)
     assert 200 < len(found) <= 300 and np.abs(ball(found * size)).max() < 0.6 * size
 
 
 def test_too_long_a_history_is_merged(monkeypatch):
-    monkeypatch.setattr(cells, "MAX_CELLS", 40)
+    monkeypatch.setattr(file, "MAX_CELLS", 40)
     line = np.outer(np.arange(100), [1, 0, 0])
-    size, few, spans = cells.merged(0.1, line, line[:, :1] + np.array([0.0, 5]))
+    size, few, spans = file.merged(0.1, line, line[:, :1] + np.array([0.0, 5]))
     assert 25 < len(few) <= 40 and (spans.min(), spans.max()) == (0, 104)
     np.testing.assert_allclose(few[:, 0] * size, spans[:, 0] * 0.1, atol=size)

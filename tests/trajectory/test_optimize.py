@@ -3,7 +3,7 @@ import pytest
 from planning_scenes import assert_flyable
 
 from simharness import InfeasibleError, InputError
-from simharness.benchmarks.retiming import least_time, length_and_curvature
+from simharness.benchmarks.measures.retiming import least_time, length_and_curvature
 from simharness.trajectory import Trajectory, create, optimize, optimize_route
 from simharness.trajectory.minco.solver import Fit
 from simharness.trajectory.paper import solver as paper

@@ -12,10 +12,10 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
+from simharness.results.figures.styles import styles
 from simharness.results.folder import Run
-from simharness.results.replay import story
+from simharness.results.replay import display
 from simharness.results.replay.file import FILE, MAP_KINDS, Replay, read_replay
-from simharness.results.styles import styles
 
 log = logging.getLogger(__name__)
 
@@ -27,19 +27,19 @@ TICKS = 65_000  # the map's times are shares of the flight, in 16 bits
 ROUTE_KEYS = dict.fromkeys(("name", "path", "units", "up", "start", "goal", "via"))
 ROUTE_KEYS |= {"layout": 0, "route": 0, "clutter": 1.0}  # as an older run, which lacks them, flew
 _LOOK = {
-    "colours": story.COLOURS,
-    "shades": story.SHADES,
-    "inFront": story.MAP_IN_FRONT,
-    "mapRamp": story.blended(story.MAP_RAMP, np.linspace(0, 1, 32)).round().tolist(),
-    "worldRamp": story.blended(story.WORLD_RAMP, np.linspace(0, 1, 32)).round().tolist(),
-    "depthRamp": ", ".join("rgb({} {} {})".format(*colour) for colour in story.DEPTH_RAMP),
-    "rampM": story.RAMP_M,
+    "colours": display.COLOURS,
+    "shades": display.SHADES,
+    "inFront": display.MAP_IN_FRONT,
+    "mapRamp": display.blended(display.MAP_RAMP, np.linspace(0, 1, 32)).round().tolist(),
+    "worldRamp": display.blended(display.WORLD_RAMP, np.linspace(0, 1, 32)).round().tolist(),
+    "depthRamp": ", ".join("rgb({} {} {})".format(*colour) for colour in display.DEPTH_RAMP),
+    "rampM": display.RAMP_M,
 }
 
 
 def players(runs: dict[str, Run], most_bytes: float) -> list[dict[str, Any]]:
     """One for each route. Every vehicle flies, and what it knew is added run by run while there is room."""
-    colours = [style.colour for style in styles(len(runs))] if len(runs) > 1 else [story.COLOURS["flown"]]
+    colours = [style.colour for style in styles(len(runs))] if len(runs) > 1 else [display.COLOURS["flown"]]
     colour_of, found, waiting = dict(zip(runs, colours, strict=True)), [], []
     for names in _by_route(runs)[:MAX_ROUTES]:
         origin = runs[names[0]].flight[0, 1:4].round().tolist()
@@ -88,13 +88,13 @@ def _add_known(run: Run, player: dict[str, Any], flight: dict[str, Any], room: f
 
 def _flight(run: Run, origin: list[float]) -> dict[str, Any]:
     """Positions are taken from `origin`, since single precision cannot hold UTM coordinates."""
-    times, movers = run.flight[:, 0], story.capsules(run)
+    times, movers = run.flight[:, 0], display.capsules(run)
     columns = [
         times,
         run.flight[:, 1:4] - origin,
-        story.headings(run),
-        story.speeds(run),
-        story.cut_heights(run) - origin[2],
+        display.headings(run),
+        display.speeds(run),
+        display.cut_heights(run) - origin[2],
     ]
     track = np.column_stack([*columns, (movers[..., :3] - origin).reshape(len(times), -1)])
     stride = max(TRACK_STRIDE, track.size // TRACK_NUMBERS + 1)
@@ -103,13 +103,13 @@ def _flight(run: Run, origin: list[float]) -> dict[str, Any]:
         "width": track.shape[1],
         "movers": movers[0, :, 3:].tolist(),
         "traffic": zlib.crc32(movers[0].round(3).tobytes()),  # where they all began
-        "radius": story.radius(run),
+        "radius": display.radius(run),
         "events": _events(run, Replay()),
     }
 
 
 def _events(run: Run, replay: Replay) -> list[dict[str, Any]]:
-    return [event._asdict() for event in story.events(run, replay)]
+    return [event._asdict() for event in display.events(run, replay)]
 
 
 def _world(replay: Replay, origin: list[float]) -> dict[str, Any]:
@@ -133,7 +133,7 @@ def _known(run: Run, replay: Replay, origin: list[float]) -> dict[str, Any]:
     known["drawings"] = [
         each._asdict()
         | {"starts": _packed(each.starts, "f4"), "rows": _packed(each.rows - [0, *origin], "f4")}
-        for each in story.drawings(replay)
+        for each in display.drawings(replay)
     ]
     reaches = {each.get("max_range") for each in run.setting("rig", [])} or {run.setting("sensor.max_range")}
     farthest = f"{reaches.pop()} m" if len(reaches) == 1 else "each one's range"
@@ -156,7 +156,7 @@ def _atlas(replay: Replay) -> dict[str, Any]:
         .reshape(-1, ATLAS_COLUMNS * pitch_x)
     )
     for quality in (85, 60, 30):  # noise compresses badly
-        story.depth_picture(sheet).save(file := io.BytesIO(), "JPEG", quality=quality)
+        display.depth_picture(sheet).save(file := io.BytesIO(), "JPEG", quality=quality)
         if file.tell() < 700_000:
             break
     url = "data:image/jpeg;base64," + base64.b64encode(file.getvalue()).decode()
