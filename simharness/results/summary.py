@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from simharness.core.registry import guess
@@ -47,17 +47,43 @@ NOTE = (
 )
 
 
+class _Tables(NamedTuple):
+    """All the tables of a suite."""
+
+    parts: dict[str, list[Table]]
+    targets: Table
+    failures: Table
+    scores: list[Table]
+
+    def listed(self, scores_first: bool) -> list[tuple[str | None, Table]]:
+        """List the tables that are shown, each with its part, or with None if it is of the whole suite.
+
+        A document gives the scores first, and the terminal gives them last, where they stay in view.
+        """
+        scores: list[tuple[str | None, Table]] = [(None, table) for table in self.scores]
+        rest: list[tuple[str | None, Table]] = [
+            (part, table) for part, tables in self.parts.items() for table in tables
+        ]
+        rest += [(None, table) for table in (self.targets, self.failures) if table.rows]
+        return scores + rest if scores_first else rest + scores
+
+
+def _tables(suite: SuiteResults) -> _Tables:
+    parts = {part: part_tables(suite, part) for part in suite.parts}
+    scores = leaderboard_tables(suite.read_scorecards())
+    return _Tables(parts, target_table(suite), failure_table(suite), scores)
+
+
 def write_summary(suite: SuiteResults) -> list[Path]:
     """Write results.csv, tables.md, tables.tex, figures/ and report.html. Returns the figures."""
-    folder, whole = suite.folder, _context(suite, suite.entries)
-    parts = {part: list(map(_worded, part_tables(suite, part))) for part in suite.parts}
-    shown = [metric for each in parts.values() for table in each for metric in table.metrics]
+    folder, whole, tables = suite.folder, _context(suite, suite.entries), _tables(suite)
+    shown = [metric for each in tables.parts.values() for table in each for metric in table.metrics]
     defined = definitions([*shown, *(metric for part in suite.parts.values() for metric in part.charts)])
-    targets = target_table(suite)
-    scores = leaderboard_tables(suite.read_scorecards())
-    captioned = [(table, whole) for table in scores]
-    captioned += [(table, _context(suite, suite.of(part))) for part, each in parts.items() for table in each]
-    captioned += [(table, whole) for table in (targets, failure_table(suite), defined) if table.rows]
+    captioned = [
+        (_worded(table), whole if part is None else _context(suite, suite.of(part)))
+        for part, table in tables.listed(scores_first=True)
+    ]
+    captioned += [(defined, whole)] if defined.rows else []
     found = [table for table, _ in captioned]
     write_text(folder / "results.csv", markup.as_csv(result_rows(suite)))
     heading = f"# {markup.markdown_text(suite.name)}\n\n{markup.markdown_text(suite.description)}\n"
@@ -72,9 +98,9 @@ def write_summary(suite: SuiteResults) -> list[Path]:
         "suite.html",
         suite=suite,
         note=NOTE,
-        scores=scores,
-        targets=targets,
-        parts=[(parts[part], figures[part]) for part in suite.parts],
+        scores=tables.scores,
+        targets=tables.targets,
+        parts=[(list(map(_worded, tables.parts[part])), figures[part]) for part in suite.parts],
         definitions=defined,
         context=whole,
         links=[quote(_relative(page, folder)) if page.is_file() else None for page in pages],
@@ -83,12 +109,12 @@ def write_summary(suite: SuiteResults) -> list[Path]:
     return [path for paths in figures.values() for path in paths]
 
 
-def _worded(table: markup.Table) -> markup.Table:
+def _worded(table: Table) -> Table:
     """With words in place of the keys of the config, for readers who have not seen it."""
     return table._replace(header=[*map(key_label, table.header[: table.keys]), *table.header[table.keys :]])
 
 
-def _labels(suite: SuiteResults, found: list[markup.Table]) -> list[str]:
+def _labels(suite: SuiteResults, found: list[Table]) -> list[str]:
     """For LaTeX: made of the titles, so that a table keeps its own when others are added."""
     names = [re.sub(r"[^a-z0-9]+", "-", f"{suite.name} {table.title}".lower()).strip("-") for table in found]
     return [f"tab:{name}" + f"-{at}" * (name in names[:at]) for at, name in enumerate(names)]
@@ -139,9 +165,7 @@ def _machine(provenance: dict[str, Any]) -> str:
 
 def suite_tables(suite: SuiteResults) -> list[Table]:
     """Each part's tables, then the targets, the failures and the scores if there are any."""
-    tables = [table for part in suite.parts for table in part_tables(suite, part)]
-    tables += [table for table in (target_table(suite), failure_table(suite)) if table.rows]
-    return tables + leaderboard_tables(suite.read_scorecards())
+    return [table for _, table in _tables(suite).listed(scores_first=False)]
 
 
 def part_tables(suite: SuiteResults, part: str) -> list[Table]:
