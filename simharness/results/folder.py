@@ -264,7 +264,11 @@ def read_run(folder: str | Path) -> Run:
     if not (folder / RESULT).is_file():
         cause = f"not a finished run: it has no {RESULT}" if folder.is_dir() else "no such folder"
         raise InputError(f"{folder}: {cause}")
-    content = read_json(folder / RESULT)
+    return _as_run(folder, read_json(folder / RESULT))
+
+
+def _as_run(folder: Path, content: dict[str, Any]) -> Run:
+    """Build the run of a folder from the content of its result.json."""
     try:
         metrics, samples = finite_metrics(content["metrics"]), content.get("samples", {})
         return Run(
@@ -286,12 +290,21 @@ def is_final(folder: Path) -> bool:
     There is cause if it was refused as bad input, since the file or the extra may be there by now; if it was
     stopped from outside; or if one of its files could not be written.
     """
-    return is_finished(folder) and not any(map(read_run(folder).provenance.get, SETBACKS))
+    content = _finished_result(folder)
+    return content is not None and not any(map(_as_run(folder, content).provenance.get, SETBACKS))
 
 
 def is_finished(folder: Path) -> bool:
     """Whether the folder holds a run that went to its end, well or badly."""
-    return (folder / RESULT).is_file() and read_json(folder / RESULT).get("status") != "interrupted"
+    return _finished_result(folder) is not None
+
+
+def _finished_result(folder: Path) -> dict[str, Any] | None:
+    """Return the content of result.json, or None if there is none or the run was interrupted."""
+    if not (folder / RESULT).is_file():
+        return None
+    content = read_json(folder / RESULT)
+    return None if content.get("status") == "interrupted" else content
 
 
 def _read_config(path: Path) -> dict[str, Any]:
