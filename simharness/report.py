@@ -25,6 +25,17 @@ __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Compare runs, rebuild a suite's tables or rank scorecards, as `python -m simharness.report` does.
+
+    Args:
+        argv: The paths and flags, or None for the arguments of the process.
+
+    Returns:
+        The exit status: 0 if the report was written, 2 for bad input, and 130 after Ctrl-C.
+
+    Raises:
+        SystemExit: After `--help`, or if the arguments cannot be parsed.
+    """
     parser = argparse.ArgumentParser("python -m simharness.report", description=__doc__.partition(":")[0])
     parser.add_argument(
         "folders",
@@ -78,6 +89,7 @@ def _command(folders: list[Path], output: Path | None) -> None:
 
 
 def _scorecards_in(path: Path) -> list[Path]:
+    """List the scorecards that a path stands for: a suite's, those in a folder without runs, or itself."""
     if (path / MANIFEST).is_file():
         return [file for name in read_suite(path).scorecards if (file := path / name).is_file()]
     if path.is_dir() and not (path / RESULT).exists() and not any(path.glob(f"*/{RESULT}")):
@@ -95,6 +107,7 @@ def _rank(paths: list[Path], scorecards: list[list[Path]], output: Path) -> None
 
 
 def _runs_in(folder: Path) -> list[Run]:
+    """Read the runs of a suite, a sweep or a run folder. A suite's summary is also rebuilt and printed."""
     if (folder / MANIFEST).is_file():
         suite = read_suite(folder)
         write_summary(suite)

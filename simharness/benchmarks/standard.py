@@ -1,7 +1,8 @@
 """The standard benchmark's frozen protocol, and the scorecards of a suite that flew its courses.
 
-The protocol is the hash of each flight's settings and world, the length of its shortest way, and the result
-of one scripted flight, which shows a change in the physics, the sensor or the random numbers.
+For each flight, the protocol holds the hashes of its settings and its world, and the length of its shortest
+path. It also holds the result of one scripted flight, which shows a change in the physics, the sensor or the
+random numbers.
 """
 
 import hashlib
@@ -24,7 +25,7 @@ from simharness.launch.identity import experiment_settings
 from simharness.launch.overrides import key_of
 from simharness.launch.schema import CourseConfig, RunConfig
 from simharness.navigation.check import ARRIVAL_M
-from simharness.results.folder import FORMAT, SETBACKS, Run, read_json, write_text
+from simharness.results.folder import FORMAT, RETRY_FLAGS, Run, read_json, write_text
 from simharness.results.scorecard import SCORECARD, Flight, Scorecard, write_scorecard
 from simharness.results.suite import NOT_RUN, SuiteResults
 from simharness.sim.config import Disturbances, SensorConfig
@@ -36,14 +37,17 @@ from simharness.worlds.difficulty import shortest_length
 VERSION = 1
 PROTOCOL = "standard.json"
 METHOD_KEYS = "navigator", "mapper", "planner", "optimizer", "unknown", "imports", "threads"
-"""The settings that an entrant chooses. All others are the protocol's."""
+"""The settings that belong to the method under test. All others are fixed by the protocol."""
 PRIOR_MAPS = "truth", "saved", "mesh"  # mappers that know the world beforehand
 AT_REST_MPS = 1.0  # giving up at a higher speed would be a way to dodge a collision
 PROBE_TOLERANCE = 1e-4
 
 
 def write_protocol(path: Path, jobs: list[Job]) -> None:
-    """Freeze the flights of these jobs. It takes minutes, since every world is generated and searched."""
+    """Freeze the flights of these `jobs` as a protocol, in the JSON file at `path`.
+
+    It takes minutes, since every world is generated and searched.
+    """
     flights = []
     for config in (job.config for job in jobs if is_a_course(job.config)):
         world, entry = config.env.course.world(), {"settings": _flight_hash(config)}
@@ -57,7 +61,12 @@ def write_protocol(path: Path, jobs: list[Job]) -> None:
 
 
 def probe() -> list[float]:
-    """Fly a fixed second in field conditions, and return where it ends and what the camera then shows."""
+    """Fly a scripted second in field conditions, to fingerprint the simulator.
+
+    Returns:
+        Eight numbers: the true and the estimated final positions in metres, then the mean depth of the last
+        image as a share of the sensor's range, and the share of its pixels that have no data.
+    """
     sensor, disturbances = under("field", SensorConfig(), Disturbances())
     world = Course("moving", 5, 0).world()
     with Pilot(world, sensor, disturbances=disturbances, physics="pybullet") as pilot:
@@ -78,27 +87,27 @@ def write_scorecards(suite: SuiteResults, jobs: list[Job], label: str | None) ->
     Returns:
         The files written: scorecard.json, or one for each of several methods in scorecards/.
     """
-    entrants = defaultdict(list)
+    by_method = defaultdict(list)
     for job, entry in zip(jobs, suite.entries, strict=True):
         if is_a_course(job.config) and not job.measure:
-            entrants[_digest(_options(job.config))].append((job, entry.run))
-    if not entrants:
+            by_method[_digest(_options(job.config))].append((job, entry.run))
+    if not by_method:
         return []
     protocol, paths = read_json(bundled("assets", PROTOCOL)), []
     is_unchanged = np.allclose(probe(), protocol["simulator"], rtol=0, atol=PROBE_TOLERANCE)
-    for digest, flown in entrants.items():
-        name = _name(flown[0][0], label, len(entrants) > 1)
+    for digest, flown in by_method.items():
+        name = _name(flown[0][0], label, len(by_method) > 1)
         card = _scorecard(name, flown, protocol, suite.overrides, is_unchanged)
         stem = re.sub(r"[^A-Za-z0-9.]+", "_", name).strip("._")[:60]
         paths.append(
-            suite.folder / (f"scorecards/{stem}-{digest[:6]}.json" if len(entrants) > 1 else SCORECARD)
+            suite.folder / (f"scorecards/{stem}-{digest[:6]}.json" if len(by_method) > 1 else SCORECARD)
         )
         write_scorecard(paths[-1], card)
     return paths
 
 
 def least_time(length: float, v_max: float, a_max: float) -> float:
-    """The seconds from rest to rest along a line of `length` metres, within limits in m/s and m/s²."""
+    """Return the least seconds from rest to rest over `length` m, within `v_max` m/s and `a_max` m/s²."""
     return length / v_max + v_max / a_max if length > v_max**2 / a_max else 2 * math.sqrt(length / a_max)
 
 
@@ -109,6 +118,7 @@ def _scorecard(
     overrides: list[str],
     is_unchanged: bool,
 ) -> Scorecard:
+    """Build one method's scorecard. With any deviation, its benchmark's hash is not the protocol's."""
     flights = [_flight(job.config, run, protocol["flights"]) for job, run in flown]
     deviations = _deviations(flown, protocol["flights"], overrides)
     deviations += ["the simulator or a library has changed, since a fixed flight ends elsewhere"] * (
@@ -131,6 +141,7 @@ def _scorecard(
 
 
 def _flight(config: RunConfig, run: Run, frozen: dict[str, Any]) -> Flight:
+    """Score one flight. Its shortest path is the protocol's, unless its settings or its world differ."""
     course, digest = config.env.course, _flight_hash(config)
     known = frozen.get(course.name, {})
     is_frozen = known.get("settings") == digest and run.provenance.get("world") in (None, known["world"])
@@ -142,14 +153,17 @@ def _flight(config: RunConfig, run: Run, frozen: dict[str, Any]) -> Flight:
 
 
 def _is_safe(run: Run) -> bool:
-    """A run that hung is a timeout too, but it leaves no flight."""
+    """Return whether a flight arrived, ran out of time, or gave up at rest.
+
+    A run that hung has the status `timeout` too, but it leaves no flight and does not count as safe.
+    """
     if run.status in ("no_path", "goal_blocked"):
         return len(run.flight) < 2 or math.dist(*run.flight[-2:, 1:4]) * CONTROL_HZ < AT_REST_MPS
     return run.status == "success" or (run.status == "timeout" and "flight/duration_s" in run.metrics)
 
 
 def _deviations(flown: list[tuple[Job, Run]], frozen: dict[str, Any], overrides: list[str]) -> list[str]:
-    """Each way in which these runs are not whole tracks of the protocol, in words."""
+    """Describe each way in which these runs are not whole tracks of the protocol."""
     names = [job.config.env.course.name for job, _ in flown]
     tracks = {job.config.env.track for job, _ in flown}
     scored = [
@@ -170,7 +184,7 @@ def _deviations(flown: list[tuple[Job, Run]], frozen: dict[str, Any], overrides:
             run.provenance.get("world") not in (None, known["world"]) for _, run, known in scored
         ),
         "not finished": sum(
-            run.status in (NOT_RUN, "interrupted") or any(map(run.provenance.get, SETBACKS))
+            run.status in (NOT_RUN, "interrupted") or any(map(run.provenance.get, RETRY_FLAGS))
             for _, run in flown
         ),
     }
@@ -183,22 +197,24 @@ def _deviations(flown: list[tuple[Job, Run]], frozen: dict[str, Any], overrides:
 
 
 def is_a_course(config: RunConfig) -> bool:
-    """Whether a run is a navigator's flight through one of the benchmark's courses."""
+    """Return whether the run with this `config` is a navigator's flight through a course of the benchmark."""
     return isinstance(config.env, CourseConfig) and config.task.name == "navigate"
 
 
 def _options(config: RunConfig) -> dict[str, Any]:
+    """Return the settings of the method under test, without the stages that it does not use."""
     unused = methods.unused(config.task.name, config.navigator)
     return {key: value for key, value in asdict(config).items() if key in METHOD_KEYS and key not in unused}
 
 
 def _flight_hash(config: RunConfig) -> str:
+    """Hash the settings that the protocol fixes."""
     ignored = *METHOD_KEYS, "record"
     return _digest({key: value for key, value in experiment_settings(config).items() if key not in ignored})
 
 
 def _name(job: Job, label: str | None, is_one_of_several: bool) -> str:
-    """Such as `primitives`, or `replanning + oren + bubblestar`."""
+    """Name a method for its scorecard, as in `primitives` or `replanning + oren + bubblestar`."""
     if label and not is_one_of_several:
         return label
     stages = Run(Path(), asdict(job.config), "").methods
@@ -213,6 +229,7 @@ def _name(job: Job, label: str | None, is_one_of_several: bool) -> str:
 
 
 def _distinct(provenances: Iterable[dict[str, Any]], key: str) -> list[Any]:
+    """List the different values of a key, in order of appearance. They need not be hashable."""
     values = [each[key] for each in provenances if each.get(key) is not None]
     return [value for index, value in enumerate(values) if value not in values[:index]]
 

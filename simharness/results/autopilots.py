@@ -14,16 +14,29 @@ from simharness.trajectory.piecewise import TERMS, with_knots
 from simharness.trajectory.refit import refitted, without_instants
 from simharness.trajectory.verify import peaks
 
-STANDING_M = 0.07  # from the hull to the nearest surface
+STANDING_M = 0.07  # with its hull this near to a surface, the vehicle counts as standing on it
 MAX_COORDINATE_M = 20_000.0
 
-MOST_PIECES = 31  # its 4,096 bytes, at 132 a piece
+MOST_PIECES = 31  # a Crazyflie has 4,096 bytes for a trajectory, and a piece takes 132
 TOLERANCE_M = 0.05
-OVER_LIMITS = 1.05  # of the limit, or of the original's peak where that is higher
+OVER_LIMITS = 1.05  # the refit may reach this multiple of a limit, or of the original's peak if higher
 
 
 def export_mission(path: Path, run: Run, origin: Origin) -> list[str]:
-    """Write the legs that follow the true flight within its true clearance. Returns notes for the user."""
+    """Write a QGroundControl mission whose straight legs follow the true flight within its true clearance.
+
+    Args:
+        path: The `.plan` file to write.
+        run: A run whose flight succeeded.
+        origin: Where the world frame lies on the Earth.
+
+    Returns:
+        Notes for the user.
+
+    Raises:
+        InputError: If the flight did not succeed or lies over 20 km from the world's origin, or if it starts
+            in the air and goes down to z = 0, so that the height of its home is not known.
+    """
     flown, gaps = run.flight[:, 1:4], run.details["clearance"]
     if run.status != "success" or len(flown) < 2 or len(gaps) != len(flown):
         raise InputError(f"{run.folder}: a mission is made of a flight that succeeded, and this is none")
@@ -34,8 +47,8 @@ def export_mission(path: Path, run: Run, origin: Origin) -> list[str]:
     clearance, radius = run.setting("limits.clearance", 0.35), run.setting("vehicle.radius", 0.2)
     takes_off, lands = (gaps[[0, -1]] < radius + STANDING_M).tolist()
     home_z = flown[0, 2] - gaps[0] if takes_off else 0.0
-    room = np.minimum(gaps, KeepOut.of_rows(run.details["keep_out"]).distance(flown)) - clearance
-    aloft = np.flatnonzero(room >= 0)
+    margin = np.minimum(gaps, KeepOut.of_rows(run.details["keep_out"]).distance(flown)) - clearance
+    aloft = np.flatnonzero(margin >= 0)
     first, last = (
         aloft[0] if takes_off and len(aloft) else 0,
         aloft[-1] if lands and len(aloft) else len(flown) - 1,
@@ -46,27 +59,37 @@ def export_mission(path: Path, run: Run, origin: Origin) -> list[str]:
         )
         for left, dwell, yaw in run.details["stops"].tolist()
     }
-    flown, room = flown[first : last + 1], room[first : last + 1]
+    flown, margin = flown[first : last + 1], margin[first : last + 1]
     if flown[:, 2].min() <= home_z and not takes_off:
         raise InputError(
             f"{run.folder}: the flight starts in the air and goes below z = 0, so its home is not known"
         )
-    rows = straight_legs(flown, room, list(stops))
+    rows = straight_legs(flown, margin, list(stops))
     at_corners = {rows.index(row): stop for row, stop in stops.items()}
     write_plan(path, flown[rows], at_corners, origin, float(home_z), run.setting("limits.v_max", 4.0), lands)
     notes = [f"{len(rows)} waypoints"]
     notes += ["it takes off from z = 0 under the start, through space that was not flown"] * (not takes_off)
-    if room.min() < 0:
+    if margin.min() < 0:
         notes.append(
-            f"the flight itself came {-room.min():.2f} m inside the clearance, and so do the legs there"
+            f"the flight itself came {-margin.min():.2f} m inside the clearance, and so do the legs there"
         )
     return notes
 
 
 def export_crazyflie(path: Path, run: Run, tolerance_m: float = TOLERANCE_M) -> list[str]:
-    """Write Crazyswarm's CSV, and return notes for the user.
+    """Refit a run's trajectory to the 31 pieces that a Crazyflie holds, verify it again, and write it.
 
-    Raises InputError if 31 pieces cannot keep within `tolerance_m` of the trajectory, or keep to its limits.
+    Args:
+        path: The CSV file to write, in Crazyswarm's layout.
+        run: A run that stored its trajectory.
+        tolerance_m: How far the refit may be from the trajectory, in metres.
+
+    Returns:
+        Notes for the user.
+
+    Raises:
+        InputError: If the refit is beyond the tolerance, passes the limits on speed or acceleration, or could
+            touch an obstacle.
     """
     flight = without_instants(Trajectory(run.details["coefficients"], run.details["durations"]))
     fitted = refitted(flight, MOST_PIECES)
@@ -76,13 +99,13 @@ def export_crazyflie(path: Path, run: Run, tolerance_m: float = TOLERANCE_M) -> 
     found = (
         f"within {1e3 * error:.2f} mm of the trajectory, at up to {speed:.2f} m/s and {acceleration:.2f} m/s²"
     )
-    room = run.metrics.get("plan/min_clearance_m", np.inf) - error - run.setting("vehicle.radius", 0.0)
+    margin = run.metrics.get("plan/min_clearance_m", np.inf) - error - run.setting("vehicle.radius", 0.0)
     faults = {
         f"--tolerance is {tolerance_m:g} m": error > tolerance_m,
         "that passes its limits": (
             [speed, acceleration] > OVER_LIMITS * np.maximum(limits, _peaks(flight)[1:])
         ).any(),
-        "it could then touch an obstacle": room <= 0 < room + error,
+        "it could then touch an obstacle": margin <= 0 < margin + error,
     }
     for fault in filter(faults.get, faults):
         raise InputError(
@@ -97,7 +120,7 @@ def export_crazyflie(path: Path, run: Run, tolerance_m: float = TOLERANCE_M) -> 
         initial=0
     )
     notes = [f"{len(fitted.durations)} pieces, {found}", f"yaw within {np.degrees(off):.1f}°"]
-    return notes + [f"the hull stays {room:.2f} m or more from the world"] * bool(0 < room < np.inf)
+    return notes + [f"the hull stays {margin:.2f} m or more from the world"] * bool(0 < margin < np.inf)
 
 
 def _difference(first: Trajectory, second: Trajectory) -> Trajectory:
@@ -109,7 +132,7 @@ def _difference(first: Trajectory, second: Trajectory) -> Trajectory:
 
 
 def _peaks(flight: Trajectory) -> np.ndarray:
-    """Bounds, at every instant, on its distance from the origin, its speed and its acceleration."""
+    """Bound the distance from the origin, the speed and the acceleration, over every instant."""
     flight = without_instants(flight)
     in_unit_time = flight.coefficients * (flight.durations[:, None] ** np.arange(TERMS))[..., None]
     return np.asarray(peaks(in_unit_time, flight.durations, np.zeros(flight.dim))[:, :3].max(axis=0))

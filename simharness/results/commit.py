@@ -1,4 +1,4 @@
-"""Which commit this copy is. The build runs this file too, so it imports only the standard library."""
+"""Finding the commit of this copy. The build runs this file too, so it imports only the standard library."""
 
 import subprocess
 from pathlib import Path
@@ -7,7 +7,11 @@ STAMP = "COMMIT"  # a file in the built package
 
 
 def commit_of(package: Path) -> str | None:
-    """Git is asked in a simharness checkout only: an installed copy may lie inside some other repository."""
+    """Return the commit of the `package` in this folder, or None if it is not known.
+
+    It ends in `-dirty` if files had been edited. A built package has it in a file. Git is asked only in a
+    simharness checkout, because an installed copy may lie inside some other repository.
+    """
     if (package / STAMP).is_file():
         return (package / STAMP).read_text("ascii")
     if not (package.parent / ".git").exists():

@@ -26,7 +26,7 @@ from simharness.core.errors import import_extra
 from simharness.results.analysis.means import Row, means
 from simharness.results.figures.charts import time_series
 from simharness.results.figures.scene import Scene
-from simharness.results.folder import FILES, Run, spelt
+from simharness.results.folder import FILES, Run, json_safe
 from simharness.results.glossary import label, with_coverage
 from simharness.results.replay.video import write_video
 from simharness.results.scorecard import Scorecard
@@ -37,22 +37,35 @@ from simharness.worlds.courses import TRACKS
 MAX_STEPS = 300  # per time series
 
 Fill = Callable[[Any, Any], list[Path]]
-"""Given the `wandb` module and the open run. Returns the files that it logged as artifacts."""
+"""Logs content, given the `wandb` module and the open run. Returns the files that it logged as artifacts."""
 
-UPLOAD_TIMEOUT_S = 60.0  # and as long again as the files take on a slow line
+UPLOAD_TIMEOUT_S = 60.0  # plus the time that the files take on a slow line
 SLOW_BYTES_PER_S = 250e3
 OUTAGE_FILE = ".wandb-outage"
 OUTAGE_S = 900.0  # for this long after a failure, the other jobs of a sweep or suite do not wait again
 
 
 def log_run(run: Run, scene: Scene | None, shared: Path | None = None, **destination: str | None) -> str:
-    """One W&B run. `destination` is project, entity and group. Returns a line to tell the user."""
-    identity = {"name": run.title, "job_type": run.setting("task.name"), "config": spelt(run.config)}
+    """Log a run's metrics, time series, pictures and files as one W&B run.
+
+    Args:
+        run: The run, whose folder is already written.
+        scene: The scene of its figures. Without one, no point cloud or video is logged.
+        shared: The folder of its sweep or suite, if it has one.
+        **destination: W&B's `project`, `entity` and `group`.
+
+    Returns:
+        What to tell the user. A failure of W&B is reported there and not raised.
+    """
+    identity = {"name": run.title, "job_type": run.setting("task.name"), "config": json_safe(run.config)}
     return publish(run.folder, shared, partial(_fill_run, run, scene), **identity, **destination)
 
 
 def log_suite(suite: SuiteResults, figures: list[Path], **destination: str | None) -> str:
-    """A further run in the suite's group, with its tables and comparison charts."""
+    """Log the tables of a `suite` and its PNG `figures` as a further W&B run in the suite's group.
+
+    `destination` and the result are as for `log_run`.
+    """
     identity = {
         "name": f"{suite.name} summary",
         "job_type": "summary",
@@ -93,7 +106,7 @@ def _fill_run(run: Run, scene: Scene | None, wandb: Any, logged: Any) -> list[Pa
 
 
 def _point_cloud(run: Run, scene: Scene) -> Array:
-    """Rows of x y z r g b: the surface shaded by height, the corridor's equators, and both paths."""
+    """Return rows of x y z r g b: the surface shaded by height, the corridor's equators, and both paths."""
     surface = scene.vertices[:: len(scene.vertices) // 60_000 + 1]
     rise = np.clip((surface[:, 2:] - scene.box[0, 2]) / np.ptp(scene.box[:, 2]), 0, 1)
     angles = np.linspace(0, 2 * np.pi, 40)
@@ -152,7 +165,7 @@ def _bar_name(row: Row) -> str:
 
 
 def mode() -> str:
-    """What the client's environment and settings files ask, but never online without a login."""
+    """Return the mode that W&B's environment and settings ask for, but never `online` without a login."""
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     wandb = import_extra("wandb", "wandb")
     settings = wandb.setup(wandb.Settings(silent=True)).settings  # if not silent, a login asks the server
@@ -163,7 +176,18 @@ def mode() -> str:
 
 
 def publish(folder: Path, shared: Path | None, fill: Fill, **identity: Any) -> str:
-    """Returns what to tell the user. `shared` is the folder of the sweep or suite."""
+    """Write one W&B run and upload it. If it cannot be uploaded, it is left in the folder for `wandb sync`.
+
+    Args:
+        folder: Where W&B keeps its files.
+        shared: The folder of the sweep or suite, or None. An outage is noted there, so that other jobs do not
+            wait for it too.
+        fill: Logs the content.
+        **identity: Arguments of `wandb.init`, such as the name and the project.
+
+    Returns:
+        What to tell the user.
+    """
     # An id of its own, or a WANDB_RUN_ID in the environment would merge the jobs of a sweep.
     identity |= {"id": os.urandom(6).hex(), "dir": str(folder.resolve())}
     lines = []
@@ -199,7 +223,7 @@ def _had_outage(shared: Path) -> bool:
 
 
 def _write(fill: Fill, identity: dict[str, Any], portable: bool) -> Path:
-    """The folder of an offline run."""
+    """Write an offline W&B run, and return its folder. A `portable` one still syncs after being moved."""
     wandb = import_extra("wandb", "wandb")
     settings = {"silent": True, "console": "off", "disable_git": True}
     # The experiment is over, and system statistics of the upload would only mislead.
@@ -220,7 +244,7 @@ def _write(fill: Fill, identity: dict[str, Any], portable: bool) -> Path:
 
 
 def _upload(written: Path) -> str:
-    """If it fails, `written` is removed."""
+    """Sync an offline run in a process with a time limit. If that fails, the folder `written` is removed."""
     size = sum(file.stat().st_size for file in written.rglob("*") if file.is_file())
     seconds, log = UPLOAD_TIMEOUT_S + size / SLOW_BYTES_PER_S, written / "sync.log"
     apart = {

@@ -1,4 +1,4 @@
-"""The data files of a run folder, format 1."""
+"""Reading and writing the data files of a run folder, in format 1."""
 
 import csv
 import json
@@ -23,7 +23,7 @@ from simharness.tasks.outcome import Outcome
 
 FORMAT = 1
 RESULT = "result.json"
-SETBACKS = ("refused", "stopped", "unwritten")  # keys of the provenance
+RETRY_FLAGS = ("refused", "stopped", "unwritten")  # keys of the provenance that make resuming repeat a run
 FILES = (
     *(RESULT, "config.yaml", "flight.csv", "corridor.csv", "movers.csv", "details.npz"),
     *("map.npz", "replay.npz", "overview.png", "report.html", "traceback.txt"),
@@ -71,60 +71,82 @@ DETAIL_SHAPES: dict[str, tuple[int, ...]] = {  # of one row
 
 @dataclass
 class Run:
-    """A run folder. Its arrays are read when first used, and have no rows if the run made none."""
+    """The results of one run, as `read_run` finds them in its folder.
+
+    The arrays are read when they are first used, and have no rows if the run made none. A damaged file raises
+    `InputError` then. Positions are in metres in the world frame, and times in seconds.
+    """
 
     folder: Path
+    """The run's folder."""
     config: dict[str, Any]
+    """Every setting of the run, as the nested dictionaries of config.yaml."""
     status: str
+    """How the run ended, such as `success` or `collision`. docs/tasks.md lists the statuses."""
     message: str = ""
+    """The reason for the status, if it is not `success`."""
     metrics: dict[str, float] = field(default_factory=dict)
+    """The metrics by name, which docs/metrics.md defines. One that does not apply is absent."""
     provenance: dict[str, Any] = field(default_factory=dict)
+    """What the run was made with: the version, the commit, the packages, the machine and the hashes of your
+    files.
+    """
     samples: dict[str, list[float]] = field(default_factory=dict)
-    """The single values behind a benchmark's medians, by series."""
+    """For a side-by-side measurement, the single timings behind its medians, in milliseconds by series."""
     cause: str | None = None
-    """Why the flight failed, as a key of `CAUSES`."""
+    """Why the flight failed, such as `seen_too_late` or `stuck`, or None if no cause is known."""
     failed_at_s: float | None = None
-    """When, on the clock of flight.csv."""
+    """When the flight failed, in seconds on the clock of `flight`, or None if no cause is known."""
 
     @cached_property
     def flight(self) -> Array:
-        """(K, 13), in `FLIGHT_COLUMNS`."""
+        """The flight at 120 Hz, (K, 13).
+
+        A row holds the time, the true position, and the reference's position, velocity and acceleration.
+        """
         return _read_csv(self.folder / "flight.csv", FLIGHT_COLUMNS)
 
     @cached_property
     def state(self) -> Array:
-        """(K, 15), in `STATE_COLUMNS`: the estimate, then the true attitude."""
+        """The state estimate and the true attitude, (K, 15).
+
+        A row holds the time, the estimated position, quaternion and velocity, and then the true quaternion.
+        Quaternions are x, y, z, w.
+        """
         return _read_csv(self.folder / "state.csv", STATE_COLUMNS)
 
     @cached_property
     def log(self) -> dict[str, Array]:
-        """The numbers that the navigator logged, by name: rows of the time and the value."""
+        """The numbers that the navigator logged, by name. Each array has rows of the time and the value."""
         return _read_log(self.folder / "log.csv")
 
     @cached_property
     def corridor(self) -> Array:
-        """(M, 4): centre and radius."""
+        """The corridor's balls, (M, 4): the centre, and the radius with the clearance already taken off."""
         return _read_csv(self.folder / "corridor.csv", CORRIDOR_COLUMNS)
 
     @cached_property
     def movers(self) -> Array:
-        """(K × M, 7), in `MOVER_COLUMNS`."""
+        """The M moving obstacles at each of K times, (K × M, 7).
+
+        A row holds the time, the obstacle's number, its centre, its radius and the length of its axis.
+        """
         return _read_csv(self.folder / "movers.csv", MOVER_COLUMNS)
 
     @cached_property
     def waypoints(self) -> list[dict[str, str]]:
-        """A row for each, in `WAYPOINT_COLUMNS`, as text. A cell that does not apply is empty."""
+        """The rows of waypoints.csv, as text by the column's name. A cell that does not apply is empty."""
         path = self.folder / "waypoints.csv"
         return list(csv.DictReader(read_text(path).splitlines())) if path.exists() else []
 
     @cached_property
     def details(self) -> dict[str, Array]:
-        """The arrays named in `DETAIL_SHAPES`."""
+        """The arrays of details.npz by name, such as `path` and `clearance`. docs/results.md lists them."""
         return _read_details(self.folder / "details.npz")
 
     @property
     def verdict(self) -> str:
-        """The status, and any near misses, speeding or other lapses, which no summary should hide."""
+        """The status, with any near misses, speeding, skipped waypoints or time in a keep-out zone."""
         misses = round(self.metrics.get("flight/near_misses", 0))
         remarks = [f"with {misses} near miss{'es' * (misses > 1)}"] * bool(misses)
         remarks += ["over the speed limit"] * (self.is_over_limits and self.status != "over_limits")
@@ -135,7 +157,7 @@ class Run:
 
     @property
     def explanation(self) -> str:
-        """Such as "the vehicle was stuck, from 12.3 s". Empty unless a cause is known."""
+        """The cause of a failure in words, such as "the vehicle was stuck, from 12.3 s", or else empty."""
         if self.cause is None or self.failed_at_s is None:
             return ""
         since = "from" if self.cause in ("stuck", "wandering") else "at"
@@ -143,7 +165,7 @@ class Run:
 
     @cached_property
     def is_over_limits(self) -> bool:
-        """Whether `task.rules=strict` ended the flight, or would have."""
+        """Whether `task.rules=strict` ended the flight for exceeding the speed limit, or would have done."""
         speed, limit = self.metrics.get("flight/sustained_speed_mps"), self.setting("limits.v_max")
         if speed is None and self.metrics.get("flight/over_speed_s") and len(self.flight):
             speed = sustained_speed(self.flight)  # of a run from before that metric
@@ -151,19 +173,35 @@ class Run:
         return self.status == "over_limits" or (is_known and is_over_limit(speed or 0.0, limit))
 
     def setting(self, key: str, default: Any = None) -> Any:
-        """A value of the config, by dotted key."""
+        """Look up one value of the config.
+
+        Args:
+            key: A dotted key, such as `limits.v_max`.
+            default: What to return if the key is missing or null.
+
+        Returns:
+            The value, or `default`.
+        """
         value: Any = self.config
         for part in key.split("."):
             value = value.get(part) if isinstance(value, dict) else None
         return default if value is None else value
 
     def stage(self, group: str) -> str:
-        """The name of the mapper, planner and so on. A config that lacks a stage ran with its default."""
+        """Name the method that was configured for one stage.
+
+        Args:
+            group: The stage, such as `mapper`, `planner` or `navigator`.
+
+        Returns:
+            The method's name. A config that lacks the stage ran with its default, whose name is returned. If
+            there is no default, the name is `?`.
+        """
         return str(self.setting(f"{group}.name", DEFAULT_STAGES.get(group, "?")))
 
     @property
     def methods(self) -> dict[str, str]:
-        """The name of each stage that the task uses."""
+        """The name of the method at each stage that the run's task used, by stage."""
         flown = ["mapper", "planner", "optimizer", "controller"]
         groups = {
             "map": ["mapper"],
@@ -177,7 +215,7 @@ class Run:
 
     @property
     def title(self) -> str:
-        """Such as "oren + bubblestar in forest"."""
+        """A short description, such as "oren + bubblestar in forest", or the name of the measurement."""
         place = Path(str(self.setting("env.path") or self.setting("env.name", "?"))).name
         if track := self.setting("env.track"):
             place = f"{track}-{self.setting('env.level')}-{self.setting('env.layout')}"
@@ -186,25 +224,31 @@ class Run:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write `text` to `path` as UTF-8. The file is replaced whole or not at all."""
     with atomic_path(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
 
 
 def write_json(path: Path, content: Any) -> None:
+    """Write `content` to `path` as JSON. It must hold no inf or nan."""
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
-def spelt(setting: Any) -> Any:
-    """Nested settings with each inf and nan as text, since JSON has neither."""
+def json_safe(setting: Any) -> Any:
+    """Return a nested `setting` with each inf and nan as text, since JSON has neither."""
     if isinstance(setting, dict):
-        return {key: spelt(value) for key, value in setting.items()}
+        return {key: json_safe(value) for key, value in setting.items()}
     if isinstance(setting, list):
-        return [spelt(value) for value in setting]
+        return [json_safe(value) for value in setting]
     return str(setting) if isinstance(setting, float) and not math.isfinite(setting) else setting
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """One of our JSON files, its format checked."""
+    """Read one of our JSON files from `path`.
+
+    Raises:
+        InputError: If it cannot be read, is not JSON, or lacks the format number of this version.
+    """
     try:
         content = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -219,11 +263,12 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def write_config(folder: Path, config: dict[str, Any]) -> None:
+    """Write a `config` as the config.yaml of a run's `folder`."""
     write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
 
 def write_arrays(folder: Path, outcome: Outcome) -> None:
-    """The CSV files and details.npz, as far as the run got."""
+    """Write the arrays and the logs of an `outcome` into a run's `folder`, as far as the run got."""
     for name, rows, header in (
         ("flight.csv", outcome.flight, FLIGHT_COLUMNS),
         ("state.csv", outcome.state, STATE_COLUMNS),
@@ -246,12 +291,12 @@ def write_arrays(folder: Path, outcome: Outcome) -> None:
 
 
 def finite_metrics(metrics: dict[str, Any]) -> dict[str, float]:
-    """Plain numbers. A metric that has no value is left out."""
+    """Return the `metrics` as plain Python numbers, without those that are inf or nan."""
     return {name: np.asarray(value).item() for name, value in metrics.items() if math.isfinite(value)}
 
 
 def write_result(run: Run) -> None:
-    """The last file to be written: a folder that has it is complete."""
+    """Write the result.json of a `run`. It must be the last file, since a folder that has it is complete."""
     content = {name: getattr(run, name) for name in ("status", "message", "provenance", "metrics")}
     samples = {"samples": run.samples} if run.samples else {}
     failure = {"cause": run.cause, "failed_at_s": run.failed_at_s} if run.cause else {}
@@ -259,7 +304,23 @@ def write_result(run: Run) -> None:
 
 
 def read_run(folder: str | Path) -> Run:
-    """Open a finished run."""
+    """Open the folder of a finished run.
+
+    Args:
+        folder: The run's folder, which is the `hydra.run.dir` of the run command.
+
+    Returns:
+        The run, whatever its status.
+
+    Raises:
+        InputError: If the folder has no result.json, or that file or config.yaml is damaged, or the format is
+            one that this version does not read.
+
+    Example:
+        run = read_run("runs/first")
+        print(run.status, run.metrics["flight/tracking_rmse_m"])
+        times, positions = run.flight[:, 0], run.flight[:, 1:4]
+    """
     folder = Path(folder)
     if not (folder / RESULT).is_file():
         cause = f"not a finished run: it has no {RESULT}" if folder.is_dir() else "no such folder"
@@ -285,17 +346,17 @@ def _as_run(folder: Path, content: dict[str, Any]) -> Run:
 
 
 def is_final(folder: Path) -> bool:
-    """Whether the folder holds a finished run that resuming has no cause to try again.
+    """Return whether a `folder` holds a finished run that resuming should not repeat.
 
-    There is cause if it was refused as bad input, since the file or the extra may be there by now; if it was
-    stopped from outside; or if one of its files could not be written.
+    A run is repeated if it was refused as bad input, since the missing file or extra may be there by now. It
+    is also repeated if it was stopped from outside, or if one of its files could not be written.
     """
     content = _finished_result(folder)
-    return content is not None and not any(map(_as_run(folder, content).provenance.get, SETBACKS))
+    return content is not None and not any(map(_as_run(folder, content).provenance.get, RETRY_FLAGS))
 
 
 def is_finished(folder: Path) -> bool:
-    """Whether the folder holds a run that went to its end, well or badly."""
+    """Return whether a `folder` holds a run that went to its end, with or without success."""
     return _finished_result(folder) is not None
 
 

@@ -64,6 +64,8 @@ KNOWN_ERROR = "map/sdf_mae_known_m"
 
 
 class Metric(NamedTuple):
+    """A metric's entry in the glossary."""
+
     title: str
     unit: str
     better: str
@@ -71,6 +73,7 @@ class Metric(NamedTuple):
     definition: str
     """Empty for a metric that the glossary lacks."""
     group: str
+    """The heading under which it is listed."""
 
     @property
     def label(self) -> str:
@@ -80,7 +83,7 @@ class Metric(NamedTuple):
 
 @cache
 def metrics() -> dict[str, Metric]:
-    """All of the glossary, by name or by pattern."""
+    """Return the whole glossary, by each metric's name or by a pattern in which `{x}` stands for any text."""
     text = Path(__file__).with_name("metrics.yaml").read_text("utf-8")
     groups = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     return {
@@ -90,25 +93,28 @@ def metrics() -> dict[str, Metric]:
 
 @cache
 def metric(name: str) -> Metric:
-    """One that is not listed is spelt out from its name: x/peer_ms is "Peer (ms)"."""
+    """Look up the metric with this `name`.
+
+    One that is not listed gets a title and a unit from its name, so that `x/peer_ms` is headed "Peer (ms)".
+    """
     if name in metrics():
         return metrics()[name]
     for pattern, found in metrics().items():
         if "{x}" in pattern and (match := re.fullmatch(pattern.replace("{x}", "(.+)"), name)):
-            title, unit = _spelt(match[1], has_unit=pattern.endswith("{x}"))
+            title, unit = _title_and_unit(match[1], has_unit=pattern.endswith("{x}"))
             filled = {key: getattr(found, key).replace("{x}", title) for key in ("title", "definition")}
             return found._replace(**filled, unit=found.unit or unit)
-    return Metric(*_spelt(name.rpartition("/")[2], has_unit=True), "", "", OTHER)
+    return Metric(*_title_and_unit(name.rpartition("/")[2], has_unit=True), "", "", OTHER)
 
 
-def _spelt(name: str, has_unit: bool) -> tuple[str, str]:
+def _title_and_unit(name: str, has_unit: bool) -> tuple[str, str]:
     words = name.split("_")
     unit = UNITS[words.pop()] if has_unit and len(words) > 1 and words[-1] in UNITS else ""
     return " ".join(NAMES.get(word, word) for word in words), unit
 
 
 def grouped(names: Iterable[str]) -> dict[str, list[str]]:
-    """These metrics' names by group, with the groups and the names in the glossary's order."""
+    """Sort the `names` of some metrics into their groups. Groups and names come in the glossary's order."""
     ranks = {name: rank for rank, name in enumerate(metrics())}
     groups: dict[str, list[str]] = {each.group: [] for each in metrics().values()} | {OTHER: []}
     for name in sorted(dict.fromkeys(names), key=lambda name: ranks.get(name, len(ranks))):
@@ -117,7 +123,7 @@ def grouped(names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def definitions(names: Iterable[str], title: str = "Definitions") -> Table:
-    """A table with a row for each of these metrics that the glossary defines."""
+    """Make a table with this `title` that defines those of the metrics in `names` that the glossary has."""
     found = [(name, metric(name)) for members in grouped(names).values() for name in members]
     rows = [
         [each.label, name, each.better or ABSENT, each.definition] for name, each in found if each.definition
@@ -126,7 +132,7 @@ def definitions(names: Iterable[str], title: str = "Definitions") -> Table:
 
 
 def manual_page() -> str:
-    """The text of docs/metrics.md, in Markdown."""
+    """Return the text of docs/metrics.md."""
     tables = (definitions(members, group) for group, members in grouped(metrics()).items())
     return "\n".join([PREFACE, *map(as_markdown, tables)])
 
@@ -136,17 +142,20 @@ if __name__ == "__main__":
 
 
 def higher_is_better(name: str) -> bool | None:
-    """None where neither is better, as with the number of bubbles."""
+    """Return whether more of the metric with this `name` is better, or None if neither way is."""
     return {"higher": True, "lower": False}.get(metric(name).better)
 
 
 def headline(runs: list[Run]) -> list[str]:
-    """The main metrics that any of the runs has."""
+    """List the main metrics that any of the `runs` has."""
     return [name for name in with_coverage(HEADLINE, runs) if any(name in run.metrics for run in runs)]
 
 
 def with_coverage(metrics: Iterable[str], runs: Iterable[Run]) -> list[str]:
-    """An SDF error means little alone if some map has gaps: its coverage and its error where known follow."""
+    """Return the `metrics`, with two more after the first SDF error if any of the `runs` has gaps in its map.
+
+    The error alone then means little, so the map's coverage and its error where it is known follow.
+    """
     metrics = list(metrics)
     errors = [index for index, name in enumerate(metrics) if name.startswith("map/sdf_mae")]
     if errors and any(run.metrics.get(COVERAGE, 1) < 1 for run in runs):
@@ -156,17 +165,17 @@ def with_coverage(metrics: Iterable[str], runs: Iterable[Run]) -> list[str]:
 
 
 def label(name: str) -> str:
-    """A metric's column heading."""
+    """Return the column heading of the metric with this `name`."""
     return metric(name).label
 
 
 def key_label(key: str) -> str:
-    """The same for a key that a suite varies: sensor.rate_hz is "Sensor rate (Hz)"."""
+    """Return the column heading of a `key` that a suite varies, such as "Sensor rate (Hz)"."""
     return KEYS.get(key) or metric(key.removeprefix("measure.").replace(".", "_").replace("/", "_")).label
 
 
 def number(value: float, like: float | None = None) -> str:
-    """Three significant digits and no exponent; or with as many decimals as `like` gets."""
+    """Format a `value` with no exponent, to three significant digits or to the decimals that `like` gets."""
     if not math.isfinite(value) or (like is None and float(value).is_integer()):
         return f"{value:,.0f}"
     scale = abs(value if like is None else like)

@@ -31,7 +31,7 @@ HOW_PAIRED = (
 
 
 def leaderboard_tables(cards: list[Scorecard]) -> list[Table]:
-    """The tables of each group of scorecards that flew the same flights, the comparable group first."""
+    """List the tables of each of the `groups` of some `cards`, with the comparable groups first."""
     tables = []
     for group in groups(cards):
         benchmark = group[0].benchmark
@@ -51,7 +51,10 @@ def leaderboard_tables(cards: list[Scorecard]) -> list[Table]:
 
 
 def groups(cards: list[Scorecard]) -> list[list[Scorecard]]:
-    """Scorecards that may stand in one table, each group by falling score. Equal names get a number."""
+    """Split `cards` into groups that may stand in one table, with the comparable groups first.
+
+    Each group is sorted by falling score. A name that has occurred before gets a number.
+    """
     found: list[list[Scorecard]] = []
     seen = Counter[str]()
     for card in cards:
@@ -67,13 +70,14 @@ def groups(cards: list[Scorecard]) -> list[list[Scorecard]]:
 
 
 def _belong(one: Scorecard, other: Scorecard) -> bool:
+    """Return whether two scorecards may stand in one table."""
     if one.comparable != other.comparable or (one.comparable and one.benchmark != other.benchmark):
         return False
     return bool(shared_tracks(one, other)) or (one.comparable and not {*one.tracks} & {*other.tracks})
 
 
 def ranking(cards: list[Scorecard]) -> Table:
-    """A row for each of a group's scorecards, with its score in each track."""
+    """Tabulate a group's `cards`, each with its overall score and its score in each track."""
     rows = []
     for card in cards:
         scores = {track: card.figures(track)["score"] for track in card.tracks}
@@ -86,7 +90,7 @@ def ranking(cards: list[Scorecard]) -> Table:
 
 
 def by_track(cards: list[Scorecard]) -> Table:
-    """A row for each track and each scorecard that entered it."""
+    """Tabulate the figures of each track, for each of the `cards` that entered it."""
     formats = ".1f", ".2f", ".2f", ".2f"
     rows = [
         [track, card.name, *map(_cell, card.figures(track).values(), formats)]
@@ -100,7 +104,7 @@ def by_track(cards: list[Scorecard]) -> Table:
 
 
 def failures(cards: list[Scorecard]) -> Table:
-    """How many of each scorecard's flights failed by each cause, or with each status that has none."""
+    """Count the failed flights of each of the `cards` by cause, or by status where there is no cause."""
     counts = [Counter(one.cause or one.status for one in card.flights if not one.arrival_s) for card in cards]
     causes = [cause for cause, _ in sum(counts, Counter[str]()).most_common()]
     rows = [[cause.replace("_", " "), *(str(count[cause]) for count in counts)] for cause in causes]
@@ -108,7 +112,7 @@ def failures(cards: list[Scorecard]) -> Table:
 
 
 def verdicts(cards: list[Scorecard]) -> Table:
-    """A row for each two scorecards that share a track, with the one that leads there first."""
+    """Tabulate the paired lead for each two of the `cards` that share a track, with the leader first."""
     rows = []
     for pair in combinations(cards, 2):
         if tracks := shared_tracks(*pair):
@@ -130,7 +134,7 @@ def _cell(found: Estimate | None, spec: str) -> str:
 
 
 def levels_figure(cards: list[Scorecard]) -> Figure:
-    """Each method's arrival rate against the level, with a panel for each track."""
+    """Draw the arrival rate of each of the `cards` against the level, with a panel for each track."""
     figure, lines = Figure((12, 3.1), layout="constrained"), {}
     for axes, track in zip(figure.subplots(1, len(TRACKS), sharey=True), TRACKS, strict=True):
         for index, card in enumerate(cards):
@@ -154,7 +158,10 @@ def levels_figure(cards: list[Scorecard]) -> Figure:
 
 
 def write_leaderboard(path: Path, cards: list[Scorecard]) -> None:
-    """Write the leaderboard as its suffix says: a page, Markdown, LaTeX, CSV, or the figure as PNG or PDF.
+    """Write the leaderboard of some `cards` to `path`.
+
+    The suffix chooses a page, Markdown, LaTeX, a CSV of every flight, or the figure as PNG or PDF. The figure
+    shows only the first group.
 
     Raises:
         InputError: For any other suffix.

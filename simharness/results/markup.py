@@ -1,4 +1,4 @@
-"""Tables as CSV, Markdown and LaTeX. In each, what a user typed stays text."""
+"""Tables as CSV, Markdown and LaTeX. Each escapes what a user typed, so that it stays plain text."""
 
 import csv
 import io
@@ -36,20 +36,23 @@ LATEX = {
 
 
 class Table(NamedTuple):
+    """A table whose cells are plain text, ready for any of the formats."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
     text_columns: int
     """How many columns, from the left, hold words rather than numbers."""
     notes: tuple[str, ...] = ()
+    """Remarks to print below it."""
     metrics: tuple[str, ...] = ()
-    """The names of those that it shows."""
+    """The names of the metrics that it shows."""
     keys: int = 0
     """How many of the headings, from the left, are keys that the suite varies."""
 
 
 def as_csv(rows: list[dict[str, Any]]) -> str:
-    """One column for every key; a row that lacks it leaves the cell empty."""
+    """Return `rows` as CSV text with a column for every key. A row that lacks a key leaves its cell empty."""
     columns = list(dict.fromkeys(key for row in rows for key in row))
     text = io.StringIO()
     lines = [columns, *([row.get(column, "") for column in columns] for row in rows)]
@@ -58,6 +61,7 @@ def as_csv(rows: list[dict[str, Any]]) -> str:
 
 
 def _not_a_formula(cell: Any) -> Any:
+    """Put a quote before text that a spreadsheet would run as a formula."""
     if not isinstance(cell, str):
         return cell
     cell = _one_line(cell)
@@ -67,12 +71,15 @@ def _not_a_formula(cell: Any) -> Any:
 
 
 def markdown_text(text: str) -> str:
+    """Return `text` on one line, with Markdown's and HTML's special characters escaped."""
     # An underscore inside a word is plain already, and escaping it would clutter every name.
     special = r"[\\`*|\[\]~$&]|(?<![^\W_])_|_(?![^\W_])"
     return re.sub(special, r"\\\g<0>", _one_line(text)).replace("<", "&lt;").replace(">", "&gt;")
 
 
 def as_markdown(table: Table) -> str:
+    """Return a `table` as Markdown, with its title as a heading and its notes below."""
+
     def line(cells: Iterable[str]) -> str:
         return "| " + " | ".join(cells) + " |"
 
@@ -83,11 +90,12 @@ def as_markdown(table: Table) -> str:
 
 
 def latex_text(text: str) -> str:
+    """Return `text` on one line, with LaTeX's special characters escaped."""
     return "".join(LATEX.get(character, character) for character in _one_line(text))
 
 
 def as_latex(table: Table, label: str = "", context: str = "") -> str:
-    """Floats for the whole width of a page, which need no package.
+    """Return a `table` as LaTeX floats that span the width of a page and need no package.
 
     A float cannot break across pages, so a long table becomes several. The first gets the `label`, and each
     caption ends with the sentences of `context`.
@@ -105,16 +113,19 @@ def as_latex(table: Table, label: str = "", context: str = "") -> str:
 
 
 def _columns(table: Table) -> list[str]:
-    """Each as wide as its cells need, so that the headings wrap. If that is too wide, the cells wrap too."""
+    """Make each column as wide as its cells need, so that only the headings wrap.
+
+    If that is too wide for the page, the cells wrap too.
+    """
     columns = list(zip(table.header, *table.rows, strict=True))
     words = [max(len(word) for cell in column for word in cell.split() or [""]) for column in columns]
     whole = [min(max(map(len, column[1:]), default=0), WIDEST_CELL) for column in columns]
     least, wanted = np.add(words, 0.5), np.maximum(words, whole) + 0.5
-    room = LINE_CHARACTERS - GAP_CHARACTERS * len(columns)
-    share = np.clip((room - least.sum()) / max((wanted - least).sum(), 1), 0, 1)
+    available = LINE_CHARACTERS - GAP_CHARACTERS * len(columns)
+    share = np.clip((available - least.sum()) / max((wanted - least).sum(), 1), 0, 1)
     widths = least + share * (wanted - least)
-    headings = np.maximum([len(heading) / 2 for heading in table.header], widths)  # on two lines, given room
-    widths = headings if headings.sum() <= room else widths * min(room / widths.sum(), 1)
+    headings = np.maximum([len(heading) / 2 for heading in table.header], widths)  # two lines, if that fits
+    widths = headings if headings.sum() <= available else widths * min(available / widths.sum(), 1)
     return [rf"p{{{width / LINE_CHARACTERS:.3f}\textwidth}}" for width in widths]
 
 

@@ -22,6 +22,7 @@ MAX_BYTES = 14_700_000  # with the player's script, under 15 MB
 
 
 def write_run_page(path: Path, run: Run, scene: Scene) -> None:
+    """Write the interactive report of a `run` to `path`, with a 3D view and slices of its `scene`."""
     _render_with_replay(
         path,
         "run.html",
@@ -37,7 +38,7 @@ def write_run_page(path: Path, run: Run, scene: Scene) -> None:
 
 
 def write_comparison(path: Path, runs: dict[str, Run]) -> None:
-    """Runs side by side, under the names given."""
+    """Write a page to `path` that sets `runs` side by side, each under its key as a name."""
     settings = {name: flattened(run.config) for name, run in runs.items()}
     for name, run in runs.items():
         settings[name] |= {f"{stage}.name": run.stage(stage) for stage in DEFAULT_STAGES}
@@ -64,12 +65,16 @@ def write_comparison(path: Path, runs: dict[str, Run]) -> None:
 
 
 def comparison_notes(runs: Iterable[Run]) -> list[str]:
+    """Return the warnings that a reader needs before comparing these `runs`."""
     runs = list(runs)
     return differing_conditions(runs) + caveats([(str(run.setting("planner.name")), run) for run in runs])
 
 
 def _best(name: str, runs: Iterable[Run]) -> str | None:
-    """The best value as it is printed, among the runs that succeeded: a crash has the shortest flight."""
+    """Return the best value as it is printed, or None if there is no better way or all values print alike.
+
+    Only successful runs count, or a crash would have the shortest flight.
+    """
     values = [run.metrics[name] for run in runs if run.status == "success" and name in run.metrics]
     if (is_higher := higher_is_better(name)) is None or len(set(map(number, values))) < 2:
         return None
@@ -77,7 +82,7 @@ def _best(name: str, runs: Iterable[Run]) -> str | None:
 
 
 def flattened(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested settings under dotted keys."""
+    """Return a nested `config` as one dictionary of dotted keys, each beginning with `prefix`."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
         flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
@@ -85,12 +90,13 @@ def flattened(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _render_with_replay(path: Path, template: str, flown: dict[str, Run], **context: Any) -> None:
-    """The replay gets the room that the rest of the page leaves."""
+    """Write a page with a replay, which may take as many bytes as the rest of the page leaves."""
     rest = _environment().get_template(template).render(players=[], **context)
     render(path, template, players=players(flown, MAX_BYTES - len(rest.encode(errors="replace"))), **context)
 
 
 def render(path: Path, template: str, **context: Any) -> None:
+    """Fill the `template` of this name with the values in `context`, and write it to `path`."""
     write_text(path, _environment().get_template(template).render(**context))
 
 

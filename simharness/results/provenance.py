@@ -1,4 +1,4 @@
-"""What a result was made with."""
+"""The record of what a result was made with: the code, the libraries and the machine."""
 
 import hashlib
 import platform
@@ -22,6 +22,11 @@ PACKAGES = (
 
 
 def provenance(threads: int, concurrent_jobs: int = 1) -> dict[str, Any]:
+    """Return the provenance of a run that ends now, for its result.json.
+
+    `threads` is the run's number of threads, and `concurrent_jobs` the most jobs that ran at once, itself
+    included.
+    """
     return {
         "version": __version__,
         "commit": _commit(),
@@ -44,7 +49,7 @@ def _commit() -> str | None:
 
 @cache
 def _algorithms() -> str:
-    """A hash of the source and the weights of the built-in methods, which tells where a commit cannot."""
+    """Hash the source and the weights of the built-in methods, which shows a change where a commit cannot."""
     packages = "core", "mappers", "planners", "trajectory", "navigation", "bridge"
     files = (file for name in packages for kind in ("*.py", "*.npz") for file in (PACKAGE / name).rglob(kind))
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:16]

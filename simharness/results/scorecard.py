@@ -17,7 +17,7 @@ import numpy as np
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
 from simharness.results.analysis.intervals import Interval, stratified, student, wilson
-from simharness.results.folder import FORMAT, read_json, spelt, write_text
+from simharness.results.folder import FORMAT, json_safe, read_json, write_text
 from simharness.worlds.courses import TRACKS
 
 SCORECARD = "scorecard.json"
@@ -39,12 +39,16 @@ class Flight:
     level: int
     layout: int
     hash: str
-    """Of its settings, less the method's. Flights of two scorecards are a pair if they share it."""
+    """A hash of its settings other than the method's. Flights of two scorecards are a pair if they share it.
+    """
     status: str
     safe: bool
     """Whether it arrived, ran out of time, or gave up at rest."""
     lower_bound_s: float
+    """The time from rest to rest along a straight line as long as its shortest path, less the arrival radius.
+    """
     arrival_s: float | None = None
+    """When it arrived, or None if it did not succeed."""
     cause: str | None = None
     failed_at_s: float | None = None
 
@@ -57,47 +61,53 @@ class Flight:
 
     @property
     def efficiency(self) -> float:
-        """From 0 to 1. The rules tolerate a little speeding, and the cap keeps that from paying."""
+        """The lower bound over the time taken, or 0 without an arrival.
+
+        The rules tolerate a little speeding, and a cap keeps that from raising it above 1.
+        """
         return min(self.lower_bound_s / self.arrival_s, 1.0) if self.arrival_s else 0.0
 
 
 @dataclass
 class Scorecard:
-    """One method's result."""
+    """One method's result on the standard benchmark."""
 
     method: dict[str, Any]
-    """Its `name`, its `options`, its `source_hash` and the hashes of its `files`."""
+    """The method's `name`, its `options`, its `source_hash` and the hashes of its `files`."""
     benchmark: dict[str, Any]
-    """Its `name`, `version` and `hash`."""
+    """The benchmark's `name`, `version` and `hash`."""
     deviations: list[str]
     """Each way in which the flights departed from the frozen protocol."""
     machine: dict[str, Any]
+    """The versions of the software, and the computer that flew the flights."""
     flights: list[Flight]
 
     @property
     def name(self) -> str:
+        """The method's name."""
         return str(self.method["name"])
 
     @property
     def comparable(self) -> bool:
+        """Whether the flights kept to the frozen protocol."""
         return not self.deviations
 
     @property
     def tracks(self) -> list[str]:
-        """Those that it entered."""
+        """The tracks in which it has flights."""
         return [track for track in TRACKS if self.of(track)]
 
     def of(self, track: str) -> list[Flight]:
-        """A track's flights, in an order that pairs them with another scorecard's."""
+        """List the flights of a `track`, in an order that pairs them with another scorecard's."""
         return sorted((flight for flight in self.flights if flight.track == track), key=lambda one: one.hash)
 
     @property
     def score(self) -> Estimate:
-        """From 0 to 100."""
+        """The overall score, from 0 to 100."""
         return _clipped(_mean([_influences(self.of(track)) for track in self.tracks], len(TRACKS)))
 
     def figures(self, track: str) -> dict[str, Estimate | None]:
-        """An entered track's `score`, `arrivals`, `collisions` and `time_over_bound`.
+        """Return the `score`, `arrivals`, `collisions` and `time_over_bound` of a `track` that it entered.
 
         The last is a geometric mean over the flights that arrived, and None if there are none.
         """
@@ -115,20 +125,26 @@ class Scorecard:
 
 
 def shared_tracks(one: Scorecard, other: Scorecard) -> list[str]:
-    """The tracks that both entered, or none unless they had the same flights in each of those."""
+    """List the tracks that both `one` and the `other` entered, if they had the same flights in all of those.
+
+    The list is empty if any of those flights differ, or the benchmark's versions do.
+    """
     both = [track for track in one.tracks if other.of(track)]
     hashes = [[flight.hash for track in both for flight in card.of(track)] for card in (one, other)]
     return both if hashes[0] == hashes[1] and one.benchmark["version"] == other.benchmark["version"] else []
 
 
 def difference(one: Scorecard, other: Scorecard, tracks: Iterable[str]) -> Estimate:
-    """By how many points `one` leads, as a mean over some `shared_tracks`. The flights are paired."""
+    """Estimate by how many points `one` leads the `other`, as a mean over some of their shared `tracks`.
+
+    The flights are paired, so the tracks must come from `shared_tracks`.
+    """
     gaps = [_influences(one.of(track)) - _influences(other.of(track)) for track in tracks]
     return _mean(gaps, len(gaps))
 
 
 def _influences(flights: list[Flight]) -> Array:
-    """A value for each flight, whose mean is the track's score and whose spread is that of the score.
+    """Return a value for each flight. Their mean is the track's score, and their spread gives its error.
 
     This is the delta method for a product of two means.
     """
@@ -137,6 +153,7 @@ def _influences(flights: list[Flight]) -> Array:
 
 
 def _mean(tracks: list[Array], count: int) -> Estimate:
+    """Estimate the mean over `count` tracks from each entered track's values. The other tracks count as 0."""
     shares = [values / count for values in tracks]
     return Estimate(float(sum(values.mean() for values in shares)), stratified(shares))
 
@@ -152,7 +169,7 @@ def _rate(flights: list[Flight], status: str) -> Estimate:
 
 
 def write_scorecard(path: Path, card: Scorecard) -> None:
-    """Write it as JSON, with each flight on one line."""
+    """Write a `card` to `path` as JSON, with each flight on one line."""
 
     def entries(name: str, found: Estimate | None) -> dict[str, Any]:
         values = found and {name: found.value, f"{name}_interval": found.interval}
@@ -168,16 +185,16 @@ def write_scorecard(path: Path, card: Scorecard) -> None:
     }
     content = {"format": FORMAT, **entries("score", card.score), "comparable": card.comparable}
     content |= {key: getattr(card, key) for key in ("deviations", "benchmark", "method", "machine")}
-    head = json.dumps(spelt(content | {"tracks": tracks}), indent=2, allow_nan=False).removesuffix("\n}")
+    head = json.dumps(json_safe(content | {"tracks": tracks}), indent=2, allow_nan=False).removesuffix("\n}")
     rows = ({key: value for key, value in asdict(one).items() if value is not None} for one in card.flights)
     write_text(path, head + ',\n  "flights": [\n    ' + ",\n    ".join(map(json.dumps, rows)) + "\n  ]\n}\n")
 
 
 def read_scorecard(path: str | Path) -> Scorecard:
-    """Open a scorecard.
+    """Open the scorecard at `path`.
 
     Raises:
-        InputError: If it is no scorecard, or its score is not that of its flights.
+        InputError: If it is not a scorecard, or its score is not the one that its flights give.
     """
     content = read_json(Path(path))
     try:

@@ -75,7 +75,11 @@ def _tables(suite: SuiteResults) -> _Tables:
 
 
 def write_summary(suite: SuiteResults) -> list[Path]:
-    """Write results.csv, tables.md, tables.tex, figures/ and report.html. Returns the figures."""
+    """Write results.csv, tables.md, tables.tex, figures/ and report.html into the folder of a `suite`.
+
+    Returns:
+        The paths of the figures' PNG files.
+    """
     folder, whole, tables = suite.folder, _context(suite, suite.entries), _tables(suite)
     shown = [metric for each in tables.parts.values() for table in each for metric in table.metrics]
     defined = definitions([*shown, *(metric for part in suite.parts.values() for metric in part.charts)])
@@ -110,18 +114,18 @@ def write_summary(suite: SuiteResults) -> list[Path]:
 
 
 def _worded(table: Table) -> Table:
-    """With words in place of the keys of the config, for readers who have not seen it."""
+    """Replace the config keys in a table's header with words, for readers who have not seen the config."""
     return table._replace(header=[*map(key_label, table.header[: table.keys]), *table.header[table.keys :]])
 
 
 def _labels(suite: SuiteResults, found: list[Table]) -> list[str]:
-    """For LaTeX: made of the titles, so that a table keeps its own when others are added."""
+    """Make a LaTeX label from each table's title, so that a table keeps its label when others are added."""
     names = [re.sub(r"[^a-z0-9]+", "-", f"{suite.name} {table.title}".lower()).strip("-") for table in found]
     return [f"tab:{name}" + f"-{at}" * (name in names[:at]) for at, name in enumerate(names)]
 
 
 def _context(suite: SuiteResults, entries: list[Entry]) -> str:
-    """The version and the conditions that these runs had."""
+    """Say in a sentence which version and conditions these runs had."""
     runs = [entry.run for entry in entries if entry.run.config]
 
     def listed(values: Iterable[Any]) -> str:
@@ -137,7 +141,7 @@ def _context(suite: SuiteResults, entries: list[Entry]) -> str:
 
 
 def result_rows(suite: SuiteResults) -> list[dict[str, Any]]:
-    """A row per run, failed ones included. What was run comes first, then the metrics."""
+    """Return a row for each run of a `suite`, failed ones included: what was run, and then its metrics."""
     keys = list(dict.fromkeys(key for entry in suite.entries for key in entry.labels))
     rows = []
     for entry in suite.entries:
@@ -164,12 +168,15 @@ def _machine(provenance: dict[str, Any]) -> str:
 
 
 def suite_tables(suite: SuiteResults) -> list[Table]:
-    """Each part's tables, then the targets, the failures and the scores if there are any."""
+    """List the tables of a `suite`: each part's, and then any targets, failures and scores."""
     return [table for _, table in _tables(suite).listed(scores_first=False)]
 
 
 def part_tables(suite: SuiteResults, part: str) -> list[Table]:
-    """The means, then the pairs. The first table carries the part's caveats."""
+    """List the tables of one `part` of a `suite`: any frontier, the means, and the paired comparisons.
+
+    The first table of means carries the part's caveats.
+    """
     entries, shown = suite.of(part), suite.parts[part]
     if not entries:
         return []
@@ -185,7 +192,7 @@ def part_tables(suite: SuiteResults, part: str) -> list[Table]:
 
 
 def _absent(charts: list[str], entries: list[Entry]) -> list[str]:
-    """A note for each chart that cannot be drawn, though some runs succeeded."""
+    """Write a note for each chart that cannot be drawn although some runs succeeded."""
     known = {*RATES, *(metric for entry in entries for metric in entry.run.metrics)}
     has_results = any(entry.run.status == "success" for entry in entries)
     return [
@@ -196,6 +203,7 @@ def _absent(charts: list[str], entries: list[Entry]) -> list[str]:
 
 
 def _means(suite: SuiteResults, part: str, title: str, metrics: list[str]) -> Table:
+    """Tabulate the means of some metrics in each row of a part, with any published figures beside them."""
     groups = rows_of(suite.of(part))
     # The rows of shared maps may differ in their keys.
     keys = list(dict.fromkeys(key for labels, _ in groups for key in labels))
@@ -220,7 +228,7 @@ def _means(suite: SuiteResults, part: str, title: str, metrics: list[str]) -> Ta
 
 
 def _tally(entries: list[Entry]) -> str:
-    """Such as "8/10 (1 collision, 1 timeout)"."""
+    """Count the successes in words, as in "8/10 (1 collision, 1 timeout)"."""
     statuses = Counter(entry.run.status for entry in entries)
     tally = f"{statuses.pop('success', 0)}/{len(entries)}"
     failures = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
@@ -251,6 +259,7 @@ def _cell(found: Estimate | None, metric: str, runs: int) -> str:
 
 
 def target_table(suite: SuiteResults) -> Table:
+    """Tabulate each target of a `suite` in each row that it applies to, with its verdict."""
     rows = [
         row
         for part, shown in suite.parts.items()
@@ -289,6 +298,7 @@ def _coverage(metric: str, entries: list[Entry]) -> str:
 
 
 def failure_table(suite: SuiteResults) -> Table:
+    """Tabulate the runs of a `suite` that did not succeed, with their causes and messages."""
     failed = [entry for entry in suite.entries if entry.run.status != "success"]
     rows = [[e.name, e.run.status, e.run.explanation or ABSENT, e.run.message] for e in failed]
     return Table("Runs that did not succeed", ["Run", "Status", "Cause", "Message"], rows, 4)

@@ -36,9 +36,20 @@ DRAFT, REPLACED = ".draft", ".replaced"
 
 
 def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool = True) -> Scene | None:
-    """Fill `run.folder`. Neither a map that cannot be read nor Ctrl-C meanwhile loses the result.
+    """Write all the files of a run but its config, with result.json last.
 
-    Nor does a map or a picture that the disk refuses: `run.provenance["unwritten"]` then gives the cause.
+    The result is written even if the map cannot be read, or Ctrl-C comes meanwhile. If the disk refuses a map
+    or a picture, `run.provenance["unwritten"]` gives the cause. Under `task=map`, a map that could not be
+    written also turns the status to `error`.
+
+    Args:
+        run: The status and the metrics, and the folder to fill.
+        outcome: The arrays, the logs and the map.
+        experiment: The experiment that gave the outcome.
+        figures: Whether to write overview.png, replay.npz and report.html.
+
+    Returns:
+        The scene that the figures show, or None without figures.
     """
     write_arrays(run.folder, outcome)
     if outcome.waypoints:
@@ -67,6 +78,10 @@ def _cell(value: object) -> object:
 
 
 def write_figures(run: Run, outcome: Outcome, world: World | None) -> Scene:
+    """Write the overview, the replay and the report of a `run` from its `outcome`, and return their scene.
+
+    The `world` is None for a recording. The overview is drawn on a second core if one is free.
+    """
     from simharness.results.pages import write_run_page
     from simharness.results.replay.file import write_replay
 
@@ -99,6 +114,7 @@ def _write_overview(run: Run, scene: Scene) -> None:
 
 @contextmanager
 def _optional(run: Run, what: str) -> Iterator[None]:
+    """Let the run go on if a step fails. A refused write is noted in the provenance, and the rest logged."""
     try:
         yield
     except (Exception, SystemExit) as error:  # these steps call the mapper under test, which may do anything
@@ -111,7 +127,7 @@ def _optional(run: Run, what: str) -> Iterator[None]:
 
 @contextmanager
 def draft_in(folder: Path) -> Iterator[Path]:
-    """Yield an empty folder within `folder`. What `publish` has not taken from it is removed afterwards."""
+    """Yield an empty draft folder within `folder`, and afterwards remove what `publish` left of it."""
     draft = folder / DRAFT
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(parents=True)
@@ -122,10 +138,11 @@ def draft_in(folder: Path) -> Iterator[Path]:
 
 
 def publish(draft: Path, keep: Collection[Path] = ()) -> None:
-    """Put the draft's files in place of all that an earlier run left, but for the resolved paths in `keep`.
+    """Replace the files of an earlier run with those of a `draft`. The resolved paths in `keep` stay.
 
-    It only renames, which takes no space, and undoes that if a step fails. The earlier result.json leaves
-    first and the new one comes last, so the folder never passes for a run while it holds parts of two.
+    It only renames, which takes no disk space, and it undoes the renaming if a step fails. The earlier
+    result.json leaves first and the new one comes last, so the folder never passes for a run while it holds
+    parts of two.
     """
     folder, aside = draft.parent, draft.parent / REPLACED
     new = sorted((path.name for path in draft.iterdir()), key=lambda name: name == RESULT)

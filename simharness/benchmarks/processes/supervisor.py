@@ -1,4 +1,4 @@
-"""Running jobs so that long work is safe: each in a process of its own, with a time limit, at most once."""
+"""Running a suite's jobs, each in a process of its own, with a time limit, and at most once."""
 
 import shutil
 import signal
@@ -23,7 +23,7 @@ from simharness.launch.terminal import console, progress_bar, say
 from simharness.launch.workers import LAUNCHER, turn
 from simharness.results.folder import (
     RESULT,
-    SETBACKS,
+    RETRY_FLAGS,
     Run,
     is_final,
     is_finished,
@@ -41,7 +41,10 @@ WORKER = "simharness.benchmarks.processes.worker:main"
 
 
 def is_done(job: Job) -> bool:
-    """Whether its result stands. A survey's does not if flights are waiting for a map that is not there."""
+    """Return whether a `job` has a result that need not be repeated.
+
+    A survey must be repeated if flights are waiting for its map and the file is missing.
+    """
     return is_final(job.folder) and not (job.is_awaited and _lacks_its_map(read_run(job.folder)))
 
 
@@ -51,18 +54,24 @@ def _lacks_its_map(survey: Run) -> bool:
 
 @dataclass
 class Supervisor:
-    """The task that a launcher runs, here or on another machine that shares the folder."""
+    """The task that a launcher runs, here or on another machine that shares the suite's folder."""
 
     jobs: list[Job]
     folder: Path
+    """The suite's folder."""
     timeout_s: float
+    """The wall-clock time allowed for one job."""
     working_directory: Path
+    """The directory in which the command was started, and in which each job runs."""
     claims: Path | None = None
-    """A new folder. With one, a call takes jobs until none is left; without, only the job that it names."""
+    """A new folder in which calls claim jobs. With one, a call takes jobs until none is left. Without one, it
+    runs only the job that its config names.
+    """
     preload: Sequence[str] = ()
     """Modules that all the jobs need, for `isolation.call`."""
 
     def __call__(self, composed: DictConfig) -> None:
+        """Run the job whose index is `job` in the `composed` config, or with `claims` every unclaimed job."""
         for job in self._claimed(self.claims) if self.claims else [self.jobs[composed.job]]:
             # After a kill, a launcher's workers can outlive the command and meet those of the next one.
             lock = FileLock(self.folder / LAUNCHER / f"{job.digest}.lock")
@@ -79,6 +88,7 @@ class Supervisor:
             yield job
 
     def _run(self, job: Job) -> None:
+        """Run a job in an emptied folder, and write a result for it if its process leaves none."""
         shutil.rmtree(job.folder, ignore_errors=True)
         job.folder.mkdir(parents=True)
         config = job.full_config
@@ -86,7 +96,9 @@ class Supervisor:
             survey = read_run(job.map_job.folder)
             if survey.status != "success":
                 notes = {
-                    key: survey.provenance[key] for key in (*SETBACKS, "inputs") if key in survey.provenance
+                    key: survey.provenance[key]
+                    for key in (*RETRY_FLAGS, "inputs")
+                    if key in survey.provenance
                 }
                 message = survey.message if notes.get("refused") else f"no map: {survey.message}"
                 return _record(job, "error", message, **notes)
@@ -124,7 +136,7 @@ def _share_map(job: Job) -> None:
 
 
 def _record(job: Job, status: str, message: str, **notes: object) -> None:
-    """The result of a job that wrote none."""
+    """Write the result of a job whose process wrote none."""
     made_with = provenance(job.config.threads) | {"inputs": job.inputs | inputs.left_in(job.folder)} | notes
     shutil.rmtree(job.folder / DRAFT, ignore_errors=True)
     (job.folder / inputs.JOURNAL).unlink(missing_ok=True)
@@ -134,7 +146,10 @@ def _record(job: Job, status: str, message: str, **notes: object) -> None:
 
 @contextmanager
 def watching(jobs: list[Job]) -> Iterator[None]:
-    """Report each job as its result appears, with an estimate. Watching files works for any launcher."""
+    """Print a line for each of the `jobs` as its result appears, with an estimate of the time left.
+
+    It watches the result files, which works with any launcher.
+    """
     over, began, pending = threading.Event(), time.time(), list(jobs)
     stale = {job.folder: _stamp(job) for job in jobs}
 
@@ -165,6 +180,7 @@ def watching(jobs: list[Job]) -> Iterator[None]:
 
 
 def _stamp(job: Job) -> float | None:
+    """Return when a job's result was written, or None if it has none."""
     try:
         return (job.folder / RESULT).stat().st_mtime
     except FileNotFoundError:

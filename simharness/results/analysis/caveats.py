@@ -1,4 +1,4 @@
-"""What a reader must be told before comparing some runs."""
+"""The warnings that a reader needs before comparing some runs."""
 
 from collections import Counter, defaultdict
 from typing import Any
@@ -16,13 +16,16 @@ ONE_ALIGNMENT = (
 
 
 def caveats(runs: list[tuple[str, Run]]) -> list[str]:
-    """The runs come with the names that a reader knows their planners by."""
+    """Warn of unmatched planners, of mappers compared at one alignment, and of flights over the speed limit.
+
+    Each of the `runs` comes with the name by which the reader knows its planner.
+    """
     plain = [run for _, run in runs]
     return [note for note in (_planners_note(runs), _alignment_note(plain), _limits_note(plain)) if note]
 
 
 def differing_conditions(runs: list[Run]) -> list[str]:
-    """For runs that were picked by hand: a note if they differ in more than their methods."""
+    """Return a note if `runs` that were picked by hand differ in more than their methods, or else no note."""
     names = []
     for section in CONDITIONS:
         values = [run.config[section] for run in runs if section in run.config]
@@ -44,7 +47,10 @@ def differing_conditions(runs: list[Run]) -> list[str]:
 
 
 def unmatched(one: Run, other: Run) -> list[str]:
-    """The shortcuts in which two different planners differ. One planner's options may be varied freely."""
+    """List the `SHORTCUTS` options in which the planners of `one` run and the `other` differ.
+
+    It is empty if they are the same planner, whose options may be varied freely.
+    """
     if one.setting("planner.name") == other.setting("planner.name"):
         return []
     ours, theirs = shortcuts(one), shortcuts(other)
@@ -52,7 +58,10 @@ def unmatched(one: Run, other: Run) -> list[str]:
 
 
 def shortcuts(run: Run) -> dict[str, Any]:
-    """Those that the run's planner has, with `null` resolved as the grid planners do in 3D."""
+    """Return the `SHORTCUTS` options of the planner of a `run`.
+
+    A `null` is resolved as the grid planners resolve it in 3D.
+    """
     options = run.config.get("planner")
     if not isinstance(options, dict) or "planner" not in run.methods or run.setting("measure.name"):
         return {}

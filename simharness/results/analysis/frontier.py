@@ -21,14 +21,14 @@ from simharness.results.glossary import number
 from simharness.results.markup import ABSENT, Table
 from simharness.results.suite import CLUTTER, REPLICATES, SPEED_LIMIT, Entry, Labels, independent
 
-WANTED = 0.95
-UNITS_TO_SHOW = math.ceil(math.log(TAIL) / math.log(WANTED))  # with no failure among them
+WANTED = 0.95  # the share of flights that must arrive
+# The number of independent flights, all arriving, that it takes to show that rate.
+UNITS_TO_SHOW = math.ceil(math.log(TAIL) / math.log(WANTED))
 
 MARKERS = "osD^vP"
 RATE_RANGE = -0.04, 1.04
-APART = (
-    0.025  # methods are drawn this share of a limit apart, or those with equal rates would hide each other
-)
+# Methods are drawn this share of a limit apart, or those with equal rates would hide each other.
+APART = 0.025
 
 
 class Level(NamedTuple):
@@ -41,48 +41,66 @@ class Level(NamedTuple):
     units: int
     """How many of the flights are independent: one for each layout, usually."""
     speeds: list[float]
-    """Straight-line distance over time, for the flights that arrived: a mean for each unit."""
+    """The straight-line distance over the time to arrive, in m/s, as a mean for each unit that had an
+    arrival.
+    """
 
     @property
     def rate(self) -> float:
+        """The share of the flights that arrived."""
         return self.arrived / self.flights
 
     @property
     def rate_interval(self) -> Interval:
-        """Clopper and Pearson's, for deciding. Wilson's covers too little this close to 1."""
+        """Clopper and Pearson's interval for the rate, on which the frontier's own interval rests.
+
+        Wilson's covers too little this close to 1.
+        """
         hits, misses = self.rate * self.units, (1 - self.rate) * self.units
         low = special.betaincinv(hits, misses + 1, TAIL) if hits else 0
         return float(low), float(special.betaincinv(hits + 1, misses, 1 - TAIL) if misses else 1)
 
     @property
     def shown_interval(self) -> Interval:
-        """Wilson's, as every other table gives for these flights."""
+        """Wilson's interval for the rate. It is the one printed, as in every other table of these flights."""
         return wilson(self.rate, self.units)
 
     @property
     def speed(self) -> float:
+        """The mean of `speeds` in m/s, or 0 if no flight arrived."""
         return float(np.mean(self.speeds)) if self.speeds else 0.0
 
     @property
     def speed_interval(self) -> Interval:
+        """Student's interval for the speed in m/s. With fewer than two values it is from 0 to infinity."""
         low, high = student(self.speeds) if len(self.speeds) > 1 else (0, math.inf)
         return max(low, 0), high
 
 
 class Frontier(NamedTuple):
+    """One method's results over all the speed limits."""
+
     levels: list[Level]
-    """From the lowest limit up."""
+    """The results at each limit, from the lowest up."""
     passed: list[Level]
+    """Those at which enough flights arrived."""
     interval: Interval
-    """For the speed. It allows both for chance in the speeds and for chance in which limits pass."""
+    """The interval for the best speed in m/s. It allows for chance both in the speeds and in which limits
+    pass.
+    """
 
     @property
     def best(self) -> Level | None:
+        """The passing level with the highest mean speed, or None if none passed."""
         return max(self.passed, key=lambda level: level.speed, default=None)
 
 
 def frontier(entries: list[Entry]) -> Frontier:
-    """Of one method. Arrival is taken not to rise with the limit, so a lucky limit shares its luck below."""
+    """Find the frontier of one method from its `entries`.
+
+    The arrival rate is taken not to rise with the limit. A limit that did better than a lower one is
+    therefore pooled with it by isotonic regression, so that one lucky limit cannot pass alone.
+    """
     levels = levels_of(entries)
     if not levels:
         return Frontier([], [], (0, math.inf))
@@ -98,6 +116,7 @@ def frontier(entries: list[Entry]) -> Frontier:
 
 
 def levels_of(entries: list[Entry]) -> list[Level]:
+    """Summarise one method's flown `entries` at each speed limit, from the lowest up."""
     by_limit = defaultdict(list)
     for entry in filter(_is_trial, entries):
         by_limit[float(entry.labels[SPEED_LIMIT])].append(entry)
@@ -113,13 +132,13 @@ def _level(limit: float, flights: list[Entry]) -> Level:
 
 
 def _speed(entry: Entry) -> float | None:
-    """A detour must not count as progress, as it does in `flight/mean_speed_mps`."""
+    """Return an arrival's straight-line speed. `flight/mean_speed_mps` would count a detour as progress."""
     metres, seconds = (entry.run.metrics.get(f"flight/{name}") for name in ("straight_m", "arrival_s"))
     return metres / seconds if entry.run.status == "success" and metres and seconds else None
 
 
 def _is_trial(entry: Entry) -> bool:
-    """An end that lies in an obstacle stops a run before any method is tried, as does bad input."""
+    """Return whether the method was tried. Bad input or a blocked start or goal stops a run before that."""
     run = entry.run
     was_tried = any(not name.startswith("world/") for name in run.metrics)
     is_void = run.status in ("start_blocked", "goal_blocked") and not was_tried
@@ -131,7 +150,7 @@ def _is_trial(entry: Entry) -> bool:
 
 
 def curves(entries: list[Entry], pooled: Collection[str] = ()) -> list[tuple[Labels, list[Entry]]]:
-    """Entries grouped by all labels but the speed limit, the replicates and those `pooled`."""
+    """Group `entries` by all labels but the speed limit, the replicates and the keys in `pooled`."""
     groups, dropped = defaultdict(list), {SPEED_LIMIT, *REPLICATES, *pooled}
     for entry in entries:
         groups[tuple(item for item in entry.labels.items() if item[0] not in dropped)].append(entry)
@@ -139,7 +158,10 @@ def curves(entries: list[Entry], pooled: Collection[str] = ()) -> list[tuple[Lab
 
 
 def frontier_tables(title: str, entries: list[Entry]) -> list[Table]:
-    """One number for each method; then, if the clutter varies, one for each clutter."""
+    """Tabulate the frontier of each method in a part's `entries`, under captions that begin with `title`.
+
+    The first table pools the clutters. If the clutter varies, a second keeps them apart.
+    """
     heading = f"{title}: the fastest mean speed at which {WANTED:.0%} arrive"
     tables = [_table(heading, curves(entries, [CLUTTER]))._replace(notes=_notes(entries))]
     if len({entry.labels.get(CLUTTER) for entry in entries}) > 1:
@@ -198,7 +220,14 @@ def _notes(entries: list[Entry]) -> tuple[str, ...]:
 
 
 def draw_frontier(title: str, entries: list[Entry]) -> tuple[Figure, list[str]]:
-    """Returns the methods' names too, for a legend."""
+    """Draw the frontier of each method in a part's `entries`, under a `title`.
+
+    The first panel shows the arrival rate against the speed flown. The others show the rates of arrival and
+    collision against the limit, at each clutter.
+
+    Returns:
+        The figure, and the methods' names for a legend.
+    """
     clutters = list(dict.fromkeys(entry.labels.get(CLUTTER) for entry in entries))
     methods = curves(entries, [CLUTTER])
     figure = Figure(figsize=(4.4 + 2.1 * len(clutters), 4.4), layout="constrained")
@@ -228,7 +257,7 @@ def draw_frontier(title: str, entries: list[Entry]) -> tuple[Figure, list[str]]:
 
 
 def _against_speed(axes: Axes, found: Frontier, name: str, look: dict) -> None:
-    """A limit at which none arrived has no speed, and shows only in the other panels."""
+    """Draw the arrival rate against the speed. A limit without arrivals has no speed, and is left out."""
     levels = [level for level in found.levels if level.speeds]
     axes.plot([level.speed for level in levels], [level.rate for level in levels], label=name, **look)
     for level in levels:

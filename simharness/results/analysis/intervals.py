@@ -17,14 +17,17 @@ DRAWS_AT_ONCE = 1_000_000
 
 
 def student(values: list[float]) -> Interval:
-    """For the mean of two or more values."""
+    """Return Student's interval for the mean of two or more `values`."""
     mean, count = float(np.mean(values)), len(values)
     half = float(special.stdtrit(count - 1, 1 - TAIL) * np.std(values, ddof=1) / np.sqrt(count))
     return mean - half, mean + half
 
 
 def stratified(strata: list[Array]) -> Interval | None:
-    """For the sum of the means of independent samples, by Welch and Satterthwaite. Each needs two values."""
+    """Return Welch and Satterthwaite's interval for the sum of the means of independent samples.
+
+    It is None unless each of the `strata` has at least two values.
+    """
     if min(map(len, strata)) < 2:
         return None
     total, counts = float(sum(values.mean() for values in strata)), np.array(list(map(len, strata)))
@@ -37,7 +40,11 @@ def stratified(strata: list[Array]) -> Interval | None:
 
 
 def wilson(rate: float, trials: int) -> Interval:
-    """Wilson's score interval, which stays honest when all or none succeed. A part of a hit widens it."""
+    """Return Wilson's score interval for a `rate` of success over some independent `trials`.
+
+    It stays valid when all or none succeed. If the number of successes is not whole, it is rounded outwards
+    at each end.
+    """
     from scipy.stats import binomtest
 
     hits = round(rate * trials, 9)
@@ -49,10 +56,11 @@ def wilson(rate: float, trials: int) -> Interval:
 
 
 def bootstrap(values: list[float]) -> Interval | None:
-    """For the mean: a seeded, studentised bootstrap, never narrower than Student's interval.
+    """Return a seeded, studentised bootstrap interval for the mean of `values`, or None for fewer than three.
 
-    The plain percentile bootstrap covers only 70% with three values, and 90% with ten. Resamples of very few
-    values often have no spread to divide by, so the reach is capped at what three values need.
+    The plain percentile bootstrap covers only 70% with three values, and 90% with ten. This one is never
+    narrower than Student's interval. Resamples of very few values often have no spread to divide by, so each
+    side is capped at `LARGEST_T` standard errors, which is what three values need.
     """
     data, count = np.sort(values), len(values)  # sorted, so that the order of the runs does not matter
     if count < LEAST_FOR_BOOTSTRAP:
@@ -66,7 +74,7 @@ def bootstrap(values: list[float]) -> Interval | None:
 
 
 def _studentised(data: Array) -> Array:
-    """Student's t of each resample about the mean of the data. Infinite for one without spread."""
+    """Return Student's t of each resample about the data's mean. It is infinite for one without spread."""
     random, count, found = np.random.default_rng(0), len(data), []
     for batch in np.array_split(np.arange(RESAMPLES), RESAMPLES * count // DRAWS_AT_ONCE + 1):
         drawn = random.choice(data, (len(batch), count))
@@ -76,7 +84,10 @@ def _studentised(data: Array) -> Array:
 
 
 def sign_test(wins: int, losses: int) -> int:
-    """1 or -1 if wins or losses prevail beyond chance, at 5% on two sides; else 0. It takes six at least."""
+    """Return 1 if `wins` prevail beyond chance, -1 if `losses` do, and otherwise 0.
+
+    The test is two-sided at 5%, so it takes at least six outcomes to show anything.
+    """
     from scipy.stats import binomtest
 
     if wins == losses or binomtest(wins, wins + losses).pvalue > 2 * TAIL:

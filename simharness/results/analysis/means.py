@@ -22,31 +22,41 @@ RATES = {"success_rate": "success", "collision_rate": "collision"}
 
 
 class Estimate(NamedTuple):
+    """The mean of a metric over some runs."""
+
     mean: float
     interval: Interval | None
-    """None where it would reach past the values themselves, whose range then says more."""
+    """The 95% interval. For a metric that is not a rate, it is None if the values do not vary, or if it would
+    reach past them, since their range then says more.
+    """
     values: list[float]
-    """One for each independent group of runs."""
+    """The mean of each independent group of runs."""
     runs: int
+    """The number of runs that had a value."""
 
 
 def has_ended(entry: Entry) -> bool:
+    """Return whether the run of an `entry` went to its end, with or without success."""
     return entry.run.status not in (NOT_RUN, "interrupted")
 
 
 def value_of(entry: Entry, metric: str) -> float | None:
-    """None for a run that failed or lacks the metric. For a rate, a run that ended counts 0 or 1."""
+    """Return a `metric` of an `entry`, or None if its run failed or lacks it.
+
+    For one of the `RATES`, every run that ended counts as 0 or 1.
+    """
     if metric in RATES:
         return float(entry.run.status == RATES[metric]) if has_ended(entry) else None
     return entry.run.metrics.get(metric) if entry.run.status == "success" else None
 
 
 def replicate(entry: Entry) -> tuple[str | None, ...]:
+    """Return the layout, route, alignment and seed of an `entry`, with None for any that is not varied."""
     return tuple(entry.labels.get(key) for key in REPLICATES)
 
 
 def estimate(entries: list[Entry], metric: str) -> Estimate | None:
-    """Over the runs that have a value. None if there are none."""
+    """Estimate the mean of a `metric` over those `entries` that have a value. It is None if none has."""
     known = [(entry.labels, value) for entry in entries if (value := value_of(entry, metric)) is not None]
     if not known:
         return None
@@ -61,9 +71,10 @@ def estimate(entries: list[Entry], metric: str) -> Estimate | None:
 
 
 def like_for_like(rows: list[list[Entry]], metric: str) -> list[Estimate | None]:
-    """Means of rival rows over the replicates that all of them solved, so that none gains by failing.
+    """Estimate a `metric` in each of some rival `rows`, over the replicates that all of them solved.
 
-    A row that solved nothing has no say. If the others share nothing, only complete rows get a mean.
+    No method then gains by failing a hard route. A row that solved nothing is ignored for this. If the others
+    share no replicate, only the rows without a failure get a mean. A rate is always over all runs that ended.
     """
     if metric in RATES:
         return [estimate(row, metric) for row in rows]
@@ -74,17 +85,24 @@ def like_for_like(rows: list[list[Entry]], metric: str) -> list[Estimate | None]
 
 
 class Row(NamedTuple):
+    """A row of a part's table, with the mean of one metric."""
+
     labels: Labels
     entries: list[Entry]
     estimate: Estimate | None
 
     @property
     def failed(self) -> int:
+        """The number of its runs that ended without success."""
         return sum(has_ended(entry) and entry.run.status != "success" for entry in self.entries)
 
 
 def means(suite: SuiteResults, part: str, metric: str) -> list[Row]:
-    """Each row of a part. Its rivals are those that differ only in the method, or that `compare` names."""
+    """Return each row of a `part` of a `suite`, with its mean of a `metric`.
+
+    A row is averaged like for like with its rivals, which are the rows that differ from it only in the method
+    or in a label that `compare` names.
+    """
     entries = suite.of(part)
     keys = [*method_keys(entries), *(key for item in suite.parts[part].compare for key in item.over)]
     rows, rivals = rows_of(entries), defaultdict(list)

@@ -26,40 +26,63 @@ from simharness.results.suite import (
     world_keys,
 )
 
-TIE = 1e-3  # relative
+TIE = 1e-3  # values within this relative difference tie
 MAX_LOG = 700  # exp overflows soon after
 
 MAIN = (
     *("map/sdf_mae_m", "map/f1_5cm", "map/update_hz"),
     *("plan/total_ms", "plan/queries", "plan/path_m", "flight/duration_s"),
 )
-WIDEST = 100  # an interval's upper end over its lower
+WIDEST = 100  # an interval that includes 1 is not printed if its ends differ by more than this factor
 HEADER = ["Metric", "Over", "Ratio", "Won / tied / lost", "Failed / reference failed", "Verdict"]
 
 
 class Pair(NamedTuple):
+    """The values of a metric for two methods under the same conditions."""
+
     labels: Labels
     ours: float | None
-    """None for a failure."""
+    """The value of the method that is compared, or None if it failed."""
     theirs: float | None
+    """The value of the reference, or None if it failed."""
 
 
 class Contrast(NamedTuple):
+    """How a method compares with the reference in one metric."""
+
     unit: str
     """What the independent groups of pairs are, such as "route"."""
     units: int
+    """The number of those groups."""
     ratio: float | None
-    """Ours over theirs: the geometric mean over the units, of the pairs that both solved."""
+    """Ours over theirs, as a geometric mean over the units, on the pairs that both solved. It is None if
+    there are no such pairs, or a value is not positive.
+    """
     interval: Interval | None
+    """The ratio's 95% interval, if there are enough units for one."""
     record: tuple[int, int, int]
-    """Pairs won, tied and lost."""
+    """The numbers of pairs won, tied and lost."""
     failures: tuple[int, int]
+    """The numbers of pairs in which ours failed, and in which the reference did."""
     verdict: int
-    """1 if ours is shown to win, -1 to lose, else 0."""
+    """1 if ours is shown to win, -1 if it is shown to lose, and otherwise 0."""
 
 
 def contrast(runs: list[tuple[Entry, Entry]], metric: str, worlds: Iterable[str] = ()) -> Contrast | None:
-    """`worlds` are the labels to pool over. None if the metric does not apply to both methods."""
+    """Compare a method with the reference in one metric.
+
+    The ratio's interval gives the verdict, provided that the count of pairs agrees with it. A sign test, in
+    which a failure is a loss, decides where there is no ratio. It also decides if one method failed where the
+    other did not, unless the interval shows a winner that never failed alone.
+
+    Args:
+        runs: Each run of the method, with the reference's run under the same conditions.
+        metric: The name of the metric. If neither direction is better, lower wins.
+        worlds: The labels that name a world, if the pairs are pooled over worlds.
+
+    Returns:
+        The comparison, or None if no pair has ended or the metric does not apply to both methods.
+    """
     runs = [(ours, theirs) for ours, theirs in runs if has_ended(ours) and has_ended(theirs)]
     if not runs or not all(_applies(side, metric) for side in zip(*runs, strict=True)):
         return None
@@ -93,7 +116,7 @@ def _solved(pairs: list[Pair]) -> list[tuple[float, float]]:
 
 
 def _outcome(pairs: list[Pair], sign: int) -> int:
-    """1, 0 or -1. Whoever fails more loses; otherwise the values decide."""
+    """Return 1, 0 or -1 for a win, a tie or a loss. Whoever fails more loses, or else the sums decide."""
     if spared := sum((pair.theirs is None) - (pair.ours is None) for pair in pairs):
         return 1 if spared > 0 else -1
     ours, theirs = np.sum(_solved(pairs) or [(0, 0)], axis=0)
@@ -110,6 +133,11 @@ def _ratio(units: list[list[Pair]]) -> tuple[float | None, Interval | None]:
 
 
 def paired_tables(title: str, entries: list[Entry], shown: Presentation) -> Iterator[Table]:
+    """Yield the tables of the paired comparisons that `shown` asks for among the `entries` of a part.
+
+    With several worlds, each comparison has one table over all worlds and one for each world apart. Their
+    captions begin with `title`.
+    """
     for asked in shown.compare if entries else []:
         over = asked.over or {key: entries[0].labels[key] for key in method_keys(entries)}
         runs = _matched(entries, over, asked.of)
@@ -129,7 +157,7 @@ def _name(key: str, value: str) -> str:
 
 
 def _matched(entries: list[Entry], over: Labels, of: Labels) -> list[tuple[Entry, Entry]]:
-    """Each run, and the reference's run under the same conditions."""
+    """Pair each run with the reference's run under the same conditions."""
     reference = {without(entry.labels, over): entry for entry in entries if has_labels(entry.labels, over)}
     ours = [entry for entry in entries if has_labels(entry.labels, of) and not has_labels(entry.labels, over)]
     return [(entry, theirs) for entry in ours if (theirs := reference.get(without(entry.labels, over)))]
@@ -172,12 +200,12 @@ def _cells(found: Contrast) -> list[str]:
 
 
 def _times(ratio: float) -> str:
-    """Near 1, the third decimal is what tells a difference from a tie."""
+    """Format a ratio. Near 1 it needs a third decimal, to tell a difference from a tie."""
     return f"{ratio:.3f}" if 0.1 <= ratio < 1.1 else number(ratio, like=ratio)
 
 
 def _verdict(found: Contrast, metric: str, is_unfair: bool, speeds: bool, reference_speeds: bool) -> str:
-    """A method that broke the speed limit is never the winner."""
+    """Put the verdict into words, with any remarks. A method that broke the speed limit never wins."""
     words = ("higher", "lower") if higher_is_better(metric) is None else ("worse", "better")
     verdict = words[found.verdict > 0] if found.verdict else "no difference shown"
     if (found.verdict > 0 and speeds) or (found.verdict < 0 and reference_speeds):

@@ -31,7 +31,7 @@ TIME_SERIES = {  # name: (heading, what runs along X)
 
 
 def time_series(run: Run) -> dict[str, tuple[Array, Array]]:
-    """Those of `TIME_SERIES` that the run has, as (x, y)."""
+    """Return the x and y values of each of the `TIME_SERIES` that a `run` has, by name."""
     series = {}
     if len(run.flight) > 1:
         times, flown = run.flight[:, 0], run.flight[:, 1:4]
@@ -51,7 +51,7 @@ def time_series(run: Run) -> dict[str, tuple[Array, Array]]:
 
 
 def time_charts(runs: dict[str, Run]) -> list[Chart]:
-    """One chart a quantity, one line a run."""
+    """Make a chart of each time series and each logged quantity, with a line for each of the named `runs`."""
     series = {
         name: time_series(run) | {f"log/{key}": (rows[:, 0], rows[:, 1]) for key, rows in run.log.items()}
         for name, run in runs.items()
@@ -73,6 +73,7 @@ def time_charts(runs: dict[str, Run]) -> list[Chart]:
 
 
 def paths_chart(runs: dict[str, Run]) -> Chart | None:
+    """Chart the flown paths of the named `runs` from above. Returns None if none of them flew."""
     lines = [
         _line(name, style.colour, dash=style.dash, x=run.flight[:, 1], y=run.flight[:, 2])
         for style, (name, run) in zip(styles(len(runs)), runs.items(), strict=True)
@@ -82,6 +83,7 @@ def paths_chart(runs: dict[str, Run]) -> Chart | None:
 
 
 def slice_chart(run: Run, cut: Slice) -> Chart:
+    """Chart the mapped distances in the slice `cut` as a heat map, with the flight of the `run` on top."""
     heatmap = {
         "type": "heatmap",
         "x": _packed(cut.x),
@@ -99,7 +101,10 @@ def slice_chart(run: Run, cut: Slice) -> Chart:
 
 
 def scene_chart(run: Run, scene: Scene) -> Chart:
-    """The 3D view. WebGL works in single precision, so a far-away scene is moved to the origin."""
+    """Make the 3D view of a `run` in its `scene`: the mapped surface, corridor, paths and any failure.
+
+    WebGL works in single precision, so a scene far from the origin is moved to it.
+    """
     shift = np.where(np.abs(scene.box[0]) > 1e4, np.round(scene.box[0], -2), 0)
     vertices, box = scene.vertices - shift, scene.box - shift
     traces = []
@@ -141,7 +146,7 @@ def scene_chart(run: Run, scene: Scene) -> Chart:
 
 
 def _mission(world: World, box: Array, shift: Array) -> list[dict[str, Any]]:
-    """The keep-out zones, and the waypoints by number."""
+    """Make the traces of the keep-out zones and the numbered waypoints."""
     traces = []
     if world.keep_out:
         vertices, faces = with_zones(np.empty((0, 3)), np.empty((0, 3), int), world.keep_out, world.bounds)
@@ -155,7 +160,10 @@ def _mission(world: World, box: Array, shift: Array) -> list[dict[str, Any]]:
 
 
 def first_cut(run: Run, scene: Scene) -> float:
-    """The share of the 3D view's height to show at first: no ceiling or canopy above the flight."""
+    """Return the share of the height of a `scene` that the 3D view shows at first.
+
+    It cuts away any ceiling or canopy above the flight of the `run`.
+    """
     if not len(run.flight):
         return 1.0
     share = (display.cut_heights(run).max() - scene.box[0, 2]) / np.ptp(scene.box[:, 2])
@@ -210,7 +218,7 @@ def _mesh(name: str, vertices: Array, faces: Array, **style: Any) -> dict[str, A
 
 
 def _balls(corridor: Array, rings: int = 7, sectors: int = 12) -> tuple[Array, Array]:
-    """The corridor as one mesh of spheres."""
+    """Return the corridor as one mesh of spheres."""
     corridor = corridor[:: len(corridor) // MAX_BALLS + 1]
     ring, sector = np.indices((rings, sectors)).reshape(2, -1)
     polar, azimuth = np.pi * ring / (rings - 1), 2 * np.pi * sector / sectors
@@ -225,6 +233,6 @@ def _balls(corridor: Array, rings: int = 7, sectors: int = 12) -> tuple[Array, A
 
 
 def _packed(values: Array, dtype: str = "f8") -> dict[str, str]:
-    """plotly's typed array, a third the size of JSON numbers."""
+    """Encode values as plotly's typed array, which is a third the size of JSON numbers."""
     data = base64.b64encode(np.ascontiguousarray(values, f"<{dtype}").tobytes()).decode()
     return {"dtype": dtype, "bdata": data, "shape": ",".join(map(str, values.shape))}

@@ -28,14 +28,16 @@ from simharness.tasks.map_score import beside_seen
 PANELS_FILE = "panels.npz"
 PANEL_IN = 2.3
 MESH_M, MESH_CELL_M = 12.0, 0.06  # the side of the square that is shown, and of the cells it is meshed in
-BELOW_M, ABOVE_M = 2.4, 0.9  # of the start; ceilings and crowns are cut away
+BELOW_M, ABOVE_M = 2.4, 0.9  # shown below and above the start, which cuts away ceilings and treetops
 TILT_RAD = 0.7
 
 EXAMPLE_FILE = "example.npz"
-PATH_PREFIX = "path_"  # then the planner's name
+PATH_PREFIX = "path_"  # a path is stored under this and its planner's name
 
 
 class Panel(NamedTuple):
+    """One image of a grid."""
+
     image: Array
     """(H, W) values, or (H, W, 3) colours from 0 to 1. Row 0 is the lowest."""
     limits: tuple[float, float] = (0.0, 1.0)
@@ -47,6 +49,7 @@ Panels = dict[str, Panel]
 
 
 def write_panels(folder: Path, panels: Panels) -> None:
+    """Store one row of `panels`, whose images must have one shape, in a run's `folder`."""
     images, limits = zip(*panels.values(), strict=True)
     np.savez_compressed(
         folder / PANELS_FILE, titles=list(panels), images=np.array(images, np.float32), limits=limits
@@ -54,7 +57,11 @@ def write_panels(folder: Path, panels: Panels) -> None:
 
 
 def kept_panels(entries: list[Entry]) -> dict[str, Panels]:
-    """By each table row's labels, the panels of its first run that has any."""
+    """Read a row of panels for each table row of the `entries`, from the first of its runs that stored any.
+
+    Raises:
+        InputError: If a file of panels is damaged.
+    """
     rows = {}
     for labels, members in rows_of(entries):
         for path in [path for entry in members if (path := entry.run.folder / PANELS_FILE).is_file()][:1]:
@@ -69,7 +76,10 @@ def kept_panels(entries: list[Entry]) -> dict[str, Panels]:
 
 
 def mesh_panels(entries: list[Entry]) -> dict[str, Panels]:
-    """A row for each world and a panel for each method, from the first of its runs that left a map."""
+    """Render the maps of a part's `entries`, with a row for each world and a panel for each method.
+
+    Each panel shows the first of that method's runs that left a map.
+    """
     methods, rows = method_keys(entries), dict[str, Panels]()
     for labels, members in rows_of(entries):
         runs = [entry.run for entry in members if (entry.run.folder / "map.npz").is_file()]
@@ -80,7 +90,7 @@ def mesh_panels(entries: list[Entry]) -> dict[str, Panels]:
 
 
 def _mesh_panel(run: Run) -> Panel:
-    """An oblique view of the map in the middle of its survey. As in scoring, only seen space counts."""
+    """Render an oblique view of the middle of a surveyed map. As in scoring, only seen space counts."""
     track = run.details["survey"]
     centre = np.append(track[:, :2].mean(axis=0), track[0, 2])  # a start is near the ground
     box = centre + np.array([[-MESH_M / 2, -MESH_M / 2, -BELOW_M], [MESH_M / 2, MESH_M / 2, ABOVE_M]])
@@ -100,6 +110,7 @@ def _mesh_panel(run: Run) -> Panel:
 
 
 def draw_panels(title: str, rows: dict[str, Panels]) -> Figure:
+    """Draw the named `rows` of panels as a grid under a `title`."""
     columns = list(dict.fromkeys(name for row in rows.values() for name in row))
     figure = Figure(
         figsize=(PANEL_IN * len(columns), PANEL_IN * 0.92 * len(rows) + 0.5), layout="constrained"
@@ -119,23 +130,31 @@ def draw_panels(title: str, rows: dict[str, Panels]) -> Figure:
 
 
 class Example(NamedTuple):
+    """One planning problem in a 2D map, with each planner's path. Lengths are in metres."""
+
     occupied: Array
-    """(X, Y) cells."""
+    """Whether each cell is occupied, (X, Y)."""
     bounds: Array
-    """(2, 2) their box."""
+    """The lowest and highest corners of the map, (2, 2)."""
     bubbles: Array
-    """(M, 3) the first planner's corridor."""
+    """The first planner's corridor, as rows of x, y and the radius, (M, 3)."""
     paths: dict[str, Array]
+    """Each planner's path by its name, (N, 2)."""
 
 
 def write_example(folder: Path, example: Example) -> None:
+    """Store an `example` in a run's `folder`."""
     arrays = example._asdict()
     arrays |= {PATH_PREFIX + name: path for name, path in arrays.pop("paths").items()}
     np.savez_compressed(folder / EXAMPLE_FILE, **arrays)
 
 
 def example_of(entries: Iterable[Entry]) -> Example | None:
-    """That of the first run which has one."""
+    """Read the example of the first of the `entries` that has one, or return None.
+
+    Raises:
+        InputError: If its file is damaged.
+    """
     path = next((path for entry in entries if (path := entry.run.folder / EXAMPLE_FILE).is_file()), None)
     if path is None:
         return None
@@ -150,6 +169,7 @@ def example_of(entries: Iterable[Entry]) -> Example | None:
 
 
 def draw_example(example: Example, axes: Axes) -> None:
+    """Draw the map, the corridor and the paths of an `example` on `axes`."""
     axes.grid(False)
     extent = tuple(example.bounds.T.ravel())
     axes.imshow(example.occupied.T, "Greys", origin="lower", extent=extent, vmin=0, vmax=1.7)

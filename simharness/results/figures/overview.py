@@ -1,4 +1,4 @@
-"""overview.png: the world from above and a slice through the map, with corridor and paths on both."""
+"""overview.png, which shows the world from above and a slice through the map, with the paths on both."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -43,6 +43,7 @@ ZONE: dict = {"facecolor": (KEPT_OUT, 0.15), "edgecolor": KEPT_OUT, "hatch": "//
 
 
 def write_overview(path: Path, run: Run, scene: Scene) -> None:
+    """Draw the overview of a `run` in its `scene`, and write it to `path`."""
     with mpl.rc_context(STYLE):
         figure, panels, profile = _layout(scene, len(run.flight) > 1)
         if profile:
@@ -65,7 +66,10 @@ def write_overview(path: Path, run: Run, scene: Scene) -> None:
 
 
 def _layout(scene: Scene, has_profile: bool) -> tuple[Figure, Array, Axes | None]:
-    """Two panels a level: one above the other for a long world, else side by side. The profile goes below."""
+    """Lay out two panels for each level, with the height profile below them.
+
+    They are one above the other for a long world with one level, and otherwise side by side.
+    """
     width, depth = np.ptp(scene.box[:, :2], axis=0)
     columns = 1 if width > 2.2 * depth and len(scene.heights) == 1 else 2
     rows = 2 * len(scene.heights) // columns
@@ -92,13 +96,13 @@ def _draw_profile(axes: Axes, run: Run) -> None:
 
 
 def _number(axes: Axes, x: float, y: float, row: dict[str, str]) -> None:
-    """A waypoint, which is grey unless it was reached."""
+    """Draw a waypoint's number in a disc, which is grey unless it was reached."""
     disc = {"boxstyle": "circle,pad=0.2", "facecolor": "white" if row["status"] == "reached" else "#b0b0b0"}
     axes.text(x, y, row["waypoint"], ha="center", va="center", fontsize=8, bbox=disc, zorder=7, clip_on=True)
 
 
 def _draw_direction(axes: Axes, flown: Array, strengths: Array) -> None:
-    """Arrowheads, evenly along a flight."""
+    """Draw arrowheads evenly along a flight."""
     travelled = np.cumsum(np.linalg.norm(np.diff(flown[:, :2], axis=0), axis=1))
     if len(travelled) and travelled[-1] > 1:
         marks = np.linspace(0, travelled[-1], 2 * ARROWS + 1)[1::2]
@@ -130,7 +134,7 @@ def _draw_world(axes: Axes, scene: Scene, cut: float) -> None:
 
 
 def _draw_close_up(axes: Axes, run: Run, scene: Scene, level: int) -> None:
-    """For a navigator with no map to show: the failure, or else the closest approach on this level."""
+    """Draw the failure, or else the closest approach on this level, for a navigator with no map to show."""
     flown, gaps = run.flight[:, 1:4], run.details["clearance"]
     is_here = np.abs(flown[:, 2:] - scene.heights).argmin(axis=1) == level
     row, what = display.failure_row(run), "failure"
@@ -159,7 +163,7 @@ def _draw_slice(axes: Axes, scene: Scene, cut: Slice | None) -> None:
 
 
 def _draw_route(axes: Axes, run: Run, scene: Scene, level: int, with_corridor: bool) -> None:
-    """What lies on the other level is drawn faintly."""
+    """Draw the paths, the waypoints and any failure. What lies on the other level is drawn faintly."""
 
     def strength(points: Array) -> Array:
         return np.where(np.abs(points[:, 2:3] - scene.heights).argmin(axis=1) == level, 1.0, FAINT)

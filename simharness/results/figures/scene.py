@@ -30,29 +30,40 @@ LIGHT = np.array([-0.45, 0.45, 0.77])
 
 @dataclass
 class Slice:
+    """A map's distances on a horizontal plane at `height`, sampled at each `x` and `y`. All are in metres."""
+
     height: float
     x: Array
     y: Array
     distances: Array
-    """(len(y), len(x)); NaN where the sensor saw nothing, or the map gives no distance."""
+    """The distances, (len(y), len(x)). They are NaN where the sensor saw nothing, or the map gives none."""
 
 
 @dataclass
 class Scene:
+    """What a run's figures draw besides its paths. Lengths are in metres, in the world frame."""
+
     box: Array
-    """(2, 3): the part of space that is drawn."""
+    """The lowest and highest corners of the space that is drawn, (2, 3)."""
     heights: list[float]
     """Where the world is cut open: one height, or two if the route changes storey."""
     world: World | None = None
+    """The true world, or None for a recording."""
     vertices: Array = field(default_factory=lambda: np.empty((0, 3)))
+    """The vertices of the mapped surface, (V, 3), whose triangles are `faces`."""
     faces: Array = field(default_factory=lambda: np.empty((0, 3), int))
     slices: list[Slice] = field(default_factory=list)
+    """A slice of the map at each of the `heights`, or none if there is no map."""
     unseen: Array = field(default_factory=lambda: np.empty((0, 6)))
     """Points of the true surface that could have been seen and were not, with their normals, (N, 6)."""
 
 
 def empty_scene(run: Run, world: World | None, seen: SeenSpace | None) -> Scene:
-    """The framing alone, which needs no map."""
+    """Frame the scene of a `run`, still without its map.
+
+    The box is that of the `world`. For a recording, which has none, it holds the sensor's path and the `seen`
+    space.
+    """
     tracks = (run.flight[:, 1:4], run.details["path"], run.details["survey"])
     track = next((points for points in tracks if len(points)), np.empty((0, 3)))
     if world is not None:
@@ -68,15 +79,18 @@ def empty_scene(run: Run, world: World | None, seen: SeenSpace | None) -> Scene:
 
 
 def add_map(scene: Scene, mapper: Field, seen: SeenSpace | None) -> None:
+    """Add the slices and the surface of a `mapper` to a `scene`, within the `seen` space if that is given."""
     add_slices(scene, mapper, seen)
     add_surface(scene, mapper, seen)
 
 
 def add_slices(scene: Scene, mapper: Field, seen: SeenSpace | None) -> None:
+    """Slice a `mapper` at each height of a `scene`, within the `seen` space if that is given."""
     scene.slices = [_slice(OnBothCores(mapper), seen, scene.box, height) for height in scene.heights]
 
 
 def add_surface(scene: Scene, mapper: Field, seen: SeenSpace | None) -> None:
+    """Mesh a `mapper` for a `scene` in at most `MAX_TRIANGLES`, beside the `seen` space if that is given."""
     resolution = max(FINEST_M, float(np.cbrt(np.prod(np.ptp(scene.box, axis=0)) / SURFACE_CELLS)))
     while True:
         vertices, faces = _surface(OnBothCores(mapper), seen, scene.box, resolution)
@@ -97,7 +111,7 @@ class _Inflated(Field):
 
 
 def _surface(mapper: Field, seen: SeenSpace | None, box: Array, resolution: float) -> tuple[Array, Array]:
-    """A coarse lattice would step over thin walls and branches. So mesh them inflated, then shrink back."""
+    """Mesh the surface inflated and then shrink it back, since a coarse lattice would miss thin obstacles."""
     inflation = min(float(np.hypot(0.55 * resolution, CELL_GAP_M)), mapper.max_distance / 2)
     inflated = _Inflated(mapper, inflation)
     vertices, faces = zero_level_mesh(inflated, resolution, box)
@@ -112,7 +126,11 @@ def _surface(mapper: Field, seen: SeenSpace | None, box: Array, resolution: floa
 
 
 def plan_grid(box: Array, pixels: int) -> tuple[Array, Array, Array]:
-    """About that many square pixels over the box: centres along X and along Y, and all of them, (N, 2)."""
+    """Lay about this many square `pixels` over the ground plan of a (2, 3) `box`.
+
+    Returns:
+        The pixels' centres along X, their centres along Y, and all of the centres, (N, 2), row by row.
+    """
     size = np.ptp(box[:, :2], axis=0)
     counts = np.maximum(np.ceil(size / np.sqrt(size.prod() / pixels)), 2)
     x, y = (box[0, axis] + (np.arange(counts[axis]) + 0.5) * size[axis] / counts[axis] for axis in range(2))
@@ -131,7 +149,18 @@ def _slice(mapper: Field, seen: SeenSpace | None, box: Array, height: float) -> 
 
 
 def from_above(vertices: Array, faces: Array, box: Array, cut: float) -> tuple[Array, Array]:
-    """Per pixel, the height of the first surface below `cut` (NaN if none) and how well lit it is, 0 to 1."""
+    """Render a mesh as an architect's plan: cut open at a height, and seen from above.
+
+    Args:
+        vertices: The mesh's vertices in metres, (V, 3).
+        faces: Its triangles, (F, 3).
+        box: The lowest and highest corners of the space to show, (2, 3).
+        cut: The height above which everything is cut away, in metres.
+
+    Returns:
+        Two images with a row for each Y: the height of the first surface below the cut, which is NaN if there
+        is none, and how brightly it is lit, from 0 to 1.
+    """
     x, y, pixels = plan_grid(box, PIXELS)
     centre = box.mean(axis=0)  # Embree works in single precision, and coordinates may be UTM
     scene = embree_scene(vertices - centre, faces)
@@ -147,7 +176,7 @@ def from_above(vertices: Array, faces: Array, box: Array, cut: float) -> tuple[A
 
 
 def section(vertices: Array, faces: Array, cut: float) -> Array:
-    """Where triangles cross the height `cut`: segments in the plane, (S, 2, 2)."""
+    """Return the segments, (S, 2, 2), in which a mesh of `vertices` and `faces` crosses the height `cut`."""
     above = vertices[faces, 2] > cut
     crossing = above != np.roll(above, -1, axis=1)  # per edge; a triangle has two or none
     first, second = vertices[faces[crossing]], vertices[np.roll(faces, -1, axis=1)[crossing]]

@@ -1,4 +1,4 @@
-"""A look of its own for each of any number of series."""
+"""A distinct colour, hatching and dash for each of any number of series."""
 
 import itertools
 from functools import cache
@@ -7,22 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 FIRST = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")  # Okabe and Ito's
-LIGHTNESS = (25, 82)  # of CIELAB: neither lost on white, nor hiding the dots drawn on it
-CHROMA = 70  # beyond it, a colour would shout down the first seven
+LIGHTNESS = (25, 82)  # in CIELAB: dark enough to show on white, and light enough for black dots on it
+CHROMA = 70  # a more saturated colour would stand out from the first seven
 STROKES = "/\\.-|o"
 
 
 class Style(NamedTuple):
+    """How one series is drawn."""
+
     colour: str
     hatch: str
-    """For Matplotlib. Past the first seven, colours alone are hard to tell apart."""
+    """A hatching for Matplotlib. After the first seven series, colours alone are hard to tell apart."""
     dash: str
-    """For plotly, likewise."""
+    """A dash pattern for plotly, for the same reason."""
 
 
 @cache
 def styles(count: int) -> list[Style]:
-    """A series keeps its look when more are added, up to some hundreds."""
+    """Return the styles of `count` series. Each keeps its style when more are added, up to some hundreds."""
     plain = [Style(colour, "", "solid") for colour in FIRST[:count]]
     hatches = (
         "".join(strokes) * 3
@@ -34,7 +36,7 @@ def styles(count: int) -> list[Style]:
 
 
 def _further(count: int) -> list[str]:
-    """Each the colour that looks least like all before it."""
+    """Choose more colours, each the one that looks least like all before it."""
     if not count:
         return []
     from matplotlib.colors import to_hex, to_rgb

@@ -26,12 +26,12 @@ from simharness.results.figures.styles import styles
 from simharness.results.glossary import key_label, label, with_coverage
 from simharness.results.suite import Entry, SuiteResults, method_keys, rows_of
 
-LOG_SCALE_SPAN = 50  # largest over smallest
+LOG_SCALE_SPAN = 50  # the axis is logarithmic if the values span more than this factor
 INCHES_PER_BAR, WIDEST_INCHES = 0.14, 24
 
 
 def write_figures(suite: SuiteResults, part: str, folder: Path) -> list[Path]:
-    """Each as PNG and as PDF. Returns the PNG files."""
+    """Write each figure of a `part` of a `suite` into `folder`, as PNG and PDF. Returns the PNG files."""
     entries, shown = suite.of(part), suite.parts[part]
     drawings: dict[str, Callable[[Axes], None]] = {}
     for metric in with_coverage(shown.charts, (entry.run for entry in entries)):
@@ -71,13 +71,13 @@ def _save(figure: Figure, folder: Path, name: str) -> Path:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    """Write a figure for a paper, as PNG or PDF by the path's suffix."""
+    """Write a `figure` for a paper, as PNG or PDF by the suffix of `path`."""
     with mpl.rc_context({"pdf.fonttype": 42}), atomic_path(path) as draft:  # publishers refuse Type 3 fonts
         figure.savefig(draft, dpi=150, format=path.suffix[1:].lower())
 
 
 def _add_legend(figure: Figure, names: list[str]) -> None:
-    """The figure grows to hold it."""
+    """Add a legend below a figure, which grows to hold it."""
     if names:
         width, height = figure.get_size_inches()
         columns = max(1, int(width / (0.7 + 0.07 * max(map(len, names)))))
@@ -86,7 +86,10 @@ def _add_legend(figure: Figure, names: list[str]) -> None:
 
 
 def _bars(rows: list[Row], methods: list[str], metric: str, axes: Axes) -> None:
-    """The methods, or else the part's last key, give the colours; the other keys give the groups."""
+    """Draw a bar for each row. The methods, or else the part's last key, give the colours.
+
+    The other keys give the groups.
+    """
     keys = list(rows[0].labels)
     series = methods or keys[-1:]
     groups = [key for key in keys if key not in series]
@@ -118,7 +121,7 @@ def _bars(rows: list[Row], methods: list[str], metric: str, axes: Axes) -> None:
 
 
 def _remark(row: Row, metric: str) -> str:
-    """Such as "1 failed, 2 of 3"."""
+    """Say which runs a bar leaves out, as in "1 failed, 2 of 3"."""
     remarks = [f"{row.failed} failed"] if row.failed else []
     if row.estimate and metric not in RATES and row.estimate.runs < len(row.entries) - row.failed:
         remarks.append(f"{row.estimate.runs} of {len(row.entries)}")
@@ -126,7 +129,7 @@ def _remark(row: Row, metric: str) -> str:
 
 
 def _boxes(entries: list[Entry], axes: Axes) -> None:
-    """Quartiles and median, with whiskers to the extremes."""
+    """Draw box plots of the single timings: the quartiles and the median, with whiskers to the extremes."""
     samples: dict[tuple[str, str], list[float]] = {}
     rows = rows_of(entries)
     for labels, members in rows:
@@ -149,7 +152,7 @@ def _boxes(entries: list[Entry], axes: Axes) -> None:
 def _places(
     axes: Axes, cells: list[tuple[str, str]], keys: list[str]
 ) -> tuple[list[tuple[float, dict]], float]:
-    """For each (group, series), its place along X and its style; then the width of one. Labels the axis."""
+    """Label the X axis, and return the place and the style of each (group, series) and the width of one."""
     groups, series = (list(dict.fromkeys(column)) for column in zip(*cells, strict=True))
     width, places, named = 0.8 / len(series), [], set()
     for group, name in cells:

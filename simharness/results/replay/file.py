@@ -30,7 +30,7 @@ from simharness.worlds.world import World
 
 FILE = "replay.npz"
 MAX_PLANS, LAST_PLANS = 300, 100
-MAX_POINTS = 30  # of a plan's trajectory or corridor; twice as many of its route
+MAX_POINTS = 30  # kept of a plan's trajectory or corridor, and twice as many of its route
 MAX_DRAWN = 100_000  # points of a navigator's own drawings, in all
 AROUND_FLIGHT_M = np.array([6.0, 6.0, 3.0])
 OVERHEAD_M = 1.5  # what lies higher above the flight is left out
@@ -38,7 +38,7 @@ MAP_KINDS = ("map", "final map", "sensor hits")
 
 MAX_WORLD_CELLS, MAX_CELLS = 200_000, 110_000  # the second is a map's; both keep report.html under 15 MB
 MAP_BAND = 0.7  # a grid measures to the centres of its cells, and its walls must not look holed
-COARSEST = 4  # cells a side of the blocks that are ruled out first
+COARSEST = 4  # the side, in cells, of the largest blocks that are ruled out whole
 _CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T
 _BESIDE = np.vstack([np.eye(3), -np.eye(3)])
 
@@ -49,36 +49,49 @@ def _rows(*shape: int, dtype: Any = float) -> Callable[[], Array]:
 
 @dataclass
 class Replay:
-    """Cell `i` is centred on `i × size`. A plan is the rows that share a time, and holds until the next."""
+    """The content of replay.npz. Lengths are in metres, and times in seconds on the flight's clock.
+
+    The voxel with the indices `i` is centred on `i × size`. A plan is the rows that share a time, and it
+    holds until the next.
+    """
 
     targets: Array = field(default_factory=_rows(3))
-    """Via points, then the goal."""
+    """The via points and then the goal, (N, 3)."""
     world_size: float = FINEST_M
     world_cells: Array = field(default_factory=_rows(3, dtype=np.int64))
+    """The indices of the voxels on the true surface, (N, 3), whose side is `world_size`."""
     map_kind: int = 0
     """An index into `MAP_KINDS`."""
     map_size: float = FINEST_M
     map_cells: Array = field(default_factory=_rows(3, dtype=np.int64))
+    """The indices of the voxels on the mapped surface, (N, 3), whose side is `map_size`."""
     map_spans: Array = field(default_factory=_rows(2))
-    """From when until when each cell was in the map."""
+    """From when until when each of those voxels was in the map, (N, 2)."""
     frame_times: Array = field(default_factory=_rows())
     frames: Array = field(default_factory=_rows(1, 1, dtype=np.uint8))
+    """The depth images at the `frame_times`, as 8-bit shades, (F, H, W)."""
     routes: Array = field(default_factory=_rows(4))
-    """t, x, y, z."""
+    """The planner's paths, as rows of t, x, y, z."""
     trajectories: Array = field(default_factory=_rows(4))
+    """The planned trajectories, as rows of t, x, y, z."""
     corridors: Array = field(default_factory=_rows(5))
-    """t, x, y, z, r, at the times of `trajectories`."""
+    """The corridors, as rows of t, x, y, z, r, at the times of `trajectories`."""
     looks: Array = field(default_factory=_rows())
+    """The times of the yaw scans."""
     emergencies: Array = field(default_factory=_rows())
+    """The times of the emergency stops."""
     drawings: Array = field(default_factory=_rows(5))
-    """t, x, y, z and an index into `drawing_names`. A drawing's rows share the first and the last."""
+    """What the navigator drew, as rows of t, x, y, z and an index into `drawing_names`. The rows of one
+    drawing share the time and the index.
+    """
     drawing_starts: Array = field(default_factory=_rows(2))
-    """t and the index, of each drawing. One with no rows clears the last."""
+    """The time and the index of each drawing. A drawing without rows clears the one before it."""
     drawing_names: Array = field(default_factory=_rows(dtype="<U64"))
     drawing_is_line: Array = field(default_factory=_rows(dtype=bool))
 
 
 def write_replay(run: Run, outcome: Outcome, world: World) -> None:
+    """Write replay.npz into the folder of a `run` that flew, from its `outcome` and the true `world`."""
     box, size = world.bounds + MARGIN_M, cell_size(world.bounds)
     box[1, 2] = min(box[1, 2], run.flight[:, 3].max() + OVERHEAD_M)
     replay = _logged(outcome.replay, run.failed_at_s) if outcome.replay else from_flight(run)
@@ -92,7 +105,14 @@ def write_replay(run: Run, outcome: Outcome, world: World) -> None:
 
 
 def read_replay(run: Run) -> Replay:
-    """A run without the file, from an older version or `figures=false`, gives what its other files hold."""
+    """Read the replay of a `run` that flew.
+
+    A run from an older version or with `figures=false` has no replay.npz, and gives what its other files
+    hold.
+
+    Raises:
+        InputError: If a file is damaged, or has a format that this version does not read.
+    """
     if (run.folder / FILE).is_file():
         return _read(run.folder / FILE)
     replay, flown = from_flight(run), run.flight[:, 1:4]
@@ -109,7 +129,7 @@ def read_replay(run: Run) -> Replay:
 
 
 def from_flight(run: Run) -> Replay:
-    """The whole flight as one plan."""
+    """Make a replay in which the whole flight of a `run` is one plan."""
     most = MAX_PLANS * MAX_POINTS // 10
     route, reference, balls = (
         _timed([(0.0, rows)], rows.shape[1], most)
@@ -119,6 +139,7 @@ def from_flight(run: Run) -> Replay:
 
 
 def _hold_map(replay: Replay, size: float, cells: Array) -> None:
+    """Show these cells as the map from the start of the flight to its end."""
     replay.map_size, replay.map_cells, replay.map_spans = size, cells, np.tile([0, np.inf], (len(cells), 1))
 
 
@@ -159,19 +180,23 @@ def _add_drawings(replay: Replay, log: Log) -> None:
 
 
 def _thinned(plans: list[Any]) -> list[Any]:
-    """The last ones, which explain a failure, are all kept."""
+    """Keep at most `MAX_PLANS` plans. The last ones, which explain a failure, are all kept."""
     return _spread(plans[:-LAST_PLANS], MAX_PLANS - LAST_PLANS) + plans[-LAST_PLANS:]
 
 
 def _spread(items: Any, most: int) -> list[Any]:
-    """At most that many, evenly, with the first and the last."""
+    """Take at most `most` items, evenly spread, with the first and the last among them."""
     return [
         items[index] for index in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
     ]
 
 
 def _timed(plans: list[tuple[float, Array]], width: int, most: int = MAX_POINTS) -> Array:
-    """Of plans that share a time, the last. One that is replaced before it begins was never flown."""
+    """Stack the plans' points as rows that begin with the plan's time.
+
+    Of plans that share a time only the last is kept, since one that is replaced before it begins was never
+    flown.
+    """
     rows: list[list[float]] = []
     for time, points in plans:
         while rows and rows[-1][0] >= time:
@@ -219,7 +244,18 @@ def surface_cells(
     band: float = 0.52,
     most: int = MAX_WORLD_CELLS,
 ) -> tuple[float, Array]:
-    """A size from `size` up, and the cells of that size, (N, 3), within `band` cells of a surface."""
+    """Find the voxels on the surface of a distance field, enlarging them until they are few enough.
+
+    Args:
+        distance: Gives the signed distances at (N, 3) points, in metres.
+        box: The lowest and highest corners of the space to search, (2, 3).
+        size: The least side of a voxel, in metres.
+        band: A voxel is on the surface if its centre is within this many sides of it.
+        most: The most voxels to return.
+
+    Returns:
+        The side that was used, and the voxels' indices, (N, 3).
+    """
     size = max(size, float(np.cbrt(np.ptp(box, axis=0).prod() / 2e7)))
     while True:
         low, high = np.rint(box / size).astype(np.int64)
@@ -237,7 +273,17 @@ def surface_cells(
 
 
 def map_cells(mapper: Field, seen: SeenSpace | None, box: Array, size: float) -> tuple[float, Array]:
-    """The same for a finished map, but for what it guesses of space that was never seen."""
+    """Find the voxels on the surface of a finished map, without what it guesses of space that was never seen.
+
+    Args:
+        mapper: The map.
+        seen: The space that the sensor saw. With None, all that the map knows is kept.
+        box: The lowest and highest corners of the space to search, (2, 3).
+        size: The least side of a voxel, in metres.
+
+    Returns:
+        The side that was used, and the voxels' indices, (N, 3).
+    """
     size, cells = surface_cells(mapper.distance, box, size, MAP_BAND, MAX_CELLS)
     is_known = mapper.knows(mapper.distance(cells * size))
     if seen is not None:
@@ -246,7 +292,11 @@ def map_cells(mapper: Field, seen: SeenSpace | None, box: Array, size: float) ->
 
 
 def merged(size: float, cells: Array, spans: Array) -> tuple[float, Array, Array]:
-    """A map's history within `MAX_CELLS`: a larger cell is there from the first of its parts to the last."""
+    """Coarsen a map's history until it has at most `MAX_CELLS` voxels, and return it in the same form.
+
+    The history is (N, 3) `cells` with a side of `size` metres, and the (N, 2) `spans` of time for which each
+    was in the map. A larger voxel is there from the first of its parts to the last.
+    """
     factor, fine, times = 1.0, cells, spans
     while len(cells) > MAX_CELLS:
         cells, owner = np.unique(np.rint(fine / factor).astype(np.int64), axis=0, return_inverse=True)

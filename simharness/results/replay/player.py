@@ -38,7 +38,11 @@ _LOOK = {
 
 
 def players(runs: dict[str, Run], most_bytes: float) -> list[dict[str, Any]]:
-    """One for each route. Every vehicle flies, and what it knew is added run by run while there is room."""
+    """Pack the named `runs` for the report's players, of which there is one for each of up to four routes.
+
+    Every vehicle on those routes flies. Its map, plans and depth images are added run by run, for as long as
+    the JSON stays within `most_bytes`.
+    """
     colours = [style.colour for style in styles(len(runs))] if len(runs) > 1 else [display.COLOURS["flown"]]
     colour_of, found, waiting = dict(zip(runs, colours, strict=True)), [], []
     for names in _by_route(runs)[:MAX_ROUTES]:
@@ -50,16 +54,16 @@ def players(runs: dict[str, Run], most_bytes: float) -> list[dict[str, Any]]:
         player["alone"] = len(runs) == 1
         failed_first = sorted(names, key=lambda name: runs[name].status == "success")
         waiting += [(rank, runs[name], player, flights[name]) for rank, name in enumerate(failed_first)]
-    room = most_bytes - len(json.dumps(found))
+    bytes_left = most_bytes - len(json.dumps(found))
     for rank, run, player, flight in sorted(waiting, key=lambda entry: entry[0]):
         # A map is slow to turn into cells: of the runs that stored none, only a route's first shows it.
         if rank == 0 or (run.folder / FILE).is_file():
-            room -= _add_known(run, player, flight, room)
+            bytes_left -= _add_known(run, player, flight, bytes_left)
     return found
 
 
 def _by_route(runs: dict[str, Run]) -> list[list[str]]:
-    """The names of those that flew, the route with the most first."""
+    """Group the names of the runs that flew by their route, with the largest group first."""
     routes = defaultdict(list)
     for name, run in runs.items():
         if len(run.flight) > 1:
@@ -69,8 +73,11 @@ def _by_route(runs: dict[str, Run]) -> list[list[str]]:
     return sorted(routes.values(), key=len, reverse=True)
 
 
-def _add_known(run: Run, player: dict[str, Any], flight: dict[str, Any], room: float) -> int:
-    """If it fits in `room` bytes, and with the true world if that does too. Returns how many it took."""
+def _add_known(run: Run, player: dict[str, Any], flight: dict[str, Any], bytes_left: float) -> int:
+    """Add a run's map, plans and depth images if they fit in `bytes_left`, and the true world if it fits.
+
+    Returns the number of bytes that they took.
+    """
     try:
         replay = read_replay(run)
     except InputError as error:
@@ -79,7 +86,7 @@ def _add_known(run: Run, player: dict[str, Any], flight: dict[str, Any], room: f
     flight["events"] = _events(run, replay)
     known = _known(run, replay, player["origin"])
     for shared in ({} if player.get("world") else _world(replay, player["origin"]), {}):
-        if (size := len(json.dumps([shared, known]))) <= room:
+        if (size := len(json.dumps([shared, known]))) <= bytes_left:
             player |= shared
             flight["known"] = known
             return size
@@ -87,7 +94,7 @@ def _add_known(run: Run, player: dict[str, Any], flight: dict[str, Any], room: f
 
 
 def _flight(run: Run, origin: list[float]) -> dict[str, Any]:
-    """Positions are taken from `origin`, since single precision cannot hold UTM coordinates."""
+    """Pack a flight. Positions are relative to `origin`, as single precision cannot hold UTM coordinates."""
     times, movers = run.flight[:, 0], display.capsules(run)
     columns = [
         times,
@@ -118,6 +125,7 @@ def _world(replay: Replay, origin: list[float]) -> dict[str, Any]:
 
 
 def _known(run: Run, replay: Replay, origin: list[float]) -> dict[str, Any]:
+    """Pack what the vehicle knew: its plans, its map, its drawings and its depth images."""
     tick = run.flight[-1, 0] / TICKS
     spans = np.clip(np.floor(replay.map_spans / tick), 0, TICKS + 500)
     known: dict[str, Any] = {
@@ -146,7 +154,7 @@ def _cubes(size: float, cells: Array, origin: list[float]) -> dict[str, Any]:
 
 
 def _atlas(replay: Replay) -> dict[str, Any]:
-    """All depth frames in one picture."""
+    """Pack all the depth frames into one JPEG picture."""
     count, height, width = replay.frames.shape
     padded = np.pad(replay.frames, [(0, -count % ATLAS_COLUMNS), (0, -height % 16), (0, -width % 16)], "edge")
     _, pitch_y, pitch_x = padded.shape  # whole blocks of the JPEG, so that no frame bleeds into the next

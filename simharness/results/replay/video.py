@@ -31,6 +31,7 @@ MARGIN_M = np.array([2.5, 3.5])
 
 
 def check_video(path: Path, run: Run) -> None:
+    """Raise InputError if a `run` has no flight, or if `path` is an MP4 and the `video` extra is missing."""
     if len(run.flight) < 2:
         task = run.setting("task.name", "?")
         raise InputError(f"{run.folder}: it holds no flight to show (task={task}, status {run.status})")
@@ -39,7 +40,11 @@ def check_video(path: Path, run: Run) -> None:
 
 
 def write_video(path: Path, run: Run) -> None:
-    """In real time, unless that is too long. The last frame is held."""
+    """Write the flight of a `run` to `path`, as an MP4 or a GIF by its suffix.
+
+    It plays in real time unless that would be too long, and the last frame is held. It raises as
+    `check_video` does.
+    """
     check_video(path, run)
     times, (rate, longest) = run.flight[:, 0], FORMATS[path.suffix.lower()]
     speed = max(1, math.ceil((times[-1] - times[0]) / longest))
@@ -53,7 +58,7 @@ def write_video(path: Path, run: Run) -> None:
 
 
 def _write_gif(path: Path, film: "_Film", rows: list[int], rate: float) -> None:
-    """With one palette and no dither, so that a frame stores only the pixels that changed."""
+    """Write a GIF with one palette and no dither, so that a frame stores only the pixels that changed."""
     samples = np.vstack([np.asarray(film.frame(rows[len(rows) * n // 3 - 1]).reduce(2)) for n in (1, 2, 3)])
     palette = Image.fromarray(samples).quantize(255, Image.Quantize.FASTOCTREE)
     first, *rest = (
@@ -82,6 +87,8 @@ def _write_mp4(path: Path, frames: Iterator[Image.Image], rate: float) -> None:
 
 
 class _Film:
+    """Draws the whole frames of a video that plays at `speed` times real time."""
+
     def __init__(self, run: Run, speed: int) -> None:
         self._run, self._replay, self._speed = run, read_replay(run), speed
         self._view, self._events = (
@@ -159,7 +166,13 @@ class _Film:
 
 
 class View:
-    """Orthographic and still, with the flight running from left to right."""
+    """Draws the scene from a fixed orthographic camera, with the flight running across the picture.
+
+    Args:
+        run: A run that flew.
+        replay: Its replay.
+        size: The width and the height of the picture, in pixels.
+    """
 
     def __init__(self, run: Run, replay: Replay, size: tuple[int, int]) -> None:
         self._run, self._replay, self._size = run, replay, np.array(size)
@@ -170,7 +183,7 @@ class View:
         )
         framed = np.vstack([run.flight[:, 1:4], replay.targets])
         ahead = np.abs(framed[-1] - framed[0])
-        azimuth = TURN + np.pi / 2 * (ahead[1] > ahead[0])  # a film is wide, and cannot be turned by hand
+        azimuth = TURN + np.pi / 2 * (ahead[1] > ahead[0])  # the longer way runs across the picture
         right, away = np.array(
             [[np.cos(azimuth), np.sin(azimuth), 0], [-np.sin(azimuth), np.cos(azimuth), 0]]
         )
@@ -183,7 +196,7 @@ class View:
         self._painted, self._cut, self._was_there = Image.new("RGB", size), np.nan, np.empty(0, bool)
 
     def at(self, row: int) -> Image.Image:
-        """At a row of the flight."""
+        """Draw the scene at a `row` of the flight."""
         flight, replay, now = self._run.flight, self._replay, self._run.flight[row, 0]
         picture = self._cubes(now, round(self._cuts[row] / CUT_STEP_M) * CUT_STEP_M).copy()
         pen = ImageDraw.Draw(picture, "RGBA")
@@ -263,7 +276,7 @@ class View:
     def _layer(
         self, centres: Array, colours: Array, size: float, cut: float, lead: float
     ) -> tuple[Array, Array]:
-        """Per pixel, how near the nearest cube is, and its colour as RGBX in 32 bits."""
+        """Return for each pixel how near the nearest cube is, and its colour as RGBX in 32 bits."""
         offsets, faces = self._stamp(size)
         reach, spots = np.abs(offsets).max(), np.rint(self._pixels(centres)).astype(np.int64)
         shown = np.flatnonzero(
@@ -286,7 +299,7 @@ class View:
         return np.repeat(np.append(-np.inf, nearness), 3)[codes], lit.view(np.uint32).ravel()[codes]
 
     def _stamp(self, size: float) -> tuple[Array, Array]:
-        """The pixels that a cube covers around its centre, (N, 2), and the axis of the face seen in each."""
+        """Return the pixels that a cube covers around its centre, (N, 2), and the axis of each one's face."""
         half = size * self._scale / 2 + 0.6  # which closes the cracks that rounding leaves
         reach = int(2 * half) + 1
         offsets = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
@@ -296,6 +309,6 @@ class View:
 
 
 def current(plans: Array, now: float) -> Array:
-    """The rows of the last plan to have begun."""
+    """Return the rows of the last of the `plans` to have begun by `now`. Column 0 holds the times."""
     times = plans[:, 0]
     return plans[times == times[times <= now].max(initial=-np.inf)]
