@@ -12,7 +12,15 @@ __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """The exit status: 0 if the suite ran, 1 for a regression against `baseline=`, 2 for bad input."""
+    """Run a suite, as `python -m simharness.bench` does.
+
+    Args:
+        argv: Hydra's flags and overrides, or None for the arguments of the process.
+
+    Returns:
+        The exit status: 0 if the suite ran, 1 for a regression against `baseline=`, 2 for bad input, and 130
+        after Ctrl-C.
+    """
     return exit_status(lambda: _command(argv))
 
 

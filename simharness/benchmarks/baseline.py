@@ -1,4 +1,8 @@
-"""Comparing a suite with a stored baseline. Timings count relative to a reference timed in the same run."""
+"""Comparing a suite with a stored baseline.
+
+Timings are scaled by a reference task that is timed before every run, so a baseline carries to other
+machines.
+"""
 
 import statistics
 import time
@@ -14,11 +18,14 @@ from simharness.results.folder import FORMAT, finite_metrics, read_json, write_j
 from simharness.results.markup import ABSENT, Table
 from simharness.results.suite import Entry, SuiteResults
 
-SPEED_POWERS = {"ms": 1, "us": 1, "hz": -1}  # how a metric with this unit grows on a slower machine
+SPEED_POWERS = {"ms": 1, "us": 1, "hz": -1}  # by unit, the power of a machine's slowness that scales a metric
 
 
 def reference_ms() -> float:
-    """The time of fixed work that is none of our code: like ours, a mix of arithmetic and scattered reads."""
+    """Time the reference task, and return the median of five tries in milliseconds.
+
+    The task uses none of our code, but like ours it is a mix of arithmetic and scattered reads of memory.
+    """
     from scipy.spatial import cKDTree
 
     points, times = np.random.default_rng(0).random((20_000, 3)), []
@@ -30,6 +37,13 @@ def reference_ms() -> float:
 
 
 def write_baseline(path: Path, suite: SuiteResults, spec: Suite) -> None:
+    """Write each run's status, and those of its metrics that have a tolerance, as a baseline.
+
+    Args:
+        path: The JSON file to write.
+        suite: The finished runs.
+        spec: The suite file, which gives the tolerances and the revision.
+    """
     runs = {
         entry.name: {
             "status": entry.run.status,
@@ -47,6 +61,11 @@ def write_baseline(path: Path, suite: SuiteResults, spec: Suite) -> None:
 
 
 def read_baseline(path: Path, suite_name: str) -> dict[str, Any]:
+    """Return the content of the baseline at `path`, which must be that of the suite called `suite_name`.
+
+    Raises:
+        InputError: If it is damaged, or belongs to another suite.
+    """
     baseline = read_json(path)
     try:
         for run in baseline["runs"].values():
@@ -64,13 +83,27 @@ def read_baseline(path: Path, suite_name: str) -> dict[str, Any]:
 
 
 def newer_runs(suite: SuiteResults, baseline: dict[str, Any], spec: Suite) -> set[str]:
-    """Those that a baseline from an earlier revision of the suite lacks. It must have at least one."""
+    """Name the runs of a `suite` that were added after a `baseline` was recorded, and so are not judged.
+
+    There are none unless the baseline's revision is earlier than that of the suite file `spec`, and the
+    baseline has at least one of the runs.
+    """
     missing = {entry.name for entry in suite.entries} - baseline["runs"].keys()
     return missing if baseline["revision"] < spec.revision and len(missing) < len(suite.entries) else set()
 
 
 def regressions(suite: SuiteResults, baseline: dict[str, Any], spec: Suite) -> Table:
-    """What got worse. A run that the baseline lacks cannot be vouched for, so it is listed too."""
+    """Tabulate what has become worse than the baseline allows.
+
+    Args:
+        suite: The finished runs.
+        baseline: The result of `read_baseline`.
+        spec: The suite file, which gives the tolerances.
+
+    Returns:
+        A row for each status, metric or part's mean that is worse. A run that the baseline lacks cannot be
+        vouched for, so it gets a row too, unless it is among the `newer_runs`.
+    """
     slowness, newer = _reference(suite) / baseline["reference_ms"], newer_runs(suite, baseline, spec)
     rows = []
     for part in suite.parts:
@@ -84,7 +117,7 @@ def regressions(suite: SuiteResults, baseline: dict[str, Any], spec: Suite) -> T
 
 
 def _today(run: dict[str, Any] | None, slowness: float) -> dict[str, Any] | None:
-    """A run of the baseline, with the timings that it would have on this machine today."""
+    """Return a run of the baseline with the timings that it would have on this machine today."""
     if run is None:
         return None
     powers = {metric: SPEED_POWERS.get(metric.rpartition("_")[2], 0) for metric in run["metrics"]}
@@ -123,6 +156,7 @@ def _worse_on_average(
 
 
 def _beyond(metric: str, expected: float, now: float | None, tolerance: Tolerance) -> Iterator[list[str]]:
+    """Yield a row if the value is missing or past the tolerance."""
     sign = -1 if tolerance.higher_is_better else 1
     limit = expected + sign * (tolerance.absolute + tolerance.relative * abs(expected))
     if now is None or sign * (now - limit) > 0:
@@ -130,5 +164,6 @@ def _beyond(metric: str, expected: float, now: float | None, tolerance: Toleranc
 
 
 def _reference(suite: SuiteResults) -> float:
+    """Return the median time of the reference task over the runs. If none timed it, it is timed now."""
     timed = [entry.run.provenance.get("reference_ms") for entry in suite.entries]
     return statistics.median([value for value in timed if value] or [reference_ms()])

@@ -1,4 +1,4 @@
-"""A suite from start to end: expand it, launch what is not finished, summarise, judge."""
+"""A suite from start to end: expand it into jobs, launch the unfinished ones, summarise, and judge."""
 
 import re
 import shlex
@@ -43,14 +43,17 @@ PRELOAD_FLIGHT = "simharness.benchmarks.processes.preload_flight"
 
 
 def split_overrides(app: App) -> tuple[list[str], list[str]]:
-    """Those for the command itself, ready for Hydra, and those for the suite's runs."""
+    """Split the overrides of an `app` into the command's own, ready for Hydra, and those for the runs."""
     roots = {"hydra", *(entry.name for entry in fields(BenchConfig))}
     own = [item for item in app.args.overrides if key_of(item).replace("/", ".").partition(".")[0] in roots]
     return app.prepared([_suite_file(item) for item in own]), [i for i in app.args.overrides if i not in own]
 
 
 def _suite_file(override: str) -> str:
-    """`suite=path/to/mine.yaml` works without --config-dir."""
+    """Give Hydra the file in `suite=path/to/mine.yaml`, so that it works without --config-dir.
+
+    Returns the override that selects it. Any other override is returned unchanged.
+    """
     key, _, value = override.partition("=")
     if key != "suite" or not value.lower().endswith((".yaml", ".yml")):
         return override
@@ -67,7 +70,20 @@ def _suite_file(override: str) -> str:
 
 
 def conduct(app: App, own: list[str], overrides: list[str]) -> int:
-    """The exit status: 0, or 1 for a regression."""
+    """Run the suite that the command line names, and write its tables, figures and scorecards.
+
+    Args:
+        app: The bench command's Hydra application.
+        own: The overrides of the command itself.
+        overrides: The overrides that apply to every run.
+
+    Returns:
+        The exit status: 0, or 1 for a regression against the baseline.
+
+    Raises:
+        InputError: For bad input. If a run was refused or could not write a file, it is raised after the
+            summary has been written.
+    """
     composed = app.compose([*own, "hydra.mode=MULTIRUN"])
     assert composed.hydra.mode == RunMode.MULTIRUN
     with config_errors():
@@ -120,10 +136,10 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
         suite.scorecards = [path.relative_to(folder).as_posix() for path in cards]
         write_json(folder / MANIFEST, read_json(folder / MANIFEST) | {"scorecards": suite.scorecards})
     _summarise(suite, bench)
-    setbacks = [entry.run.message for entry in suite.entries if entry.run.provenance.get("refused")]
-    setbacks += filter(None, (entry.run.provenance.get("unwritten") for entry in suite.entries))
-    if setbacks:
-        raise InputError("\n".join(dict.fromkeys(setbacks)))
+    problems = [entry.run.message for entry in suite.entries if entry.run.provenance.get("refused")]
+    problems += filter(None, (entry.run.provenance.get("unwritten") for entry in suite.entries))
+    if problems:
+        raise InputError("\n".join(dict.fromkeys(problems)))
     status = _judge(suite, before, bench) if before else 0
     if bench.write_baseline:
         baseline.write_baseline(Path(bench.write_baseline), suite, bench.suite)
@@ -132,11 +148,13 @@ def conduct(app: App, own: list[str], overrides: list[str]) -> int:
 
 
 def _undefined(bench: BenchConfig) -> list[str]:
+    """List the charted metrics that the glossary does not define."""
     charts = dict.fromkeys(name for part in bench.chosen_parts().values() for name in part.charts)
     return [name for name in charts if not glossary.metric(name).definition]
 
 
 def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, bench: BenchConfig) -> None:
+    """Run the jobs that are not done: first those that need no shared map, and then those that do."""
     distinct = {job.folder: job for job in jobs}
     for job in distinct.values():
         if job.map_job and not is_done(job):
@@ -160,7 +178,11 @@ def _launch(app: App, composed: DictConfig, jobs: list[Job], folder: Path, bench
 
 
 def _launch_stage(app: App, composed: DictConfig, supervisor: Supervisor, workers: int | None) -> None:
-    """joblib gives up all its jobs when one of its processes is killed, so the rest are launched again."""
+    """Launch a supervisor's jobs.
+
+    joblib gives up all its jobs when one of its processes is killed, so the unfinished ones are launched
+    again.
+    """
     task, left = list(composed.hydra.overrides.task), list(range(len(supervisor.jobs)))
     for _ in range(LAUNCHES):
         supervisor.claims = supervisor.folder / LAUNCHER / f"claims-{uuid.uuid4().hex}" if workers else None
@@ -185,6 +207,7 @@ def _summarise(suite: SuiteResults, bench: BenchConfig) -> None:
 
 
 def _judge(suite: SuiteResults, before: dict, bench: BenchConfig) -> int:
+    """Print and write the regressions against the baseline, and return the exit status."""
     table = baseline.regressions(suite, before, bench.suite)
     skipped = len(before["runs"].keys() - {entry.name for entry in suite.entries})
     verdict = f"{len(table.rows) or 'No'} regressions against {Path(bench.baseline or '').name}."

@@ -1,4 +1,4 @@
-"""From a suite and the command line to the list of jobs, each with a checked config and a folder."""
+"""Expanding a suite and the command line into jobs, each with a checked config and a folder."""
 
 import hashlib
 import itertools
@@ -30,19 +30,26 @@ MAX_JOBS = 20_000
 MAPS, OTHER_MAPS = "maps", "shared_maps"  # the part that lists shared maps; and if a suite has its own
 
 Axis = dict[str, list[str]]
-"""Each label, and the overrides that it stands for."""
+"""The values of one varied key: each label, and the overrides that it stands for."""
 
 
 @dataclass
 class Job:
+    """One run of a suite: a task, a measurement, or the survey that makes a shared map."""
+
     part: str
+    """The name of the part that lists it."""
     labels: Labels
+    """Its value of each key that the part varies."""
     config: RunConfig
     measure: str | None = None
+    """The name of its measurement, or None for a task."""
     options: dict[str, Any] = field(default_factory=dict)
-    """The measurement's."""
+    """All the options of its measurement."""
     map_job: "Job | None" = None
+    """The job that makes the shared map which this one uses, if it uses one."""
     folder: Path = Path()
+    """Its run folder, which `assign_folders` sets."""
     routes: tuple[int, ...] = ()
     """For a shared map, the other routes that it is surveyed for."""
     is_awaited: bool = False
@@ -52,7 +59,10 @@ class Job:
 
     @property
     def full_config(self) -> RunConfig:
-        """`config` with `routes`, which the digest leaves out so that a released suite's map is found."""
+        """The config to run: `config` with the `routes` added to its survey.
+
+        The digest leaves those routes out, so that the shared map of a released suite is still found.
+        """
         if not self.routes:
             return self.config
         routes = sorted({*self.config.env.survey_routes, *self.routes})
@@ -60,7 +70,10 @@ class Job:
 
     @property
     def digest(self) -> str:
-        """Of all that can change the result. It ends the folder's name, so other settings never collide."""
+        """A hash of all that can change the result.
+
+        The folder's name ends with it, so runs with different settings never share a folder.
+        """
         defaults = {key: option.default for key, option in measures.options(self.measure).items()}
         options = without_newer(f"measure/{self.measure}", self.options, defaults)
         content = [experiment_settings(self.config), self.measure, options, self.map_job is not None]
@@ -68,7 +81,19 @@ class Job:
 
 
 def expand(bench: BenchConfig, overrides: list[str], compose: Callable[[list[str]], RunConfig]) -> list[Job]:
-    """`overrides` are the command line's run settings. Jobs that build a shared map come first."""
+    """List the jobs of a suite's chosen parts.
+
+    Args:
+        bench: The config of the bench command.
+        overrides: The command line's settings for the runs.
+        compose: Turns the overrides of one run into its checked config.
+
+    Returns:
+        The jobs, still without folders. The extra ones that build shared maps come first.
+
+    Raises:
+        InputError: If an override or a part is invalid, or a part has more than `MAX_JOBS` runs.
+    """
     parts = bench.chosen_parts()
     variants = {key for part in parts.values() for key, axis in part.vary.items() if isinstance(axis, dict)}
     options = {f"measure.{key}" for part in parts.values() for key in measures.options(part.measure)}
@@ -87,7 +112,7 @@ def expand(bench: BenchConfig, overrides: list[str], compose: Callable[[list[str
 
 
 def _merged_maps(jobs: list[Job]) -> list[Job]:
-    """One job for each shared map, whose survey serves every route that is flown on it."""
+    """Make the jobs share one job for each map, whose survey serves every route flown on it. Return those."""
     maps: dict[str, Job] = {}
     for job in jobs:
         if job.map_job:
@@ -98,7 +123,10 @@ def _merged_maps(jobs: list[Job]) -> list[Job]:
 
 
 def _combinations(part: Part, overrides: list[str]) -> Iterator[tuple[Labels, list[str]]]:
-    """An override of a varied key replaces its values. One with several values becomes a new axis."""
+    """Yield the labels and the overrides of each run of a part.
+
+    An override of a varied key replaces that key's values. Any other with several values becomes a new axis.
+    """
     axes = {key: _axis(key, values) for key, values in part.vary.items()}
     fixed = []
     for override in overrides:
@@ -133,14 +161,18 @@ def _axis(key: str, values: Any) -> Axis:
 
 
 def _literal(value: Any) -> str:
-    """In Hydra's grammar, which is JSON's but for inf and nan."""
+    """Write a value in Hydra's grammar, which is JSON's except for inf and nan."""
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
     return repr(value) if isinstance(value, float) else json.dumps(value)
 
 
 def _variant(key: str, name: str, axis: Axis) -> list[str]:
-    """Under a key of the run's config, a name that the suite lacks is a value of that key: a plug-in, say."""
+    """Return the overrides that a variant's name stands for.
+
+    If the key is one of a run's config, a name that the suite lacks is taken as a value of that key, such as
+    a plug-in's name.
+    """
     if name not in axis and key not in {entry.name for entry in fields(RunConfig)}:
         raise unknown_name(key, name, axis)
     return axis.get(name, [f"{key}={name}"])
@@ -172,10 +204,18 @@ def _job(name: str, part: Part, labels: Labels, settings: list[str], compose: Ca
 
 
 def assign_folders(jobs: list[Job], folder: Path, reuse: list[str]) -> None:
-    """A job takes the folder that already has its digest: here, or finished in a suite to reuse.
+    """Give each job the folder that already has its digest, or else a new one.
 
-    A shared map must also have been surveyed for the same routes, unless all that is flown on it is finished.
-    A run whose plug-ins or files have since been edited is passed over, and kept.
+    A shared map must also have been surveyed for the same routes, unless every flight on it is finished. A
+    run whose plug-ins or files have since been edited is passed over, and its folder is kept.
+
+    Args:
+        jobs: The jobs. Their `folder` is set, and so is that of their `map_job`.
+        folder: The suite's folder.
+        reuse: The folders of other suites, whose finished runs may be taken.
+
+    Raises:
+        InputError: If one of `reuse` is not a suite's folder.
     """
     known: dict[str, list[Path]] = defaultdict(list)
     for other in map(Path, reuse):
@@ -219,6 +259,18 @@ def _digest(folder: Path) -> str:
 def write_manifest(
     folder: Path, name: str, bench: BenchConfig, overrides: list[str], jobs: list[Job]
 ) -> None:
+    """Write suite.json, from which the suite's results can be read without its suite file.
+
+    Args:
+        folder: The suite's folder.
+        name: The suite's name.
+        bench: The config of the bench command.
+        overrides: The command line's settings for the runs.
+        jobs: The jobs, with their folders assigned.
+
+    Raises:
+        InputError: If the folder holds a suite of another name.
+    """
     if (folder / MANIFEST).exists() and (earlier := read_json(folder / MANIFEST).get("name")) != name:
         raise InputError(f"{folder} holds the suite '{earlier}': choose another folder")
     presentations = dict.fromkeys((MAPS, OTHER_MAPS), Presentation("Shared maps")) | bench.suite.parts

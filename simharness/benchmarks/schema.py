@@ -15,13 +15,23 @@ from simharness.results.suite import REPLICATES, SPEED_LIMIT, Presentation
 
 @dataclass
 class Tolerance:
-    """How much worse than the baseline a metric may be: `absolute` plus `relative` times its value."""
+    """How much worse than the baseline the metric of this name may be. A run may be worse by `absolute` plus
+    `relative` times the baseline's value.
+    """
 
     absolute: float = 0.0
+    """The amount by which a run may be worse, in the metric's unit. A timing's baseline is first scaled to
+    this machine.
+    """
     relative: float = 0.0
+    """The share of the baseline's value by which a run may be worse, on top of `absolute`."""
     higher_is_better: bool = False
+    """Which way is worse. If true, a fall is a regression, and otherwise a rise is."""
     mean: float | None = None
-    """The same as `relative`, for the mean over a part's runs, which chance moves less than it does one."""
+    """The share by which the mean over a part's runs may be worse. Chance moves a mean less than it moves one
+    run, so this can be tighter than `relative`. It covers the runs that succeeded both now and in the
+    baseline, if there are at least two. Left null, the mean is not checked.
+    """
 
     def __post_init__(self) -> None:
         if any(math.isnan(value) for value in (self.absolute, self.relative, self.mean or 0)):
@@ -30,22 +40,35 @@ class Tolerance:
 
 @dataclass
 class Part(Presentation):
-    """One run for each combination of the values in `vary`."""
+    """A part of a suite, which has one run for each combination of the values in `vary`."""
 
     set: list[str] = field(default_factory=list)
-    """Overrides for all of them, as on the command line of a single run."""
+    """Overrides for all of the part's runs, written as on the command line of a single run."""
     vary: dict[str, Any] = field(default_factory=dict)
-    """A key and its values; or any word and named lists of overrides."""
+    """What differs between the runs, of which there may be 20,000. Each entry is a key of a run with a list
+    of its values, or any word with named lists of overrides. Runs that differ only in `env.layout`,
+    `env.route`, `task.alignment` or `seed` are replicates, and are averaged into one row. The other entries
+    become the labels of the rows.
+    """
     spare: dict[str, Any] = field(default_factory=dict)
-    """More named lists for the words of `vary`, which run only when the command line names them."""
+    """Further named lists of overrides for the words of `vary`. They run only when the command line names
+    them.
+    """
     shared_map: bool = False
-    """Survey each world once, and give that map to every planner, route and seed."""
+    """Whether to survey each world once, and give that map to every planner, route and seed. The survey
+    passes through the ends of every route that the command flies in that world. Resuming with other routes
+    surveys again, and keeps the finished flights.
+    """
     measure: str | None = None
-    """A side-by-side measurement to take instead of a task. Its options are the keys `measure.*`."""
+    """The name of a side-by-side measurement to take in place of a task. Its options are the keys
+    `measure.*`.
+    """
     tolerances: dict[str, Tolerance] = field(default_factory=dict)
-    """For this part, in place of the suite's."""
+    """Tolerances for this part, by metric. Each replaces the suite's tolerance for that metric."""
     parallel: bool = False
-    """Its results hold no timings. If all the chosen parts say so, the default launcher is joblib."""
+    """Whether the part's results hold no timings, so that its runs may share a machine. If every chosen part
+    says so, the default launcher is joblib.
+    """
 
     def __post_init__(self) -> None:
         for key, variants in self.spare.items():
@@ -61,15 +84,26 @@ class Part(Presentation):
 
 @dataclass
 class Suite:
+    """The content of a suite file."""
+
     description: str = ""
+    """What the suite measures. It heads tables.md and report.html."""
     timeout_s: float = 1800.0
-    """For one run. A longer one is stopped and recorded as a timeout."""
+    """The wall-clock time allowed for one run, in seconds. A longer run is stopped and recorded as a
+    `timeout`.
+    """
     parts: dict[str, Part] = field(default_factory=dict)
+    """The parts by name, in the order in which they are shown. There must be at least one."""
     default_parts: list[str] = field(default_factory=list)
-    """Those that run unless the command names others. Empty means all."""
+    """The parts that run unless the command's `parts` names others. If it is empty, all of them run."""
     tolerances: dict[str, Tolerance] = field(default_factory=dict)
+    """How much worse than the baseline each metric may be, by the metric's name. Only these metrics are
+    stored in a baseline and checked against it.
+    """
     revision: int = 1
-    """Raised when runs are added, so that an earlier baseline still judges the runs that it has."""
+    """A number to raise when you add runs. A baseline of an earlier revision then still judges the runs that
+    it has, and the new ones are only counted. Otherwise a run that the baseline lacks is a regression.
+    """
 
     def __post_init__(self) -> None:
         as_positive(self.timeout_s, "suite.timeout_s")
@@ -77,35 +111,53 @@ class Suite:
             raise InputError("the suite has no parts")
 
     def tolerances_of(self, part: str) -> dict[str, Tolerance]:
+        """Return the tolerances of a `part` by metric: the suite's, overridden by the part's own."""
         return self.tolerances | (self.parts[part].tolerances if part in self.parts else {})
 
 
 @dataclass
 class BenchConfig:
+    """The keys of the bench command itself. Any other key on its command line goes to the runs."""
+
     suite: Suite = "???"  # type: ignore[assignment]  # OmegaConf's mark for a value still to come
+    """The suite. `suite=` chooses a bundled one by name, or takes the path of a YAML file of your own."""
     logger: LoggerConfig = field(default_factory=LoggerConfig)
+    """Where results go besides the suite's folder. `logger=` chooses `local` or `wandb`. W&B gets each run,
+    and a further run with the summary. Their group is by default the name of the suite's folder.
+    """
     parts: list[str] = field(default_factory=list)
-    """Run only these."""
+    """The names of the parts to run. If it is empty, the suite's `default_parts` run, or else all of them."""
     reuse: list[str] = field(default_factory=list)
-    """Other suites' folders. A run that one of them has finished with the same settings is not repeated."""
+    """The folders of other suites. A run that one of them has finished with the same settings is not
+    repeated.
+    """
     baseline: str | None = None
-    """Compare with this file, and exit with status 1 on a regression."""
+    """A baseline file to compare the results with. If a run stops succeeding or a metric passes its
+    tolerance, the command names it in regressions.md and exits with status 1.
+    """
     write_baseline: str | None = None
+    """A file in which to record these results as a baseline."""
     write_protocol: str | None = None
-    """Fly nothing, and write the hashes that freeze a version of the standard benchmark to this file."""
+    """A file in which to write the hashes that freeze a version of the standard benchmark. None of the
+    suite's runs is then flown.
+    """
     label: str | None = None
-    """The method's name on its scorecard. By default it is made from the names of its stages."""
+    """The method's name on its scorecard. By default the name is made from those of its stages. If several
+    methods are flown, the label goes in front of each such name.
+    """
     workers: int | None = None
-    """Give the launcher this many jobs, which share the runs out. By default each run is a job of its own."""
+    """The number of jobs to give the launcher, which share the runs out among themselves. By default each run
+    is a job of its own, but where `parallel` makes joblib the launcher there is one job for each usable core.
+    """
     job: int = 0
-    """Which job a launcher's worker is to run. Set by the command itself."""
+    """The index of the job that a launcher's worker is to run. The command sets it itself."""
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"workers must be 1 or more, not {self.workers}")
 
     def chosen_parts(self) -> dict[str, Part]:
-        """The parts to run, in the suite's order. Raises InputError for a name that the suite lacks."""
+        """Return the parts to run, in the suite's order. Raises InputError for an unknown name."""
         names = self.parts or self.suite.default_parts or list(self.suite.parts)
         for name in names:
             if name not in self.suite.parts:
@@ -114,4 +166,5 @@ class BenchConfig:
 
 
 def store_schema() -> None:
+    """Register `BenchConfig` with Hydra, under the name `bench_schema`."""
     ConfigStore.instance().store("bench_schema", BenchConfig)

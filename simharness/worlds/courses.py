@@ -167,7 +167,7 @@ def _moving(course: Course) -> World:
 
 
 def way_among_movers(course: Course) -> tuple[Array, Array]:
-    """A gentle flight that no moving obstacle of the course comes near, which shows that there is a way.
+    """Return a gentle flight that no moving obstacle of a `course` comes near, to show that a path exists.
 
     Returns:
         Seconds from the start of the run, (K,), and the vehicle's position at each in metres, (K, 3).

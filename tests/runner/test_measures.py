@@ -13,7 +13,7 @@ from scipy.interpolate import RectBivariateSpline
 from simharness import GridField, InputError, planners
 from simharness.benchmarks import jobs
 from simharness.benchmarks.measures import common, growth, mapping, overhead, planning, simulator
-from simharness.benchmarks.measures.planning import Contest, grid_planners
+from simharness.benchmarks.measures.planning import PlannerComparison, grid_planners
 from simharness.benchmarks.schema import BenchConfig, Part, Suite
 from simharness.launch.app import App
 from simharness.launch.job import execute
@@ -40,15 +40,18 @@ def test_stepping_counts_every_step_and_starts_again_after_each_crash():
     assert metrics["stepping/with_resets_hz"] < metrics["stepping/steps_hz"]
 
 
-def test_a_contest_fails_when_only_the_peer_finds_a_path():
+def test_a_comparison_fails_when_only_the_peer_finds_a_path():
     class Quitter:
         def plan(self, field, start, goal, clearance):
             return None
 
-    contest, ends = Contest("ours", GridField(np.zeros((9, 9))), 0.0), np.array([[1.0, 1], [7, 1]])
-    contest.run("ours", planners.catalogue.as_planner(Quitter()), 0, ends)
-    contest.run("peer", planners.create("astar", resolution=1), 0, ends)
-    result = contest.measurement()
+    comparison, ends = (
+        PlannerComparison("ours", GridField(np.zeros((9, 9))), 0.0),
+        np.array([[1.0, 1], [7, 1]]),
+    )
+    comparison.run("ours", planners.catalogue.as_planner(Quitter()), 0, ends)
+    comparison.run("peer", planners.create("astar", resolution=1), 0, ends)
+    result = comparison.measurement()
     assert result.status == "no_path" and "search/peer_speedup" not in result.metrics
 
 
@@ -83,12 +86,12 @@ def test_a_search_alone_leaves_out_its_corridor_and_what_is_not_charged(monkeypa
             return planners.Plan("success", np.array([start, goal]), np.empty((0, 3)), 1, **self.spent)
 
     monkeypatch.setattr(common, "time", SimpleNamespace(perf_counter=count(step=0.01).__next__))
-    contest = Contest("ours", GridField(np.zeros((9, 9))), 0.0)
-    contest.take_turns({"ours": Scripted(8, 0), "peer": Scripted(1, 3)}, np.array([[[1.0, 1], [7, 1]]]))
-    metrics = contest.measurement().metrics
+    comparison = PlannerComparison("ours", GridField(np.zeros((9, 9))), 0.0)
+    comparison.take_turns({"ours": Scripted(8, 0), "peer": Scripted(1, 3)}, np.array([[[1.0, 1], [7, 1]]]))
+    metrics = comparison.measurement().metrics
     expected = {"ours_ms": 10, "ours_alone_ms": 2, "peer_ms": 7, "peer_speedup": 0.7, "peer_alone_speedup": 3}
     assert {key: metrics[f"search/{key}"] for key in expected} == pytest.approx(expected)
-    assert contest.measurement(alone=True).samples["peer"] == pytest.approx([6])
+    assert comparison.measurement(alone=True).samples["peer"] == pytest.approx([6])
 
 
 @pytest.mark.parametrize("point", [True, False])

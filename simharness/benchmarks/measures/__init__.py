@@ -34,12 +34,15 @@ MEASURES = {
     "more_pieces": "growth:more_pieces",
     "retiming": "retiming:retiming",
 }
+"""Each measurement's name in a suite file, and its `module:function` within this package."""
 
 
 class Measurement(NamedTuple):
+    """The result of a measurement, which is stored as a run."""
+
     metrics: dict[str, float]
     samples: dict[str, list[float]]
-    """Single timings in milliseconds, by contestant."""
+    """The single timings in milliseconds, by the name of what was timed."""
     status: str = "success"
     message: str = ""
     example: Example | None = None
@@ -49,12 +52,14 @@ class Measurement(NamedTuple):
 
 
 def function(name: str) -> Callable[..., Measurement]:
+    """Import and return the measurement with this `name`. Raises InputError if there is none."""
     if name not in MEASURES:
         raise unknown_name("measure", name, MEASURES)
     return pkgutil.resolve_name(f"simharness.benchmarks.measures.{MEASURES[name]}")
 
 
 def options(name: str | None) -> dict[str, inspect.Parameter]:
+    """Return the keyword options of the measurement with this `name`, or none if `name` is None."""
     parameters = inspect.signature(function(name)).parameters if name else {}
     return {
         key: parameter for key, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY
@@ -62,7 +67,11 @@ def options(name: str | None) -> dict[str, inspect.Parameter]:
 
 
 def checked(name: str | None, given: dict[str, Any]) -> dict[str, Any]:
-    """All options of a measurement. Those that are numbers are sizes, and must be positive."""
+    """Return all options of the measurement with this `name`: those `given`, and the defaults of the rest.
+
+    Raises:
+        InputError: If an option is unknown or of the wrong type. Numbers are sizes, and must be positive.
+    """
     known = options(name)
     for key, value in given.items():
         if not known:

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 
 def timed(samples: list[float], work: Callable[..., Result], *arguments: Any) -> Result:
-    """Call `work`, and append the milliseconds that it took."""
+    """Return `work(*arguments)`, and append the milliseconds that `work` took to `samples`."""
     began = time.perf_counter()
     result = work(*arguments)
     samples.append(1e3 * (time.perf_counter() - began))
@@ -28,7 +28,10 @@ def timed(samples: list[float], work: Callable[..., Result], *arguments: Any) ->
 
 
 def medians(prefix: str, samples: dict[str, list[float]]) -> dict[str, float]:
-    """Each contestant's median and interquartile range."""
+    """Return the median and the interquartile range of each series of `samples`, in milliseconds.
+
+    The metrics' names begin with `prefix`, as in `camera/ours_ms` and `camera/ours_iqr_ms`.
+    """
     metrics: dict[str, float] = {}
     for name, values in samples.items():
         low, middle, high = np.percentile(values, [25, 50, 75])
@@ -37,6 +40,7 @@ def medians(prefix: str, samples: dict[str, list[float]]) -> dict[str, float]:
 
 
 def world_of(config: RunConfig) -> World:
+    """Open the world that `config` names. Raises InputError if it names a recording."""
     source = open_source(config)
     if not isinstance(source, World):
         raise InputError("this measurement needs a world, and a recording has none")
@@ -44,7 +48,11 @@ def world_of(config: RunConfig) -> World:
 
 
 def survey_scans(config: RunConfig, world: World) -> Iterator[Scan]:
-    """The frames that a mapper would get in a run with this config."""
+    """Fly the survey of a `world`, and yield the scans that a mapper would get in a run with this `config`.
+
+    Raises:
+        InputError: If the start is within the clearance of an obstacle.
+    """
     if world.field.distance(world.start)[0] < config.limits.clearance:
         raise InputError(f"{world.name}: the start is blocked, so there is no survey to measure")
     experiment = build_experiment(config, world)
@@ -53,13 +61,13 @@ def survey_scans(config: RunConfig, world: World) -> Iterator[Scan]:
 
 
 def update_map(mapper: Mapper, scan: Scan) -> None:
-    """Add a frame and ask for a distance, so that deferred work counts."""
+    """Add a `scan` to a `mapper` and ask for a distance, so that any work it deferred is timed too."""
     mapper.integrate(scan)
     mapper.distance(scan.origin[None])
 
 
 def aligned(config: RunConfig, world: World, scans: Iterable[Scan]) -> list[Scan]:
-    """As a mapper would get them under the config's `task.alignment`."""
+    """Return the `scans` of a `world` as a mapper would get them under the `task.alignment` of `config`."""
     if not config.task.alignment:
         return list(scans)
     pose = alignment_pose(config.task.alignment, world.bounds.mean(axis=0))

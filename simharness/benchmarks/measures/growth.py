@@ -20,7 +20,16 @@ from simharness.trajectory.request import LEAST_JERK, Leg, Limits
 
 
 def larger_world(config: RunConfig, *, times: int = 10) -> Measurement:
-    """Survey copies of the world that lie side by side. On the last, take turns with an empty map."""
+    """Measures how a mapper's update time and memory grow with the mapped area. One map is given the survey
+    of several copies of the world, which lie side by side. On the last copy it takes turns with an empty map.
+
+    Args:
+        config: The run whose world, sensor and mapper are used.
+        times: The number of copies of the world.
+
+    Raises:
+        InputError: If the mapper does not report `memory_bytes`.
+    """
     world = world_of(config)
     make_mapper, scans = build_experiment(config, world).make_mapper, list(survey_scans(config, world))
     pitch = np.ptp(world.bounds[:, 1]) + 2 * config.sensor.max_range  # no two copies share seen space
@@ -38,7 +47,17 @@ def larger_world(config: RunConfig, *, times: int = 10) -> Measurement:
 
 
 def longer_flight(config: RunConfig, *, times: int = 10, dealt: bool = False) -> Measurement:
-    """Repeat the survey. If its frames are `dealt` out among the passes, each pass finds some new surface."""
+    """Measures how a mapper's memory grows with the length of the flight, over several passes of one survey.
+
+    Args:
+        config: The run whose world, sensor and mapper are used.
+        times: The number of passes.
+        dealt: Whether to share the survey's frames out among the passes, so that each pass finds some new
+            surface. Otherwise every pass repeats all of them.
+
+    Raises:
+        InputError: If the mapper does not report `memory_bytes`.
+    """
     world = world_of(config)
     mapper, scans = (
         build_experiment(config, world).make_mapper(),
@@ -55,7 +74,14 @@ def longer_flight(config: RunConfig, *, times: int = 10, dealt: bool = False) ->
 
 
 def larger_bounds(config: RunConfig, *, times: int = 10, repeats: int = 5) -> Measurement:
-    """The same search on the true field, in bounds that are `times` as long and as wide."""
+    """Measures how a planner's time, queries and peak memory grow with the flight bounds. It makes the same
+    search on the true field, in the world's own bounds and in larger ones.
+
+    Args:
+        config: The run whose world and planner are used.
+        times: The factor by which the larger bounds are longer and wider.
+        repeats: How often each search is timed.
+    """
     world, clearance = world_of(config), config.limits.clearance
     planner, middle = build_experiment(config, world).make_planner(), world.bounds.mean(axis=0)
     boxes = {"small": world.bounds, "large": middle + (world.bounds - middle) * [times, times, 1]}
@@ -80,7 +106,16 @@ def larger_bounds(config: RunConfig, *, times: int = 10, repeats: int = 5) -> Me
 
 
 def more_pieces(config: RunConfig, *, balls: int = 40, times: int = 10, repeats: int = 200) -> Measurement:
-    """The optimiser's cost and derivatives, most of the work of an iteration, on corridors of two lengths."""
+    """Measures how the optimiser's time grows with the number of polynomial pieces, on winding corridors of
+    two lengths. It times whole optimisations, and the cost with its derivatives, which is most of the work of
+    an iteration.
+
+    Args:
+        config: The run whose speed and acceleration limits are used.
+        balls: The length of the shorter corridor, in steps from one ball to the next.
+        times: The factor by which the other corridor is longer.
+        repeats: How often the cost and its derivatives are timed on each corridor.
+    """
     v_max, a_max = config.limits.v_max, config.limits.a_max
     limits, rest = Limits(v_max, a_max, LEAST_JERK), np.zeros((3, 3))
     problems, metrics = {}, dict[str, float]()
@@ -102,6 +137,7 @@ def more_pieces(config: RunConfig, *, balls: int = 40, times: int = 10, repeats:
 
 
 def _winding(count: int) -> Array:
+    """Return a winding corridor of balls with a radius of 1 m, (count, 4)."""
     along = 1.2 * np.arange(count)
     return np.column_stack([along, 1.5 * np.sin(along / 2.5), 0.4 * np.sin(along / 4), np.ones(count)])
 

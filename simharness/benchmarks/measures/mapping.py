@@ -33,22 +33,24 @@ from simharness.tasks.map_score import MapScorer
 from simharness.tasks.survey import survey_frames
 from simharness.worlds.world import World
 
-# The allocator tidies up what was freed at the next large request. After the library that takes 2 ms, which
-# would fall to whoever came next.
+# The allocator consolidates freed memory at the next large request. After the OctoMap library that takes
+# 2 ms, which would be charged to the next mapper, so a request of this size is made between the timings.
 TIDYING_BYTES = 100_000
 
 TRAINING_SCORES = "sdf_mae_m", "f1", "f1_5cm"
 
+# For `network`: the options under which one map is read.
 READINGS: dict[str, dict[str, bool | float]] = {
     "prior": {"residual": False},
     "unsigned": {"residual": True, "sign_weight": 0.0},
     "whole": {"residual": True},
 }
-THIN_M = 0.12  # an obstacle is thin where this far behind its surface is outside again
-BESIDE_M = 0.1  # signs are judged at points scattered by so much about the surface seen
+THIN_M = 0.12  # an obstacle is thin if a point this far behind its surface is outside it again
+BESIDE_M = 0.1  # signs are scored at points scattered about the seen surface with this standard deviation
 BESIDE_POINTS = 50_000
 SURFACE_SCORES = "f1_5cm", "f1_2cm"
 
+# For `interpolation`: the square that is drawn, its discs, and the gain on the gradients in each variant.
 SIDE_M, PIXELS = 8.0, 240
 RADII_M = 0.4, 1.0
 MAX_OBSTACLES, LEAST_SPACING_M = 100, 0.05
@@ -57,29 +59,37 @@ TITLES = {"paper": "With gradients", "plain": "Without"}
 
 
 def update(config: RunConfig, *, frames: int = 300, flight: bool = False, misses: bool = True) -> Measurement:
-    """The config's mapper, `octomap` and `nearest`, with distances, against the library's insertion alone.
+    """Times the map updates of the chosen mapper, `octomap` and `nearest`, which take turns on the same
+    frames. Their times include a distance query. They are compared with the OctoMap library, of which only
+    the insertion is timed.
 
-    The frames are the survey's first, or the `flight`'s. Without `misses`, all get the hits alone.
+    Args:
+        config: The run whose world, sensor and mapper are used.
+        frames: The number of frames to take, from the first on.
+        flight: Whether the frames come from a flight to the goal at the speed limit, in which far more of
+            each frame is new. Otherwise they come from the survey.
+        misses: Whether to keep the rays that hit nothing. A grid traces them to full range, which other maps
+            need not do. If false, every mapper gets only the hits.
     """
     world = world_of(config)
     makers = {name: partial(mappers.create, name) for name in ("octomap", "nearest")}
     makers[config.mapper["name"]] = partial(build_experiment(config, world).make_mapper)
 
-    def contestants() -> dict[str, Callable[[Scan], object]]:
+    def new_updaters() -> dict[str, Callable[[Scan], object]]:
         return {name: partial(update_map, make()) for name, make in makers.items()} | {
             "library": LibOctomap().insert
         }
 
     scans = aligned(config, world, islice((flight_scans if flight else survey_scans)(config, world), frames))
     scans = scans if misses else [hits_only(scan) for scan in scans]
-    for throwaway in contestants().values():
+    for throwaway in new_updaters().values():
         for scan in scans[:5]:
             throwaway(replace(scan))
     samples: dict[str, list[float]] = defaultdict(list)
-    updates = contestants()
+    updates = new_updaters()
     for scan in scans:
         for name, work in updates.items():
-            timed(samples[name], work, replace(scan))  # a copy, or the first would back-project for all
+            timed(samples[name], work, replace(scan))  # a copy, so that each back-projects the depth
             bytearray(TIDYING_BYTES)
     metrics = medians("update", samples) | {"update/frames": len(scans)}
     for name in makers:
@@ -89,7 +99,10 @@ def update(config: RunConfig, *, frames: int = 300, flight: bool = False, misses
 
 
 def flight_scans(config: RunConfig, world: World) -> Iterator[Scan]:
-    """From a flight to the goal at the speed limit, where far more is new in each frame than in a survey."""
+    """Yield the scans of a flight to the goal of a `world`, at the speed limit of `config`.
+
+    Far more of each frame is new than in a survey. Raises InputError if no path is found.
+    """
     limits, stride = config.limits, CONTROL_HZ // config.sensor.rate_hz
     airspace = Airspace(world.field, world.bounds, limits.clearance, None)
     plan = planners.create("bubblestar").plan(airspace, world.start, world.goal, limits.clearance)
@@ -105,16 +118,23 @@ def flight_scans(config: RunConfig, world: World) -> Iterator[Scan]:
 
 
 def hits_only(scan: Scan) -> Scan:
-    """Without the rays that met nothing: a grid traces them to full range, and other maps need not."""
+    """Return a `scan` without its rays that hit nothing, which a grid would trace to full range."""
     if scan.depth is None:
         return Scan.from_points(scan.points, scan.pose)
     return replace(scan, depth=np.where(scan.depth == np.inf, np.float32(np.nan), scan.depth))
 
 
 def training(config: RunConfig, *, frames: int = 150) -> Measurement:
-    """Whole updates on the survey's first `frames`, and both maps' accuracy after them.
+    """Times OREN's compiled training against its torch model, as they take turns on the same frames, and then
+    scores both maps. It needs `mapper=oren_paper`, and `threads` sets torch's threads.
 
-    The first frames compile, and take several steps each, so they are not timed. `threads` is torch's.
+    Args:
+        config: The run whose world, sensor and mapper are used.
+        frames: The number of frames of the survey, from the first on. The first three compile the code and
+            take several training steps each, so they are not timed, and there must be more than three.
+
+    Raises:
+        InputError: For another mapper, or too few frames.
     """
     if config.mapper.get("seeded", True) or frames <= FIRST_FRAMES:
         raise InputError(f"this measurement needs mapper=oren_paper, and more than {FIRST_FRAMES} frames")
@@ -141,7 +161,16 @@ def training(config: RunConfig, *, frames: int = 150) -> Measurement:
 
 
 def network(config: RunConfig) -> Measurement:
-    """On the survey, at the points on which every mapper is scored."""
+    """Measures what OREN's network adds to its prior. One map of the survey is read in three ways: with the
+    prior alone, with the residual, and with the signs too. Each is scored at the points on which every mapper
+    is scored. It needs `mapper=oren`.
+
+    Args:
+        config: The run whose world, sensor and mapper are used.
+
+    Raises:
+        InputError: If the mapper is not a seeded OREN.
+    """
     world = world_of(config)
     experiment = build_experiment(config, world)
     oren, scorer = experiment.make_mapper(), MapScorer(world)
@@ -153,10 +182,13 @@ def network(config: RunConfig) -> Measurement:
         for frame in survey_frames(experiment, pilot):
             mapper.integrate(frame.scan)
             scorer.add(frame.exact)
-    judge, metrics = _Judge(world, scorer.free_points(), scorer.surface_points), dict[str, float]()
+    field_scorer, metrics = (
+        _FieldScorer(world, scorer.free_points(), scorer.surface_points),
+        dict[str, float](),
+    )
     for name, options in READINGS.items():
         oren.model.config = replace(oren.config, **options)  # type: ignore[arg-type, union-attr]
-        metrics |= {f"network/{name}_{key}": value for key, value in judge.scores(mapper).items()}
+        metrics |= {f"network/{name}_{key}": value for key, value in field_scorer.scores(mapper).items()}
         if name != "unsigned":
             surface = scorer.score(mapper)
             metrics |= {f"network/{name}_{key}": surface[f"map/{key}"] for key in SURFACE_SCORES}
@@ -164,7 +196,9 @@ def network(config: RunConfig) -> Measurement:
     return Measurement(metrics | {"network/memory_mb": oren.memory_bytes / 1e6}, {})
 
 
-class _Judge:
+class _FieldScorer:
+    """Scores a field's distances and gradients at points in free space, and its signs near the surface."""
+
     def __init__(self, world: World, free: Array, surface: Array) -> None:
         self._free, (self._true, closest) = free, world.closest(free)
         self._outward = (free - closest) / self._true[:, None]
@@ -190,9 +224,17 @@ class _Judge:
 
 
 def interpolation(config: RunConfig, *, obstacles: int = 4, spacing: float = 2.0) -> Measurement:
-    """The errors among `obstacles` random discs, from exact vertices `spacing` metres apart.
+    """Reproduces the paper's 2D figure of interpolation. The distance field of some random discs is
+    interpolated from exact values on a coarse lattice, with gradients and without. The mean error is taken
+    over free space, and the largest error over the discs too.
 
-    The mean is over free space, and the largest error over the discs too.
+    Args:
+        config: The run whose seed places the discs.
+        obstacles: The number of discs in the 8 m square, at most 100.
+        spacing: The distance between the lattice's vertices in metres, at least 0.05.
+
+    Raises:
+        InputError: If an option is beyond its limit.
     """
     if obstacles > MAX_OBSTACLES or spacing < LEAST_SPACING_M:
         raise InputError(
@@ -235,7 +277,7 @@ def _to_discs(points: Array, discs: Array) -> tuple[Array, Array]:
 
 @kernel
 def _interpolated(values: Array, places: Array, reach: float) -> Array:
-    """The mapper's own interpolation at (N, 2) places, counted in cells. A cell is a flat octant."""
+    """Apply the mapper's own interpolation at (N, 2) places, counted in cells. A cell is a flat octant."""
     results, corners, out = np.empty(len(places)), on_stack(8, np.int32), on_stack(4, np.float32)
     for n in range(len(places)):
         i, j = int(places[n, 0]), int(places[n, 1])

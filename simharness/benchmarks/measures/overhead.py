@@ -27,6 +27,7 @@ from simharness.tasks.experiment import Experiment
 from simharness.tasks.method_under_test import facts_of
 from simharness.tasks.warm_up import warm_mapper, warm_planner
 
+# A navigator process that reads each message and gives the shortest valid answer.
 IDLE = """
 import struct, sys
 answers = {b"FACT": (b"HELO", struct.pack("<I", 1)), b"STAT": (b"SETP", bytes(116))}
@@ -39,14 +40,22 @@ while head := sys.stdin.buffer.read(8):
     sys.stdout.buffer.flush()
 """
 
-TAKE_OFF = b"Surveying"  # how the line of progress begins
+TAKE_OFF = b"Surveying"  # the start of the line that the run command prints as it takes off
 
 
 def latency(config: RunConfig, *, seconds: float = 30.0, background: bool = True) -> Measurement:
-    """Times each call on the way to the goal, for `seconds` at most, while the simulator runs in between.
+    """Measures how long a control loop waits for a `Navigator`, in a flight to the goal that is paced by the
+    wall clock. It times each call, while the simulator runs in between. A worker thread that holds the
+    interpreter delays the loop before a call as well as during it, so `step` runs from when a step was due
+    until its setpoint is in hand. `idle` is the same wait with no navigator.
 
-    A worker that holds the interpreter delays the loop before a call as well as during it. So `step` runs
-    from when a step was due until its setpoint is in hand. `idle` is the same wait with no navigator.
+    Args:
+        config: The run whose world, sensor, methods and limits are used.
+        seconds: The longest that the flight may last, in seconds.
+        background: Whether the navigator maps and plans in a worker thread, or within the calls.
+
+    Raises:
+        InputError: For any navigator but `replanning`.
     """
     experiment = build_experiment(config, world_of(config))
     if experiment.make_navigator:
@@ -81,6 +90,7 @@ def latency(config: RunConfig, *, seconds: float = 30.0, background: bool = True
 def _fly(
     experiment: Experiment, navigator: Navigator, seconds: float, samples: dict[str, list[float]]
 ) -> tuple[dict[str, float], str, str]:
+    """Fly in real time, adding each call's time to `samples`. Returns metrics, a status and a message."""
     stride, flown = CONTROL_HZ // experiment.sensor.rate_hz, 0.0
     with experiment.new_pilot() as pilot:
         pilot.sense()  # both load their compiled code
@@ -109,7 +119,7 @@ def _fly(
 
 
 def _sleep_until(moment: float) -> float:
-    """Returns when the step fell due: now, if the simulator has already made it late."""
+    """Sleep until a step is due, and return that moment. If the simulator has made it late, return now."""
     now = time.perf_counter()
     if moment > now:
         time.sleep(moment - now)
@@ -117,7 +127,13 @@ def _sleep_until(moment: float) -> float:
 
 
 def bridge(config: RunConfig, *, frames: int = 1000) -> Measurement:
-    """Round trips to a child that reads each message and does nothing. `cycle` is a frame and its states."""
+    """Measures what it costs to run a navigator as a process. It times round trips to a child that reads each
+    message and does nothing. A `cycle` is one frame and the states that follow it until the next.
+
+    Args:
+        config: The run whose world and sensor give the messages.
+        frames: The number of cycles to time.
+    """
     experiment = build_experiment(config, world_of(config))
     samples: dict[str, list[float]] = defaultdict(list)
     with experiment.new_pilot() as pilot:
@@ -135,7 +151,12 @@ def bridge(config: RunConfig, *, frames: int = 1000) -> Measurement:
 
 
 def command(config: RunConfig) -> Measurement:
-    """The run command with this config, after a short run that compiles. Start-up ends at take-off."""
+    """Times the whole run command from outside, and records its peak memory. A short run goes first, to
+    compile the kernels. Start-up ends when the survey takes off.
+
+    Args:
+        config: The run that the command performs, with its figures on.
+    """
     brief = replace(config, task=replace(config.task, survey_s=1.0), unknown="free")
     with tempfile.TemporaryDirectory() as scratch:
         _time_command(brief, Path(scratch, "compile"))

@@ -30,9 +30,10 @@ from simharness.results.figures.illustrations import Example
 from simharness.tasks.map_file import stored_seen
 from simharness.tasks.mapping import learns
 
-SIDE_M, CELL_M, OBSTACLES = 30.0, 0.2, 45
+SIDE_M, CELL_M, OBSTACLES = 30.0, 0.2, 45  # of the generated 2D map
 
-CLEAR = 1.5  # spacings: the room along the paper's "clear grid path", which Bubble* is sure to find
+# The margin, in grid spacings, along what the paper calls a "clear grid path". Bubble* is sure to find one.
+CLEAR = 1.5
 
 OMPL = ("ompl_rrtstar", "ompl_bitstar")
 
@@ -51,9 +52,21 @@ def search2d(
     map: str | None = None,
     scenarios: str | None = None,
 ) -> Measurement:
-    """The search grid has `refine` nodes to each cell of the map.
+    """Compares the chosen planner with A* on many pairs of points in one grid map. A* gets the same grid,
+    weight, coarse search and path shortcutting, and both planners also run without those shortcuts.
 
-    `map` and `scenarios` are Moving AI files, whose cells count as metres and whose agent is a point.
+    Args:
+        config: The run whose planner, clearance and seed are used.
+        pairs: The number of problems. From a file of scenarios at most this many are taken, evenly spread.
+        refine: The number of search nodes along the side of each cell of the map.
+        map: A Moving AI map file, in 2D or 3D. Its cells count as metres, and its agent is a point. By
+            default the map is a 30 m square of 0.2 m cells, with 45 random discs and rectangles.
+        scenarios: A Moving AI file of problems for that map. By default the starts and goals are drawn from
+            the largest connected free region.
+
+    Raises:
+        InputError: If the planner is A* itself, the scenarios do not fit the map, or the map has no free
+            pair.
     """
     rng = np.random.default_rng(config.seed)
     if scenarios and not map:
@@ -61,13 +74,13 @@ def search2d(
     field = GridField(read_map(map)) if map else GridField(clutter(rng), CELL_M)
     clearance, resolution = 0.0 if map else config.limits.clearance, field.resolution / refine
     problems = _listed(Path(scenarios), field, pairs) if scenarios else _drawn(rng, field, clearance, pairs)
-    contest = Contest(config.planner["name"], field, clearance)
-    contest.take_turns(grid_planners(config, resolution=resolution), problems)
-    return contest.measurement(resolution_m=resolution)
+    comparison = PlannerComparison(config.planner["name"], field, clearance)
+    comparison.take_turns(grid_planners(config, resolution=resolution), problems)
+    return comparison.measurement(resolution_m=resolution)
 
 
 def clutter(rng: np.random.Generator) -> Array:
-    """Occupied cells of a square with discs and rectangles in it."""
+    """Scatter discs and rectangles over a square with `rng`, and return its occupied cells, (X, Y)."""
     centres = np.moveaxis(np.indices((round(SIDE_M / CELL_M),) * 2), 0, -1) * CELL_M
     occupied = np.zeros(centres.shape[:2], bool)
     for index in range(OBSTACLES):
@@ -89,7 +102,21 @@ def _drawn(rng: np.random.Generator, field: GridField, clearance: float, pairs: 
 def drawn_pairs(
     rng: np.random.Generator, free: Array, cell: float, clearance: float, pairs: int
 ) -> tuple[Array, int]:
-    """Distinct starts and goals in the largest connected free region, (pairs, 2, dim); and its size."""
+    """Draw starts and goals from the largest connected free region of a grid.
+
+    Args:
+        rng: The source of random numbers.
+        free: Whether each cell may be used, as a 2D or 3D array.
+        cell: The side of a cell in metres.
+        clearance: The clearance in metres that `free` allows for. It appears only in the error message.
+        pairs: The number of pairs.
+
+    Returns:
+        The pairs in metres, (pairs, 2, dim), each of two different cells, and the region's number of cells.
+
+    Raises:
+        InputError: If no region has two cells.
+    """
     regions, _ = ndimage.label(free)
     cells = np.argwhere(free & (regions == np.bincount(regions[free], minlength=1).argmax()))
     if len(cells) < 2:
@@ -100,7 +127,7 @@ def drawn_pairs(
 
 
 def _listed(path: Path, field: GridField, pairs: int) -> Array:
-    """At most `pairs` of a file's problems, evenly spread: it lists them from short to long."""
+    """Read at most `pairs` of a file's problems, evenly spread, since it lists them from short to long."""
     listed = [(each.start, each.goal) for each in read_scenarios(path) if each.start != each.goal]
     shape = field.occupied.shape
     if not listed or any(
@@ -111,10 +138,17 @@ def _listed(path: Path, field: GridField, pairs: int) -> Array:
 
 
 def paper2d(config: RunConfig, *, pairs: int = 1000, refine: int = 1, point: bool = True) -> Measurement:
-    """The search grid has `refine` nodes to each cell of the map. A `point` needs no clearance.
+    """Reproduces the paper's 2D figure of search, with Bubble* and A* as published. Each search is timed
+    without the building of its corridor. Every pair is joined by what the paper calls a clear grid path, at
+    the map's own resolution, so every `refine` gets the same pairs. `search/clear_share` is the share of the
+    free cells that they are drawn from.
 
-    Each pair is joined by a clear grid path at the map's own resolution, so every `refine` gets the same.
-    `search/clear_share` is the share of the free cells that they are drawn from.
+    Args:
+        config: The run whose seed and clearance are used.
+        pairs: The number of problems.
+        refine: The number of search nodes along the side of each 0.2 m cell of the map.
+        point: Whether the vehicle is a point, which needs no clearance. Otherwise it needs
+            `limits.clearance`.
     """
     rng = np.random.default_rng(config.seed)
     field = GridField(clutter(rng), CELL_M)
@@ -122,17 +156,17 @@ def paper2d(config: RunConfig, *, pairs: int = 1000, refine: int = 1, point: boo
     clearance, resolution = 0.0 if point else config.limits.clearance, CELL_M / refine
     free, clear = _free_and_clear(field, clearance)
     problems, region = drawn_pairs(rng, clear, CELL_M, clearance, pairs)
-    contest, contestants = Contest(PAPER_OURS, field, clearance), paper_planners(resolution)
-    contest.take_turns(contestants, problems)
-    result = contest.measurement(alone=True, resolution_m=resolution, clear_share=region / free.sum())
+    comparison, compared = PlannerComparison(PAPER_OURS, field, clearance), paper_planners(resolution)
+    comparison.take_turns(compared, problems)
+    result = comparison.measurement(alone=True, resolution_m=resolution, clear_share=region / free.sum())
     start, goal = problems[np.linalg.norm(problems[:, 1] - problems[:, 0], axis=1).argmax()]
-    plans = {name: contestants[name].plan(field, start, goal, clearance) for name in (PAPER_OURS, PAPER_PEER)}
+    plans = {name: compared[name].plan(field, start, goal, clearance) for name in (PAPER_OURS, PAPER_PEER)}
     paths = {name: plan.path for name, plan in plans.items() if len(plan.path)}
     return result._replace(example=Example(field.occupied, field.bounds, plans[PAPER_OURS].corridor, paths))
 
 
 def _free_and_clear(field: GridField, clearance: float) -> tuple[Array, Array]:
-    """The cells that the vehicle fits in, and those with room to spare, from the bounds too."""
+    """Find the cells that the vehicle fits in, and those with the `CLEAR` margin, from the edge too."""
     shape = field.occupied.shape
     slack = field.distance(np.indices(shape).reshape(2, -1).T * CELL_M).reshape(shape) - clearance
     inside = np.pad(np.ones(np.subtract(shape, 2), bool), 1)
@@ -140,17 +174,28 @@ def _free_and_clear(field: GridField, clearance: float) -> tuple[Array, Array]:
 
 
 def search(config: RunConfig, *, routes: int = 5, repeats: int = 3, ompl_time: float = 10.0) -> Measurement:
-    """The config's planner against A* and OMPL on a finished map, over the world's route and drawn ones.
+    """Compares the chosen planner with A*, the paper's two planners, and OMPL's RRT* and BIT*, on a finished
+    map of a world. It needs `shared_map`, or a mapper such as `saved` that learns nothing.
 
-    OMPL gets `ompl_time` times what ours took on that route. The slow searches, plain and the paper's,
-    are not repeated.
+    Args:
+        config: The run whose world, map, planner and limits are used.
+        routes: The number of problems. The first is the run's own route, and the rest are drawn as by
+            `env.route`.
+        repeats: How often the chosen planner and A* are timed on each route. The slow searches, which are the
+            paper's and those without shortcuts, run once.
+        ompl_time: The time that OMPL gets on a route, as a multiple of what the chosen planner took there.
+
+    Raises:
+        InputError: If the map is not finished, or the planner is A* itself.
     """
     world, ours, clearance = world_of(config), config.planner["name"], config.limits.clearance
     mapper = build_experiment(config, world).make_mapper()
     if learns(mapper):
         raise InputError("the search measurement needs a finished map: set shared_map, or mapper=saved")
     seen = stored_seen(mapper) if config.unknown == "blocked" else None
-    contest = Contest(ours, Airspace(mapper, world.bounds, clearance, seen, config.vehicle.radius), clearance)
+    comparison = PlannerComparison(
+        ours, Airspace(mapper, world.bounds, clearance, seen, config.vehicle.radius), clearance
+    )
     drawn = (world_of(replace(config, env=replace(config.env, route=route))) for route in range(1, routes))
     problems = [np.stack([each.start, each.goal]) for each in (world, *drawn)]
     paper = paper_planners(config.planner.get("resolution", 0.1))
@@ -161,25 +206,31 @@ def search(config: RunConfig, *, routes: int = 5, repeats: int = 3, ompl_time: f
         *paper.values(),
         *(planners.create(name, time_s=0.05, taut=True) for name in OMPL),
     ):
-        contest.warm_up(planner, problems[0])
+        comparison.warm_up(planner, problems[0])
     for number, ends in enumerate(problems):
         for name in (*(ours, PEER) * repeats, PLAIN + ours, PLAIN + PEER, *paper):
-            contest.run(name, grid[name], number, ends)
-        allowed = ompl_time * contest.median_ms(ours, number) / 1e3
+            comparison.run(name, grid[name], number, ends)
+        allowed = ompl_time * comparison.median_ms(ours, number) / 1e3
         for name in OMPL:
             for suffix, taut in (("", False), ("_taut", True)):
                 peer = planners.create(name, seed=config.seed, time_s=allowed, taut=taut)
-                contest.run(name.removeprefix("ompl_") + suffix, peer, number, ends)
-    corridor, times = contest.run(ours, grid[ours], 0, problems[0]).corridor, list[float]()
+                comparison.run(name.removeprefix("ompl_") + suffix, peer, number, ends)
+    corridor, times = comparison.run(ours, grid[ours], 0, problems[0]).corridor, list[float]()
     if not len(corridor):
-        return contest.measurement()
+        return comparison.measurement()
     for _ in range(1 + repeats):  # the first compiles
         timed(times, trajectory.optimize, corridor, *problems[0], config.limits.v_max, config.limits.a_max)
-    return contest.measurement(with_optimisation_ms=contest.median_ms(ours, 0) + float(np.median(times[1:])))
+    return comparison.measurement(
+        with_optimisation_ms=comparison.median_ms(ours, 0) + float(np.median(times[1:]))
+    )
 
 
 def grid_planners(config: RunConfig, **changes: Any) -> dict[str, Planner]:
-    """The config's planner; A* with the same grid, weight and shortcuts; and both without shortcuts."""
+    """Create four planners by name: that of `config`, a matched A*, and both without shortcuts.
+
+    The matched A* has the same grid, weight, coarse search and path shortcutting. `changes` replace options
+    of the config's planner. Raises InputError if that planner is A* itself.
+    """
     name, options = methods.split(config.planner | changes)
     if config.planner["name"] == PEER:
         raise InputError(f"this measurement compares a planner with {PEER}: choose another planner")
@@ -194,14 +245,21 @@ def grid_planners(config: RunConfig, **changes: Any) -> dict[str, Planner]:
 
 
 def paper_planners(resolution: float) -> dict[str, Planner]:
+    """Create the paper's Bubble* and A* by name, on a grid with this `resolution` in metres."""
     return {PAPER_OURS: PaperBubbleStar(resolution), PAPER_PEER: PaperAStar(resolution)}
 
 
-class Contest:
-    """The record of each contestant on numbered problems. `ours` is the one under test.
+class PlannerComparison:
+    """Records the times and the plans of several planners on numbered problems, and scores them.
 
-    A peer without shortcuts is compared with ours without them, and the paper's A* with the paper's Bubble*.
-    A search "alone" is the planner's call less the time spent on its corridor.
+    Each peer is compared with ours. A peer without shortcuts is compared with ours without them, and the
+    paper's A* with the paper's Bubble*. The time of a search "alone" is that of the planner's call, less what
+    it spent on its corridor.
+
+    Args:
+        ours: The name of the planner under test.
+        field: The distance field that all of them search.
+        clearance: The clearance that all paths must keep, in metres.
     """
 
     def __init__(self, ours: str, field: Field, clearance: float) -> None:
@@ -211,10 +269,18 @@ class Contest:
         self._plans: dict[str, dict[int, Plan]] = defaultdict(dict)
 
     def warm_up(self, planner: Planner, ends: Array) -> None:
-        """Keep compilation out of the timings."""
+        """Let a `planner` solve one problem between (2, dim) `ends` untimed, so that its code is compiled."""
         planner.plan(self._field, ends[0], ends[1], self._clearance)
 
     def run(self, name: str, planner: Planner, problem: int, ends: Array) -> Plan:
+        """Time one search, record it and return its plan.
+
+        Args:
+            name: The name under which the planner is scored.
+            planner: The planner.
+            problem: The problem's number. If a planner repeats a problem, its median time counts.
+            ends: The start and the goal in metres, (2, dim).
+        """
         times = self._times[name][problem]
         plan = timed(times, planner.plan, self._field, *ends, self._clearance)
         times[-1] -= plan.uncharged_ms
@@ -222,18 +288,29 @@ class Contest:
         self._plans[name][problem] = plan
         return plan
 
-    def take_turns(self, contestants: dict[str, Planner], problems: Array) -> None:
-        for planner in contestants.values():
+    def take_turns(self, compared: dict[str, Planner], problems: Array) -> None:
+        """Warm up the `compared` planners, then run each in turn on each of the (N, 2, dim) `problems`."""
+        for planner in compared.values():
             self.warm_up(planner, problems[-1])
         for number, ends in enumerate(problems):
-            for name, planner in contestants.items():
+            for name, planner in compared.items():
                 self.run(name, planner, number, ends)
 
     def median_ms(self, name: str, problem: int) -> float:
+        """Return the median milliseconds that the planner with this `name` took on a `problem`."""
         return float(np.median(self._times[name][problem]))
 
     def measurement(self, alone: bool = False, **more: float) -> Measurement:
-        """It fails if ours missed a problem that a peer solved, or solved none. `alone` picks its samples."""
+        """Score all that has been recorded.
+
+        Args:
+            alone: Whether the samples are the times of the searches alone, or of the whole calls.
+            **more: Further metrics, whose names get the prefix `search/`.
+
+        Returns:
+            The measurement. Its status is `no_path` if ours solved nothing, or missed a problem that a peer
+            solved.
+        """
         calls, searches = _pooled(self._times), _pooled(self._alone)
         samples = searches if alone else calls
         metrics = medians("search", calls | {f"{name}_alone": times for name, times in searches.items()})
@@ -253,7 +330,7 @@ class Contest:
         return {problem for problem, plan in self._plans[name].items() if plan.status == "success"}
 
     def _scores(self, name: str) -> dict[str, float]:
-        """Means and ratios are over the problems that both this contestant and ours solved."""
+        """Score one planner. Means and ratios are over the problems that both it and ours solved."""
         rival = PLAIN + self.ours if name.startswith(PLAIN) else self.ours
         if name in (PAPER_OURS, PAPER_PEER) and PAPER_OURS in self._plans:
             rival = PAPER_OURS

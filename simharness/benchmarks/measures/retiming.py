@@ -15,13 +15,25 @@ from simharness.navigation.airspace import Airspace
 from simharness.tasks.mapping import learns
 from simharness.trajectory import Trajectory, create
 
-SAMPLES = 20_000  # of a curve
+SAMPLES = 20_000  # steps along a curve
 
 
 def retiming(
     config: RunConfig, *, optimizer: str = "minco", length: float = 88.0, radius: float = 1.0
 ) -> Measurement:
-    """The optimiser of this name in a straight corridor of this size, and along the world's route."""
+    """Measures how much longer an optimiser's trajectory takes than it must. In a straight corridor it is
+    compared with the bang-bang bound, and along the world's route with a time-optimal retiming of its own
+    curve. It needs a finished map, such as `mapper=truth` or `mapper=saved`.
+
+    Args:
+        config: The run whose world, map, planner and limits are used.
+        optimizer: The name of the optimiser, which gets its default options.
+        length: The length of the straight corridor in metres.
+        radius: The radius of that corridor's balls in metres.
+
+    Raises:
+        InputError: If the map is not finished.
+    """
     experiment = build_experiment(config, world := world_of(config))
     limits, method, mapper = config.limits, create(optimizer, seed=config.seed), experiment.make_mapper()
     if learns(mapper):
@@ -54,13 +66,13 @@ def retiming(
 
 
 def bang_bang(length: float, v_max: float, a_max: float) -> float:
-    """The least time along a straight line, from rest to rest."""
+    """Return the least seconds from rest to rest over `length` m, within `v_max` m/s and `a_max` m/s²."""
     top = min(v_max, math.sqrt(length * a_max))
     return length / top + top / a_max
 
 
 def length_and_curvature(flight: Trajectory) -> tuple[Array, Array]:
-    """Of each of many short steps along a curve."""
+    """Cut a `flight` into `SAMPLES` steps, and return each one's length in metres and curvature in 1/m."""
     times = np.linspace(0, flight.duration, 2 * SAMPLES + 1)[1::2]
     velocity, acceleration = flight(times, 1), flight(times, 2)
     speed = np.maximum(np.linalg.norm(velocity, axis=1), 1e-12)
@@ -70,17 +82,23 @@ def length_and_curvature(flight: Trajectory) -> tuple[Array, Array]:
 
 
 def least_time(lengths: Array, curvatures: Array, v_max: float, a_max: float) -> float:
-    """From rest to rest over steps of a curve, with limits on the norms of velocity and acceleration alone.
+    """Return the least seconds from rest to rest along a curve.
 
-    A pass forwards and one backwards each speed up with whatever acceleration the turn leaves over.
+    One pass forwards and one backwards each speed up with whatever acceleration the turn leaves over.
+
+    Args:
+        lengths: The length of each short step of the curve in metres, (N,).
+        curvatures: The curvature of each step in 1/m, (N,).
+        v_max: The limit on the norm of the velocity, in m/s.
+        a_max: The limit on the norm of the acceleration, in m/s². Nothing else is limited.
     """
     steps = list(zip(lengths.tolist(), curvatures.tolist(), strict=True))
     ceilings = np.minimum(v_max**2, a_max / np.maximum(curvatures, 1e-300))
     squares = [0.0, *np.minimum(ceilings[:-1], ceilings[1:]).tolist(), 0.0]  # of the speed between steps
     for _ in range(2):
         for i, (length, curvature) in enumerate(steps):
-            spare = math.sqrt(max(a_max**2 - (curvature * squares[i]) ** 2, 0))
-            squares[i + 1] = min(squares[i + 1], squares[i] + 2 * spare * length)
+            tangential = math.sqrt(max(a_max**2 - (curvature * squares[i]) ** 2, 0))
+            squares[i + 1] = min(squares[i + 1], squares[i] + 2 * tangential * length)
         steps.reverse()
         squares.reverse()
     speeds = np.sqrt(squares)

@@ -20,17 +20,25 @@ from simharness.sim.mesh import clustered
 from simharness.sim.physics import import_pybullet
 from simharness.sim.pieces import PIECE_TRIANGLES
 
-AGREEMENT_M = 0.005
-
-NEAREST_M = 0.01
+AGREEMENT_M = 0.005  # two depths within this agree
+NEAREST_M = 0.01  # the least distance to PyBullet's near plane
 
 WARM_UP_STEPS = 600
-HELD_STEPS = 15
+HELD_STEPS = 15  # for which each random action is held
 MEAN_ACTION, SPREADS = np.array([0.5, 0, 0, 0]), np.array([0.3, 0.3, 0.1, 0.3])
 
 
 def camera(config: RunConfig, *, frames: int = 60) -> Measurement:
-    """The depth camera against PyBullet's, from the first poses of the survey."""
+    """Times our depth camera against PyBullet's from the same poses, and finds the share of pixels on which
+    they agree to 5 mm.
+
+    Args:
+        config: The run whose world and sensor are used.
+        frames: The number of poses, which are the first of the survey.
+
+    Raises:
+        InputError: If the sensor is not a depth camera.
+    """
     if config.sensor.kind != "depth":
         raise InputError("the camera measurement needs a depth sensor")
     world = world_of(config)
@@ -49,7 +57,15 @@ def camera(config: RunConfig, *, frames: int = 60) -> Measurement:
 
 
 class BulletCamera:
-    """The mesh goes in as compact pieces, which lets PyBullet skip those that are out of view."""
+    """PyBullet's own depth renderer, set up to see what `DepthCamera` sees. Use it as a context manager.
+
+    The mesh goes in as compact pieces, which lets PyBullet skip those that are out of view.
+
+    Args:
+        vertices: The mesh's vertices in metres, (V, 3).
+        faces: Its triangles, (F, 3).
+        sensor: The camera's size, field of view and range.
+    """
 
     def __init__(self, vertices: Array, faces: Array, sensor: SensorConfig) -> None:
         self._size = width, height = sensor.width, sensor.height
@@ -77,22 +93,27 @@ class BulletCamera:
         self._bullet.disconnect(self._client)
 
     def render(self, pose: Array) -> Array:
-        """The raw depth buffer from a 4×4 optical-to-world pose."""
+        """Return the raw depth buffer as seen from a 4×4 optical-to-world `pose`."""
         bullet, eye = self._bullet, pose[:3, 3]
         view = bullet.computeViewMatrix(eye, eye + pose[:3, 2], -pose[:3, 1])
         options = {"flags": bullet.ER_NO_SEGMENTATION_MASK, "physicsClientId": self._client}
         return bullet.getCameraImage(*self._size, view, self._projection, **options)[3]
 
     def depth(self, buffer: Array) -> Array:
-        """Z-depth in metres, (height, width)."""
+        """Turn a `buffer` from `render` into Z-depth in metres, (height, width)."""
         near, far = self._near, self._far
         return far * near / (far - (far - near) * np.reshape(buffer, self._size[::-1]))
 
 
 def stepping(config: RunConfig, *, steps: int = 20_000, depth: bool = True) -> Measurement:
-    """Egocentric steps with the config's sensor, wandering forwards from drawn starts until each crash.
+    """Measures how fast the Gymnasium environment steps and resets, as a learner would use it. The vehicle
+    has egocentric observations, and wanders forwards from random starts until each episode ends. The times
+    are the thread's CPU time. The rates are means, so they include the steps that end in contact.
 
-    Times are this thread's CPU time. The rates are means, so they include the steps that end in contact.
+    Args:
+        config: The run whose world, sensor, vehicle and disturbances are used.
+        steps: The number of steps to time.
+        depth: Whether the observation includes the sensor's depth image.
     """
     env = QuadrotorEnv(
         world_of(config),
@@ -128,6 +149,7 @@ def _wander(env: QuadrotorEnv, steps: int, seed: int) -> dict[str, list[float]]:
 
 
 def _on_cpu(samples: list[float], work: Callable[..., Result], **arguments: Any) -> Result:
+    """Do as `timed` does, but count this thread's CPU time."""
     began = time.thread_time()
     result = work(**arguments)
     samples.append(1e3 * (time.thread_time() - began))
