@@ -50,8 +50,9 @@ def write_protocol(path: Path, jobs: list[Job]) -> None:
     """
     flights = []
     for config in (job.config for job in jobs if is_a_course(job.config)):
-        world, entry = config.env.course.world(), {"settings": _flight_hash(config)}
-        entry |= {
+        world = config.env.course.world()
+        entry = {
+            "settings": _flight_hash(config),
             "world": world.digest,
             "shortest_m": round(shortest_length(world, config.vehicle.radius), 2),
         }
@@ -70,7 +71,9 @@ def probe() -> list[float]:
     sensor, disturbances = under("field", SensorConfig(), Disturbances())
     world = Course("moving", 5, 0).world()
     with Pilot(world, sensor, disturbances=disturbances, physics="pybullet") as pilot:
-        pilot.fly(np.tile([*np.add(world.start, [1, 0.5, 0.2]), *np.zeros(9), 0.3, 0], (CONTROL_HZ, 1)))
+        position, yaw = np.add(world.start, [1, 0.5, 0.2]), 0.3
+        setpoint = [*position, *np.zeros(9), yaw, 0]  # at rest
+        pilot.fly(np.tile(setpoint, (CONTROL_HZ, 1)))
         image = pilot.sense().image
         shown = image[np.isfinite(image)].mean(dtype=float) / sensor.max_range, np.isnan(image).mean()
         return np.round([*pilot.position, *pilot.estimated_position, *shown], 6).tolist()
@@ -95,20 +98,22 @@ def write_scorecards(suite: SuiteResults, jobs: list[Job], label: str | None) ->
         return []
     protocol, paths = read_json(bundled("assets", PROTOCOL)), []
     is_unchanged = np.allclose(probe(), protocol["simulator"], rtol=0, atol=PROBE_TOLERANCE)
+    are_several = len(by_method) > 1
     for digest, flown in by_method.items():
-        name = _name(flown[0][0], label, len(by_method) > 1)
+        name = _name(flown[0][0], label, are_several)
         card = _scorecard(name, flown, protocol, suite.overrides, is_unchanged)
         stem = re.sub(r"[^A-Za-z0-9.]+", "_", name).strip("._")[:60]
-        paths.append(
-            suite.folder / (f"scorecards/{stem}-{digest[:6]}.json" if len(by_method) > 1 else SCORECARD)
-        )
-        write_scorecard(paths[-1], card)
+        path = suite.folder / (f"scorecards/{stem}-{digest[:6]}.json" if are_several else SCORECARD)
+        write_scorecard(path, card)
+        paths.append(path)
     return paths
 
 
 def least_time(length: float, v_max: float, a_max: float) -> float:
     """Return the least seconds from rest to rest over `length` m, within `v_max` m/s and `a_max` m/s²."""
-    return length / v_max + v_max / a_max if length > v_max**2 / a_max else 2 * math.sqrt(length / a_max)
+    if length > v_max**2 / a_max:  # long enough to reach the speed limit
+        return length / v_max + v_max / a_max
+    return 2 * math.sqrt(length / a_max)
 
 
 def _scorecard(
@@ -121,23 +126,32 @@ def _scorecard(
     """Build one method's scorecard. With any deviation, its benchmark's hash is not the protocol's."""
     flights = [_flight(job.config, run, protocol["flights"]) for job, run in flown]
     deviations = _deviations(flown, protocol["flights"], overrides)
-    deviations += ["the simulator or a library has changed, since a fixed flight ends elsewhere"] * (
-        not is_unchanged
-    )
-    frozen = _digest(protocol)
-    own = _digest([frozen, deviations, sorted(flight.hash for flight in flights)])
-    benchmark = {"name": "standard", "version": protocol["version"], "hash": own if deviations else frozen}
-    made = [run.provenance for _, run in flown if run.provenance]
-    files = sorted(
-        {(Path(file).name, digest) for each in made for file, digest in each.get("inputs", {}).items()}
-    )
-    source = _digest([sorted(digest for _, digest in files), _distinct(made, "algorithms")])
-    method = {"name": name, "options": _options(flown[0][0].config), "source_hash": source}
-    facts = "version", "commit", "python", "platform", "cpu", "cores", "packages"
-    machine = {
-        fact: values if len(values) > 1 else values[0] for fact in facts if (values := _distinct(made, fact))
-    }
-    return Scorecard(method | {"files": dict(files)}, benchmark, deviations, machine, flights)
+    if not is_unchanged:
+        deviations.append("the simulator or a library has changed, since a fixed flight ends elsewhere")
+    digest = _digest(protocol)
+    if deviations:
+        digest = _digest([digest, deviations, sorted(flight.hash for flight in flights)])
+    benchmark = {"name": "standard", "version": protocol["version"], "hash": digest}
+    provenances = [run.provenance for _, run in flown if run.provenance]
+    method = _method(name, flown[0][0].config, provenances)
+    return Scorecard(method, benchmark, deviations, _machine(provenances), flights)
+
+
+def _method(name: str, config: RunConfig, provenances: list[dict[str, Any]]) -> dict[str, Any]:
+    """Describe a method by its name, its options, and the hashes of the user's files and of our source."""
+    inputs = [item for each in provenances for item in each.get("inputs", {}).items()]
+    files = sorted({(Path(file).name, digest) for file, digest in inputs})
+    source = _digest([sorted(digest for _, digest in files), _distinct(provenances, "algorithms")])
+    return {"name": name, "options": _options(config), "source_hash": source, "files": dict(files)}
+
+
+def _machine(provenances: list[dict[str, Any]]) -> dict[str, Any]:
+    """Describe the software and the computer. A fact that differs between the runs is a list."""
+    machine = {}
+    for fact in ("version", "commit", "python", "platform", "cpu", "cores", "packages"):
+        if values := _distinct(provenances, fact):
+            machine[fact] = values if len(values) > 1 else values[0]
+    return machine
 
 
 def _flight(config: RunConfig, run: Run, frozen: dict[str, Any]) -> Flight:
@@ -148,8 +162,16 @@ def _flight(config: RunConfig, run: Run, frozen: dict[str, Any]) -> Flight:
     length = known["shortest_m"] if is_frozen else shortest_length(course.world(), config.vehicle.radius)
     bound = least_time(length - ARRIVAL_M, config.limits.v_max, config.limits.a_max)
     arrival = run.metrics.get("flight/arrival_s") if run.status == "success" else None
-    times = [None if time is None else round(time, 3) for time in (arrival, run.failed_at_s)]
-    return Flight(*course, digest, run.status, _is_safe(run), round(bound, 3), times[0], run.cause, times[1])
+    return Flight(
+        *course,
+        hash=digest,
+        status=run.status,
+        safe=_is_safe(run),
+        lower_bound_s=round(bound, 3),
+        arrival_s=None if arrival is None else round(arrival, 3),
+        cause=run.cause,
+        failed_at_s=None if run.failed_at_s is None else round(run.failed_at_s, 3),
+    )
 
 
 def _is_safe(run: Run) -> bool:
@@ -169,17 +191,15 @@ def _deviations(flown: list[tuple[Job, Run]], frozen: dict[str, Any], overrides:
     scored = [
         (job, run, frozen[name]) for name, (job, run) in zip(names, flown, strict=True) if name in frozen
     ]
-    keys = [item for item in overrides if re.split(r"[./]", key_of(item))[0] not in (*METHOD_KEYS, "figures")]
+    missing = [name for name in frozen if name.partition("-")[0] in tracks and name not in names]
+    allowed = *METHOD_KEYS, "figures"
+    suspects = [item for item in overrides if re.split(r"[./]", key_of(item))[0] not in allowed]
+    other_settings = f"with other settings ({' '.join(suspects)})" if suspects else "with other settings"
     counts = {
         "not among the scored courses": len(flown) - len(scored),
-        "missing from the tracks entered": sum(
-            n.partition("-")[0] in tracks and n not in names for n in frozen
-        )
-        * bool(scored),
+        "missing from the tracks entered": len(missing) if scored else 0,
         "flown twice": len(names) - len(set(names)),
-        "with other settings" + f" ({' '.join(keys)})" * bool(keys): sum(
-            _flight_hash(job.config) != known["settings"] for job, _, known in scored
-        ),
+        other_settings: sum(_flight_hash(job.config) != known["settings"] for job, _, known in scored),
         "in a changed world, from another generator or library": sum(
             run.provenance.get("world") not in (None, known["world"]) for _, run, known in scored
         ),

@@ -34,16 +34,16 @@ def leaderboard_tables(cards: list[Scorecard]) -> list[Table]:
     """List the tables of each of the `groups` of some `cards`, with the comparable groups first."""
     tables = []
     for group in groups(cards):
-        benchmark = group[0].benchmark
-        title = f"Leaderboard of the standard benchmark, version {benchmark['version']}"
         notes = [
             f"{card.name} is not comparable: {'; '.join(card.deviations)}."
             for card in group
             if card.deviations
         ]
-        title, prefix = (
-            ("Not comparable with the standard benchmark", "Not comparable: ") if notes else (title, "")
-        )
+        if notes:
+            title, prefix = "Not comparable with the standard benchmark", "Not comparable: "
+        else:
+            version = group[0].benchmark["version"]
+            title, prefix = f"Leaderboard of the standard benchmark, version {version}", ""
         tables.append(ranking(group)._replace(title=title, notes=(*notes, HOW_SCORED)))
         others = [by_track(group), failures(group), verdicts(group)]
         tables += [table._replace(title=prefix + table.title) for table in others if table.rows]
@@ -59,7 +59,7 @@ def groups(cards: list[Scorecard]) -> list[list[Scorecard]]:
     seen = Counter[str]()
     for card in cards:
         seen[card.name] += 1
-        name = card.name + f" ({seen[card.name]})" * (seen[card.name] > 1)
+        name = card.name if seen[card.name] == 1 else f"{card.name} ({seen[card.name]})"
         card = replace(card, method=card.method | {"name": name})
         if group := next((group for group in found if all(_belong(card, other) for other in group)), None):
             group.append(card)
@@ -71,9 +71,12 @@ def groups(cards: list[Scorecard]) -> list[list[Scorecard]]:
 
 def _belong(one: Scorecard, other: Scorecard) -> bool:
     """Return whether two scorecards may stand in one table."""
-    if one.comparable != other.comparable or (one.comparable and one.benchmark != other.benchmark):
+    if one.comparable != other.comparable:
         return False
-    return bool(shared_tracks(one, other)) or (one.comparable and not {*one.tracks} & {*other.tracks})
+    if not one.comparable:
+        return bool(shared_tracks(one, other))
+    are_disjoint = set(one.tracks).isdisjoint(other.tracks)
+    return one.benchmark == other.benchmark and (are_disjoint or bool(shared_tracks(one, other)))
 
 
 def ranking(cards: list[Scorecard]) -> Table:
@@ -170,18 +173,16 @@ def write_leaderboard(path: Path, cards: list[Scorecard]) -> None:
     if suffix == ".md":
         write_text(path, "\n".join(map(markup.as_markdown, tables)))
     elif suffix == ".tex":
-        write_text(
-            path, "\n".join(markup.as_latex(table, f"tab:standard-{n}") for n, table in enumerate(tables, 1))
-        )
+        floats = (markup.as_latex(table, f"tab:standard-{n}") for n, table in enumerate(tables, 1))
+        write_text(path, "\n".join(floats))
     elif suffix == ".csv":
-        about = [
-            {"method": card.name, "comparable": card.comparable} for group in groups(cards) for card in group
+        rows = [
+            {"method": card.name, "comparable": card.comparable, **vars(flight)}
+            for group in groups(cards)
+            for card in group
+            for flight in card.flights
         ]
-        flights = (card.flights for group in groups(cards) for card in group)
-        write_text(
-            path,
-            markup.as_csv([a | vars(one) for a, each in zip(about, flights, strict=True) for one in each]),
-        )
+        write_text(path, markup.as_csv(rows))
     elif suffix in (".png", ".pdf"):
         save_figure(levels_figure(groups(cards)[0]), path)
     elif suffix in (".html", ".htm"):

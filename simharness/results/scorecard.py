@@ -7,7 +7,7 @@ of its flights that ended safely. The overall score is the mean of the five trac
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -112,15 +112,11 @@ class Scorecard:
         The last is a geometric mean over the flights that arrived, and None if there are none.
         """
         flights = self.of(track)
-        logs = [math.log(one.arrival_s / one.lower_bound_s) for one in flights if one.arrival_s]
-        ends = np.exp(student(logs)).tolist() if len(logs) > 2 else None
         return {
             "score": _clipped(_mean([_influences(flights)], 1)),
             "arrivals": _rate(flights, "success"),
             "collisions": _rate(flights, "collision"),
-            "time_over_bound": Estimate(math.exp(np.mean(logs)), ends and (ends[0], ends[1]))
-            if logs
-            else None,
+            "time_over_bound": _time_over_bound(flights),
         }
 
 
@@ -130,8 +126,8 @@ def shared_tracks(one: Scorecard, other: Scorecard) -> list[str]:
     The list is empty if any of those flights differ, or the benchmark's versions do.
     """
     both = [track for track in one.tracks if other.of(track)]
-    hashes = [[flight.hash for track in both for flight in card.of(track)] for card in (one, other)]
-    return both if hashes[0] == hashes[1] and one.benchmark["version"] == other.benchmark["version"] else []
+    ours, theirs = ([flight.hash for track in both for flight in card.of(track)] for card in (one, other))
+    return both if ours == theirs and one.benchmark["version"] == other.benchmark["version"] else []
 
 
 def difference(one: Scorecard, other: Scorecard, tracks: Iterable[str]) -> Estimate:
@@ -159,8 +155,12 @@ def _mean(tracks: list[Array], count: int) -> Estimate:
 
 
 def _clipped(score: Estimate) -> Estimate:
-    low, high = score.interval or (0, 0)
-    return Estimate(max(score.value, 0.0), score.interval and (max(low, 0.0), min(high, 100.0)))
+    """Keep a score from falling below 0, and its interval within 0 to 100."""
+    value = max(score.value, 0.0)
+    if score.interval is None:
+        return Estimate(value, None)
+    low, high = score.interval
+    return Estimate(value, (max(low, 0.0), min(high, 100.0)))
 
 
 def _rate(flights: list[Flight], status: str) -> Estimate:
@@ -168,22 +168,33 @@ def _rate(flights: list[Flight], status: str) -> Estimate:
     return Estimate(rate, wilson(rate, len(flights)))
 
 
+def _time_over_bound(flights: list[Flight]) -> Estimate | None:
+    """Return the geometric mean over the arrivals, if there are any. Its interval takes three."""
+    logs = [math.log(one.arrival_s / one.lower_bound_s) for one in flights if one.arrival_s]
+    if not logs:
+        return None
+    mean = math.exp(np.mean(logs))
+    if len(logs) < 3:
+        return Estimate(mean, None)
+    low, high = np.exp(student(logs)).tolist()
+    return Estimate(mean, (low, high))
+
+
+def _entries(figures: Mapping[str, Estimate | None]) -> dict[str, Any]:
+    """Round some figures for the file. Each is followed by its interval, and what is unknown is left out."""
+    entries = {}
+    for name, found in figures.items():
+        if found is not None:
+            entries[name] = np.round(found.value, DIGITS).tolist()
+            if found.interval is not None:
+                entries[f"{name}_interval"] = np.round(found.interval, DIGITS).tolist()
+    return entries
+
+
 def write_scorecard(path: Path, card: Scorecard) -> None:
     """Write a `card` to `path` as JSON, with each flight on one line."""
-
-    def entries(name: str, found: Estimate | None) -> dict[str, Any]:
-        values = found and {name: found.value, f"{name}_interval": found.interval}
-        return {
-            key: np.round(value, DIGITS).tolist()
-            for key, value in (values or {}).items()
-            if value is not None
-        }
-
-    tracks = {
-        track: {key: value for item in card.figures(track).items() for key, value in entries(*item).items()}
-        for track in card.tracks
-    }
-    content = {"format": FORMAT, **entries("score", card.score), "comparable": card.comparable}
+    tracks = {track: _entries(card.figures(track)) for track in card.tracks}
+    content = {"format": FORMAT, **_entries({"score": card.score}), "comparable": card.comparable}
     content |= {key: getattr(card, key) for key in ("deviations", "benchmark", "method", "machine")}
     head = json.dumps(json_safe(content | {"tracks": tracks}), indent=2, allow_nan=False).removesuffix("\n}")
     rows = ({key: value for key, value in asdict(one).items() if value is not None} for one in card.flights)
@@ -201,7 +212,8 @@ def read_scorecard(path: str | Path) -> Scorecard:
         method, benchmark, machine = (dict(content[key]) for key in ("method", "benchmark", "machine"))
         flights = [Flight(**flight) for flight in content["flights"]]
         deviations = list(map(str, content["deviations"]))
-        deviations += ["it says so itself"] * (not deviations and content["comparable"] is not True)
+        if not deviations and content["comparable"] is not True:
+            deviations.append("it says so itself")
         card = Scorecard(method, benchmark, deviations, machine, flights)
         missing = ({"name", "source_hash"} - method.keys()) | ({"version", "hash"} - benchmark.keys())
         if missing or not flights:
