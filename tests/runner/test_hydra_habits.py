@@ -5,14 +5,19 @@ import pytest
 
 from simharness import run
 from simharness.core.paths import bundled
-from simharness.results import read_run
+from simharness.results import Run, read_run
 
 
 @pytest.fixture
 def jobs(monkeypatch):
     """The configs that reach a job, which is not flown."""
     found = []
-    monkeypatch.setattr(run, "_perform", lambda config, sweep: found.append(config))
+
+    def execute(config, folder, sweep):
+        found.append(config)
+        return Run(folder, {}, "success")
+
+    monkeypatch.setattr(run, "execute", execute)
     return found
 
 

@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 from dataclasses import replace
+from importlib import resources
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from browser import rendered
 from PIL import Image, ImageColor, ImageSequence
 
 from simharness import export, report, run
-from simharness.results import pages, read_run
+from simharness.results import read_run
 from simharness.results.folder import FLIGHT_COLUMNS, MOVER_COLUMNS
 from simharness.results.replay import display, video
 from simharness.results.replay.file import Replay, _thinned, read_replay
@@ -24,6 +25,7 @@ from simharness.results.replay.video import current
 from simharness.worlds import load_world
 
 FORMAT_1 = Path(__file__).with_name("run_format_1")
+PLOTLY = resources.files("plotly") / "package_data" / "plotly.min.js"
 PLUGINS = Path(__file__).with_name("faulty_plugins.py")
 PROBE = """<script>addEventListener("load", () => {
   const part = name => document.querySelector(".replay ." + name), found = [];
@@ -80,7 +82,8 @@ def watched(arrived):
 def probe(chromium, tmp_path):
     def probe(page, *steps):
         """What the player shows at first and after each step. The other charts are slow, and left out."""
-        text = Path(page).read_text("utf-8").replace(pages._plotly_js(), "const Plotly = {newPlot() {}};")
+        plotly_js = PLOTLY.read_text("utf-8")
+        text = Path(page).read_text("utf-8").replace(plotly_js, "const Plotly = {newPlot() {}};")
         script = PROBE.replace("STEPS", ", ".join(f"() => {step}" for step in steps))
         (copy := tmp_path / "probed.html").write_text(text.replace("</body>", script), "utf-8")
         body, log = rendered(chromium, copy, tmp_path, webgl=False)

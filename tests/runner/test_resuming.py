@@ -29,11 +29,11 @@ def config_of(*overrides):
 def jobs_of(monkeypatch, *arguments):
     found = []
 
-    def stop(app, composed, jobs, *rest):
+    def stop(folder, name, config, overrides, jobs):
         found.extend(jobs)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(conductor, "_launch", stop)
+    monkeypatch.setattr(conductor, "write_manifest", stop)
     assert bench.main([*arguments, "hydra.run.dir=suite"]) == 130
     return found
 

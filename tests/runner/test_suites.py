@@ -20,6 +20,7 @@ from simharness import bench, run
 from simharness.benchmarks import conductor
 from simharness.benchmarks.jobs import Job, _combinations
 from simharness.core.paths import bundled
+from simharness.launch.app import App
 from simharness.planners.bubblestar import BubbleStar
 from simharness.results import read_run
 from simharness.results.figures.illustrations import mesh_panels
@@ -243,19 +244,20 @@ def listed(name):
     narrowed = {"navigation": ["limits.v_max=4"], "nightly": ["sensor=depth"], "field": ["env.layout=0"]}
     narrowed |= {"paper": ["seed=0"], "peers": ["env.layout=1"]}
     narrowed["frontier"] = ["parts=frontier", "env.layout=0", "env.clutter=1"]
-    jobs, fewer = [], narrowed.get(name, [])
+    fewer = narrowed.get(name, [])
     place = ["env.path=frames", "env.truth=site.ply"] if name == "dataset" else ["env=forest", "env.route=0"]
     place = {"mighty": ["env.path=hard_forest.world"], "standard": ["parts=moving", "level=1"]}.get(
         name, place
     )
     place += ["parts=[mapping,planning,worlds,sampling,search2d,navigation,noisy,hard]"] * (name == "nightly")
     with (
-        mock.patch.object(conductor, "_launch", lambda app, composed, found, *rest: jobs.extend(found)),
+        mock.patch.object(App, "launch"),
+        mock.patch.object(conductor, "assign_folders", wraps=conductor.assign_folders) as assign,
         mock.patch("simharness.benchmarks.jobs._combinations", combinations),
     ):
         assert bench.main([f"suite={name}", f"hydra.run.dir={name}", *place, *fewer]) == 0
     assert {row["status"] for row in rows(name)} == {"not run"}
-    return jobs
+    return assign.call_args.args[0]
 
 
 LARGE = "paper", "speed", "mapping", "ablation", "explore", "frontier", "field", "peers", "planning"
