@@ -1,16 +1,30 @@
-"""From a task's outcome to a complete run folder."""
+"""Writing a task's outcome as a complete run folder.
+
+A run is written into a draft folder beside the files that it replaces, and takes their place only when it is
+whole.
+"""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import shutil
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from simharness.core import second_core
 from simharness.core.errors import InputError
 from simharness.core.field import Field
 from simharness.core.seen import SeenSpace
-from simharness.results.folder import FILES, WAYPOINT_COLUMNS, Run, write_arrays, write_result, write_text
+from simharness.results.figures.scene import Scene, add_map, add_slices, add_surface, empty_scene
+from simharness.results.folder import (
+    FILES,
+    RESULT,
+    WAYPOINT_COLUMNS,
+    Run,
+    write_arrays,
+    write_result,
+    write_text,
+)
 from simharness.results.markup import as_csv
-from simharness.results.scene import Scene, add_map, add_slices, add_surface, empty_scene
 from simharness.tasks.experiment import Experiment
 from simharness.tasks.map_file import save_map
 from simharness.tasks.outcome import Outcome
@@ -18,11 +32,24 @@ from simharness.worlds.world import World
 
 log = logging.getLogger(__name__)
 
+DRAFT, REPLACED = ".draft", ".replaced"
+
 
 def write_run(run: Run, outcome: Outcome, experiment: Experiment, figures: bool = True) -> Scene | None:
-    """Fill `run.folder`. Neither a map that cannot be read nor Ctrl-C meanwhile loses the result.
+    """Write all the files of a run but its config, with result.json last.
 
-    Nor does a map or a picture that the disk refuses: `run.provenance["unwritten"]` then gives the cause.
+    The result is written even if the map cannot be read, or Ctrl-C comes meanwhile. If the disk refuses a map
+    or a picture, `run.provenance["unwritten"]` gives the cause. Under `task=map`, a map that could not be
+    written also turns the status to `error`.
+
+    Args:
+        run: The status and the metrics, and the folder to fill.
+        outcome: The arrays, the logs and the map.
+        experiment: The experiment that gave the outcome.
+        figures: Whether to write overview.png, replay.npz and report.html.
+
+    Returns:
+        The scene that the figures show, or None without figures.
     """
     write_arrays(run.folder, outcome)
     if outcome.waypoints:
@@ -51,6 +78,10 @@ def _cell(value: object) -> object:
 
 
 def write_figures(run: Run, outcome: Outcome, world: World | None) -> Scene:
+    """Write the overview, the replay and the report of a `run` from its `outcome`, and return their scene.
+
+    The `world` is None for a recording. The overview is drawn on a second core if one is free.
+    """
     from simharness.results.pages import write_run_page
     from simharness.results.replay.file import write_replay
 
@@ -76,13 +107,14 @@ def write_figures(run: Run, outcome: Outcome, world: World | None) -> Scene:
 
 def _write_overview(run: Run, scene: Scene) -> None:
     with _optional(run, "overview.png"):
-        from simharness.results.overview import write_overview
+        from simharness.results.figures.overview import write_overview
 
         write_overview(run.folder / "overview.png", run, scene)
 
 
 @contextmanager
 def _optional(run: Run, what: str) -> Iterator[None]:
+    """Let the run go on if a step fails. A refused write is noted in the provenance, and the rest logged."""
     try:
         yield
     except (Exception, SystemExit) as error:  # these steps call the mapper under test, which may do anything
@@ -91,3 +123,43 @@ def _optional(run: Run, what: str) -> Iterator[None]:
             run.provenance.setdefault("unwritten", f"{what} could not be written: {cause.strerror or cause}")
         else:
             log.warning("Could not make %s: %s: %s", what, type(error).__name__, error)
+
+
+@contextmanager
+def draft_in(folder: Path) -> Iterator[Path]:
+    """Yield an empty draft folder within `folder`, and afterwards remove what `publish` left of it."""
+    draft = folder / DRAFT
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir(parents=True)
+    try:
+        yield draft
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def publish(draft: Path, keep: Collection[Path] = ()) -> None:
+    """Replace the files of an earlier run with those of a `draft`. The resolved paths in `keep` stay.
+
+    It only renames, which takes no disk space, and it undoes the renaming if a step fails. The earlier
+    result.json leaves first and the new one comes last, so the folder never passes for a run while it holds
+    parts of two.
+    """
+    folder, aside = draft.parent, draft.parent / REPLACED
+    new = sorted((path.name for path in draft.iterdir()), key=lambda name: name == RESULT)
+    old = [name for name in FILES if name in new or (folder / name).resolve() not in keep]
+    old = [name for name in dict.fromkeys([*old, *new]) if (folder / name).exists()]
+    moves = [(folder / name, aside / name) for name in old] + [(draft / name, folder / name) for name in new]
+    shutil.rmtree(aside, ignore_errors=True)
+    aside.mkdir()
+    done = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        with suppress(OSError):
+            aside.rmdir()
+        raise
+    shutil.rmtree(aside, ignore_errors=True)
