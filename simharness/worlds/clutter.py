@@ -1,5 +1,7 @@
 """A reference world with fewer or more obstacles than its own."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from simharness.core.arrays import Array
@@ -36,7 +38,7 @@ def with_a_way(shapes: Shapes, added: Array, route: dict[str, Array]) -> tuple[A
     Args:
         shapes: The world's structure and its obstacles.
         added: The indices of the obstacles that may go, (N,).
-        route: The flight's `bounds`, `start` and `goal`.
+        route: The flight's `bounds`, `start` and `goal`, and any `via` points for that path to pass.
 
     Returns:
         Vertices in metres, (V, 3), and triangles, (F, 3).
@@ -44,7 +46,8 @@ def with_a_way(shapes: Shapes, added: Array, route: dict[str, Array]) -> tuple[A
     ends = np.stack([route["start"], route["goal"]])
     crowding = _within(shapes, added, ends, CLEARING_M)
     plain, full = Truth(*shapes.mesh(without=added), ends), Truth(*shapes.mesh(without=crowding), ends)
-    way = _least_blocked_way(Lattice(plain, route["bounds"], PASSAGE_M), full, ends)
+    lattice, stops = Lattice(plain, route["bounds"], PASSAGE_M), [ends[0], *route.get("via", []), ends[1]]
+    way = np.vstack([_least_blocked_way(lattice, full, np.array(leg)) for leg in pairwise(stops)])
     tight = way[full.distance(way) < PASSAGE_M]
     return shapes.mesh(without=[*crowding, *_within(shapes, added, tight, PASSAGE_M)])
 

@@ -26,7 +26,7 @@ from simharness.worlds.world_file import read_world_file
 LEVELS = 8
 
 # Each table below has one entry for each level.
-FOREST_PLANTS_PER_M2 = 0.1, 0.2, 0.35, 0.5, 0.7, 0.95, 1.4, 2.5
+FOREST_PLANTS_PER_M2 = 0.1, 0.2, 0.35, 0.5, 0.7, 0.95, 1.4, 4.0
 SPEED_PLANTS_PER_M2 = 0.04, 0.06, 0.08, 0.1, 0.13, 0.17, 0.25, 0.45
 SITES = (  # a reference world and its clutter
     *(("industrial", 0.3), ("warehouse", 0.5), ("industrial", 3.0), ("warehouse", 2.0)),
@@ -39,6 +39,9 @@ OPENINGS_M = (  # their width and height
 MOVERS = (1, 1.0), (2, 1.5), (4, 1.5), (6, 2.0), (10, 2.0), (16, 2.5), (26, 3.0), (44, 4.0)  # and m/s
 
 SITE_STARTS = {"industrial": [27, 18, 1.6], "warehouse": [20, 20.3, 1.5]}  # nearer than their own
+
+THICKET_PER_M2 = 2.0  # past this, the way that is kept open is the only one, and a straight one would be easy
+SLALOM = (4, 3.5, 1.2), (9, -3.5, 3.2), (13, 3.5, 3.2), (18, -3.5, 1.2)  # so it winds through these points
 
 WALL_M = 0.15
 TREES_BEYOND_M = 2.0  # outside the bounds, so that their edge offers no lane
@@ -98,6 +101,9 @@ def _woods(course: Course, length: float, density: float) -> World:
         "start": np.array([1, 0, 1.7]),
         "goal": np.array([length - 1, round(course.random().uniform(-3, 3), 2), 1.7]),
     }
+    if density > THICKET_PER_M2:
+        side = course.random(2).choice([-1, 1])
+        route["via"] = np.multiply(SLALOM, [1, side, 1])
     return _world(course, cached_mesh(_planted, course, density, route), route)
 
 
