@@ -40,6 +40,7 @@ docs: .venv/.installed-test
 
 reference: .venv/.installed-test
 	$(BIN)/python -m tools.reference
+	$(BIN)/python -m tools.results
 
 nightly: .venv/.installed-test
 	$(BIN)/python -m simharness.bench suite=nightly baseline=runs/nightly-baseline.json hydra.run.dir=$(NIGHTLY_DIR) $(ARGS)

@@ -20,7 +20,7 @@ from simharness.results import leaderboard
 from simharness.results.markup import Table
 from simharness.results.scorecard import Scorecard, read_scorecard
 from simharness.results.suite import read_suite
-from simharness.results.tables import suite_tables
+from simharness.results.summary import suite_tables
 from tools.docstrings import ROOT
 
 MEASUREMENTS = ROOT / "docs" / "measurements"

@@ -1,4 +1,5 @@
 # EGO-Planner's parameters, tuned on forest layouts 101 to 105.
+# We flew its revision bfda51284c8c1b476043255a8145ef925a3778a5.
 format: 1
 base: ego
 parameters:

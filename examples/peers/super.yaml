@@ -1,4 +1,5 @@
 # Our changes to SUPER's click_smooth_ros1.yaml, tuned on forest layouts 101 to 105.
+# We flew its revision d6bc41479500cd784598070064979dc570c7e5d8.
 format: 1
 base: super
 cloud: {stride: 4}  # with more points, its map falls behind on two cores

@@ -5,7 +5,6 @@ path. It also holds the result of one scripted flight, which shows a change in t
 random numbers.
 """
 
-import hashlib
 import json
 import math
 import re
@@ -19,14 +18,20 @@ import numpy as np
 
 from simharness.benchmarks.jobs import Job
 from simharness.core.airframe import CONTROL_HZ
-from simharness.core.paths import bundled
 from simharness.launch import methods
 from simharness.launch.identity import experiment_settings
 from simharness.launch.overrides import key_of
 from simharness.launch.schema import CourseConfig, RunConfig
 from simharness.navigation.check import ARRIVAL_M
-from simharness.results.folder import FORMAT, RETRY_FLAGS, Run, read_json, write_text
-from simharness.results.scorecard import SCORECARD, Flight, Scorecard, write_scorecard
+from simharness.results.folder import FORMAT, RETRY_FLAGS, Run, write_text
+from simharness.results.scorecard import (
+    SCORECARD,
+    Flight,
+    Scorecard,
+    content_hash,
+    read_protocol,
+    write_scorecard,
+)
 from simharness.results.suite import NOT_RUN, SuiteResults
 from simharness.sim.config import Disturbances, SensorConfig
 from simharness.sim.pilot import Pilot
@@ -35,7 +40,6 @@ from simharness.worlds.courses import Course
 from simharness.worlds.difficulty import shortest_length
 
 VERSION = 1
-PROTOCOL = "standard.json"
 METHOD_KEYS = "navigator", "mapper", "planner", "optimizer", "unknown", "imports", "threads"
 """The settings that belong to the method under test. All others are fixed by the protocol."""
 PRIOR_MAPS = "truth", "saved", "mesh"  # mappers that know the world beforehand
@@ -93,10 +97,10 @@ def write_scorecards(suite: SuiteResults, jobs: list[Job], label: str | None) ->
     by_method = defaultdict(list)
     for job, entry in zip(jobs, suite.entries, strict=True):
         if is_a_course(job.config) and not job.measure:
-            by_method[_digest(_options(job.config))].append((job, entry.run))
+            by_method[content_hash(_options(job.config))].append((job, entry.run))
     if not by_method:
         return []
-    protocol, paths = read_json(bundled("assets", PROTOCOL)), []
+    protocol, paths = read_protocol(), []
     is_unchanged = np.allclose(probe(), protocol["simulator"], rtol=0, atol=PROBE_TOLERANCE)
     are_several = len(by_method) > 1
     for digest, flown in by_method.items():
@@ -128,9 +132,9 @@ def _scorecard(
     deviations = _deviations(flown, protocol["flights"], overrides)
     if not is_unchanged:
         deviations.append("the simulator or a library has changed, since a fixed flight ends elsewhere")
-    digest = _digest(protocol)
+    digest = content_hash(protocol)
     if deviations:
-        digest = _digest([digest, deviations, sorted(flight.hash for flight in flights)])
+        digest = content_hash([digest, deviations, sorted(flight.hash for flight in flights)])
     benchmark = {"name": "standard", "version": protocol["version"], "hash": digest}
     provenances = [run.provenance for _, run in flown if run.provenance]
     method = _method(name, flown[0][0].config, provenances)
@@ -141,7 +145,7 @@ def _method(name: str, config: RunConfig, provenances: list[dict[str, Any]]) -> 
     """Describe a method by its name, its options, and the hashes of the user's files and of our source."""
     inputs = [item for each in provenances for item in each.get("inputs", {}).items()]
     files = sorted({(Path(file).name, digest) for file, digest in inputs})
-    source = _digest([sorted(digest for _, digest in files), _distinct(provenances, "algorithms")])
+    source = content_hash([sorted(digest for _, digest in files), _distinct(provenances, "algorithms")])
     return {"name": name, "options": _options(config), "source_hash": source, "files": dict(files)}
 
 
@@ -230,7 +234,9 @@ def _options(config: RunConfig) -> dict[str, Any]:
 def _flight_hash(config: RunConfig) -> str:
     """Hash the settings that the protocol fixes."""
     ignored = *METHOD_KEYS, "record"
-    return _digest({key: value for key, value in experiment_settings(config).items() if key not in ignored})
+    return content_hash(
+        {key: value for key, value in experiment_settings(config).items() if key not in ignored}
+    )
 
 
 def _name(job: Job, label: str | None, is_one_of_several: bool) -> str:
@@ -252,7 +258,3 @@ def _distinct(provenances: Iterable[dict[str, Any]], key: str) -> list[Any]:
     """List the different values of a key, in order of appearance. They need not be hashable."""
     values = [each[key] for each in provenances if each.get(key) is not None]
     return [value for index, value in enumerate(values) if value not in values[:index]]
-
-
-def _digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

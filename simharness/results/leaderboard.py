@@ -26,7 +26,7 @@ HOW_SCORED = (
 )
 HOW_PAIRED = (
     "The lead is in points, over the tracks that both entered, flight by flight. It is a verdict if its "
-    "interval excludes 0. Between equal methods, about one verdict in twenty is chance."
+    "interval excludes 0. Nothing corrects for the number of pairs."
 )
 
 

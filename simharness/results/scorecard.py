@@ -5,6 +5,7 @@ the time taken, with 0 for one that did not arrive: success weighted by completi
 of its flights that ended safely. The overall score is the mean of the five tracks, with 0 for one not flown.
 """
 
+import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping
@@ -16,6 +17,7 @@ import numpy as np
 
 from simharness.core.arrays import Array
 from simharness.core.errors import InputError
+from simharness.core.paths import bundled
 from simharness.results.analysis.intervals import Interval, stratified, student, wilson
 from simharness.results.folder import FORMAT, json_safe, read_json, write_text
 from simharness.worlds.courses import TRACKS
@@ -126,7 +128,10 @@ def shared_tracks(one: Scorecard, other: Scorecard) -> list[str]:
     The list is empty if any of those flights differ, or the benchmark's versions do.
     """
     both = [track for track in one.tracks if other.of(track)]
-    ours, theirs = ([flight.hash for track in both for flight in card.of(track)] for card in (one, other))
+    ours, theirs = (
+        [(flight.hash, flight.lower_bound_s) for track in both for flight in card.of(track)]
+        for card in (one, other)
+    )
     return both if ours == theirs and one.benchmark["version"] == other.benchmark["version"] else []
 
 
@@ -202,7 +207,7 @@ def write_scorecard(path: Path, card: Scorecard) -> None:
 
 
 def read_scorecard(path: str | Path) -> Scorecard:
-    """Open the scorecard at `path`.
+    """Open the scorecard at `path`. One that lacks any of the frozen flights of its tracks is not comparable.
 
     Raises:
         InputError: If it is not a scorecard, or its score is not the one that its flights give.
@@ -218,6 +223,8 @@ def read_scorecard(path: str | Path) -> Scorecard:
         missing = ({"name", "source_hash"} - method.keys()) | ({"version", "hash"} - benchmark.keys())
         if missing or not flights:
             raise KeyError(min(missing, default="flights"))
+        if card.comparable and not _follows_protocol(card):
+            deviations.append("its flights are not those of the protocol")
         is_whole = abs(card.score.value - content["score"]) <= 10**-DIGITS
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: not a scorecard, or damaged ({type(error).__name__}: {error})") from error
@@ -226,3 +233,24 @@ def read_scorecard(path: str | Path) -> Scorecard:
             f"{path}: its score is {content['score']}, but its flights give {card.score.value:.3f}"
         )
     return card
+
+
+def _follows_protocol(card: Scorecard) -> bool:
+    """Another version cannot be checked, but it is never ranked with this one."""
+    protocol = read_protocol()
+    frozen = [
+        one["settings"] for name, one in protocol["flights"].items() if name.split("-")[0] in card.tracks
+    ]
+    is_same = sorted(frozen) == sorted(flight.hash for flight in card.flights)
+    is_same &= card.benchmark["hash"] == content_hash(protocol)
+    return is_same or card.benchmark["version"] != protocol["version"]
+
+
+def read_protocol() -> dict[str, Any]:
+    """Read the frozen protocol, which has the `version`, the `flights` by name, and the `simulator`'s probe."""
+    return read_json(bundled("assets", "standard.json"))
+
+
+def content_hash(content: Any) -> str:
+    """Hash any `content` that JSON can hold, whatever the order of its keys."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

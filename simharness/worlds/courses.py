@@ -40,7 +40,7 @@ MOVERS = (1, 1.0), (2, 1.5), (4, 1.5), (6, 2.0), (10, 2.0), (16, 2.5), (26, 3.0)
 
 SITE_STARTS = {"industrial": [27, 18, 1.6], "warehouse": [20, 20.3, 1.5]}  # nearer than their own
 
-THICKET_PER_M2 = 2.0  # past this, the way that is kept open is the only one, and a straight one would be easy
+THICKET_PER_M2 = 2.0  # past this, a straight way that was kept open would be an easy tunnel
 SLALOM = (4, 3.5, 1.2), (9, -3.5, 3.2), (13, 3.5, 3.2), (18, -3.5, 1.2)  # so it winds through these points
 
 WALL_M = 0.15

@@ -96,7 +96,9 @@ def test_a_changed_protocol_is_never_ranked_with_the_standard_one():
 @pytest.mark.parametrize("suffix", [".html", ".md", ".tex", ".csv", ".pdf"])
 def test_report_ranks_scorecards_and_names_stay_text(suffix):
     name = "=<script>$x_{$ | y"
-    write_scorecard(Path("a/scorecard.json"), mine := card([1.5, "collision", "timeout"], name))
+    write_scorecard(
+        Path("a/scorecard.json"), mine := card([1.5, "collision", "timeout"], name, deviations=[name])
+    )
     assert read_scorecard("a/scorecard.json") == mine
     assert report.main(["a", "--published", "-o", f"board{suffix}"]) == 0
     written = Path(f"board{suffix}").read_bytes()
@@ -129,3 +131,13 @@ def test_the_published_scorecards_are_one_comparable_group_and_none_beats_the_bo
     )
     assert cards[0].comparable and len(cards) > 2
     assert all(one.arrival_s > one.lower_bound_s for each in cards for one in each.flights if one.arrival_s)
+
+
+def test_a_scorecard_with_its_failures_taken_out_is_not_comparable():
+    ours = read_scorecard(bundled("assets", "scorecards", "oren", "scorecard.json"))
+    write_scorecard(
+        path := Path("card.json"), replace(ours, flights=[one for one in ours.flights if one.arrival_s])
+    )
+    assert ours.comparable and not read_scorecard(path).comparable
+    eased = replace(ours, flights=[replace(one, lower_bound_s=2 * one.lower_bound_s) for one in ours.flights])
+    assert len(groups([ours, eased])) == 2

@@ -12,14 +12,14 @@ from simharness import bench, report
 from simharness.benchmarks import conductor, standard
 from simharness.core.paths import bundled
 from simharness.results import Run
-from simharness.results.folder import FLIGHT_COLUMNS, read_json
-from simharness.results.scorecard import read_scorecard
+from simharness.results.folder import FLIGHT_COLUMNS
+from simharness.results.scorecard import read_protocol, read_scorecard
 from simharness.results.suite import Entry, SuiteResults
 from simharness.sim import presets
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STRAIGHT = ["navigator=straight", f"imports={EXAMPLES / 'straight_navigator.py'}"]
-PROTOCOL = read_json(bundled("assets", standard.PROTOCOL))
+PROTOCOL = read_protocol()
 
 
 def listed(folder, *arguments):

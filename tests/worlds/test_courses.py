@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 
 from simharness import InputError
-from simharness.benchmarks.standard import PROTOCOL
-from simharness.core.paths import bundled
 from simharness.planners.bubblestar import BubbleStar
-from simharness.results.folder import read_json
+from simharness.results.scorecard import read_protocol
 from simharness.worlds.courses import LEVELS, OPENINGS_M, TRACKS, Course, way_among_movers
 from simharness.worlds.difficulty import bounded_field, shortest_length
 from simharness.worlds.generators.shapes import Shapes
@@ -13,7 +11,7 @@ from simharness.worlds.lattice import subdivided
 from simharness.worlds.movers import Traffic
 from simharness.worlds.world import World
 
-FROZEN = read_json(bundled("assets", PROTOCOL))["flights"]
+FROZEN = read_protocol()["flights"]
 CLEARANCES = {("tight", 7): 0.28, ("tight", 8): 0.24}
 
 
