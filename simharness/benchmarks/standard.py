@@ -167,7 +167,7 @@ def _flight(config: RunConfig, run: Run, frozen: dict[str, Any]) -> Flight:
     bound = least_time(length - ARRIVAL_M, config.limits.v_max, config.limits.a_max)
     arrival = run.metrics.get("flight/arrival_s") if run.status == "success" else None
     return Flight(
-        *course,
+        **course._asdict(),
         hash=digest,
         status=run.status,
         safe=_is_safe(run),

@@ -247,7 +247,7 @@ def _follows_protocol(card: Scorecard) -> bool:
 
 
 def read_protocol() -> dict[str, Any]:
-    """Read the frozen protocol, which has the `version`, the `flights` by name, and the `simulator`'s probe."""
+    """Read the frozen protocol: its `version`, its `flights` by name, and the `simulator`'s probe."""
     return read_json(bundled("assets", "standard.json"))
 
 

@@ -90,7 +90,7 @@ class World:
         ]
         digest = hashlib.sha256(self.faces.astype("<i8", copy=False).tobytes())
         for values in (self.vertices, self.bounds, self.route, *moving):
-            digest.update(np.rint(np.multiply(values, 1e4)).astype("<i8").tobytes())
+            digest.update(np.rint(np.asarray(values) * 1e4).astype("<i8").tobytes())
         return digest.hexdigest()[:16]
 
     @cached_property

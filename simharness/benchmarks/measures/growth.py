@@ -126,7 +126,7 @@ def more_pieces(config: RunConfig, *, balls: int = 40, times: int = 10, repeats:
         problems[name].optimise(STAGES[0], 0, 0.0)  # no iterations: the cost and its derivatives alone
         for _ in range(3):
             timed(whole, trajectory.optimize, corridor, start, goal, v_max, a_max)
-        metrics[f"growth/{name}_pieces"] = len(problems[name].problem.aims)
+        metrics[f"growth/{name}_pieces"] = len(problems[name].problem.targets)
         metrics[f"growth/{name}_optimisation_ms"] = float(np.median(whole))
     samples: dict[str, list[float]] = {name: [] for name in problems}
     for name in list(problems) * repeats:

@@ -32,7 +32,7 @@ MAX_TRACKS = 64
 MOTION_WEIGHT = 1e6
 NEARBY_M = 1.3  # a blob with no sign of motion is of interest only this near to a track
 
-AnyTrack = TypeVar("Thing", ConfirmedTrack, TentativeTrack)
+AnyTrack = TypeVar("AnyTrack", ConfirmedTrack, TentativeTrack)
 
 
 class Track(NamedTuple):
