@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -58,6 +59,11 @@ def page() -> str:
     ]
     contents.append(["Gymnasium", "[`QuadrotorEnv`](#the-gymnasium-environment)"])
     return "\n\n".join([PREFACE, table(["Module", "Names"], contents), *blocks]) + "\n"
+
+
+def _listed(text: str) -> str:
+    """A table's cell cannot hold a list, so each item gets a line of its own."""
+    return "<br>".join(map(inline, re.split(r"^- ", text, flags=re.MULTILINE)))
 
 
 def _module(path: str) -> griffe.Module:
@@ -118,7 +124,7 @@ def _class(name: str, source: griffe.Class, homes: dict[str, str]) -> Iterator[s
 
     shown = [each for key, each in members.items() if key[0] != "_" or key in SPECIAL_METHODS]
     if attributes := [each for each in shown if each.is_attribute and each.docstring]:
-        rows = [[f"`{each.name}`", inline(each.docstring.value)] for each in attributes]
+        rows = [[f"`{each.name}`", _listed(each.docstring.value)] for each in attributes]
         yield table(["Attribute", "Description"], rows)
     for method in (each for each in shown if each.is_function):
         if method.docstring or method.name not in SPECIAL_METHODS:
