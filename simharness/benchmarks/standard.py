@@ -38,6 +38,7 @@ from simharness.sim.pilot import Pilot
 from simharness.sim.presets import under
 from simharness.worlds.courses import Course
 from simharness.worlds.difficulty import shortest_length
+from simharness.worlds.generators import NAMES
 
 VERSION = 1
 METHOD_KEYS = "navigator", "mapper", "planner", "optimizer", "unknown", "imports", "threads"
@@ -144,7 +145,8 @@ def _scorecard(
 def _method(name: str, config: RunConfig, provenances: list[dict[str, Any]]) -> dict[str, Any]:
     """Describe a method by its name, its options, and the hashes of the user's files and of our source."""
     inputs = [item for each in provenances for item in each.get("inputs", {}).items()]
-    files = sorted({(Path(file).name, digest) for file, digest in inputs})
+    worlds = [f"envs/{name}.yaml" for name in NAMES]  # the courses read these, and not the method
+    files = sorted({(Path(file).name, digest) for file, digest in inputs if not file.endswith(tuple(worlds))})
     source = content_hash([sorted(digest for _, digest in files), _distinct(provenances, "algorithms")])
     return {"name": name, "options": _options(config), "source_hash": source, "files": dict(files)}
 

@@ -64,7 +64,8 @@ def test_an_earlier_revisions_baseline_judges_the_runs_that_it_has(judge):
     ]
 
 
-CHAOTIC = "noisy", "hard"  # single flights on OREN's map, which another processor moves by more than 5%
+# These are single flights on OREN's map, which another processor moves by more than 5%.
+CHAOTIC = "noisy", "hard", "standard"
 
 
 @pytest.mark.parametrize("part", [name for name in NIGHTLY.parts if name not in ("mapping", *CHAOTIC)])

@@ -21,7 +21,9 @@ def drawn(monkeypatch, tmp_path):
 
     def axes(entries):
         figures = []
-        monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+        monkeypatch.setattr(
+            Figure, "savefig", lambda figure, path, **_: (path.touch(), figures.append(figure))
+        )
         write_figures(suite_with(entries, charts=[PATH]), "p", tmp_path)
         return figures[0].axes[0]
 

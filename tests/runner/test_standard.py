@@ -92,7 +92,10 @@ def test_a_method_s_options_leave_it_comparable_and_its_files_make_its_hash(trac
     ]
     card = scored(tuned)
     assert card.comparable and card.method["options"]["mapper"] == {"name": "octomap", "hit": "inf"}
-    cards = [scored(track, {"provenance": {"inputs": {"/far/mine.py": digest}}}) for digest in "ab"]
+    cards = [
+        scored(track, {"provenance": {"inputs": {"/far/mine.py": digest, "envs/garage.yaml": "g"}}})
+        for digest in "ab"
+    ]
     assert cards[0].method["source_hash"] != cards[1].method["source_hash"]
     assert cards[0].method["files"] == {"mine.py": "a"}
 
