@@ -62,9 +62,9 @@ def test_intervals_cover_the_true_score_and_equal_methods_are_seldom_ranked():
         outcomes = [[1.25, "timeout", "collision"][kind] for kind in rng.choice(3, 40, p=[0.6, 0.2, 0.2])]
         return card(outcomes, tracks=["forest"])
 
-    cards = [drawn() for _ in range(600)]
+    cards = [drawn() for _ in range(2000)]
     truth = 100 * (0.6 * 0.8) * 0.8 / 5
-    assert 0.92 < np.mean([each.score.interval[0] < truth < each.score.interval[1] for each in cards]) < 0.98
+    assert 0.925 < np.mean([each.score.interval[0] < truth < each.score.interval[1] for each in cards]) < 0.98
     leads = [difference(*pair, ["forest"]).interval for pair in zip(cards[::2], cards[1::2], strict=True)]
     assert 0.02 < np.mean([low > 0 or high < 0 for low, high in leads]) < 0.09
 
