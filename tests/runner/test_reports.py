@@ -18,6 +18,11 @@ from simharness.results.summary import Table, suite_tables, target_table
 
 FORMAT_1 = Path(__file__).with_name("run_format_1")
 MARKUP = "<img src=x onerror=document.title=1>&"
+AS_ON_A_PHONE = """<script>addEventListener("load", () => {
+  const area = document.querySelector(".chart .nsewdrag");
+  leaveScrolling(area.closest(".chart"));
+  document.body.append("touches: " + getComputedStyle(area).pointerEvents);
+});</script>"""
 
 
 def suite_of(*runs, targets=()):
@@ -27,8 +32,9 @@ def suite_of(*runs, targets=()):
 def test_a_runs_report_draws_offline(flown, chromium, tmp_path):
     page = flown / "report.html"
     assert page.stat().st_size < 15e6
-    body, log = rendered(chromium, page, tmp_path)
-    assert "Uncaught" not in log
+    (probed := tmp_path / "report.html").write_text(page.read_text("utf-8") + AS_ON_A_PHONE, "utf-8")
+    body, log = rendered(chromium, probed, tmp_path)
+    assert "Uncaught" not in log and "touches: none" in body
     assert body.count("js-plotly-plot") == 9 and "<canvas" in body and "no-webgl" not in body
     for words in (
         "mapped surface",
