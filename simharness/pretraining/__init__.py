@@ -1,5 +1,4 @@
 """The recipe for the seeded OREN's decoder: `python -m simharness.pretraining decoder.npz`.
 
-It generates random training `scenes.py`, maps them to collect `examples.py`, and fits the `network.py`. The
-command line calls a training scene a yard.
+It generates random training `scenes.py`, maps them to collect `examples.py`, and fits the `network.py`.
 """
