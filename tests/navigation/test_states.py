@@ -10,12 +10,12 @@ from simharness.navigation.states import TRANSITIONS, State
 MANUAL = (Path(__file__).parents[2] / "docs" / "navigator.md").read_text("utf-8")
 
 
-def test_the_manuals_diagram_shows_every_state_and_event_as_the_table_has_them():
-    arrows = re.findall(r"(\w+) --> (\w+): (\w+)", MANUAL)
-    assert {event for *_, event in arrows} == set(TRANSITIONS)
-    assert {target for _, target, _ in arrows} == {state.name for state in State}
-    for source, target, event in arrows:
-        assert State[source] in TRANSITIONS[event][0] and State[target] is TRANSITIONS[event][1]
+def test_the_manual_lists_the_transitions_of_the_code():
+    listed = {}
+    for event, sources, target in re.findall(r"^\| `(\w+)` \| (.+) \| `([A-Z_]+)` \|$", MANUAL, re.M):
+        named = {State[name] for name in re.findall(r"`(\w+)`", sources)}
+        listed[event] = set(State) - named if sources.startswith("Any but") else named, State[target]
+    assert listed == {event: (set(sources), target) for event, (sources, target) in TRANSITIONS.items()}
 
 
 def test_a_flight_from_floor_to_floor_passes_through_its_states_in_order():
