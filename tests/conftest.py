@@ -13,6 +13,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture
+def registries(monkeypatch):
+    """No plug-in that the test registers outlives it."""
+    from simharness.launch.methods import KINDS  # after the variables above are set
+
+    for registry in KINDS.values():
+        monkeypatch.setattr(registry, "_registered", {})
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public test files."""

@@ -17,8 +17,7 @@ def test_rotorpy_follows_the_setpoints_to_a_goal_behind_a_pillar():
 
 
 @pytest.fixture
-def straight(monkeypatch):
-    monkeypatch.setattr(navigation.catalogue._registry, "_registered", {})
+def straight(registries):
     return runpy.run_path(str(EXAMPLES / "straight_navigator.py"))["Straight"]
 
 

@@ -6,15 +6,11 @@ import pytest
 from planning_scenes import GOAL, START, assert_corridor, assert_flyable, room
 
 from simharness import InputError, PluginError, planners, trajectory
-from simharness.planners import catalogue
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "roadmap_planner.py"
 DETOUR = [START, (3, 4.3, 1.5), (5, 4.3, 1.5), GOAL]
 
-
-@pytest.fixture(autouse=True)
-def forget_registrations(monkeypatch):
-    monkeypatch.setattr(catalogue._registry, "_registered", {})
+pytestmark = pytest.mark.usefixtures("registries")
 
 
 def answering(answer):

@@ -33,11 +33,9 @@ class Mine:
 
 
 @pytest.fixture(autouse=True)
-def forgetful(monkeypatch, tmp_path):
+def forgetful(registries, monkeypatch, tmp_path):
     """No plug-in outlives its test."""
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
-    for registry in KINDS.values():
-        monkeypatch.setattr(registry, "_registered", dict(registry._registered))
     yield
     sys.modules.pop("mine", None)
 

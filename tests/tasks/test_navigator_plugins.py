@@ -21,8 +21,7 @@ def test_a_plug_in_is_scored_from_outside_and_sees_only_the_estimate():
     )
 
 
-def test_a_plug_in_is_given_only_what_it_names(monkeypatch):
-    monkeypatch.setattr(navigation.catalogue._registry, "_registered", {})
+def test_a_plug_in_is_given_only_what_it_names(registries):
     given = []
     navigation.register("spy")(lambda v_max, seed, **rest: given.append((v_max, seed, rest)) or Blind())
     maker = partial(navigation.create, "spy", own=1)

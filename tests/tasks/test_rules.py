@@ -23,11 +23,6 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "straight_navigator.py"
 STRICT = {"rules": "strict"}
 
 
-@pytest.fixture
-def registry(monkeypatch):
-    monkeypatch.setattr(navigation.catalogue._registry, "_registered", {})
-
-
 def offered(world, **changes):
     given = []
     perform(
@@ -67,7 +62,7 @@ def test_ours_is_told_nothing_that_depends_on_the_mesh(monkeypatch):
     assert told[0][0] == told[1][0] and not told[0][1].any() and not told[1][1].any()
 
 
-def test_a_newer_fact_never_replaces_a_plug_in_s_own_default_or_option(registry):
+def test_a_newer_fact_never_replaces_a_plug_in_s_own_default_or_option(registries):
     given = []
 
     @navigation.register("old")
@@ -128,7 +123,7 @@ def cruising(speed):
     return partial(runpy.run_path(str(EXAMPLE))["Straight"], 0.35, speed, 6.0)
 
 
-def test_strict_rules_end_a_flight_at_the_first_second_that_is_too_fast(registry):
+def test_strict_rules_end_a_flight_at_the_first_second_that_is_too_fast(registries):
     limits = Limits(v_max=2)
     lenient, strict = (
         fly(room(**OPEN), cruising(3.3), limits=limits, settings=rules) for rules in ({}, STRICT)
