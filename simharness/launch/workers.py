@@ -1,4 +1,4 @@
-"""Sharing a machine between jobs: thread counts, one job a core, and a Ray that stays on this machine."""
+"""Sharing a machine between jobs: thread counts, one job a core, and the connection to Ray."""
 
 import itertools
 import os
@@ -10,12 +10,14 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import joblib
 from filelock import FileLock, Timeout
-from omegaconf import DictConfig, open_dict
+from omegaconf import DictConfig, OmegaConf, open_dict
 
 from simharness.core import second_core
+from simharness.core.errors import InputError
 from simharness.launch.private_apis import without_rays_api_server
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -101,29 +103,33 @@ def launcher_environment(config: DictConfig) -> Iterator[None]:
     """Start what the launcher of a composed `config` needs, and stop it afterwards."""
     launcher = config.hydra.launcher
     with ExitStack() as stack:
-        if launcher._target_.endswith(".RayLauncher") and not _ray_address(launcher):
-            stack.enter_context(_local_ray(dict(launcher.ray.init)))
+        if launcher._target_.endswith(".RayLauncher"):
+            stack.enter_context(_ray(OmegaConf.to_container(launcher.ray.init, resolve=True)))
         if "joblib" in launcher._target_ and launcher.batch_size == "auto":
             with open_dict(launcher):
                 launcher.batch_size = 1  # a few skipped runs would make joblib bundle the long ones
         yield
 
 
-def _ray_address(launcher: DictConfig) -> str | None:
-    address = launcher.ray.init.get("address") or os.environ.get("RAY_ADDRESS")
-    return None if address == "local" else address
-
-
 @contextmanager
-def _local_ray(options: dict) -> Iterator[None]:
-    """Ray on loopback only. The launcher finds it running and uses it."""
-    # Despite its name, the second variable selects loopback on Linux too. Both are read on import.
-    os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
+def _ray(options: Any) -> Iterator[None]:
+    """Join the cluster at the `address` among the `options` of `ray.init`, or else start Ray on loopback.
+
+    The launcher finds Ray running and uses it. Left to itself, it would add an option that a cluster refuses.
+    """
+    address = options.get("address") or os.environ.get("RAY_ADDRESS") or "local"
+    if address == "local":
+        # Despite its name, the second variable selects loopback on Linux too. Both are read on import.
+        os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
+        defaults = {"num_cpus": usable_cores(), "object_store_memory": RAY_OBJECT_STORE_BYTES}
+        options = {**defaults, **options, "include_dashboard": False}
     import ray
 
-    defaults = {"num_cpus": usable_cores(), "object_store_memory": RAY_OBJECT_STORE_BYTES}
-    with without_rays_api_server():
-        ray.init(**{**defaults, **options, "address": "local", "include_dashboard": False})
+    try:
+        with without_rays_api_server():
+            ray.init(**{**options, "address": address})
+    except (ConnectionError, ValueError) as error:
+        raise InputError(f"Ray cannot be used at the address '{address}': {error}") from error
     try:
         yield
     finally:
