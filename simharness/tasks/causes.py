@@ -16,6 +16,7 @@ OBSTACLE_M = 0.3  # a return this near to the point of contact shows the obstacl
 MOST_FRAMES = 300  # this many of the last frames are rendered again, and up to as many earlier ones
 MARGIN_M = 0.03  # beyond the hull, for a reference to count as clear
 BEFORE_S = 2.0
+AHEAD_S = 0.1  # a vehicle that leads its reference by centimetres is first to hit what both were heading for
 PLACE_M = 1.5  # a vehicle that stays so near is in one place
 STAYING_S, SLOW_MPS = 5.0, 0.1
 PROGRESS_M = 0.5
@@ -65,7 +66,8 @@ def _of_collision(experiment: Experiment, outcome: Outcome, pilot: Pilot, flight
     if gaps(here, env.traffic.capsules(env.time)).min(initial=np.inf) < apart:
         return "obstacle_moved"
     asked = (flight[:, 4:7] - drift)[-round(BEFORE_S * CONTROL_HZ) :]  # where the reference truly led
-    is_clear = world.distance(asked).min() > radius + MARGIN_M
+    onward = asked[-1] + np.linspace(0, AHEAD_S, 20)[:, None] * flight[-1, 7:10]
+    is_clear = world.distance(np.vstack([asked, onward])).min() > radius + MARGIN_M
     if is_clear and world.distance(np.linspace(here, asked[-1], 50)).min() > radius / 2:  # not through a wall
         return "tracking_error"
     first, last = _detections(pilot, contact)
