@@ -93,6 +93,31 @@ def test_launchers_give_the_serial_results(serial, launcher):
     assert all(1 <= int(row["concurrent_jobs"]) <= os.cpu_count() for row in rows("out"))
 
 
+TWO_NODES = """
+import subprocess, sys
+from ray.cluster_utils import Cluster
+from simharness.launch.private_apis import without_rays_api_server
+
+with without_rays_api_server():
+    cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False})
+    cluster.add_node(num_cpus=1)
+try:
+    sys.exit(subprocess.call([*sys.argv[1:], f'hydra.launcher.ray.init.address="{cluster.address}"']))
+finally:
+    cluster.shutdown()
+"""
+
+
+@pytest.mark.slow
+def test_a_running_ray_cluster_gives_the_serial_results(serial, monkeypatch):
+    pytest.importorskip("ray")
+    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # which keeps it on loopback
+    folder, suite = serial
+    command = sys.executable, "-m", "simharness.bench", suite, "hydra/launcher=ray", "hydra.run.dir=out"
+    subprocess.run([sys.executable, "-c", TWO_NODES, *command, "seed=range(1)"], check=True, timeout=600)
+    assert [repeatable(row) for row in rows("out")] == [repeatable(rows(folder)[0])]
+
+
 @pytest.mark.slow
 def test_a_parallel_sweep_gives_the_suites_results(serial, room):
     arguments = [

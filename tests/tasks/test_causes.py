@@ -64,6 +64,16 @@ def test_a_setpoint_beyond_a_wall_is_no_tracking_error():
     assert failed(room(), lambda: Blind(1e6)).cause == "seen_and_hit"
 
 
+def test_nor_is_leading_a_reference_that_is_heading_into_a_wall():
+    class Eager(scripted(lambda t: [1.2 + 7 * smooth(t, 0, 4), 1.5, 1.4])):
+        def update(self, t, *state):
+            exact = super().update(t, *state)
+            return Setpoint(exact.position, 1.1 * exact.velocity, exact.acceleration, exact.yaw)
+
+    outcome = failed(room(), Eager)
+    assert WALL_X - outcome.flight[-1, 4] > 0.25 and outcome.cause == "seen_and_hit"
+
+
 def test_a_wall_that_drift_has_brought_nearer_since_it_was_seen():
     """It looks at the wall, turns away, and paces beside it until the estimate has slipped into it."""
     pacing = scripted(
