@@ -18,7 +18,7 @@ from pathlib import Path
 
 from simharness.results import leaderboard
 from simharness.results.markup import Table
-from simharness.results.scorecard import Scorecard, read_scorecard
+from simharness.results.scorecard import Scorecard, difference, read_scorecard, shared_tracks
 from simharness.results.suite import read_suite
 from simharness.results.summary import suite_tables
 from tools.docstrings import ROOT
@@ -27,11 +27,23 @@ MEASUREMENTS = ROOT / "docs" / "measurements"
 PUBLISHED = ROOT / "assets" / "scorecards"
 FACTS = "command", "commit", "machine"
 BLOCK = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.S)
+
+
+def replication(cards: list[Scorecard]) -> Table:
+    """The published verdicts, each beside the lead of the same method in `cards`, which flew other seeds."""
+    table, by_name = leaderboard.verdicts(scorecards(PUBLISHED)), {card.name: card for card in cards}
+    rows = []
+    for row in table.rows:
+        first, second = by_name[row[0]], by_name[row[1]]
+        rows.append([*row, leaderboard.cell(difference(first, second, shared_tracks(first, second)), ".1f")])
+    return table._replace(header=[*table.header, "Lead with other seeds"], rows=rows)
+
+
 OF_SCORECARDS: dict[str, Callable[[list[Scorecard]], Table]] = {
     "ranking": leaderboard.ranking,
     "tracks": leaderboard.by_track,
     "failures": leaderboard.failures,
-    "verdicts": leaderboard.verdicts,
+    "verdicts": replication,
 }
 """NAME may be one of these, for the published scorecards, or `FOLDER/` and one, for a folder of others."""
 

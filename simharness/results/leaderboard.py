@@ -87,7 +87,7 @@ def ranking(cards: list[Scorecard]) -> Table:
         statuses = Counter(flight.status for flight in card.flights)
         by_tracks = (f"{found.value:.0f}" if (found := scores.get(track)) else ABSENT for track in TRACKS)
         counts = len(card.flights), statuses["success"], statuses["collision"]
-        rows.append([card.name, _cell(card.score, ".1f"), *by_tracks, *map(str, counts)])
+        rows.append([card.name, cell(card.score, ".1f"), *by_tracks, *map(str, counts)])
     header = ["Method", "Score", *map(str.capitalize, TRACKS), "Flights", "Arrived", "Collided"]
     return Table("Leaderboard", header, rows, 1)
 
@@ -96,7 +96,7 @@ def by_track(cards: list[Scorecard]) -> Table:
     """Tabulate the figures of each track, for each of the `cards` that entered it."""
     formats = ".1f", ".2f", ".2f", ".2f"
     rows = [
-        [track, card.name, *map(_cell, card.figures(track).values(), formats)]
+        [track, card.name, *map(cell, card.figures(track).values(), formats)]
         for track in TRACKS
         for card in cards
         if card.of(track)
@@ -123,13 +123,14 @@ def verdicts(cards: list[Scorecard]) -> Table:
             lead = difference(first, second, tracks)
             verdict = "better" if lead.interval and lead.interval[0] > 0 else "no difference shown"
             over = "all" if len(tracks) == len(TRACKS) else ", ".join(tracks)
-            rows.append([first.name, second.name, over, verdict, _cell(lead, ".1f")])
+            rows.append([first.name, second.name, over, verdict, cell(lead, ".1f")])
     return Table(
         "Paired verdicts", ["Method", "Against", "Tracks", "Verdict", "Lead"], rows, 4, (HOW_PAIRED,)
     )
 
 
-def _cell(found: Estimate | None, spec: str) -> str:
+def cell(found: Estimate | None, spec: str) -> str:
+    """Write what was `found` and its interval in the format `spec`, or a dash for None."""
     if found is None:
         return ABSENT
     ends = " [{}, {}]".format(*(format(end, spec) for end in found.interval)) if found.interval else ""

@@ -23,6 +23,18 @@ def test_every_measurement_is_shown_and_names_its_commit():
     assert all(re.search(r"^# commit: [0-9a-f]{40}$", file.read_text("utf-8"), re.M) for file in files)
 
 
+def test_other_seeds_give_the_same_order_wherever_a_difference_is_claimed():
+    table = results.replication(results.scorecards(results.MEASUREMENTS / "other-seeds"))
+    leads = [float(row[-1].split()[0]) for row in table.rows if "better" in row]
+    assert leads and min(leads) > 0
+
+
+def test_every_fault_lowers_the_score():
+    cards = results.scorecards(results.MEASUREMENTS / "spoiled")
+    best, *others = (card.method["options"]["navigator"]["fault"] for card in cards)
+    assert best == "none" and sorted(others) == ["late", "reckless", "short_sighted", "slow"]
+
+
 def test_a_suite_s_table_is_recorded_and_changes_the_page(tmp_path, monkeypatch):
     suite = suite_with(planners(rrt=[12.5]), tables={"Paths": ["plan/path_m"]})
     suite.entries[0].run.provenance.update(commit="c", cores=2, cpu="Z80")
