@@ -20,6 +20,12 @@ from simharness.sim.noise import corrupt
 UTM = np.array([512_345.6, 5_412_345.6, 300.8])
 
 
+def saved(grid, folder):
+    grid.save(folder / "map.npz")
+    with np.load(folder / "map.npz") as arrays:
+        return dict(arrays)
+
+
 def scans_of(mesh, count, offset=(0, 0, 0), noise=0.0):
     config, rng = SensorConfig(width=80, height=60, max_range=6.0, noise=noise), np.random.default_rng(0)
     camera = DepthCamera(mesh.vertices + offset, mesh.faces, config)
@@ -126,14 +132,15 @@ def test_one_clamped_update_per_cell_per_scan(name, hits, misses_to_clear):
 @pytest.mark.parametrize(
     "model", [(0.7, 0.4, 0.1192, 0.971), (0.999, 0.001, 0.001, 0.999), (0.6, 0.01, 0.45, 0.9)]
 )
-def test_log_odds_are_clamped_sums_to_the_ends_of_their_range(model):
+def test_log_odds_are_clamped_sums_to_the_ends_of_their_range(model, tmp_path):
     grid, origin = OccupancyGrid(1, *model), np.array([0.5, 0.5, 0.5])
     hit, miss, low, high = np.round(np.log(np.divide(model, np.subtract(1, model))) * log_odds.UNITS)
     expected = np.full(16, np.nan)
     for top in np.random.default_rng(0).integers(1, 14, 40):
         grid.integrate(rays_from(origin, [0.5, 0.5, 0.5 + top]))
         expected[: top + 1] = np.clip(np.nan_to_num(expected[: top + 1]) + ([miss] * top + [hit]), low, high)
-        assert grid._log_odds.values[0, 0, 0].tolist() == np.nan_to_num(expected, nan=-32768).tolist()
+        stored = saved(grid, tmp_path)["log_odds"]
+        assert stored[0, 0, 0].tolist() == np.nan_to_num(expected, nan=-32768).tolist()
         assert cells(grid.occupied_centres(), 1) == {(0, 0, z) for z in np.flatnonzero(expected >= 0)}
 
 
@@ -162,13 +169,15 @@ def test_only_no_hit_pixels_clear_space(pixel, clears):
 
 
 @pytest.mark.parametrize("offset", [np.zeros(3), UTM])
-def test_distances_stay_exact_as_obstacles_come_and_go(offset):
+def test_distances_stay_exact_as_obstacles_come_and_go(offset, tmp_path):
     grid, rng = OccupancyGrid(), np.random.default_rng(0)
     points = np.vstack([rng.uniform(-7, 7, (2000, 3)), rng.uniform(-300, 300, (200, 3))]) + offset
     floor, counts = box([-10, -10, -0.2], [10, 10, 0.02]), []
     for scan in [*scans_of(clutter(), 4, offset), *list(scans_of(floor, 4, offset)) * 4]:
         grid.integrate(scan)
-        occupied = (grid._log_odds.cells(occupied=True) + 0.5) * 0.1
+        arrays = saved(grid, tmp_path)
+        block, *within = np.nonzero(arrays["log_odds"] >= 0)
+        occupied = (arrays["blocks"][block] * log_odds.BLOCK + np.transpose(within) + 0.5) * 0.1
         np.testing.assert_allclose(grid.distance(points), cKDTree(occupied).query(points)[0], atol=1e-6)
         np.testing.assert_allclose(
             grid.extent, [occupied.min(0) - 0.05, occupied.max(0) + 0.05], rtol=0, atol=1e-6

@@ -64,12 +64,14 @@ def test_the_gradient_is_that_of_the_distance(ball):
     assert np.median(np.linalg.norm(ball.gradient(points) - Field.gradient(ball, points), axis=1)) < 1e-3
 
 
-def test_a_voxel_holds_the_weighted_mean_of_its_distances_along_the_rays():
+def test_a_voxel_holds_the_weighted_mean_of_its_distances_along_the_rays(tmp_path):
     pose = np.eye(4)
     pose[:3, 3] = 0.05
     mapper = fused(Scan.from_points([[reach, 0, 0]], pose) for reach in (1.02, 1.07))
-    row = mapper._blocks.rows(np.array([[1, 0, 0]]))[0]
-    values = mapper._blocks.used("values")[row].reshape(8, 8, 8)[:5, 0, 0]
+    mapper.save(tmp_path / "map.npz")
+    with np.load(tmp_path / "map.npz") as arrays:
+        row = arrays["keys"].tolist().index([1, 0, 0])
+        values = arrays["values"][row].reshape(8, 8, 8)[:5, 0, 0]
     distances = np.array([[10.2], [10.7]]) - np.arange(8, 13)
     weights = np.where(distances > 2, 0.3, np.clip(2 + distances, 0, 1)) / np.array([[1.02], [1.07]]) ** 2
     assert np.allclose(values, np.average(np.minimum(distances, 2), 0, weights), atol=1e-5)
