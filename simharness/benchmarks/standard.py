@@ -36,6 +36,7 @@ from simharness.results.suite import NOT_RUN, SuiteResults
 from simharness.sim.config import Disturbances, SensorConfig
 from simharness.sim.pilot import Pilot
 from simharness.sim.presets import under
+from simharness.sim.vehicle import URDF
 from simharness.worlds.courses import Course
 from simharness.worlds.difficulty import shortest_length
 from simharness.worlds.generators import NAMES
@@ -145,8 +146,9 @@ def _scorecard(
 def _method(name: str, config: RunConfig, provenances: list[dict[str, Any]]) -> dict[str, Any]:
     """Describe a method by its name, its options, and the hashes of the user's files and of our source."""
     inputs = [item for each in provenances for item in each.get("inputs", {}).items()]
-    worlds = [f"envs/{name}.yaml" for name in NAMES]  # the courses read these, and not the method
-    files = sorted({(Path(file).name, digest) for file, digest in inputs if not file.endswith(tuple(worlds))})
+    # The simulator reads these, and a run lists them only if its process had not yet cached them.
+    ours = *(f"envs/{name}.yaml" for name in NAMES), f"assets/{URDF.name}"
+    files = sorted({(Path(file).name, digest) for file, digest in inputs if not file.endswith(ours)})
     source = content_hash([sorted(digest for _, digest in files), _distinct(provenances, "algorithms")])
     return {"name": name, "options": _options(config), "source_hash": source, "files": dict(files)}
 
