@@ -27,8 +27,8 @@ parameters:
       p_occ: 0.8
       virtual_ceil_height: "{z_max - 0.6}"
     manager:
-      # It limits each axis alone, so it gets 0.9 of a limit of 4 m/s. Past about 5 m/s it mostly collides.
-      max_vel: &speed "{7.2 * v_max / (v_max + 4)}"
+      # It limits each axis alone, so it gets 0.9 of the limit at most. Past about 5 m/s it mostly collides.
+      max_vel: &speed "{min(0.9 * v_max, 7.2 * v_max / (v_max + 4))}"
       max_acc: &acceleration "{0.5 * a_max}"
       max_jerk: 4.0
       control_points_distance: 0.4

@@ -9,7 +9,8 @@ from typing import Any
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 
-PLACEHOLDER = re.compile(r"(?<!\$)\{([\w.+\-*/() ]{1,200})\}")
+# A comma before any bracket makes it a list of the shell's or of YAML's, such as {a,b}, which is left alone.
+PLACEHOLDER = re.compile(r"(?<!\$)\{(?![^(}]*,)([\w.+\-*/(), ]{1,200})\}")
 _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -48,11 +49,13 @@ def _value(text: str, names: Mapping[str, Any]) -> Any:
                 return -of(operand)
             case ast.BinOp(left, operation, right) if type(operation) in _OPERATIONS:
                 return _OPERATIONS[type(operation)](of(left) + 0, of(right) + 0)  # which refuses text
+            case ast.Call(ast.Name("min" | "max" as name), operands, []):
+                return (min if name == "min" else max)(*(of(operand) + 0 for operand in operands))
         raise SyntaxError
 
     try:
         return of(ast.parse(text.strip(), mode="eval").body)
     except (SyntaxError, TypeError, ArithmeticError):
         raise InputError(
-            f"{{{text}}} cannot be worked out: a placeholder holds names, numbers and + - * /"
+            f"{{{text}}} cannot be worked out: a placeholder holds names, numbers, + - * /, min and max"
         ) from None

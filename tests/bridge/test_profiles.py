@@ -107,7 +107,17 @@ def test_placeholders_do_arithmetic_and_nothing_else():
     names = {"v": 2.0, "file": "/a b"}
     given = ["{-v * (1 + 2) / 4}", "v:={v}", "{file}", "${HOME}", "{a: 1}"]
     assert substituted(given, names) == [-1.5, "v:=2.0", "/a b", "${HOME}", "{a: 1}"]
-    for text in ("{w}", "{v.real}", "{exit()}", "{v ** 2}", "{1 / 0}", "{file * 9}"):
+    assert substituted(["{min(v, 3) + max(v, 3)}", "{v},{v,w}"], names) == [5, "2.0,{v,w}"]
+    for text in (
+        "{w}",
+        "{v.real}",
+        "{exit()}",
+        "{v ** 2}",
+        "{1 / 0}",
+        "{file * 9}",
+        "{min(file, file)}",
+        "{min()}",
+    ):
         with pytest.raises(InputError):
             substituted(text, names)
 
