@@ -93,6 +93,15 @@ def test_launchers_give_the_serial_results(serial, launcher):
     assert all(1 <= int(row["concurrent_jobs"]) <= os.cpu_count() for row in rows("out"))
 
 
+def test_a_measurement_runs_under_joblib():
+    Path("mine.yaml").write_text(
+        yaml.safe_dump({"parts": {"a": {"measure": "interpolation", "vary": {"seed": [0, 1]}}}})
+    )
+    command = sys.executable, "-m", "simharness.bench", "suite=mine.yaml", "hydra/launcher=joblib"
+    subprocess.run([*command, "hydra.run.dir=out"], timeout=600)
+    assert [row["status"] for row in rows("out")] == ["success", "success"]
+
+
 TWO_NODES = """
 import subprocess, sys
 from ray.cluster_utils import Cluster

@@ -41,7 +41,7 @@ def call(
     mark = f"SIMHARNESS_JOB_{uuid.uuid4().hex}"
     worker = context.Process(target=_enter, args=(function, log, cwd, {**os.environ, mark: "1"}))
     log.touch()
-    with _main_hidden():
+    with _not_inherited():
         worker.start()
     try:
         with reaper.start(worker.pid, mark):
@@ -53,13 +53,20 @@ def call(
 
 
 @contextmanager
-def _main_hidden() -> Iterator[None]:
-    """multiprocessing would run the user's script again in each worker, and that may start a suite."""
+def _not_inherited() -> Iterator[None]:
+    """Hide two things that multiprocessing would pass on to a worker.
+
+    It would run the user's script again, and that may start a suite. It would also set this process's start
+    method, which under joblib is one that a new Python does not know.
+    """
     main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    method = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method(None, force=True)
     try:
         yield
     finally:
         sys.modules["__main__"] = main
+        multiprocessing.set_start_method(method, force=True)
 
 
 def _enter(function: str, log: Path, cwd: Path, environment: dict[str, str]) -> None:
