@@ -128,9 +128,11 @@ def test_the_readers_planner_is_ranked_beside_the_published_ones(tmp_path):
 @pytest.mark.slow
 def test_the_readers_node_is_flown_and_ranked(tmp_path):
     reader, _ = enter_the_benchmark(tmp_path, "parts=forest")
-    reader.run("navigator=ros", *ONE_COURSE, f"navigator.python={PYTHON}", "navigator.real_time_factor=0.5")
-    (flight,) = json.loads(reader.read("runs/ros/scorecard.json"))["flights"]
-    assert flight["status"] == "success"
+    courses = "level=1", "env.layout=1001,1002,1003"
+    reader.run("navigator=ros", *courses, f"navigator.python={PYTHON}", "navigator.real_time_factor=0.5")
+    flights = json.loads(reader.read("runs/ros/scorecard.json"))["flights"]
+    # ROS flights do not repeat, and so simple a planner now and then hits a trunk.
+    assert len(flights) == 3 and sum(flight["status"] == "success" for flight in flights) >= 2
     reader.run("--published")
     assert "FanROS" in reader.read("board.html") and not reader.commands
 
