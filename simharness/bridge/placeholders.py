@@ -9,7 +9,7 @@ from typing import Any
 from simharness.core.errors import InputError
 from simharness.core.registry import unknown_name
 
-# A comma before any bracket makes it a list of the shell's or of YAML's, such as {a,b}, which is left alone.
+# A shell or YAML list such as {a,b} is not a placeholder, so a comma may only follow an opening bracket.
 PLACEHOLDER = re.compile(r"(?<!\$)\{(?![^(}]*,)([\w.+\-*/(), ]{1,200})\}")
 _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
