@@ -1,27 +1,30 @@
 """Keeps the manual's tables of results equal to the files that hold them.
 
-    python -m tools.results                           rewrites every table in the pages
-    python -m tools.results NAME SUITE_FOLDER TITLE   first records that table of a suite as NAME
+    python -m tools.results                     rewrites every table in the pages
+    python -m tools.results NAME SUITE_FOLDER   first records the measurement NAME from a finished suite
 
 A page marks a table's place with `<!-- table: NAME -->` and `<!-- end -->`. NAME is a CSV file in
 docs/measurements, whose first lines give its command, commit and machine, or else a table of scorecards.
 """
 
 import csv
-import io
 import os
 import re
 import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+from simharness.benchmarks.jobs import MAPS
+from simharness.core.errors import InputError
 from simharness.results import leaderboard
+from simharness.results.analysis.means import has_ended
 from simharness.results.markup import Table
 from simharness.results.scorecard import Scorecard, difference, read_scorecard, shared_tracks
 from simharness.results.suite import read_suite
-from simharness.results.summary import suite_tables
 from tools.docstrings import ROOT
+from tools.layouts import LAYOUTS
 
 MEASUREMENTS = ROOT / "docs" / "measurements"
 PUBLISHED = ROOT / "assets" / "scorecards"
@@ -65,19 +68,39 @@ def scorecards(folder: Path) -> list[Scorecard]:
     return cards
 
 
-def record(name: str, folder: Path, title: str) -> None:
-    """Save the table of the suite in `folder` that has this `title`, as the measurement `name`."""
+def record(name: str, folder: Path) -> None:
+    """Save the measurement `name`, which must be one of `LAYOUTS`, from the suite in `folder`.
+
+    Raises:
+        InputError: If the name is unknown, or the suite is unfinished, lacks a run that the table needs, or
+            was run on more than one commit or machine.
+    """
+    if name not in LAYOUTS:
+        raise InputError(f"there is no table '{name}'; the tables are {', '.join(LAYOUTS)}")
     suite = read_suite(folder)
-    tables = {table.title: table for table in suite_tables(suite)}
-    if title not in tables:
-        sys.exit(f"The suite's tables are: {'; '.join(tables)}")
-    made = suite.entries[0].run.provenance
-    command = shlex.join([f"suite={suite.name}", f"parts={','.join(suite.parts)}", *suite.overrides])
-    facts = f"python -m simharness.bench {command}", made["commit"], f"{made['cores']} cores of {made['cpu']}"
-    text = io.StringIO("".join(f"# {fact}: {value}\n" for fact, value in zip(FACTS, facts, strict=True)))
-    text.seek(0, io.SEEK_END)
-    csv.writer(text, lineterminator="\n").writerows([tables[title].header, *tables[title].rows])
-    (MEASUREMENTS / f"{name}.csv").write_text(text.getvalue(), "utf-8", newline="\n")
+    if not all(map(has_ended, suite.entries)):
+        raise InputError(f"the suite in {folder} has not finished")
+    origins = {_origin(entry.run.provenance) for entry in suite.entries}
+    if len(origins) > 1:
+        raise InputError(f"the suite in {folder} was run on more than one commit or machine")
+    rows = list(LAYOUTS[name](suite))
+    if len(rows) < 2:
+        raise InputError(f"the suite in {folder} has no run for the table '{name}'")
+    settings = [
+        f"suite={suite.name}",
+        f"parts={','.join(p for p in suite.parts if p != MAPS)}",
+        *suite.overrides,
+    ]
+    if any(entry.run.provenance.get("concurrent_jobs", 1) > 1 for entry in suite.entries):
+        settings.append("hydra/launcher=joblib")
+    facts = f"python -m simharness.bench {shlex.join(settings)}", *origins.pop()
+    with open(MEASUREMENTS / f"{name}.csv", "w", encoding="utf-8", newline="") as file:
+        file.writelines(f"# {fact}: {value}\n" for fact, value in zip(FACTS, facts, strict=True))
+        csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def _origin(provenance: dict[str, Any]) -> tuple[str, str]:
+    return provenance["commit"], f"{provenance['cores']} cores of {provenance['cpu']}"
 
 
 def _table(name: str, page: Path) -> str:
@@ -110,6 +133,11 @@ def write_tables() -> None:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) not in (1, 3):
+        sys.exit(__doc__)
     if sys.argv[1:]:
-        record(sys.argv[1], Path(sys.argv[2]), sys.argv[3])
+        try:
+            record(sys.argv[1], Path(sys.argv[2]))
+        except InputError as error:
+            sys.exit(str(error))
     write_tables()
