@@ -74,6 +74,9 @@ def mapping(suite: SuiteResults) -> Rows:
         ]
 
 
+LAYOUTS["online"] = mapping
+
+
 @layout
 def noise(suite: SuiteResults) -> Rows:
     yield ["Mapper", *WORLDS.values()]

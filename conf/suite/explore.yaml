@@ -1,6 +1,6 @@
 description: >-
   Exploring the garage and the warehouse with no goal and no true mesh, on five layouts each, beside the survey, which
-  is laid out on the true mesh. The explorers were tuned on layouts 11 to 14. It takes about 45 minutes on two cores.
+  is laid out on the true mesh. The explorers were tuned on layouts 11 to 14. It takes 30 to 45 minutes on two cores.
 timeout_s: 3600
 parts:
   explore:
