@@ -6,7 +6,9 @@ underscores, is that of its file in docs/measurements.
 """
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from statistics import fmean
+from typing import Any
 
 import yaml
 
@@ -30,7 +32,7 @@ def layout(function: Callable[[SuiteResults], Rows]) -> Callable[[SuiteResults],
 
 
 def pick(entries: list[Entry], **labels: str) -> list[Entry]:
-    """The `entries` that have these labels. There must be some."""
+    """Return the `entries` that have these `labels`, or raise InputError if none has."""
     found = [entry for entry in entries if has_labels(entry.labels, labels)]
     if not found:
         raise InputError(f"the suite has no run with {labels}")
@@ -38,7 +40,7 @@ def pick(entries: list[Entry], **labels: str) -> list[Entry]:
 
 
 def mean(entries: list[Entry], metric: str) -> float:
-    """The mean of a `metric`. Every run must have succeeded, since a cell cannot say that some did not."""
+    """Average a `metric` over the `entries`. A failed run raises InputError, since a mean would hide it."""
     for entry in entries:
         if entry.run.status != "success" or metric not in entry.run.metrics:
             raise InputError(f"{entry.name} has no {metric} to average (its status is {entry.run.status})")
@@ -46,16 +48,24 @@ def mean(entries: list[Entry], metric: str) -> float:
 
 
 def by_world(entries: list[Entry], metric: str, scale: float = 1, style: str = "") -> list[str]:
-    """A `metric`'s mean in each world, times `scale`, in the format `style` or else to three digits."""
+    """Return a cell for each world, which holds the mean of a `metric` over its `entries`.
+
+    The mean is multiplied by `scale`. `style` is a format such as ".2f", and without one the cell has three
+    significant digits.
+    """
     values = (scale * mean(pick(entries, env=world), metric) for world in WORLDS)
     return [format(value, style) if style else number(value, like=value) for value in values]
 
 
 def published(part: str, metric: str, **labels: str) -> float:
-    """The paper's value of a `metric`, as this `part` of `suite=paper` quotes it."""
-    suite = yaml.safe_load((ROOT / "conf" / "suite" / "paper.yaml").read_text("utf-8"))
-    (found,) = (item for item in suite["parts"][part]["published"] if item.get("of", {}) == labels)
+    """Return the paper's value of a `metric`, as a `part` of `suite=paper` quotes it for these `labels`."""
+    (found,) = (item for item in _paper_parts()[part]["published"] if item.get("of", {}) == labels)
     return float(found["values"][metric])
+
+
+@cache
+def _paper_parts() -> dict[str, Any]:
+    return yaml.safe_load((ROOT / "conf" / "suite" / "paper.yaml").read_text("utf-8"))["parts"]
 
 
 @layout
@@ -74,7 +84,7 @@ def mapping(suite: SuiteResults) -> Rows:
         ]
 
 
-LAYOUTS["online"] = mapping
+LAYOUTS["online"] = mapping  # seeded=false is measured by its own command, and has the same columns
 
 
 @layout
